@@ -1,0 +1,107 @@
+"""A simulator of RIS-aided wireless-powered networks.
+
+The names in `__all__` are the public API; every module below this one is private. Each is imported
+on first use, so that the command line starts fast and a run loads only the solver that it needs.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from wpcnsim.base.version import VERSION
+
+if TYPE_CHECKING:
+    from wpcnsim.base.errors import ExtensionError as ExtensionError
+    from wpcnsim.base.errors import InputError as InputError
+    from wpcnsim.base.errors import RuleError as RuleError
+    from wpcnsim.base.errors import SimulationWarning as SimulationWarning
+    from wpcnsim.base.errors import SolverFailure as SolverFailure
+    from wpcnsim.base.errors import WpcnsimError as WpcnsimError
+    from wpcnsim.network.running import run as run
+    from wpcnsim.network.simulation import Simulation as Simulation
+    from wpcnsim.optimizers.equal import Equal as Equal
+    from wpcnsim.physics.channels.fading import Rayleigh as Rayleigh
+    from wpcnsim.physics.channels.fading import Rician as Rician
+    from wpcnsim.physics.channels.file import ChannelFile as ChannelFile
+    from wpcnsim.physics.channels.model import ChannelModel as ChannelModel
+    from wpcnsim.physics.channels.model import Site as Site
+    from wpcnsim.physics.harvesters.analytic import Logistic as Logistic
+    from wpcnsim.physics.harvesters.analytic import PiecewiseLinear as PiecewiseLinear
+    from wpcnsim.physics.harvesters.model import Harvester as Harvester
+    from wpcnsim.physics.links import Channels as Channels
+    from wpcnsim.physics.links import Sizes as Sizes
+    from wpcnsim.physics.storage import Battery as Battery
+    from wpcnsim.physics.storage import Storage as Storage
+    from wpcnsim.physics.storage import StorageLimits as StorageLimits
+    from wpcnsim.physics.storage import Supercapacitor as Supercapacitor
+    from wpcnsim.planning.context import FrameContext as FrameContext
+    from wpcnsim.planning.forecast import Forecast as Forecast
+    from wpcnsim.planning.forecast import forecast as forecast
+    from wpcnsim.planning.layout import Groupings as Groupings
+    from wpcnsim.planning.layout import Interval as Interval
+    from wpcnsim.planning.layout import Layout as Layout
+    from wpcnsim.planning.optimizer import Optimizer as Optimizer
+    from wpcnsim.planning.optimizer import Solution as Solution
+    from wpcnsim.planning.optimizer import Stop as Stop
+    from wpcnsim.planning.plan import Plan as Plan
+    from wpcnsim.planning.policies import Periodic as Periodic
+    from wpcnsim.planning.policies import Policy as Policy
+    from wpcnsim.planning.policies import ProportionalFair as ProportionalFair
+    from wpcnsim.planning.policies import Saving as Saving
+    from wpcnsim.planning.problem import FrameProblem as FrameProblem
+    from wpcnsim.planning.protocol import Protocol as Protocol
+    from wpcnsim.protocols.group_switching import GroupSwitching as GroupSwitching
+    from wpcnsim.protocols.harvest_then_transmit import HarvestThenTransmit as HarvestThenTransmit
+    from wpcnsim.protocols.user_switching import UserSwitching as UserSwitching
+    from wpcnsim.results.result import Result as Result
+    from wpcnsim.results.result import load_result as load_result
+    from wpcnsim.scenario.files import load_scenario as load_scenario
+    from wpcnsim.scenario.scenario import Scenario as Scenario
+
+_EXPORTS = {
+    "base.errors": [
+        "ExtensionError",
+        "InputError",
+        "RuleError",
+        "SimulationWarning",
+        "SolverFailure",
+        "WpcnsimError",
+    ],
+    "network.running": ["run"],
+    "network.simulation": ["Simulation"],
+    "optimizers.equal": ["Equal"],
+    "physics.channels.fading": ["Rayleigh", "Rician"],
+    "physics.channels.file": ["ChannelFile"],
+    "physics.channels.model": ["ChannelModel", "Site"],
+    "physics.harvesters.analytic": ["Logistic", "PiecewiseLinear"],
+    "physics.harvesters.model": ["Harvester"],
+    "physics.links": ["Channels", "Sizes"],
+    "physics.storage": ["Battery", "Storage", "StorageLimits", "Supercapacitor"],
+    "planning.context": ["FrameContext"],
+    "planning.forecast": ["Forecast", "forecast"],
+    "planning.layout": ["Groupings", "Interval", "Layout"],
+    "planning.optimizer": ["Optimizer", "Solution", "Stop"],
+    "planning.plan": ["Plan"],
+    "planning.policies": ["Periodic", "Policy", "ProportionalFair", "Saving"],
+    "planning.problem": ["FrameProblem"],
+    "planning.protocol": ["Protocol"],
+    "protocols.group_switching": ["GroupSwitching"],
+    "protocols.harvest_then_transmit": ["HarvestThenTransmit"],
+    "protocols.user_switching": ["UserSwitching"],
+    "results.result": ["Result", "load_result"],
+    "scenario.files": ["load_scenario"],
+    "scenario.scenario": ["Scenario"],
+}
+_MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
+
+__version__ = VERSION
+
+if not TYPE_CHECKING:
+    __all__ = sorted(_MODULE_OF)
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module 'wpcnsim' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"wpcnsim.{_MODULE_OF[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

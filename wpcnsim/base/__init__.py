@@ -1,0 +1,1 @@
+"""What every layer shares: errors, units, checked parameters and file handling."""

@@ -1,0 +1,48 @@
+"""The errors and warnings that users meet.
+
+SimPy and worker processes rebuild an exception from its `args`, so none has other arguments.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class WpcnsimError(Exception):
+    """The base of all errors of this package."""
+
+
+class InputError(WpcnsimError, ValueError):
+    """A scenario, file or argument is wrong. Each of `args` is one problem, on one line."""
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.args))
+
+
+class RuleError(InputError):
+    """A protocol, optimiser or other part returned something that the rules forbid."""
+
+
+class ExtensionError(WpcnsimError):
+    """A pluggable part raised an exception, which is this one's `__cause__`."""
+
+
+class SolverFailure(WpcnsimError):
+    """An optimiser has no plan. The scheduler plays a fallback plan, and the run goes on."""
+
+
+class SimulationWarning(UserWarning):
+    """The run goes on, but its figures need a second look."""
+
+
+@contextmanager
+def calling(part: object, method: str) -> Iterator[None]:
+    """Name the class and the method in whatever goes wrong inside."""
+    try:
+        yield
+    except RuleError as error:
+        raise RuleError(f"{type(part).__name__}.{method}: {error}") from None
+    except WpcnsimError:
+        raise
+    except Exception as error:
+        where = f"{type(part).__name__}.{method}"
+        raise ExtensionError(f"{where} raised {type(error).__name__}: {error}") from error

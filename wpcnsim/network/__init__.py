@@ -1,0 +1,1 @@
+"""The SimPy processes, and the simulation that joins them."""

@@ -1,0 +1,89 @@
+"""The full-duplex access point."""
+
+import math
+
+import numpy as np
+
+from wpcnsim.base.errors import InputError
+from wpcnsim.base.units import dbm_to_watts
+from wpcnsim.network.air import Air, Period, Schedule
+from wpcnsim.network.node import Node, Steps
+from wpcnsim.physics.interval import hap_power_w
+from wpcnsim.planning.rules import TOLERANCE
+from wpcnsim.scenario.sections import HapSettings
+
+
+class Hap(Node):
+    """Radiates the planned beams while it decodes the senders.
+
+    A change to `max_power_w` or `radiating` acts at once, even within an interval. The scheduler
+    learns of it when the next frame starts.
+    """
+
+    def __init__(self, air: Air, settings: HapSettings, devices: int) -> None:
+        super().__init__(air)
+        self._max_power_w = dbm_to_watts(settings.max_power_dbm)
+        self._radiating = True
+        self._bits_per_hz = np.zeros(devices)
+        self._radiated_j = 0.0
+        air.env.process(self._black_out(settings.blackouts_s))
+
+    @property
+    def max_power_w(self) -> float:
+        """The limit on the radiated power. A planned beam above it is scaled down."""
+        return self._max_power_w
+
+    @max_power_w.setter
+    def max_power_w(self, power_w: float) -> None:
+        if not 0 <= power_w < math.inf:
+            raise InputError(f"hap.max_power_w must be finite and zero or more, not {power_w}")
+        self._max_power_w = float(power_w)
+        self._limit_changed()
+
+    @property
+    def radiating(self) -> bool:
+        """False while the transmitter is dark. The receiver works on."""
+        return self._radiating
+
+    @radiating.setter
+    def radiating(self, radiating: bool) -> None:
+        self._radiating = bool(radiating)
+        self._limit_changed()
+
+    @property
+    def _available_w(self) -> float:
+        return self._max_power_w * self._radiating
+
+    def _black_out(self, spans_s: tuple[tuple[float, float], ...]) -> Steps:
+        env = self._air.env
+        for span_s in spans_s:
+            for time_s, radiating in zip(span_s, (False, True), strict=True):
+                if time_s > env.now:
+                    yield env.timeout(time_s - env.now)
+                self.radiating = radiating
+
+    def _open_frame(self, schedule: Schedule) -> None:
+        self._planned_w = schedule.plan.hap_covariance_w
+        self._bits_per_hz = np.zeros_like(self._bits_per_hz)
+        self._radiated_j = 0.0
+        self._set_beams()
+
+    def _set_beams(self) -> None:
+        limit_w = self._available_w
+        self._beams_w = [
+            beam_w if power_w <= limit_w * (1 + TOLERANCE) else beam_w * (limit_w / power_w)
+            for beam_w, power_w in zip(self._planned_w, hap_power_w(self._planned_w), strict=True)
+        ]
+
+    def _limit_changed(self) -> None:
+        if (period := self._period) is not None:
+            self._set_beams()
+            period.covariances_w.append((self._now_within(period), self._beams_w[period.row]))
+
+    def _begin(self, period: Period) -> None:
+        period.covariances_w.append((period.start_s, self._beams_w[period.row]))
+
+    def _finish(self, period: Period) -> None:
+        for duration_s, field in self._air.stretches(period):
+            self._bits_per_hz += duration_s * field.spectral_efficiency
+            self._radiated_j += duration_s * field.hap_power_w

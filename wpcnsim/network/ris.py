@@ -1,0 +1,67 @@
+"""The reflecting surface."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from wpcnsim.base.arrays import Floats, read_only
+from wpcnsim.base.errors import InputError
+from wpcnsim.base.units import db_to_ratio
+from wpcnsim.network.air import Air, Period, Schedule
+from wpcnsim.network.node import Node
+from wpcnsim.physics.interval import rounded_phase_rad
+from wpcnsim.scenario.sections import RisSettings
+
+
+class Ris(Node):
+    """Sets each element to the nearest phase that it has, for each interval.
+
+    `fail` and `repair` act at once. The scheduler learns of them when the next frame starts.
+    """
+
+    def __init__(self, air: Air, settings: RisSettings) -> None:
+        super().__init__(air)
+        self._bits = settings.phase_bits
+        self._sound_amplitude = db_to_ratio(-settings.reflection_loss_db) ** 0.5
+        self._amplitude = np.full(settings.elements, self._sound_amplitude)
+        self._settings_rad = np.zeros((1, settings.elements))
+        self._row = 0
+
+    @property
+    def amplitude(self) -> Floats:
+        """Each element's reflection amplitude; zero if it has failed."""
+        return read_only(self._amplitude)
+
+    @property
+    def phase_rad(self) -> Floats:
+        """Each element's present phase."""
+        return read_only(self._settings_rad[self._row])
+
+    def fail(self, elements: Iterable[int]) -> None:
+        """These elements reflect nothing from now on."""
+        self._set_amplitude(elements, 0.0)
+
+    def repair(self, elements: Iterable[int]) -> None:
+        """These elements reflect again."""
+        self._set_amplitude(elements, self._sound_amplitude)
+
+    def _set_amplitude(self, elements: Iterable[int], amplitude: float) -> None:
+        listed, count = list(elements), len(self._amplitude)
+        for element in listed:
+            if element not in range(count):
+                raise InputError(f"the RIS has no element {element}; its {count} count from 0")
+        self._amplitude[listed] = amplitude
+        if (period := self._period) is not None:
+            self._set_reflections()
+            period.reflections.append((self._now_within(period), self._reflections[period.row]))
+
+    def _open_frame(self, schedule: Schedule) -> None:
+        self._settings_rad = rounded_phase_rad(schedule.plan.ris_phase_rad, self._bits)
+        self._set_reflections()
+
+    def _set_reflections(self) -> None:
+        self._reflections = list(self._amplitude * np.exp(1j * self._settings_rad))
+
+    def _begin(self, period: Period) -> None:
+        self._row = period.row
+        period.reflections.append((period.start_s, self._reflections[period.row]))

@@ -1,0 +1,156 @@
+"""A simulation: the SimPy processes of one scenario, joined."""
+
+from collections.abc import Generator
+from typing import Any
+
+import networkx as nx
+import simpy
+
+from wpcnsim.base.errors import ExtensionError, InputError, WpcnsimError
+from wpcnsim.base.units import db_to_ratio, dbm_to_watts
+from wpcnsim.network.air import Air
+from wpcnsim.network.assembly import charging_curves, make_devices
+from wpcnsim.network.hap import Hap
+from wpcnsim.network.meter import Meter
+from wpcnsim.network.node import Steps
+from wpcnsim.network.planner import Decision, Planner
+from wpcnsim.network.ris import Ris
+from wpcnsim.network.scheduler import Scheduler
+from wpcnsim.physics.geometry import topology
+from wpcnsim.physics.links import Channels
+from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.results.recorder import Recorder
+from wpcnsim.results.result import Result
+from wpcnsim.scenario.draws import positions_in
+from wpcnsim.scenario.scenario import Scenario
+
+
+class Simulation:
+    """A network to advance frame by frame, inspect, and add processes to.
+
+    Making one checks all that can be checked before the run.
+
+    Attributes:
+        env: the SimPy environment; its time is in seconds.
+        hap, ris, devices: the nodes.
+    """
+
+    def __init__(self, scenario: Scenario | None = None) -> None:
+        scenario = Scenario() if scenario is None else scenario
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"{scenario!r:.60} is no Scenario; read a file with load_scenario")
+        self.scenario = scenario
+        self.env = simpy.Environment()
+        hap = scenario.hap
+        leak = db_to_ratio(hap.loopback_gain_db + hap.cancellation_db)
+        air = Air(self.env, dbm_to_watts(hap.noise_dbm), leak, scenario.harvester.recycling)
+        self.hap = Hap(air, hap, scenario.sizes.devices)
+        self.ris = Ris(air, scenario.ris)
+        self.devices = make_devices(scenario, air)
+        self._planner = Planner(scenario, charging_curves(self.devices))
+        self._recorder = Recorder(
+            scenario,
+            min_rate=self._planner.min_rate,
+            capacity_j=[device._store.capacity_j for device in self.devices],
+            off_j=[device._store.off_j for device in self.devices],
+            on_j=[device._store.on_j for device in self.devices],
+        )
+        nodes = (air, self.hap, self.ris, self.devices)
+        meter = Meter(self._recorder, *nodes)
+        self._scheduler = Scheduler(scenario, *nodes, self._planner, meter)
+        self._broken = False
+
+    @property
+    def frame(self) -> int:
+        """How many frames have been played."""
+        return self._recorder.frames
+
+    @property
+    def finished(self) -> bool:
+        """Whether the scenario's last frame, or the brown-out that it stops at, has been played."""
+        return self._recorder.complete
+
+    @property
+    def channels(self) -> Channels:
+        """The true channels of the latest frame."""
+        self._latest()
+        assert self._scheduler.draw is not None
+        return self._scheduler.draw.channels
+
+    @property
+    def problem(self) -> FrameProblem:
+        """What the optimiser was given for the latest frame."""
+        return self._latest().problem
+
+    @property
+    def plan(self) -> Plan:
+        """The latest frame's plan."""
+        return self._latest().solution.plan
+
+    def graph(self) -> nx.DiGraph:
+        """Nodes "hap", "ris" and 0, 1, … with `position_m`, and edges with `distance_m`."""
+        draw = self._scheduler.draw
+        positions = positions_in(self.scenario, 0) if draw is None else draw.positions
+        return topology(positions, self.scenario.ris.elements > 0)
+
+    def add_process(self, steps: Generator[simpy.Event, Any, Any]) -> simpy.Process:
+        """Start a SimPy process of your own, such as `add_process(watch(simulation))`."""
+        if not isinstance(steps, Generator):
+            raise InputError("add_process takes a generator: call a function that yields events")
+        return self.env.process(_named_in_errors(steps))
+
+    def frame_start(self, frame: int) -> simpy.Event:
+        """An event that fires just before this frame is planned."""
+        if frame < self._scheduler.frames_opened:
+            raise InputError(f"frame {frame} has already started")
+        return self._scheduler.frame_starts.setdefault(frame, self.env.event())
+
+    def frame_end(self) -> simpy.Event:
+        """An event that fires when the next frame to end has been recorded, with its number."""
+        return self._scheduler.frame_end
+
+    def step(self) -> None:
+        """Play one frame."""
+        if self._broken or self.finished:
+            why = "was interrupted within a frame" if self._broken else "has finished"
+            raise InputError(f"the simulation {why}; result() has its {self.frame} frames")
+        ended, self._broken = self.frame_end(), True
+        try:
+            while not ended.processed:
+                self.env.step()
+        except BaseException as copied:
+            # SimPy raises a copy of a process's exception, with the original as its cause.
+            original = copied
+            while type(original.__cause__) is type(original) and (
+                original.__cause__.args == original.args
+            ):
+                original = original.__cause__
+            raise original from original.__cause__
+        self._broken = False
+
+    def run(self) -> Result:
+        """Play the remaining frames."""
+        while not self.finished:
+            self.step()
+        return self.result()
+
+    def result(self) -> Result:
+        """The frames played so far. The result is marked partial until the run has finished."""
+        return Result(self._recorder.dataset())
+
+    def _latest(self) -> Decision:
+        if self._planner.last is None:
+            raise InputError("no frame has been planned yet; call step() first")
+        return self._planner.last
+
+
+def _named_in_errors(steps: Generator[simpy.Event, Any, Any]) -> Steps:
+    """SimPy rebuilds an exception from its `args`, which fails for many of a user's own."""
+    try:
+        return (yield from steps)  # type: ignore[no-any-return]
+    except (WpcnsimError, simpy.Interrupt):
+        raise
+    except Exception as error:
+        name = getattr(steps, "__name__", "")
+        raise ExtensionError(f"process {name} raised {type(error).__name__}: {error}") from error

@@ -1,0 +1,1 @@
+"""The built-in optimisers. Each turns a frame problem into a plan."""

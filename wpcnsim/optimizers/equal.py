@@ -1,0 +1,57 @@
+"""The `equal` optimiser: a baseline, a fallback and the other optimisers' first guess."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wpcnsim.base.arrays import Complexes
+from wpcnsim.planning.budget import spending_all
+from wpcnsim.planning.forecast import Forecast, falls_short
+from wpcnsim.planning.layout import Layout
+from wpcnsim.planning.optimizer import Optimizer
+from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.problem import FrameProblem
+
+
+@dataclass(kw_only=True)
+class Equal(Optimizer):
+    """Equal slots, zero phases, an equal beam to each harvester, and energy-neutral powers.
+
+    It takes the best of the listed layouts, and searches no groupings.
+    """
+
+    def solve(self, problem: FrameProblem) -> Plan:
+        def merit(option: tuple[Plan, Forecast]) -> tuple[int, float]:
+            rate = option[1].rate
+            return -int(falls_short(rate, problem.min_rate).sum()), float(problem.weight @ rate)
+
+        return max((equal_plan(problem, layout) for layout in problem.layouts), key=merit)[0]
+
+
+def equal_plan(problem: FrameProblem, layout: Layout) -> tuple[Plan, Forecast]:
+    """The `equal` plan for one layout."""
+    sizes = problem.sizes
+    sending = layout.sending(sizes.devices)
+    down = problem.channels.down(np.ones(sizes.elements, complex))
+    plan = Plan(
+        layout,
+        duration_s=layout.equal_fraction * problem.frame_s,
+        hap_covariance_w=problem.max_power_w
+        * matched_beams(down, (~sending & layout.hap_on[:, None]).astype(float)),
+        ris_phase_rad=np.zeros((len(sending), sizes.elements)),
+        uplink_power_w=np.zeros(sending.shape),
+    )
+    return spending_all(problem, plan)
+
+
+def matched_beams(down: Complexes, share: np.ndarray) -> Complexes:
+    """Unit-trace covariances that split the power among beams matched to the devices.
+
+    `down` is shaped ([interval,] device, tx_antenna) and `share` (interval, device). An interval
+    with no share gets no power.
+    """
+    direction = down / np.maximum(np.linalg.norm(down, axis=-1, keepdims=True), 1e-150)
+    covariance = (direction.conj() * share[..., None]).swapaxes(-1, -2) @ direction
+    trace = covariance.trace(axis1=1, axis2=2).real
+    beams: Complexes = covariance / np.maximum(trace, 1e-150)[:, None, None]
+    return beams

@@ -1,0 +1,1 @@
+"""Channels, harvesters, storage, and the rates and powers of an interval."""

@@ -1,0 +1,1 @@
+"""Channel models: where the links of each frame come from."""

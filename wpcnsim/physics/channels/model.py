@@ -1,0 +1,78 @@
+"""The base class of channel models."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+import numpy as np
+
+from wpcnsim.base.arrays import Complexes, Floats
+from wpcnsim.base.parameters import FRACTION, Parameterized
+from wpcnsim.physics.geometry import Positions
+from wpcnsim.physics.links import LINK_AXES, Channels, Sizes
+from wpcnsim.physics.streams import Purpose, Streams
+
+_LINK_NUMBER = {link: number for number, link in enumerate(LINK_AXES)}
+
+
+@dataclass(frozen=True)
+class Site:
+    """What a channel model knows when it draws a frame."""
+
+    frame: int
+    sizes: Sizes
+    positions: Positions
+    _streams: Streams
+
+    def random(self) -> np.random.Generator:
+        """A new generator that depends on the seed, the replication and the frame alone."""
+        return self._streams.generator(Purpose.USER_CHANNEL, self.frame)
+
+    def gaussian(self, link: str) -> Complexes:
+        """The frame's unit-power Rayleigh draw for a link, in the link's shape."""
+        return self._gaussian(Purpose.FADING, link, self.sizes.shape_of(link))
+
+    def _gaussian(self, purpose: Purpose, link: str, shape: tuple[int, int]) -> Complexes:
+        number = _LINK_NUMBER[link]
+        if LINK_AXES[link][1] == "elements":  # rows are the cheap axis to extend
+            return self._streams.gaussian(purpose, self.frame, number, shape[::-1]).T
+        return self._streams.gaussian(purpose, self.frame, number, shape)
+
+
+@dataclass(kw_only=True, eq=False)
+class ChannelModel(Parameterized, ABC):
+    """Where each frame's channels come from. A subclass fills in `draw`."""
+
+    _section: ClassVar[str] = "channel"
+    uses_positions: ClassVar[bool] = True
+
+    estimation_error: Annotated[
+        float, FRACTION, "Mean square error of the scheduler's estimate, over the link's mean gain."
+    ] = 0.0
+
+    def prepare(self, sizes: Sizes, frames: int) -> None:
+        """Called once before the run. Raise `InputError` if the model cannot serve it."""
+
+    @abstractmethod
+    def draw(self, site: Site) -> Channels:
+        """The true channels of one frame. Frames are drawn once each, in order."""
+
+    def _mean_gain(self, site: Site, link: str, gains: Complexes) -> Floats:
+        """A link's mean power gain. With no law to go by, the mean over antennas and elements."""
+        axes = tuple(axis for axis, name in enumerate(LINK_AXES[link]) if name != "devices")
+        power: Floats = abs(gains) ** 2
+        return np.asarray(power.mean(axis=axes, keepdims=True)) if power.size else power
+
+
+def estimate(model: ChannelModel, site: Site, truth: Channels) -> Channels:
+    """The MMSE estimate of the channels: its error is independent of it, with the given power."""
+    error = model.estimation_error
+    if error == 0:
+        return truth
+    estimates = {}
+    for link in LINK_AXES:
+        gains = getattr(truth, link)
+        spread = np.sqrt(error * (1 - error) * model._mean_gain(site, link, gains))
+        noise = site._gaussian(Purpose.ESTIMATION, link, gains.shape)
+        estimates[link] = (1 - error) * gains + spread * noise
+    return Channels(**estimates)

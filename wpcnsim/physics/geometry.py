@@ -1,0 +1,45 @@
+"""Where the nodes are, in a plane."""
+
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+
+from wpcnsim.base.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Positions:
+    """Coordinates (x, y) in metres."""
+
+    hap_m: Floats  # (2,)
+    ris_m: Floats  # (2,)
+    devices_m: Floats  # (device, 2)
+
+
+def draw_in_disc(
+    generator: np.random.Generator, count: int, center_m: Floats, radius_m: float
+) -> Floats:
+    """Points uniform over a disc's area, shaped (count, 2). More points extend the same draw."""
+    area_share, turns = generator.random((count, 2)).T
+    direction = np.stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)], axis=1)
+    points_m: Floats = center_m + radius_m * np.sqrt(area_share)[:, None] * direction
+    return points_m
+
+
+def topology(positions: Positions, has_ris: bool) -> nx.DiGraph:
+    """The nodes "hap", "ris" and 0, 1, …, with `kind` and `position_m`; edges have `distance_m`."""
+    graph = nx.DiGraph()
+    graph.add_node("hap", kind="hap", position_m=tuple(positions.hap_m.tolist()))
+    if has_ris:
+        graph.add_node("ris", kind="ris", position_m=tuple(positions.ris_m.tolist()))
+    for device, position_m in enumerate(positions.devices_m.tolist()):
+        graph.add_node(device, kind="device", position_m=tuple(position_m))
+    places = dict(graph.nodes(data="position_m"))
+    graph.add_edges_from(
+        (source, to, {"distance_m": float(np.hypot(*np.subtract(places[source], places[to])))})
+        for source in places
+        for to in places
+        if source != to
+    )
+    return graph

@@ -1,0 +1,1 @@
+"""Harvesters: from received radio power to direct current."""

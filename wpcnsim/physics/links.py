@@ -1,0 +1,113 @@
+"""The seven links of a frame, and the effective channels that a RIS setting makes of them."""
+
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from wpcnsim.base.arrays import Complexes, Floats, read_only
+from wpcnsim.base.errors import RuleError
+
+
+class Sizes(NamedTuple):
+    """The dimensions of a network."""
+
+    devices: int
+    tx_antennas: int
+    rx_antennas: int
+    elements: int
+
+    def shape_of(self, link: str) -> tuple[int, int]:
+        """A link's shape: (to, from)."""
+        to, source = LINK_AXES[link]
+        return getattr(self, to), getattr(self, source)
+
+
+LINK_AXES = {
+    "hap_to_device": ("devices", "tx_antennas"),
+    "hap_to_ris": ("elements", "tx_antennas"),
+    "ris_to_device": ("devices", "elements"),
+    "device_to_hap": ("rx_antennas", "devices"),
+    "device_to_ris": ("elements", "devices"),
+    "ris_to_hap": ("rx_antennas", "elements"),
+    "device_to_device": ("devices", "devices"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """Forward amplitude gains, each shaped (to, from), so that they combine without conjugates.
+
+    A `reflection` holds each element's complex coefficient, shaped (..., element).
+    """
+
+    hap_to_device: Complexes  # (device, tx_antenna)
+    hap_to_ris: Complexes  # (element, tx_antenna)
+    ris_to_device: Complexes  # (device, element)
+    device_to_hap: Complexes  # (rx_antenna, device)
+    device_to_ris: Complexes  # (element, device)
+    ris_to_hap: Complexes  # (rx_antenna, element)
+    device_to_device: Complexes  # (device, device); the diagonal is unused
+
+    def __post_init__(self) -> None:
+        for link in fields(self):
+            object.__setattr__(self, link.name, read_only(getattr(self, link.name), complex))
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (
+            isinstance(other, Channels)
+            and all(np.array_equal(getattr(self, link), getattr(other, link)) for link in LINK_AXES)
+        )
+
+    @property
+    def sizes(self) -> Sizes:
+        devices, tx_antennas = self.hap_to_device.shape
+        return Sizes(devices, tx_antennas, len(self.device_to_hap), len(self.hap_to_ris))
+
+    def down(self, reflection: Complexes) -> Complexes:
+        """HAP to devices, shaped (..., device, tx_antenna)."""
+        reflected = self.ris_to_device * reflection[..., None, :]
+        return self.hap_to_device + reflected @ self.hap_to_ris
+
+    def up(self, reflection: Complexes) -> Complexes:
+        """Devices to HAP, shaped (..., rx_antenna, device)."""
+        reflected = self.ris_to_hap * reflection[..., None, :]
+        return self.device_to_hap + reflected @ self.device_to_ris
+
+    def side(self, reflection: Complexes) -> Complexes:
+        """Devices to devices, shaped (..., to, from)."""
+        reflected = self.ris_to_device * reflection[..., None, :]
+        return self.device_to_device + reflected @ self.device_to_ris
+
+
+def attenuated(channels: Channels, amplitude: Floats) -> Channels:
+    """The channels with each element's reflection amplitude folded into the links that reach it."""
+    if (amplitude == 1).all():
+        return channels
+    return replace(
+        channels,
+        hap_to_ris=amplitude[:, None] * channels.hap_to_ris,
+        device_to_ris=amplitude[:, None] * channels.device_to_ris,
+    )
+
+
+def similarity(first: Channels, second: Channels) -> float:
+    """How alike two frames' direct and reflected links to the devices are, from 0 to 1."""
+    old = np.hstack([first.hap_to_device, first.device_to_hap.T, first.ris_to_device])
+    new = np.hstack([second.hap_to_device, second.device_to_hap.T, second.ris_to_device])
+    # Phases alone are compared, or the strongest link would decide.
+    turn = np.sign(old.conj() * new)
+    return float(abs(turn.sum()) / max(np.count_nonzero(turn), 1))
+
+
+def check_channels(channels: object, sizes: Sizes) -> Channels:
+    """Raise a `RuleError` unless these are finite channels of the network's sizes."""
+    if not isinstance(channels, Channels):
+        raise RuleError(f"must return Channels, not {type(channels).__name__}")
+    for link, axes in LINK_AXES.items():
+        gains, expected = getattr(channels, link), sizes.shape_of(link)
+        if gains.shape != expected:
+            raise RuleError(f"{link} has shape {gains.shape}; it must be {expected}, for {axes}")
+        if not np.isfinite(gains).all():
+            raise RuleError(f"{link} holds NaN or infinity; gains must be finite")
+    return channels

@@ -1,0 +1,1 @@
+"""Layouts, frame problems, plans and their checking; energy policies."""

@@ -1,0 +1,174 @@
+"""What a frame looks like: its slots and intervals, who sends, and whether the HAP radiates."""
+
+import numbers
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from wpcnsim.base.arrays import Bools, Floats, Ints
+from wpcnsim.base.errors import RuleError
+
+_ROUNDING = 1e-9
+MAX_INTERVALS = 10_000
+
+
+def _is_whole(value: object) -> bool:
+    return type(value) is int or isinstance(value, np.integer)
+
+
+@dataclass(frozen=True, init=False)
+class Interval:
+    """A stretch of time with one beam, one RIS setting and one power for each sender.
+
+    Args:
+        senders: the devices that transmit, numbered from 0. All others harvest.
+        hap_on: whether the HAP may radiate.
+        fraction: a fixed share of the frame; by default the optimiser chooses it.
+        ris_setting: intervals with the same label share one RIS setting.
+    """
+
+    senders: tuple[int, ...]
+    hap_on: bool
+    fraction: float | None
+    ris_setting: Hashable
+
+    def __init__(
+        self,
+        senders: Iterable[int] = (),
+        *,
+        hap_on: bool = True,
+        fraction: float | None = None,
+        ris_setting: Hashable = None,
+    ) -> None:
+        listed = list(senders) if isinstance(senders, Iterable) else None
+        if listed is None or not all(map(_is_whole, listed)):
+            raise RuleError(
+                f"senders must list device numbers, such as [0, 2], not {listed or senders!r:.60}"
+            )
+        if len(set(listed)) < len(listed):
+            raise RuleError(f"senders {listed} name a device twice")
+        if fraction is not None and not (isinstance(fraction, numbers.Real) and 0 < fraction <= 1):
+            raise RuleError(f"an interval's fraction must be above 0 and at most 1, not {fraction}")
+        vars(self).update(
+            senders=tuple(sorted(map(int, listed))),
+            hap_on=bool(hap_on),
+            fraction=fraction,
+            ris_setting=ris_setting,
+        )
+
+
+@dataclass(frozen=True, init=False)
+class Layout:
+    """The intervals of a frame, in order.
+
+    Args:
+        slots: each is an interval, or a list of the intervals of one slot.
+        repeats: the slots are planned once and played this many times, each time for an equal
+            share of their durations.
+    """
+
+    intervals: tuple[Interval, ...]
+    slot_of: tuple[int, ...]  # each interval's slot
+    repeats: int
+    groups: tuple[tuple[int, ...], ...] = field(compare=False)  # if made by `Groupings`
+
+    def __init__(self, slots: Iterable[Interval | Sequence[Interval]], *, repeats: int = 1) -> None:
+        numbered = [
+            (number, interval)
+            for number, slot in enumerate(slots if isinstance(slots, Iterable) else [slots])
+            for interval in (slot if isinstance(slot, list | tuple) else [slot])
+        ]
+        if not numbered or not all(isinstance(interval, Interval) for _, interval in numbered):
+            raise RuleError("a Layout takes a list of at least one Interval")
+        if not _is_whole(repeats) or repeats < 1:
+            raise RuleError(f"a Layout's repeats must be a whole number from 1, not {repeats!r}")
+        if len(numbered) * repeats > MAX_INTERVALS:
+            raise RuleError(f"a frame may have at most {MAX_INTERVALS:,} intervals")
+        slot_of, intervals = zip(*numbered, strict=True)
+        vars(self).update(intervals=intervals, slot_of=slot_of, repeats=int(repeats), groups=())
+        self._check_fractions()
+
+    def sending(self, devices: int) -> Bools:
+        """Who transmits when, shaped (interval, device)."""
+        sending = np.zeros((len(self.intervals), devices), bool)
+        for row, interval in zip(sending, self.intervals, strict=True):
+            row[list(interval.senders)] = True
+        return sending
+
+    @property
+    def hap_on(self) -> Bools:
+        """Whether the HAP may radiate, shaped (interval,)."""
+        return np.array([interval.hap_on for interval in self.intervals])
+
+    @property
+    def fixed_fraction(self) -> Floats:
+        """Each interval's fixed share of the frame, and zero where the optimiser chooses."""
+        return np.array([interval.fraction or 0.0 for interval in self.intervals], float)
+
+    @property
+    def equal_fraction(self) -> Floats:
+        """Shares of the frame in which the intervals that are not fixed last equally long."""
+        fixed = self.fixed_fraction
+        free = fixed == 0
+        return np.where(free, (1 - fixed.sum()) / max(free.sum(), 1), fixed)
+
+    @property
+    def setting_of(self) -> Ints:
+        """The number of each interval's RIS setting, counted from 0."""
+        numbers: dict[Hashable, int] = {}
+        labels = (
+            object() if interval.ris_setting is None else interval.ris_setting
+            for interval in self.intervals
+        )
+        return np.array([numbers.setdefault(label, len(numbers)) for label in labels], np.int64)
+
+    def _check_fractions(self) -> None:
+        fixed = [interval.fraction for interval in self.intervals if interval.fraction]
+        if len(fixed) == len(self.intervals):
+            if abs(sum(fixed) - 1) > _ROUNDING:
+                raise RuleError(f"the fractions add up to {sum(fixed):g}; they must add up to 1")
+        elif sum(fixed) > 1 - _ROUNDING:
+            raise RuleError(
+                f"the fixed fractions add up to {sum(fixed):g}, which leaves no time for the other "
+                "intervals; they must add up to less than 1"
+            )
+
+
+def check_layout(layout: object, devices: int) -> Layout:
+    """Raise a `RuleError` unless this is a layout whose senders all exist."""
+    if not isinstance(layout, Layout):
+        raise RuleError(f"a layout must be a Layout, not {type(layout).__name__}")
+    for number, interval in enumerate(layout.intervals):
+        for device in interval.senders[:1] + interval.senders[-1:]:
+            if not 0 <= device < devices:
+                raise RuleError(
+                    f"interval {number} names unknown device {device}; "
+                    f"the devices are numbered 0 to {devices - 1}"
+                )
+    return layout
+
+
+@dataclass(frozen=True)
+class Groupings:
+    """Every split of the devices into non-empty groups, for the optimiser to search.
+
+    Args:
+        build: takes one tuple of devices for each group, and returns that split's layout.
+        groups: the number of groups.
+        interchangeable: whether the groups' order makes no difference, which saves work.
+    """
+
+    build: Callable[..., Layout]
+    groups: int = 2
+    interchangeable: bool = False
+
+    def layout(self, *groups: Iterable[int]) -> Layout:
+        """The layout of one split."""
+        split = tuple(tuple(sorted(map(int, group))) for group in groups)
+        members = sorted(device for group in split for device in group)
+        if len(split) != self.groups or not all(split) or members != list(range(len(members))):
+            raise RuleError(f"{split} is no split of the devices into {self.groups} groups")
+        layout = object.__new__(Layout)  # a copy, since `build` may hand out one object twice
+        vars(layout).update(vars(check_layout(self.build(*split), len(members))), groups=split)
+        return layout

@@ -1,0 +1,56 @@
+"""The base class of optimisers, and the record that they return."""
+
+import enum
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from wpcnsim.base.errors import calling
+from wpcnsim.base.parameters import Parameterized
+from wpcnsim.physics.links import Sizes
+from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.rules import check_plan
+
+
+class Stop(enum.StrEnum):
+    """Why an optimiser stopped."""
+
+    DIRECT = "direct"  # it does not iterate
+    CONVERGED = "converged"
+    ITERATIONS = "iterations"  # it reached its limit
+    FAILED = "failed"  # its solver did
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A plan, and how it was reached."""
+
+    plan: Plan
+    trace: tuple[float, ...] = ()  # the objective after each iteration
+    inner_traces: tuple[tuple[float, ...], ...] = ()  # for each iteration, that of its inner loop
+    stop: Stop = Stop.DIRECT
+    failed_solves: int = 0  # solver calls that failed without ending the search
+
+
+@dataclass(kw_only=True, eq=False)
+class Optimizer(Parameterized, ABC):
+    """Turns a frame problem into a plan. A subclass fills in `solve`."""
+
+    _section: ClassVar[str] = "optimizer"
+
+    def prepare(self, sizes: Sizes) -> None:
+        """Called once before the run. Raise `InputError` if the network is beyond the method."""
+
+    @abstractmethod
+    def solve(self, problem: FrameProblem) -> Plan | Solution:
+        """Plan one frame, or raise `SolverFailure`. An unchanged problem is not asked again."""
+
+
+def checked_solution(optimizer: Optimizer, problem: FrameProblem) -> Solution:
+    """The optimiser's answer, or an error that names its class and the rule that it broke."""
+    with calling(optimizer, "solve"):
+        answer = optimizer.solve(problem)
+        solution = answer if isinstance(answer, Solution) else Solution(answer)
+        check_plan(problem, solution.plan)
+    return solution

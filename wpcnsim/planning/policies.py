@@ -1,0 +1,104 @@
+"""Energy policies: how much each device may spend in a frame, and how much its rate counts."""
+
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from wpcnsim.base.arrays import Floats
+from wpcnsim.base.errors import RuleError, calling
+from wpcnsim.base.parameters import NOT_NEGATIVE, Parameterized, PerDevice
+from wpcnsim.planning.context import FrameContext
+
+_FRAMES = Field(ge=1, allow_inf_nan=False)
+
+
+@dataclass(kw_only=True, eq=False)
+class Policy(Parameterized):
+    """Each method is called once a frame, and returns one number, or one for each device."""
+
+    _section: ClassVar[str] = "policy"
+
+    def allowance_j(self, context: FrameContext) -> ArrayLike:
+        """What a device may spend beyond the frame's harvest. A negative value makes it save."""
+        return 0.0
+
+    def reserve_j(self, context: FrameContext) -> ArrayLike:
+        """What it may spend beyond that, but only where a minimum rate would otherwise be lost."""
+        return 0.0
+
+    def weight(self, context: FrameContext) -> ArrayLike:
+        """A factor on the device's rate in the objective."""
+        return 1.0
+
+
+@dataclass(kw_only=True)
+class Periodic(Policy):
+    """Every frame is energy neutral."""
+
+
+@dataclass(kw_only=True)
+class Saving(Policy):
+    """Steers each store towards a target, and draws on it in frames that would be infeasible."""
+
+    target_j: Annotated[
+        PerDevice, NOT_NEGATIVE, "The level to keep; by default the starting level."
+    ] = None
+    horizon_frames: Annotated[
+        float, _FRAMES, "A frame makes up one part in so many of the gap to the target."
+    ] = 20.0
+    draw_j: Annotated[
+        PerDevice,
+        NOT_NEGATIVE,
+        "The most that a bad frame takes from the store; by default twice its circuit's energy.",
+    ] = None
+
+    def allowance_j(self, context: FrameContext) -> Floats:
+        target_j = context.initial_j if self.target_j is None else np.asarray(self.target_j)
+        gap_j = context.battery_j - np.clip(target_j, context.off_j, context.capacity_j)
+        allowance_j: Floats = gap_j / self.horizon_frames
+        return allowance_j
+
+    def reserve_j(self, context: FrameContext) -> Floats:
+        draw_j = 2 * context.circuit_w * context.frame_s if self.draw_j is None else self.draw_j
+        # Half stays behind: a device that sends early in the frame pays before it harvests.
+        most_j = np.minimum(draw_j, np.maximum(context.battery_j - context.off_j, 0.0) / 2)
+        reserve_j: Floats = np.maximum(most_j - self.allowance_j(context), 0.0)
+        return reserve_j
+
+
+@dataclass(kw_only=True)
+class ProportionalFair(Policy):
+    """Energy neutral, with each rate weighted by the inverse of its moving average."""
+
+    window_frames: Annotated[float, _FRAMES, "The moving average's memory."] = 20.0
+
+    def weight(self, context: FrameContext) -> Floats:
+        if context.frame == 0:
+            self._average = np.zeros(len(context.devices))
+        self._average += (context.last_rate - self._average) / self.window_frames
+        if not self._average.any():
+            return np.ones(len(context.devices))
+        # The floor keeps the weight of a device that has sent nothing finite.
+        weight: Floats = 1 / np.maximum(self._average, 1e-2 * self._average.mean())
+        weight /= weight.mean()
+        return weight
+
+
+def policy_terms(policy: Policy, context: FrameContext) -> dict[str, Floats]:
+    """The policy's checked answers, each shaped (device,), by the name of its method."""
+    terms = {}
+    devices = len(context.devices)
+    for method in ("allowance_j", "reserve_j", "weight"):
+        with calling(policy, method):
+            values = np.asarray(getattr(policy, method)(context), float)
+            if values.shape not in ((), (devices,)):
+                raise RuleError(f"must return 1 number or {devices}, not shape {values.shape}")
+            if not np.isfinite(values).all():
+                raise RuleError("returned NaN or infinity; every value must be finite")
+            if method != "allowance_j" and values.min() < 0:
+                raise RuleError("must not be negative")
+        terms[method] = np.full(devices, values)
+    return terms

@@ -1,0 +1,80 @@
+"""The frame problem: all that an optimiser knows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from wpcnsim.base.arrays import Floats, read_only
+from wpcnsim.physics.harvesters.model import Curve
+from wpcnsim.physics.links import Channels, Sizes
+from wpcnsim.planning.layout import Groupings, Layout
+from wpcnsim.planning.plan import Plan
+
+
+class ChargingCurves:
+    """From the power that each device receives to the power that reaches its store."""
+
+    def __init__(self, curves: Sequence[Curve]) -> None:
+        self.distinct = list(dict.fromkeys(curves))
+        self.curve_of = np.array([self.distinct.index(curve) for curve in curves], np.int64)
+
+    def __call__(self, received_w: Floats) -> Floats:
+        """Both are shaped (..., device)."""
+        if len(self.distinct) == 1:
+            return self.distinct[0](received_w)
+        stored_w = np.empty_like(received_w)
+        for number, curve in enumerate(self.distinct):
+            devices = self.curve_of == number
+            stored_w[..., devices] = curve(received_w[..., devices])
+        return stored_w
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FrameProblem:
+    """Maximise Σ weight · rate over one of the layouts, so that for each device
+
+    - its rate is at least `min_rate`,
+    - it consumes and leaks no more than it stores, plus `allowance_j`, and
+    - its store gives out no more than `storable_j` in one pass through the layout.
+
+    Arrays are read-only and shaped (device,).
+    """
+
+    layouts: tuple[Layout, ...]
+    groupings: Groupings | None  # if given, any of its layouts may be chosen too
+    channels: Channels  # as estimated, with the RIS's losses folded in
+    frame_s: float
+    max_power_w: float
+    noise_w: float
+    self_interference_gain: float  # noise at each receive antenna, for each watt radiated
+    phase_bits: int  # 0 for continuous phases
+    recycling: bool
+    charging_w: ChargingCurves
+    min_rate: Floats  # bit/s/Hz over the frame
+    weight: Floats
+    active_w: Floats  # the circuit, while sending
+    passive_w: Floats  # the circuit, while harvesting
+    leakage_w: Floats
+    allowance_j: Floats  # negative to make a device save
+    reserve_j: Floats  # a further allowance, only for keeping minimum rates
+    storable_j: Floats  # from the off threshold to the capacity
+    previous_plan: Plan | None = None  # a good start, given if the channels have changed little
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray) and value.flags.writeable:
+                object.__setattr__(self, name, read_only(value))
+
+    @property
+    def sizes(self) -> Sizes:
+        return self.channels.sizes
+
+
+def same_problem(first: FrameProblem, second: FrameProblem) -> bool:
+    """Whether a plan for the one is as good for the other."""
+    for name in (entry.name for entry in fields(first) if entry.name != "previous_plan"):
+        old, new = getattr(first, name), getattr(second, name)
+        if old is not new and not np.all(old == new):
+            return False
+    return True

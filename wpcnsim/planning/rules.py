@@ -1,0 +1,99 @@
+"""The rules that every plan must keep before the network plays it."""
+
+import numpy as np
+
+from wpcnsim.base.errors import RuleError
+from wpcnsim.physics.interval import hap_power_w
+from wpcnsim.planning.layout import Layout
+from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.problem import FrameProblem
+
+TOLERANCE = 1e-6  # relative
+
+
+def check_plan(problem: FrameProblem, plan: Plan) -> None:
+    """Raise a `RuleError` that names the first rule that the plan breaks.
+
+    A plan may ask a device for more energy than it has: the device then lowers its power.
+    """
+    if not isinstance(plan, Plan):
+        raise RuleError(f"must return a Plan or a Solution, not {type(plan).__name__}")
+    if not is_offered(problem, plan.layout):
+        raise RuleError("the plan's layout is not one that the protocol offers")
+    _check_arrays(problem, plan)
+    _check_durations(problem, plan)
+    _check_covariances(problem, plan)
+    if plan.uplink_power_w.min() < 0:
+        raise RuleError("uplink_power_w must not be negative")
+    for interval, device in np.argwhere((plan.uplink_power_w > 0) & ~plan.sending):
+        raise RuleError(f"device {device} has power in interval {interval}, but only senders may")
+    _check_shared_settings(plan)
+
+
+def is_offered(problem: FrameProblem, layout: Layout) -> bool:
+    """Whether an optimiser may choose this layout."""
+    if not isinstance(layout, Layout):
+        return False
+    groupings = problem.groupings
+    return layout in problem.layouts or (
+        groupings is not None
+        and len(layout.groups) == groupings.groups
+        and sum(map(len, layout.groups)) == problem.sizes.devices
+        and groupings.layout(*layout.groups) == layout
+    )
+
+
+def _check_arrays(problem: FrameProblem, plan: Plan) -> None:
+    intervals, sizes = len(plan.layout.intervals), problem.sizes
+    shapes = {
+        "duration_s": (intervals,),
+        "hap_covariance_w": (intervals, sizes.tx_antennas, sizes.tx_antennas),
+        "ris_phase_rad": (intervals, sizes.elements),
+        "uplink_power_w": (intervals, sizes.devices),
+        "asleep": (sizes.devices,),
+    }
+    for name, shape in shapes.items():
+        values = getattr(plan, name)
+        if values.shape != shape:
+            raise RuleError(f"{name} has shape {values.shape}; it must be {shape}")
+        if not np.isfinite(values).all():
+            raise RuleError(f"{name} holds NaN or infinity; every value must be finite")
+
+
+def _check_durations(problem: FrameProblem, plan: Plan) -> None:
+    fraction, fixed = plan.duration_s / problem.frame_s, plan.layout.fixed_fraction
+    if fraction.min() < 0:
+        raise RuleError("duration_s must not be negative")
+    if abs(fraction.sum() - 1) > TOLERANCE:
+        raise RuleError(
+            f"the durations add up to {plan.duration_s.sum():g} s; "
+            f"they must fill the frame of {problem.frame_s:g} s"
+        )
+    for interval in np.flatnonzero((fixed > 0) & (abs(fraction - fixed) > TOLERANCE)):
+        raise RuleError(f"interval {interval} must last its fixed fraction, {fixed[interval]:g}")
+
+
+def _check_covariances(problem: FrameProblem, plan: Plan) -> None:
+    covariance_w, slack_w = plan.hap_covariance_w, TOLERANCE * problem.max_power_w
+    power_w = hap_power_w(covariance_w)
+    for interval in np.flatnonzero(power_w > problem.max_power_w + slack_w):
+        raise RuleError(
+            f"the HAP radiates {power_w[interval]:g} W in interval {interval}, "
+            f"over its power limit of {problem.max_power_w:g} W"
+        )
+    if abs(covariance_w - covariance_w.conj().swapaxes(1, 2)).max() > slack_w:
+        raise RuleError("hap_covariance_w must be Hermitian")
+    if np.linalg.eigvalsh(covariance_w).min() < -slack_w:
+        raise RuleError("hap_covariance_w must be positive semidefinite")
+    for interval in np.flatnonzero(~plan.layout.hap_on & (power_w > 0)):
+        raise RuleError(f"the HAP radiates in interval {interval}, where the layout has it off")
+
+
+def _check_shared_settings(plan: Plan) -> None:
+    first_with: dict[int, int] = {}
+    for interval, setting in enumerate(plan.layout.setting_of.tolist()):
+        first = first_with.setdefault(setting, interval)
+        if first != interval:
+            turn = np.exp(1j * (plan.ris_phase_rad[interval] - plan.ris_phase_rad[first]))
+            if (abs(turn - 1) > TOLERANCE).any():
+                raise RuleError(f"intervals {first} and {interval} must share one RIS setting")

@@ -1,0 +1,1 @@
+"""The built-in protocols. Each declares layouts and nothing else."""

@@ -1,0 +1,167 @@
+"""Writing a result's dataset to a file, and reading it back. No format uses pickle."""
+
+import json
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+import xarray as xr
+
+from wpcnsim.base.atomic import check_writable, replacing
+from wpcnsim.base.errors import InputError
+from wpcnsim.results.variables import DERIVED, FORMAT_VERSION, RECORDED
+
+_ENGINE: Any = "h5netcdf"
+_METADATA = "metadata_json"
+_COMPLEX_PART = "complex_part"  # netCDF has no complex numbers
+
+
+def check_result_path(path: Path) -> None:
+    """Raise an `InputError` unless a result can be written there."""
+    if path.suffix.lower() not in _WRITERS:
+        raise InputError(f"cannot write {path}: end a result's name in {', '.join(_WRITERS)}")
+    check_writable(path)
+
+
+def write_dataset(dataset: xr.Dataset, path: Path) -> None:
+    """Write in the format that the extension names, atomically."""
+    check_result_path(path)
+    with replacing(path) as scratch:
+        _WRITERS[path.suffix.lower()](dataset, scratch)
+
+
+def read_dataset(path: Path) -> xr.Dataset:
+    """Read a whole result into memory, and close the file."""
+    reader = _READERS.get(path.suffix.lower())
+    if reader is None:
+        raise InputError(f"cannot open {path}: whole results are kept as {', '.join(_READERS)}")
+    if not path.is_file():
+        raise InputError(f"cannot open {path}: there is no such file")
+    try:
+        dataset = reader(path)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # each library has its own ways to fail on a damaged file
+        raise InputError(
+            f"cannot open {path}: it is truncated, damaged or no result ({type(error).__name__}: "
+            f"{str(error).partition(chr(10))[0]})"
+        ) from error
+    _check_version(dataset.attrs, path)
+    missing = [name for name in RECORDED | DERIVED if name not in dataset]
+    if missing:
+        raise InputError(f"cannot open {path}: it is no whole result, as it lacks {missing[0]}")
+    return dataset
+
+
+def _check_version(attributes: Mapping[str, Any], path: Path) -> None:
+    version = attributes.get("format_version")
+    if not isinstance(version, int | np.integer):
+        raise InputError(f"cannot open {path}: it is not the result of a wpcnsim run")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"cannot open {path}: its format {version} is newer than format {FORMAT_VERSION}, "
+            "which this release reads; upgrade wpcnsim"
+        )
+
+
+def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    """Write any dataset as netCDF."""
+    split = {
+        name: (
+            (*values.dims, _COMPLEX_PART),
+            np.ascontiguousarray(values.data)[..., None].view(float),
+            values.attrs,
+        )
+        for name, values in dataset.data_vars.items()
+        if values.dtype.kind == "c"
+    }
+    # Through Python's file object, because HDF5 crashes the process when its own writes fail.
+    with path.open("w+b") as stream:
+        dataset.assign(split).to_netcdf(stream, engine=_ENGINE)
+
+
+def read_netcdf(path: Path) -> xr.Dataset:
+    """Read what `write_netcdf` wrote."""
+    dataset = xr.load_dataset(path, engine=_ENGINE, decode_timedelta=False, decode_times=False)
+    for name, values in list(dataset.data_vars.items()):
+        if _COMPLEX_PART in values.dims:
+            joined = values.data[..., 0] + 1j * values.data[..., 1]
+            dataset[name] = values.dims[:-1], joined, values.attrs
+        elif values.dtype.kind in "OT":
+            dataset[name] = values.astype(str)
+    dataset.attrs = {key: np.asarray(value).tolist() for key, value in dataset.attrs.items()}
+    return dataset.drop_encoding()
+
+
+def _as_arrays(dataset: xr.Dataset) -> dict[str, Any]:
+    """Bare arrays, led by a JSON text with what they cannot hold themselves."""
+    layout = {
+        name: {"dims": v.dims, "shape": v.shape, "dtype": v.dtype.str, "attrs": v.attrs}
+        for name, v in dataset.variables.items()
+    }
+    metadata = json.dumps({"attrs": dataset.attrs, "variables": layout})
+    return {_METADATA: metadata} | {str(name): v.values for name, v in dataset.variables.items()}
+
+
+def _from_arrays(arrays: Mapping[str, Any], path: Path) -> xr.Dataset:
+    if _METADATA not in arrays:
+        return xr.Dataset()
+    metadata = json.loads(arrays[_METADATA].item())
+    _check_version(metadata["attrs"], path)
+    variables = {}
+    for name, layout in metadata["variables"].items():
+        values = arrays[name]
+        if values.dtype == object:  # a MATLAB cell array of texts
+            values = np.array([cell.item() for cell in values.ravel()], str)
+        values = values.astype(layout["dtype"], copy=False).reshape(layout["shape"])
+        variables[name] = layout["dims"], values, layout["attrs"]
+    return xr.Dataset(variables, attrs=metadata["attrs"])
+
+
+def _write_npz(dataset: xr.Dataset, path: Path) -> None:
+    with path.open("wb") as stream:
+        np.savez(stream, **_as_arrays(dataset))
+
+
+def _read_npz(path: Path) -> xr.Dataset:
+    with path.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
+        return _from_arrays(arrays, path)
+
+
+def _write_mat(dataset: xr.Dataset, path: Path) -> None:
+    arrays = _as_arrays(dataset)
+    for name, values in dataset.data_vars.items():
+        if values.nbytes >= 2**31:
+            raise OSError(f"{name} is over the 2 GB that a .mat variable holds; save as .nc")
+        if values.dtype.kind == "U":
+            arrays[str(name)] = values.values.astype(object)
+    with path.open("wb") as stream:
+        scipy.io.savemat(stream, arrays, oned_as="column")
+
+
+def _read_mat(path: Path) -> xr.Dataset:
+    with path.open("rb") as stream:
+        return _from_arrays(scipy.io.loadmat(stream), path)
+
+
+def _write_csv(dataset: xr.Dataset, path: Path) -> None:
+    columns = [
+        name
+        for name, values in dataset.data_vars.items()
+        if values.dims in (("frame", "device"), ("frame",))
+    ]
+    table = dataset[columns].assign(
+        battery_end_j=dataset["battery_j"].isel(interval=-1), partial=bool(dataset.attrs["partial"])
+    )
+    table.to_dataframe(dim_order=["frame", "device"]).to_csv(path)
+
+
+_WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
+    ".nc": write_netcdf,
+    ".npz": _write_npz,
+    ".mat": _write_mat,
+    ".csv": _write_csv,
+}
+_READERS = {".nc": read_netcdf, ".npz": _read_npz, ".mat": _read_mat}

@@ -1,0 +1,77 @@
+"""A run's figures, for each device and in total."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from wpcnsim.base.errors import InputError
+from wpcnsim.results.variables import RATE
+
+_ENERGIES = ("harvested_hap_j", "harvested_recycled_j", "consumed_j", "lost_j")
+
+# The totals' units. Rates and energies are means over the frames, summed over the devices.
+TOTAL_UNITS = {
+    "sum_rate": RATE,
+    "lowest_rate": RATE,
+    "fairness": "1",
+    "outage_share": "1",
+    "infeasible_share": "1",
+    "fallback_share": "1",
+    "created_power_share": "1",
+    "harvested_j": "J",
+    **dict.fromkeys(_ENERGIES, "J"),
+    "hap_radiated_j": "J",
+    "brownouts": "1",
+    "lifetime_s": "s",
+    "solve_s": "s",
+}
+
+
+def require_frames(dataset: xr.Dataset) -> None:
+    if dataset.sizes["frame"] == 0:
+        raise InputError("the result has no frames yet")
+
+
+def device_table(dataset: xr.Dataset) -> pd.DataFrame:
+    """A row for each device. Rates and energies are means over the frames."""
+    require_frames(dataset)
+    browned_out = dataset["event_device"].values[dataset["event_kind"].values == "brownout"]
+    lowest_j = np.minimum(
+        dataset["battery_j"].values.min(axis=(0, 1)), dataset["battery_start_j"].values[0]
+    )
+    columns = {
+        "rate": dataset["rate"].values.mean(0),
+        "outage_share": dataset["outage"].values.mean(0),
+        **{name: dataset[name].values.mean(0) for name in _ENERGIES},
+        "lowest_battery_j": lowest_j,
+        "brownouts": np.bincount(browned_out, minlength=dataset.sizes["device"]),
+    }
+    return pd.DataFrame(columns).rename_axis("device")
+
+
+def totals(dataset: xr.Dataset) -> dict[str, float]:
+    """The figures that `TOTAL_UNITS` names."""
+    require_frames(dataset)
+    values = {name: variable.values for name, variable in dataset.variables.items()}
+    rate = values["rate"].mean(0)
+    energies = {name: values[name].mean(0).sum() for name in _ENERGIES}
+    brownouts_s = values["event_time_s"][values["event_kind"] == "brownout"]
+    figures = {
+        "sum_rate": rate.sum(),
+        "lowest_rate": rate.min(),
+        # Jain's index, which has no value if nothing was delivered.
+        "fairness": rate.sum() ** 2 / (len(rate) * (rate @ rate)) if rate @ rate else math.nan,
+        "outage_share": values["outage"].mean(),
+        "infeasible_share": values["planned_outage"].any(1).mean(),
+        "fallback_share": (values["status"] == "fallback").mean(),
+        "created_power_share": values["created_power"].mean(),
+        "harvested_j": energies["harvested_hap_j"] + energies["harvested_recycled_j"],
+        **energies,
+        "hap_radiated_j": values["hap_radiated_j"].mean(),
+        "brownouts": len(brownouts_s),
+        "lifetime_s": brownouts_s.min(initial=math.inf),
+        "solve_s": values["solve_s"].mean(),
+    }
+    return {name: float(figure) for name, figure in figures.items()}

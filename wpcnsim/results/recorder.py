@@ -1,0 +1,167 @@
+"""Collects a run's frames in arrays, and makes the dataset of them."""
+
+import functools
+import importlib.metadata
+import json
+import math
+import platform
+from array import array
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from wpcnsim.base.arrays import Floats
+from wpcnsim.base.memory import require_memory
+from wpcnsim.base.version import VERSION
+from wpcnsim.results.variables import FORMAT_VERSION, PLANS, RECORDED, VARIABLES
+from wpcnsim.scenario.files import scenario_text
+from wpcnsim.scenario.kinds import kind_of
+from wpcnsim.scenario.scenario import Scenario
+
+_RAGGED = ("interval", "iteration", "inner_step")
+_PACKAGES = ("numpy", "scipy", "simpy", "picos", "cvxopt", "numba", "networkx", "xarray")
+
+
+@functools.cache
+def package_versions() -> dict[str, str]:
+    """The versions that a result's numbers depend on."""
+    versions = {name: importlib.metadata.version(name) for name in _PACKAGES}
+    return {"wpcnsim": VERSION, "python": platform.python_version(), **versions}
+
+
+class Recorder:
+    """Arrays are allocated untouched, so memory is taken only as frames are written."""
+
+    def __init__(self, scenario: Scenario, **by_device: ArrayLike) -> None:
+        self._scenario, self._by_device = scenario, by_device
+        self._scenario_text = scenario_text(scenario)
+        self.names = [*RECORDED, *(PLANS if scenario.record.plans else ())]
+        sizes = scenario.sizes
+        self._lengths = dict.fromkeys(_RAGGED, 0) | {
+            "frame": scenario.frames,
+            "device": sizes.devices,
+            "element": sizes.elements,
+            "tx_row": sizes.tx_antennas,
+            "tx_column": sizes.tx_antennas,
+            "xy": 2,
+        }
+        self._require_memory(intervals=1)
+        self._arrays = {name: self._blank(name) for name in self.names}
+        self._flow_j = np.zeros((sizes.devices, sizes.devices))
+        self._events = array("d")  # (time, frame, device, powered) for each
+        self._lifetime_s = math.inf
+        self.frames = 0
+
+    @property
+    def complete(self) -> bool:
+        stopped = self._scenario.stop_at_brownout and self._lifetime_s < math.inf
+        return stopped or self.frames == self._scenario.frames
+
+    def add_frame(
+        self,
+        values: Mapping[str, Any],
+        switches: Sequence[tuple[float, int, bool]],
+        flow_j: Floats,
+    ) -> None:
+        """Keep one frame. `switches` are (time, device, now powered)."""
+        for name in self.names:
+            value, variable = values[name], VARIABLES[name]
+            if len(variable.dims) == 1 or variable.dims[1] not in _RAGGED:
+                self._arrays[name][self.frames] = value
+                continue
+            length = len(value)
+            if length > self._lengths[variable.dims[1]]:
+                self._lengthen(variable.dims[1], length)
+            row = self._arrays[name][self.frames]
+            row[:length] = value
+            if length < len(row):
+                row[length:] = value[-1] if name == "battery_j" else variable.padding
+        for time_s, device, powered in sorted(switches, key=lambda switch: switch[0]):
+            self._events.extend((time_s, self.frames, device, powered))
+            if not powered:
+                self._lifetime_s = min(self._lifetime_s, time_s)
+        self._flow_j, self.frames = self._flow_j + flow_j, self.frames + 1
+
+    def dataset(self) -> xr.Dataset:
+        """The finished frames. It shares their memory, which the recorder never writes again."""
+        values = {name: stored[: self.frames] for name, stored in self._arrays.items()}
+        values |= self._derived(values) | self._event_values()
+        variables = {}
+        for name, variable in VARIABLES.items():
+            if name in values:
+                notes = {"units": variable.units, "description": variable.meaning}
+                variables[name] = variable.dims, np.asarray(values[name], variable.dtype), notes
+        coords = {"frame": np.arange(self.frames), "device": np.arange(self._lengths["device"])}
+        return xr.Dataset(variables, coords, self._attributes())
+
+    def _derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        scenario = self._scenario
+        start_s = np.arange(self.frames) * scenario.frame.duration_s
+        return {
+            "consumed_j": values["radiated_j"] + values["circuit_j"],
+            "lost_j": values["overflow_j"] + values["leaked_j"] + values["charging_loss_j"],
+            "frame_start_s": start_s,
+            "time_s": start_s[:, None] + values["duration_s"].cumsum(1),
+            "recycled_flow_j": self._flow_j,
+            "hap_position_m": scenario.hap.position_m,
+            "ris_position_m": scenario.ris.position_m if scenario.ris.elements else [np.nan] * 2,
+            **self._by_device,
+        }
+
+    def _event_values(self) -> dict[str, Any]:
+        events = np.array(self._events).reshape(-1, 4)
+        time_s, frame, device, powered = events[events[:, 1] < self.frames].T
+        kind = np.where(powered, "restart", "brownout")
+        return {
+            "event_time_s": time_s,
+            "event_frame": frame,
+            "event_device": device,
+            "event_kind": kind,
+        }
+
+    def _attributes(self) -> dict[str, Any]:
+        scenario = self._scenario
+        return {
+            "format_version": FORMAT_VERSION,
+            "scenario": self._scenario_text,
+            "seed": scenario.seed,
+            "replication": scenario.replication,
+            "protocol": kind_of("protocol", type(scenario.protocol)).rpartition(":")[2],
+            "optimizer": kind_of("optimizer", type(scenario.optimizer)).rpartition(":")[2],
+            "frame_s": scenario.frame.duration_s,
+            "frames_requested": scenario.frames,
+            "partial": int(not self.complete),
+            "package_versions": json.dumps(package_versions()),
+        }
+
+    def _blank(self, name: str) -> NDArray[Any]:
+        variable = VARIABLES[name]
+        return np.zeros([self._lengths[dim] for dim in variable.dims], variable.dtype)
+
+    def _lengthen(self, dim: str, length: int) -> None:
+        if dim == "interval":
+            self._require_memory(length)
+        old_length, self._lengths[dim] = self._lengths[dim], length
+        longer = {name: self._blank(name) for name in self.names if dim in VARIABLES[name].dims}
+        for name, new in longer.items() if self.frames else ():
+            old = self._arrays[name][: self.frames]
+            new[: self.frames, :old_length] = old
+            padding = old[:, -1:] if name == "battery_j" else VARIABLES[name].padding
+            new[: self.frames, old_length:] = padding
+        self._arrays |= longer
+
+    def _require_memory(self, intervals: int) -> None:
+        lengths = self._lengths | {"interval": intervals}
+        needed_bytes = sum(
+            math.prod(lengths[dim] for dim in variable.dims) * np.dtype(variable.dtype).itemsize
+            for variable in map(VARIABLES.__getitem__, [*self.names, "consumed_j", "lost_j"])
+        )
+        plans = ", or set record.plans = false" if self._scenario.record.plans else ""
+        require_memory(
+            needed_bytes,
+            f"frames: recording {lengths['frame']:,} frames",
+            f"lower frames{plans}, or split the run into a sweep's replications",
+        )

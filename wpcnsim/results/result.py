@@ -1,0 +1,105 @@
+"""The result of a run."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from wpcnsim.base.errors import InputError
+from wpcnsim.base.parameters import suggestion
+from wpcnsim.physics.geometry import Positions, topology
+from wpcnsim.results.formats import read_dataset, write_dataset
+from wpcnsim.results.metrics import device_table, totals
+from wpcnsim.results.summary import headline, summary_html, summary_text
+from wpcnsim.scenario.files import stored_scenario
+from wpcnsim.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """One `xarray.Dataset`, with ways to read and keep it. `result["rate"]` is a variable."""
+
+    dataset: xr.Dataset
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        if name not in self.dataset:
+            mend = suggestion(name, map(str, self.dataset.data_vars))
+            raise KeyError(f"the result has no {name}; {mend} Plans need record.plans = true.")
+        return self.dataset[name]
+
+    def __repr__(self) -> str:
+        return f"<Result of {headline(self.dataset)}>"
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return summary_html(self.dataset)
+
+    @property
+    def frames(self) -> int:
+        """How many frames it holds."""
+        return self.dataset.sizes["frame"]
+
+    @property
+    def partial(self) -> bool:
+        """Whether the run was cut short."""
+        return bool(self.dataset.attrs["partial"])
+
+    @property
+    def sum_rate(self) -> float:
+        """The delivered sum rate, averaged over the frames, in bit/s/Hz."""
+        return self.totals()["sum_rate"]
+
+    def summary(self) -> str:
+        """The table that `wpcnsim run` prints."""
+        return summary_text(self.dataset)
+
+    def totals(self) -> dict[str, float]:
+        """The network's figures: `sum_rate`, `outage_share`, `lifetime_s` and others."""
+        return totals(self.dataset)
+
+    def devices(self) -> pd.DataFrame:
+        """A row for each device. Rates and energies are means over the frames."""
+        return device_table(self.dataset)
+
+    def events(self) -> pd.DataFrame:
+        """A row for each brown-out and restart, in order of time."""
+        columns = ("time_s", "frame", "device", "kind")
+        return pd.DataFrame({name: self[f"event_{name}"].values for name in columns})
+
+    def graph(self, frame: int = 0) -> nx.DiGraph:
+        """The topology in a frame. Edges into a device hold the whole run's `energy_j`."""
+        if frame not in range(self.frames):
+            raise InputError(f"there is no frame {frame}; the result has 0 to {self.frames - 1}")
+        ris_m = self["ris_position_m"].values
+        places = Positions(self["hap_position_m"].values, ris_m, self["position_m"].values[frame])
+        graph = topology(places, has_ris=bool(np.isfinite(ris_m).all()))
+        for device, energy_j in enumerate(self["harvested_hap_j"].values.sum(0).tolist()):
+            graph.edges["hap", device]["energy_j"] = energy_j
+        for (device, source), flow_j in np.ndenumerate(self["recycled_flow_j"].values):
+            if device != source:
+                graph.edges[source, device]["energy_j"] = float(flow_j)
+        return graph
+
+    def scenario(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Scenario:
+        """The stored scenario, to run again, with changes as `Scenario.replace` takes them.
+
+        This loads the classes that the scenario names, which runs their code.
+        """
+        return stored_scenario(self.dataset.attrs["scenario"], {**(changes or {}), **keys})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `.nc`, `.npz`, `.mat` or `.csv`. An earlier file stays whole if this fails."""
+        write_dataset(self.dataset, Path(path))
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Open a `.nc`, `.npz` or `.mat` result. This runs no code, and needs no user's class."""
+    return Result(read_dataset(Path(path)))

@@ -1,0 +1,84 @@
+"""A run's summary, as text and as HTML."""
+
+import html
+import math
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from wpcnsim.base.units import readable, readable_unit
+from wpcnsim.results.metrics import device_table, totals
+from wpcnsim.results.variables import RATE, STATUSES
+
+_FLOWS = {
+    "harvested_hap_j": "from HAP",
+    "harvested_recycled_j": "recycled",
+    "consumed_j": "consumed",
+    "lost_j": "lost",
+}
+
+
+def summary_text(dataset: xr.Dataset) -> str:
+    if dataset.sizes["frame"] == 0:
+        return headline(dataset)
+    return "\n".join([headline(dataset), "", _table(dataset).to_string(), "", *_notes(dataset)])
+
+
+def summary_html(dataset: xr.Dataset) -> str:
+    title = f"<p><b>{html.escape(headline(dataset))}</b></p>"
+    if dataset.sizes["frame"] == 0:
+        return title
+    notes = "<br>".join(map(html.escape, _notes(dataset)))
+    return f"{title}{_table(dataset).to_html()}<p>{notes}</p>"
+
+
+def headline(dataset: xr.Dataset) -> str:
+    attrs, frames = dataset.attrs, dataset.sizes["frame"]
+    played = f"{frames:,} frame{'' if frames == 1 else 's'}"
+    if attrs["partial"]:
+        played = f"PARTIAL, {frames:,} of {attrs['frames_requested']:,} frames"
+    return (
+        f"{attrs['protocol']} under {attrs['optimizer']}: {played} of "
+        f"{readable(attrs['frame_s'], 's')}, seed {attrs['seed']}"
+    )
+
+
+def _table(dataset: xr.Dataset) -> pd.DataFrame:
+    table = device_table(dataset)
+    lowest_j = table["lowest_battery_j"].min()
+    table.loc["all"] = table.sum()
+    table.loc["all", "outage_share"] /= dataset.sizes["device"]
+    table.loc["all", "lowest_battery_j"] = lowest_j
+    columns = {
+        ("rate", RATE): table["rate"].map("{:.3f}".format),
+        ("outage", "%"): (100 * table["outage_share"]).map("{:.1f}".format),
+    }
+    for name, title in _FLOWS.items():
+        unit, size = readable_unit(table[name].iloc[:-1].max(), "J")
+        columns[title, f"{unit}/frame"] = (table[name] / size).map("{:.2f}".format)
+    unit, size = readable_unit(table["lowest_battery_j"].max(), "J")
+    columns["lowest battery", unit] = (table["lowest_battery_j"] / size).map("{:.3f}".format)
+    shown = pd.DataFrame(columns).rename_axis(None)
+    shown.columns.names = ["device", None]
+    return shown
+
+
+def _notes(dataset: xr.Dataset) -> list[str]:
+    figures, status = totals(dataset), dataset["status"].values
+    counts = ", ".join(f"{np.count_nonzero(status == name):,} {name}" for name in STATUSES)
+    fairness = "" if math.isnan(figures["fairness"]) else f", fairness {figures['fairness']:.3f}"
+    notes = [
+        f"Sum rate {figures['sum_rate']:.3f} {RATE}{fairness}",
+        f"Frames: {counts}; planning took {readable(figures['solve_s'], 's')} a frame",
+    ]
+    if failed := int(dataset["failed_solves"].sum()):
+        notes.append(f"Failed solver calls: {failed:,}")
+    if figures["brownouts"]:
+        notes.append(
+            f"Brown-outs: {figures['brownouts']:,.0f}; "
+            f"lifetime until the first: {figures['lifetime_s']:.6g} s"
+        )
+    if created := int(dataset["created_power"].sum()):
+        notes.append(f"WARNING: channels delivered more power than was sent in {created:,} frames")
+    return notes

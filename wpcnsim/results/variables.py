@@ -1,0 +1,97 @@
+"""The variables of a result: their dimensions, units and meanings."""
+
+from typing import Any, NamedTuple
+
+FORMAT_VERSION = 1
+RATE = "bit/s/Hz"
+STATUSES = ("ok", "relaxed", "fallback")
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]
+    units: str
+    meaning: str
+    dtype: Any = float
+    padding: Any = 0  # past the end of a frame's intervals or iterations
+
+
+_FRAME = ("frame",)
+_DEVICE = ("frame", "device")
+_INTERVAL = ("frame", "interval")
+_BOTH = ("frame", "interval", "device")
+_NAN = float("nan")
+
+# What the network hands over for each frame.
+RECORDED = {
+    "rate": Variable(_DEVICE, RATE, "Delivered, over the frame."),
+    "outage": Variable(_DEVICE, "1", "Whether the delivered rate missed the minimum.", bool),
+    "planned_rate": Variable(_DEVICE, RATE, "The plan's rate, on the channels as estimated."),
+    "planned_outage": Variable(_DEVICE, "1", "Whether the plan gave the minimum up.", bool),
+    "asleep": Variable(_DEVICE, "1", "Whether the plan had the device sleep.", bool),
+    "harvested_hap_j": Variable(_DEVICE, "J", "The harvester's output, from the HAP."),
+    "harvested_recycled_j": Variable(_DEVICE, "J", "The harvester's output, from other devices."),
+    "radiated_j": Variable(_DEVICE, "J", "Sent on the uplink."),
+    "circuit_j": Variable(_DEVICE, "J", "Drawn by the circuits."),
+    "charging_loss_j": Variable(_DEVICE, "J", "Lost between the harvester and the store."),
+    "leaked_j": Variable(_DEVICE, "J", "Leaked from the store."),
+    "overflow_j": Variable(_DEVICE, "J", "Turned away by a full store."),
+    "battery_start_j": Variable(_DEVICE, "J", "The level at the frame's start."),
+    "battery_j": Variable(_BOTH, "J", "The level at the interval's end."),
+    "transmitting": Variable(_BOTH, "1", "Whether the device sent.", bool),
+    "duration_s": Variable(_INTERVAL, "s", "Shorter frames are padded with zero-length intervals."),
+    "slot": Variable(_INTERVAL, "1", "The interval's slot; -1 for padding.", "int16", -1),
+    "hap_radiated_j": Variable(_FRAME, "J", "Radiated by the HAP."),
+    "created_power": Variable(_FRAME, "1", "Whether more power arrived than was sent.", bool),
+    "status": Variable(
+        _FRAME,
+        "1",
+        "ok; relaxed (a minimum rate was given up); fallback (the solver failed).",
+        "U8",
+    ),
+    "solve_s": Variable(_FRAME, "s", "The scheduler's wall time."),
+    "reused": Variable(_FRAME, "1", "Whether the last plan was kept, its problem unchanged.", bool),
+    "stop_reason": Variable(_FRAME, "1", "direct, converged, iterations or failed.", "U10"),
+    "failed_solves": Variable(_FRAME, "1", "Solver calls that failed.", "int32"),
+    "objective_trace": Variable(
+        ("frame", "iteration"), RATE, "The optimiser's weighted sum rate; NaN pads.", float, _NAN
+    ),
+    "inner_trace": Variable(
+        ("frame", "inner_step"), RATE, "The objectives of its inner loops, joined.", float, _NAN
+    ),
+    "inner_iteration": Variable(
+        ("frame", "inner_step"), "1", "The iteration of each inner step, from 1; 0 pads.", "int32"
+    ),
+    "position_m": Variable(
+        ("frame", "device", "xy"), "m", "Where the device is; NaN if a channel file decides."
+    ),
+}
+
+# Kept when record.plans is true.
+PLANS = {
+    "hap_covariance_w": Variable(
+        ("frame", "interval", "tx_row", "tx_column"), "W", "The HAP's beam, as played.", complex
+    ),
+    "ris_phase_rad": Variable(("frame", "interval", "element"), "rad", "The phases, as played."),
+    "uplink_power_w": Variable(_BOTH, "W", "The uplink power, as played."),
+}
+
+# Worked out from the above, or held once for the run.
+DERIVED = {
+    "consumed_j": Variable(_DEVICE, "J", "Radio and circuits."),
+    "lost_j": Variable(_DEVICE, "J", "Overflow, leakage and charging loss."),
+    "frame_start_s": Variable(_FRAME, "s", "When the frame starts."),
+    "time_s": Variable(_INTERVAL, "s", "When the interval ends."),
+    "recycled_flow_j": Variable(("device", "source"), "J", "Recycled over the run, by its sender."),
+    "event_time_s": Variable(("event",), "s", "When a device turned off or on."),
+    "event_frame": Variable(("event",), "1", "The event's frame.", "int64"),
+    "event_device": Variable(("event",), "1", "The event's device.", "int64"),
+    "event_kind": Variable(("event",), "1", "brownout or restart.", "U8"),
+    "min_rate": Variable(("device",), RATE, "The scenario's minimum rate."),
+    "capacity_j": Variable(("device",), "J", "The store's capacity."),
+    "off_j": Variable(("device",), "J", "The level at which the device browns out."),
+    "on_j": Variable(("device",), "J", "The level from which it restarts."),
+    "hap_position_m": Variable(("xy",), "m", "Where the HAP is."),
+    "ris_position_m": Variable(("xy",), "m", "Where the RIS is; NaN if there is none."),
+}
+
+VARIABLES = RECORDED | PLANS | DERIVED

@@ -1,0 +1,94 @@
+"""Scenarios as TOML text."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from wpcnsim.base.errors import InputError
+from wpcnsim.base.parameters import settings_of
+from wpcnsim.base.text import read_text
+from wpcnsim.scenario.kinds import BASES, kind_of
+from wpcnsim.scenario.scenario import SECTIONS, Scenario, assemble
+
+_UNRECORDED = "unrecorded_python_object"
+
+
+def load_scenario(
+    path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read a scenario file. One that names a class of its own runs that code.
+
+    `changes` are applied as by `Scenario.replace`. Paths in the file are relative to the file, and
+    paths among the changes to the working folder.
+    """
+    path = Path(path)
+    return assemble(read_keys(path), changes or {}, path.absolute().parent, Path.cwd())
+
+
+def read_keys(path: Path) -> dict[str, Any]:
+    """A file's keys, unchecked."""
+    return parse_keys(read_text(path), str(path))
+
+
+def parse_keys(text: str, source: str) -> dict[str, Any]:
+    """The keys of some TOML text, unchecked. `source` names it in errors."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{source} is not valid TOML: {error}") from None
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """The key and the value of "section.key=value". Text needs no quotes."""
+    key, equals, text = setting.partition("=")
+    if not equals:
+        raise InputError(f"--set {setting}: write it as section.key=value")
+    try:
+        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), text.strip()
+
+
+def scenario_keys(scenario: Scenario) -> dict[str, Any]:
+    """Every key of a scenario as plain data, with defaults filled in and paths absolute."""
+    keys = {}
+    for name, value in vars(scenario).items():
+        if name in SECTIONS:
+            kind = {"kind": kind_of(name, type(value))} if name in BASES else {}
+            value = kind | settings_of(value)
+        keys[name] = _plain(value)
+    return keys
+
+
+def scenario_text(scenario: Scenario) -> str:
+    """The scenario as a TOML file."""
+    return tomli_w.dumps(scenario_keys(scenario))
+
+
+def stored_scenario(text: str, changes: Mapping[str, Any]) -> Scenario:
+    """The scenario that `scenario_text` wrote."""
+    scenario = assemble(parse_keys(text, "the stored scenario"), changes, Path.cwd())
+    for section, keys in scenario_keys(scenario).items():
+        if _UNRECORDED in repr(keys) and section not in changes:
+            raise InputError(
+                f"{section}: a parameter was a Python object, which a result cannot store; "
+                f"pass the {section} again"
+            )
+    return scenario
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+        return {key: _plain(entry) for key, entry in value.items() if entry is not None}
+    if isinstance(value, list | tuple | range):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, Path):
+        return str(value.absolute())
+    return value if isinstance(value, bool | int | float | str) else {_UNRECORDED: repr(value)}

@@ -1,0 +1,126 @@
+"""From a section's `kind` to its class, and back."""
+
+import hashlib
+import importlib
+import inspect
+import sys
+import types
+from pathlib import Path
+from typing import Any
+
+from wpcnsim.base.errors import InputError
+from wpcnsim.base.parameters import normal_name, suggestion
+from wpcnsim.physics.channels.model import ChannelModel
+from wpcnsim.physics.harvesters.model import Harvester
+from wpcnsim.physics.storage import Storage
+from wpcnsim.planning.optimizer import Optimizer
+from wpcnsim.planning.policies import Policy
+from wpcnsim.planning.protocol import Protocol
+
+BASES: dict[str, type] = {
+    "harvester": Harvester,
+    "battery": Storage,
+    "channel": ChannelModel,
+    "protocol": Protocol,
+    "optimizer": Optimizer,
+    "policy": Policy,
+}
+
+# The default comes first. Classes are named, not imported, so a run loads only the solver it uses.
+BUILT_IN = {
+    "harvester": {
+        "piecewise_linear": "wpcnsim.physics.harvesters.analytic:PiecewiseLinear",
+        "logistic": "wpcnsim.physics.harvesters.analytic:Logistic",
+        "table": "wpcnsim.physics.harvesters.table:HarvesterTable",
+    },
+    "battery": {
+        "battery": "wpcnsim.physics.storage:Battery",
+        "supercapacitor": "wpcnsim.physics.storage:Supercapacitor",
+    },
+    "channel": {
+        "rayleigh": "wpcnsim.physics.channels.fading:Rayleigh",
+        "rician": "wpcnsim.physics.channels.fading:Rician",
+        "file": "wpcnsim.physics.channels.file:ChannelFile",
+    },
+    "protocol": {
+        "user_switching": "wpcnsim.protocols.user_switching:UserSwitching",
+        "group_switching": "wpcnsim.protocols.group_switching:GroupSwitching",
+        "harvest_then_transmit": "wpcnsim.protocols.harvest_then_transmit:HarvestThenTransmit",
+    },
+    "optimizer": {
+        "ao": "wpcnsim.optimizers.ao.optimizer:AlternatingOptimizer",
+        "joint": "wpcnsim.optimizers.joint.optimizer:JointOptimizer",
+        "published": "wpcnsim.optimizers.published.optimizer:PublishedOptimizer",
+        "equal": "wpcnsim.optimizers.equal:Equal",
+    },
+    "policy": {
+        "periodic": "wpcnsim.planning.policies:Periodic",
+        "saving": "wpcnsim.planning.policies:Saving",
+        "proportional_fair": "wpcnsim.planning.policies:ProportionalFair",
+    },
+}
+
+PLUGIN_PREFIX = "_wpcnsim_plugin_"
+
+
+def default_kind(section: str) -> str:
+    return next(iter(BUILT_IN[section]))
+
+
+def class_of(section: str, kind: object, folder: Path) -> type[Any]:
+    """The class that a kind names. A user's kind runs the user's code."""
+    found = _load(section, kind, folder) if isinstance(kind, str) else kind
+    base = BASES[section]
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise InputError(
+            f"{section}.kind: {kind!r} is no subclass of wpcnsim.{base.__name__}; "
+            f"name one, or one of {', '.join(BUILT_IN[section])}"
+        )
+    if inspect.isabstract(found):
+        missing = ", ".join(sorted(vars(found)["__abstractmethods__"]))
+        raise InputError(f"{section}.kind: {found.__name__} must define the method {missing}")
+    return found
+
+
+def kind_of(section: str, cls: type) -> str:
+    """The kind that names a class."""
+    if cls.__module__.startswith(PLUGIN_PREFIX) and cls.__module__ in sys.modules:
+        return f"{sys.modules[cls.__module__].__file__}:{cls.__qualname__}"
+    name = f"{cls.__module__}:{cls.__qualname__}"
+    return next((kind for kind, target in BUILT_IN[section].items() if target == name), name)
+
+
+def _load(section: str, kind: str, folder: Path) -> object:
+    where, _, name = BUILT_IN[section].get(normal_name(kind), kind.strip()).rpartition(":")
+    if not where:
+        mend = suggestion(normal_name(kind), BUILT_IN[section])
+        raise InputError(
+            f"{section}.kind: unknown kind {kind!r}; {mend} (your own class is my_file.py:MyClass)"
+        )
+    try:
+        is_file = where.lower().endswith(".py")
+        module = _run_file(folder / where) if is_file else importlib.import_module(where)
+    except Exception as error:
+        cause = error.strerror if isinstance(error, OSError) else f"{type(error).__name__}: {error}"
+        raise InputError(f"{section}.kind: cannot load {where}: {cause}") from error
+    if not hasattr(module, name):
+        classes = [key for key, value in vars(module).items() if isinstance(value, type)]
+        raise InputError(f"{section}.kind: {where} has no {name}; {suggestion(name, classes)}")
+    return getattr(module, name)
+
+
+def _run_file(path: Path) -> types.ModuleType:
+    """Run a file as a module, once for each content, so that an edit is never missed."""
+    path = path.resolve()
+    source = path.read_bytes()
+    name = PLUGIN_PREFIX + hashlib.sha256(bytes(path) + source).hexdigest()[:16]
+    if name not in sys.modules:
+        module = types.ModuleType(name)
+        module.__file__ = str(path)
+        sys.modules[name] = module  # dataclasses look their module up while it runs
+        try:
+            exec(compile(source, path, "exec"), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]

@@ -1,0 +1,244 @@
+"""The description of a run."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from wpcnsim.base.errors import InputError
+from wpcnsim.base.parameters import (
+    Parameterized,
+    build,
+    device_lists,
+    normal_name,
+    parameters_of,
+    settings_of,
+    suggestion,
+)
+from wpcnsim.physics.channels.model import ChannelModel
+from wpcnsim.physics.harvesters.model import Harvester
+from wpcnsim.physics.links import Sizes
+from wpcnsim.physics.storage import Storage
+from wpcnsim.planning.optimizer import Optimizer
+from wpcnsim.planning.policies import Policy
+from wpcnsim.planning.protocol import Protocol
+from wpcnsim.scenario.kinds import BASES, class_of, default_kind
+from wpcnsim.scenario.sections import (
+    DeviceSettings,
+    FrameSettings,
+    HapSettings,
+    RecordSettings,
+    RisSettings,
+)
+
+MAX_FRAMES = 100_000_000
+_DEFAULT_DEVICES = 8
+
+PLAIN_SECTIONS: dict[str, type] = {
+    "frame": FrameSettings,
+    "hap": HapSettings,
+    "ris": RisSettings,
+    "devices": DeviceSettings,
+    "record": RecordSettings,
+}
+SECTIONS = (*PLAIN_SECTIONS, *BASES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSettings(Parameterized):
+    """The keys that stand before any section."""
+
+    frames: Annotated[int, Field(ge=1, le=MAX_FRAMES), "How many frames to simulate."] = 5
+    seed: Annotated[int, Field(ge=0, lt=2**63), "Sets all positions and fading."] = 0
+    replication: Annotated[
+        int, Field(ge=0, lt=2**32), "Picks one of the seed's independent draws."
+    ] = 0
+    stop_at_brownout: Annotated[
+        bool, "Whether to end the run with the frame of the first brown-out."
+    ] = False
+
+
+@dataclass(frozen=True, init=False)
+class Scenario:
+    """All that decides a run. It never changes: `replace` makes another.
+
+    The arguments are the keys of a scenario file. A section is a dict of its keys; a pluggable one
+    may also be a kind or an object:
+
+        Scenario(frames=20, hap={"max_power_dbm": 40}, optimizer="joint", protocol=MyProtocol())
+    """
+
+    frames: int
+    seed: int
+    replication: int
+    stop_at_brownout: bool
+    frame: FrameSettings
+    hap: HapSettings
+    ris: RisSettings
+    devices: DeviceSettings
+    record: RecordSettings
+    harvester: Harvester
+    battery: Storage
+    channel: ChannelModel
+    protocol: Protocol
+    optimizer: Optimizer
+    policy: Policy
+
+    def __init__(self, **keys: Any) -> None:
+        vars(self).update(vars(assemble(keys, {}, Path.cwd())))
+
+    @property
+    def sizes(self) -> Sizes:
+        """The numbers of devices, antennas and elements."""
+        return _sizes(vars(self))
+
+    def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> "Scenario":
+        """A copy with some keys changed: `replace({"ris.elements": 32}, optimizer="joint")`.
+
+        A dict changes the keys that it names. A new kind keeps the keys that it also takes.
+        """
+        return assemble(vars(self), {**(changes or {}), **keys}, Path.cwd())
+
+
+def assemble(
+    keys: Mapping[str, Any],
+    changes: Mapping[str, Any],
+    folder: Path,
+    changes_folder: Path | None = None,
+) -> Scenario:
+    """The scenario of `keys` with `changes` on top, or one `InputError` with all their problems.
+
+    Paths are relative to `folder`, and those among the changes to `changes_folder` if it is given.
+    """
+    problems: list[str] = []
+    base, changed = _by_section(keys, problems), _by_section(changes, problems)
+    parts: dict[str, Any] = {}
+    for section in ("", *SECTIONS):
+        try:
+            parts[section] = _section(
+                section, base.get(section, {}), changed.get(section, {}), folder, changes_folder
+            )
+        except InputError as error:
+            problems += error.args
+    problems += _conflicts(parts)
+    if problems:
+        raise InputError(*problems)
+    scenario = object.__new__(Scenario)
+    vars(scenario).update(settings_of(parts.pop("")), **parts)
+    return scenario
+
+
+def _by_section(keys: Mapping[str, Any], problems: list[str]) -> dict[str, Any]:
+    """Each section's object or its dict of keys, with dotted keys undone. "" is the top level."""
+    sections: dict[str, Any] = {}
+    for written, value in keys.items():
+        head, dot, rest = written.partition(".")
+        section = normal_name(head)
+        if section in parameters_of(RunSettings) and not dot:
+            section, value = "", {section: value}
+        elif section not in SECTIONS:
+            problems.append(f"{written}: unknown key; {_mend(written)}")
+            continue
+        elif dot:
+            value = {rest: value}
+        elif section in BASES and isinstance(value, str | type):
+            value = {"kind": value}
+        if isinstance(value, BASES.get(section) or PLAIN_SECTIONS.get(section, RunSettings)):
+            sections[section] = value
+        elif not isinstance(value, Mapping):
+            needs = f"a {BASES[section].__name__} or " if section in BASES else ""
+            problems.append(f"{section}: should be {needs}a [{section}] section, not {value!r:.60}")
+        else:
+            merged = sections[section] = _keys_of(section, sections.get(section, {}))
+            for key, entry in value.items():
+                name = normal_name(str(key))
+                if name in merged and not isinstance(keys.get(section), Parameterized):
+                    problems.append(f"{section}.{name}: given twice; keep one".lstrip("."))
+                merged[name] = entry
+    return sections
+
+
+def _mend(written: str) -> str:
+    if normal_name(written).split(".")[0] == "sweep":
+        return "a scenario with a [sweep] section is a study: run it with `wpcnsim sweep`"
+    dotted = [f"{name}.{key}" for name, cls in PLAIN_SECTIONS.items() for key in parameters_of(cls)]
+    homes = [key for key in dotted if key.endswith(f".{normal_name(written)}")]
+    if homes:
+        return f"did you mean {' or '.join(homes)}?"
+    return suggestion(normal_name(written).split(".")[0], [*parameters_of(RunSettings), *SECTIONS])
+
+
+def _keys_of(section: str, part: Any) -> dict[str, Any]:
+    if not isinstance(part, Parameterized):
+        return dict(part)
+    settings = {normal_name(key): value for key, value in settings_of(part).items()}
+    return {"kind": type(part), **settings} if section in BASES else settings
+
+
+def _section(section: str, base: Any, changes: Any, folder: Path, other: Path | None) -> Any:
+    if isinstance(changes, Parameterized):
+        return changes
+    if isinstance(base, Parameterized) and not changes:
+        return base
+    values, changes, other = _keys_of(section, base), dict(changes), other or folder
+    cls = PLAIN_SECTIONS.get(section, RunSettings)
+    if section in BASES:
+        kind = values.pop("kind", default_kind(section))
+        if "kind" in changes:
+            cls = class_of(section, changes.pop("kind"), other)
+            values = _carried_over(section, values, kind, cls, folder)
+        else:
+            cls = class_of(section, kind, folder)
+    for name, parameter in parameters_of(cls).items():
+        given = changes.get(name)
+        if isinstance(given, str | os.PathLike) and parameter.is_path:
+            changes[name] = other / Path(given).expanduser()
+    try:
+        return build(cls, values | changes, folder)
+    except InputError:
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"{section}: {cls.__name__} refused its keys: {cause}") from error
+
+
+def _carried_over(
+    section: str, values: dict[str, Any], old_kind: object, new: type, folder: Path
+) -> dict[str, Any]:
+    """The keys without those that only the old kind takes. A misspelt key stays, to be reported."""
+    try:
+        old_keys = set(map(normal_name, parameters_of(class_of(section, old_kind, folder))))
+    except InputError:
+        old_keys = set(values)
+    outdated = old_keys - set(map(normal_name, parameters_of(new)))
+    return {key: value for key, value in values.items() if key not in outdated}
+
+
+def _sizes(parts: Mapping[str, Any]) -> Sizes:
+    hap = parts["hap"]
+    return Sizes(_count(parts["devices"]), hap.tx_antennas, hap.rx_antennas, parts["ris"].elements)
+
+
+def _count(devices: DeviceSettings) -> int:
+    return devices.count or len(devices.positions_m or ()) or _DEFAULT_DEVICES
+
+
+def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
+    """Problems between sections, among those that are valid alone."""
+    if "devices" not in parts:
+        return
+    count = _count(parts["devices"])
+    for section, part in parts.items():
+        for name, values in device_lists(part).items():
+            if len(values) != count:
+                yield (
+                    f"{section}.{name}: lists {len(values)} values for {count} devices; "
+                    "give one value, or one for each device"
+                )
+    protocol = parts.get("protocol")
+    if protocol is not None and count < protocol.min_devices:
+        name = type(protocol).__name__
+        yield f"devices.count: {name} needs at least {protocol.min_devices} devices, not {count}"

@@ -1,0 +1,118 @@
+"""The sections of a scenario that are plain settings."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from wpcnsim.base.parameters import NOT_NEGATIVE, POWER_DBM, Parameterized, PerDevice
+
+MAX_DEVICES = 512
+MAX_ANTENNAS = 512
+MAX_ELEMENTS = 16_384
+
+_ANTENNAS = Field(ge=1, le=MAX_ANTENNAS)
+_Coordinate = Annotated[float, Field(ge=-1e7, le=1e7)]
+_Point = tuple[_Coordinate, _Coordinate]
+_Time = Annotated[float, Field(ge=0)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrameSettings(Parameterized):
+    """The coherence frame."""
+
+    _section: ClassVar[str] = "frame"
+
+    duration_s: Annotated[float, Field(ge=1e-9, le=1e9), "How long the channels hold."] = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class HapSettings(Parameterized):
+    """The full-duplex access point."""
+
+    _section: ClassVar[str] = "hap"
+
+    tx_antennas: Annotated[int, _ANTENNAS, "Antennas that send energy."] = 8
+    rx_antennas: Annotated[int, _ANTENNAS, "Antennas that receive data."] = 8
+    max_power_dbm: Annotated[float, POWER_DBM, "The limit on the radiated power."] = 35.0
+    noise_dbm: Annotated[
+        float, Field(ge=-200, le=100), "Thermal noise at each receive antenna."
+    ] = -80.0
+    loopback_gain_db: Annotated[
+        float, Field(le=0), "Gain from its transmitter to its receiver."
+    ] = -55.0
+    cancellation_db: Annotated[
+        float, Field(le=0), "What cancellation leaves of that; -inf is perfect."
+    ] = -60.0
+    position_m: Annotated[_Point, "Its (x, y)."] = (0.0, 0.0)
+    blackouts_s: Annotated[
+        tuple[tuple[_Time, _Time], ...], "Spans [start, end] in which it radiates nothing."
+    ] = ()
+
+    def _conflicts(self) -> Iterator[str]:
+        times_s = [time_s for span in self.blackouts_s for time_s in span]
+        if times_s != sorted(times_s):
+            yield "hap.blackouts_s: list the spans as [start, end], in order and without overlap"
+
+
+@dataclass(frozen=True, kw_only=True)
+class RisSettings(Parameterized):
+    """The reflecting surface."""
+
+    _section: ClassVar[str] = "ris"
+
+    elements: Annotated[int, Field(ge=0, le=MAX_ELEMENTS), "Its elements; 0 is no RIS."] = 8
+    phase_bits: Annotated[int, Field(ge=0, le=16), "Bits of each phase; 0 is continuous."] = 0
+    reflection_loss_db: Annotated[
+        float, Field(ge=0), "Power lost on reflection, as a positive number."
+    ] = 0.0
+    position_m: Annotated[_Point, "Its (x, y)."] = (10.0, 2.5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeviceSettings(Parameterized):
+    """The devices."""
+
+    _section: ClassVar[str] = "devices"
+
+    count: Annotated[
+        int | None,
+        Field(ge=1, le=MAX_DEVICES),
+        "How many; by default 8, or as many as positions_m lists.",
+    ] = None
+    min_rate: Annotated[
+        PerDevice, Field(ge=0, le=1e3), "The least rate over a frame, in bit/s/Hz."
+    ] = 0.25
+    weight: Annotated[PerDevice, NOT_NEGATIVE, "A factor on its rate in the objective."] = 1.0
+    active_power_dbm: Annotated[PerDevice, POWER_DBM, "Its circuit while it sends."] = -25.0
+    passive_power_dbm: Annotated[PerDevice, POWER_DBM, "Its circuit while it harvests."] = -25.0
+    center_m: Annotated[_Point, "The centre of the disc in which devices are drawn."] = (10.0, 0.0)
+    radius_m: Annotated[float, Field(ge=0, le=1e7), "The disc's radius."] = 3.0
+    positions_m: Annotated[
+        tuple[_Point, ...] | None, "Each device's [x, y], in place of the disc."
+    ] = None
+    new_drop_each_frame: Annotated[bool, "Whether positions are drawn anew for each frame."] = False
+
+    def _conflicts(self) -> Iterator[str]:
+        if self.positions_m is None:
+            return
+        listed = len(self.positions_m)
+        if not 1 <= listed <= MAX_DEVICES:
+            yield f"devices.positions_m: lists {listed} positions; list 1 to {MAX_DEVICES}"
+        elif self.count not in (None, listed):
+            yield (
+                f"devices.positions_m: lists {listed} positions for devices.count = {self.count}; "
+                "list one for each device"
+            )
+        if self.new_drop_each_frame:
+            yield "devices.new_drop_each_frame: listed positions_m cannot be drawn; remove one"
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordSettings(Parameterized):
+    """What the result keeps beyond the usual."""
+
+    _section: ClassVar[str] = "record"
+
+    plans: Annotated[bool, "Whether to keep the covariances, phases and powers as played."] = False
