@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from wpcnsim.network.running import run as run
     from wpcnsim.network.simulation import Simulation as Simulation
     from wpcnsim.optimizers.equal import Equal as Equal
+    from wpcnsim.optimizers.joint.optimizer import JointOptimizer as JointOptimizer
     from wpcnsim.physics.channels.fading import Rayleigh as Rayleigh
     from wpcnsim.physics.channels.fading import Rician as Rician
     from wpcnsim.physics.channels.file import ChannelFile as ChannelFile
@@ -69,6 +70,7 @@ _EXPORTS = {
     "network.running": ["run"],
     "network.simulation": ["Simulation"],
     "optimizers.equal": ["Equal"],
+    "optimizers.joint.optimizer": ["JointOptimizer"],
     "physics.channels.fading": ["Rayleigh", "Rician"],
     "physics.channels.file": ["ChannelFile"],
     "physics.channels.model": ["ChannelModel", "Site"],

@@ -1,0 +1,1 @@
+"""The `ao` optimiser: alternating convex blocks, in PICOS."""

@@ -1,0 +1,1 @@
+"""The `joint` optimiser: all variables at once, by an augmented Lagrangian."""

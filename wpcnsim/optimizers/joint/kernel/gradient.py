@@ -1,0 +1,208 @@
+"""The gradient of Σ price · total, by going back through the steps of `model`."""
+
+import math
+
+from wpcnsim.base.arrays import Floats
+from wpcnsim.optimizers.joint.kernel.algebra import (
+    add,
+    add_conjugate,
+    clear,
+    inner,
+    power_of,
+    scaled,
+)
+from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
+from wpcnsim.optimizers.joint.kernel.data import (
+    DEMAND,
+    DRAIN,
+    RATE,
+    SUPPLY,
+    Adjoints,
+    Network,
+    Signals,
+    Task,
+)
+from wpcnsim.optimizers.joint.kernel.model import BITS_PER_NAT, idle_drain, noise_floor, radiates
+
+
+@compiled
+def differentiate(
+    network: Network,
+    task: Task,
+    point: Floats,
+    signals: Signals,
+    price: Floats,
+    back: Adjoints,
+    gradient: Floats,
+) -> None:
+    """Fill in `gradient`. `signals` must be those of `point`, and `price` is shaped like totals."""
+    for setting in range(len(back.torque)):
+        clear(back.torque[setting])
+    for i in range(len(task.hap_on)):
+        _reset(back, task.beam_rank + signals.sender_count[i])
+        tally_back(network, signals, price, back, i)
+        hap_w_back = harvest_back(network, task, signals, price, back, i)
+        decode_back(signals, price, back, i)
+        hap_w_back += receive_back(network, task, signals, back, i)
+        reflect_back(network, task, signals, back, i)
+        beams_back(signals, back, gradient, i)
+        powers_back(network, task, point, signals, back, hap_w_back, gradient, i)
+    reflections_back(signals, back, gradient)
+    fractions_back(task, signals, back, gradient)
+
+
+@inlined
+def _reset(back: Adjoints, sources: int) -> None:
+    for source in range(sources):
+        clear(back.wave[source])
+    for b in range(len(back.beam)):
+        clear(back.beam[b])
+
+
+@inlined
+def tally_back(network: Network, signals: Signals, price: Floats, back: Adjoints, i: int) -> None:
+    fraction, per_time = signals.fraction[i], 0.0
+    for s in range(signals.sender_count[i]):
+        device, power_w = signals.senders[i, s], signals.power_w[i, s]
+        spending = price[DEMAND, device] + price[DRAIN, device]
+        per_time += price[RATE, device] * signals.efficiency[i, s]
+        per_time += spending * (power_w + network.sending_w[device])
+        back.log_power[s] = spending * fraction * power_w
+    for h in range(signals.harvester_count[i]):
+        device, stored_w = signals.harvesters[i, h], signals.stored_w[i, h]
+        idle_w = network.idle_w[device]
+        per_time += price[SUPPLY, device] * stored_w + price[DEMAND, device] * idle_w
+        if price[DRAIN, device] != 0:
+            per_time += price[DRAIN, device] * idle_drain(idle_w, stored_w)[0]
+    back.log_fraction[i] = fraction * per_time
+
+
+@inlined
+def harvest_back(
+    network: Network, task: Task, signals: Signals, price: Floats, back: Adjoints, i: int
+) -> float:
+    """Returns the derivative against the HAP's power."""
+    rank, hap_w_back = task.beam_rank, 0.0
+    for h in range(signals.harvester_count[i]):
+        device = signals.harvesters[i, h]
+        per_stored = price[SUPPLY, device]
+        if price[DRAIN, device] != 0:
+            relief = idle_drain(network.idle_w[device], signals.stored_w[i, h])[1]
+            per_stored -= price[DRAIN, device] * relief
+        per_received = signals.fraction[i] * per_stored * signals.stored_slope[i, h]
+        if per_received == 0:
+            continue
+        from_ris = network.ris_to_device[device]
+        for b in range(rank):
+            hap_w_back += per_received * power_of(signals.arriving[i, h, b])
+            pull = scaled(2 * per_received * signals.hap_w[i], signals.arriving[i, h, b])
+            add_conjugate(back.beam[b], pull, network.hap_to_device[device])
+            add_conjugate(back.wave[b], pull, from_ris)
+        for s in range(signals.sender_count[i] if network.recycling else 0):
+            per_gain, side = per_received * signals.power_w[i, s], signals.arriving[i, h, rank + s]
+            back.log_power[s] += per_gain * power_of(side)
+            add_conjugate(back.wave[rank + s], scaled(2 * per_gain, side), from_ris)
+    back.beam_pull[i] = hap_w_back * signals.hap_w[i]
+    return hap_w_back
+
+
+@inlined
+def decode_back(signals: Signals, price: Floats, back: Adjoints, i: int) -> None:
+    """With E the error, the priced rates change by tr(E·diag(price/E_ss)·E · d(UᴴU))."""
+    count, error = signals.sender_count[i], signals.error[i]
+    for row in range(count):
+        clear(back.gram[row])
+    for s in range(count):
+        per_nat = BITS_PER_NAT * signals.fraction[i] * price[RATE, signals.senders[i, s]]
+        for row in range(count):
+            factor = scaled(per_nat / error[s, s].real, error[row, s])
+            add(back.gram[row, :count], factor, error[s])
+
+
+@inlined
+def receive_back(network: Network, task: Task, signals: Signals, back: Adjoints, i: int) -> float:
+    """Returns the derivative against the HAP's power, through its self-interference."""
+    floor, log_floor_back = noise_floor(network, signals, i), 0.0
+    for s in range(signals.sender_count[i]):
+        clear(back.uplink)
+        for other in range(signals.sender_count[i]):
+            add(back.uplink, back.gram[other, s], signals.uplink[i, other])
+        log_snr_back = inner(signals.uplink[i, s], back.uplink).real
+        back.log_power[s] += log_snr_back
+        log_floor_back -= log_snr_back
+        strength = 2 * math.sqrt(signals.power_w[i, s] / floor)
+        for m in range(len(back.uplink)):
+            pull = scaled(strength, back.uplink[m])
+            add_conjugate(back.wave[task.beam_rank + s], pull, network.ris_to_hap[m])
+    return log_floor_back * network.self_interference_per_w / floor
+
+
+@inlined
+def reflect_back(network: Network, task: Task, signals: Signals, back: Adjoints, i: int) -> None:
+    torque, reflection = back.torque[task.setting_of[i]], signals.reflection[task.setting_of[i]]
+    for source in range(task.beam_rank + signals.sender_count[i]):
+        pull, wave = back.wave[source], signals.wave[i, source]
+        for n in range(len(torque)):
+            torque[n] += pull[n] * wave[n].conjugate()
+    for b in range(task.beam_rank):
+        pull = back.wave[b]
+        for n in range(len(pull)):
+            pull[n] *= reflection[n].conjugate()
+        for m in range(len(network.hap_to_ris)):
+            back.beam[b, m] += inner(network.hap_to_ris[m], pull)
+
+
+@inlined
+def beams_back(signals: Signals, back: Adjoints, gradient: Floats, i: int) -> None:
+    """The norm is divided out, so the pull along the beams themselves does nothing."""
+    rank, antennas = back.beam.shape
+    factor_back = gradient[signals.at.beam + 2 * i * rank * antennas :]
+    along, reciprocal = 2 * back.beam_pull[i], 1 / signals.beam_norm[i]
+    for b in range(rank):
+        for m in range(antennas):
+            across = scaled(reciprocal, back.beam[b, m] - scaled(along, signals.beam[i, b, m]))
+            n = 2 * (b * antennas + m)
+            factor_back[n], factor_back[n + 1] = across.real, across.imag
+
+
+@inlined
+def powers_back(
+    network: Network,
+    task: Task,
+    point: Floats,
+    signals: Signals,
+    back: Adjoints,
+    hap_w_back: float,
+    gradient: Floats,
+    i: int,
+) -> None:
+    level, devices = signals.at.level + i, len(task.awake)
+    back.level_pull[i] = hap_w_back * network.max_power_w if radiates(task, signals, i) else 0.0
+    gradient[level] = back.level_pull[i] * math.sin(2 * point[level])
+    energy_back = gradient[signals.at.energy + i * devices : signals.at.energy + (i + 1) * devices]
+    clear(energy_back)
+    for s in range(signals.sender_count[i]):
+        energy_back[signals.senders[i, s]] = back.log_power[s]
+        back.log_fraction[i] -= back.log_power[s]
+
+
+@inlined
+def reflections_back(signals: Signals, back: Adjoints, gradient: Floats) -> None:
+    settings, elements = back.torque.shape
+    for setting in range(settings):
+        for n in range(elements):
+            gradient[signals.at.phase + setting * elements + n] = back.torque[setting, n].imag
+
+
+@inlined
+def fractions_back(task: Task, signals: Signals, back: Adjoints, gradient: Floats) -> None:
+    free_time, total = 0.0, 0.0
+    for i in range(len(signals.fraction)):
+        if task.fixed_fraction[i] == 0:
+            free_time += signals.fraction[i]
+            total += back.log_fraction[i]
+    for i in range(len(signals.fraction)):
+        if task.fixed_fraction[i] == 0:
+            gradient[i] = back.log_fraction[i] - total * signals.fraction[i] / free_time
+        else:
+            gradient[i] = 0.0

@@ -1,0 +1,200 @@
+"""From a point to each device's rate and energies. `gradient` undoes these steps in reverse.
+
+`i` is an interval, `s` a sender in it, and `h` a harvester in it.
+"""
+
+import math
+
+from wpcnsim.base.arrays import Floats
+from wpcnsim.optimizers.joint.kernel.algebra import add, clear, dot, inner, invert, power_of, scaled
+from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
+from wpcnsim.optimizers.joint.kernel.data import (
+    DEMAND,
+    DRAIN,
+    RATE,
+    SUPPLY,
+    Network,
+    Signals,
+    Task,
+)
+
+BITS_PER_NAT = 1 / math.log(2)
+# The grid of the charging curves' table, in ln(watts).
+TABLE_START, TABLE_STEP, TABLE_POINTS = math.log(1e-12), 0.004, 8060
+_DRAIN_ROUNDING = 0.1  # of the idle power
+
+
+@compiled
+def evaluate(network: Network, task: Task, point: Floats, smoothing: int, signals: Signals) -> None:
+    """Fill in `signals`, and last its totals."""
+    set_fractions(task, point, signals)
+    set_reflections(point, signals)
+    for row in range(len(signals.totals)):
+        clear(signals.totals[row])
+    for i in range(len(task.hap_on)):
+        set_powers(network, task, point, signals, i)
+        set_beams(point, signals, i)
+        reflect(network, task, signals, i)
+        harvest(network, task, smoothing, signals, i)
+        receive(network, task, signals, i)
+        decode(signals, i)
+        tally(network, signals, i)
+
+
+@inlined
+def set_fractions(task: Task, point: Floats, signals: Signals) -> None:
+    """A softmax shares out the time that the fixed intervals leave."""
+    fixed, fraction = task.fixed_fraction, signals.fraction
+    highest, free_time, total = -math.inf, 1.0, 0.0
+    for i in range(len(fixed)):
+        free_time -= fixed[i]
+        if fixed[i] == 0:
+            highest = max(highest, point[i])
+    for i in range(len(fixed)):
+        if fixed[i] == 0:
+            fraction[i] = math.exp(max(point[i] - highest, -30.0))
+            total += fraction[i]
+    for i in range(len(fixed)):
+        fraction[i] = fixed[i] if fixed[i] > 0 else fraction[i] * free_time / total
+
+
+@inlined
+def set_reflections(point: Floats, signals: Signals) -> None:
+    settings, elements = signals.reflection.shape
+    for setting in range(settings):
+        phase_rad = point[signals.at.phase + setting * elements :]
+        for n in range(elements):
+            signals.reflection[setting, n] = complex(math.cos(phase_rad[n]), math.sin(phase_rad[n]))
+
+
+@inlined
+def radiates(task: Task, signals: Signals, i: int) -> bool:
+    return bool(task.hap_on[i]) and bool(signals.harvester_count[i] > 0)
+
+
+@inlined
+def set_powers(network: Network, task: Task, point: Floats, signals: Signals, i: int) -> None:
+    share = math.sin(point[signals.at.level + i]) ** 2 if radiates(task, signals, i) else 0.0
+    signals.hap_w[i] = share * network.max_power_w
+    log_energy = point[signals.at.energy + i * len(task.awake) :]
+    for s in range(signals.sender_count[i]):
+        signals.power_w[i, s] = math.exp(log_energy[signals.senders[i, s]]) / signals.fraction[i]
+
+
+@inlined
+def set_beams(point: Floats, signals: Signals, i: int) -> None:
+    _, rank, antennas = signals.beam.shape
+    factor = point[signals.at.beam + 2 * i * rank * antennas :]
+    squares = 0.0
+    for n in range(2 * rank * antennas):
+        squares += factor[n] * factor[n]
+    signals.beam_norm[i] = math.sqrt(squares)
+    reciprocal = 1 / signals.beam_norm[i]
+    for b in range(rank):
+        for m in range(antennas):
+            n = 2 * (b * antennas + m)
+            signals.beam[i, b, m] = scaled(reciprocal, complex(factor[n], factor[n + 1]))
+
+
+@inlined
+def reflect(network: Network, task: Task, signals: Signals, i: int) -> None:
+    """The wave that leaves the RIS for each beam and each sender."""
+    reflection, rank = signals.reflection[task.setting_of[i]], task.beam_rank
+    for b in range(rank):
+        wave = signals.wave[i, b]
+        clear(wave)
+        for m in range(len(network.hap_to_ris)):
+            add(wave, signals.beam[i, b, m], network.hap_to_ris[m])
+        for n in range(len(wave)):
+            wave[n] *= reflection[n]
+    for s in range(signals.sender_count[i]):
+        wave, incident = signals.wave[i, rank + s], network.device_to_ris[signals.senders[i, s]]
+        for n in range(len(wave)):
+            wave[n] = incident[n] * reflection[n]
+
+
+@inlined
+def harvest(network: Network, task: Task, smoothing: int, signals: Signals, i: int) -> None:
+    """What each harvester receives from the HAP and from the senders, and stores."""
+    rank = task.beam_rank
+    for h in range(signals.harvester_count[i]):
+        device, received_w = signals.harvesters[i, h], 0.0
+        from_ris = network.ris_to_device[device]
+        for b in range(rank):
+            direct = dot(network.hap_to_device[device], signals.beam[i, b])
+            signals.arriving[i, h, b] = direct + dot(from_ris, signals.wave[i, b])
+            received_w += signals.hap_w[i] * power_of(signals.arriving[i, h, b])
+        for s in range(signals.sender_count[i] if network.recycling else 0):
+            direct = network.device_to_device[device, signals.senders[i, s]]
+            signals.arriving[i, h, rank + s] = direct + dot(from_ris, signals.wave[i, rank + s])
+            received_w += signals.power_w[i, s] * power_of(signals.arriving[i, h, rank + s])
+        table = network.efficiency[smoothing, network.curve_of[device]]
+        signals.stored_w[i, h], signals.stored_slope[i, h] = charging(table, received_w)
+
+
+@inlined
+def charging(efficiency: Floats, received_w: float) -> tuple[float, float]:
+    """The stored power and its slope, from a table of efficiency against ln(received power)."""
+    place = (math.log(received_w + 1e-300) - TABLE_START) / TABLE_STEP
+    if not place > 0:
+        return efficiency[0] * received_w, efficiency[0]
+    if place >= TABLE_POINTS - 1:
+        return efficiency[-1] * math.exp(TABLE_START + (TABLE_POINTS - 1) * TABLE_STEP), 0.0
+    below = int(place)
+    rise = efficiency[below + 1] - efficiency[below]
+    here = efficiency[below] + (place - below) * rise
+    return here * received_w, here + rise / TABLE_STEP
+
+
+@inlined
+def noise_floor(network: Network, signals: Signals, i: int) -> float:
+    return float(1 + network.self_interference_per_w * signals.hap_w[i])
+
+
+@inlined
+def receive(network: Network, task: Task, signals: Signals, i: int) -> None:
+    """Each sender's signal at the HAP's antennas, over the noise floor."""
+    for s in range(signals.sender_count[i]):
+        strength = math.sqrt(signals.power_w[i, s] / noise_floor(network, signals, i))
+        direct = network.device_to_hap[signals.senders[i, s]]
+        wave = signals.wave[i, task.beam_rank + s]
+        for m in range(len(direct)):
+            signals.uplink[i, s, m] = scaled(strength, direct[m] + dot(network.ris_to_hap[m], wave))
+
+
+@inlined
+def decode(signals: Signals, i: int) -> None:
+    """The MMSE receiver's error is (I + UᴴU)⁻¹, and 1 + SINR is the inverse of its diagonal."""
+    count, error, uplink = signals.sender_count[i], signals.error[i], signals.uplink[i]
+    for s in range(count):
+        for other in range(s + 1):
+            error[s, other] = inner(uplink[s], uplink[other])
+            error[other, s] = error[s, other].conjugate()
+        error[s, s] += 1.0
+    invert(error, count)
+    for s in range(count):
+        signals.efficiency[i, s] = -BITS_PER_NAT * math.log(min(error[s, s].real, 1.0))
+
+
+@inlined
+def idle_drain(idle_w: float, stored_w: float) -> tuple[float, float]:
+    """A smooth bound above max(idle − stored, 0), and its slope against the idle power."""
+    deficit_w = idle_w - stored_w
+    rounded_w = math.sqrt(deficit_w**2 + (_DRAIN_ROUNDING * idle_w) ** 2 + 1e-200)
+    return (deficit_w + rounded_w) / 2, (1 + deficit_w / rounded_w) / 2
+
+
+@inlined
+def tally(network: Network, signals: Signals, i: int) -> None:
+    totals, fraction = signals.totals, signals.fraction[i]
+    for s in range(signals.sender_count[i]):
+        device = signals.senders[i, s]
+        spent_w = fraction * (signals.power_w[i, s] + network.sending_w[device])
+        totals[RATE, device] += fraction * signals.efficiency[i, s]
+        totals[DEMAND, device] += spent_w
+        totals[DRAIN, device] += spent_w
+    for h in range(signals.harvester_count[i]):
+        device, stored_w = signals.harvesters[i, h], signals.stored_w[i, h]
+        totals[SUPPLY, device] += fraction * stored_w
+        totals[DEMAND, device] += fraction * network.idle_w[device]
+        totals[DRAIN, device] += fraction * idle_drain(network.idle_w[device], stored_w)[0]

@@ -1,0 +1,38 @@
+"""The `joint` optimiser."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+from pydantic import Field
+
+from wpcnsim.optimizers.joint.method import JointMethod
+from wpcnsim.optimizers.search.admission import solve_frame
+from wpcnsim.optimizers.search.attempt import Effort
+from wpcnsim.planning.optimizer import Optimizer, Solution
+from wpcnsim.planning.problem import FrameProblem
+
+_FULL = Effort(starts=2, trials=80, breadth=3, finalists=3, margin=0.01)
+_LIGHT = Effort(starts=0, trials=20, breadth=1, finalists=1, margin=0.01)
+
+
+@dataclass(kw_only=True)
+class JointOptimizer(Optimizer):
+    """Solves for durations, beams, phases and powers at once, in compiled code."""
+
+    effort: Annotated[
+        int, Field(ge=1, le=1000), "Multiplies the starts made and the groupings tried."
+    ] = 1
+
+    def solve(self, problem: FrameProblem) -> Solution:
+        full, light = (_times(effort, self.effort) for effort in (_FULL, _LIGHT))
+        return solve_frame(JointMethod(problem), full, light)
+
+
+def _times(effort: Effort, factor: int) -> Effort:
+    return replace(
+        effort,
+        starts=(effort.starts + 1) * factor - 1,
+        trials=effort.trials * factor,
+        breadth=effort.breadth * factor,
+        finalists=effort.finalists + factor - 1,
+    )

@@ -1,0 +1,104 @@
+"""Splits of the devices into groups: where to start, and what lies next to a split."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import networkx as nx
+import numpy as np
+
+from wpcnsim.base.arrays import Complexes, Floats
+from wpcnsim.physics.links import Channels
+
+Split = tuple[int, ...]  # each device's group
+
+
+def groups_of(split: Split, groups: int) -> list[list[int]]:
+    return [[device for device, own in enumerate(split) if own == group] for group in range(groups)]
+
+
+def split_of(groups: tuple[tuple[int, ...], ...]) -> Split:
+    group_of = {device: number for number, group in enumerate(groups) for device in group}
+    return tuple(group_of[device] for device in range(len(group_of)))
+
+
+def unordered(split: Split) -> Split:
+    """The same for all splits that differ only in the numbering of their groups."""
+    numbers: dict[int, int] = {}
+    return tuple(numbers.setdefault(group, len(numbers)) for group in split)
+
+
+def _correlation(rows: Complexes) -> Floats:
+    direction = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-150)
+    correlation: Floats = abs(direction @ direction.conj().T) ** 2
+    return correlation
+
+
+class Splitter:
+    """Proposes splits from one frame's channels."""
+
+    def __init__(self, channels: Channels, groups: int) -> None:
+        reflection = np.ones(channels.sizes.elements, complex)
+        down, up = channels.down(reflection), channels.up(reflection).T
+        # Alike downlinks share an energy beam, and alike uplinks interfere.
+        self._affinity = 1 + _correlation(down) - _correlation(up)
+        np.fill_diagonal(self._affinity, 0.0)
+        round_trip = np.linalg.norm(down, axis=1) * np.linalg.norm(up, axis=1)
+        self._strongest_first = np.argsort(-round_trip, kind="stable")
+        self._groups, self._rx_antennas = groups, up.shape[1]
+
+    def seeds(self) -> Iterator[Split]:
+        """A partition of the correlation graph, and some by strength.
+
+        Strong devices tend to send for long, while weak ones charge for a short burst.
+        """
+        yield self._partition()
+        devices = len(self._strongest_first)
+        if self._groups == 1:
+            return
+        most = devices - self._groups + 1
+        for leading in (devices // self._groups, min(self._rx_antennas, most), 1):
+            others = np.array_split(self._strongest_first[leading:], self._groups - 1)
+            first = self._strongest_first[:leading]
+            yield split_of(tuple(tuple(group.tolist()) for group in (first, *others)))
+
+    def moves(self, split: Split) -> list[Split]:
+        """One device changes group, and no group empties. The likeliest gains come first."""
+        pull = self._pull(split)
+        options = [
+            (pull[device, own] - pull[device, group], device, group)
+            for device, own in enumerate(split)
+            for group in range(self._groups)
+            if group != own and split.count(own) > 1
+        ]
+        return [(*split[:device], to, *split[device + 1 :]) for _, device, to in sorted(options)]
+
+    def swaps(self, split: Split) -> Iterator[Split]:
+        """Two devices trade groups. The likeliest gains come first."""
+        pull = self._pull(split).tolist()
+
+        def loss(pair: tuple[int, int]) -> float:
+            one, other = pair
+            stay = pull[one][split[one]] + pull[other][split[other]]
+            return float(stay - pull[one][split[other]] - pull[other][split[one]])
+
+        pairs = [(a, b) for a, b in combinations(range(len(split)), 2) if split[a] != split[b]]
+        for one, other in sorted(pairs, key=loss):
+            swapped = list(split)
+            swapped[one], swapped[other] = split[other], split[one]
+            yield tuple(swapped)
+
+    def _pull(self, split: Split) -> Floats:
+        """Each device's mean affinity to the other members of each group."""
+        member = np.eye(self._groups)[list(split)]
+        pull: Floats = self._affinity @ member / np.maximum(member.sum(0) - member, 1)
+        return pull
+
+    def _partition(self) -> Split:
+        graph = nx.from_numpy_array(self._affinity)
+        parts = [set(graph)]
+        while len(parts) < self._groups:
+            largest = max(parts, key=len)
+            parts.remove(largest)
+            within = graph if len(largest) == len(graph) else graph.subgraph(largest)
+            parts += nx.community.kernighan_lin_bisection(within, seed=0)
+        return split_of(tuple(map(tuple, parts)))
