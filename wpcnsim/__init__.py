@@ -16,10 +16,20 @@ if TYPE_CHECKING:
     from wpcnsim.base.errors import SimulationWarning as SimulationWarning
     from wpcnsim.base.errors import SolverFailure as SolverFailure
     from wpcnsim.base.errors import WpcnsimError as WpcnsimError
+    from wpcnsim.network.checking import check_optimizer as check_optimizer
+    from wpcnsim.network.checking import check_protocol as check_protocol
     from wpcnsim.network.running import run as run
     from wpcnsim.network.simulation import Simulation as Simulation
+    from wpcnsim.optimizers.ao.optimizer import AlternatingOptimizer as AlternatingOptimizer
     from wpcnsim.optimizers.equal import Equal as Equal
     from wpcnsim.optimizers.joint.optimizer import JointOptimizer as JointOptimizer
+    from wpcnsim.optimizers.published.optimizer import PublishedOptimizer as PublishedOptimizer
+    from wpcnsim.paper.propositions import EqualSlots as EqualSlots
+    from wpcnsim.paper.propositions import (
+        equal_slots_group_switching as equal_slots_group_switching,
+    )
+    from wpcnsim.paper.propositions import equal_slots_user_switching as equal_slots_user_switching
+    from wpcnsim.paper.reproduction import reproduce as reproduce
     from wpcnsim.physics.channels.fading import Rayleigh as Rayleigh
     from wpcnsim.physics.channels.fading import Rician as Rician
     from wpcnsim.physics.channels.file import ChannelFile as ChannelFile
@@ -28,6 +38,7 @@ if TYPE_CHECKING:
     from wpcnsim.physics.harvesters.analytic import Logistic as Logistic
     from wpcnsim.physics.harvesters.analytic import PiecewiseLinear as PiecewiseLinear
     from wpcnsim.physics.harvesters.model import Harvester as Harvester
+    from wpcnsim.physics.harvesters.table import HarvesterTable as HarvesterTable
     from wpcnsim.physics.links import Channels as Channels
     from wpcnsim.physics.links import Sizes as Sizes
     from wpcnsim.physics.storage import Battery as Battery
@@ -53,10 +64,23 @@ if TYPE_CHECKING:
     from wpcnsim.protocols.group_switching import GroupSwitching as GroupSwitching
     from wpcnsim.protocols.harvest_then_transmit import HarvestThenTransmit as HarvestThenTransmit
     from wpcnsim.protocols.user_switching import UserSwitching as UserSwitching
+    from wpcnsim.results.plots.batteries import plot_batteries as plot_batteries
+    from wpcnsim.results.plots.budget import plot_budget as plot_budget
+    from wpcnsim.results.plots.convergence import plot_convergence as plot_convergence
+    from wpcnsim.results.plots.rates import plot_rates as plot_rates
+    from wpcnsim.results.plots.schedule import plot_schedule as plot_schedule
+    from wpcnsim.results.plots.style import save_figure as save_figure
+    from wpcnsim.results.plots.topology import plot_layout as plot_layout
     from wpcnsim.results.result import Result as Result
     from wpcnsim.results.result import load_result as load_result
+    from wpcnsim.scenario.export import export_channels as export_channels
     from wpcnsim.scenario.files import load_scenario as load_scenario
     from wpcnsim.scenario.scenario import Scenario as Scenario
+    from wpcnsim.study.outcome import SweepResult as SweepResult
+    from wpcnsim.study.outcome import load_sweep as load_sweep
+    from wpcnsim.study.study import Study as Study
+    from wpcnsim.study.study import load_study as load_study
+    from wpcnsim.study.sweeping import sweep as sweep
 
 _EXPORTS = {
     "base.errors": [
@@ -67,15 +91,25 @@ _EXPORTS = {
         "SolverFailure",
         "WpcnsimError",
     ],
+    "network.checking": ["check_optimizer", "check_protocol"],
     "network.running": ["run"],
     "network.simulation": ["Simulation"],
+    "optimizers.ao.optimizer": ["AlternatingOptimizer"],
     "optimizers.equal": ["Equal"],
     "optimizers.joint.optimizer": ["JointOptimizer"],
+    "optimizers.published.optimizer": ["PublishedOptimizer"],
+    "paper.propositions": [
+        "EqualSlots",
+        "equal_slots_group_switching",
+        "equal_slots_user_switching",
+    ],
+    "paper.reproduction": ["reproduce"],
     "physics.channels.fading": ["Rayleigh", "Rician"],
     "physics.channels.file": ["ChannelFile"],
     "physics.channels.model": ["ChannelModel", "Site"],
     "physics.harvesters.analytic": ["Logistic", "PiecewiseLinear"],
     "physics.harvesters.model": ["Harvester"],
+    "physics.harvesters.table": ["HarvesterTable"],
     "physics.links": ["Channels", "Sizes"],
     "physics.storage": ["Battery", "Storage", "StorageLimits", "Supercapacitor"],
     "planning.context": ["FrameContext"],
@@ -89,9 +123,20 @@ _EXPORTS = {
     "protocols.group_switching": ["GroupSwitching"],
     "protocols.harvest_then_transmit": ["HarvestThenTransmit"],
     "protocols.user_switching": ["UserSwitching"],
+    "results.plots.batteries": ["plot_batteries"],
+    "results.plots.budget": ["plot_budget"],
+    "results.plots.convergence": ["plot_convergence"],
+    "results.plots.rates": ["plot_rates"],
+    "results.plots.schedule": ["plot_schedule"],
+    "results.plots.style": ["save_figure"],
+    "results.plots.topology": ["plot_layout"],
     "results.result": ["Result", "load_result"],
+    "scenario.export": ["export_channels"],
     "scenario.files": ["load_scenario"],
     "scenario.scenario": ["Scenario"],
+    "study.outcome": ["SweepResult", "load_sweep"],
+    "study.study": ["Study", "load_study"],
+    "study.sweeping": ["sweep"],
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
 

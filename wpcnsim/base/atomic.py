@@ -23,14 +23,18 @@ def check_writable(path: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path, which takes the place of `path` once the block has finished."""
+def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
+    """Yield a scratch path, which takes the place of `path` once the block has finished.
+
+    `durable` waits for the disk, so that the file is whole even after a power cut.
+    """
     target = path.resolve()  # write through a symbolic link, not over it
     scratch = target.with_name(f".{uuid.uuid4().hex}.tmp{path.suffix}")
     try:
         yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
+        if durable:
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)

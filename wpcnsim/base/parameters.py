@@ -7,6 +7,7 @@ and the docs' table of keys have one source.
 import copy
 import dataclasses
 import difflib
+import enum
 import functools
 import inspect
 import math
@@ -20,8 +21,12 @@ import pydantic
 
 from wpcnsim.base.errors import InputError
 
-_PER_DEVICE = object()
-PerDevice = Annotated[Any, _PER_DEVICE]
+
+class _Note(enum.Enum):  # an enum, so that it is still itself in a worker process
+    PER_DEVICE = enum.auto()
+
+
+PerDevice = Annotated[Any, _Note.PER_DEVICE]
 """One number for all devices, or a list with one for each."""
 
 FINITE = pydantic.Field(allow_inf_nan=False)
@@ -46,7 +51,7 @@ class Parameter:
 
     @property
     def per_device(self) -> bool:
-        return any(note is _PER_DEVICE for note in self._notes)
+        return any(note is _Note.PER_DEVICE for note in self._notes)
 
     @property
     def is_path(self) -> bool:
@@ -96,9 +101,10 @@ def parameters_of(cls: type) -> dict[str, Parameter]:
 @functools.cache
 def _read_parameters(cls: type) -> dict[str, Parameter]:
     constructor = inspect.getattr_static(cls, "__init__")
-    hints = _hints(cls) | {
-        name: hint for name, hint in _hints(constructor).items() if name not in _fields(cls)
-    }
+    if "_parameter_hints" not in vars(cls):  # kept on the class: a worker lacks its module
+        own = {name: hint for name, hint in _hints(constructor).items() if name not in _fields(cls)}
+        cls._parameter_hints = _hints(cls) | own  # type: ignore[attr-defined]
+    hints = vars(cls)["_parameter_hints"]
     arguments = list(inspect.signature(constructor).parameters.values())[1:]
     defaults = {
         argument.name: argument.default
@@ -106,7 +112,7 @@ def _read_parameters(cls: type) -> dict[str, Parameter]:
         if argument.kind not in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD)
     }
     for name, field in _fields(cls).items():
-        if field.default is not dataclasses.MISSING:
+        if not isinstance(field.default, type(dataclasses.MISSING)):
             defaults.setdefault(name, field.default)
     return {name: Parameter(name, hints.get(name, Any), value) for name, value in defaults.items()}
 

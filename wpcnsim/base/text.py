@@ -1,13 +1,52 @@
-"""Reading text files."""
+"""Reading text as editors and spreadsheets save it, and writing text that stays text."""
 
+import codecs
 from pathlib import Path
 
 from wpcnsim.base.errors import InputError
 
+MAX_TEXT_BYTES = 20_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's mark, with which it begins
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
 
 def read_text(path: Path) -> str:
-    """The file's text."""
+    """UTF-8, UTF-16 or UTF-32, or else Windows-1252, with any line ends made plain."""
     try:
-        return path.read_text(encoding="utf-8-sig")
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+        with path.open("rb") as stream:
+            data = stream.read(MAX_TEXT_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError(f"cannot read {path}: a text file may have {MAX_TEXT_BYTES:,} bytes")
+    text = _decoded(data)
+    if "\0" in text:
+        raise InputError(f"cannot read {path}: it is not plain text; save it as UTF-8 text")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decoded(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and data.count(0) > len(data) / 3:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def inert_cell(value: object) -> object:
+    """A CSV cell that no spreadsheet takes for a formula."""
+    risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
+    return f"'{value}" if risky else value
+
+
+def inert_label(text: object) -> str:
+    """A plot's label that Matplotlib neither parses as mathematics nor hides from a legend."""
+    label = str(text).replace("$", r"\$")
+    return f" {label}" if label.startswith("_") else label

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wpcnsim.base.arrays import Floats, read_only
-from wpcnsim.base.errors import SimulationWarning, SolverFailure, calling
+from wpcnsim.base.errors import SimulationWarning, SolverFailure
 from wpcnsim.base.units import db_to_ratio, dbm_to_watts
 from wpcnsim.optimizers.equal import Equal
 from wpcnsim.physics.links import similarity
@@ -58,8 +58,6 @@ class Planner:
         self.protocol = copy.deepcopy(scenario.protocol)
         self.optimizer = copy.deepcopy(scenario.optimizer)
         self.policy = copy.deepcopy(scenario.policy)
-        with calling(self.optimizer, "prepare"):
-            self.optimizer.prepare(scenario.sizes)
         self.last: Decision | None = None
         self._scenario, self._charging_w = scenario, charging_w
         settings, count = scenario.devices, scenario.sizes.devices

@@ -10,6 +10,7 @@ from wpcnsim.base.progress import progress_bar
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.results.formats import check_result_path
 from wpcnsim.results.result import Result
+from wpcnsim.scenario.files import check_not_an_input
 from wpcnsim.scenario.kinds import kind_of
 from wpcnsim.scenario.scenario import Scenario
 
@@ -37,6 +38,8 @@ def run(
     if path is not None:
         check_result_path(path)
     simulation = scenario if isinstance(scenario, Simulation) else Simulation(scenario)
+    if path is not None:
+        check_not_an_input(path, simulation.scenario)
     frames = simulation.scenario.frames - simulation.frame
     try:
         with terminate_as_interrupt(), progress_bar("frames", frames, progress) as advance:

@@ -6,7 +6,7 @@ from typing import Any
 import networkx as nx
 import simpy
 
-from wpcnsim.base.errors import ExtensionError, InputError, WpcnsimError
+from wpcnsim.base.errors import ExtensionError, InputError, WpcnsimError, calling
 from wpcnsim.base.units import db_to_ratio, dbm_to_watts
 from wpcnsim.network.air import Air
 from wpcnsim.network.assembly import charging_curves, make_devices
@@ -60,6 +60,8 @@ class Simulation:
         meter = Meter(self._recorder, *nodes)
         self._scheduler = Scheduler(scenario, *nodes, self._planner, meter)
         self._broken = False
+        with calling(self._planner.optimizer, "prepare"):  # last, since it may compile for long
+            self._planner.optimizer.prepare(scenario.sizes)
 
     @property
     def frame(self) -> int:

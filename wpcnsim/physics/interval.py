@@ -42,9 +42,9 @@ def mmse_sinr(up: Complexes, uplink_power_w: Floats, floor_w: Floats) -> Floats:
     strength = np.zeros(uplink_power_w.shape)
     strength[..., : singular.shape[-1]] = singular**2
     share = (right.real**2 + right.imag**2) / (1 + strength[..., None])
-    sinr = (share * strength[..., None]).sum(-2) / share.sum(-2)
-    sinr[uplink_power_w == 0] = 0.0
-    return sinr
+    mixed: Floats = (share * strength[..., None]).sum(-2) / share.sum(-2)
+    mixed[uplink_power_w == 0] = 0.0
+    return mixed
 
 
 def spectral_efficiency(sinr: Floats) -> Floats:

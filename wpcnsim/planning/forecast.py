@@ -23,6 +23,8 @@ class Forecast:
 
     rate: Floats  # bit/s/Hz
     received_w: Floats  # (interval, device); zero while the device sends
+    spectral_efficiency: Floats  # (interval, device)
+    net_w: Floats  # (interval, device): into the store, less all that leaves it
     stored_j: Floats  # after the harvester and the charging loss
     radiated_j: Floats
     surplus_j: Floats  # stored + allowance − consumed − leaked; negative breaks the budget
@@ -50,9 +52,12 @@ def forecast(problem: FrameProblem, plan: Plan) -> Forecast:
     circuit_w = np.where(sending, problem.active_w, problem.passive_w) * ~plan.asleep
     net_w = stored_w - power_w - circuit_w - problem.leakage_w
     drained_j = plan.duration_s @ np.maximum(-net_w, 0.0)
+    efficiency = interval.spectral_efficiency(sinr)
     return Forecast(
-        rate=plan.duration_s @ interval.spectral_efficiency(sinr) / problem.frame_s,
+        rate=plan.duration_s @ efficiency / problem.frame_s,
         received_w=received_w,
+        spectral_efficiency=efficiency,
+        net_w=net_w,
         stored_j=plan.duration_s @ stored_w,
         radiated_j=plan.duration_s @ power_w,
         surplus_j=plan.duration_s @ net_w + problem.allowance_j,

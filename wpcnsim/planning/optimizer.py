@@ -42,6 +42,9 @@ class Optimizer(Parameterized, ABC):
     def prepare(self, sizes: Sizes) -> None:
         """Called once before the run. Raise `InputError` if the network is beyond the method."""
 
+    def _check(self, problem: FrameProblem) -> None:
+        """Refuse a kind of problem without solving it, so that a sweep can ask before any work."""
+
     @abstractmethod
     def solve(self, problem: FrameProblem) -> Plan | Solution:
         """Plan one frame, or raise `SolverFailure`. An unchanged problem is not asked again."""

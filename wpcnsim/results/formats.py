@@ -1,7 +1,8 @@
 """Writing a result's dataset to a file, and reading it back. No format uses pickle."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -39,8 +40,20 @@ def read_dataset(path: Path) -> xr.Dataset:
         raise InputError(f"cannot open {path}: whole results are kept as {', '.join(_READERS)}")
     if not path.is_file():
         raise InputError(f"cannot open {path}: there is no such file")
-    try:
+    with refusing_damage(path):
         dataset = reader(path)
+    _check_version(dataset.attrs, path)
+    missing = [name for name in RECORDED | DERIVED if name not in dataset]
+    if missing:
+        raise InputError(f"cannot open {path}: it is no whole result, as it lacks {missing[0]}")
+    return dataset
+
+
+@contextmanager
+def refusing_damage(path: Path) -> Iterator[None]:
+    """Turn whatever goes wrong in reading a file into one clear line."""
+    try:
+        yield
     except (InputError, MemoryError):
         raise
     except Exception as error:  # each library has its own ways to fail on a damaged file
@@ -48,11 +61,6 @@ def read_dataset(path: Path) -> xr.Dataset:
             f"cannot open {path}: it is truncated, damaged or no result ({type(error).__name__}: "
             f"{str(error).partition(chr(10))[0]})"
         ) from error
-    _check_version(dataset.attrs, path)
-    missing = [name for name in RECORDED | DERIVED if name not in dataset]
-    if missing:
-        raise InputError(f"cannot open {path}: it is no whole result, as it lacks {missing[0]}")
-    return dataset
 
 
 def _check_version(attributes: Mapping[str, Any], path: Path) -> None:

@@ -1,6 +1,7 @@
 """Scenarios as TOML text."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,6 +17,15 @@ from wpcnsim.scenario.kinds import BASES, kind_of
 from wpcnsim.scenario.scenario import SECTIONS, Scenario, assemble
 
 _UNRECORDED = "unrecorded_python_object"
+_SLIPS = {
+    r"[“”‘’„]": 'use straight quotes (")',
+    r"[−–]": "use the plain minus (-)",
+    r"\\": "write a path with / or in single quotes",
+    r"=\s*-?\d+,\d": "use a decimal point",
+    r"=\s*(True|False|TRUE|FALSE)": "write true or false in lower case",
+    r"=\s*-?[\d.]+\s*[a-zA-Z]{1,3}\b": "leave the unit out: it is in the key's name",
+    r"=\s*[a-zA-Z]": 'put text in quotes (")',
+}
 
 
 def load_scenario(
@@ -39,8 +49,16 @@ def parse_keys(text: str, source: str) -> dict[str, Any]:
     """The keys of some TOML text, unchecked. `source` names it in errors."""
     try:
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{source} is not valid TOML: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source} is not valid TOML: {error}{_hint(text, error)}") from None
+
+
+def _hint(text: str, error: Exception) -> str:
+    """The line that the error points at, and its likely mend."""
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()
+    mend = next((mend for slip, mend in _SLIPS.items() if re.search(slip, line)), "")
+    return f": {line!r:.80}{'; ' if mend else ''}{mend}" if line else ""
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
@@ -50,7 +68,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
         raise InputError(f"--set {setting}: write it as section.key=value")
     try:
         return key.strip(), tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         return key.strip(), text.strip()
 
 
@@ -80,6 +98,14 @@ def stored_scenario(text: str, changes: Mapping[str, Any]) -> Scenario:
                 f"pass the {section} again"
             )
     return scenario
+
+
+def check_not_an_input(out: Path, scenario: Scenario) -> None:
+    """An output must not replace the channels or the table that the scenario reads."""
+    for section in SECTIONS:
+        for name, value in settings_of(getattr(scenario, section)).items():
+            if isinstance(value, Path) and value.resolve() == out.resolve():
+                raise InputError(f"cannot write {out}: it is {section}.{name}; choose another name")
 
 
 def _plain(value: Any) -> Any:

@@ -117,6 +117,7 @@ def _run_file(path: Path) -> types.ModuleType:
     if name not in sys.modules:
         module = types.ModuleType(name)
         module.__file__ = str(path)
+        vars(module)["__source_digest__"] = hashlib.sha256(source).hexdigest()
         sys.modules[name] = module  # dataclasses look their module up while it runs
         try:
             exec(compile(source, path, "exec"), vars(module))

@@ -1,1 +1,1 @@
-"""The `ao` optimiser: alternating convex blocks, in PICOS."""
+"""The `ao` optimiser: two convex blocks in turn, formulated in PICOS."""

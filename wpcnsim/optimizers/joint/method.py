@@ -1,21 +1,24 @@
 """The kernel as a method for the shared search."""
 
-import itertools
+import functools
 import math
 from dataclasses import replace
+from typing import Any
 
+import numba
 import numpy as np
 
 from wpcnsim.base.arrays import Bools
 from wpcnsim.base.errors import SolverFailure
 from wpcnsim.optimizers.joint.inputs import SMOOTHINGS, network_of, task_of
 from wpcnsim.optimizers.joint.kernel import entry
-from wpcnsim.optimizers.joint.kernel.data import SUPPLY
+from wpcnsim.optimizers.joint.kernel.data import SUPPLY, Network, Task
 from wpcnsim.optimizers.joint.kernel.descent import Outcome, Rules
 from wpcnsim.optimizers.joint.points import Point, Starts, plan_of
 from wpcnsim.optimizers.joint.repair import repair
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Service, log_objective, settle
 from wpcnsim.physics.interval import rounded_phase_rad
+from wpcnsim.physics.links import LINK_AXES
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.optimizer import Solution, Stop
 from wpcnsim.planning.plan import Plan
@@ -44,9 +47,21 @@ _FINISH = _SKETCH._replace(
 _REPAIRABLE = 0.03  # of violation, as is the next
 _SKETCH_FEASIBLE = 0.05
 _CORRECTIONS = 3
-_NOTABLE_INTERFERENCE = 0.5  # over the thermal noise
-_NOTABLE_GAIN = 2e-3  # of merit; after one, every interval is flipped again
-_FLIPS = 8
+
+
+@functools.cache
+def load_kernel() -> None:
+    """Compile the kernel, or read it from the cache, for the types that the method passes."""
+    vector, matrix, flags = np.zeros(1), np.zeros((1, 1)), np.zeros(1, bool)
+    numbers, links = np.zeros(1, np.int64), [matrix.astype(complex)] * len(LINK_AXES)
+    network = Network._make((*links, 0.0, 0.0, True, *[vector] * 3, matrix[None], numbers))
+    task = Task(matrix.astype(bool), flags, flags, vector, numbers, vector, vector, vector, 1)
+    _compile_for(entry.descend, network, task, vector, matrix, flags, _SKETCH)
+    _compile_for(entry.linearise, network, task, vector, matrix, 0, True, 0.0)
+
+
+def _compile_for(function: Any, *arguments: object) -> None:
+    function.compile((numba.types.StarArgTuple(tuple(map(numba.typeof, arguments))),))
 
 
 class JointMethod(Method[Point]):
@@ -73,23 +88,10 @@ class JointMethod(Method[Point]):
             fresh = self._starts.at_random(point)
         return self._sketch_from(layout, service, point, fresh)
 
-    def vary(self, attempt: Attempt[Point]) -> Attempt[Point]:
-        """Self-interference makes a loud and a quiet HAP two local optima of each interval."""
-        task, network = attempt.state.task, self._network
-        if network.self_interference_per_w * network.max_power_w < _NOTABLE_INTERFERENCE:
-            return attempt
-        duplex = np.flatnonzero(task.hap_on & (task.sending & task.awake).any(1))
-        longest_first = duplex[np.argsort(-attempt.state.logit[duplex])][:_FLIPS].tolist()
-        untried = len(longest_first)
-        for interval in itertools.islice(itertools.cycle(longest_first), 2 * _FLIPS):
-            point = Point(self.problem, task)
-            fresh = self._starts.flipped(point, attempt.state, interval)
-            trial = self._sketch_from(attempt.layout, attempt.service, point, fresh)
-            untried = len(longest_first) if trial.merit > attempt.merit + _NOTABLE_GAIN else untried
-            attempt = trial if trial.merit > attempt.merit else attempt
-            if (untried := untried - 1) == 0:
-                break
-        return attempt
+    def flip(self, attempt: Attempt[Point], interval: int) -> Attempt[Point]:
+        point = Point(self.problem, attempt.state.task)
+        fresh = self._starts.flipped(point, attempt.state, interval)
+        return self._sketch_from(attempt.layout, attempt.service, point, fresh)
 
     def _sketch_from(
         self, layout: Layout, service: Service, point: Point, fresh: Bools
@@ -145,4 +147,4 @@ def _attempt(layout: Layout, service: Service, point: Point, outcome: Outcome) -
     shortfall = np.maximum(outcome.violation, 0.0).sum(0)
     strain = shortfall + 1e-3 * point.multiplier.sum(0)
     feasible = bool(shortfall.max() < _SKETCH_FEASIBLE and point.multiplier.max() < _SKETCH.cap)
-    return Attempt(layout, service, outcome.merit, feasible, strain, point)
+    return Attempt(layout, service, outcome.merit, feasible, strain, outcome.fraction, point)

@@ -5,13 +5,14 @@ from typing import Annotated
 
 from pydantic import Field
 
-from wpcnsim.optimizers.joint.method import JointMethod
+from wpcnsim.optimizers.joint.method import JointMethod, load_kernel
 from wpcnsim.optimizers.search.admission import solve_frame
 from wpcnsim.optimizers.search.attempt import Effort
+from wpcnsim.physics.links import Sizes
 from wpcnsim.planning.optimizer import Optimizer, Solution
 from wpcnsim.planning.problem import FrameProblem
 
-_FULL = Effort(starts=2, trials=80, breadth=3, finalists=3, margin=0.01)
+_FULL = Effort(starts=1, trials=80, breadth=3, finalists=3, margin=0.01)
 _LIGHT = Effort(starts=0, trials=20, breadth=1, finalists=1, margin=0.01)
 
 
@@ -22,6 +23,9 @@ class JointOptimizer(Optimizer):
     effort: Annotated[
         int, Field(ge=1, le=1000), "Multiplies the starts made and the groupings tried."
     ] = 1
+
+    def prepare(self, sizes: Sizes) -> None:
+        load_kernel()  # now, so that no frame's solve_s includes it
 
     def solve(self, problem: FrameProblem) -> Solution:
         full, light = (_times(effort, self.effort) for effort in (_FULL, _LIGHT))

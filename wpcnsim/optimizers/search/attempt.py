@@ -48,6 +48,7 @@ class Attempt(Generic[State]):
     merit: float  # ln(weighted sum rate), less a penalty for what is violated
     feasible: bool  # an estimate, unless there is a solution
     strain: Floats  # (device,): its relative shortfall, plus a little for what it costs the rest
+    fraction: Floats  # (interval,): the durations, as shares of the frame
     state: State
     solution: Solution | None = None  # checked on the true model
 
@@ -60,7 +61,7 @@ class Attempt(Generic[State]):
 class Effort:
     """How widely to search."""
 
-    starts: int  # fresh starts on each promising layout
+    starts: int  # how many fresh starts must agree with the best, on each promising layout
     trials: int  # the most groupings to sketch
     breadth: int  # how many of the best groupings have their neighbours tried
     finalists: int  # how many layouts get further starts and are finished
@@ -79,9 +80,9 @@ class Method(ABC, Generic[State]):
     ) -> Attempt[State]:
         """A quick answer, good enough to rank layouts. Each call with no start may differ."""
 
-    def vary(self, attempt: Attempt[State]) -> Attempt[State]:
-        """The best of some sketches that start near this one, in other local optima."""
-        return attempt
+    @abstractmethod
+    def flip(self, attempt: Attempt[State], interval: int) -> Attempt[State]:
+        """A sketch from this one, with the HAP loud in an interval where it was quiet, or quiet."""
 
     @abstractmethod
     def finish(self, attempt: Attempt[State]) -> Attempt[State]:

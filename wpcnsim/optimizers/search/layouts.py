@@ -1,9 +1,11 @@
 """Choosing among the layouts that a protocol offers, without trying every grouping."""
 
 from collections.abc import Iterable
+from itertools import chain, islice
 from typing import Generic
 
 from wpcnsim.optimizers.search.attempt import Attempt, Effort, Method, Service, State
+from wpcnsim.optimizers.search.optima import distinct, other_optima
 from wpcnsim.optimizers.search.splits import Split, Splitter, groups_of, split_of, unordered
 from wpcnsim.planning.layout import Groupings
 from wpcnsim.planning.plan import Plan
@@ -25,11 +27,8 @@ def best_layout(
         sketches = _GroupingSearch(method, problem.groupings, service, effort).run(start)
     leaders = _leaders(sketches, effort.finalists, 2 * effort.margin)
     for leader in leaders[:] if effort.starts else ():
-        restarts = [method.sketch(leader.layout, service, None) for _ in range(effort.starts)]
-        best = max(leader, *restarts, key=lambda attempt: attempt.merit)
-        varied = method.vary(best)
-        leaders += restarts if varied is best else [*restarts, varied]
-    finalists = _leaders(leaders, effort.finalists, effort.margin)
+        leaders += other_optima(method, leader, effort.starts)
+    finalists = _leaders(distinct(leaders), effort.finalists, effort.margin)
     return max(map(method.finish, finalists), key=lambda attempt: attempt.rank)
 
 
@@ -55,10 +54,11 @@ class _GroupingSearch(Generic[State]):
         if start is not None and start.layout.groups:
             self._try(split_of(start.layout.groups), start)
         else:
-            for split in self._splitter.seeds():
+            loners = islice(self._splitter.loners(), self._effort.trials // 4)
+            for split in chain(self._splitter.seeds(), loners):
                 self._try(split, None)
         explored: set[Split] = set()
-        while len(self._tried) < self._effort.trials:
+        while len(self._tried) < self._effort.trials and not self._satisfied():
             ranked = sorted(self._tried, key=lambda key: -self._tried[key].merit)
             key = next((key for key in ranked[: self._effort.breadth] if key not in explored), None)
             if key is None:
@@ -71,6 +71,11 @@ class _GroupingSearch(Generic[State]):
             ):
                 explored.add(key)
         return list(self._tried.values())
+
+    def _satisfied(self) -> bool:
+        """With no weight on any rate, any feasible split is as good as the next."""
+        indifferent = not self._method.problem.weight.any()
+        return indifferent and any(attempt.feasible for attempt in self._tried.values())
 
     def _gains(self, splits: Iterable[Split], parent: Attempt[State], best: float) -> bool:
         gained, before = False, len(self._tried)

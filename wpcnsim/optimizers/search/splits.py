@@ -56,10 +56,20 @@ class Splitter:
         if self._groups == 1:
             return
         most = devices - self._groups + 1
-        for leading in (devices // self._groups, min(self._rx_antennas, most), 1):
+        for leading in (devices // self._groups, min(self._rx_antennas, most)):
             others = np.array_split(self._strongest_first[leading:], self._groups - 1)
             first = self._strongest_first[:leading]
             yield split_of(tuple(tuple(group.tolist()) for group in (first, *others)))
+
+    def loners(self) -> Iterator[Split]:
+        """Two groups, one of them a single device.
+
+        The HAP can then be quiet for the crowd. Such a split may be the best although all of its
+        neighbours are poor, so that no chain of moves leads to it.
+        """
+        devices = range(len(self._strongest_first))
+        for loner in self._strongest_first.tolist() if self._groups == 2 else ():
+            yield tuple(int(device != loner) for device in devices)
 
     def moves(self, split: Split) -> list[Split]:
         """One device changes group, and no group empties. The likeliest gains come first."""

@@ -60,7 +60,7 @@ class ChannelModel(Parameterized, ABC):
     def _mean_gain(self, site: Site, link: str, gains: Complexes) -> Floats:
         """A link's mean power gain. With no law to go by, the mean over antennas and elements."""
         axes = tuple(axis for axis, name in enumerate(LINK_AXES[link]) if name != "devices")
-        power: Floats = abs(gains) ** 2
+        power = np.asarray(abs(gains) ** 2, float)
         return np.asarray(power.mean(axis=axes, keepdims=True)) if power.size else power
 
 

@@ -52,6 +52,7 @@ class Rules(NamedTuple):
 class Outcome(NamedTuple):
     merit: float  # ln(objective), less what removing the violations would cost
     violation: Floats  # (3, device)
+    fraction: Floats  # (interval,)
     trace: Floats  # the objective after each round
     converged: bool
 
@@ -100,7 +101,7 @@ def descend(
             break
         if stalled and settled:
             firmness *= 2
-    return Outcome(merit, duals.violation, trace[:rounds], converged)
+    return Outcome(merit, duals.violation, signals.fraction, trace[:rounds], converged)
 
 
 @compiled

@@ -1,0 +1,20 @@
+"""`wpcnsim benchmark`."""
+
+from argparse import Namespace
+
+from wpcnsim.benchmarks import optimizers, runs, sweeps
+from wpcnsim.cli.inputs import scenario_of
+
+_BENCHMARKS = {
+    "optimizers": optimizers.ao_against_joint,
+    "published": optimizers.published_against_joint,
+    "sizes": optimizers.joint_against_sizes,
+    "throughput": runs.fading_frames,
+    "length": runs.static_frames,
+    "sweeps": sweeps.workers_and_overhead,
+}
+
+
+def execute(arguments: Namespace) -> None:
+    for line in _BENCHMARKS[arguments.name](scenario_of(arguments)):
+        print(line, flush=True)

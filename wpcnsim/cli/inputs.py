@@ -1,0 +1,22 @@
+"""The scenario that a command's arguments describe."""
+
+from argparse import Namespace
+from typing import Any
+
+import wpcnsim
+from wpcnsim.base.parameters import normal_name
+from wpcnsim.scenario.files import parse_setting
+
+
+def changes_of(arguments: Namespace) -> dict[str, Any]:
+    """Of two settings for one key, the later counts."""
+    return {normal_name(key): value for key, value in map(parse_setting, arguments.set)}
+
+
+def scenario_of(arguments: Namespace) -> wpcnsim.Scenario:
+    path, changes = arguments.scenario, changes_of(arguments)
+    if path is None:
+        return wpcnsim.Scenario().replace(changes)
+    if path.suffix.lower() in (".nc", ".npz", ".mat"):
+        return wpcnsim.load_result(path).scenario(changes)
+    return wpcnsim.load_scenario(path, changes)

@@ -1,0 +1,108 @@
+"""The command line's arguments. Nothing heavy is imported here, so that --help answers at once."""
+
+import argparse
+from pathlib import Path
+from typing import NoReturn
+
+from wpcnsim.base.errors import InputError
+from wpcnsim.base.version import VERSION
+
+PLOTS = ("batteries", "schedule", "budget", "rates", "layout", "convergence")
+BENCHMARKS = ("optimizers", "published", "throughput", "length", "sizes", "sweeps")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="wpcnsim", description="Simulate RIS-aided wireless-powered networks.")
+    parser.add_argument("--version", action="version", version=f"wpcnsim {VERSION}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    run = command("run", "Simulate a scenario and print its summary.")
+    _add_scenario(run)
+    run.add_argument("--out", type=Path, metavar="FILE", help="a .nc, .npz, .mat or .csv result")
+    run.add_argument("--plot", type=Path, metavar="FIGURE", help="also plot the batteries")
+    _add_quiet(run)
+
+    command("init", "Print a commented scenario with every key.")
+
+    plot = command("plot", "Plot one result, or several together.")
+    plot.add_argument("results", type=Path, nargs="+", metavar="RESULT")
+    plot.add_argument("--kind", choices=PLOTS, default=PLOTS[0], help="default: %(default)s")
+    plot.add_argument("--out", type=Path, metavar="FIGURE", help="a .png, .svg or .pdf file")
+    plot.add_argument("--devices", type=_devices, metavar="0,3", help="counted from 0")
+    plot.add_argument(
+        "--frames", type=_frames, metavar="START:STOP", help="one frame, or a span without STOP"
+    )
+
+    sweep = command("sweep", "Run a study in parallel, or finish one.")
+    sweep.add_argument("study", type=Path, metavar="STUDY", help="a scenario with [sweep]")
+    _add_settings(sweep)
+    _add_workers(sweep)
+    sweep.add_argument(
+        "--difference", nargs=2, metavar=("A", "B"), help="print the paired sum rate of A less B"
+    )
+
+    reproduce = command("reproduce", "Draw the paper's figures and judge its claims.")
+    _add_workers(reproduce)
+    reproduce.add_argument("--quick", action="store_true", help="few drops and small grids")
+    reproduce.add_argument("--optimizer", default="joint", help="default: %(default)s")
+    reproduce.add_argument("--seed", type=int, default=0, help="default: %(default)s")
+
+    channels = command("channels", "Export a scenario's or a result's channels.")
+    _add_scenario(channels)
+    channels.add_argument("--out", type=Path, required=True, metavar="FILE", help=".npz or .mat")
+
+    benchmark = command("benchmark", "Measure speed and memory. Run nothing beside it.")
+    benchmark.add_argument("name", choices=BENCHMARKS)
+    _add_scenario(benchmark)
+    return parser
+
+
+def _add_scenario(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "scenario",
+        type=Path,
+        nargs="?",
+        metavar="SCENARIO",
+        help="a TOML file, or a result whose scenario to take; by default the built-in one",
+    )
+    _add_settings(parser)
+
+
+def _add_settings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="section.key=value", help="change a key"
+    )
+
+
+def _add_workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR")
+    parser.add_argument("--workers", type=int, metavar="N", help="default: one for each core")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    _add_quiet(parser)
+
+
+def _add_quiet(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def _devices(text: str) -> list[int]:
+    try:
+        return [int(number) for number in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write numbers such as 0,3, not {text!r}") from None
+
+
+def _frames(text: str) -> tuple[int, int]:
+    start, colon, stop = text.partition(":")
+    try:
+        return int(start or 0), int(stop or 2**62) if colon else int(start) + 1
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write 5 or 10:20, not {text!r}") from None

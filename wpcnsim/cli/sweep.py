@@ -1,0 +1,39 @@
+"""`wpcnsim sweep`."""
+
+from argparse import Namespace
+from typing import Any
+
+import wpcnsim
+from wpcnsim.base.errors import InputError
+from wpcnsim.cli.inputs import changes_of
+
+
+def execute(arguments: Namespace) -> int:
+    study = wpcnsim.load_study(arguments.study, changes_of(arguments))
+    compared = arguments.difference and _labels(study, arguments.difference)
+    result = wpcnsim.sweep(study, arguments.out, **worker_options(arguments))
+    print(result)
+    if compared:
+        table = result.difference(*compared).to_string(index=False, float_format="{:.4g}".format)
+        print(f"\nSum rate of {compared[0]} less {compared[1]}:\n{table}")
+    print(f"\nIn {arguments.out}: runs.csv, summary.csv, sweep.nc and sweep.png")
+    return int(result.failed > 0)
+
+
+def worker_options(arguments: Namespace) -> dict[str, Any]:
+    workers, scheduler = arguments.workers, arguments.scheduler
+    return {"workers": workers, "scheduler": scheduler, "progress": not arguments.quiet}
+
+
+def _labels(study: wpcnsim.Study, written: list[str]) -> list[Any]:
+    """The labels as the study has them, checked before any work."""
+    found = []
+    for labels in study.axes.values():
+        spelled = {str(label).lower(): label for label in labels}
+        spelled |= {f"{label:g}": label for label in labels if isinstance(label, float)}
+        spelled |= {label: label for label in labels if isinstance(label, str)}
+        pair = [spelled.get(text, spelled.get(text.lower())) for text in written]
+        found += [] if None in pair else [pair]
+    if len(found) != 1:
+        raise InputError(f"--difference: name two labels that one axis alone has, of {study.axes}")
+    return found[0]

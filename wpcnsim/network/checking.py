@@ -1,0 +1,89 @@
+"""Checking a protocol or an optimiser against the rules, from a user's own tests."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from wpcnsim.base.errors import RuleError, SimulationWarning, SolverFailure
+from wpcnsim.network.simulation import Simulation
+from wpcnsim.planning.context import FrameContext
+from wpcnsim.planning.forecast import forecast
+from wpcnsim.planning.layout import Interval, Layout
+from wpcnsim.planning.optimizer import Optimizer
+from wpcnsim.planning.protocol import Protocol
+from wpcnsim.planning.rules import TOLERANCE
+from wpcnsim.scenario.scenario import Scenario
+
+_SPLITS = 10
+_SMALL = {"frames": 3, "hap.tx_antennas": 3, "hap.rx_antennas": 2, "ris.elements": 4}
+
+
+class _EveryFeature(Protocol):
+    """A fixed duration, a silent HAP, a shared setting, a device with two turns, one with none."""
+
+    def layouts(self, context: FrameContext) -> Layout:
+        return Layout(
+            [
+                Interval(fraction=0.25, ris_setting="shared"),
+                [Interval([0, 1], ris_setting="shared"), Interval([0], hap_on=False)],
+            ],
+            repeats=2,
+        )
+
+
+def check_protocol(protocol: Protocol, scenario: Scenario | None = None) -> None:
+    """Raise a `RuleError` that names the rule, if the protocol breaks one.
+
+    It is played on `scenario`, or else on networks of several sizes with full and empty batteries.
+    """
+    counts = sorted({max(protocol.min_devices, count) for count in (2, 3, 8)})
+    defaults = (
+        Scenario().replace({**_SMALL, "devices.count": count, "battery.initial_j": level_j})
+        for count in counts
+        for level_j in (0.0, 0.1)
+    )
+    generator = np.random.default_rng(0)
+    for case in defaults if scenario is None else [scenario]:
+        simulation = Simulation(case.replace(protocol=protocol, optimizer="equal"))
+        while not simulation.finished:
+            simulation.step()
+            groupings = simulation.problem.groupings
+            for _ in range(_SPLITS):
+                if groupings is not None:
+                    order = generator.permutation(case.sizes.devices)
+                    cuts = generator.permutation(np.arange(1, len(order)))[: groupings.groups - 1]
+                    groupings.layout(*np.split(order, np.sort(cuts)))
+
+
+def check_optimizer(optimizer: Optimizer, scenario: Scenario | None = None) -> None:
+    """Raise a `RuleError` if a plan breaks a rule or a device's budget, or `SolverFailure`.
+
+    It plans `scenario`, or else small networks with every kind of layout, feasible and not.
+    """
+    small = Scenario().replace({**_SMALL, "frames": 1, "devices.count": 3})
+    defaults = (
+        small,
+        small.replace(protocol="group_switching"),
+        small.replace({"ris.elements": 0}, protocol="harvest_then_transmit"),
+        small.replace(protocol=_EveryFeature()),
+        small.replace({"devices.min_rate": 50.0}),
+    )
+    name = type(optimizer).__name__
+    for case in defaults if scenario is None else [scenario]:
+        simulation = Simulation(case.replace(optimizer=optimizer))
+        while not simulation.finished:
+            with warnings.catch_warnings(record=True) as raised:
+                warnings.simplefilter("always", SimulationWarning)
+                simulation.step()
+            if simulation._latest().status == "fallback":
+                raise SolverFailure(next(str(w.message) for w in raised if name in str(w.message)))
+            problem, plan = simulation.problem, simulation.plan
+            spending = replace(problem, allowance_j=problem.allowance_j + problem.reserve_j)
+            outlook = forecast(spending, plan)
+            slack_j = TOLERANCE * (outlook.stored_j + outlook.radiated_j)
+            for device in np.flatnonzero((outlook.spare_j < -slack_j) & ~plan.asleep):
+                raise RuleError(
+                    f"{name}.solve: device {device} spends {-outlook.spare_j[device]:.3g} J over "
+                    "its budget; lower its power, or have it sleep"
+                )

@@ -1,0 +1,40 @@
+"""The sizes by which a frame's quantities are divided, so that the solver sees order one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wpcnsim.base.arrays import Floats
+from wpcnsim.optimizers.conic.lifting import Paths
+from wpcnsim.planning.problem import FrameProblem
+
+_RECYCLING_ROOM = 30.0  # how far peers may raise the received power above the HAP's most
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Arrays are shaped (device,). Energies are divided by the frame's length."""
+
+    energy_w: Floats  # about what it handles in a frame
+    received_w: Floats  # what a beam on it alone delivers, with random phases
+    most_received_w: Floats  # more than it will ever receive
+    efficiency: Floats  # its charging curve's slope if that is straight so far, or else NaN
+
+
+def scales_of(problem: FrameProblem, paths: Paths) -> Scales:
+    amplitude = np.linalg.norm(paths.down, axis=1)
+    sent_w = (problem.allowance_j + problem.reserve_j).clip(min=0) / problem.frame_s
+    peers_w = (abs(paths.side).sum(-1) ** 2 * (1 - np.eye(len(sent_w)))) @ sent_w + 1e-18
+    received_w = problem.max_power_w * (amplitude**2).sum(1) + peers_w
+    in_phase_w = problem.max_power_w * amplitude.sum(1) ** 2 + peers_w
+    most_w = _RECYCLING_ROOM * in_phase_w
+    probes_w = np.vstack([received_w, in_phase_w, np.geomspace(1e-6, 1, 25)[:, None] * most_w])
+    efficiency = problem.charging_w(probes_w) / probes_w
+    straight = np.ptp(efficiency, axis=0) <= 1e-9
+    needs_w = problem.passive_w + problem.leakage_w + abs(problem.allowance_j) / problem.frame_s
+    return Scales(
+        energy_w=needs_w + received_w * efficiency[:2].max(0) / 4 + 1e-18,
+        received_w=received_w,
+        most_received_w=most_w,
+        efficiency=np.where(straight, efficiency[0], np.nan),
+    )

@@ -1,0 +1,1 @@
+"""The paper's study: its figures, its claims and its propositions."""

@@ -1,0 +1,70 @@
+"""The paper's results figures for one geometry, each as a PNG and a CSV."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from wpcnsim.paper.studies import DEVICES, ELEMENTS, OPTIMIZER, POWER, PROTOCOL, PROTOCOLS
+from wpcnsim.paper.traces import published_runs, trace_table
+from wpcnsim.results.plots import style
+from wpcnsim.results.plots.convergence import plot_convergence
+from wpcnsim.study.outcome import SweepResult
+from wpcnsim.study.tables import axes_of, write_table
+
+_PANEL_IN = (7.0, 3.8)
+_X_LABELS = {
+    POWER: "HAP power limit (dBm)",
+    ELEMENTS: "RIS elements",
+    DEVICES: "Devices",
+    OPTIMIZER: "Optimiser",
+}
+
+
+def draw_figures(sweeps: Mapping[str, SweepResult], folder: Path) -> None:
+    power, devices = sweeps["power"], sweeps["devices"]
+    _convergence(sweeps["optimizers"], folder / "convergence")
+    _means(sweeps["elements"], ELEMENTS, ["sum_rate"], folder / "rate_vs_elements")
+    _means(power, POWER, ["sum_rate"], folder / "rate_vs_power")
+    for protocol in PROTOCOLS:
+        one = replace(power, dataset=power.dataset.sel({PROTOCOL: [protocol]}))
+        metrics = ["harvested_hap_j", "harvested_recycled_j"]
+        _means(one, POWER, metrics, folder / f"energy_vs_power_{protocol}", protocol)
+    _means(devices, DEVICES, ["sum_rate"], folder / "rate_vs_devices")
+    _means(devices, DEVICES, ["harvested_j"], folder / "harvest_vs_devices")
+    _means(sweeps["feasibility"], POWER, ["infeasible_share"], folder / "infeasible_vs_power")
+    _means(sweeps["optimizers"], OPTIMIZER, ["sum_rate", "solve_s"], folder / "optimizers")
+
+
+def _means(sweep: SweepResult, x: str, metrics: list[str], stem: Path, title: str = "") -> None:
+    axes = style.panels(1, len(metrics), _PANEL_IN if metrics[1:] else style.SIZE_IN)
+    for ax, metric in zip(axes, metrics, strict=True):
+        sweep.plot(ax, metric=metric, x=x).set_xlabel(_X_LABELS[x])
+        if metric == "solve_s":
+            ax.set_yscale("log")
+    axes[0].figure.suptitle(title)
+    summary = sweep.summary()
+    leading = [*axes_of(sweep.dataset), "finished", "failed", "infeasible_share"]
+    columns = [name for name in summary if name in leading or name.rpartition("_")[0] in metrics]
+    _save(axes, summary[columns], stem)
+
+
+def _convergence(optimizers: SweepResult, stem: Path) -> None:
+    axes, tables = style.panels(2, 2, (6.0, 3.4)), []
+    for number, protocol in enumerate(PROTOCOLS):
+        runs = published_runs(optimizers, protocol)
+        for ax, loop in zip(axes[number::2], ("outer", "inner"), strict=True):
+            table = trace_table(runs, loop == "inner")
+            tables.append(table.assign(protocol=protocol, loop=loop))
+            if len(table):
+                named = {f"drop {drop}": result for drop, result in runs.items()}
+                plot_convergence(named, ax, inner=loop == "inner")
+            ax.set_title(f"Algorithm {number + 1} ({protocol}), {loop} loop")
+    _save(axes, pd.concat(tables), stem)
+
+
+def _save(axes: list[Axes], table: pd.DataFrame, stem: Path) -> None:
+    style.save_figure(axes[0], stem.with_suffix(".png"))
+    write_table(table, stem.with_suffix(".csv"))

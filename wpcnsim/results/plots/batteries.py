@@ -1,0 +1,103 @@
+"""Battery levels against time."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from wpcnsim.base.arrays import Floats
+from wpcnsim.base.units import readable, readable_unit
+from wpcnsim.results.plots import style
+from wpcnsim.results.plots.selection import (
+    Frames,
+    Results,
+    chosen_devices,
+    chosen_frames,
+    extremes,
+    joined,
+    labelled,
+)
+from wpcnsim.results.result import Result
+
+_DETAILED_FRAMES = 40  # longer spans show neither frame boundaries nor sending intervals
+_SMALL_SWING = 0.02  # of the level
+
+
+def plot_batteries(
+    results: Results,
+    ax: Axes | None = None,
+    *,
+    devices: int | Iterable[int] | None = None,
+    frames: Frames = None,
+) -> Axes:
+    """Each device's level at every interval's end, thick where it sends.
+
+    Long spans are thinned, and keep their minima and maxima.
+    """
+    named, devices = labelled(results), list(devices) if isinstance(devices, Iterable) else devices
+    series = {
+        (number, device): _levels(result, chosen_frames(result, frames), device)
+        for number, result in enumerate(named.values())
+        for device in chosen_devices(result, devices)
+    }
+    ax = style.axes_or_new(ax)
+    zero_j, size_j, y_label = _scale([level_j for _, level_j in series.values()])
+    one_device = len({device for _, device in series}) == 1
+    for (number, device), (time_s, level_j) in series.items():
+        label, result = list(named.items())[number]
+        colour = style.colour(number if one_device else device)
+        level = (level_j - zero_j) / size_j
+        line = style.dashes(device // len(style.COLOURS) if len(named) == 1 else number)
+        name = joined(label, f"device {device}")
+        ax.plot(time_s, level, color=colour, linestyle=line, linewidth=1.1, label=name)
+        span = chosen_frames(result, frames)
+        sent = result["transmitting"].values[span, :, device].ravel()
+        if span.stop - span.start <= _DETAILED_FRAMES and len(sent) == len(level) - 1:
+            points = np.column_stack([time_s, level])
+            segments = np.stack([points[:-1], points[1:]], axis=1)[sent]
+            ax.add_collection(LineCollection(list(segments), colors=colour, linewidths=2.8))
+    for result in named.values():
+        chosen = chosen_devices(result, devices)
+        _annotate(ax, result, chosen_frames(result, frames), chosen, zero_j, size_j)
+    ax.margins(x=0.01)
+    ax.ticklabel_format(useOffset=False)
+    return style.finish(ax, "Time (s)", y_label)
+
+
+def _levels(result: Result, span: slice, device: int) -> tuple[Floats, Floats]:
+    time_s = np.append(result["frame_start_s"].values[span.start], result["time_s"].values[span])
+    first_j = result["battery_start_j"].values[span.start, device]
+    level_j = np.append(first_j, result["battery_j"].values[span, :, device])
+    kept = extremes(level_j)
+    return time_s[kept], level_j[kept]
+
+
+def _scale(levels_j: list[Floats]) -> tuple[float, float, str]:
+    """The axis's zero, unit and label. A small swing on a full store is shown from that level."""
+    low_j, high_j = min(map(np.min, levels_j)), max(map(np.max, levels_j))
+    zero_j = float(f"{levels_j[0][0]:.3g}") if 0 < high_j - low_j < _SMALL_SWING * low_j else 0.0
+    unit, size_j = readable_unit(max(high_j - zero_j, zero_j - low_j), "J")
+    shift = f" − {readable(zero_j, 'J')}" if zero_j else ""
+    return zero_j, size_j, f"Battery level{shift} ({unit})"
+
+
+def _annotate(
+    ax: Axes, result: Result, span: slice, devices: list[int], zero_j: float, size_j: float
+) -> None:
+    """Frame boundaries, brown-outs and thresholds."""
+    if span.stop - span.start <= _DETAILED_FRAMES:
+        for frame in range(span.start, span.stop + 1):
+            ax.axvline(frame * result.dataset.attrs["frame_s"], color=style.GREY, lw=0.6, zorder=0)
+        ax.plot([], [], color="dimgray", linewidth=2.8, label="sending")
+    events = result.events()
+    events = events[events.device.isin(devices) & events.frame.between(span.start, span.stop - 1)]
+    brownouts = events[events.kind == "brownout"]
+    if len(brownouts):
+        level = (result["off_j"].values[brownouts.device] - zero_j) / size_j
+        ax.plot(brownouts.time_s, level, "x", color=style.BLACK, markersize=5, label="brown-out")
+        for name, line in (("off", ":"), ("on", "--")):
+            thresholds_j = np.unique(result[f"{name}_j"].values[devices])
+            if len(thresholds_j) == 1 and thresholds_j[0] > 0:
+                height = (thresholds_j[0] - zero_j) / size_j
+                ax.axhline(height, color="dimgray", ls=line, lw=0.8, label=f"{name} threshold")

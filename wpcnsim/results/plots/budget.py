@@ -1,0 +1,71 @@
+"""Each device's energy by source and by sink."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from wpcnsim.base.arrays import Floats
+from wpcnsim.base.units import readable_unit
+from wpcnsim.results.plots import style
+from wpcnsim.results.plots.selection import (
+    Frames,
+    Results,
+    chosen_devices,
+    chosen_frames,
+    joined,
+    labelled,
+)
+from wpcnsim.results.result import Result
+
+# Sources to the right of zero and sinks to the left, so that the two sides are equally long.
+_FLOWS = {
+    "harvested_hap_j": ("from the HAP", 1, style.BLUE),
+    "harvested_recycled_j": ("recycled", 1, style.GREEN),
+    "drawn_j": ("from the store", 1, style.SKY),
+    "radiated_j": ("radiated", -1, style.RED),
+    "circuit_j": ("circuits", -1, style.ORANGE),
+    "charging_loss_j": ("charging loss", -1, style.OLIVE),
+    "leaked_j": ("leaked", -1, style.PURPLE),
+    "overflow_j": ("overflow", -1, style.BLACK),
+    "saved_j": ("into the store", -1, style.GREY),
+}
+
+
+def plot_budget(
+    results: Results,
+    ax: Axes | None = None,
+    *,
+    devices: int | Iterable[int] | None = None,
+    frames: Frames = None,
+) -> Axes:
+    """Mean energy in a frame: sinks to the left, and sources to the right."""
+    named, devices = labelled(results), list(devices) if isinstance(devices, Iterable) else devices
+    rows = {}
+    for label, result in named.items():
+        flows_j = _flows_j(result, chosen_frames(result, frames))
+        for device in chosen_devices(result, devices):
+            rows[joined(label, f"device {device}")] = flows_j[:, device]
+    table_j, ax = np.array(list(rows.values())), style.axes_or_new(ax)
+    unit, size_j = readable_unit(table_j.sum(1).max() / 2, "J")
+    edge = {1: np.zeros(len(rows)), -1: np.zeros(len(rows))}
+    for (label, side, colour), flow_j in zip(_FLOWS.values(), table_j.T, strict=True):
+        if flow_j.max() > 1e-4 * table_j.max():
+            width = side * flow_j / size_j
+            ax.barh(range(len(rows)), width, left=edge[side], color=colour, label=label)
+            edge[side] = edge[side] + width
+    ax.axvline(0, color="black", linewidth=0.8)
+    ax.set_yticks(range(len(rows)), list(rows))
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    ax.xaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
+    return style.finish(ax, f"←  sinks      Energy per frame ({unit})      sources  →", "")
+
+
+def _flows_j(result: Result, span: slice) -> Floats:
+    """Shaped (flow, device)."""
+    end_j = result["battery_j"].values[span.stop - 1, -1]
+    gain_j = (end_j - result["battery_start_j"].values[span.start]) / (span.stop - span.start)
+    store = {"drawn_j": np.maximum(-gain_j, 0), "saved_j": np.maximum(gain_j, 0)}
+    return np.array(
+        [store[name] if name in store else result[name].values[span].mean(0) for name in _FLOWS]
+    )

@@ -1,0 +1,66 @@
+"""Rates against time."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from wpcnsim.base.arrays import Bools, Floats
+from wpcnsim.results.plots import style
+from wpcnsim.results.plots.selection import (
+    Frames,
+    Results,
+    chosen_devices,
+    chosen_frames,
+    joined,
+    labelled,
+)
+from wpcnsim.results.variables import RATE
+
+_BINS = 200
+
+
+def plot_rates(
+    results: Results,
+    ax: Axes | None = None,
+    *,
+    devices: int | Iterable[int] | None = None,
+    frames: Frames = None,
+) -> Axes:
+    """The sum rate, or the rates of the given devices. Crosses mark frames with an outage.
+
+    A long span shows means, in a band from the minimum to the maximum.
+    """
+    named, devices = labelled(results), list(devices) if isinstance(devices, Iterable) else devices
+    curves = []
+    for label, result in named.items():
+        span = chosen_frames(result, frames)
+        rate, outage = result["rate"].values[span], result["outage"].values[span]
+        edges_s = np.arange(span.start, span.stop + 1) * result.dataset.attrs["frame_s"]
+        if devices is None:
+            curves.append((label or "sum rate", edges_s, rate.sum(1), np.asarray(outage.any(1))))
+        for device in () if devices is None else chosen_devices(result, devices):
+            name = joined(label, f"device {device}")
+            curves.append((name, edges_s, rate[:, device], outage[:, device]))
+    ax = style.axes_or_new(ax)
+    for number, curve in enumerate(curves):
+        _draw(ax, style.colour(number), *curve)
+    if any(outage.any() for *_, outage in curves):
+        ax.plot([], [], "x", color="dimgray", label="outage")
+    ax.set_ylim(bottom=0)
+    ax.margins(x=0.01)
+    return style.finish(ax, "Time (s)", f"{'Sum rate' if devices is None else 'Rate'} ({RATE})")
+
+
+def _draw(ax: Axes, colour: str, label: str, edges_s: Floats, rate: Floats, outage: Bools) -> None:
+    first = np.arange(0, len(rate), -(-len(rate) // _BINS))
+    bounds = np.append(first, len(rate))
+    bin_edges_s, mean = edges_s[bounds], np.add.reduceat(rate, first) / np.diff(bounds)
+    ax.stairs(mean, bin_edges_s, baseline=None, color=colour, linewidth=1.3, label=label)
+    if len(first) < len(rate):
+        low, high = np.minimum.reduceat(rate, first), np.maximum.reduceat(rate, first)
+        ax.stairs(high, bin_edges_s, baseline=low, fill=True, color=colour, alpha=0.2)
+    # The lowest frame in outage of each bin.
+    lowest = np.minimum.reduceat(np.where(outage, rate, np.inf), first)
+    middle_s, marked = (bin_edges_s[:-1] + bin_edges_s[1:]) / 2, np.isfinite(lowest)
+    ax.plot(middle_s[marked], lowest[marked], "x", color=colour, markersize=5, clip_on=False)

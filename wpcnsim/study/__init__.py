@@ -1,0 +1,1 @@
+"""Sweeps: many runs of one scenario, in parallel, kept in a folder."""

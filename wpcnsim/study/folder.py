@@ -1,0 +1,80 @@
+"""The runs in a sweep's folder: runs/FINGERPRINT/REPLICATION.json, and .nc if it is kept.
+
+No name here comes from the user's text. A run's content follows from its name, so two sweeps may
+write to one folder at once.
+"""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from wpcnsim.base.atomic import check_writable, replacing
+from wpcnsim.base.errors import InputError
+from wpcnsim.results.formats import write_dataset
+from wpcnsim.results.metrics import TOTAL_UNITS
+from wpcnsim.scenario.files import scenario_text
+from wpcnsim.study.study import Study
+from wpcnsim.study.workload import Job, Outcome, replicated
+
+SWEEP_FORMAT = 1
+DATASET_NAME = "sweep.nc"
+
+
+def run_path(folder: Path, fingerprint: str, replication: int, suffix: str) -> Path:
+    return folder / "runs" / fingerprint / f"{replication}{suffix}"
+
+
+def check_format(version: object, path: Path) -> None:
+    if isinstance(version, int) and version > SWEEP_FORMAT:
+        raise InputError(
+            f"cannot open {path}: its format {version} is newer than format {SWEEP_FORMAT}, "
+            "which this release reads; upgrade wpcnsim"
+        )
+
+
+class RunStore:
+    """One study's view of a folder."""
+
+    def __init__(self, folder: Path, study: Study, fingerprints: Sequence[str]) -> None:
+        self._folder, self._study, self._fingerprints = folder, study, fingerprints
+        check_writable(folder / DATASET_NAME)
+        for point, scenario in enumerate(study.scenarios):
+            path = self._path(Job(point, 0), "").with_name("scenario.toml")
+            if not path.exists():
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with replacing(path, durable=False) as scratch:
+                    scratch.write_text(scenario_text(scenario), encoding="utf-8")
+
+    def finished(self, job: Job) -> Outcome | None:
+        """None if the run is missing, failed or damaged, or lacks a result that is to be kept."""
+        path = self._path(job, ".json")
+        try:
+            record = json.loads(path.read_bytes())
+            version = record["format_version"]
+            if version == SWEEP_FORMAT:
+                totals = {name: float(record["totals"][name]) for name in TOTAL_UNITS}
+                outcome = Outcome(job, totals, warning=record["warning"], run_s=record["run_s"])
+                lacking = self._study.keep_results and not self._path(job, ".nc").exists()
+                return None if lacking else outcome
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+        check_format(version, path)
+        return None
+
+    def save(self, outcome: Outcome) -> None:
+        job = outcome.job
+        if outcome.totals is None and self._path(job, ".json").exists():
+            return  # another sweep may have finished it
+        if outcome.dataset is not None:
+            # The worker saw copies of the files, under other names.
+            scenario = replicated(self._study.scenarios[job.point], job.replication)
+            dataset = outcome.dataset.assign_attrs(scenario=scenario_text(scenario))
+            write_dataset(dataset, self._path(job, ".nc"))
+        fields = {name: getattr(outcome, name) for name in ("totals", "error", "warning", "run_s")}
+        # A record that a power cut leaves empty is run again, so waiting for the disk buys nothing.
+        with replacing(self._path(job, ".json"), durable=False) as scratch:
+            scratch.write_text(json.dumps({"format_version": SWEEP_FORMAT, **fields}))
+
+    def _path(self, job: Job, suffix: str) -> Path:
+        replication = self._study.scenarios[job.point].replication + job.replication
+        return run_path(self._folder, self._fingerprints[job.point], replication, suffix)

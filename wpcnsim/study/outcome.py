@@ -1,0 +1,144 @@
+"""The result of a sweep."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from filelock import FileLock
+from matplotlib.axes import Axes
+
+from wpcnsim.base.atomic import replacing
+from wpcnsim.base.errors import InputError
+from wpcnsim.base.parameters import suggestion
+from wpcnsim.results.formats import read_netcdf, refusing_damage, write_netcdf
+from wpcnsim.results.metrics import TOTAL_UNITS
+from wpcnsim.results.plots import style
+from wpcnsim.results.result import Result, load_result
+from wpcnsim.study import tables
+from wpcnsim.study.folder import DATASET_NAME, check_format, run_path
+from wpcnsim.study.plotting import plot_means
+from wpcnsim.study.statistics import estimate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SweepResult:
+    """`dataset` has each run's totals, over the swept keys and `replication`."""
+
+    dataset: xr.Dataset
+    folder: Path
+
+    def __repr__(self) -> str:
+        finished, runs = (
+            int((self.dataset["status"] == "finished").sum()),
+            self.dataset["status"].size,
+        )
+        return f"<SweepResult in {self.folder}: {finished:,} of {runs:,} runs finished>"
+
+    def __str__(self) -> str:
+        return str(self._brief().to_string(index=False, float_format="{:.4g}".format))
+
+    def _repr_html_(self) -> str:
+        return str(self._brief().to_html(index=False, float_format="{:.4g}".format))
+
+    @property
+    def failed(self) -> int:
+        """How many runs failed. `runs()` has their errors."""
+        return int((self.dataset["status"] == "failed").sum())
+
+    def runs(self) -> pd.DataFrame:
+        """A row for each run, as in runs.csv."""
+        return tables.runs_table(self.dataset)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each point, as in summary.csv: counts, means and 95% intervals."""
+        return tables.summary_table(self.dataset)
+
+    def difference(
+        self, first: Any, second: Any, *, metric: str = "sum_rate", key: str | None = None
+    ) -> pd.DataFrame:
+        """`first` less `second` on the same draws, with its 95% interval, at every other point.
+
+        The two are labels along `key`; by default along the one axis that has them both.
+        """
+        axes = tables.axes_of(self.dataset)
+        having = [
+            axis
+            for axis in ([_known("key", key, axes)] if key else axes)
+            if {first, second} <= set(self.dataset[axis].values.tolist())
+        ]
+        if len(having) != 1:
+            labels = "; ".join(f"{axis}: {self.dataset[axis].values.tolist()}" for axis in axes)
+            raise InputError(
+                f"{first!r} and {second!r} must be labels of one axis; name it as the key if "
+                f"several have them ({labels})"
+            )
+        one, other = (self.dataset.sel({having[0]: label}, drop=True) for label in (first, second))
+        mean, low, high, pairs = estimate(
+            one[_known("metric", metric, TOTAL_UNITS)] - other[metric]
+        )
+        infeasible = ((one["infeasible_share"] > 0) | (other["infeasible_share"] > 0)).sum(
+            "replication"
+        )
+        columns = {"mean": mean, "low": low, "high": high, "pairs": pairs}
+        return tables.table_of(columns | {"infeasible_pairs": infeasible})
+
+    def plot(
+        self, ax: Axes | None = None, *, metric: str = "sum_rate", x: str | None = None
+    ) -> Axes:
+        """A total against a swept key (by default the first numeric one), with 95% bands."""
+        x = x and _known("x", x, tables.axes_of(self.dataset))
+        metric = _known("metric", metric, TOTAL_UNITS)
+        return plot_means(self.dataset, metric, x, style.axes_or_new(ax))
+
+    def result(self, point: Mapping[str, Any] | None = None, replication: int = 0) -> Result:
+        """One run's full result, if the study kept them. `point` has a label for each axis."""
+        axes = {key: self.dataset[key].values.tolist() for key in tables.axes_of(self.dataset)}
+        point = dict(point or {})
+        if point.keys() != axes.keys() or any(point[key] not in axes[key] for key in axes):
+            raise InputError(f"give one label for each axis: {axes}")
+        fingerprint = self.dataset["fingerprint"].sel(point).item()
+        path = run_path(self.folder, fingerprint, replication, ".nc")
+        if not path.exists():
+            raise InputError(
+                f"replication {replication} was not kept; set sweep.keep_results = true"
+            )
+        return load_result(path)
+
+    def _brief(self) -> pd.DataFrame:
+        summary = self.summary()
+        rare = ("failed", "missing", "fallback_share", "created_power_share")
+        columns = [*tables.axes_of(self.dataset), "finished", "sum_rate_mean", "sum_rate_low"]
+        columns += ["sum_rate_high", "outage_share_mean", "infeasible_share"]
+        return summary[columns + [name for name in rare if summary[name].any()]]
+
+
+def write_outputs(result: SweepResult) -> None:
+    """The dataset, the two tables and the plot. The lock keeps them from being of two studies."""
+    folder = result.folder
+    with FileLock(folder / ".lock"):
+        with replacing(folder / DATASET_NAME) as scratch:
+            write_netcdf(result.dataset, scratch)
+        tables.write_table(result.runs(), folder / "runs.csv")
+        tables.write_table(result.summary(), folder / "summary.csv")
+        style.save_figure(result.plot(style.panels()[0]), folder / "sweep.png")
+
+
+def load_sweep(folder: str | os.PathLike[str]) -> SweepResult:
+    """Open what a sweep left in a folder. This runs no code, and needs no user's class."""
+    path = Path(folder) / DATASET_NAME
+    if not path.is_file():
+        raise InputError(f"cannot open {path}: there is no such file; run the sweep to its end")
+    with refusing_damage(path):
+        dataset = read_netcdf(path)
+        check_format(dataset.attrs["sweep_format"], path)
+    return SweepResult(dataset, Path(folder))
+
+
+def _known(what: str, name: str, names: Iterable[str]) -> str:
+    if name not in names:
+        raise InputError(f"{what}: unknown name {name!r}; {suggestion(name, names)}")
+    return name

@@ -1,0 +1,225 @@
+"""A study: a scenario, and what to vary in it."""
+
+import itertools
+import json
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from wpcnsim.base.errors import InputError
+from wpcnsim.base.parameters import Parameterized, build, normal_name, parameters_of, suggestion
+from wpcnsim.scenario.files import read_keys
+from wpcnsim.scenario.kinds import BASES, BUILT_IN, kind_of
+from wpcnsim.scenario.scenario import SECTIONS, RunSettings, Scenario, assemble
+
+MAX_POINTS = 100_000
+MAX_RUNS = 10_000_000
+VARIANT = "variant"
+Label = str | float | int | bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepSettings(Parameterized):
+    """The keys of [sweep] that are not swept."""
+
+    _section: ClassVar[str] = "sweep"
+
+    replications: Annotated[
+        int, Field(ge=1, le=MAX_RUNS), "Independent draws of positions and fading at each point."
+    ] = 1
+    keep_results: Annotated[bool, "Whether to keep each run's full result."] = False
+
+
+class Study:
+    """Every combination of a variant and the grid's values, each run for all replications.
+
+    Making one checks the scenario of every point.
+
+    Args:
+        grid: lists of values by dotted key, such as `{"ris.elements": [8, 16]}`.
+        variants: changes by name, such as `{"no RIS": {"ris.elements": 0}, "RIS": {}}`.
+
+    Attributes:
+        axes: the labels along "variant" and along each swept key.
+        scenarios: one for each point, with the last axis changing fastest.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario | None = None,
+        grid: Mapping[str, Iterable[Any]] | None = None,
+        *,
+        variants: Mapping[str, Mapping[str, Any]] | None = None,
+        replications: int = 1,
+        keep_results: bool = False,
+    ) -> None:
+        if not isinstance(scenario, Scenario | None):
+            raise InputError(f"{scenario!r:.60} is no Scenario; read a file with load_study")
+        settings = {"replications": replications, "keep_results": keep_results}
+        base = vars(scenario) if scenario else {}
+        self._expand(base, Path.cwd(), grid or {}, variants or {}, settings)
+
+    def _expand(
+        self,
+        base: Mapping[str, Any],
+        folder: Path,
+        grid: Mapping[str, Any],
+        variants: object,
+        settings: Mapping[str, Any],
+    ) -> None:
+        problems: list[str] = []
+        try:
+            cleaned = build(SweepSettings, settings, folder)
+        except InputError as error:
+            cleaned, problems = SweepSettings(), list(error.args)
+        self.replications: int = cleaned.replications
+        self.keep_results: bool = cleaned.keep_results
+        values = _grid_values(grid, problems)
+        named = _variants(variants, values, problems)
+        points = max(len(named), 1) * math.prod(map(len, values.values()))
+        if points > MAX_POINTS or points * self.replications > MAX_RUNS:
+            raise InputError(
+                f"sweep: {points:,} points with {self.replications:,} replications are over the "
+                f"limits of {MAX_POINTS:,} points and {MAX_RUNS:,} runs; split the study"
+            )
+        self.scenarios: list[Scenario] = []
+        for (name, changes), *point in itertools.product(
+            named.items() or [("", {})], *values.values()
+        ):
+            try:
+                changed = changes | dict(zip(values, point, strict=True))
+                self.scenarios.append(assemble(base, changed, folder))
+            except InputError as error:
+                known = {problem.partition(" (in variant ")[0] for problem in problems}
+                where = f" (in variant {name!r})" if changes else ""
+                problems += [cause + where for cause in error.args if cause not in known]
+        if not problems:
+            self.axes: dict[str, list[Label]] = {VARIANT: list(named)} if named else {}
+            self.axes |= self._labels(values, problems)
+        if problems:
+            raise InputError(*problems)
+
+    def _labels(self, values: Mapping[str, list[Any]], problems: list[str]) -> dict[str, Any]:
+        axes, stride = {}, math.prod(map(len, values.values()))
+        for key, given in values.items():
+            stride //= len(given)
+            labels = [
+                _label(key, value, self.scenarios[at * stride]) for at, value in enumerate(given)
+            ]
+            if len({type(label) for label in labels} - {int}) > 1 or (
+                any(isinstance(label, str) for label in labels)
+            ):
+                labels = list(map(str, labels))
+            if len(set(labels)) < len(labels):
+                problems.append(
+                    f"sweep.{key}: lists a value twice; to tell objects apart, use variants"
+                )
+            axes[key] = labels
+        return axes
+
+
+def load_study(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Study:
+    """Read a scenario file that has a [sweep] section.
+
+    `changes` are dotted keys of the scenario or of the sweep, such as "sweep.replications".
+    """
+    path = Path(path)
+    keys = read_keys(path)
+    sections = [keys.pop(key) for key in list(keys) if normal_name(key) == "sweep"]
+    if len(sections) != 1 or not isinstance(sections[0], dict):
+        raise InputError(
+            f"{path} needs one [sweep] section; run a plain scenario with `wpcnsim run`"
+        )
+    variants = [sections[0].pop(key) for key in list(sections[0]) if normal_name(key) == "variants"]
+    grid, base = dict(_dotted(sections[0])), dict(_dotted(keys))
+    for key, value in _dotted(changes or {}):
+        if key in grid:
+            raise InputError(f"{key}: it is swept; change sweep.{key} instead")
+        if key.startswith("sweep."):
+            grid[key.removeprefix("sweep.")] = value
+        else:
+            base[key] = value
+    settings = {key: grid.pop(key) for key in parameters_of(SweepSettings) if key in grid}
+    study = object.__new__(Study)
+    study._expand(base, path.absolute().parent, grid, next(iter(variants), {}), settings)
+    return study
+
+
+def _dotted(keys: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Keys in their normal spelling, with a section's table undone into dotted keys."""
+    seen = set()
+    for written, value in keys.items():
+        key = ".".join(map(normal_name, str(written).split(".")))
+        nested = isinstance(value, Mapping) and key in SECTIONS
+        entries = (
+            {f"{key}.{normal_name(name)}": value[name] for name in value}
+            if nested
+            else {key: value}
+        )
+        for name, entry in entries.items():
+            if name in seen:
+                raise InputError(f"{name}: given twice; keep one")
+            seen.add(name)
+            yield name, entry
+
+
+def _grid_values(grid: Mapping[str, Any], problems: list[str]) -> dict[str, list[Any]]:
+    values = {}
+    known = [*parameters_of(SweepSettings), "variants", *parameters_of(RunSettings), *SECTIONS]
+    for key, given in _dotted(grid):
+        if key == "replication":
+            problems.append("sweep.replication: cannot be swept; did you mean replications?")
+        elif key.split(".")[0] not in known:
+            problems.append(f"sweep.{key}: unknown key; {suggestion(key.split('.')[0], known)}")
+        elif isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+            problems.append(f"sweep.{key}: should be a list of values, not {given!r:.60}")
+        elif listed := list(itertools.islice(given, MAX_POINTS + 1)):
+            values[key] = listed
+        else:
+            problems.append(f"sweep.{key}: lists no value; list at least one")
+    return values
+
+
+def _variants(
+    variants: object, swept: Mapping[str, Any], problems: list[str]
+) -> dict[str, dict[str, Any]]:
+    if not (
+        isinstance(variants, Mapping) and all(isinstance(v, Mapping) for v in variants.values())
+    ):
+        problems.append(
+            "sweep.variants: give each a table of its changes, as [sweep.variants.NAME]"
+        )
+        return {}
+    named = {str(name): dict(_dotted(changes)) for name, changes in variants.items()}
+    kinds = {key.removesuffix(".kind") for key in swept}
+    for name, changes in named.items():
+        if not name.strip() or not name.isprintable():
+            problems.append(f"sweep.variants: the name {name!r} is empty or cannot be printed")
+        for key in [key for key in changes if key.removesuffix(".kind") in kinds]:
+            problems.append(f"sweep.{key}: variant {name!r} sets it too; remove one of them")
+            del changes[key]
+    return named
+
+
+def _label(key: str, given: Any, scenario: Scenario) -> Label:
+    """A value as the tables show it: a number in its proper type, or text."""
+    section, _, name = key.partition(".")
+    part = getattr(scenario, section)
+    if section in BASES and name in ("", "kind") and not isinstance(given, Mapping):
+        kind = kind_of(section, type(part))
+        short = kind if kind in BUILT_IN[section] else type(part).__name__
+        arguments = given._arguments[1] if isinstance(given, Parameterized) else {}
+        listed = ", ".join(f"{name}={value}" for name, value in arguments.items())
+        return f"{short}({listed})" if listed else short
+    value = getattr(part, name, given) if name else given if section in SECTIONS else part
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Path):
+        return str(given)
+    return value if isinstance(value, Label) else json.dumps(value, default=str)

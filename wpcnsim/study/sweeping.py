@@ -1,0 +1,132 @@
+"""Running a study."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from wpcnsim.base.errors import InputError
+from wpcnsim.base.interrupts import terminate_as_interrupt, uninterrupted
+from wpcnsim.base.progress import progress_bar
+from wpcnsim.network.simulation import Simulation
+from wpcnsim.planning.optimizer import Optimizer
+from wpcnsim.study.cluster import Cluster, connected
+from wpcnsim.study.dispatch import dispatch
+from wpcnsim.study.fingerprint import Fingerprinter
+from wpcnsim.study.folder import RunStore
+from wpcnsim.study.outcome import SweepResult, write_outputs
+from wpcnsim.study.pools import Pool, Processes, ThisProcess, local_cores
+from wpcnsim.study.study import Study
+from wpcnsim.study.tables import sweep_dataset
+from wpcnsim.study.workload import Job, Workload
+
+MAX_WORKERS = 4096
+_logger = logging.getLogger("wpcnsim")
+
+
+def sweep(
+    study: Study,
+    out: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> SweepResult:
+    """Run what the folder `out` lacks of a study, and write its tables and plot there.
+
+    A run that fails is recorded while the others go on, and the next call tries it again.
+
+    Args:
+        workers: how many local processes to use; by default one for each core.
+        scheduler: a Dask scheduler's address or a `distributed.Client`, in place of them.
+        progress: whether to show a bar on standard error.
+    """
+    _check_arguments(study, workers, scheduler)
+    check_points(study)
+    folder, fingerprinter = Path(out), Fingerprinter()
+    fingerprints = [fingerprinter.of(scenario) for scenario in study.scenarios]
+    store = RunStore(folder, study, fingerprints)
+    # Replication by replication, so that an interrupted sweep covers every point equally.
+    points = range(len(study.scenarios))
+    jobs = [Job(point, number) for number in range(study.replications) for point in points]
+    outcomes = {job: stored for job in jobs if (stored := store.finished(job))}
+    missing = [job for job in jobs if job not in outcomes]
+    _logger.info("%s runs to do, and %s already stored", f"{len(missing):,}", f"{len(outcomes):,}")
+    workload = Workload(study.scenarios, study.keep_results, fingerprinter.files)
+    workers = min(workers or local_cores(), len(missing))
+
+    def written() -> SweepResult:
+        with uninterrupted():
+            result = SweepResult(sweep_dataset(study, fingerprints, outcomes), folder)
+            write_outputs(result)
+        return result
+
+    try:
+        with (
+            terminate_as_interrupt(),
+            _pool(workload, fingerprinter.modules, workers, scheduler) as pool,
+            progress_bar("runs", len(missing), progress) as advance,
+        ):
+            for outcome in dispatch(pool, missing):
+                store.save(outcome)
+                outcomes[outcome.job] = replace(outcome, dataset=None)
+                advance(1)
+    except KeyboardInterrupt as interrupt:
+        written()
+        interrupt.add_note(f"{len(outcomes):,} runs are in {folder}; the same call does the rest.")
+        raise
+    result = written()
+    _report(result)
+    return result
+
+
+def check_points(study: Study) -> None:
+    """Refuse now what any point's run would refuse at its start."""
+    problems: dict[str, None] = {}
+    for scenario in study.scenarios:
+        try:
+            Simulation(scenario)
+            if type(scenario.optimizer)._check is not Optimizer._check:
+                trial = Simulation(scenario.replace(frames=1, optimizer="equal"))
+                trial.step()
+                scenario.optimizer._check(trial.problem)
+        except InputError as error:
+            problems |= dict.fromkeys(error.args)
+    if problems:
+        raise InputError(*problems)
+
+
+def _check_arguments(study: object, workers: object, scheduler: object) -> None:
+    if not isinstance(study, Study):
+        raise InputError(f"{study!r:.60} is no Study; read a file with load_study")
+    if workers is not None and workers not in range(1, MAX_WORKERS + 1):
+        raise InputError(f"workers: should be from 1 to {MAX_WORKERS}, not {workers}")
+    if workers is not None and scheduler is not None:
+        raise InputError("workers: a scheduler brings its own; give one or the other")
+
+
+@contextmanager
+def _pool(workload: Workload, modules: set[str], workers: int, scheduler: Any) -> Iterator[Pool]:
+    with ExitStack() as stack:
+        pool: Pool
+        if scheduler is not None and workers:
+            pool = Cluster(stack.enter_context(connected(scheduler)), workload.pickled(modules))
+        else:
+            scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="wpcnsim-"))
+            local = workload.unpacked(Path(scratch))
+            pool = Processes(local.pickled(modules), workers) if workers > 1 else ThisProcess(local)
+        yield stack.enter_context(closing(pool))
+
+
+def _report(result: SweepResult) -> None:
+    for name, verb in (("warning", "warned"), ("error", "failed")):
+        texts = result.dataset[name].values
+        texts = texts[texts != ""]
+        if len(texts):
+            _logger.warning(
+                "%s of the runs %s, as runs.csv lists; the first: %s", len(texts), verb, texts[0]
+            )

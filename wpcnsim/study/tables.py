@@ -1,0 +1,89 @@
+"""A sweep's labelled dataset, and the tables made from it."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from wpcnsim.base.atomic import replacing
+from wpcnsim.base.text import inert_cell
+from wpcnsim.results.metrics import TOTAL_UNITS
+from wpcnsim.results.recorder import package_versions
+from wpcnsim.scenario.files import scenario_text
+from wpcnsim.study.folder import SWEEP_FORMAT
+from wpcnsim.study.statistics import estimate
+from wpcnsim.study.study import Study
+from wpcnsim.study.workload import Job, Outcome
+
+_STATES = ("finished", "failed", "missing")
+# Shares of frames that no reader of a mean may overlook, so they stand first and under plain names.
+_FLAGS = ("infeasible_share", "fallback_share", "created_power_share")
+
+
+def sweep_dataset(
+    study: Study, fingerprints: Sequence[str], outcomes: Mapping[Job, Outcome]
+) -> xr.Dataset:
+    """Each total over the study's axes and `replication`; NaN where a run has not finished."""
+    size = len(study.scenarios), study.replications
+    units = TOTAL_UNITS | {"run_s": "s"}
+    numbers = np.full((*size, len(units)), np.nan)
+    texts = {name: np.full(size, "", object) for name in ("status", "error", "warning")}
+    texts["status"][:] = "missing"
+    for job, outcome in outcomes.items():
+        texts["status"][job] = "failed" if outcome.totals is None else "finished"
+        texts["error"][job], texts["warning"][job] = outcome.error, outcome.warning
+        if outcome.totals is not None:
+            numbers[job] = [*map(outcome.totals.__getitem__, TOTAL_UNITS), outcome.run_s]
+    axes, shape = tuple(study.axes), tuple(map(len, study.axes.values()))
+    dims = (*axes, "replication")
+    variables: dict[str, Any] = {
+        name: (dims, numbers[..., at].reshape(*shape, -1), {"units": unit})
+        for at, (name, unit) in enumerate(units.items())
+    }
+    variables |= {name: (dims, text.reshape(*shape, -1)) for name, text in texts.items()}
+    by_point = {
+        "fingerprint": list(fingerprints),
+        "scenario": [scenario_text(scenario) for scenario in study.scenarios],
+    }
+    variables |= {name: (axes, np.array(v, object).reshape(shape)) for name, v in by_point.items()}
+    replications = study.scenarios[0].replication + np.arange(study.replications)
+    attributes = {"sweep_format": SWEEP_FORMAT, "package_versions": json.dumps(package_versions())}
+    return xr.Dataset(variables, {**study.axes, "replication": replications}, attributes)
+
+
+def axes_of(dataset: xr.Dataset) -> list[str]:
+    return [str(dim) for dim in dataset["fingerprint"].dims]
+
+
+def table_of(columns: Mapping[str, xr.DataArray]) -> pd.DataFrame:
+    """A row for each entry, led by its labels."""
+    dataset = xr.Dataset(columns).reset_coords(drop=True)
+    dims = next(iter(columns.values())).dims
+    if not dims:
+        return pd.DataFrame({name: [values.item()] for name, values in dataset.items()})
+    return dataset.to_dataframe(dim_order=dims).reset_index()
+
+
+def runs_table(dataset: xr.Dataset) -> pd.DataFrame:
+    names = ["status", *TOTAL_UNITS, "run_s", "error", "warning", "fingerprint"]
+    return table_of({name: dataset[name] for name in names})
+
+
+def summary_table(dataset: xr.Dataset) -> pd.DataFrame:
+    columns = {state: (dataset["status"] == state).sum("replication") for state in _STATES}
+    columns |= {name: estimate(dataset[name]).mean for name in _FLAGS}
+    for name in (name for name in TOTAL_UNITS if name not in _FLAGS):
+        mean, low, high, _ = estimate(dataset[name])
+        columns |= {f"{name}_mean": mean, f"{name}_low": low, f"{name}_high": high}
+    return table_of(columns)
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """As CSV, atomically."""
+    inert = {name: table[name].map(inert_cell) for name in table.select_dtypes(exclude="number")}
+    with replacing(path) as scratch:
+        table.assign(**inert).to_csv(scratch, index=False)

@@ -1,0 +1,111 @@
+"""What a worker does: runs of a study's points. It needs nothing from the user's disk."""
+
+import copy
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cloudpickle
+import xarray as xr
+
+from wpcnsim.base.errors import InputError, SimulationWarning, WpcnsimError
+from wpcnsim.base.parameters import Parameterized
+from wpcnsim.network.simulation import Simulation
+from wpcnsim.scenario.scenario import Scenario
+
+_ONE_AT_A_TIME = threading.Lock()  # PICOS is not thread-safe, and a Dask worker may have threads
+
+
+class Job(NamedTuple):
+    point: int
+    replication: int
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished run has totals, and a failed one an error."""
+
+    job: Job
+    totals: dict[str, float] | None = None
+    error: str = ""
+    warning: str = ""
+    run_s: float = 0.0
+    dataset: xr.Dataset | None = None
+
+
+def replicated(scenario: Scenario, replication: int) -> Scenario:
+    """The scenario's own `replication` is the number of the first."""
+    changed = copy.copy(scenario)
+    vars(changed)["replication"] += replication
+    return changed
+
+
+@dataclass(frozen=True)
+class Workload:
+    """The points' scenarios, with the contents of the files that they name."""
+
+    scenarios: Sequence[Scenario]
+    keep_results: bool
+    files: Mapping[Path, bytes]
+
+    def unpacked(self, folder: Path) -> "Workload":
+        """With the files written to a folder, where no later edit reaches them."""
+        copies = {path: folder / f"{at}{path.suffix}" for at, path in enumerate(self.files)}
+        for path, local in copies.items():
+            local.write_bytes(self.files[path])
+        scenarios = [_redirected(scenario, copies) for scenario in self.scenarios]
+        return replace(self, scenarios=scenarios, files={})
+
+    def pickled(self, modules: Iterable[str]) -> bytes:
+        """For sending to workers, with the user's modules included rather than named."""
+        already = cloudpickle.list_registry_pickle_by_value()
+        added = [sys.modules[name] for name in set(modules) - already if name in sys.modules]
+        for module in added:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            return bytes(cloudpickle.dumps(self))
+        except Exception as error:
+            raise InputError(
+                f"a class of yours cannot be sent to the workers ({error}); open files and the "
+                "like inside its methods, or use one worker"
+            ) from error
+        finally:
+            for module in added:
+                cloudpickle.unregister_pickle_by_value(module)
+
+    def run(self, jobs: Sequence[Job]) -> list[Outcome]:
+        with _ONE_AT_A_TIME:
+            return [self._run_one(job) for job in jobs]
+
+    def _run_one(self, job: Job) -> Outcome:
+        started_s = time.perf_counter()
+        with warnings.catch_warnings(record=True) as raised:
+            warnings.simplefilter("always", SimulationWarning)
+            try:
+                result = Simulation(replicated(self.scenarios[job.point], job.replication)).run()
+                totals = result.totals()
+            except (Exception, SystemExit) as error:
+                return Outcome(job, error=described(error), run_s=time.perf_counter() - started_s)
+        ours = (str(each.message) for each in raised if each.category is SimulationWarning)
+        dataset = result.dataset if self.keep_results else None
+        return Outcome(job, totals, "", next(ours, ""), time.perf_counter() - started_s, dataset)
+
+
+def described(error: BaseException) -> str:
+    """On one line."""
+    kind = "" if isinstance(error, WpcnsimError) else f"{type(error).__name__}: "
+    return " ".join(f"{kind}{error}".split())
+
+
+def _redirected(value: Any, copies: Mapping[Path, Path]) -> Any:
+    if isinstance(value, Path):
+        return copies.get(value.absolute(), value)
+    if copies and isinstance(value, Scenario | Parameterized):
+        value = copy.copy(value)
+        vars(value).update({key: _redirected(each, copies) for key, each in vars(value).items()})
+    return value
