@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import SolverFailure
-from wpcnsim.optimizers.ao.phases import ascended_phases_rad, priced_forms, relaxed_phases_rad
+from wpcnsim.optimizers.ao.phases import PhaseBlock
 from wpcnsim.optimizers.ao.resources import SHORTFALL_PRICE, Outlook, Prices, ResourceBlock
 from wpcnsim.optimizers.ao.scales import scales_of
 from wpcnsim.optimizers.ao.starts import Starts
@@ -23,8 +22,8 @@ from wpcnsim.planning.problem import FrameProblem
 _SKETCH_TOLERANCE, _FINISH_TOLERANCE = 1e-5, 1e-7  # the solver's
 _SKETCH_ITERATIONS = 6
 _SKETCH_GAIN = 4e-3  # of merit; a sketch ends when an iteration gains less
-_FIRST_HOPE = 0.12  # the merit that a sketch may yet gain after its first solve
-_FIRST_PENALTY, _LAST_PENALTY = 0.1, 30.0
+_FIRST_HOPE = 0.15  # the merit that a sketch may yet gain after its first solve
+_CAUTION_STEP, _MOST_CAUTION = 4.0, 30.0  # caution grows after a step that overshot
 _NEARLY_FEASIBLE = 0.01
 
 
@@ -46,6 +45,10 @@ class Alternation(Method[Iterate]):
         self._paths = paths_of(problem.channels)
         self._scales = scales_of(problem, self._paths)
         self._starts = Starts(self._ideal, self._paths, self._scales)
+        # The more of the gain that the RIS carries, the more a start's poor phases can hide.
+        power = abs(self._paths.down) ** 2
+        reflected = np.sqrt(power[..., :-1].sum(1)).sum(1) ** 2 / (power[..., -1].sum(1) + 1e-100)
+        self._first_hope = _FIRST_HOPE * (1 + min(float(reflected.mean()) ** 0.5, 2.0))
         self._best_merit: dict[Service, float] = {}
         self.solves = 0
         self.failures: list[SolverFailure] = []
@@ -63,21 +66,22 @@ class Alternation(Method[Iterate]):
     def _sketch_from(self, service: Service, plan: Plan) -> Attempt[Iterate]:
         attempt = self._resources(service, plan, Outlook.HULL, _SKETCH_TOLERANCE)
         attempt = attempt or self._judged(service, plan, None)
-        best, hope = self._best_merit.get(service, -math.inf), _FIRST_HOPE
+        best, caution = self._best_merit.get(service, -math.inf), 0.0
+        hope = self._first_hope + SHORTFALL_PRICE * attempt.strain.sum()
         for iteration in range(1, _SKETCH_ITERATIONS):
-            hope += 0.7 * SHORTFALL_PRICE * attempt.strain.sum() * (iteration == 1)
             if attempt.merit + hope < best:
                 break
-            plan, before = attempt.state.plan, attempt
-            outlook = Outlook.HOPEFUL if iteration == 1 else Outlook.SAFE
-            if attempt.state.prices is not None and plan.ris_phase_rad.size:
-                forms = priced_forms(self._ideal, self._paths, plan, attempt.state.prices)
-                plan = replace(plan, ris_phase_rad=ascended_phases_rad(forms, plan))
+            outlook, before = Outlook.HOPEFUL if iteration == 1 else Outlook.SAFE, attempt
+            block = self._phase_block(attempt)
+            plan = block.ascended(caution) if block else attempt.state.plan
             attempt = _better(attempt, self._resources(service, plan, outlook, _SKETCH_TOLERANCE))
             gain = abs(attempt.merit - before.merit)
-            if gain < _SKETCH_GAIN and (iteration > 1 or attempt is not before):
+            if attempt is before and not caution:
+                caution = _CAUTION_STEP
+            elif gain < _SKETCH_GAIN:
                 break
-            hope = 3 * gain + 0.01
+            else:
+                hope = 3 * gain + 0.01
         self._best_merit[service] = max(best, attempt.merit)
         return attempt
 
@@ -96,35 +100,38 @@ class Alternation(Method[Iterate]):
     def _alternate(
         self, attempt: Attempt[Iterate], free_phases: bool
     ) -> tuple[Attempt[Iterate], Stop]:
-        penalty = _FIRST_PENALTY
+        caution = 0.0
         for _ in range(self._max_iterations):
-            plan, prices, before = attempt.state.plan, attempt.state.prices, attempt
-            turning = free_phases and prices is not None and penalty <= _LAST_PENALTY
-            if turning and prices is not None:
-                plan = replace(plan, ris_phase_rad=self._phases_rad(plan, prices, penalty))
+            before = attempt
+            block = self._phase_block(attempt) if free_phases and caution < _MOST_CAUTION else None
+            plan = self._relaxed(block, caution) or attempt.state.plan
             trial = self._resources(attempt.service, plan, Outlook.SAFE, _FINISH_TOLERANCE)
             attempt = _better(attempt, trial)
-            change = math.inf if trial is None else abs(trial.merit - before.merit)
-            # An infeasible attempt is given up once its gains could not close the gap soon.
-            gap = 0.0 if attempt.state.kept else SHORTFALL_PRICE * attempt.strain.max() / 30
-            if attempt is before and not turning and trial is None:
-                return attempt, Stop.FAILED
-            settled = change < max(self._tolerance, gap)
-            if (attempt is before and not turning) or (
-                settled and (attempt.state.kept or gap > 1e-3)
-            ):
+            if attempt is before and block is None:
+                return attempt, Stop.FAILED if trial is None else Stop.CONVERGED
+            if trial is not None and self._settled(attempt, abs(trial.merit - before.merit)):
                 return attempt, Stop.CONVERGED
-            if attempt is before:
-                penalty *= 6  # the step overshot
+            caution = _CAUTION_STEP * max(caution, 0.2) if attempt is before else caution / 2
         return attempt, Stop.ITERATIONS
 
-    def _phases_rad(self, plan: Plan, prices: Prices, penalty: float) -> Floats:
-        forms = priced_forms(self._ideal, self._paths, plan, prices)
+    def _settled(self, attempt: Attempt[Iterate], change: float) -> bool:
+        """An infeasible attempt is given up once such changes could not close its gap in time."""
+        if attempt.state.kept:
+            return change < self._tolerance
+        return bool(change * self._max_iterations < SHORTFALL_PRICE * attempt.strain.max())
+
+    def _phase_block(self, attempt: Attempt[Iterate]) -> PhaseBlock | None:
+        plan, prices = attempt.state.plan, attempt.state.prices
+        if prices is None or not plan.ris_phase_rad.size:
+            return None
+        return PhaseBlock(attempt.service.narrow(self._ideal), self._paths, plan, prices)
+
+    def _relaxed(self, block: PhaseBlock | None, caution: float) -> Plan | None:
         try:
-            return relaxed_phases_rad(forms, plan, penalty)
+            return block.relaxed(caution) if block else None
         except SolverFailure as failure:
             self.failures.append(failure)
-            return plan.ris_phase_rad
+            return None
 
     def _resources(
         self, service: Service, plan: Plan, outlook: Outlook, tolerance: float

@@ -4,7 +4,10 @@ The resource block's prices turn rates and harvests into one sum. That sum, line
 O = o oᴴ, is tr(C O), and has the gradient of the best objective that the resource block can reach.
 """
 
+import functools
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +16,7 @@ from wpcnsim.optimizers.ao.program import Program
 from wpcnsim.optimizers.ao.resources import Prices
 from wpcnsim.optimizers.conic.lifting import Paths, ascend, hermitian, phases_of, phasor_of
 from wpcnsim.physics.interval import noise_floor_w
+from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 
@@ -20,40 +24,76 @@ _TOLERANCE = 1e-4
 _RANK_ONE = 0.99  # of the trace, in the top eigenvalue
 _PENALTY_ROUNDS = 4
 _PENALTY_GROWTH = 4.0
-_ASCENTS = 3
+_LEAST_PENALTY = 0.1
+_ASCENTS, _ROUNDS = 3, 5
+_STEP_SHARES = (1.0, 0.5, 0.25, 0.1, 0.03)
 
 
-def priced_forms(problem: FrameProblem, paths: Paths, plan: Plan, prices: Prices) -> Complexes:
-    """C for each setting, semidefinite and shaped (setting, element + 1, element + 1)."""
-    setting_of, size = plan.layout.setting_of, paths.up.shape[-1]
-    forms = np.zeros((setting_of.max() + 1, size, size), complex)
-    for interval, setting in enumerate(setting_of):
-        rows = np.concatenate(
-            [
-                _uplink_rows(problem, paths, plan, prices.rate, interval).reshape(-1, size),
-                _harvest_rows(problem, paths, plan, prices.received, interval).reshape(-1, size),
-            ]
+class PhaseBlock:
+    """Turns the phases of one plan. `caution`, from 0 up, shortens the steps."""
+
+    def __init__(self, problem: FrameProblem, paths: Paths, plan: Plan, prices: Prices) -> None:
+        self._problem, self._paths, self._plan, self._prices = problem, paths, plan, prices
+        self._setting_of = plan.layout.setting_of
+        self._first_interval = np.unique(self._setting_of, return_index=True)[1]
+        self._start = self._priced(plan)
+
+    def relaxed(self, caution: float) -> Plan:
+        """The penalty draws O to rank one along the present phases."""
+        penalty = _LEAST_PENALTY + caution
+        return self._turn(lambda form, phasor: _relax(form, phasor, penalty), 1, 1.0)
+
+    def ascended(self, caution: float) -> Plan:
+        """Cheaper steps in closed form, good enough for ranking layouts."""
+        rounds = 1 if caution else _ROUNDS
+        return self._turn(functools.partial(ascend, steps=_ASCENTS), rounds, 1 / (1 + caution))
+
+    def _turn(
+        self, step: Callable[[Complexes, Complexes], Complexes], rounds: int, reach: float
+    ) -> Plan:
+        """Go towards each step's phases for as long as the priced sum rises."""
+        plan, priced = self._plan, self._start
+        for _ in range(rounds):
+            phasors = phasor_of(plan.ris_phase_rad[self._first_interval])
+            target = phases_of(np.array(list(map(step, self._forms(plan, priced), phasors))))
+            turn_rad = np.angle(np.exp(1j * (target[self._setting_of] - plan.ris_phase_rad)))
+            origin, best = plan, self._worth(priced)
+            for share in _STEP_SHARES:
+                phase_rad = (origin.ris_phase_rad + reach * share * turn_rad) % (2 * np.pi)
+                trial = replace(origin, ris_phase_rad=phase_rad)
+                if (worth := self._worth(trial_priced := self._priced(trial))) > best:
+                    plan, priced, best = trial, trial_priced, worth
+                elif plan is not origin:
+                    break
+            if plan is origin:
+                break
+        return plan
+
+    def _priced(self, plan: Plan) -> Floats:
+        """The worth of each device's rate and of its harvest, shaped (2, device)."""
+        outlook, fraction = forecast(self._problem, plan), plan.duration_s / self._problem.frame_s
+        harvest = fraction @ (self._prices.received * outlook.received_w)
+        return np.array([self._prices.rate * outlook.rate, harvest]) + 1e-100
+
+    def _worth(self, priced: Floats) -> float:
+        """Logarithms keep the gradient, and stop one device being starved for another's gain."""
+        return float((self._start * np.log(priced / self._start)).sum())
+
+    def _forms(self, plan: Plan, priced: Floats) -> Complexes:
+        """C for each setting, semidefinite and shaped (setting, element + 1, element + 1)."""
+        problem, paths, size = self._problem, self._paths, self._paths.up.shape[-1]
+        rate_scale, harvest_scale = self._start / priced
+        rate_price, received_price = (
+            self._prices.rate * rate_scale,
+            self._prices.received * harvest_scale,
         )
-        forms[setting] += plan.duration_s[interval] / problem.frame_s * (rows.conj().T @ rows)
-    return hermitian(forms)
-
-
-def relaxed_phases_rad(forms: Complexes, plan: Plan, penalty: float) -> Floats:
-    """The penalty draws O to rank one along the present phases, so it also shortens the step."""
-    present = _settings(plan)
-    best = [_relax(form, phasor, penalty) for form, phasor in zip(forms, present, strict=True)]
-    return phases_of(np.array(best))[plan.layout.setting_of]
-
-
-def ascended_phases_rad(forms: Complexes, plan: Plan) -> Floats:
-    """A cheaper step in closed form, good enough for ranking layouts."""
-    best = [ascend(*pair, _ASCENTS) for pair in zip(forms, _settings(plan), strict=True)]
-    return phases_of(np.array(best))[plan.layout.setting_of]
-
-
-def _settings(plan: Plan) -> Complexes:
-    first_interval = np.unique(plan.layout.setting_of, return_index=True)[1]
-    return phasor_of(plan.ris_phase_rad[first_interval])
+        forms = np.zeros((len(self._first_interval), size, size), complex)
+        for interval, setting in enumerate(self._setting_of):
+            uplink = _uplink_rows(problem, paths, plan, rate_price, interval)
+            harvest = _harvest_rows(problem, paths, plan, received_price, interval)
+            rows = np.concatenate([uplink.reshape(-1, size), harvest.reshape(-1, size)])
+            forms[setting] += plan.duration_s[interval] / problem.frame_s * (rows.conj().T @ rows)
+        return hermitian(forms)
 
 
 def _uplink_rows(
