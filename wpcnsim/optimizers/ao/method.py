@@ -49,6 +49,8 @@ class Alternation(Method[Iterate]):
         power = abs(self._paths.down) ** 2
         reflected = np.sqrt(power[..., :-1].sum(1)).sum(1) ** 2 / (power[..., -1].sum(1) + 1e-100)
         self._first_hope = _FIRST_HOPE * (1 + min(float(reflected.mean()) ** 0.5, 2.0))
+        if np.isnan(self._scales.efficiency).any():  # the first solve may have trusted a hull
+            self._first_hope *= 3
         self._best_merit: dict[Service, float] = {}
         self.solves = 0
         self.failures: list[SolverFailure] = []
@@ -155,7 +157,8 @@ class Alternation(Method[Iterate]):
             missing = np.maximum(problem.min_rate - outlook.rate, 0) / (problem.min_rate + 1e-100)
             overspent = -outlook.spare_j.clip(max=0) / (problem.frame_s * self._scales.energy_w)
             shortfall = (missing + overspent) * service.awake
-        merit = log_objective(problem, outlook.rate) - SHORTFALL_PRICE * shortfall.sum()
+        least = -math.inf if kept else math.log(self._scales.least_objective)
+        merit = max(log_objective(problem, outlook.rate), least) - SHORTFALL_PRICE * shortfall.sum()
         trace = (float(problem.weight @ outlook.rate),) if kept else ()
         state = Iterate(trimmed if kept else plan, prices, kept, trace)
         strain = shortfall + (0.0 if prices is None else 1e-4 * prices.cost)

@@ -14,8 +14,8 @@ from wpcnsim.physics.links import Sizes
 from wpcnsim.planning.optimizer import Optimizer, Solution
 from wpcnsim.planning.problem import FrameProblem
 
-_FULL = Effort(starts=1, trials=45, breadth=2, finalists=2, margin=0.015)
-_LIGHT = Effort(starts=0, trials=10, breadth=1, finalists=1, margin=0.01)
+_FULL = Effort(starts=1, trials=45, breadth=2, finalists=2, flips=8, margin=0.015)
+_LIGHT = Effort(starts=0, trials=10, breadth=1, finalists=1, flips=0, margin=0.01)
 _BYTES_PER_COEFFICIENT = 32  # as complex numbers, embedded as real ones, and in CVXOPT's copies
 
 
@@ -47,7 +47,7 @@ def feasible_start(problem: FrameProblem) -> Solution:
     indifferent = replace(problem, weight=0 * problem.weight, previous_plan=None)
     defaults = AlternatingOptimizer()
     method = Alternation(indifferent, defaults.tolerance, defaults.max_iterations)
-    return _search(method, replace(_FULL, starts=0, finalists=1))
+    return _search(method, replace(_FULL, starts=0, finalists=1, flips=0))
 
 
 def _search(method: Alternation, effort: Effort) -> Solution:

@@ -82,9 +82,7 @@ class ResourceBlock:
 
     def solve(self, tolerance: float) -> tuple[Plan, Prices]:
         problem, program, scales = self._problem, self._program, self._scales
-        weight = problem.weight / max(
-            problem.weight @ self._now.rate, 1e-6 * problem.weight.max(), 1e-100
-        )
+        weight = problem.weight / max(problem.weight @ self._now.rate, scales.least_objective)
         objective = total(rate * share for rate, share in zip(self._rate, weight, strict=True))
         rows: dict[tuple[int, int], int] = {}
         for device in np.flatnonzero(~self._plan.asleep).tolist():

@@ -19,6 +19,7 @@ class Scales:
     received_w: Floats  # what a beam on it alone delivers, with random phases
     most_received_w: Floats  # more than it will ever receive
     efficiency: Floats  # its charging curve's slope if that is straight so far, or else NaN
+    least_objective: float  # a weighted sum rate that counts as next to nothing
 
 
 def scales_of(problem: FrameProblem, paths: Paths) -> Scales:
@@ -32,8 +33,11 @@ def scales_of(problem: FrameProblem, paths: Paths) -> Scales:
     efficiency = problem.charging_w(probes_w) / probes_w
     straight = np.ptp(efficiency, axis=0) <= 1e-9
     needs_w = problem.passive_w + problem.leakage_w + abs(problem.allowance_j) / problem.frame_s
+    energy_w = needs_w + received_w * efficiency[:2].max(0) / 4 + 1e-18
+    lone_rate = np.log2(1 + energy_w * (abs(paths.up) ** 2).sum((1, 2)) / problem.noise_w)
     return Scales(
-        energy_w=needs_w + received_w * efficiency[:2].max(0) / 4 + 1e-18,
+        energy_w=energy_w,
+        least_objective=0.02 * float((problem.weight * lone_rate).max()) + 1e-100,
         received_w=received_w,
         most_received_w=most_w,
         efficiency=np.where(straight, efficiency[0], np.nan),

@@ -16,6 +16,7 @@ from wpcnsim.planning.problem import ChargingCurves, FrameProblem
 # Widths in ln(watts) by which the curves' kinks and steps are rounded, from the start to the end.
 SMOOTHINGS = (0.4, 0.12, 0.03, 0.008)
 _GRID_W = np.exp(TABLE_START + TABLE_STEP * np.arange(TABLE_POINTS))
+_FEW_INTERVALS = 8
 _RATE_MARGIN = 3e-5  # room for what trimming to the true curves takes away
 
 
@@ -46,7 +47,7 @@ def network_of(problem: FrameProblem) -> Network:
     )
 
 
-def task_of(problem: FrameProblem, layout: Layout, service: Service, beam_rank: int) -> Task:
+def task_of(problem: FrameProblem, layout: Layout, service: Service) -> Task:
     return Task(
         sending=layout.sending(len(service.awake)),
         awake=service.awake,
@@ -56,7 +57,19 @@ def task_of(problem: FrameProblem, layout: Layout, service: Service, beam_rank: 
         min_rate=problem.min_rate * service.served * (1 + _RATE_MARGIN),
         allowance_w=(problem.allowance_j + service.drawn_j) / problem.frame_s,
         drain_limit_w=problem.storable_j * (layout.repeats / problem.frame_s),
-        beam_rank=beam_rank,
+        beam_rank=_beam_rank(problem, layout),
+    )
+
+
+def _beam_rank(problem: FrameProblem, layout: Layout) -> int:
+    """The squared ranks of some best covariances add up to at most the number of constraints.
+
+    So the intervals share one for each device among them, and a few of them may take it all.
+    """
+    devices, tx_antennas = problem.channels.hap_to_device.shape
+    radiating = sum(interval.hap_on for interval in layout.intervals)
+    return min(
+        tx_antennas, math.isqrt(devices if radiating <= _FEW_INTERVALS else devices // 4 + 4)
     )
 
 

@@ -30,6 +30,7 @@ _SKETCH = Rules(
     cost_tolerance=2e-4,
     violation_tolerance=0.03,
     cap=3.0,
+    leash=math.inf,
     first_smoothing=0,
     last_smoothing=1,
     free_phases=True,
@@ -41,6 +42,7 @@ _FINISH = _SKETCH._replace(
     cost_tolerance=3e-6,
     violation_tolerance=1e-3,
     cap=100.0,
+    leash=0.1,
     first_smoothing=1,
     last_smoothing=len(SMOOTHINGS) - 1,
 )
@@ -61,7 +63,7 @@ def load_kernel() -> None:
 
 
 def _compile_for(function: Any, *arguments: object) -> None:
-    function.compile((numba.types.StarArgTuple(tuple(map(numba.typeof, arguments))),))
+    function.compile((numba.typeof(arguments),))
 
 
 class JointMethod(Method[Point]):
@@ -71,15 +73,12 @@ class JointMethod(Method[Point]):
         super().__init__(problem)
         self._network = network_of(problem)
         self._starts = Starts(problem, np.random.default_rng(0))
-        sizes = problem.sizes
-        # Some best covariance has a rank whose square is at most its number of constraints.
-        self._beam_rank = min(sizes.tx_antennas, math.isqrt(sizes.devices))
         self._best_merit: dict[Service, float] = {}
 
     def sketch(
         self, layout: Layout, service: Service, start: Attempt[Point] | Plan | None
     ) -> Attempt[Point]:
-        point = Point(self.problem, task_of(self.problem, layout, service, self._beam_rank))
+        point = Point(self.problem, task_of(self.problem, layout, service))
         if isinstance(start, Attempt) and point.fits(start.state):
             fresh = self._starts.from_point(point, start.state)
         elif isinstance(start, Plan) and start.layout == layout:

@@ -12,8 +12,11 @@ from wpcnsim.physics.links import Sizes
 from wpcnsim.planning.optimizer import Optimizer, Solution
 from wpcnsim.planning.problem import FrameProblem
 
-_FULL = Effort(starts=1, trials=80, breadth=3, finalists=3, margin=0.01)
-_LIGHT = Effort(starts=0, trials=20, breadth=1, finalists=1, margin=0.01)
+_FULL = Effort(starts=1, trials=80, breadth=3, finalists=3, flips=8, margin=0.01)
+_LARGE = Effort(starts=0, trials=80, breadth=1, finalists=1, flips=3, margin=0.01)
+_LIGHT = Effort(starts=0, trials=20, breadth=1, finalists=1, flips=0, margin=0.01)
+# Devices² · elements. Past it each start is dear, and so many variables leave few poor optima.
+_LARGE_FROM = 30_000
 
 
 @dataclass(kw_only=True)
@@ -28,7 +31,10 @@ class JointOptimizer(Optimizer):
         load_kernel()  # now, so that no frame's solve_s includes it
 
     def solve(self, problem: FrameProblem) -> Solution:
-        full, light = (_times(effort, self.effort) for effort in (_FULL, _LIGHT))
+        load_kernel()
+        devices, _, _, elements = problem.sizes
+        first = _LARGE if devices**2 * elements > _LARGE_FROM else _FULL
+        full, light = (_times(effort, self.effort) for effort in (first, _LIGHT))
         return solve_frame(JointMethod(problem), full, light)
 
 

@@ -62,7 +62,16 @@ class _Admission(Generic[State]):
 
     def run(self, failed: Attempt[State]) -> Attempt[State] | None:
         best = self._concede_until_feasible(failed)
-        return self._wake(self._readmit(best, failed), failed)
+        return self._restarted(self._wake(self._readmit(best, failed), failed))
+
+    def _restarted(self, best: Attempt[State] | None) -> Attempt[State] | None:
+        """All attempts so far descend from the infeasible one, and may share its local optimum."""
+        if best is None:
+            return None
+        fresh = self._method.sketch(best.layout, best.service, None)
+        if fresh.feasible and fresh.merit > best.merit + self._effort.margin:
+            return max(best, self._method.finish(fresh), key=lambda attempt: attempt.rank)
+        return best
 
     def _concede_until_feasible(self, attempt: Attempt[State]) -> Attempt[State] | None:
         while attempt.solution is None:
@@ -124,7 +133,10 @@ class _Admission(Generic[State]):
         while waking.any():
             wider = service.with_devices(waking, awake=True, served=False)
             trial = self._method.sketch(start.layout, wider, start)
-            if trial.feasible and (best is None or trial.merit > best.merit - self._effort.margin):
+            promising = trial.feasible and (
+                best is None or trial.merit > best.merit - self._effort.margin
+            )
+            if promising or (best is None and waking.sum() == 1):
                 if best is None:
                     trial = best_layout(self._method, wider, self._effort, trial)
                 else:

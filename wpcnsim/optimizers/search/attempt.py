@@ -65,6 +65,7 @@ class Effort:
     trials: int  # the most groupings to sketch
     breadth: int  # how many of the best groupings have their neighbours tried
     finalists: int  # how many layouts get further starts and are finished
+    flips: int  # how many of the longest intervals are tried both loud and quiet
     margin: float  # a sketch further than this behind the best merit is not finished
 
 

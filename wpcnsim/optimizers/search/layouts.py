@@ -10,6 +10,7 @@ from wpcnsim.optimizers.search.splits import Split, Splitter, groups_of, split_o
 from wpcnsim.planning.layout import Groupings
 from wpcnsim.planning.plan import Plan
 
+_FEW = 5
 _WHOLE_NEIGHBOURHOOD = 10  # past this many trials from one split, the first gain is followed
 
 
@@ -25,15 +26,24 @@ def best_layout(
         ]
     else:
         sketches = _GroupingSearch(method, problem.groupings, service, effort).run(start)
+    if (
+        effort.starts and 1 < len(sketches) <= effort.trials // _FEW
+    ):  # there is time for a second look
+        sketches += [method.sketch(first.layout, service, first) for first in sketches]
+        sketches = list({each.layout: each for each in sorted(sketches, key=_merit)}.values())
     leaders = _leaders(sketches, effort.finalists, 2 * effort.margin)
-    for leader in leaders[:] if effort.starts else ():
-        leaders += other_optima(method, leader, effort.starts)
+    for leader in leaders[:]:
+        leaders += other_optima(method, leader, effort)
     finalists = _leaders(distinct(leaders), effort.finalists, effort.margin)
     return max(map(method.finish, finalists), key=lambda attempt: attempt.rank)
 
 
+def _merit(attempt: Attempt[State]) -> float:
+    return attempt.merit
+
+
 def _leaders(attempts: list[Attempt[State]], count: int, margin: float) -> list[Attempt[State]]:
-    ranked = sorted(attempts, key=lambda attempt: -attempt.merit)[:count]
+    ranked = sorted(attempts, key=_merit, reverse=True)[:count]
     if not ranked[0].feasible:  # one of these is enough to tell whether the estimate was right
         return [ranked[0], *[attempt for attempt in attempts if attempt.feasible][:1]]
     return [attempt for attempt in ranked if attempt.merit >= ranked[0].merit - margin]

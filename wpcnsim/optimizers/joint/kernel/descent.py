@@ -25,6 +25,7 @@ from wpcnsim.optimizers.joint.kernel.lagrangian import (
     income_w,
     objective,
     outgo_w,
+    set_violations,
 )
 from wpcnsim.optimizers.joint.kernel.lbfgs import History, empty_history, remember, set_direction
 from wpcnsim.optimizers.joint.kernel.model import BITS_PER_NAT, evaluate
@@ -32,6 +33,7 @@ from wpcnsim.optimizers.joint.kernel.scaling import set_metric
 
 _LONGEST_STEP = 2.0  # in any one variable
 _BACKTRACKS = 12
+_RETREATS = 4
 _FIRST_FIRMNESS = 3.0  # a constraint's stiffness over its multiplier
 
 
@@ -43,6 +45,7 @@ class Rules(NamedTuple):
     cost_tolerance: float  # a round ends when a step gains less
     violation_tolerance: float
     cap: float  # on the multipliers
+    leash: float  # a round that adds more violation is undone, and done again more stiffly
     first_smoothing: int  # each round takes the next sharper table, up to the last
     last_smoothing: int
     free_phases: bool
@@ -81,13 +84,22 @@ def descend(
     _guess(network, task, point, multiplier, fresh, rules.first_smoothing, signals)
     merit, worst, converged = -math.inf, math.inf, False
     rounds = 0
-    firmness = _FIRST_FIRMNESS
+    firmness, retreats, anchor = _FIRST_FIRMNESS, 0, np.zeros(size)
+    set_violations(task, signals.totals, duals.violation)
     while rounds < rules.rounds and not converged:
         smoothing = min(rules.first_smoothing + rounds, rules.last_smoothing)
         _set_stiffness(duals, firmness)
+        assign(anchor, point)
+        tolerated = _highest(duals.violation) + rules.leash
         lately = _minimise(
             network, task, point, smoothing, rules, signals, back, duals, vectors, history
         )
+        if _highest(duals.violation) > tolerated and retreats < _RETREATS:
+            assign(point, anchor)
+            evaluate(network, task, point, smoothing, signals)
+            set_violations(task, signals.totals, duals.violation)
+            firmness, retreats = 4 * firmness, retreats + 1
+            continue
         settled = lately < rules.cost_tolerance
         trace[rounds] = objective(network, signals.totals)
         rounds, before = rounds + 1, worst
@@ -139,6 +151,15 @@ def _guess(
                 share = signals.fraction[i] / time if time > 0 else 1.0
                 energy_w = share * spare_w if stage == 1 else 0.0
                 point[signals.at.energy + i * devices + k] = math.log(energy_w + TINY_W)
+
+
+@compiled
+def _highest(violation: Floats) -> float:
+    highest = 0.0
+    for row in range(len(violation)):
+        for k in range(len(violation[row])):
+            highest = max(highest, violation[row, k])
+    return highest
 
 
 @compiled

@@ -21,7 +21,7 @@ from wpcnsim.optimizers.joint.kernel.data import (
 BITS_PER_NAT = 1 / math.log(2)
 # The grid of the charging curves' table, in ln(watts).
 TABLE_START, TABLE_STEP, TABLE_POINTS = math.log(1e-12), 0.004, 8060
-_DRAIN_ROUNDING = 0.1  # of the idle power
+_DRAIN_ROUNDING = 0.04  # of the idle power
 
 
 @compiled
