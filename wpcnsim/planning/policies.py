@@ -13,6 +13,7 @@ from wpcnsim.base.parameters import NOT_NEGATIVE, Parameterized, PerDevice
 from wpcnsim.planning.context import FrameContext
 
 _FRAMES = Field(ge=1, allow_inf_nan=False)
+_KEPT_SHARE = 0.1  # of the way from the off threshold to the target
 
 
 @dataclass(kw_only=True, eq=False)
@@ -56,17 +57,19 @@ class Saving(Policy):
     ] = None
 
     def allowance_j(self, context: FrameContext) -> Floats:
-        target_j = context.initial_j if self.target_j is None else np.asarray(self.target_j)
-        gap_j = context.battery_j - np.clip(target_j, context.off_j, context.capacity_j)
-        allowance_j: Floats = gap_j / self.horizon_frames
-        return allowance_j
+        return (context.battery_j - self._target_j(context)) / self.horizon_frames
 
     def reserve_j(self, context: FrameContext) -> Floats:
         draw_j = 2 * context.circuit_w * context.frame_s if self.draw_j is None else self.draw_j
-        # Half stays behind: a device that sends early in the frame pays before it harvests.
-        most_j = np.minimum(draw_j, np.maximum(context.battery_j - context.off_j, 0.0) / 2)
+        # Some stays behind: a device that sends early in the frame pays before it harvests.
+        floor_j = context.off_j + _KEPT_SHARE * (self._target_j(context) - context.off_j)
+        most_j = np.minimum(draw_j, (context.battery_j - floor_j) / 2)
         reserve_j: Floats = np.maximum(most_j - self.allowance_j(context), 0.0)
         return reserve_j
+
+    def _target_j(self, context: FrameContext) -> Floats:
+        target_j = context.initial_j if self.target_j is None else np.asarray(self.target_j)
+        return np.clip(target_j, context.off_j, context.capacity_j)
 
 
 @dataclass(kw_only=True)

@@ -14,7 +14,8 @@ from wpcnsim.planning.problem import FrameProblem
 # sin² is flat at no power and at full power, and a start there would never leave.
 _LEVEL_RANGE = (0.2, 1.4)
 _BEAM_NOISE = 0.1  # nor would a beam that has shrunk to nothing grow again,
-_LOGIT_RANGE = 5.0  # nor an interval
+_LOGIT_RANGE = 5.0  # nor an interval,
+_STARVED = 1e-3  # nor an energy under this share of the circuit's
 
 
 class Point:
@@ -65,6 +66,8 @@ class Starts:
         self._loosen(point)
         task = point.task
         fresh: Bools = (task.sending != old.task.sending).any(0) | (task.awake & ~old.task.awake)
+        energy_w = np.exp(np.where(task.sending, point.log_energy, -np.inf)).sum(0)
+        fresh |= energy_w < _STARVED * self.problem.passive_w + 1e-20
         point.multiplier[:, fresh] = 0.0
         return fresh
 

@@ -18,7 +18,8 @@ from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.optimizer import Solution
 from wpcnsim.planning.problem import FrameProblem
 
-_FIRST_DRAW = 0.25  # of the reserve; each further draw doubles it
+_LEAST_DRAW, _MOST_DRAW, _DRAW_PER_STRAIN = 0.03, 0.25, 0.3  # of the reserve
+_DRAW_GROWTH = 1.1
 _HOPELESS_STRAIN = 3.0  # short by a factor of 20
 _REFUSALS = 1
 
@@ -88,7 +89,9 @@ class _Admission(Generic[State]):
         strain = attempt.strain * (service.served & (service.drawn_j < reserve_j))
         if strain.max() <= 0:
             return None
-        more_j = np.clip(2 * service.drawn_j, _FIRST_DRAW * reserve_j, reserve_j)
+        # Small draws, since what is drawn gets spent; but growing ones, so that this soon ends.
+        share = np.clip(_DRAW_PER_STRAIN * strain, _LEAST_DRAW, _MOST_DRAW)
+        more_j = np.minimum(_DRAW_GROWTH * service.drawn_j + share * reserve_j, reserve_j)
         drawn_j = np.where(strain >= strain.max() / 4, more_j, service.drawn_j)
         return replace(service, drawn_j=drawn_j)
 
