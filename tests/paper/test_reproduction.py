@@ -1,0 +1,63 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from support import small
+
+import wpcnsim
+from wpcnsim.cli.main import main
+from wpcnsim.paper import reproduction
+from wpcnsim.paper.crossing import CrossStarted
+from wpcnsim.paper.studies import Extent
+from wpcnsim.paper.verdicts import Claim, judge
+
+
+@pytest.mark.parametrize(
+    ("means", "bounds", "verdict"),
+    [
+        ([1, 2], {}, "holds"),
+        ([1, 0.01], {}, "within noise"),
+        ([9, -1], {}, "does not hold"),
+        ([0, 0], {"above": -1, "below": 1}, "holds"),
+        ([0, 2], {"above": -1, "below": 1}, "does not hold"),
+    ],
+)
+def test_a_verdict_follows_the_intervals(means, bounds, verdict):
+    values = xr.DataArray(np.add.outer(means, [-0.1, 0, 0.1]), dims=("power", "replication"))
+    finding = judge(Claim("", values, "", **bounds))
+    assert (finding.verdict, finding.effect) == (verdict, pytest.approx(np.mean(means)))
+
+
+def test_a_cross_start_never_loses():
+    scenario = small({"devices.radius_m": 0.5}, frames=5)
+    plain, crossed = (
+        wpcnsim.run(scenario.replace(optimizer=each)) for each in ("joint", CrossStarted())
+    )
+    assert (crossed["rate"].sum("device") >= plain["rate"].sum("device")).all()
+
+
+def test_without_recycling_none_is_planned_for_or_harvested():
+    result = wpcnsim.run(
+        small({"harvester.recycling": False, "devices.radius_m": 0.5}, optimizer="joint")
+    )
+    assert (result["harvested_recycled_j"] == 0).all()
+    assert (result["consumed_j"] <= result["harvested_hap_j"] * (1 + 1e-9)).all()
+
+
+@pytest.mark.slow
+def test_one_command_writes_every_figure_and_claim_and_resumes(monkeypatch):
+    monkeypatch.setattr(reproduction, "QUICK", Extent(3, (30, 40), (4, 8), (2, 4), (2, 4), 2, 2))
+    assert main(["reproduce", "--quick", "--out", "out"]) == 0
+    for geometry in ("paper", "dense"):
+        figures = list(Path("out", geometry).glob("*.png"))
+        assert len(figures) == 9
+        assert all(len(pd.read_csv(figure.with_suffix(".csv"))) for figure in figures)
+    claims = Path("out/claims.md").read_text()
+    assert claims.count("**holds** (") > 10
+    assert "nan" not in claims.split()
+    written = {path: path.stat().st_mtime_ns for path in Path("out").rglob("*.json")}
+    assert main(["reproduce", "--quick", "--out", "out"]) == 0
+    assert written == {path: path.stat().st_mtime_ns for path in Path("out").rglob("*.json")}
+    assert Path("out/claims.md").read_text() == claims

@@ -1,0 +1,107 @@
+"""What the tests share."""
+
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import wpcnsim
+from wpcnsim.physics.links import LINK_AXES
+
+ROOT = Path(__file__).parents[1]
+PROTOCOLS = ["user_switching", "group_switching"]
+SOLVERS = ["ao", "joint"]
+COMMAND = [sys.executable, "-m", "wpcnsim"]
+NO_CIRCUITS = {"devices.active_power_dbm": -np.inf, "devices.passive_power_dbm": -np.inf}
+
+
+def small(changes=None, **keys):
+    """Three devices, unequal antenna counts, and frames that are feasible."""
+    base = wpcnsim.Scenario(
+        frames=2,
+        hap={"tx_antennas": 3, "rx_antennas": 2, "max_power_dbm": 40},
+        ris={"elements": 4},
+        devices={"count": 3},
+        optimizer="equal",
+    )
+    return base.replace(changes, **keys)
+
+
+def first_problem(scenario):
+    simulation = wpcnsim.Simulation(scenario.replace(optimizer="equal"))
+    simulation.step()
+    return simulation.problem
+
+
+def all_channels(scenario):
+    """Each link, with the frame axis first."""
+    wpcnsim.export_channels(scenario, "drawn.npz")
+    with np.load("drawn.npz") as links:
+        return dict(links)
+
+
+@dataclass
+class Given(wpcnsim.ChannelModel):
+    """Static links, broadcast to their shapes. Those not given are zero."""
+
+    links: Any
+
+    def draw(self, site):
+        return wpcnsim.Channels(
+            **{
+                link: np.broadcast_to(self.links.get(link, 0), site.sizes.shape_of(link))
+                for link in LINK_AXES
+            }
+        )
+
+
+@dataclass
+class Fixed(wpcnsim.Protocol):
+    layout: Any
+
+    def layouts(self, context):
+        return self.layout
+
+
+def assert_energy_is_conserved(result):
+    start_j, levels_j = result["battery_start_j"].values, result["battery_j"].values
+    harvested_j = (result["harvested_hap_j"] + result["harvested_recycled_j"]).values
+    spent_j = (result["consumed_j"] + result["lost_j"]).values
+    # Each interval rounds the level once, whatever the flows.
+    rounding_j = levels_j.shape[1] * np.spacing(levels_j.max(1))
+    error_j = abs(start_j + harvested_j - spent_j - levels_j[:, -1])
+    assert (error_j <= 1e-9 * (harvested_j + spent_j) + rounding_j).all()
+    np.testing.assert_array_equal(start_j[1:], levels_j[:-1, -1])
+    assert (levels_j >= 0).all()
+    assert (levels_j <= result["capacity_j"].values).all()
+    for name in ("radiated_j", "circuit_j", "leaked_j", "overflow_j", "charging_loss_j", "rate"):
+        assert (result[name] >= 0).all()
+
+
+def assert_same_numbers(first, second):
+    """Two datasets, timings aside."""
+    first, second = (
+        each.drop_vars(["solve_s", "run_s"], errors="ignore") for each in (first, second)
+    )
+    assert set(first.variables) == set(second.variables)
+    for name in first.variables:
+        np.testing.assert_array_equal(first[name].values, second[name].values, err_msg=str(name))
+
+
+def command(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+
+
+def wait_until(condition, process=None):
+    """The limit only keeps a broken test from hanging."""
+    limit_s = time.monotonic() + 600
+    while not condition():
+        assert process is None or process.poll() is None, "the process ended early"
+        assert time.monotonic() < limit_s
+        time.sleep(0.02)
