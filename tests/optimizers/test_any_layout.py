@@ -89,9 +89,9 @@ class TestBothSolvers:
         assert result["consumed_j"][0, 1] == 0 < result["harvested_hap_j"][0, 1]
 
     def test_as_many_minimum_rates_are_kept_as_fit(self, optimizer):
-        """Each device needs between a third and a half of the frame."""
+        """In equal turns at saturation, three devices get 1.49 each and two get 1.73."""
         channel = Given({"hap_to_device": 2e-3, "device_to_hap": 2e-3})
-        changes = {"devices.min_rate": 2.0, "harvester.saturation_dbm": -15}
+        changes = {"devices.min_rate": 1.62, "harvester.saturation_dbm": -15}
         result = wpcnsim.run(small(changes, channel=channel, optimizer=optimizer, frames=1))
         assert result["outage"].sum() == 1
 

@@ -67,7 +67,7 @@ def test_it_improves_on_its_start_within_the_rules(protocol, changes):
 
 
 def test_an_infeasible_start_is_mended_first():
-    scenario = small({"devices.min_rate": [2.2, 0.25, 0.25]}, frames=1)
+    scenario = small({"devices.min_rate": [0.9, 0.25, 0.25]}, frames=1)
     assert wpcnsim.run(scenario)["status"] == "relaxed"
     assert wpcnsim.run(scenario.replace(optimizer=BRIEF))["status"] == "ok"
 

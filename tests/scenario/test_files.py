@@ -61,7 +61,8 @@ def test_paths_are_relative_to_the_file_and_may_have_accents(encoding):
 
 
 def test_all_errors_come_at_once_each_with_its_key():
-    text = "frame_s = 2\n[hap]\nmax_power_dmb = 3\n[ris]\nelements = -1\n[protocol]\nkind = 'grup_switching'"
+    text = "frame_s = 2\n[hap]\nmax_power_dmb = 3\n[ris]\nelements = -1\n"
+    text += "[protocol]\nkind = 'grup_switching'"
     with pytest.raises(InputError) as raised:
         load(text)
     first, second, third, fourth = raised.value.args

@@ -135,7 +135,8 @@ def test_a_scripts_classes_and_helper_module_reach_the_workers_and_are_watched()
         "    gain: wpcnsim.PerDevice = 1.0\n"
         "    def output_w(self, received_w):\n"
         "        return helper.SHARE * self.gain * received_w\n"
-        "scenario = wpcnsim.Scenario(frames=1, optimizer='equal', devices={'count': 2}, harvester=Mine([1, 0.5]))\n"
+        "scenario = wpcnsim.Scenario(frames=1, optimizer='equal', devices={'count': 2},\n"
+        "    harvester=Mine([1, 0.5]))\n"
         "result = wpcnsim.sweep(wpcnsim.Study(scenario, replications=2), 'out', workers=2)\n"
         "assert result.dataset.sum_rate[0] == wpcnsim.run(scenario).sum_rate\n"
     )

@@ -45,7 +45,7 @@ class Device(Node):
         self.number = number
         self._harvester, self._charger, self._store = harvester, charger, store
         self._active_w, self._passive_w = active_w, passive_w
-        self._powered = store.level_j >= store.on_j
+        self._powered = store.level_j > store.off_j or store.level_j >= store.on_j
         self._ledger = Ledger(store.level_j)
         self._converted: dict[float, tuple[float, float]] = {}
 

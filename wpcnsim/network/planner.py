@@ -9,7 +9,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Floats, read_only
 from wpcnsim.base.errors import SimulationWarning, SolverFailure
-from wpcnsim.base.units import db_to_ratio, dbm_to_watts
+from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.optimizers.equal import Equal
 from wpcnsim.physics.links import similarity
 from wpcnsim.planning.context import FrameContext
@@ -94,7 +94,7 @@ class Planner:
             frame_s=context.frame_s,
             max_power_w=max_power_w,
             noise_w=dbm_to_watts(hap.noise_dbm),
-            self_interference_gain=db_to_ratio(hap.loopback_gain_db + hap.cancellation_db),
+            self_interference_gain=hap.self_interference_gain,
             phase_bits=scenario.ris.phase_bits,
             recycling=scenario.harvester.recycling,
             charging_w=self._charging_w,

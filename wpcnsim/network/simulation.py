@@ -7,7 +7,7 @@ import networkx as nx
 import simpy
 
 from wpcnsim.base.errors import ExtensionError, InputError, WpcnsimError, calling
-from wpcnsim.base.units import db_to_ratio, dbm_to_watts
+from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.network.air import Air
 from wpcnsim.network.assembly import charging_curves, make_devices
 from wpcnsim.network.hap import Hap
@@ -42,9 +42,8 @@ class Simulation:
             raise InputError(f"{scenario!r:.60} is no Scenario; read a file with load_scenario")
         self.scenario = scenario
         self.env = simpy.Environment()
-        hap = scenario.hap
-        leak = db_to_ratio(hap.loopback_gain_db + hap.cancellation_db)
-        air = Air(self.env, dbm_to_watts(hap.noise_dbm), leak, scenario.harvester.recycling)
+        hap, recycling = scenario.hap, scenario.harvester.recycling
+        air = Air(self.env, dbm_to_watts(hap.noise_dbm), hap.self_interference_gain, recycling)
         self.hap = Hap(air, hap, scenario.sizes.devices)
         self.ris = Ris(air, scenario.ris)
         self.devices = make_devices(scenario, air)

@@ -6,7 +6,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Complexes
 from wpcnsim.planning.budget import spending_all
-from wpcnsim.planning.forecast import Forecast, falls_short
+from wpcnsim.planning.forecast import Forecast, standing
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.plan import Plan
@@ -21,11 +21,8 @@ class Equal(Optimizer):
     """
 
     def solve(self, problem: FrameProblem) -> Plan:
-        def merit(option: tuple[Plan, Forecast]) -> tuple[int, float]:
-            rate = option[1].rate
-            return -int(falls_short(rate, problem.min_rate).sum()), float(problem.weight @ rate)
-
-        return max((equal_plan(problem, layout) for layout in problem.layouts), key=merit)[0]
+        options = (equal_plan(problem, layout) for layout in problem.layouts)
+        return max(options, key=lambda option: standing(problem, option[1].rate))[0]
 
 
 def equal_plan(problem: FrameProblem, layout: Layout) -> tuple[Plan, Forecast]:

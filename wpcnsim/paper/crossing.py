@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated
 
 from wpcnsim.physics.links import Sizes
-from wpcnsim.planning.forecast import falls_short, forecast
+from wpcnsim.planning.forecast import forecast, standing
 from wpcnsim.planning.optimizer import Optimizer, Solution, checked_solution
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.scenario.scenario import Scenario
@@ -25,8 +25,7 @@ class CrossStarted(Optimizer):
 
     def solve(self, problem: FrameProblem) -> Solution:
         def rank(solution: Solution) -> tuple[int, float]:
-            rate = forecast(problem, solution.plan).rate
-            return -int(falls_short(rate, problem.min_rate).sum()), float(problem.weight @ rate)
+            return standing(problem, forecast(problem, solution.plan).rate)
 
         other = checked_solution(self._optimizer, replace(problem, recycling=not problem.recycling))
         starts = (problem, replace(problem, previous_plan=other.plan))

@@ -36,6 +36,11 @@ class Forecast:
         return np.minimum(self.surplus_j, self.headroom_j)
 
 
+def standing(problem: FrameProblem, rate: Floats) -> tuple[int, float]:
+    """A key that sorts rates from worst to best: by the minimum rates kept, then the objective."""
+    return -int(falls_short(rate, problem.min_rate).sum()), float(problem.weight @ rate)
+
+
 def forecast(problem: FrameProblem, plan: Plan) -> Forecast:
     """Evaluate a plan against the frame problem."""
     channels, sending, power_w = problem.channels, plan.sending, plan.uplink_power_w

@@ -1,11 +1,13 @@
 """Writing a result's dataset to a file, and reading it back. No format uses pickle."""
 
+import io
 import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import numpy as np
 import scipy.io
 import xarray as xr
@@ -85,9 +87,12 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
         for name, values in dataset.data_vars.items()
         if values.dtype.kind == "c"
     }
-    # Through Python's file object, because HDF5 crashes the process when its own writes fail.
-    with path.open("w+b") as stream:
-        dataset.assign(split).to_netcdf(stream, engine=_ENGINE)
+    # In memory, because HDF5 crashes the process when a write fails, as on a full disk. And not by
+    # `to_netcdf`, which would ask any Dask scheduler that is connected for a lock.
+    image = io.BytesIO()
+    with h5netcdf.File(image, "w") as file:
+        dataset.assign(split).dump_to_store(xr.backends.H5NetCDFStore(file, mode="w"))
+    path.write_bytes(image.getbuffer())
 
 
 def read_netcdf(path: Path) -> xr.Dataset:

@@ -161,7 +161,7 @@ class Recorder:
         )
         plans = ", or set record.plans = false" if self._scenario.record.plans else ""
         require_memory(
-            needed_bytes,
+            2 * needed_bytes,  # saving makes a copy
             f"frames: recording {lengths['frame']:,} frames",
             f"lower frames{plans}, or split the run into a sweep's replications",
         )

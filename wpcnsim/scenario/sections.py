@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar
 from pydantic import Field
 
 from wpcnsim.base.parameters import NOT_NEGATIVE, POWER_DBM, Parameterized, PerDevice
+from wpcnsim.base.units import db_to_ratio
 
 MAX_DEVICES = 512
 MAX_ANTENNAS = 512
@@ -49,6 +50,11 @@ class HapSettings(Parameterized):
     blackouts_s: Annotated[
         tuple[tuple[_Time, _Time], ...], "Spans [start, end] in which it radiates nothing."
     ] = ()
+
+    @property
+    def self_interference_gain(self) -> float:
+        """Noise at each receive antenna, for each watt radiated."""
+        return db_to_ratio(self.loopback_gain_db + self.cancellation_db)
 
     def _conflicts(self) -> Iterator[str]:
         times_s = [time_s for span in self.blackouts_s for time_s in span]

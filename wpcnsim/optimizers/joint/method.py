@@ -1,30 +1,26 @@
 """The kernel as a method for the shared search."""
 
-import functools
 import math
 from dataclasses import replace
-from typing import Any
 
-import numba
 import numpy as np
 
 from wpcnsim.base.arrays import Bools
 from wpcnsim.base.errors import SolverFailure
 from wpcnsim.optimizers.joint.inputs import SMOOTHINGS, network_of, task_of
 from wpcnsim.optimizers.joint.kernel import entry
-from wpcnsim.optimizers.joint.kernel.data import SUPPLY, Network, Task
+from wpcnsim.optimizers.joint.kernel.data import SUPPLY
 from wpcnsim.optimizers.joint.kernel.descent import Outcome, Rules
 from wpcnsim.optimizers.joint.points import Point, Starts, plan_of
 from wpcnsim.optimizers.joint.repair import repair
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Service, log_objective, settle
 from wpcnsim.physics.interval import rounded_phase_rad
-from wpcnsim.physics.links import LINK_AXES
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.optimizer import Solution, Stop
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 
-_SKETCH = Rules(
+SKETCH = Rules(
     rounds=6,
     steps=15,
     cost_tolerance=2e-4,
@@ -36,7 +32,7 @@ _SKETCH = Rules(
     free_phases=True,
     give_up_below=-math.inf,
 )
-_FINISH = _SKETCH._replace(
+_FINISH = SKETCH._replace(
     rounds=20,
     steps=50,
     cost_tolerance=3e-6,
@@ -49,21 +45,6 @@ _FINISH = _SKETCH._replace(
 _REPAIRABLE = 0.03  # of violation, as is the next
 _SKETCH_FEASIBLE = 0.05
 _CORRECTIONS = 3
-
-
-@functools.cache
-def load_kernel() -> None:
-    """Compile the kernel, or read it from the cache, for the types that the method passes."""
-    vector, matrix, flags = np.zeros(1), np.zeros((1, 1)), np.zeros(1, bool)
-    numbers, links = np.zeros(1, np.int64), [matrix.astype(complex)] * len(LINK_AXES)
-    network = Network._make((*links, 0.0, 0.0, True, *[vector] * 3, matrix[None], numbers))
-    task = Task(matrix.astype(bool), flags, flags, vector, numbers, vector, vector, vector, 1)
-    _compile_for(entry.descend, network, task, vector, matrix, flags, _SKETCH)
-    _compile_for(entry.linearise, network, task, vector, matrix, 0, True, 0.0)
-
-
-def _compile_for(function: Any, *arguments: object) -> None:
-    function.compile((numba.typeof(arguments),))
 
 
 class JointMethod(Method[Point]):
@@ -96,7 +77,7 @@ class JointMethod(Method[Point]):
         self, layout: Layout, service: Service, point: Point, fresh: Bools
     ) -> Attempt[Point]:
         best = self._best_merit.get(service, -math.inf)
-        rules = _SKETCH._replace(give_up_below=best)
+        rules = SKETCH._replace(give_up_below=best)
         outcome = entry.descend(
             self._network, point.task, point.values, point.multiplier, fresh, rules
         )
@@ -145,5 +126,5 @@ def _attempt(layout: Layout, service: Service, point: Point, outcome: Outcome) -
         raise SolverFailure("the descent left the range of floating-point numbers")
     shortfall = np.maximum(outcome.violation, 0.0).sum(0)
     strain = shortfall + 1e-3 * point.multiplier.sum(0)
-    feasible = bool(shortfall.max() < _SKETCH_FEASIBLE and point.multiplier.max() < _SKETCH.cap)
+    feasible = bool(shortfall.max() < _SKETCH_FEASIBLE and point.multiplier.max() < SKETCH.cap)
     return Attempt(layout, service, outcome.merit, feasible, strain, outcome.fraction, point)

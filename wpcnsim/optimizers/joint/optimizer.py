@@ -5,7 +5,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from wpcnsim.optimizers.joint.method import JointMethod, load_kernel
+from wpcnsim.optimizers.joint.loading import load_kernel
+from wpcnsim.optimizers.joint.method import JointMethod
 from wpcnsim.optimizers.search.admission import solve_frame
 from wpcnsim.optimizers.search.attempt import Effort
 from wpcnsim.physics.links import Sizes

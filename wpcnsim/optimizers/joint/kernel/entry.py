@@ -1,13 +1,11 @@
 """The two calls into the kernel, cached on disk."""
 
 import hashlib
-import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, cast
 
 import numba
-from numba.core import event
 
 from wpcnsim.optimizers.joint.kernel import descent
 from wpcnsim.optimizers.joint.kernel import linearise as linearising
@@ -38,27 +36,10 @@ def _entries(sources: int) -> tuple[Any, Any]:
     return _cached(descend), _cached(linearise)
 
 
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Says once that the kernel is being compiled. A cache hit raises no such event."""
-
-    said = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__ == __name__:
-            self.said = True
-            logging.getLogger("wpcnsim").warning(
-                "compiling the joint optimiser, which takes up to a minute; later runs reuse it"
-            )
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
 def _typed_as(function: Function, entry: Any) -> Function:
     return cast(Function, entry)
 
 
-event.register("numba:compile", _Notice())
 _digest = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()
 _descend_entry, _linearise_entry = _entries(int(_digest[:15], 16))
 descend = _typed_as(_descend, _descend_entry)
