@@ -1,0 +1,76 @@
+"""The docs' tables that come from the code. Run this file to rewrite them."""
+
+import re
+from pathlib import Path
+
+from wpcnsim.base.parameters import REQUIRED, parameters_of
+from wpcnsim.results.variables import PLANS, VARIABLES
+from wpcnsim.scenario.kinds import BUILT_IN, class_of
+from wpcnsim.scenario.scenario import PLAIN_SECTIONS, RunSettings
+from wpcnsim.scenario.template import toml_value
+
+DOCS = Path(__file__).parents[1] / "docs"
+PAGES = ["scenarios.md", "results.md"]
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
+
+
+def key_table(parameters):
+    rows = []
+    for each in parameters:
+        absent = {None: "", REQUIRED: "required"}
+        default = (
+            absent[each.default] if each.default in absent else f"`{toml_value(each.default)}`"
+        )
+        rows.append([f"`{each.name}`", default, each.description + " *each*" * each.per_device])
+    return table(["Key", "Default", "Meaning"], rows) if rows else ""
+
+
+def keys():
+    parts = ["### Top level\n", key_table(parameters_of(RunSettings).values())]
+    for section, cls in PLAIN_SECTIONS.items():
+        parts += [f"### `[{section}]`\n", key_table(parameters_of(cls).values())]
+    for section, kinds in BUILT_IN.items():
+        parts.append(f"### `[{section}]`\n")
+        first = None
+        for kind in kinds:
+            own = parameters_of(class_of(section, kind, Path()))
+            shared = [name for name in own if own[name] == (first or {}).get(name)]
+            also = f", which also takes {', '.join(f'`{name}`' for name in shared)}" * bool(shared)
+            parts += [
+                f'`kind = "{kind}"`{also}\n',
+                key_table(each for name, each in own.items() if name not in shared),
+            ]
+            first = own if first is None else first
+    return "\n".join(filter(None, parts))
+
+
+def variables():
+    rows = [
+        [
+            f"`{name}`",
+            ", ".join(each.dims),
+            each.units,
+            each.meaning + " Kept with `record.plans`." * (name in PLANS),
+        ]
+        for name, each in VARIABLES.items()
+    ]
+    return table(["Variable", "Dimensions", "Unit", "Meaning"], rows)
+
+
+def with_fresh_tables(text):
+    def fresh(found):
+        make = {"keys": keys, "variables": variables}[found[1]]
+        return f"<!-- table: {found[1]} -->\n{make()}<!-- end -->"
+
+    text, count = re.subn(r"<!-- table: (\w+) -->.*?<!-- end -->", fresh, text, flags=re.S)
+    assert count == 1
+    return text
+
+
+if __name__ == "__main__":
+    for page in (DOCS / name for name in PAGES):
+        page.write_text(with_fresh_tables(page.read_text("utf-8")), "utf-8")

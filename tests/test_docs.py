@@ -1,0 +1,104 @@
+import inspect
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from reference_tables import DOCS, PAGES, with_fresh_tables
+from support import ROOT, SOLVERS, assert_energy_is_conserved
+
+import wpcnsim
+from wpcnsim.cli.parser import make_parser
+from wpcnsim.results.metrics import TOTAL_UNITS
+
+MANUAL = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+SCENARIOS = sorted((ROOT / "scenarios").glob("*.toml"))
+
+
+@pytest.fixture(autouse=True)
+def _with_the_examples(_in_scratch_folder):
+    shutil.copytree(ROOT / "scenarios", "scenarios")
+
+
+def blocks(page, language):
+    pattern = rf"(<!-- not run.*? -->\n)?```{language}\n(.*?)```"
+    return [code for skip, code in re.findall(pattern, page.read_text("utf-8"), re.S) if not skip]
+
+
+def pages_with(language):
+    pages = [page for page in MANUAL if blocks(page, language)]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+def scenarios_of(path):
+    is_study = "[sweep]" in Path(path).read_text("utf-8")
+    return wpcnsim.load_study(path).scenarios if is_study else [wpcnsim.load_scenario(path)]
+
+
+@pages_with("python")
+def test_the_python_examples_run(page):
+    Path("example.py").write_text("\n".join(blocks(page, "python")), "utf-8")
+    ran = subprocess.run([sys.executable, "example.py"], capture_output=True, text=True)
+    assert ran.returncode == 0, ran.stderr
+
+
+@pages_with("toml")
+def test_the_toml_examples_are_valid(page):
+    for text in blocks(page, "toml"):
+        Path("example.toml").write_text(text, "utf-8")
+        assert scenarios_of("example.toml")
+
+
+@pages_with("sh")
+def test_the_commands_are_valid(page):
+    commands = re.findall(r"(?:^|bin/)wpcnsim ([^>#\n]*)", "".join(blocks(page, "sh")), re.M)
+    assert commands
+    for words in map(shlex.split, commands):
+        assert make_parser().parse_args(words).command == words[0]
+        assert all(Path(word).exists() for word in words if word.startswith("scenarios/"))
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_the_tables_of_keys_and_variables_are_those_of_the_code(name):
+    text = (DOCS / name).read_text("utf-8")
+    assert text == with_fresh_tables(text), "run: python tests/reference_tables.py"
+
+
+@pytest.mark.parametrize(
+    ("page", "names"), [("api.md", wpcnsim.__all__), ("results.md", TOTAL_UNITS)]
+)
+def test_every_public_name_is_documented(page, names):
+    assert set(names) <= set(re.findall(r"`(\w+)[`(]", (DOCS / page).read_text("utf-8")))
+
+
+@pytest.mark.parametrize("path", SCENARIOS, ids=lambda path: path.name)
+def test_the_example_scenarios_run(path):
+    for scenario in scenarios_of(path):
+        result = wpcnsim.run(scenario.replace(frames=2, optimizer="joint"))
+        assert result.sum_rate > 0
+        assert_energy_is_conserved(result)
+
+
+@pytest.mark.parametrize("optimizer", SOLVERS)
+@pytest.mark.parametrize("name", ["HalfDuplex", "WellCharged"])
+def test_the_tutorials_protocols_are_short_and_beat_equal_slots(name, optimizer):
+    keys = {"frames": 1, "devices": {"count": 3, "min_rate": 0}}
+    scenario = wpcnsim.Scenario(protocol=f"scenarios/my_protocols.py:{name}", **keys)
+    source = inspect.getsource(type(scenario.protocol))
+    assert source in (DOCS / "extending.md").read_text("utf-8")
+    assert len(source.splitlines()) <= 20
+    rates = [wpcnsim.run(scenario.replace(optimizer=k)).sum_rate for k in ("equal", optimizer)]
+    assert 0 < rates[0] < rates[1]

@@ -1,0 +1,28 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+import wpcnsim
+
+
+@pytest.mark.slow
+def test_the_installed_package_runs_outside_the_checkout():
+    Path("source").mkdir()
+    for name in ("setup.cfg", "setup.py", "pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, "source")
+    shutil.copytree(ROOT / "wpcnsim", "source/wpcnsim")
+    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--target=site", "./source"]
+    subprocess.run(install, check=True)
+
+    installed = {path.relative_to("site") for path in Path("site/wpcnsim").rglob("*.py")}
+    assert installed == {path.relative_to(ROOT) for path in (ROOT / "wpcnsim").rglob("*.py")}
+    assert Path("site/wpcnsim/py.typed").exists()
+    arguments = ["run", "--set=frames=1", "--set=devices.count=2"]
+    environment = os.environ | {"PYTHONPATH": str(Path("site").absolute())}
+    subprocess.run(["site/bin/wpcnsim", *arguments], env=environment, check=True)
+    assert wpcnsim.load_result("wpcnsim-result.nc").sum_rate > 0
