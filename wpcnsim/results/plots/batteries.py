@@ -22,6 +22,7 @@ from wpcnsim.results.result import Result
 
 _DETAILED_FRAMES = 40  # longer spans show neither frame boundaries nor sending intervals
 _SMALL_SWING = 0.02  # of the level
+_EVENT_MARKS = (("brownout", "brown-out", "off_j", "x"), ("restart", "restart", "on_j", "+"))
 
 
 def plot_batteries(
@@ -85,17 +86,18 @@ def _scale(levels_j: list[Floats]) -> tuple[float, float, str]:
 def _annotate(
     ax: Axes, result: Result, span: slice, devices: list[int], zero_j: float, size_j: float
 ) -> None:
-    """Frame boundaries, brown-outs and thresholds."""
+    """Frame boundaries, brown-outs, restarts and thresholds."""
     if span.stop - span.start <= _DETAILED_FRAMES:
         for frame in range(span.start, span.stop + 1):
             ax.axvline(frame * result.dataset.attrs["frame_s"], color=style.GREY, lw=0.6, zorder=0)
         ax.plot([], [], color="dimgray", linewidth=2.8, label="sending")
     events = result.events()
     events = events[events.device.isin(devices) & events.frame.between(span.start, span.stop - 1)]
-    brownouts = events[events.kind == "brownout"]
-    if len(brownouts):
-        level = (result["off_j"].values[brownouts.device] - zero_j) / size_j
-        ax.plot(brownouts.time_s, level, "x", color=style.BLACK, markersize=5, label="brown-out")
+    for kind, label, threshold, marker in _EVENT_MARKS:
+        if len(marked := events[events.kind == kind]):
+            level = (result[threshold].values[marked.device] - zero_j) / size_j
+            ax.plot(marked.time_s, level, marker, color=style.BLACK, markersize=5, label=label)
+    if len(events):
         for name, line in (("off", ":"), ("on", "--")):
             thresholds_j = np.unique(result[f"{name}_j"].values[devices])
             if len(thresholds_j) == 1 and thresholds_j[0] > 0:
