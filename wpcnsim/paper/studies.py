@@ -37,7 +37,7 @@ class Extent:
     published_size: int  # devices, antennas and elements alike
 
 
-FULL = Extent(100, (30, 32.5, 35, 37.5, 40), (8, 16, 32, 64), (4, 8, 12), (2, 4, 6, 8, 10), 4, 8)
+FULL = Extent(100, (30, 32.5, 35, 37.5, 40), (8, 16, 32, 64), (4, 8, 12), (2, 4, 6, 8, 10), 3, 8)
 QUICK = Extent(10, (30, 35, 40), (8, 16, 32), (4, 8), (2, 4, 8), 2, 3)
 
 

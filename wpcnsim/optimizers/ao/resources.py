@@ -82,7 +82,8 @@ class ResourceBlock:
 
     def solve(self, tolerance: float) -> tuple[Plan, Prices]:
         problem, program, scales = self._problem, self._program, self._scales
-        weight = problem.weight / max(problem.weight @ self._now.rate, scales.least_objective)
+        now = float(problem.weight @ self._now.rate)
+        weight = problem.weight / max(now, scales.least_objective)
         objective = total(rate * share for rate, share in zip(self._rate, weight, strict=True))
         rows: dict[tuple[int, int], int] = {}
         for device in np.flatnonzero(~self._plan.asleep).tolist():
