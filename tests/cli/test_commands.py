@@ -41,7 +41,11 @@ def test_a_sweep_prints_its_summary_and_a_difference(capsys):
     assert main([*arguments, "40", "31"]) == 2
     assert not Path("out").exists()
     assert main([*arguments, "40", "30"]) == 0
-    assert "Sum rate of 40.0 less 30.0" in capsys.readouterr().out
+    assert "Sum rate of 40.0 minus 30.0" in capsys.readouterr().out
+    assert main(["plot", "out", "--metric=harvested_j"]) == 0
+    assert Path("out/harvested_j.png").exists()
+    assert main(["plot", "out/sweep.nc"]) == main(["plot", "out", "--devices=0"]) == 2
+    assert "give its folder" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -49,6 +53,10 @@ def test_a_sweep_prints_its_summary_and_a_difference(capsys):
     [
         ("run missing.toml", "cannot read missing.toml"),
         ("run --set hap.max_power=3", "did you mean max_power_dbm"),
+        ("run --set battery.capacitance_f=1e-4", 'battery.kind = "supercapacitor"'),
+        ("run --set optimizer.frames=2", "above the first section"),
+        ("run --set hap.elements=2", "did you mean ris.elements"),
+        ("run --set devices=3", "did you mean devices.count"),
         ("run --set frames", "section.key=value"),
         ("run --plot figure.jpg", ".png"),
         ("run --fast", "unrecognized"),

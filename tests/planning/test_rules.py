@@ -92,3 +92,21 @@ def test_the_check_finds_overspending_and_failure():
         wpcnsim.check_optimizer(Spoilt("uplink_power_w", lambda power_w: 2 * power_w))
     with pytest.raises(wpcnsim.SolverFailure, match="stuck"):
         wpcnsim.check_optimizer(Spoilt("uplink_power_w", fail))
+
+
+def test_a_misspelt_optional_method_is_reported_and_a_helper_is_not():
+    with pytest.warns(wpcnsim.SimulationWarning, match="Misspelt.weights; did you mean weight"):
+        type("Misspelt", (wpcnsim.Policy,), {"weights": lambda self, context: 2.0})
+    type("Helped", (wpcnsim.Policy,), dict.fromkeys(("weight", "weights"), lambda *_: 2.0))
+
+
+def test_a_field_without_dataclass_is_not_dropped_in_silence():
+    class Bare(wpcnsim.UserSwitching):
+        share: float = 0.2
+
+    @dataclass
+    class Declared(wpcnsim.UserSwitching):
+        share: float = 0.2
+
+    with pytest.raises(wpcnsim.InputError, match="put @dataclass above Bare"):
+        small(protocol=Declared(share=0.3)).replace({"protocol.kind": Bare})

@@ -11,15 +11,17 @@ import enum
 import functools
 import inspect
 import math
+import re
 import typing
-from collections.abc import Iterable, Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 import pydantic
 
-from wpcnsim.base.errors import InputError
+from wpcnsim.base.errors import InputError, SimulationWarning
 
 
 class _Note(enum.Enum):  # an enum, so that it is still itself in a worker process
@@ -86,7 +88,8 @@ class Parameter:
         try:
             cleaned = self._adapter.validate_python(value)
         except pydantic.ValidationError as error:
-            rule = error.errors()[0]["msg"].removeprefix("Input ").split(", unable to")[0]
+            message = error.errors()[0]["msg"].removeprefix("Input ")
+            rule = re.split(", (?:unable to|got a)", message)[0]
             raise ValueError(f"{rule[0].lower()}{rule[1:]}, not {value!r:.60}") from None
         if isinstance(value, bool) and not isinstance(cleaned, bool):
             raise ValueError(f"should be a number, not {str(value).lower()}")
@@ -149,6 +152,10 @@ class Parameterized:
     _section: ClassVar[str] = ""
     _arguments: tuple[tuple[Any, ...], dict[str, Any]]
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        _warn_of_misspelt_methods(cls)
+
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         self = super().__new__(cls)
         # A hand-written __init__ need not keep its arguments, but a result must record them.
@@ -183,6 +190,29 @@ class Parameterized:
         return f"{cls._section}.{name}" if cls._section else name
 
 
+def _warn_of_misspelt_methods(cls: type) -> None:
+    """An optional method under a wrong name would leave the default in force, unseen."""
+    inherited = {name for base in cls.__mro__[1:] for name in _public_methods(base)}
+    own = _public_methods(cls)
+    for name in sorted(own - inherited):
+        for meant in difflib.get_close_matches(name, inherited - own, n=1, cutoff=0.8):
+            warnings.warn(
+                f"wpcnsim never calls {cls.__name__}.{name}; did you mean {meant}? "
+                "Start a helper's name with _",
+                SimulationWarning,
+                stacklevel=3,
+            )
+
+
+def _public_methods(cls: type) -> set[str]:
+    return {name for name, item in vars(cls).items() if inspect.isfunction(item) and name[0] != "_"}
+
+
+def lacks_dataclass(cls: type, name: str) -> bool:
+    """Whether the class writes `name` as a field, but is no dataclass of its own."""
+    return "__dataclass_fields__" not in vars(cls) and name in inspect.get_annotations(cls)
+
+
 def settings_of(part: Parameterized) -> dict[str, Any]:
     """The keys and values from which an equal object can be made."""
     args, kwargs = part._arguments
@@ -190,8 +220,16 @@ def settings_of(part: Parameterized) -> dict[str, Any]:
     return given | {name: getattr(part, name) for name in _fields(type(part))}
 
 
-def build(cls: type[Any], values: Mapping[str, Any], folder: Path) -> Any:
-    """Make an object from a section's keys, or raise one `InputError` with all their problems."""
+def build(
+    cls: type[Any],
+    values: Mapping[str, Any],
+    folder: Path,
+    mend: Callable[[str], str] | None = None,
+) -> Any:
+    """Make an object from a section's keys, or raise one `InputError` with all their problems.
+
+    `mend` says what to do about an unknown key; by default the nearest known one is offered.
+    """
     known = parameters_of(cls)
     accepted = inspect.signature(cls.__init__).parameters
     takes_any = cls.__init__ is not object.__init__ and any(
@@ -209,8 +247,9 @@ def build(cls: type[Any], values: Mapping[str, Any], folder: Path) -> Any:
         elif takes_any:
             cleaned[name] = value
         else:
-            mend = suggestion(normal_name(written), known)
-            problems.append(f"{cls._key(written)}: unknown key for {cls.__name__}; {mend}")
+            key = normal_name(written)
+            advice = mend(key) if mend else suggestion(key, known)
+            problems.append(f"{cls._key(written)}: unknown key; {advice}")
     given = {normal_name(written) for written in values}
     problems += [
         f"{cls._key(name)}: missing; {cls.__name__} needs it"

@@ -32,7 +32,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     command("init", "Print a commented scenario with every key.")
 
-    plot = command("plot", "Plot one result, or several together.")
+    plot = command("plot", "Plot one result, several together, or a sweep's folder.")
     plot.add_argument("results", type=Path, nargs="+", metavar="RESULT")
     plot.add_argument("--kind", choices=PLOTS, default=PLOTS[0], help="default: %(default)s")
     plot.add_argument("--out", type=Path, metavar="FIGURE", help="a .png, .svg or .pdf file")
@@ -40,13 +40,14 @@ def make_parser() -> argparse.ArgumentParser:
     plot.add_argument(
         "--frames", type=_frames, metavar="START:STOP", help="one frame, or a span without STOP"
     )
+    plot.add_argument("--metric", metavar="TOTAL", help="for a sweep; default: sum_rate")
 
     sweep = command("sweep", "Run a study in parallel, or finish one.")
     sweep.add_argument("study", type=Path, metavar="STUDY", help="a scenario with [sweep]")
     _add_settings(sweep)
     _add_workers(sweep)
     sweep.add_argument(
-        "--difference", nargs=2, metavar=("A", "B"), help="print the paired sum rate of A less B"
+        "--difference", nargs=2, metavar=("A", "B"), help="print the paired sum rate of A minus B"
     )
 
     reproduce = command("reproduce", "Draw the paper's figures and judge its claims.")

@@ -1,19 +1,39 @@
 """`wpcnsim plot`."""
 
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 import wpcnsim
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.text import inert_label
+from wpcnsim.cli.parser import PLOTS
 from wpcnsim.results.plots import style
 
 
 def execute(arguments: Namespace) -> None:
+    is_sweep = any(path.is_dir() for path in arguments.results)
+    print(f"Plot: {_plot_sweep(arguments) if is_sweep else _plot_runs(arguments)}")
+
+
+def _plot_sweep(arguments: Namespace) -> Path:
+    folder, *others = arguments.results
+    if others or arguments.devices or arguments.frames or arguments.kind != PLOTS[0]:
+        raise InputError("a sweep's folder is plotted alone, and takes only --metric and --out")
+    metric = arguments.metric or "sum_rate"
+    ax = wpcnsim.load_sweep(folder).plot(style.panels()[0], metric=metric)
+    out: Path = arguments.out or folder / f"{metric}.png"
+    wpcnsim.save_figure(ax, out)
+    return out
+
+
+def _plot_runs(arguments: Namespace) -> Path:
+    if arguments.metric:
+        raise InputError("--metric: it is for a sweep's folder; for a result, use --kind")
     kind, paths = arguments.kind, arguments.results
     distinct = len({path.stem for path in paths}) == len(paths)
     results = {path.stem if distinct else str(path): wpcnsim.load_result(path) for path in paths}
-    out = arguments.out or paths[0].with_name(f"{paths[0].stem}-{kind}.png")
+    out: Path = arguments.out or paths[0].with_name(f"{paths[0].stem}-{kind}.png")
     style.check_figure_path(out)
     draw, options = getattr(wpcnsim, f"plot_{kind}"), _options(arguments)
     if kind == "layout":
@@ -26,7 +46,7 @@ def execute(arguments: Namespace) -> None:
         axes = style.panels()
         draw(results if len(results) > 1 else next(iter(results.values())), axes[0], **options)
     wpcnsim.save_figure(axes[0], out)
-    print(f"Plot: {out}")
+    return out
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:

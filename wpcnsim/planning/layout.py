@@ -138,7 +138,9 @@ class Layout:
 def check_layout(layout: object, devices: int) -> Layout:
     """Raise a `RuleError` unless this is a layout whose senders all exist."""
     if not isinstance(layout, Layout):
-        raise RuleError(f"a layout must be a Layout, not {type(layout).__name__}")
+        raise RuleError(
+            f"a layout must be a Layout, not {type(layout).__name__}; write Layout([intervals])"
+        )
     for number, interval in enumerate(layout.intervals):
         for device in interval.senders[:1] + interval.senders[-1:]:
             if not 0 <= device < devices:

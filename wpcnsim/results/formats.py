@@ -68,7 +68,9 @@ def refusing_damage(path: Path) -> Iterator[None]:
 def _check_version(attributes: Mapping[str, Any], path: Path) -> None:
     version = attributes.get("format_version")
     if not isinstance(version, int | np.integer):
-        raise InputError(f"cannot open {path}: it is not the result of a wpcnsim run")
+        hint = "; for a sweep, give its folder to `wpcnsim plot` or load_sweep"
+        mend = hint if "sweep_format" in attributes else ""
+        raise InputError(f"cannot open {path}: it is not the result of a wpcnsim run{mend}")
     if version > FORMAT_VERSION:
         raise InputError(
             f"cannot open {path}: its format {version} is newer than format {FORMAT_VERSION}, "

@@ -17,6 +17,7 @@ from wpcnsim.physics.geometry import Positions, topology
 from wpcnsim.results.formats import read_dataset, write_dataset
 from wpcnsim.results.metrics import device_table, totals
 from wpcnsim.results.summary import headline, summary_html, summary_text
+from wpcnsim.results.variables import PLANS
 from wpcnsim.scenario.files import stored_scenario
 from wpcnsim.scenario.scenario import Scenario
 
@@ -30,7 +31,8 @@ class Result:
     def __getitem__(self, name: str) -> xr.DataArray:
         if name not in self.dataset:
             mend = suggestion(name, map(str, self.dataset.data_vars))
-            raise KeyError(f"the result has no {name}; {mend} Plans need record.plans = true.")
+            mend = "set record.plans = true to keep it" if name in PLANS else mend
+            raise KeyError(f"the result has no {name}; {mend}")
         return self.dataset[name]
 
     def __repr__(self) -> str:

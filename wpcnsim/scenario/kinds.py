@@ -97,11 +97,13 @@ def _load(section: str, kind: str, folder: Path) -> object:
         raise InputError(
             f"{section}.kind: unknown kind {kind!r}; {mend} (your own class is my_file.py:MyClass)"
         )
+    is_file = where.lower().endswith(".py")
     try:
-        is_file = where.lower().endswith(".py")
         module = _run_file(folder / where) if is_file else importlib.import_module(where)
     except Exception as error:
         cause = error.strerror if isinstance(error, OSError) else f"{type(error).__name__}: {error}"
+        if not is_file and (folder / f"{where}.py").is_file():
+            cause = f"{cause}; for the file, write {where}.py:{name}"
         raise InputError(f"{section}.kind: cannot load {where}: {cause}") from error
     if not hasattr(module, name):
         classes = [key for key, value in vars(module).items() if isinstance(value, type)]

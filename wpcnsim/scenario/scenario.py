@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +14,7 @@ from wpcnsim.base.parameters import (
     Parameterized,
     build,
     device_lists,
+    lacks_dataclass,
     normal_name,
     parameters_of,
     settings_of,
@@ -25,7 +27,7 @@ from wpcnsim.physics.storage import Storage
 from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.policies import Policy
 from wpcnsim.planning.protocol import Protocol
-from wpcnsim.scenario.kinds import BASES, class_of, default_kind
+from wpcnsim.scenario.kinds import BASES, BUILT_IN, class_of, default_kind
 from wpcnsim.scenario.sections import (
     DeviceSettings,
     FrameSettings,
@@ -36,6 +38,7 @@ from wpcnsim.scenario.sections import (
 
 MAX_FRAMES = 100_000_000
 _DEFAULT_DEVICES = 8
+_MEANT_BY_A_NUMBER = {"frame": "frames", "devices": "devices.count", "ris": "ris.elements"}
 
 PLAIN_SECTIONS: dict[str, type] = {
     "frame": FrameSettings,
@@ -150,7 +153,9 @@ def _by_section(keys: Mapping[str, Any], problems: list[str]) -> dict[str, Any]:
             sections[section] = value
         elif not isinstance(value, Mapping):
             needs = f"a {BASES[section].__name__} or " if section in BASES else ""
-            problems.append(f"{section}: should be {needs}a [{section}] section, not {value!r:.60}")
+            problem = f"{section}: should be {needs}a [{section}] section, not {value!r:.60}"
+            meant = _MEANT_BY_A_NUMBER.get(section)
+            problems.append(f"{problem}; did you mean {meant}?" if meant else problem)
         else:
             merged = sections[section] = _keys_of(section, sections.get(section, {}))
             for key, entry in value.items():
@@ -164,11 +169,24 @@ def _by_section(keys: Mapping[str, Any], problems: list[str]) -> dict[str, Any]:
 def _mend(written: str) -> str:
     if normal_name(written).split(".")[0] == "sweep":
         return "a scenario with a [sweep] section is a study: run it with `wpcnsim sweep`"
-    dotted = [f"{name}.{key}" for name, cls in PLAIN_SECTIONS.items() for key in parameters_of(cls)]
-    homes = [key for key in dotted if key.endswith(f".{normal_name(written)}")]
-    if homes:
-        return f"did you mean {' or '.join(homes)}?"
-    return suggestion(normal_name(written).split(".")[0], [*parameters_of(RunSettings), *SECTIONS])
+    known = [*parameters_of(RunSettings), *SECTIONS]
+    return _homes(normal_name(written)) or suggestion(normal_name(written).split(".")[0], known)
+
+
+def _mend_within(section: str, cls: type, key: str) -> str:
+    if lacks_dataclass(cls, key):
+        return f"put @dataclass above {cls.__name__}, so that its fields are keys"
+    if key in parameters_of(RunSettings):
+        return f"{key} belongs above the first section"
+    for kind in BUILT_IN.get(section, ()):
+        if key in parameters_of(class_of(section, kind, Path())):
+            return f'it needs {section}.kind = "{kind}"'
+    return _homes(key) or suggestion(key, parameters_of(cls))
+
+
+def _homes(key: str) -> str:
+    homes = [f"{name}.{key}" for name, cls in PLAIN_SECTIONS.items() if key in parameters_of(cls)]
+    return f"did you mean {' or '.join(homes)}?" if homes else ""
 
 
 def _keys_of(section: str, part: Any) -> dict[str, Any]:
@@ -197,7 +215,7 @@ def _section(section: str, base: Any, changes: Any, folder: Path, other: Path | 
         if isinstance(given, str | os.PathLike) and parameter.is_path:
             changes[name] = other / Path(given).expanduser()
     try:
-        return build(cls, values | changes, folder)
+        return build(cls, values | changes, folder, partial(_mend_within, section, cls))
     except InputError:
         raise
     except Exception as error:
@@ -214,6 +232,7 @@ def _carried_over(
     except InputError:
         old_keys = set(values)
     outdated = old_keys - set(map(normal_name, parameters_of(new)))
+    outdated = {key for key in outdated if not lacks_dataclass(new, key)}
     return {key: value for key, value in values.items() if key not in outdated}
 
 

@@ -60,7 +60,7 @@ class SweepResult:
     def difference(
         self, first: Any, second: Any, *, metric: str = "sum_rate", key: str | None = None
     ) -> pd.DataFrame:
-        """`first` less `second` on the same draws, with its 95% interval, at every other point.
+        """`first` minus `second` on the same draws, with its 95% interval, at every other point.
 
         The two are labels along `key`; by default along the one axis that has them both.
         """

@@ -44,7 +44,7 @@ def load_kernel() -> None:
             _compile()
     except _NotCached:
         logging.getLogger("wpcnsim").warning(
-            "compiling the joint optimiser, which takes about a minute; later runs reuse it"
+            "compiling the joint optimiser, which takes a minute or two; later runs reuse it"
         )
         subprocess.run(
             [sys.executable, "-P", "-c", f"from {__name__} import _compile; _compile()"],

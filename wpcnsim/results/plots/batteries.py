@@ -44,10 +44,10 @@ def plot_batteries(
     }
     ax = style.axes_or_new(ax)
     zero_j, size_j, y_label = _scale([level_j for _, level_j in series.values()])
-    one_device = len({device for _, device in series}) == 1
+    by_result = len(named) > 1 and len({device for _, device in series}) == 1
     for (number, device), (time_s, level_j) in series.items():
         label, result = list(named.items())[number]
-        colour = style.colour(number if one_device else device)
+        colour = style.colour(number if by_result else device)
         level = (level_j - zero_j) / size_j
         line = style.dashes(device // len(style.COLOURS) if len(named) == 1 else number)
         name = joined(label, f"device {device}")
@@ -79,7 +79,7 @@ def _scale(levels_j: list[Floats]) -> tuple[float, float, str]:
     low_j, high_j = min(map(np.min, levels_j)), max(map(np.max, levels_j))
     zero_j = float(f"{levels_j[0][0]:.3g}") if 0 < high_j - low_j < _SMALL_SWING * low_j else 0.0
     unit, size_j = readable_unit(max(high_j - zero_j, zero_j - low_j), "J")
-    shift = f" − {readable(zero_j, 'J')}" if zero_j else ""
+    shift = f", relative to {readable(zero_j, 'J')}" if zero_j else ""
     return zero_j, size_j, f"Battery level{shift} ({unit})"
 
 

@@ -54,11 +54,21 @@ def plot_budget(
             width = side * flow_j / size_j
             ax.barh(range(len(rows)), width, left=edge[side], color=colour, label=label)
             edge[side] = edge[side] + width
+    _note_recycling(ax, table_j, edge[1])
     ax.axvline(0, color="black", linewidth=0.8)
     ax.set_yticks(range(len(rows)), list(rows))
     ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.xaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
     return style.finish(ax, f"←  sinks      Energy per frame ({unit})      sources  →", "")
+
+
+def _note_recycling(ax: Axes, table_j: Floats, bar_ends: Floats) -> None:
+    """In words, since its bar is often too thin to see."""
+    for row, (from_hap_j, recycled_j) in enumerate(table_j[:, :2]):
+        if recycled_j > 0:
+            text = f" {100 * recycled_j / (from_hap_j + recycled_j):.2g}% recycled"
+            ax.text(bar_ends[row], row, text, va="center", fontsize="x-small")
+            ax.update_datalim([(1.3 * bar_ends[row], row)])
 
 
 def _flows_j(result: Result, span: slice) -> Floats:
