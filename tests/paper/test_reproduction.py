@@ -9,6 +9,7 @@ from support import small
 import wpcnsim
 from wpcnsim.cli.main import main
 from wpcnsim.paper import reproduction
+from wpcnsim.paper.claims import _percent
 from wpcnsim.paper.crossing import CrossStarted
 from wpcnsim.paper.studies import Extent
 from wpcnsim.paper.verdicts import Claim, judge
@@ -28,6 +29,27 @@ def test_a_verdict_follows_the_intervals(means, bounds, verdict):
     values = xr.DataArray(np.add.outer(means, [-0.1, 0, 0.1]), dims=("power", "replication"))
     finding = judge(Claim("", values, "", **bounds))
     assert (finding.verdict, finding.effect) == (verdict, pytest.approx(np.mean(means)))
+
+
+def test_many_comparisons_of_pure_noise_seldom_refute_a_claim():
+    noise = np.random.default_rng(0).normal(size=(200, 10, 30))
+    claims = (Claim("", xr.DataArray(each, dims=("power", "replication")), "") for each in noise)
+    assert np.mean([judge(claim).verdict == "does not hold" for claim in claims]) <= 0.05
+
+
+@pytest.mark.parametrize(
+    ("values", "verdict"),
+    [([1, 9, 2], "holds"), ([1, np.nan, 2], "within noise"), ([1, 10, 2], "does not hold")],
+)
+def test_one_drop_refutes_a_claim_about_every_drop(values, verdict):
+    values = xr.DataArray(values, dims="replication")
+    assert judge(Claim("", values, "", below=10, every_drop=True)).verdict == verdict
+
+
+def test_a_percentage_that_is_the_same_in_every_drop_has_no_error():
+    whole = xr.DataArray([1.0, 5.0, 9.0], dims="replication")
+    finding = judge(Claim("", _percent(0.15 * whole, whole), "%"))
+    assert (finding.low, finding.high) == pytest.approx((15, 15))
 
 
 def test_a_cross_start_never_loses():

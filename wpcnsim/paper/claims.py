@@ -20,12 +20,15 @@ from wpcnsim.paper.studies import (
 )
 from wpcnsim.paper.traces import published_runs
 from wpcnsim.paper.verdicts import Claim
+from wpcnsim.planning.optimizer import Stop
+from wpcnsim.results.result import Result
 from wpcnsim.results.variables import RATE
 from wpcnsim.study.outcome import SweepResult
 from wpcnsim.study.study import VARIANT
 
 # What the paper's vague words are taken to mean.
-_SEVERAL, _TEN = 10, 10
+_SEVERAL = 10
+_SETTLED = 1e-3  # relative change in a step
 _OPTIMAL_PERCENT = 99.0
 _VERY_SMALL_PERCENT = 5.0
 _MUCH_PERCENT = 20.0
@@ -52,8 +55,13 @@ def _less(values: xr.DataArray, axis: str, first: str, second: str) -> xr.DataAr
 
 
 def _percent(values: xr.DataArray, whole: xr.DataArray) -> xr.DataArray:
-    """Of the whole's mean, since single drops may deliver nothing."""
-    return 100 * values / whole.mean("replication")
+    """The ratio of the means, since single drops may deliver nothing.
+
+    Each drop adds its first-order share of the ratio's error, so the interval is the ratio's.
+    """
+    mean = whole.mean("replication")
+    ratio = values.mean("replication") / mean
+    return 100 * (ratio + (values - ratio * whole) / mean)
 
 
 def _words(protocol: str) -> str:
@@ -63,31 +71,44 @@ def _words(protocol: str) -> str:
 def _convergence(optimizers: SweepResult) -> Iterator[Claim]:
     for number, protocol in enumerate(PROTOCOLS, 1):
         runs = published_runs(optimizers, protocol).values()
-        inner = [
-            np.bincount(run["inner_iteration"].values[0], minlength=2)[1:].max() for run in runs
-        ]
-        outer = [np.isfinite(run["objective_trace"].values[0]).sum() - 1 for run in runs]
         rate = optimizers.dataset["sum_rate"].sel({PROTOCOL: protocol})
         yield Claim(
             f"Algorithm {number}: every inner loop settles within ten steps",
-            xr.DataArray(np.array(inner, float), dims="replication"),
-            "steps in the longest",
+            xr.DataArray([_unsettled_loops(run) for run in runs], dims="replication"),
+            "loops that do not",
             above=-np.inf,
-            below=_TEN,
+            below=1,
+            every_drop=True,
         )
         yield Claim(
             f"Algorithm {number}: the outer loop converges in under {_SEVERAL} iterations",
-            xr.DataArray(np.array(outer, float), dims="replication"),
+            xr.DataArray([_outer_iterations(run) for run in runs], dims="replication"),
             "iterations",
             above=-np.inf,
             below=_SEVERAL,
+            every_drop=True,
         )
         yield Claim(
             f"Algorithm {number} reaches the optimum (over {_OPTIMAL_PERCENT:g}% of joint)",
             100 * rate.sel({OPTIMIZER: "published"}) / rate.sel({OPTIMIZER: "joint"}),
             "% of joint",
             above=_OPTIMAL_PERCENT,
+            every_drop=True,
         )
+
+
+def _unsettled_loops(run: Result) -> float:
+    """Those whose last step still moved. NaN if there is none, but a failure may hide one."""
+    trace, loop = run["inner_trace"].values[0], run["inner_iteration"].values[0]
+    loops = (trace[loop == number] for number in np.unique(loop[loop > 0]))
+    count = sum(len(each) > 1 and abs(each[-1] / each[-2] - 1) > _SETTLED for each in loops)
+    return float(count) if count or not run["failed_solves"].values[0] else np.nan
+
+
+def _outer_iterations(run: Result) -> float:
+    """NaN where the trace ended early for another reason than convergence."""
+    count = np.isfinite(run["objective_trace"].values[0]).sum() - 1
+    return float(count) if count >= _SEVERAL or run["stop_reason"][0] == Stop.CONVERGED else np.nan
 
 
 def _rate_against_elements(rate: xr.DataArray) -> Iterator[Claim]:

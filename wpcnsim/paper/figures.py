@@ -11,16 +11,12 @@ from wpcnsim.paper.studies import DEVICES, ELEMENTS, OPTIMIZER, POWER, PROTOCOL,
 from wpcnsim.paper.traces import published_runs, trace_table
 from wpcnsim.results.plots import style
 from wpcnsim.results.plots.convergence import plot_convergence
+from wpcnsim.results.variables import RATE
 from wpcnsim.study.outcome import SweepResult
 from wpcnsim.study.tables import axes_of, write_table
 
 _PANEL_IN = (7.0, 3.8)
-_X_LABELS = {
-    POWER: "HAP power limit (dBm)",
-    ELEMENTS: "RIS elements",
-    DEVICES: "Devices",
-    OPTIMIZER: "Optimiser",
-}
+_X_LABELS = {POWER: "HAP power limit (dBm)", ELEMENTS: "RIS elements", DEVICES: "Devices"}
 
 
 def draw_figures(sweeps: Mapping[str, SweepResult], folder: Path) -> None:
@@ -35,20 +31,36 @@ def draw_figures(sweeps: Mapping[str, SweepResult], folder: Path) -> None:
     _means(devices, DEVICES, ["sum_rate"], folder / "rate_vs_devices")
     _means(devices, DEVICES, ["harvested_j"], folder / "harvest_vs_devices")
     _means(sweeps["feasibility"], POWER, ["infeasible_share"], folder / "infeasible_vs_power")
-    _means(sweeps["optimizers"], OPTIMIZER, ["sum_rate", "solve_s"], folder / "optimizers")
+    _optimizers(sweeps["optimizers"], folder / "optimizers")
 
 
 def _means(sweep: SweepResult, x: str, metrics: list[str], stem: Path, title: str = "") -> None:
     axes = style.panels(1, len(metrics), _PANEL_IN if metrics[1:] else style.SIZE_IN)
     for ax, metric in zip(axes, metrics, strict=True):
         sweep.plot(ax, metric=metric, x=x).set_xlabel(_X_LABELS[x])
-        if metric == "solve_s":
-            ax.set_yscale("log")
     axes[0].figure.suptitle(title)
+    _save(axes, _summary_of(sweep, metrics), stem)
+
+
+def _summary_of(sweep: SweepResult, metrics: list[str]) -> pd.DataFrame:
     summary = sweep.summary()
     leading = [*axes_of(sweep.dataset), "finished", "failed", "infeasible_share"]
     columns = [name for name in summary if name in leading or name.rpartition("_")[0] in metrics]
-    _save(axes, summary[columns], stem)
+    return summary[columns]
+
+
+def _optimizers(sweep: SweepResult, stem: Path) -> None:
+    """Drop by drop, since the scatter between so few drops would hide the optimisers' difference."""
+    axes = style.panels(1, 2, _PANEL_IN)
+    for ax, protocol in zip(axes, PROTOCOLS, strict=True):
+        runs = sweep.dataset.sel({PROTOCOL: protocol})
+        time_s, rate = (runs[name].transpose(OPTIMIZER, ...) for name in ("solve_s", "sum_rate"))
+        ax.semilogx(time_s, rate, color=style.GREY, linewidth=1, label="the same drop")
+        for number, name in enumerate(runs[OPTIMIZER].values):
+            colour = style.colour(number)
+            ax.plot(time_s[number], rate[number], "osD"[number], color=colour, label=name)
+        style.finish(ax, "Planning time (s/frame)", f"Sum rate ({RATE})").set_title(protocol)
+    _save(axes, _summary_of(sweep, ["sum_rate", "solve_s"]), stem)
 
 
 def _convergence(optimizers: SweepResult, stem: Path) -> None:

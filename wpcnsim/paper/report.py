@@ -14,9 +14,11 @@ Sweeps = Mapping[str, Mapping[str, SweepResult]]  # by geometry, then by study
 _METHOD = """\
 A claim is a set of comparisons, such as one for each power and protocol. Each is a paired
 difference over the same drops, with a 95% interval. The claim **holds** if every interval agrees
-with it, and **does not hold** if any contradicts it. Otherwise it is **within noise**. The counts
-are of comparisons that agree, are unclear and contradict. The effect is the mean over the
-comparisons, with its own interval. Infeasible drops count with what they delivered."""
+with it. It **does not hold** if one contradicts it, even when widened for the number of comparisons
+(Bonferroni). Otherwise it is **within noise**. The counts are of comparisons that agree, are
+unclear and contradict. The effect is the mean over the comparisons, with its own interval.
+Infeasible drops count with what they delivered. The claims of figure 5 are about every drop, so
+there each drop is a comparison, and one that a solver's failure cut short is unclear."""
 
 
 def claims_text(sweeps: Sweeps, extent: Extent, optimizer: str, seed: int) -> str:

@@ -19,7 +19,8 @@ class Verdict(enum.StrEnum):
 class Claim:
     """Says that each mean of `values` over the drops lies between `above` and `below`.
 
-    `values` has the axis `replication`, and any others that the claim covers.
+    `values` has the axis `replication`, and any others that the claim covers. A claim about
+    `every_drop` bounds each value itself.
     """
 
     text: str
@@ -27,6 +28,7 @@ class Claim:
     unit: str
     above: float = 0.0
     below: float = np.inf
+    every_drop: bool = False
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,13 @@ class Finding:
 
 def judge(claim: Claim) -> Finding:
     """It holds if every comparison's interval is inside its bounds, and fails if any is outside."""
-    _, low, high, _ = estimate(claim.values)
+    low = high = wide_low = wide_high = claim.values
+    if not claim.every_drop:
+        _, low, high, _ = estimate(claim.values)
+        # Any one comparison can refute the claim, so together they may err only once in twenty.
+        _, wide_low, wide_high, _ = estimate(claim.values, comparisons=low.size)
     agree = int(((low > claim.above) & (high < claim.below)).sum())
-    disagree = int(((high <= claim.above) | (low >= claim.below)).sum())
+    disagree = int(((wide_high <= claim.above) | (wide_low >= claim.below)).sum())
     unclear = low.size - agree - disagree
     verdict = Verdict.FAILS if disagree else Verdict.NOISE if unclear else Verdict.HOLDS
     others = [dim for dim in claim.values.dims if dim != "replication"]

@@ -43,7 +43,8 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
         mean, low, high = (part.values / size for part in estimate(curve[metric])[:3])
         at = places if continuous else places + 0.4 * ((number + 0.5) / len(curves) - 0.5)
         marker = _MARKERS[number % len(_MARKERS)]
-        line = style.dashes(number // len(style.COLOURS)) if continuous else ""
+        # Paired schemes often coincide, and a solid line would hide the one under it.
+        line = style.dashes(number + number // len(style.COLOURS)) if continuous else ""
         ax.plot(at, mean, marker=marker, ms=5, ls=line, color=colour, label=_name(dataset, where))
         if continuous:
             ax.fill_between(at, low, high, color=colour, alpha=0.15, linewidth=0)
