@@ -54,6 +54,11 @@ def test_a_run_can_stop_at_the_first_brown_out():
     assert result.totals()["lifetime_s"] == pytest.approx(2.5)
 
 
+def test_a_device_that_starts_under_its_off_threshold_has_no_lifetime():
+    result = wpcnsim.run(idle_device({"battery": {"initial_j": 0, "off_j": 1e-2}}))
+    assert (result.totals()["brownouts"], result.totals()["lifetime_s"]) == (1, 0)
+
+
 def test_a_users_process_acts_within_an_interval():
     def dim(simulation):
         yield simulation.env.timeout(0.3)

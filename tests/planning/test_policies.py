@@ -29,6 +29,17 @@ def test_saving_keeps_minimum_rates_in_the_dark_where_periodic_cannot(optimizer)
     assert (saved["consumed_j"] <= 1e-5 * (1 + 1e-6)).all()
 
 
+@pytest.mark.parametrize("optimizer", SOLVERS)
+def test_saving_fills_a_store_whose_target_is_far_beyond_a_frames_harvest(optimizer):
+    policy = wpcnsim.Saving(target_j=0.5)
+    scenario = small({"channel.correlation": 1}, policy=policy, optimizer=optimizer, frames=3)
+    result = wpcnsim.run(scenario)
+    gained_j = result["battery_j"].values[:, -1] - result["battery_start_j"].values
+    harvested_j = (result["harvested_hap_j"] + result["harvested_recycled_j"]).values
+    assert not result["outage"].any()
+    assert (gained_j[1:] >= harvested_j[:-1] / 4).all()
+
+
 def test_proportional_fairness_weighs_by_the_inverse_average_and_is_fairer():
     scenario = small({"devices.min_rate": 0}, optimizer="joint", frames=30)
     simulation = wpcnsim.Simulation(

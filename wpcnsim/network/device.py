@@ -23,6 +23,10 @@ class Ledger:
     levels_j: list[float] = field(default_factory=list)  # at each interval's end
     switches: list[tuple[float, bool]] = field(default_factory=list)  # (time, now powered)
 
+    @property
+    def stored_j(self) -> float:
+        return self.harvested_hap_j + self.harvested_recycled_j - self.charging_loss_j
+
 
 class Device(Node):
     """Sends what its store can pay for, and harvests whenever it does not send.
@@ -62,6 +66,8 @@ class Device(Node):
     def _open_frame(self, schedule: Schedule) -> None:
         plan = schedule.plan
         self._ledger = Ledger(self._store.level_j)
+        if schedule.frame == 0 and not self._powered:
+            self._switch(0.0, powered=False)  # or a network that is never on would live for ever
         self._asleep = bool(plan.asleep[self.number])
         self._planned_w: list[float] = plan.uplink_power_w[:, self.number].tolist()
         self._intervals = plan.layout.intervals

@@ -17,7 +17,7 @@ class Hap(Node):
     """Radiates the planned beams while it decodes the senders.
 
     A change to `max_power_w` or `radiating` acts at once, even within an interval. The scheduler
-    learns of it when the next frame starts.
+    learns of it when the next frame starts, and until then no beam exceeds the planned one.
     """
 
     def __init__(self, air: Air, settings: HapSettings, devices: int) -> None:

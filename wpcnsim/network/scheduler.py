@@ -87,6 +87,7 @@ class Scheduler:
             battery_j=read_only([device.battery_j for device in self._devices]),
             powered=read_only([device.powered for device in self._devices], bool),
             last_rate=read_only(self._hap._bits_per_hz / frame_s),
+            last_harvest_j=read_only([device._ledger.stored_j for device in self._devices]),
             _streams=Streams(scenario.seed, scenario.replication),
             **self._fixed,
         )

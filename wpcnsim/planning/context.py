@@ -23,6 +23,7 @@ class FrameContext:
     powered: Bools  # False from a brown-out until the restart
     circuit_w: Floats  # drawn while harvesting
     last_rate: Floats  # delivered in the frame before, in bit/s/Hz; zero at first
+    last_harvest_j: Floats  # that reached the store in the frame before; zero at first
     _streams: Streams
 
     @property

@@ -13,6 +13,7 @@ from wpcnsim.base.parameters import NOT_NEGATIVE, Parameterized, PerDevice
 from wpcnsim.planning.context import FrameContext
 
 _FRAMES = Field(ge=1, allow_inf_nan=False)
+_SAVED_SHARE = 0.75  # of the last harvest, at most; the rest is for the circuit and the rate
 _KEPT_SHARE = 0.1  # of the way from the off threshold to the target
 
 
@@ -23,7 +24,10 @@ class Policy(Parameterized):
     _section: ClassVar[str] = "policy"
 
     def allowance_j(self, context: FrameContext) -> ArrayLike:
-        """What a device may spend beyond the frame's harvest. A negative value makes it save."""
+        """What a device may spend beyond the frame's harvest.
+
+        A negative value makes it save. Keep that within a harvest, or the frame is infeasible.
+        """
         return 0.0
 
     def reserve_j(self, context: FrameContext) -> ArrayLike:
@@ -57,7 +61,10 @@ class Saving(Policy):
     ] = None
 
     def allowance_j(self, context: FrameContext) -> Floats:
-        return (context.battery_j - self._target_j(context)) / self.horizon_frames
+        step_j = (context.battery_j - self._target_j(context)) / self.horizon_frames
+        # A distant target must not ask for more than a frame can give.
+        allowance_j: Floats = np.maximum(step_j, -_SAVED_SHARE * context.last_harvest_j)
+        return allowance_j
 
     def reserve_j(self, context: FrameContext) -> Floats:
         draw_j = 2 * context.circuit_w * context.frame_s if self.draw_j is None else self.draw_j

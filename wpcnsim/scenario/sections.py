@@ -48,7 +48,8 @@ class HapSettings(Parameterized):
     ] = -60.0
     position_m: Annotated[_Point, "Its (x, y)."] = (0.0, 0.0)
     blackouts_s: Annotated[
-        tuple[tuple[_Time, _Time], ...], "Spans [start, end] in which it radiates nothing."
+        tuple[tuple[_Time, _Time], ...],
+        "Spans [start, end] in which it radiates nothing. A frame that starts dark stays dark.",
     ] = ()
 
     @property
