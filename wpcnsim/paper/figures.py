@@ -50,7 +50,7 @@ def _summary_of(sweep: SweepResult, metrics: list[str]) -> pd.DataFrame:
 
 
 def _optimizers(sweep: SweepResult, stem: Path) -> None:
-    """Drop by drop, since the scatter between so few drops would hide the optimisers' difference."""
+    """Drop by drop, since the scatter between so few drops would hide the difference."""
     axes = style.panels(1, 2, _PANEL_IN)
     for ax, protocol in zip(axes, PROTOCOLS, strict=True):
         runs = sweep.dataset.sel({PROTOCOL: protocol})
