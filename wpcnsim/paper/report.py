@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
+from wpcnsim.optimizers.published.optimizer import PublishedOptimizer
 from wpcnsim.paper.claims import claims_of
 from wpcnsim.paper.studies import PAPER_MIN_RATE, POWER, PROPOSED, PROTOCOL, PROTOCOLS, Extent
 from wpcnsim.paper.verdicts import Claim, judge
@@ -25,7 +26,8 @@ def claims_text(sweeps: Sweeps, extent: Extent, optimizer: str, seed: int) -> st
     setting = (
         f"Each point has {extent.drops} drops under `{optimizer}`, from seed {seed}. Figure 5 has "
         f"{extent.published_drops} drops under `published`, with {extent.published_size} devices, "
-        "antennas and elements; a loop that its limit ended counts as that limit."
+        f"antennas and elements. Its outer loop ends after {PublishedOptimizer.max_iterations} "
+        "iterations at the latest."
     )
     lines = ["# The paper's claims", "", setting, "", _METHOD, "", *_claim_table(sweeps)]
     lines += ["", "## Feasible drops", "", *_feasibility_table(sweeps), "", *_caveats(sweeps)]
