@@ -6,25 +6,30 @@ from collections.abc import Iterator
 import numpy as np
 
 from wpcnsim.network.simulation import Simulation
+from wpcnsim.results.result import Result
 from wpcnsim.scenario.scenario import Scenario
 
 PROTOCOLS = ("user_switching", "group_switching")
-_REPEATS = 5  # of joint, whose frames are short enough for the machine's jitter to show
+_JOINT_FRAMES = 100  # before the slow optimiser and again after it, since a machine's speed drifts
 _SIZE_FRAMES = 7
 
 
-def _timed(scenario: Scenario, optimizer: str, repeats: int = 1) -> tuple[float, float, int]:
-    """The median time for a frame, the sum rate, and the frames that were not feasible."""
-    results = [Simulation(scenario.replace(optimizer=optimizer)).run() for _ in range(repeats)]
-    median_s = statistics.median(float(np.median(each["solve_s"])) for each in results)
-    return median_s, results[0].sum_rate, int((results[0]["status"] != "ok").sum())
+def _results(scenario: Scenario, optimizer: str, repeats: int = 1) -> list[Result]:
+    return [Simulation(scenario.replace(optimizer=optimizer)).run() for _ in range(repeats)]
+
+
+def _median_s(results: list[Result]) -> float:
+    return statistics.median(float(np.median(each["solve_s"])) for each in results)
 
 
 def _against_joint(scenario: Scenario, optimizer: str) -> Iterator[str]:
     for protocol in PROTOCOLS:
-        case = scenario.replace(protocol=protocol)
-        slow_s, slow_rate, _ = _timed(case, optimizer)
-        fast_s, fast_rate, _ = _timed(case, "joint", _REPEATS)
+        case, repeats = scenario.replace(protocol=protocol), 1 + _JOINT_FRAMES // scenario.frames
+        fast = _results(case, "joint", repeats)
+        slow = _results(case, optimizer)
+        fast += _results(case, "joint", repeats)
+        slow_s, fast_s = _median_s(slow), _median_s(fast)
+        slow_rate, fast_rate = slow[0].sum_rate, fast[0].sum_rate
         yield (
             f"{protocol}: {optimizer} {slow_s:.2f} s, joint {1e3 * fast_s:.1f} ms, "
             f"ratio {slow_s / fast_s:,.0f}; sum rates {slow_rate:.4f} and {fast_rate:.4f}"
@@ -52,6 +57,7 @@ def joint_against_sizes(scenario: Scenario) -> Iterator[str]:
         }
         times = []
         for protocol in PROTOCOLS:
-            median_s, _, relaxed = _timed(scenario.replace(changes, protocol=protocol), "joint")
+            results = _results(scenario.replace(changes, protocol=protocol), "joint")
+            median_s, relaxed = _median_s(results), int((results[0]["status"] != "ok").sum())
             times.append(f"{protocol} {1e3 * median_s:,.1f} ms ({relaxed} relaxed)")
         yield f"{count} devices, {antennas} antennas, {element_count} elements: {', '.join(times)}"

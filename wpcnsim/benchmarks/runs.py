@@ -20,6 +20,7 @@ _STATIC_FRAMES = (10_000, 100_000)
 def fading_frames(scenario: Scenario) -> Iterator[str]:
     for protocol in PROTOCOLS:
         case = scenario.replace(frames=_FADING_FRAMES, protocol=protocol, optimizer="joint")
+        Simulation(case.replace(frames=1)).run()  # imports
         simulation = Simulation(case)
         started_s = time.perf_counter()
         solve_s = simulation.run()["solve_s"].values

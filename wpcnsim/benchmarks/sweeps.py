@@ -16,10 +16,11 @@ def workers_and_overhead(scenario: Scenario) -> Iterator[str]:
     scenario = scenario.replace(optimizer="joint")
     Simulation(scenario)  # compiles, if need be
     long_runs = Study(scenario.replace(frames=40), _GRID, replications=50)
-    (one_s, _), (two_s, _) = _timed(long_runs, 1), _timed(long_runs, 2)
+    (one_s, alone_s), (two_s, beside_s) = _timed(long_runs, 1), _timed(long_runs, 2)
     yield (
         f"200 runs of 40 frames: {one_s:.1f} s on one worker, {two_s:.1f} s on two, "
-        f"ratio {one_s / two_s:.2f}"
+        f"ratio {one_s / two_s:.2f}; side by side, the runs themselves take "
+        f"{beside_s / alone_s:.2f} times as long"
     )
     wall_s, running_s = _timed(Study(scenario.replace(frames=1), _GRID, replications=2500), 2)
     outside = 1 - running_s / (2 * wall_s)

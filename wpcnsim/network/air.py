@@ -24,6 +24,8 @@ class Field:
     spectral_efficiency: Floats
     hap_power_w: float
     recycled_j: list[float]  # what the harvesters made of the peers' signals, so far
+    # (harvested, stored) watts by the curves that gave them, for the devices that share those
+    converted_w: dict[object, list[tuple[float, float]]] = field(default_factory=dict)
 
 
 @dataclass(eq=False, slots=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wpcnsim.network.air import Air, Period, Schedule
+from wpcnsim.network.air import Air, Field, Period, Schedule
 from wpcnsim.network.node import Node
 from wpcnsim.physics.harvesters.model import Curve
 from wpcnsim.physics.store import Store
@@ -51,7 +51,6 @@ class Device(Node):
         self._active_w, self._passive_w = active_w, passive_w
         self._powered = store.level_j > store.off_j or store.level_j >= store.on_j
         self._ledger = Ledger(store.level_j)
-        self._converted: dict[float, tuple[float, float]] = {}
 
     @property
     def battery_j(self) -> float:
@@ -71,7 +70,6 @@ class Device(Node):
         self._asleep = bool(plan.asleep[self.number])
         self._planned_w: list[float] = plan.uplink_power_w[:, self.number].tolist()
         self._intervals = plan.layout.intervals
-        self._converted.clear()
 
     def _begin(self, period: Period) -> None:
         store = self._store
@@ -107,7 +105,7 @@ class Device(Node):
             from_hap_w = arriving.from_hap_w[self.number]
             from_peers_w = arriving.from_peers_w[self.number]
             received_w = from_hap_w + from_peers_w
-            harvested_w, stored_w = self._convert(received_w)
+            harvested_w, stored_w = self._convert(arriving)
             if harvested_w:
                 joules_per_w = duration_s * harvested_w / received_w
                 ledger.harvested_hap_j += joules_per_w * from_hap_w
@@ -117,12 +115,14 @@ class Device(Node):
             self._idle(time_s, duration_s, stored_w)
             time_s += duration_s
 
-    def _convert(self, received_w: float) -> tuple[float, float]:
+    def _convert(self, arriving: Field) -> tuple[float, float]:
         """The harvester's output, and the part of it that reaches the store."""
-        if received_w not in self._converted:
-            harvested_w = self._harvester(np.array([received_w]))
-            self._converted[received_w] = harvested_w.item(), self._charger(harvested_w).item()
-        return self._converted[received_w]
+        curves = self._harvester, self._charger
+        if curves not in arriving.converted_w:  # a curve costs as much for one value as for all
+            harvested_w = self._harvester(np.add(arriving.from_hap_w, arriving.from_peers_w))
+            pairs_w = zip(harvested_w.tolist(), self._charger(harvested_w).tolist(), strict=True)
+            arriving.converted_w[curves] = list(pairs_w)
+        return arriving.converted_w[curves][self.number]
 
     def _idle(self, start_s: float, duration_s: float, stored_w: float) -> None:
         store = self._store
