@@ -92,8 +92,9 @@ class Layout:
     def sending(self, devices: int) -> Bools:
         """Who transmits when, shaped (interval, device)."""
         sending = np.zeros((len(self.intervals), devices), bool)
-        for row, interval in zip(sending, self.intervals, strict=True):
-            row[list(interval.senders)] = True
+        for row, interval in enumerate(self.intervals):
+            for device in interval.senders:  # faster than fancy indexing, for so few
+                sending[row, device] = True
         return sending
 
     @property

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
@@ -66,7 +67,7 @@ class FrameProblem:
             if isinstance(value, np.ndarray) and value.flags.writeable:
                 object.__setattr__(self, name, read_only(value))
 
-    @property
+    @cached_property
     def sizes(self) -> Sizes:
         return self.channels.sizes
 

@@ -23,7 +23,7 @@ class Point:
 
     def __init__(self, problem: FrameProblem, task: Task) -> None:
         (intervals, devices), sizes = task.sending.shape, problem.sizes
-        settings, rank = int(task.setting_of.max()) + 1, task.beam_rank
+        settings, rank = max(task.setting_of.tolist()) + 1, task.beam_rank
         at = offsets(intervals, devices, settings * sizes.elements, rank * sizes.tx_antennas)
         self.task = task
         self.values = values = np.zeros(at.end)
