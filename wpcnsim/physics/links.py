@@ -79,6 +79,13 @@ class Channels:
         reflected = self.ris_to_device * reflection[..., None, :]
         return self.device_to_device + reflected @ self.device_to_ris
 
+    def peak_amplitudes(self) -> tuple[Floats, Floats]:
+        """Bounds on the norm of each device's downlink and uplink, under any phases."""
+        norm = np.linalg.norm
+        down = abs(self.ris_to_device) @ norm(self.hap_to_ris, axis=1)
+        up = norm(self.ris_to_hap, axis=0) @ abs(self.device_to_ris)
+        return down + norm(self.hap_to_device, axis=1), up + norm(self.device_to_hap, axis=0)
+
 
 def attenuated(channels: Channels, amplitude: Floats) -> Channels:
     """The channels with each element's reflection amplitude folded into the links that reach it."""

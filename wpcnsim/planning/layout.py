@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -101,6 +102,11 @@ class Layout:
     def hap_on(self) -> Bools:
         """Whether the HAP may radiate, shaped (interval,)."""
         return np.array([interval.hap_on for interval in self.intervals])
+
+    @cached_property
+    def sender_bits(self) -> tuple[int, ...]:
+        """Each interval's senders, as the bits of one number."""
+        return tuple(sum(1 << device for device in each.senders) for each in self.intervals)
 
     @property
     def fixed_fraction(self) -> Floats:
