@@ -4,11 +4,12 @@ from support import Fixed, first_problem, small
 
 import wpcnsim
 from wpcnsim import Interval, Layout
-from wpcnsim.optimizers.joint.inputs import network_of, task_of
+from wpcnsim.optimizers.joint.inputs import network_of, service_terms, task_of
 from wpcnsim.optimizers.joint.kernel import entry
 from wpcnsim.optimizers.joint.kernel.data import DEMAND, RATE, SUPPLY
+from wpcnsim.optimizers.joint.method import JointMethod
 from wpcnsim.optimizers.joint.points import Point, plan_of
-from wpcnsim.optimizers.search.attempt import Service
+from wpcnsim.optimizers.search.service import Service
 
 LAYOUT = Layout(
     [
@@ -32,28 +33,31 @@ CURVES = {
             "midpoint_w": 5e-5,
         }
     },
+    "reserves": {"policy.kind": "saving", "battery.capacity_j": 1e-4},
     "small store": {"battery.capacity_j": 1e-5, "battery.leakage_w": 2e-5},
 }
 
 
-def random_point(changes):
+def random_point(changes, drawing=(0, 0, 0, 0)):
     problem = first_problem(small(CLOSE | changes, protocol=Fixed(LAYOUT)))
     everyone, generator = np.ones(4, bool), np.random.default_rng(1)
-    point = Point(problem, task_of(problem, LAYOUT, Service(everyone, everyone, np.zeros(4))))
+    service = Service(everyone, everyone, np.array(drawing, bool))
+    terms = service_terms(JointMethod(problem, generator), service)
+    point = Point(problem, task_of(problem, LAYOUT, terms))
     point.values[:] = generator.standard_normal(len(point.values))
     point.log_energy[:] -= 11
     point.multiplier[:] = generator.uniform(0.1, 1, point.multiplier.shape)
     network = network_of(problem)
 
     def at(values):
-        return entry.linearise(network, point.task, values, point.multiplier, 0, True, 40.0)
+        return entry.linearise(network, point.task, values, point.multiplier, 0, 40.0)
 
     return problem, point, at
 
 
 @pytest.mark.parametrize("curve", CURVES)
 def test_every_gradient_agrees_with_finite_differences(curve):
-    _, point, at = random_point(CURVES[curve])
+    _, point, at = random_point(CURVES[curve], drawing=(curve == "reserves", 0, 0, 0))
     local, step = at(point.values), 1e-6
     for index, nudge in enumerate(step * np.eye(len(point.values))):
         above, below = at(point.values + nudge), at(point.values - nudge)

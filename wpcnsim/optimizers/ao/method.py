@@ -1,22 +1,28 @@
 """The alternation, as a method for the shared search."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from wpcnsim.base.errors import SolverFailure
 from wpcnsim.optimizers.ao.phases import PhaseBlock
-from wpcnsim.optimizers.ao.resources import SHORTFALL_PRICE, Outlook, Prices, ResourceBlock
+from wpcnsim.optimizers.ao.resources import (
+    SHORTFALL_PRICE,
+    BlockPrices,
+    Goal,
+    Outlook,
+    ResourceBlock,
+)
 from wpcnsim.optimizers.ao.scales import scales_of
 from wpcnsim.optimizers.ao.starts import Starts
 from wpcnsim.optimizers.conic.lifting import paths_of
-from wpcnsim.optimizers.search.attempt import Attempt, Method, Service, log_objective, settle
-from wpcnsim.physics.interval import rounded_phase_rad
+from wpcnsim.optimizers.search.attempt import Attempt, Method, Start
+from wpcnsim.optimizers.search.service import Service
+from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.forecast import forecast
-from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.optimizer import Solution, Stop
 from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.prices import Prices
 from wpcnsim.planning.problem import FrameProblem
 
 _SKETCH_TOLERANCE, _FINISH_TOLERANCE = 1e-5, 1e-7  # the solver's
@@ -30,48 +36,56 @@ _NEARLY_FEASIBLE = 0.01
 @dataclass(frozen=True, eq=False)
 class Iterate:
     plan: Plan
-    prices: Prices | None  # None if no solve has succeeded
+    prices: BlockPrices | None  # None if no solve has succeeded
     kept: bool  # whether the plan gives the service, on the true model
     trace: tuple[float, ...]  # the objectives of the iterates that did
 
 
-class Alternation(Method[Iterate]):
-    """A step is kept only if the true model finds it better, so the objective never falls."""
+@dataclass
+class Tally:
+    """The solver's calls in one frame."""
 
-    def __init__(self, problem: FrameProblem, tolerance: float, max_iterations: int) -> None:
+    solves: int = 0
+    failures: list[SolverFailure] = field(default_factory=list)
+
+
+class Alternation(Method[Iterate]):
+    """A step is kept only if the true model finds it better, so the merit never falls."""
+
+    def __init__(
+        self,
+        problem: FrameProblem,
+        tolerance: float,
+        max_iterations: int,
+        tally: Tally,
+        generator: np.random.Generator,
+    ) -> None:
         super().__init__(problem)
-        self._ideal = replace(problem, phase_bits=0)  # `finish` does the rounding
         self._tolerance, self._max_iterations = tolerance, max_iterations
         self._paths = paths_of(problem.channels)
         self._scales = scales_of(problem, self._paths)
-        self._starts = Starts(self._ideal, self._paths, self._scales)
+        self._starts = Starts(self.problem, self._paths, self._scales, generator)
         # The more of the gain that the RIS carries, the more a start's poor phases can hide.
         power = abs(self._paths.down) ** 2
         reflected = np.sqrt(power[..., :-1].sum(1)).sum(1) ** 2 / (power[..., -1].sum(1) + 1e-100)
         self._first_hope = _FIRST_HOPE * (1 + min(float(reflected.mean()) ** 0.5, 2.0))
         if np.isnan(self._scales.efficiency).any():  # the first solve may have trusted a hull
             self._first_hope *= 3
-        self._best_merit: dict[Service, float] = {}
-        self.solves = 0
-        self.failures: list[SolverFailure] = []
+        self._tally = tally
 
-    def sketch(
-        self, layout: Layout, service: Service, start: Attempt[Iterate] | Plan | None
-    ) -> Attempt[Iterate]:
-        old = start.state.plan if isinstance(start, Attempt) else start
-        return self._sketch_from(service, self._starts.plan(layout, service, old))
-
-    def flip(self, attempt: Attempt[Iterate], interval: int) -> Attempt[Iterate]:
-        plan = self._starts.flipped(attempt.state.plan, interval)
-        return self._sketch_from(attempt.service, plan)
-
-    def _sketch_from(self, service: Service, plan: Plan) -> Attempt[Iterate]:
-        attempt = self._resources(service, plan, Outlook.HULL, _SKETCH_TOLERANCE)
-        attempt = attempt or self._judged(service, plan, None)
-        best, caution = self._best_merit.get(service, -math.inf), 0.0
+    def sketch(self, start: Start[Iterate], give_up_below: float) -> Attempt[Iterate]:
+        layout, service, parent, plan = start
+        if plan is None:
+            plan = self._starts.plan(layout, service, parent.state.plan if parent else None)
+        else:
+            plan = self._starts.powered(plan, service)
+        # A hull would forget which devices a given plan lifts over their thresholds.
+        first = Outlook.HULL if start.plan is None else Outlook.HOPEFUL
+        attempt = self._resources(service, plan, first, _SKETCH_TOLERANCE)
+        attempt, caution = attempt or self._judged(service, plan, None), 0.0
         hope = self._first_hope + SHORTFALL_PRICE * attempt.strain.sum()
         for iteration in range(1, _SKETCH_ITERATIONS):
-            if attempt.merit + hope < best:
+            if attempt.merit + hope < give_up_below:
                 break
             outlook, before = Outlook.HOPEFUL if iteration == 1 else Outlook.SAFE, attempt
             block = self._phase_block(attempt)
@@ -84,20 +98,21 @@ class Alternation(Method[Iterate]):
                 break
             else:
                 hope = 3 * gain + 0.01
-        self._best_merit[service] = max(best, attempt.merit)
         return attempt
 
-    def finish(self, attempt: Attempt[Iterate]) -> Attempt[Iterate]:
-        free_phases = attempt.state.plan.ris_phase_rad.size > 0
-        attempt, stop = self._alternate(attempt, free_phases)
-        if self.problem.phase_bits and free_phases:
-            plan, service = attempt.state.plan, attempt.service
-            phase_rad = rounded_phase_rad(plan.ris_phase_rad, self.problem.phase_bits)
-            rounded = self._judged(service, replace(plan, ris_phase_rad=phase_rad), None)
-            attempt, stop = self._alternate(rounded, free_phases=False)
+    def finish(self, attempt: Attempt[Iterate], held: Plan | None = None) -> Attempt[Iterate]:
+        if held is not None:
+            attempt = self._judged(attempt.service, held, attempt.state.prices)
+        attempt, stop = self._alternate(attempt, free_phases=held is None)
         state = attempt.state
         solution = Solution(state.plan, state.trace, stop=stop) if state.kept else None
-        return replace(attempt, feasible=state.kept, solution=solution)
+        return replace(attempt, feasible=state.kept, converged=True, solution=solution)
+
+    def plan_of(self, attempt: Attempt[Iterate]) -> Plan:
+        return attempt.state.plan
+
+    def prices_of(self, attempt: Attempt[Iterate]) -> Prices:
+        return attempt.state.prices or Prices(*np.zeros((3, self.problem.sizes.devices)))
 
     def _alternate(
         self, attempt: Attempt[Iterate], free_phases: bool
@@ -126,44 +141,47 @@ class Alternation(Method[Iterate]):
         plan, prices = attempt.state.plan, attempt.state.prices
         if prices is None or not plan.ris_phase_rad.size:
             return None
-        return PhaseBlock(attempt.service.narrow(self._ideal), self._paths, plan, prices)
+        return PhaseBlock(self.narrowed(attempt.service), self._paths, plan, prices)
 
     def _relaxed(self, block: PhaseBlock | None, caution: float) -> Plan | None:
         try:
             return block.relaxed(caution) if block else None
         except SolverFailure as failure:
-            self.failures.append(failure)
+            self._tally.failures.append(failure)
             return None
 
     def _resources(
         self, service: Service, plan: Plan, outlook: Outlook, tolerance: float
     ) -> Attempt[Iterate] | None:
+        draw_unit_j = self.draw_unit_j * service.drawing
+        goal = Goal(service.objective_weight, self.assured_objective(service), draw_unit_j)
         try:
-            block = ResourceBlock(service.narrow(self._ideal), self._scales, plan, outlook)
-            plan, prices = block.solve(tolerance)
+            block = ResourceBlock(self.narrowed(service), self._scales, plan, outlook)
+            plan, prices = block.solve(tolerance, goal)
         except SolverFailure as failure:
-            self.failures.append(failure)
+            self._tally.failures.append(failure)
             return None
-        self.solves += 1
+        self._tally.solves += 1
         return self._judged(service, plan, prices)
 
-    def _judged(self, service: Service, plan: Plan, prices: Prices | None) -> Attempt[Iterate]:
+    def _judged(self, service: Service, plan: Plan, prices: BlockPrices | None) -> Attempt[Iterate]:
         """The plan's worth on the true model."""
-        problem = service.narrow(self._ideal)
-        trimmed, outlook, kept = settle(self._ideal, service, plan)
-        shortfall = np.zeros(len(service.awake))
+        problem = self.narrowed(service)
+        trimmed, outlook, kept = self.settle(service, plan)
+        merit, shortfall = self.merit_of(service, outlook), np.zeros(len(service.awake))
         if not kept:
             outlook = forecast(problem, plan)
             missing = np.maximum(problem.min_rate - outlook.rate, 0) / (problem.min_rate + 1e-100)
             overspent = -outlook.spare_j.clip(max=0) / (problem.frame_s * self._scales.energy_w)
             shortfall = (missing + overspent) * service.awake
-        least = -math.inf if kept else math.log(self._scales.least_objective)
-        merit = max(log_objective(problem, outlook.rate), least) - SHORTFALL_PRICE * shortfall.sum()
-        trace = (float(problem.weight @ outlook.rate),) if kept else ()
+            merit = self.merit_of(service, outlook, self._scales.least_objective)
+            merit -= SHORTFALL_PRICE * shortfall.sum()
+        trace = (float(self.problem.weight @ outlook.rate),) if kept else ()
         state = Iterate(trimmed if kept else plan, prices, kept, trace)
         strain = shortfall + (0.0 if prices is None else 1e-4 * prices.cost)
-        feasible, fraction = shortfall.max() < _NEARLY_FEASIBLE, plan.duration_s / problem.frame_s
-        return Attempt(plan.layout, service, merit, feasible, strain, fraction, state)
+        violation, hap_w = float(shortfall.max()), hap_power_w(plan.hap_covariance_w)
+        feasible = violation < _NEARLY_FEASIBLE
+        return Attempt(plan.layout, service, merit, violation, feasible, strain, hap_w, state)
 
 
 def _better(old: Attempt[Iterate], new: Attempt[Iterate] | None) -> Attempt[Iterate]:

@@ -1,21 +1,36 @@
 """The `ao` optimiser."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated
 
 from pydantic import Field
 
 from wpcnsim.base.memory import require_memory
 from wpcnsim.base.parameters import POSITIVE
-from wpcnsim.optimizers.ao.method import Alternation
-from wpcnsim.optimizers.search.admission import solve_frame
-from wpcnsim.optimizers.search.attempt import Effort
+from wpcnsim.optimizers.ao.method import Alternation, Tally
+from wpcnsim.optimizers.search.effort import Effort, Reach, Rounds
+from wpcnsim.optimizers.search.frame import solve_frame
 from wpcnsim.physics.links import Sizes
 from wpcnsim.planning.optimizer import Optimizer, Solution
 from wpcnsim.planning.problem import FrameProblem
 
-_FULL = Effort(starts=1, trials=45, breadth=2, finalists=2, flips=8, margin=0.015)
-_LIGHT = Effort(starts=0, trials=10, breadth=1, finalists=1, flips=0, margin=0.01)
+_FIRST = Reach(
+    trials=12,
+    breadth=2,
+    window=0.02,
+    slack=0.02,
+    changes=4,
+    restarts=1,
+    favourites=0,
+    finalists=2,
+    margin=0.015,
+)
+_HARD = replace(_FIRST, trials=20, window=0.05, slack=0.3, favourites=2, wide=True)
+_LISTED = Effort(_FIRST, _HARD, trials=0, patience=1, aims=1)
+_GROUPED = replace(_LISTED, first=replace(_FIRST, trials=50), hard=replace(_HARD, trials=30))
+_PLAIN = replace(_FIRST, trials=45, changes=0, restarts=0, finalists=1)
+_FEASIBILITY = replace(_LISTED, first=_PLAIN, hard=replace(_PLAIN, trials=15))
 _BYTES_PER_COEFFICIENT = 32  # as complex numbers, embedded as real ones, and in CVXOPT's copies
 
 
@@ -27,6 +42,7 @@ class AlternatingOptimizer(Optimizer):
         float, POSITIVE, "It stops when an iteration changes the objective by a smaller share."
     ] = 1e-4
     max_iterations: Annotated[int, Field(ge=1), "The limit for each layout that it finishes."] = 30
+    effort: Rounds = 1
 
     def prepare(self, sizes: Sizes) -> None:
         # A matrix of side n has 4n² real entries, each with a coefficient for every constraint.
@@ -39,19 +55,18 @@ class AlternatingOptimizer(Optimizer):
         )
 
     def solve(self, problem: FrameProblem) -> Solution:
-        return _search(Alternation(problem, self.tolerance, self.max_iterations), _FULL)
+        return self._search(problem, _LISTED if problem.groupings is None else _GROUPED)
+
+    def _search(self, problem: FrameProblem, effort: Effort) -> Solution:
+        tally = Tally()
+        new_method = partial(Alternation, problem, self.tolerance, self.max_iterations, tally)
+        solution = solve_frame(new_method, problem, effort, self.effort)
+        if tally.failures and not tally.solves:
+            raise tally.failures[-1]
+        return replace(solution, failed_solves=len(tally.failures))
 
 
 def feasible_start(problem: FrameProblem) -> Solution:
     """A plan that meets as many minimum rates as it can, with no regard for the sum rate."""
     indifferent = replace(problem, weight=0 * problem.weight, previous_plan=None)
-    defaults = AlternatingOptimizer()
-    method = Alternation(indifferent, defaults.tolerance, defaults.max_iterations)
-    return _search(method, replace(_FULL, starts=0, finalists=1, flips=0))
-
-
-def _search(method: Alternation, effort: Effort) -> Solution:
-    solution = solve_frame(method, effort, _LIGHT)
-    if method.failures and not method.solves:
-        raise method.failures[-1]
-    return replace(solution, failed_solves=len(method.failures))
+    return AlternatingOptimizer()._search(indifferent, _FEASIBILITY)

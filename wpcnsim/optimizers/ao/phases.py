@@ -13,7 +13,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Complexes, Floats
 from wpcnsim.optimizers.ao.program import Program
-from wpcnsim.optimizers.ao.resources import Prices
+from wpcnsim.optimizers.ao.resources import BlockPrices
 from wpcnsim.optimizers.conic.lifting import Paths, ascend, hermitian, phases_of, phasor_of
 from wpcnsim.physics.interval import noise_floor_w
 from wpcnsim.planning.forecast import forecast
@@ -32,7 +32,9 @@ _STEP_SHARES = (1.0, 0.5, 0.25, 0.1, 0.03)
 class PhaseBlock:
     """Turns the phases of one plan. `caution`, from 0 up, shortens the steps."""
 
-    def __init__(self, problem: FrameProblem, paths: Paths, plan: Plan, prices: Prices) -> None:
+    def __init__(
+        self, problem: FrameProblem, paths: Paths, plan: Plan, prices: BlockPrices
+    ) -> None:
         self._problem, self._paths, self._plan, self._prices = problem, paths, plan, prices
         self._setting_of = plan.layout.setting_of
         self._first_interval = np.unique(self._setting_of, return_index=True)[1]

@@ -20,6 +20,7 @@ from wpcnsim.optimizers.conic.receiver import combined_gains
 from wpcnsim.physics.interval import hap_power_w, received_from_hap_w
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.prices import Prices
 from wpcnsim.planning.problem import FrameProblem
 
 SHORTFALL_PRICE = 10.0  # the share of the objective lost for each share of a constraint missed
@@ -44,12 +45,23 @@ class Held(enum.Flag):
 
 
 @dataclass(frozen=True)
-class Prices:
-    """What one more unit would add to the objective, as a share of it."""
+class Goal:
+    """The merit: `weight` · ln(objective), less ln(1 + draw/unit) for each device with a unit."""
 
-    rate: Floats  # (device,), for each bit/s/Hz
+    weight: float = 1.0
+    assured_objective: float = 0.0
+    draw_unit_j: Floats | None = None  # (device,); zero for one that does not draw
+
+
+@dataclass(frozen=True, eq=False)
+class BlockPrices(Prices):
+    """In units of merit."""
+
     received: Floats  # (interval, device), for each watt over the whole frame
     cost: Floats  # (device,): what its constraints cost the others
+
+
+_OBJECTIVE_ALONE = Goal()
 
 
 class ResourceBlock:
@@ -80,10 +92,10 @@ class ResourceBlock:
         for interval in range(len(self._time)):
             self._add_interval(interval)
 
-    def solve(self, tolerance: float) -> tuple[Plan, Prices]:
+    def solve(self, tolerance: float, goal: Goal = _OBJECTIVE_ALONE) -> tuple[Plan, BlockPrices]:
         problem, program, scales = self._problem, self._program, self._scales
-        now = float(problem.weight @ self._now.rate)
-        weight = problem.weight / max(now, scales.least_objective)
+        now = float(problem.weight @ self._now.rate) + goal.assured_objective
+        weight = goal.weight * problem.weight / max(now, scales.least_objective)
         objective = total(rate * share for rate, share in zip(self._rate, weight, strict=True))
         rows: dict[tuple[int, int], int] = {}
         for device in np.flatnonzero(~self._plan.asleep).tolist():
@@ -92,16 +104,30 @@ class ResourceBlock:
                 objective -= shortfall * SHORTFALL_PRICE
                 margin = _MARGIN * tolerance
                 rows[kind, device] = program.require_nonnegative(slack + shortfall - margin)
+            if goal.draw_unit_j is not None and (unit_j := goal.draw_unit_j[device]) > 0:
+                cost, rows[3, device] = self._draw(device, unit_j)
+                objective -= cost
         program.maximise(objective, tolerance)
-        price = np.zeros((3, len(weight)))
+        price = np.zeros((4, len(weight)))
         for (kind, device), row in rows.items():
             price[kind, device] = max(program.prices[row], 0.0)
-        per_received = price[1] / scales.energy_w * np.nan_to_num(scales.efficiency)
+        energy = (price[1] + price[3]) / scales.energy_w
+        drain = price[2] / np.maximum(self._drain_limit_w, 1e-3 * scales.energy_w)
+        per_received = energy * np.nan_to_num(scales.efficiency)
         received = np.where(self._plan.sending, 0.0, per_received)
         for (interval, device), row in self._received_rows.items():
             received[interval, device] = max(program.prices[row], 0) / scales.received_w[device]
         rate = weight + price[0] / np.maximum(problem.min_rate, 1e-100)
-        return self._read_plan(), Prices(rate, received, price.sum(0))
+        return self._read_plan(), BlockPrices(rate, energy, drain, received, price[:3].sum(0))
+
+    def _draw(self, device: int, unit_j: float) -> tuple[Affine, int]:
+        """The tangent to ln(1 + draw/unit), and the row of the budget without the reserve."""
+        problem, unit_w = self._problem, self._scales.energy_w[device]
+        reserve_j, draw = problem.reserve_j[device], self._program.scalar()
+        free_w = self._net_w[device] + (problem.allowance_j[device] - reserve_j) / problem.frame_s
+        row = self._program.require_nonnegative(free_w * (1 / unit_w) + draw)
+        drawn_j = np.clip(reserve_j - self._now.surplus_j[device], 0.0, reserve_j)
+        return draw * (unit_w * problem.frame_s / (unit_j + drawn_j)), row
 
     def _slacks(self, device: int) -> dict[int, Affine]:
         """By how much, relatively, its rate (0), its budget (1) and its store (2) suffice."""

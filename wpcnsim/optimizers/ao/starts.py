@@ -9,55 +9,54 @@ from wpcnsim.optimizers.ao.scales import Scales
 from wpcnsim.optimizers.conic.alignment import aligned_phases_rad
 from wpcnsim.optimizers.conic.lifting import Paths
 from wpcnsim.optimizers.equal import matched_beams
-from wpcnsim.optimizers.search.attempt import Service
-from wpcnsim.physics.interval import hap_power_w
+from wpcnsim.optimizers.search.service import Service
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 
-_QUIET = 0.02  # of the HAP's power
+_FIRST_SPREAD, _LATER_SPREAD = 0.05, 1.0  # of ln(power); it parts devices that are exactly alike
 
 
 class Starts:
-    """Random starts come from a fixed seed, so one problem always gets one plan."""
-
-    def __init__(self, problem: FrameProblem, paths: Paths, scales: Scales) -> None:
+    def __init__(
+        self, problem: FrameProblem, paths: Paths, scales: Scales, generator: np.random.Generator
+    ) -> None:
         self._problem, self._paths, self._scales = problem, paths, scales
-        self._generator = np.random.default_rng(0)
-        self._started: set[tuple[Layout, Service]] = set()
+        self._generator = generator
+        self._started: set[tuple[Layout, bytes]] = set()
 
     def plan(self, layout: Layout, service: Service, old: Plan | None) -> Plan:
         """The old plan's phases, times and beams if they fit, and powers that spend the harvest."""
-        problem, sending = self._problem, layout.sending(len(service.awake)) & service.awake
+        again = old is None and (layout, service.key) in self._started
+        self._started.add((layout, service.key))
         if old is not None and _differ_in_senders_alone(old.layout, layout):
             duration_s, covariance_w = old.duration_s, old.hap_covariance_w
             phase_rad = old.ris_phase_rad
         else:
-            duration_s = layout.equal_fraction * problem.frame_s
-            phase_rad = self._phases_rad(layout, service)
+            duration_s = layout.equal_fraction * self._problem.frame_s
+            phase_rad = self._phases_rad(layout, service, at_random=again)
             covariance_w = self._loud_beams_w(layout, service.awake, phase_rad)
-        self._started.add((layout, service))
-        plan = Plan(
-            layout, duration_s, covariance_w, phase_rad, np.zeros(sending.shape), ~service.awake
+        silence_w = np.zeros((len(duration_s), len(service.awake)))
+        plan = Plan(layout, duration_s, covariance_w, phase_rad, silence_w, ~service.awake)
+        return self.powered(plan, service, _LATER_SPREAD if again else _FIRST_SPREAD)
+
+    def powered(self, plan: Plan, service: Service, spread: float = _FIRST_SPREAD) -> Plan:
+        """Each awake device that the plan leaves silent spends about what it has."""
+        problem = self._problem
+        power_w = plan.uplink_power_w * service.awake
+        plan = replace(plan, uplink_power_w=power_w, asleep=~service.awake)
+        spare_j = (
+            forecast(service.narrow(problem), plan).spare_j - problem.reserve_j * service.drawing
         )
-        least_j = 0.3 * self._scales.energy_w * problem.frame_s
-        energy_j = np.maximum(forecast(service.narrow(problem), plan).spare_j, least_j)
-        sending_s = np.maximum(duration_s @ sending, 1e-2 * problem.frame_s)
-        return replace(plan, uplink_power_w=sending * energy_j / sending_s)
+        energy_j = np.maximum(spare_j, 0.3 * self._scales.energy_w * problem.frame_s)
+        energy_j *= np.exp(-abs(self._generator.normal(0, spread, len(energy_j))))
+        sending_s = np.maximum(plan.duration_s @ plan.sending, 1e-2 * problem.frame_s)
+        filled_w = plan.sending * energy_j / sending_s
+        return replace(plan, uplink_power_w=np.where(power_w.any(0), power_w, filled_w))
 
-    def flipped(self, plan: Plan, interval: int) -> Plan:
-        """With the HAP loud in an interval where it was quiet, or the reverse."""
-        covariance_w = plan.hap_covariance_w.copy()
-        if hap_power_w(covariance_w)[interval] > self._problem.max_power_w / 2:
-            covariance_w[interval] *= _QUIET
-        else:
-            loud_w = self._loud_beams_w(plan.layout, ~plan.asleep, plan.ris_phase_rad)
-            covariance_w[interval] = loud_w[interval]
-        return replace(plan, hap_covariance_w=covariance_w)
-
-    def _phases_rad(self, layout: Layout, service: Service) -> Floats:
-        if (layout, service) not in self._started:
+    def _phases_rad(self, layout: Layout, service: Service, at_random: bool) -> Floats:
+        if not at_random:
             return aligned_phases_rad(self._paths, layout, service.awake)
         shape = len(layout.intervals), self._problem.sizes.elements
         return self._generator.uniform(0, 2 * np.pi, shape)[layout.setting_of]

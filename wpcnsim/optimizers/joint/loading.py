@@ -59,10 +59,11 @@ def _compile() -> None:
     """For the types that the method passes."""
     vector, matrix, flags = np.zeros(1), np.zeros((1, 1)), np.zeros(1, bool)
     numbers, links = np.zeros(1, np.int64), [matrix.astype(complex)] * len(LINK_AXES)
-    network = Network._make((*links, 0.0, 0.0, True, *[vector] * 3, matrix[None], numbers))
-    task = Task(matrix.astype(bool), flags, flags, vector, numbers, vector, vector, vector, 1)
-    _compile_for(entry.descend, network, task, vector, matrix, flags, SKETCH)
-    _compile_for(entry.linearise, network, task, vector, matrix, 0, True, 0.0)
+    network = Network._make((*links, 0.0, 0.0, True, *[vector] * 2, matrix[None], numbers))
+    layout = matrix.astype(bool), flags, vector, numbers, 1, vector
+    task = Task._make((*layout, flags, vector, 0.0, 0.0, *[vector] * 4, flags))
+    _compile_for(entry.descend, network, task, vector, matrix, flags, vector, SKETCH)
+    _compile_for(entry.linearise, network, task, vector, matrix, 0, 0.0)
 
 
 def _compile_for(function: Any, *arguments: object) -> None:

@@ -2,22 +2,24 @@
 
 import math
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wpcnsim.base.arrays import Bools
+from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.base.errors import SolverFailure
-from wpcnsim.optimizers.joint.inputs import SMOOTHINGS, network_of, task_of
+from wpcnsim.optimizers.joint.inputs import SMOOTHINGS, network_of, service_terms, task_of
 from wpcnsim.optimizers.joint.kernel import entry
-from wpcnsim.optimizers.joint.kernel.data import SUPPLY
+from wpcnsim.optimizers.joint.kernel.data import DRAIN, RATE, SUPPLY
 from wpcnsim.optimizers.joint.kernel.descent import Outcome, Rules
-from wpcnsim.optimizers.joint.points import Point, Starts, plan_of
+from wpcnsim.optimizers.joint.points import Point, plan_of, set_at_random, set_to_plan
 from wpcnsim.optimizers.joint.repair import repair
-from wpcnsim.optimizers.search.attempt import Attempt, Method, Service, log_objective, settle
-from wpcnsim.physics.interval import rounded_phase_rad
+from wpcnsim.optimizers.search.attempt import Attempt, Method, Start
+from wpcnsim.optimizers.search.service import Service
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.optimizer import Solution, Stop
 from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.prices import Prices
 from wpcnsim.planning.problem import FrameProblem
 
 SKETCH = Rules(
@@ -28,103 +30,165 @@ SKETCH = Rules(
     cap=3.0,
     leash=math.inf,
     first_smoothing=0,
-    last_smoothing=1,
-    free_phases=True,
+    last_smoothing=2,
+    first_barrier=1e-2,
+    last_barrier=2.1e-3,
+    held_rounds=0,
     give_up_below=-math.inf,
 )
-_FINISH = SKETCH._replace(
+_REFINE = SKETCH._replace(
     rounds=20,
     steps=50,
     cost_tolerance=3e-6,
     violation_tolerance=1e-3,
     cap=100.0,
     leash=0.1,
-    first_smoothing=1,
+    first_smoothing=SKETCH.last_smoothing,
     last_smoothing=len(SMOOTHINGS) - 1,
+    first_barrier=4e-4,
+    last_barrier=2e-5,
 )
+_CORRECT = _REFINE._replace(
+    first_smoothing=_REFINE.last_smoothing, first_barrier=_REFINE.last_barrier
+)
+_ADAPT = _CORRECT._replace(rounds=2, steps=15, cost_tolerance=1e-4, leash=math.inf)
+_ROUNDED_SHARES = (0.5, 0.75, 0.9)  # of the elements, stage by stage
 _REPAIRABLE = 0.03  # of violation, as is the next
 _SKETCH_FEASIBLE = 0.05
 _CORRECTIONS = 3
+_NO_NOISE = np.zeros(0)
 
 
-class JointMethod(Method[Point]):
-    """Its random starts come from a fixed seed, so one problem always gets one plan."""
+class Iterate(NamedTuple):
+    point: Point
+    outcome: Outcome
 
-    def __init__(self, problem: FrameProblem) -> None:
+
+class JointMethod(Method[Iterate]):
+    def __init__(self, problem: FrameProblem, generator: np.random.Generator) -> None:
         super().__init__(problem)
         self._network = network_of(problem)
-        self._starts = Starts(problem, np.random.default_rng(0))
-        self._best_merit: dict[Service, float] = {}
+        self._generator = generator
+        self._terms: dict[bytes, tuple[Any, ...]] = {}
 
-    def sketch(
-        self, layout: Layout, service: Service, start: Attempt[Point] | Plan | None
-    ) -> Attempt[Point]:
-        point = Point(self.problem, task_of(self.problem, layout, service))
-        if isinstance(start, Attempt) and point.fits(start.state):
-            fresh = self._starts.from_point(point, start.state)
-        elif isinstance(start, Plan) and start.layout == layout:
-            fresh = self._starts.from_plan(point, start)
-        else:
-            fresh = self._starts.at_random(point)
-        return self._sketch_from(layout, service, point, fresh)
-
-    def flip(self, attempt: Attempt[Point], interval: int) -> Attempt[Point]:
-        point = Point(self.problem, attempt.state.task)
-        fresh = self._starts.flipped(point, attempt.state, interval)
-        return self._sketch_from(attempt.layout, attempt.service, point, fresh)
-
-    def _sketch_from(
-        self, layout: Layout, service: Service, point: Point, fresh: Bools
-    ) -> Attempt[Point]:
-        best = self._best_merit.get(service, -math.inf)
-        rules = SKETCH._replace(give_up_below=best)
-        outcome = entry.descend(
-            self._network, point.task, point.values, point.multiplier, fresh, rules
+    def sketch(self, start: Start[Iterate], give_up_below: float) -> Attempt[Iterate]:
+        layout, service, parent, plan = start
+        point = self._blank(layout, service)
+        task = point.task
+        fresh, cap = service.awake.copy(), SKETCH.cap * (10 if task.reserve_w.any() else 1)
+        if parent is not None and point.fits(old := parent.state.point):
+            point.copy_from(old)
+            fresh &= (task.sending != old.task.sending).any(0) | ~old.task.awake
+            point.multiplier *= task.objective_weight / old.task.objective_weight
+            if parent.solution is not None or (parent.converged and parent.feasible):
+                cap = max(cap, 3 * point.multiplier.max())
+        elif plan is None:
+            set_at_random(self.problem, point, self._generator)
+        if plan is not None:
+            set_to_plan(self.problem, point, plan)
+        rules = SKETCH._replace(
+            cap=cap, give_up_below=give_up_below, held_rounds=int(plan is not None)
         )
-        attempt = _attempt(layout, service, point, outcome)
-        self._best_merit[service] = max(best, attempt.merit)
-        return attempt
+        noise = self._generator.standard_normal(len(point.values))
+        outcome = self._descend(point, rules, fresh, noise)
+        feasible = (
+            outcome.worst_violation < _SKETCH_FEASIBLE and outcome.highest_multiplier < rules.cap
+        )
+        return _attempt(layout, service, point, outcome, feasible, converged=False)
 
-    def finish(self, attempt: Attempt[Point]) -> Attempt[Point]:
+    def refine(self, attempt: Attempt[Iterate]) -> Attempt[Iterate]:
+        if attempt.converged:
+            return attempt
+        point = self._copy(attempt)
+        outcome = self._continue(point, _REFINE)
+        feasible = outcome.worst_violation < _REPAIRABLE
+        return _attempt(attempt.layout, attempt.service, point, outcome, feasible, converged=True)
+
+    def finish(self, attempt: Attempt[Iterate], held: Plan | None = None) -> Attempt[Iterate]:
         problem, layout, service = self.problem, attempt.layout, attempt.service
-        point, rules = Point(problem, attempt.state.task).copy_from(attempt.state), _FINISH
-        outcome = self._continue(point, rules)
-        if problem.phase_bits and point.phase_rad.size:
-            point.phase_rad[:] = rounded_phase_rad(point.phase_rad, problem.phase_bits)
-            rules = rules._replace(free_phases=False)
-            outcome = self._continue(point, rules)
-        failed = replace(_attempt(layout, service, point, outcome), feasible=False)
+        attempt = self.refine(attempt)
+        point, outcome = self._copy(attempt), attempt.state.outcome
+        if held is not None:
+            point.phase_rad[point.task.setting_of] = held.ris_phase_rad
+            point.task = point.task._replace(held_phases=np.ones(point.phase_rad.size, bool))
+            outcome = self._continue(point, _REFINE)
+        failed = _attempt(layout, service, point, outcome, feasible=False, converged=True)
+        task = point.task
         for _ in range(_CORRECTIONS):
-            if outcome.violation.max() > _REPAIRABLE:
+            if outcome.worst_violation > _REPAIRABLE:
                 break
-            local = repair(self._network, point, rules.free_phases)
+            local = repair(self._network, point)
             plan = plan_of(problem, layout, point, local.fraction, local.hap_w)
-            plan, outlook, kept = settle(problem, service, plan)
+            plan, outlook, kept = self.settle(service, plan)
             if kept:
                 trace = (*outcome.trace.tolist(), float(problem.weight @ outlook.rate))
                 stop = Stop.CONVERGED if outcome.converged else Stop.ITERATIONS
-                solution, merit = (
-                    Solution(plan, trace, stop=stop),
-                    log_objective(problem, outlook.rate),
-                )
+                point.task = task
+                merit, solution = self.merit_of(service, outlook), Solution(plan, trace, stop=stop)
                 return replace(failed, merit=merit, feasible=True, solution=solution)
             # The smoothed table promised more than the true curve gives, so plan without that.
             excess_w = np.maximum(local.totals[SUPPLY] - outlook.stored_j / problem.frame_s, 0.0)
             point.task = point.task._replace(allowance_w=point.task.allowance_w - 1.5 * excess_w)
-            outcome = self._continue(point, rules._replace(first_smoothing=rules.last_smoothing))
+            outcome = self._continue(point, _CORRECT)
         return failed
 
+    def towards(self, attempt: Attempt[Iterate], plan: Plan, bits: int) -> Attempt[Iterate]:
+        """Round the phases that are nearest to a level, let the others adapt, and repeat."""
+        point = self._copy(attempt)
+        phase_rad, step_rad = point.phase_rad, 2 * np.pi / 2**bits
+        target_rad = np.empty_like(phase_rad)
+        target_rad[point.task.setting_of] = plan.ris_phase_rad
+        turn_rad = np.angle(np.exp(1j * (target_rad - phase_rad)).sum(1, keepdims=True))
+        phase_rad += turn_rad
+        for share in _ROUNDED_SHARES:
+            nearest_rad = np.round(phase_rad / step_rad) * step_rad
+            distance = abs(nearest_rad - phase_rad)
+            held = distance <= np.quantile(distance, share, axis=1, keepdims=True)
+            phase_rad[held] = nearest_rad[held]
+            point.task = point.task._replace(held_phases=held.ravel())
+            outcome = self._continue(point, _ADAPT)
+        return _attempt(
+            attempt.layout, attempt.service, point, outcome, feasible=True, converged=True
+        )
+
+    def plan_of(self, attempt: Attempt[Iterate]) -> Plan:
+        if attempt.solution is not None:
+            return attempt.solution.plan
+        point, outcome = attempt.state
+        return plan_of(self.problem, attempt.layout, point, outcome.fraction, outcome.hap_w)
+
+    def prices_of(self, attempt: Attempt[Iterate]) -> Prices:
+        price = attempt.state.outcome.price
+        return Prices(rate=-price[RATE], energy=-price[SUPPLY], drain=price[DRAIN])
+
+    def _blank(self, layout: Layout, service: Service) -> Point:
+        if service.key not in self._terms:
+            self._terms[service.key] = service_terms(self, service)
+        return Point(self.problem, task_of(self.problem, layout, self._terms[service.key]))
+
+    def _copy(self, attempt: Attempt[Iterate]) -> Point:
+        return self._blank(attempt.layout, attempt.service).copy_from(attempt.state.point)
+
     def _continue(self, point: Point, rules: Rules) -> Outcome:
-        nobody = np.zeros_like(point.task.awake)
+        return self._descend(point, rules, point.task.awake, _NO_NOISE)
+
+    def _descend(self, point: Point, rules: Rules, fresh: Bools, noise: Floats) -> Outcome:
+        task = point.task
+        rules = rules._replace(cost_tolerance=rules.cost_tolerance * task.objective_weight**0.5)
         return entry.descend(
-            self._network, point.task, point.values, point.multiplier, nobody, rules
+            self._network, task, point.values, point.multiplier, fresh, noise, rules
         )
 
 
-def _attempt(layout: Layout, service: Service, point: Point, outcome: Outcome) -> Attempt[Point]:
+def _attempt(
+    layout: Layout,
+    service: Service,
+    point: Point,
+    outcome: Outcome,
+    feasible: bool,
+    converged: bool,
+) -> Attempt[Iterate]:
     if not math.isfinite(outcome.merit):
         raise SolverFailure("the descent left the range of floating-point numbers")
-    shortfall = np.maximum(outcome.violation, 0.0).sum(0)
-    strain = shortfall + 1e-3 * point.multiplier.sum(0)
-    feasible = bool(shortfall.max() < _SKETCH_FEASIBLE and point.multiplier.max() < SKETCH.cap)
-    return Attempt(layout, service, outcome.merit, feasible, strain, outcome.fraction, point)
+    figures = outcome.merit, outcome.worst_violation, feasible, outcome.strain, outcome.hap_w
+    return Attempt(layout, service, *figures, Iterate(point, outcome), converged)

@@ -1,21 +1,43 @@
 """The `joint` optimiser."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated
-
-from pydantic import Field
+from functools import partial
 
 from wpcnsim.optimizers.joint.loading import load_kernel
 from wpcnsim.optimizers.joint.method import JointMethod
-from wpcnsim.optimizers.search.admission import solve_frame
-from wpcnsim.optimizers.search.attempt import Effort
+from wpcnsim.optimizers.search.effort import Effort, Reach, Rounds
+from wpcnsim.optimizers.search.frame import solve_frame
 from wpcnsim.physics.links import Sizes
 from wpcnsim.planning.optimizer import Optimizer, Solution
 from wpcnsim.planning.problem import FrameProblem
 
-_FULL = Effort(starts=1, trials=80, breadth=3, finalists=3, flips=8, margin=0.01)
-_LARGE = Effort(starts=0, trials=80, breadth=1, finalists=1, flips=3, margin=0.01)
-_LIGHT = Effort(starts=0, trials=20, breadth=1, finalists=1, flips=0, margin=0.01)
+_FIRST = Reach(
+    trials=24,
+    breadth=3,
+    window=0.02,
+    slack=0.02,
+    changes=6,
+    restarts=1,
+    favourites=0,
+    finalists=3,
+    margin=0.01,
+)
+_HARD = replace(_FIRST, trials=60, breadth=2, window=0.05, slack=0.3, favourites=3, wide=True)
+_LISTED = Effort(_FIRST, _HARD, trials=40, patience=2, aims=3)
+_GROUPED = Effort(
+    replace(_FIRST, trials=100),
+    replace(_HARD, trials=120, breadth=3),
+    trials=250,
+    patience=2,
+    aims=3,
+)
+_LARGE = Effort(
+    replace(_FIRST, trials=80, breadth=1, changes=3, restarts=0, finalists=1),
+    replace(_HARD, trials=40, breadth=1, changes=3, favourites=1, finalists=1),
+    trials=0,
+    patience=1,
+    aims=1,
+)
 # Devices² · elements. Past it each start is dear, and so many variables leave few poor optima.
 _LARGE_FROM = 30_000
 
@@ -24,26 +46,20 @@ _LARGE_FROM = 30_000
 class JointOptimizer(Optimizer):
     """Solves for durations, beams, phases and powers at once, in compiled code."""
 
-    effort: Annotated[
-        int, Field(ge=1, le=1000), "Multiplies the starts made and the groupings tried."
-    ] = 1
+    effort: Rounds = 1
 
     def prepare(self, sizes: Sizes) -> None:
         load_kernel()  # now, so that no frame's solve_s includes it
 
     def solve(self, problem: FrameProblem) -> Solution:
         load_kernel()
-        devices, _, _, elements = problem.sizes
-        first = _LARGE if devices**2 * elements > _LARGE_FROM else _FULL
-        full, light = (_times(effort, self.effort) for effort in (first, _LIGHT))
-        return solve_frame(JointMethod(problem), full, light)
+        return solve_frame(
+            partial(JointMethod, problem), problem, _effort_for(problem), self.effort
+        )
 
 
-def _times(effort: Effort, factor: int) -> Effort:
-    return replace(
-        effort,
-        starts=(effort.starts + 1) * factor - 1,
-        trials=effort.trials * factor,
-        breadth=effort.breadth * factor,
-        finalists=effort.finalists + factor - 1,
-    )
+def _effort_for(problem: FrameProblem) -> Effort:
+    devices, _, _, elements = problem.sizes
+    if devices**2 * elements > _LARGE_FROM:
+        return _LARGE
+    return _LISTED if problem.groupings is None else _GROUPED

@@ -13,7 +13,7 @@ _REACH = 0.02  # a constraint with more slack than this is left out
 _INSIDE = 1e-6  # how far inside each constraint to aim
 
 
-def repair(network: Network, point: Point, free_phases: bool) -> Linearisation:
+def repair(network: Network, point: Point) -> Linearisation:
     """Take the shortest steps that make the broken and the binding constraints just hold."""
     held = point.multiplier > 0
     for step in range(_STEPS + 1):
@@ -23,7 +23,6 @@ def repair(network: Network, point: Point, free_phases: bool) -> Linearisation:
             point.values,
             point.multiplier,
             len(SMOOTHINGS) - 1,
-            free_phases,
             _REACH,
         )
         violation = local.violation

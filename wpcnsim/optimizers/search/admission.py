@@ -1,155 +1,238 @@
-"""Choosing whom to serve when not every minimum rate can be met.
+"""Choosing whom to serve, and how long to go on searching.
 
-The order of concessions: reserves are drawn, then the most strained devices sleep until the rest
-are feasible. Sleepers are then offered their minimum rate again, and last woken without one.
+A frame keeps as many minimum rates as it can without reserves. Only those who then miss theirs may
+draw. Next come the stores' leaks and savings, and last the objective.
 """
 
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Generic
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from wpcnsim.base.arrays import Bools
-from wpcnsim.optimizers.equal import equal_plan
-from wpcnsim.optimizers.search.attempt import Attempt, Effort, Method, Service, State
-from wpcnsim.optimizers.search.layouts import best_layout
-from wpcnsim.planning.budget import within_budget
+from wpcnsim.optimizers.search.attempt import Attempt, Start, State
+from wpcnsim.optimizers.search.climb import NEARLY_FEASIBLE, Climb, Memory
+from wpcnsim.optimizers.search.effort import Effort, Reach
+from wpcnsim.optimizers.search.finishing import Finisher
+from wpcnsim.optimizers.search.neighbours import Neighbours
+from wpcnsim.optimizers.search.pricing import STRONG_INTERFERENCE, interference
+from wpcnsim.optimizers.search.service import Service, circuit_j, upkeep_j
 from wpcnsim.planning.forecast import forecast
-from wpcnsim.planning.optimizer import Solution
-from wpcnsim.planning.problem import FrameProblem
 
-_LEAST_DRAW, _MOST_DRAW, _DRAW_PER_STRAIN = 0.03, 0.25, 0.3  # of the reserve
-_DRAW_GROWTH = 1.1
 _HOPELESS_STRAIN = 3.0  # short by a factor of 20
-_REFUSALS = 1
+_HOPELESS_VIOLATION = 1.5  # for one more device
+_CANDIDATES = 4  # for readmission
+_RANDOM_LAYOUTS = 4
+_NOTABLE_GAIN = 2e-3  # of merit
+
+Best = TypeVar("Best", bound=Attempt[Any] | None)
 
 
-def solve_frame(method: Method[State], full: Effort, light: Effort) -> Solution:
-    """The best plan that the method finds. `light` is the effort where there is a good start."""
-    problem = method.problem
-    can_send = _can_send(problem)
-    service = Service(can_send, can_send, np.zeros(len(can_send)))
-    best = None
-    if can_send.any():
-        if problem.previous_plan is not None:
-            best = best_layout(method, service, light, problem.previous_plan)
-        if best is None or best.solution is None:
-            best = best_layout(method, service, full, None)
-        if best.solution is None:
-            best = _Admission(method, light, can_send).run(best)
-    if best is None or best.solution is None:
-        return Solution(equal_plan(problem, problem.layouts[0])[0])
-    plan = best.solution.plan
-    if plan.asleep.any():  # whoever covers its circuit from what reaches it anyway stays awake
-        woken = replace(plan, asleep=np.zeros_like(plan.asleep))
-        plan = within_budget(best.service.narrow(problem), woken)[0]
-    return replace(best.solution, plan=plan)
+class Round(Generic[State]):
+    """One whole search of a frame. A later round is `thorough`: it takes any frame as hard."""
 
+    def __init__(self, neighbours: Neighbours[State], effort: Effort, thorough: bool) -> None:
+        self._near, self._method, self._problem = (
+            neighbours,
+            neighbours.method,
+            neighbours.method.problem,
+        )
+        self._effort, self._thorough = effort, thorough
+        self._finisher, self._memory = Finisher(neighbours), Memory()
+        self._rated = neighbours.can_send & (self._problem.min_rate > 0)
+        self._kept_up = neighbours.can_send & ~self._rated & (upkeep_j(self._problem) > 0)
+        nobody = np.zeros_like(self._rated)
+        self._nobody = Service(nobody, nobody, nobody)
 
-def _can_send(problem: FrameProblem) -> Bools:
-    """Who has a turn in some layout, and any energy to use it with."""
-    devices = problem.sizes.devices
-    turns = np.any([layout.sending(devices).any(0) for layout in problem.layouts], axis=0)
-    has_energy = problem.max_power_w > 0 or (problem.allowance_j + problem.reserve_j > 0).any()
-    can_send: Bools = (turns | (problem.groupings is not None)) & has_energy
-    return can_send
+    def rank(self, attempt: Attempt[State] | None) -> tuple[float, ...]:
+        """A key that sorts attempts from worst to best."""
+        if attempt is None or attempt.solution is None:
+            return ()
+        service = attempt.service
+        kept, draws = (service.served & self._rated).sum(), service.drawing.any()
+        return int(kept), -int(draws), int(service.served.sum()), attempt.merit
 
-
-class _Admission(Generic[State]):
-    def __init__(self, method: Method[State], effort: Effort, can_send: Bools) -> None:
-        self._method, self._problem, self._effort = method, method.problem, effort
-        self._can_send = can_send
-        self._dropped: list[int] = []  # the most strained first
-
-    def run(self, failed: Attempt[State]) -> Attempt[State] | None:
-        best = self._concede_until_feasible(failed)
-        return self._restarted(self._wake(self._readmit(best, failed), failed))
-
-    def _restarted(self, best: Attempt[State] | None) -> Attempt[State] | None:
-        """All attempts so far descend from the infeasible one, and may share its local optimum."""
-        if best is None:
-            return None
-        fresh = self._method.sketch(best.layout, best.service, None)
-        if fresh.feasible and fresh.merit > best.merit + self._effort.margin:
-            return max(best, self._method.finish(fresh), key=lambda attempt: attempt.rank)
+    def run(self) -> Attempt[State] | None:
+        """The best attempt that has a solution, if anyone can be awake."""
+        problem, best = self._problem, None
+        powered = problem.max_power_w > 0 or (problem.allowance_j > 0).any()
+        if powered and self._near.can_send.any():
+            best = self._without_reserves()
+        missing = self._rated & ~self._service_of(best).served & (problem.reserve_j > 0)
+        if best is not None and missing.any():  # one that was given up may have its rate anyway
+            missing &= self._near.pricing(best).outlook.rate < problem.min_rate
+        if missing.any():
+            self._near.contested, self._near.drawing = missing, True
+            best = self._extended(best)
         return best
 
-    def _concede_until_feasible(self, attempt: Attempt[State]) -> Attempt[State] | None:
-        while attempt.solution is None:
-            service = self._draw_reserves(attempt) or self._drop(attempt)
-            if not service.awake.any():
+    def resumed(self, best: Attempt[State], start: Start[State]) -> Attempt[State]:
+        """The better of an attempt and what one more start gives."""
+        reach = replace(self._effort.first, trials=1, finalists=1)
+        return self._better(best, self._climb(reach, [start], best))
+
+    def _without_reserves(self) -> Attempt[State] | None:
+        near, effort = self._near, self._effort
+        near.contested, near.drawing = self._rated, False
+        served, indifferent = self._rated | self._kept_up, not self._problem.weight.any()
+        everyone = Service(near.can_send, served, self._nobody.drawing, seeking=indifferent)
+        first = self._climb(effort.first, self._seeds(everyone), hopeless=NEARLY_FEASIBLE)
+        if first.solution is not None:
+            return self._persevered(first) if self._thorough or self._is_hard(first) else first
+        best = self._readmitted(self._conceded(first, near.can_send))
+        if (self._kept_up & ~self._service_of(best).served).any():
+            near.contested = self._kept_up
+            best = self._extended(best)
+        return self._persevered(self._woken(best, first))
+
+    def _is_hard(self, best: Attempt[State]) -> bool:
+        problem, near, awake = self._problem, self._near, best.service.awake
+        senders = (best.layout.sending(len(awake)) & awake).sum(1).max()
+        duplex = any(interval.hap_on and interval.senders for interval in best.layout.intervals)
+        return bool(
+            (near.can_send & ~awake).any()
+            or near.phase_bits
+            or (duplex and interference(problem) > STRONG_INTERFERENCE)
+            or senders >= 2 * problem.sizes.rx_antennas
+            or near.threshold_w.any()
+        )
+
+    def _persevered(self, best: Attempt[State] | None) -> Attempt[State] | None:
+        """Climb more widely from the best, and then from random starts."""
+        if best is None or best.service.seeking:
+            return best
+        effort = self._effort
+        seeds = self._seeds(best.service) if (~best.service.awake).any() else ()
+        best, idle = self._better(best, self._climb(effort.hard, [best, *seeds], best)), 0
+        while self._memory.trials < effort.trials and idle < effort.patience:
+            before = best
+            best = self._better(
+                best, self._climb(effort.hard, self._seeds(best.service, at_random=True), best)
+            )
+            if not self._near.drawing:
+                best = self._readmitted(best, at_random=True) or best
+            *level, merit = self.rank(before)
+            idle = 0 if self.rank(best) > (*level, merit + _NOTABLE_GAIN) else idle + 1
+        return best
+
+    def _extended(self, base: Attempt[State] | None) -> Attempt[State] | None:
+        """Serve as many contested devices as fit beside those that the base serves."""
+        near, old = self._near, self._service_of(base)
+        service = old.sleeping(~old.served).serving(near.contested, drawing=near.drawing)
+        seeds = [*([Start(base.layout, service, base)] if base else []), *self._seeds(service)]
+        first = self._climb(self._effort.first, seeds, hopeless=NEARLY_FEASIBLE)
+        return self._readmitted(self._better(base, self._conceded(first, near.contested)))
+
+    def _woken(self, best: Attempt[State] | None, parent: Attempt[State]) -> Attempt[State] | None:
+        """Let all sleepers send what they can, if that raises the objective."""
+        service, parent = self._service_of(best), best or parent
+        sleepers = self._near.can_send & ~service.awake
+        if best is not None and sleepers.sum() < 2:  # a climb tries one at a time
+            return best
+        sketch = self._method.sketch(
+            Start(parent.layout, service.waking(sleepers), parent), -math.inf
+        )
+        woken = self._conceded(sketch, sleepers)
+        for device in (
+            self._near.strongest_first(sleepers)[:_CANDIDATES] if not (best or woken) else ()
+        ):
+            alone = self._climb(
+                self._effort.first, self._seeds(service.waking([device])), hopeless=NEARLY_FEASIBLE
+            )
+            woken = self._better(woken, alone)
+        return self._better(best, woken)
+
+    def _conceded(self, attempt: Attempt[State], droppable: Bools) -> Attempt[State] | None:
+        """Put the most strained to sleep until the rest are feasible; None if all have to."""
+        quick = replace(
+            self._effort.first,
+            trials=self._effort.first.trials // 12,
+            breadth=1,
+            restarts=0,
+            finalists=1,
+        )
+        while True:
+            if (
+                attempt.solution is None
+                and attempt.violation < NEARLY_FEASIBLE
+                and not attempt.converged
+            ):
+                attempt = self._climb(quick, [attempt])
+            if attempt.solution is not None:
+                return attempt
+            service = self._dropped(attempt, droppable)
+            if not (service.awake & droppable).any():
                 return None
-            attempt = self._method.sketch(attempt.layout, service, attempt)
-            if attempt.feasible:
-                attempt = best_layout(self._method, service, self._effort, attempt)
-        return attempt
+            attempt = self._method.sketch(Start(attempt.layout, service, attempt), -math.inf)
+            self._memory.trials += 1
 
-    def _draw_reserves(self, attempt: Attempt[State]) -> Service | None:
-        service, reserve_j = attempt.service, self._problem.reserve_j
-        strain = attempt.strain * (service.served & (service.drawn_j < reserve_j))
-        if strain.max() <= 0:
-            return None
-        # Small draws, since what is drawn gets spent; but growing ones, so that this soon ends.
-        share = np.clip(_DRAW_PER_STRAIN * strain, _LEAST_DRAW, _MOST_DRAW)
-        more_j = np.minimum(_DRAW_GROWTH * service.drawn_j + share * reserve_j, reserve_j)
-        drawn_j = np.where(strain >= strain.max() / 4, more_j, service.drawn_j)
-        return replace(service, drawn_j=drawn_j)
-
-    def _drop(self, attempt: Attempt[State]) -> Service:
-        """Put the most strained device to sleep, or several if far more than one must go."""
-        service = attempt.service
-        awake = np.flatnonzero(service.awake)
-        awake = awake[np.argsort(-attempt.strain[awake], kind="stable")]
-        strain = attempt.strain[awake]
+    def _dropped(self, attempt: Attempt[State], droppable: Bools) -> Service:
+        """Without the most strained device, or several if far more than one must go."""
+        service, problem = attempt.service, self._problem
+        awake = service.awake & droppable
+        needy = awake & ~self._rated & (circuit_j(problem) + upkeep_j(problem) > 0)
+        if needy.any() and (awake & self._rated).any():  # minimum rates come first
+            return service.sleeping(needy)
+        devices = np.flatnonzero(awake)
+        devices = devices[np.argsort(-attempt.strain[devices], kind="stable")]
+        strain = attempt.strain[devices]
         missing_devices = -np.expm1(-strain).sum()
         count = max(1, int(missing_devices / 2), int((strain > _HOPELESS_STRAIN).sum()))
-        self._dropped += awake[:count].tolist()
-        return service.with_devices(awake[:count].tolist(), awake=False, served=False)
+        return service.sleeping(devices[:count].tolist())
 
-    def _readmit(
-        self, best: Attempt[State] | None, failed: Attempt[State]
+    def _readmitted(
+        self, best: Attempt[State] | None, at_random: bool = False
     ) -> Attempt[State] | None:
-        """A device may fit after all, now that others have gone or the groups have changed."""
-        refusals, changed = 0, self._problem.groupings is not None or len(self._dropped) > 1
-        for device in reversed(self._dropped) if changed else ():
-            service = self._service_of(best).with_devices([device], awake=True, served=True)
-            drawn_j = service.drawn_j.copy()
-            drawn_j[device] = self._problem.reserve_j[device]
-            service = replace(service, drawn_j=drawn_j)
-            trial = best_layout(self._method, service, self._effort, best or failed)
-            if trial.solution is not None:
-                best = trial
-            elif (refusals := refusals + 1) > _REFUSALS:
+        """Seek any feasible plan with one more contested device, and again while there is one."""
+        near, hunt = (
+            self._near,
+            replace(self._effort.hard, trials=self._effort.hard.trials * 3 // 5),
+        )
+        while missing := near.strongest_first(near.contested & ~self._service_of(best).served):
+            old = self._service_of(best)
+            base = replace(old.sleeping(~old.served), seeking=True)
+            wider = {k: base.serving([k], drawing=near.drawing) for k in missing[:_CANDIDATES]}
+            seeds: list[Start[State]] = []
+            for device, service in () if at_random else wider.items():
+                seeds += near.joining(best, service, device) if best else self._seeds(service)
+            chosen = near.generator.choice(list(wider)) if at_random else missing[0]
+            seeds += self._seeds(wider[chosen], at_random)
+            found = self._climb(hunt, seeds, hopeless=_HOPELESS_VIOLATION)
+            if found.solution is None:
                 break
+            service = replace(found.service, seeking=False)
+            outlook = forecast(self._method.narrowed(service), found.solution.plan)
+            best = replace(found, service=service, merit=self._method.merit_of(service, outlook))
+            reach = self._effort.hard if at_random else self._effort.first
+            best = self._better(
+                best, self._climb(reach, [Start(found.layout, service, found)], best)
+            )
         return best
 
-    def _wake(self, best: Attempt[State] | None, failed: Attempt[State]) -> Attempt[State] | None:
-        """Let sleepers send what they can, if that raises the objective."""
-        service, start = self._service_of(best), best or failed
-        waking = self._can_send & ~service.awake
-        if best is not None and best.solution is not None:
-            # One that now gets under half of its circuit's energy would take too much of the beam.
-            problem = self._problem
-            stored_j = forecast(problem, best.solution.plan).stored_j + problem.allowance_j
-            needs_j = (problem.passive_w + problem.leakage_w) * problem.frame_s
-            waking &= (stored_j >= needs_j / 2) | (failed.strain > _HOPELESS_STRAIN)
-        while waking.any():
-            wider = service.with_devices(waking, awake=True, served=False)
-            trial = self._method.sketch(start.layout, wider, start)
-            promising = trial.feasible and (
-                best is None or trial.merit > best.merit - self._effort.margin
-            )
-            if promising or (best is None and waking.sum() == 1):
-                if best is None:
-                    trial = best_layout(self._method, wider, self._effort, trial)
-                else:
-                    trial = self._method.finish(trial)
-                if trial.solution is not None:
-                    return trial if best is None or trial.merit > best.merit else best
-            strain = np.where(waking, trial.strain, -np.inf)
-            waking &= strain < (strain.max() if best is None else strain.max() / 2)
-        return best
+    def _seeds(self, service: Service, at_random: bool = False) -> Iterator[Start[State]]:
+        layouts, most = self._near.layouts, self._effort.first.trials // 4
+        for layout in (
+            layouts.at_random(service, _RANDOM_LAYOUTS)
+            if at_random
+            else layouts.seeds(service, most)
+        ):
+            yield Start(layout, service)
+
+    def _climb(
+        self,
+        reach: Reach,
+        seeds: Iterable[Start[State] | Attempt[State]],
+        rival: Attempt[State] | None = None,
+        hopeless: float = math.inf,
+    ) -> Attempt[State]:
+        """It has a solution only if one is feasible, and might beat the rival's."""
+        finalists = Climb(self._near, reach, self._memory).run(seeds, hopeless)
+        return self._finisher.best_of(finalists, reach.margin, rival.merit if rival else -math.inf)
+
+    def _better(self, old: Best, new: Attempt[State] | None) -> Best | Attempt[State]:
+        return new if new is not None and self.rank(new) > self.rank(old) else old
 
     def _service_of(self, attempt: Attempt[State] | None) -> Service:
-        nobody = np.zeros_like(self._can_send)
-        return attempt.service if attempt else Service(nobody, nobody, np.zeros(len(nobody)))
+        return attempt.service if attempt else self._nobody

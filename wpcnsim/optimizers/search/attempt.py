@@ -2,54 +2,36 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from wpcnsim.base.arrays import Bools, Floats
+from wpcnsim.base.arrays import Floats
+from wpcnsim.optimizers.search.service import Service, draw_unit_j
 from wpcnsim.planning.budget import within_budget
 from wpcnsim.planning.forecast import Forecast, falls_short
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.optimizer import Solution
 from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.prices import Prices
 from wpcnsim.planning.problem import FrameProblem
 
 State = TypeVar("State")
 
 
-@dataclass(frozen=True, eq=False)
-class Service:
-    """What a plan must do for each device."""
-
-    awake: Bools  # it covers its circuit, and may send
-    served: Bools  # awake, and it reaches its minimum rate
-    drawn_j: Floats  # the part of its reserve that it may spend
-
-    def with_devices(self, devices: Bools | list[int], *, awake: bool, served: bool) -> "Service":
-        now_awake, now_served = self.awake.copy(), self.served.copy()
-        now_awake[devices], now_served[devices] = awake, served
-        return Service(now_awake, now_served, self.drawn_j * now_served)
-
-    def narrow(self, problem: FrameProblem) -> FrameProblem:
-        """The problem with only these minimum rates, and with the reserves drawn."""
-        return replace(
-            problem,
-            min_rate=problem.min_rate * self.served,
-            allowance_j=problem.allowance_j + self.drawn_j,
-        )
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Attempt(Generic[State]):
     """How far a method got on one layout for one service."""
 
     layout: Layout
     service: Service
-    merit: float  # ln(weighted sum rate), less a penalty for what is violated
+    merit: float  # as `Method.merit_of`, less a penalty for what is violated
+    violation: float  # the worst, as a share of its constraint
     feasible: bool  # an estimate, unless there is a solution
-    strain: Floats  # (device,): its relative shortfall, plus a little for what it costs the rest
-    fraction: Floats  # (interval,): the durations, as shares of the frame
+    strain: Floats  # (device,): its violations, plus a little for what it costs the rest
+    hap_w: Floats  # (interval,)
     state: State
+    converged: bool = False  # so that its merit is accurate
     solution: Solution | None = None  # checked on the true model
 
     @property
@@ -57,47 +39,73 @@ class Attempt(Generic[State]):
         return self.solution is not None, self.merit
 
 
-@dataclass(frozen=True)
-class Effort:
-    """How widely to search."""
+class Start(NamedTuple, Generic[State]):
+    """Where a sketch begins. With neither a parent nor a plan, each sketch may differ."""
 
-    starts: int  # how many fresh starts must agree with the best, on each promising layout
-    trials: int  # the most groupings to sketch
-    breadth: int  # how many of the best groupings have their neighbours tried
-    finalists: int  # how many layouts get further starts and are finished
-    flips: int  # how many of the longest intervals are tried both loud and quiet
-    margin: float  # a sketch further than this behind the best merit is not finished
+    layout: Layout
+    service: Service
+    parent: Attempt[State] | None = None
+    plan: Plan | None = None  # in place of the parent's
 
 
 class Method(ABC, Generic[State]):
-    """A local solver for one frame problem."""
+    """A local solver for one frame problem. It takes all phases as continuous."""
 
     def __init__(self, problem: FrameProblem) -> None:
-        self.problem = problem
+        self.problem = replace(problem, phase_bits=0)
+        self.draw_unit_j = draw_unit_j(problem) if problem.reserve_j.any() else problem.reserve_j
+        self._narrowed: dict[bytes, FrameProblem] = {}
 
     @abstractmethod
-    def sketch(
-        self, layout: Layout, service: Service, start: Attempt[State] | Plan | None
-    ) -> Attempt[State]:
-        """A quick answer, good enough to rank layouts. Each call with no start may differ."""
+    def sketch(self, start: Start[State], give_up_below: float) -> Attempt[State]:
+        """A quick answer, good enough to rank the starts whose merit may pass the given one."""
+
+    def refine(self, attempt: Attempt[State]) -> Attempt[State]:
+        """An accurate merit and accurate prices, if those cost much less than finishing."""
+        return attempt
 
     @abstractmethod
-    def flip(self, attempt: Attempt[State], interval: int) -> Attempt[State]:
-        """A sketch from this one, with the HAP loud in an interval where it was quiet, or quiet."""
+    def finish(self, attempt: Attempt[State], held: Plan | None = None) -> Attempt[State]:
+        """Solve to the end. The answer is feasible exactly if it has a solution.
+
+        Given a plan, it starts from that, and keeps its phases.
+        """
+
+    def towards(self, attempt: Attempt[State], plan: Plan, bits: int) -> Attempt[State]:
+        """A better start for discrete phases, given a plan that has some."""
+        return attempt
 
     @abstractmethod
-    def finish(self, attempt: Attempt[State]) -> Attempt[State]:
-        """Solve to the end. The answer is feasible exactly if it has a solution."""
+    def plan_of(self, attempt: Attempt[State]) -> Plan:
+        """Where the attempt stands. It may break the budgets."""
 
+    @abstractmethod
+    def prices_of(self, attempt: Attempt[State]) -> Prices:
+        """Its multipliers, in units of merit."""
 
-def settle(problem: FrameProblem, service: Service, plan: Plan) -> tuple[Plan, Forecast, bool]:
-    """Trim a plan to the devices' budgets on the true model; and whether it gives the service."""
-    narrowed = service.narrow(problem)
-    plan, outlook = within_budget(narrowed, plan)
-    short = falls_short(outlook.rate, narrowed.min_rate) | (plan.asleep & service.awake)
-    return plan, outlook, not short.any()
+    def narrowed(self, service: Service) -> FrameProblem:
+        if service.key not in self._narrowed:
+            self._narrowed[service.key] = service.narrow(self.problem)
+        return self._narrowed[service.key]
 
+    def assured_objective(self, service: Service) -> float:
+        """What the devices that draw add to the objective."""
+        return float(self.problem.weight @ (self.problem.min_rate * service.drawing))
 
-def log_objective(problem: FrameProblem, rate: Floats) -> float:
-    """The merit of feasible rates."""
-    return float(np.log(problem.weight @ rate + 1e-100))
+    def settle(self, service: Service, plan: Plan) -> tuple[Plan, Forecast, bool]:
+        """Trim a plan to the budgets on the true model; and whether it gives the service."""
+        problem = self.narrowed(service)
+        plan, outlook = within_budget(problem, plan)
+        short = falls_short(outlook.rate, problem.min_rate) | (plan.asleep & service.awake)
+        return plan, outlook, not short.any()
+
+    def merit_of(
+        self, service: Service, outlook: Forecast, least_objective: float = 1e-100
+    ) -> float:
+        """The weighted ln(objective), less ln(1 + draw/unit) for each device that draws."""
+        objective = max(float(self.problem.weight @ outlook.rate), least_objective)
+        merit = service.objective_weight * np.log(objective)
+        if service.drawing.any():
+            drawn_j = np.maximum(self.problem.reserve_j - outlook.surplus_j, 0.0)
+            merit -= np.log1p(drawn_j / self.draw_unit_j) @ service.drawing
+        return float(merit)

@@ -1,106 +1,112 @@
-"""Choosing among the layouts that a protocol offers, without trying every grouping."""
+"""The layouts that a protocol offers, as a space to move in."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from itertools import chain, islice
-from typing import Generic
 
-from wpcnsim.optimizers.search.attempt import Attempt, Effort, Method, Service, State
-from wpcnsim.optimizers.search.optima import distinct, other_optima
-from wpcnsim.optimizers.search.splits import Split, Splitter, groups_of, split_of, unordered
-from wpcnsim.planning.layout import Groupings
-from wpcnsim.planning.plan import Plan
+import numpy as np
 
-_FEW = 5
-_WHOLE_NEIGHBOURHOOD = 10  # past this many trials from one split, the first gain is followed
+from wpcnsim.optimizers.search.service import Service
+from wpcnsim.optimizers.search.splits import Split, Splitter, groups_of, split_of
+from wpcnsim.planning.layout import Groupings, Layout
+from wpcnsim.planning.problem import FrameProblem
 
 
-def best_layout(
-    method: Method[State], service: Service, effort: Effort, start: Attempt[State] | Plan | None
-) -> Attempt[State]:
-    """Sketch the layouts, give the best few further starts, and finish those that are close."""
-    problem = method.problem
-    if problem.groupings is None:
-        sketches = [
-            method.sketch(layout, service, start if start and start.layout == layout else None)
-            for layout in problem.layouts
-        ]
-    else:
-        sketches = _GroupingSearch(method, problem.groupings, service, effort).run(start)
-    if (
-        effort.starts and 1 < len(sketches) <= effort.trials // _FEW
-    ):  # there is time for a second look
-        sketches += [method.sketch(first.layout, service, first) for first in sketches]
-        sketches = list({each.layout: each for each in sorted(sketches, key=_merit)}.values())
-    leaders = _leaders(sketches, effort.finalists, 2 * effort.margin)
-    for leader in leaders[:]:
-        leaders += other_optima(method, leader, effort)
-    finalists = _leaders(distinct(leaders), effort.finalists, effort.margin)
-    return max(map(method.finish, finalists), key=lambda attempt: attempt.rank)
+class Layouts:
+    """A list of layouts, each next to all the others."""
+
+    def __init__(self, problem: FrameProblem) -> None:
+        self._listed = problem.layouts
+
+    def seeds(self, service: Service, most: int) -> Iterable[Layout]:
+        """Where to start. `most` is a hint."""
+        return self._listed
+
+    def at_random(self, service: Service, count: int) -> Iterable[Layout]:
+        return self._listed
+
+    def moves(self, layout: Layout, service: Service) -> Iterable[Layout]:
+        """The nearest layouts, the likeliest gains first."""
+        return (other for other in self._listed if other is not layout)
+
+    def swaps(self, layout: Layout, service: Service) -> Iterable[Layout]:
+        """The next nearest."""
+        return ()
+
+    def places(self, layout: Layout, service: Service, device: int) -> Iterable[Layout]:
+        """The layout with each place that a device can take as it wakes."""
+        return (layout,)
+
+    def key(self, layout: Layout, service: Service, modes: list[bool]) -> Hashable:
+        """The same for equal choices. `modes` has one entry for each interval."""
+        return layout, service.key, *modes
 
 
-def _merit(attempt: Attempt[State]) -> float:
-    return attempt.merit
-
-
-def _leaders(attempts: list[Attempt[State]], count: int, margin: float) -> list[Attempt[State]]:
-    ranked = sorted(attempts, key=_merit, reverse=True)[:count]
-    if not ranked[0].feasible:  # one of these is enough to tell whether the estimate was right
-        return [ranked[0], *[attempt for attempt in attempts if attempt.feasible][:1]]
-    return [attempt for attempt in ranked if attempt.merit >= ranked[0].merit - margin]
-
-
-class _GroupingSearch(Generic[State]):
-    """Best-first search by moves, and by swaps where no move gains."""
+class GroupedLayouts(Layouts):
+    """The layouts of all splits. Where a sleeper stands counts for nothing but to fill a group."""
 
     def __init__(
-        self, method: Method[State], groupings: Groupings, service: Service, effort: Effort
+        self, problem: FrameProblem, groupings: Groupings, generator: np.random.Generator
     ) -> None:
-        self._method, self._groupings = method, groupings
-        self._service, self._effort = service, effort
-        self._splitter = Splitter(method.problem.channels, groupings.groups)
-        self._tried: dict[Split, Attempt[State]] = {}
+        super().__init__(problem)
+        self._groupings, self._generator = groupings, generator
+        self._splitter = Splitter(problem.channels, groupings.groups)
+        self._built: dict[Split, Layout] = {}
 
-    def run(self, start: Attempt[State] | Plan | None) -> list[Attempt[State]]:
-        if start is not None and start.layout.groups:
-            self._try(split_of(start.layout.groups), start)
-        else:
-            loners = islice(self._splitter.loners(), self._effort.trials // 4)
-            for split in chain(self._splitter.seeds(), loners):
-                self._try(split, None)
-        explored: set[Split] = set()
-        while len(self._tried) < self._effort.trials and not self._satisfied():
-            ranked = sorted(self._tried, key=lambda key: -self._tried[key].merit)
-            key = next((key for key in ranked[: self._effort.breadth] if key not in explored), None)
-            if key is None:
-                break
-            parent = self._tried[key]
-            split, best = split_of(parent.layout.groups), self._tried[ranked[0]].merit
-            if not (
-                self._gains(self._splitter.moves(split), parent, best)
-                or self._gains(self._splitter.swaps(split), parent, best)
-            ):
-                explored.add(key)
-        return list(self._tried.values())
+    def seeds(self, service: Service, most: int) -> Iterable[Layout]:
+        splitter, awake = self._splitter, service.awake
+        return self._layouts(
+            chain(splitter.seeds(awake), islice(splitter.loners(awake), most)), service
+        )
 
-    def _satisfied(self) -> bool:
-        """With no weight on any rate, any feasible split is as good as the next."""
-        indifferent = not self._method.problem.weight.any()
-        return indifferent and any(attempt.feasible for attempt in self._tried.values())
+    def at_random(self, service: Service, count: int) -> Iterable[Layout]:
+        groups, devices = self._groupings.groups, len(service.awake)
+        shares = self._generator.dirichlet(np.full(groups, 3.0), count)
+        splits = (tuple(self._generator.choice(groups, devices, p=p).tolist()) for p in shares)
+        return chain(self._layouts(splits, service), self._listed)
 
-    def _gains(self, splits: Iterable[Split], parent: Attempt[State], best: float) -> bool:
-        gained, before = False, len(self._tried)
+    def moves(self, layout: Layout, service: Service) -> Iterable[Layout]:
+        return self._layouts(self._splitter.moves(split_of(layout.groups), service.awake), service)
+
+    def swaps(self, layout: Layout, service: Service) -> Iterable[Layout]:
+        return self._layouts(self._splitter.swaps(split_of(layout.groups), service.awake), service)
+
+    def places(self, layout: Layout, service: Service, device: int) -> Iterable[Layout]:
+        split, groups = split_of(layout.groups), range(self._groupings.groups)
+        return self._layouts(
+            ((*split[:device], to, *split[device + 1 :]) for to in groups), service
+        )
+
+    def key(self, layout: Layout, service: Service, modes: list[bool]) -> Hashable:
+        awake = service.awake_bits
+        turns = [
+            (senders & awake, mode) for senders, mode in zip(layout.sender_bits, modes, strict=True)
+        ]
+        return service.key, *(sorted(turns) if self._groupings.interchangeable else turns)
+
+    def _layouts(self, splits: Iterable[Split], service: Service) -> Iterator[Layout]:
+        count = self._groupings.groups
         for split in splits:
-            trials = len(self._tried)
-            if trials >= self._effort.trials or (
-                gained and trials - before >= _WHOLE_NEIGHBOURHOOD
-            ):
-                break
-            gained |= self._try(split, parent).merit > best
-        return gained
+            filled = split if len(set(split)) == count else _filled(split, count, service)
+            if filled is None:
+                continue
+            if filled not in self._built:
+                self._built[filled] = self._groupings.layout(*groups_of(filled, count))
+            yield self._built[filled]
 
-    def _try(self, split: Split, start: Attempt[State] | Plan | None) -> Attempt[State]:
-        key = unordered(split) if self._groupings.interchangeable else split
-        if key not in self._tried:
-            layout = self._groupings.layout(*groups_of(split, self._groupings.groups))
-            self._tried[key] = self._method.sketch(layout, self._service, start)
-        return self._tried[key]
+
+def _filled(split: Split, groups: int, service: Service) -> Split | None:
+    """With a sleeper in each empty group, if there are enough."""
+    filled = list(split)
+    for group in set(range(groups)) - set(split):
+        sleepers = np.flatnonzero(~service.awake).tolist()
+        spare = next((device for device in sleepers if filled.count(filled[device]) > 1), None)
+        if spare is None:
+            return None
+        filled[spare] = group
+    return tuple(filled)
+
+
+def layouts_of(problem: FrameProblem, generator: np.random.Generator) -> Layouts:
+    if problem.groupings is None:
+        return Layouts(problem)
+    return GroupedLayouts(problem, problem.groupings, generator)

@@ -1,12 +1,13 @@
 """Splits of the devices into groups: where to start, and what lies next to a split."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import combinations
 
 import networkx as nx
 import numpy as np
 
-from wpcnsim.base.arrays import Complexes, Floats
+from wpcnsim.base.arrays import Bools, Complexes, Floats
 from wpcnsim.physics.links import Channels
 
 Split = tuple[int, ...]  # each device's group
@@ -19,12 +20,6 @@ def groups_of(split: Split, groups: int) -> list[list[int]]:
 def split_of(groups: tuple[tuple[int, ...], ...]) -> Split:
     group_of = {device: number for number, group in enumerate(groups) for device in group}
     return tuple(group_of[device] for device in range(len(group_of)))
-
-
-def unordered(split: Split) -> Split:
-    """The same for all splits that differ only in the numbering of their groups."""
-    numbers: dict[int, int] = {}
-    return tuple(numbers.setdefault(group, len(numbers)) for group in split)
 
 
 def _correlation(rows: Complexes) -> Floats:
@@ -43,46 +38,46 @@ class Splitter:
         self._affinity = 1 + _correlation(down) - _correlation(up)
         np.fill_diagonal(self._affinity, 0.0)
         round_trip = np.linalg.norm(down, axis=1) * np.linalg.norm(up, axis=1)
-        self._strongest_first = np.argsort(-round_trip, kind="stable")
+        self.strongest_first = np.argsort(-round_trip, kind="stable")
         self._groups, self._rx_antennas = groups, up.shape[1]
 
-    def seeds(self) -> Iterator[Split]:
+    def seeds(self, awake: Bools) -> Iterator[Split]:
         """A partition of the correlation graph, and some by strength.
 
         Strong devices tend to send for long, while weak ones charge for a short burst.
         """
-        yield self._partition()
-        devices = len(self._strongest_first)
+        yield self._partition
         if self._groups == 1:
             return
-        most = devices - self._groups + 1
-        for leading in (devices // self._groups, min(self._rx_antennas, most)):
-            others = np.array_split(self._strongest_first[leading:], self._groups - 1)
-            first = self._strongest_first[:leading]
-            yield split_of(tuple(tuple(group.tolist()) for group in (first, *others)))
+        ranked = self.strongest_first[np.argsort(~awake[self.strongest_first], kind="stable")]
+        senders = int(awake.sum())
+        most = min(senders, len(awake) - self._groups + 1)
+        for leading in (max(senders // self._groups, 1), min(self._rx_antennas, most)):
+            others = np.array_split(ranked[leading:], self._groups - 1)
+            yield split_of(tuple(tuple(group.tolist()) for group in (ranked[:leading], *others)))
 
-    def loners(self) -> Iterator[Split]:
+    def loners(self, awake: Bools) -> Iterator[Split]:
         """Two groups, one of them a single device.
 
         The HAP can then be quiet for the crowd. Such a split may be the best although all of its
         neighbours are poor, so that no chain of moves leads to it.
         """
-        devices = range(len(self._strongest_first))
-        for loner in self._strongest_first.tolist() if self._groups == 2 else ():
+        devices = range(len(awake))
+        for loner in self.strongest_first.tolist() if self._groups == 2 else ():
             yield tuple(int(device != loner) for device in devices)
 
-    def moves(self, split: Split) -> list[Split]:
-        """One device changes group, and no group empties. The likeliest gains come first."""
-        pull = self._pull(split)
+    def moves(self, split: Split, awake: Bools) -> list[Split]:
+        """One device changes group. The likeliest gains come first."""
+        pull = self._pull(split).tolist()
         options = [
-            (pull[device, own] - pull[device, group], device, group)
+            (pull[device][own] - pull[device][group], device, group)
             for device, own in enumerate(split)
             for group in range(self._groups)
-            if group != own and split.count(own) > 1
+            if group != own and awake[device]
         ]
         return [(*split[:device], to, *split[device + 1 :]) for _, device, to in sorted(options)]
 
-    def swaps(self, split: Split) -> Iterator[Split]:
+    def swaps(self, split: Split, awake: Bools) -> Iterator[Split]:
         """Two devices trade groups. The likeliest gains come first."""
         pull = self._pull(split).tolist()
 
@@ -91,7 +86,8 @@ class Splitter:
             stay = pull[one][split[one]] + pull[other][split[other]]
             return float(stay - pull[one][split[other]] - pull[other][split[one]])
 
-        pairs = [(a, b) for a, b in combinations(range(len(split)), 2) if split[a] != split[b]]
+        devices = np.flatnonzero(awake).tolist()
+        pairs = [(a, b) for a, b in combinations(devices, 2) if split[a] != split[b]]
         for one, other in sorted(pairs, key=loss):
             swapped = list(split)
             swapped[one], swapped[other] = split[other], split[one]
@@ -103,6 +99,7 @@ class Splitter:
         pull: Floats = self._affinity @ member / np.maximum(member.sum(0) - member, 1)
         return pull
 
+    @cached_property
     def _partition(self) -> Split:
         graph = nx.from_numpy_array(self._affinity)
         parts = [set(graph)]

@@ -32,7 +32,6 @@ class Network(NamedTuple):
     recycling: bool
     sending_w: Floats  # (device,): circuit and leak while it sends
     idle_w: Floats  # (device,): circuit and leak while it harvests
-    weight: Floats  # (device,)
     efficiency: Floats  # (smoothing, curve, point): stored over received, against ln(received)
     curve_of: Ints  # (device,)
 
@@ -41,14 +40,20 @@ class Task(NamedTuple):
     """One layout and one service."""
 
     sending: Bools  # (interval, device)
-    awake: Bools  # (device,)
     hap_on: Bools  # (interval,)
     fixed_fraction: Floats  # (interval,); zero where it is free
     setting_of: Ints  # (interval,)
-    min_rate: Floats  # (device,)
-    allowance_w: Floats  # (device,)
-    drain_limit_w: Floats  # (device,)
     beam_rank: int
+    drain_limit_w: Floats  # (device,)
+    awake: Bools  # (device,)
+    weight: Floats  # (device,)
+    assured_objective: float  # from the rates that are held at their minimum
+    objective_weight: float  # on ln(objective) in the cost
+    min_rate: Floats  # (device,)
+    allowance_w: Floats  # (device,), with the reserve
+    reserve_w: Floats  # (device,); zero unless it may draw
+    draw_unit_w: Floats  # (device,)
+    held_phases: Bools  # (setting · element,); empty if none is
 
 
 class Offsets(NamedTuple):

@@ -3,6 +3,9 @@
 The objective and the constraints are logarithms of ratios. So nothing depends on the units, and a
 multiplier is the share of the objective that one share more of its constraint would cost.
 Multipliers are capped, which turns an infeasible problem into one of least violation.
+
+The gradient against the logarithm of a duration or an energy vanishes with the quantity itself, so
+one that a long step had shrunk would never grow again. A logarithmic barrier keeps each alive.
 """
 
 import math
@@ -19,13 +22,17 @@ from wpcnsim.optimizers.joint.kernel.data import (
     RATE,
     STORAGE,
     SUPPLY,
-    Network,
+    Signals,
     Task,
 )
 
 TINY_W = 1e-30
 _RATE_FLOOR = 1e-3  # of the minimum rate; keeps the logarithm finite
+_DRAW_ROUNDING = 0.01  # of the draw's unit
 _SLACK = -50.0  # the value of a constraint that does not apply
+# Past this violation a constraint is stiffer, whatever its multiplier. Or else a device whose
+# energy is still cheap overspends a hundredfold, and squeezes the others out of the frame.
+_WALL, _WALL_STIFFNESS = 0.3, 0.35
 
 
 class Duals(NamedTuple):
@@ -40,8 +47,8 @@ class Duals(NamedTuple):
 
 
 @inlined
-def objective(network: Network, totals: Floats) -> float:
-    return real_dot(network.weight, totals[RATE]) + 1e-100
+def objective(task: Task, totals: Floats) -> float:
+    return real_dot(task.weight, totals[RATE]) + task.assured_objective + 1e-100
 
 
 @inlined
@@ -84,18 +91,72 @@ def set_prices(task: Task, totals: Floats, force: Floats, price: Floats) -> None
 
 
 @compiled
-def cost_of(network: Network, task: Task, totals: Floats, duals: Duals) -> float:
+def add_goal(task: Task, totals: Floats, price: Floats) -> float:
+    """Returns the cost without its constraints, and adds its derivatives to the prices."""
+    sum_rate = objective(task, totals)
+    cost = -task.objective_weight * math.log(sum_rate)
+    for k in range(len(task.awake)):
+        price[RATE, k] -= task.objective_weight * task.weight[k] / sum_rate
+        if task.reserve_w[k] > 0:
+            free_w = totals[SUPPLY, k] + task.allowance_w[k] - task.reserve_w[k]
+            excess = (totals[DEMAND, k] - free_w) / task.draw_unit_w[k]
+            rounded = math.sqrt(excess**2 + _DRAW_ROUNDING**2)
+            draw = (excess + rounded) / 2  # a smooth max(excess, 0)
+            cost += math.log(1 + draw)
+            slope = draw / (rounded * (1 + draw) * task.draw_unit_w[k])
+            price[DEMAND, k] += slope
+            price[SUPPLY, k] -= slope
+    return cost
+
+
+@compiled
+def barrier_cost(task: Task, point: Floats, signals: Signals) -> float:
+    """−Σ ln, over the durations and the senders' energies."""
+    cost, devices = 0.0, len(task.awake)
+    for i in range(len(signals.fraction)):
+        cost -= math.log(signals.fraction[i])
+        for s in range(signals.sender_count[i]):
+            cost -= point[signals.at.energy + i * devices + signals.senders[i, s]]
+    return cost
+
+
+@compiled
+def add_barrier_gradient(task: Task, signals: Signals, barrier: float, gradient: Floats) -> None:
+    devices, free_count, free_time = len(task.awake), 0, 0.0
+    for i in range(len(signals.fraction)):
+        if task.fixed_fraction[i] == 0:
+            free_count, free_time = free_count + 1, free_time + signals.fraction[i]
+    for i in range(len(signals.fraction)):
+        if task.fixed_fraction[i] == 0:
+            gradient[i] -= barrier * (1 - free_count * signals.fraction[i] / free_time)
+        for s in range(signals.sender_count[i]):
+            gradient[signals.at.energy + i * devices + signals.senders[i, s]] -= barrier
+
+
+@inlined
+def _penalty(
+    violation: float, multiplier: float, stiffness: float, cap: float
+) -> tuple[float, float]:
+    """The augmented Lagrangian's term for one constraint, and its slope."""
+    force = min(max(multiplier + stiffness * violation, 0.0), cap)
+    return force * violation - (force - multiplier) ** 2 / (2 * stiffness), force
+
+
+@compiled
+def cost_of(task: Task, totals: Floats, duals: Duals) -> float:
     """The value to minimise. Leaves the violations, forces and prices in `duals`."""
     set_violations(task, totals, duals.violation)
-    sum_rate = objective(network, totals)
-    cost = -math.log(sum_rate)
+    cost = 0.0
     for row in range(len(duals.force)):
         for k in range(len(task.awake)):
             multiplier, stiffness = duals.multiplier[row, k], duals.stiffness[row, k]
-            force = min(max(multiplier + stiffness * duals.violation[row, k], 0.0), duals.cap)
-            cost += force * duals.violation[row, k] - (force - multiplier) ** 2 / (2 * stiffness)
+            violation = duals.violation[row, k]
+            penalty, force = _penalty(min(violation, _WALL), multiplier, stiffness, duals.cap)
+            if violation > _WALL:
+                stiffness += _WALL_STIFFNESS
+                more, force = _penalty(violation - _WALL, force, stiffness, duals.cap)
+                penalty += more
+            cost += penalty
             duals.force[row, k] = force
     set_prices(task, totals, duals.force, duals.price)
-    for k in range(len(task.awake)):
-        duals.price[RATE, k] -= network.weight[k] / sum_rate
-    return cost
+    return cost + add_goal(task, totals, duals.price)

@@ -12,6 +12,8 @@ from wpcnsim.optimizers.joint.kernel.lagrangian import Duals, cost_of, set_price
 from wpcnsim.optimizers.joint.kernel.model import evaluate
 from wpcnsim.optimizers.joint.kernel.scaling import set_metric
 
+_FLAT = 1e-5
+
 
 class Linearisation(NamedTuple):
     cost: float
@@ -31,7 +33,6 @@ def linearise(
     point: Floats,
     multiplier: Floats,
     smoothing: int,
-    free_phases: bool,
     reach: float,
 ) -> Linearisation:
     signals, back = scratch(network, task)
@@ -44,9 +45,9 @@ def linearise(
     duals = Duals(multiplier, stiffness, violation, force, price, np.inf)
     gradient, metric, jacobian = np.zeros(size), np.zeros(size), np.zeros((rows, devices, size))
     evaluate(network, task, point, smoothing, signals)
-    cost = cost_of(network, task, signals.totals, duals)
+    cost = cost_of(task, signals.totals, duals)
     differentiate(network, task, point, signals, price, back, gradient)
-    set_metric(network, task, signals, back, duals, free_phases, metric)
+    set_metric(task, signals, back, duals, _FLAT, True, metric)
     unit = np.zeros((rows, devices))
     for row in range(rows):
         for k in range(devices):

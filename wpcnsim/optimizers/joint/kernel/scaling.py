@@ -9,12 +9,12 @@ from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.joint.kernel.algebra import clear, power_of
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
 from wpcnsim.optimizers.joint.kernel.data import (
+    DEMAND,
     MIN_RATE,
     NEUTRALITY,
     RATE,
     STORAGE,
     Adjoints,
-    Network,
     Signals,
     Task,
 )
@@ -27,34 +27,41 @@ from wpcnsim.optimizers.joint.kernel.lagrangian import (
 from wpcnsim.optimizers.joint.kernel.model import BITS_PER_NAT
 
 # The numerical factors below are rough: they change how fast a descent is, not where it ends.
-_FLAT = 1e-5  # no variable counts as flatter than this
 _NEARLY_BINDING = -0.3  # a constraint that is slacker adds no curvature
 
 
 @compiled
 def set_metric(
-    network: Network,
     task: Task,
     signals: Signals,
     back: Adjoints,
     duals: Duals,
-    free_phases: bool,
+    flat: float,
+    free_levels: bool,
     metric: Floats,
 ) -> None:
-    """`signals`, `back` and `duals` must be those of the present point."""
+    """`signals`, `back` and `duals` are those of the present point, and `flat` the least curvature.
+
+    A variable that is held gets zero.
+    """
     clear(metric)
     at, entries = signals.at, 2 * back.beam.size
     for i in range(len(signals.fraction)):
         harvest = _harvest_stiffness(task, signals, duals, i)
-        time = _set_senders(network, task, signals, duals, metric, i)
-        metric[i] = 1 / (0.2 * signals.fraction[i] + time + 0.5 * harvest + _FLAT)
+        time = _set_senders(task, signals, duals, flat, metric, i)
+        metric[i] = 1 / (
+            0.2 * task.objective_weight * signals.fraction[i] + time + 0.5 * harvest + flat
+        )
         pull = abs(back.beam_pull[i])
-        metric[at.level + i] = 1 / (2 * abs(back.level_pull[i]) + 0.3 * (pull + harvest) + _FLAT)
-        beam = signals.beam_norm[i] ** 2 / (2 * pull + 0.5 * harvest + _FLAT)
+        if free_levels:
+            metric[at.level + i] = 1 / (2 * abs(back.level_pull[i]) + 0.3 * (pull + harvest) + flat)
+        beam = signals.beam_norm[i] ** 2 / (2 * pull + 0.5 * harvest + flat)
         for n in range(entries):
             metric[at.beam + i * entries + n] = beam
-    if free_phases:
-        _set_phases(signals, back, metric)
+    _set_phases(signals, back, flat, metric)
+    for n in range(len(task.held_phases)):
+        if task.held_phases[n]:
+            metric[at.phase + n] = 0.0
 
 
 @inlined
@@ -80,7 +87,7 @@ def _harvest_stiffness(task: Task, signals: Signals, duals: Duals, i: int) -> fl
 
 @inlined
 def _set_senders(
-    network: Network, task: Task, signals: Signals, duals: Duals, metric: Floats, i: int
+    task: Task, signals: Signals, duals: Duals, flat: float, metric: Floats, i: int
 ) -> float:
     """Set the energies' metric. Returns how sharply the minimum rates answer the duration."""
     totals, fraction, time = signals.totals, signals.fraction[i], 0.0
@@ -95,13 +102,15 @@ def _set_senders(
         energy_stiffness = duals.stiffness[NEUTRALITY, device] + _stiffness(duals, STORAGE, device)
         curvature = energy_stiffness * spent**2 + rate_stiffness * (gained / rate) ** 2
         curvature += abs(duals.price[RATE, device]) * gained
-        metric[signals.at.energy + i * len(task.awake) + device] = 1 / (curvature + _FLAT)
+        if task.reserve_w[device] > 0:
+            curvature += duals.price[DEMAND, device] * fraction * signals.power_w[i, s]
+        metric[signals.at.energy + i * len(task.awake) + device] = 1 / (curvature + flat)
         time += rate_stiffness * (fraction * signals.efficiency[i, s] / rate) ** 2
     return time
 
 
 @inlined
-def _set_phases(signals: Signals, back: Adjoints, metric: Floats) -> None:
+def _set_phases(signals: Signals, back: Adjoints, flat: float, metric: Floats) -> None:
     """An element turns like a pendulum, so the size of its torque is its curvature at rest."""
     settings, elements = back.torque.shape
     for setting in range(settings):
@@ -110,4 +119,4 @@ def _set_phases(signals: Signals, back: Adjoints, metric: Floats) -> None:
             phase[n] = math.sqrt(power_of(back.torque[setting, n]))
             mean += phase[n] / elements
         for n in range(elements):
-            phase[n] = 1 / (phase[n] + 0.5 * mean + _FLAT / elements)
+            phase[n] = 1 / (phase[n] + 0.5 * mean + flat / elements)

@@ -1,0 +1,148 @@
+"""Best-first local search, among the plans that keep one number of minimum rates."""
+
+import math
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Generic
+
+from wpcnsim.optimizers.search.attempt import Attempt, Start, State
+from wpcnsim.optimizers.search.effort import Reach
+from wpcnsim.optimizers.search.neighbours import Neighbours
+
+NEARLY_FEASIBLE = 0.15  # of violation
+_NOTABLE_GAIN = 1e-3  # of merit
+
+
+@dataclass
+class Memory:
+    """What earlier climbs did, so that the next need not. Choices are by their keys."""
+
+    tried: set[Hashable] = field(default_factory=set)
+    explored: dict[Hashable, float] = field(default_factory=dict)  # the merit at which it was
+    trials: int = 0
+
+
+@dataclass(eq=False, slots=True)
+class _Node(Generic[State]):
+    key: Hashable
+    attempt: Attempt[State]
+    plausible: bool  # it may yet turn out feasible
+    refined: bool
+    starts: Iterator[Start[State] | None] | None = None
+    exhausted: bool = False
+
+    def rank(self) -> tuple[bool, float]:
+        return self.plausible, self.attempt.merit
+
+
+class Climb(Generic[State]):
+    """Keeps the best attempt for each discrete choice, and tries the neighbours of the leaders."""
+
+    def __init__(self, neighbours: Neighbours[State], reach: Reach, memory: Memory) -> None:
+        self._neighbours, self._reach, self._memory = neighbours, reach, memory
+        self._nodes: dict[Hashable, _Node[State]] = {}
+        self._ranked: list[_Node[State]] = []
+        self._trials = 0
+
+    def run(
+        self, seeds: Iterable[Start[State] | Attempt[State]], hopeless: float = math.inf
+    ) -> list[Attempt[State]]:
+        """The best few plausible attempts, or else the best of all.
+
+        It ends early if a quarter of its trials leave a violation over `hopeless`.
+        """
+        for seed in seeds:
+            if isinstance(seed, Attempt):
+                self._add(seed)
+            else:
+                self._try(seed)
+        while self._ranked and self._trials < self._reach.trials and not self._done(hopeless):
+            leaders = self._ranked[: self._reach.breadth]
+            node = next((node for node in leaders if not node.exhausted), None)
+            if node is None:
+                break
+            node.starts = node.starts or self._starts(node)
+            if start := next(node.starts):
+                self._try(start)
+        return self._finalists()
+
+    def _done(self, hopeless: float) -> bool:
+        best = self._ranked[0]
+        if best.attempt.service.seeking and best.refined and best.plausible:
+            return True
+        return best.attempt.violation > hopeless and self._trials > self._reach.trials // 4
+
+    def _starts(self, node: _Node[State]) -> Iterator[Start[State] | None]:
+        """The nearest first. None hands control back, since the node's rank may have changed."""
+        near, reach, explored = self._neighbours, self._reach, self._memory.explored
+        if node.attempt.service.seeking:
+            self._refine(node)
+            yield None
+        yield from near.regrouped(node.attempt)
+        new = node.attempt.merit > explored.get(node.key, -math.inf) + _NOTABLE_GAIN
+        if new and self._behind(node) < reach.window:
+            self._refine(node)
+            yield None
+            yield from near.changed(node.attempt, reach)
+        yield from near.swapped(node.attempt)
+        if new and node is self._ranked[0]:
+            yield from near.restarted(node.attempt, reach)
+        if reach.wide:
+            explored[node.key] = max(node.attempt.merit, explored.get(node.key, -math.inf))
+        node.exhausted = True
+        yield None
+
+    def _behind(self, node: _Node[State]) -> float:
+        best = self._ranked[0]
+        if node.plausible != best.plausible:
+            return math.inf
+        return best.attempt.merit - node.attempt.merit
+
+    def _try(self, start: Start[State]) -> None:
+        if start.parent is not None and start.plan is None and self._ranked:
+            key = self._neighbours.key(start.layout, start.service, start.parent)
+            if key in self._memory.tried:
+                return
+            self._memory.tried.add(key)
+        self._trials += 1
+        self._memory.trials += 1
+        best = self._ranked[0].attempt.merit if self._ranked else -math.inf
+        self._add(self._neighbours.method.sketch(start, give_up_below=best))
+
+    def _add(self, attempt: Attempt[State]) -> None:
+        key = self._neighbours.key(attempt.layout, attempt.service, attempt)
+        self._memory.tried.add(key)
+        node = _Node(
+            key, attempt, attempt.violation < NEARLY_FEASIBLE, attempt.solution is not None
+        )
+        if (old := self._nodes.get(key)) is not None:
+            if old.refined and node.rank() > old.rank():
+                self._refine(node)  # or a sketch's error could displace a better optimum
+            if node.rank() <= old.rank():
+                return
+            if node.rank() < (old.plausible, old.attempt.merit + _NOTABLE_GAIN):
+                old.attempt, old.refined = node.attempt, node.refined
+                return
+            self._ranked.remove(old)
+        self._nodes[key] = node
+        self._ranked.append(node)
+        self._ranked.sort(key=_Node.rank, reverse=True)
+
+    def _refine(self, node: _Node[State]) -> None:
+        if node.refined or not node.plausible:
+            return
+        node.refined, refined = True, self._neighbours.method.refine(node.attempt)
+        if refined.feasible or not refined.converged:
+            node.attempt = refined
+        else:  # the sketch stays, since its merit compares with those of the other sketches
+            node.plausible = False
+        self._ranked.sort(key=_Node.rank, reverse=True)
+
+    def _finalists(self) -> list[Attempt[State]]:
+        count, margin = self._reach.finalists, self._reach.margin
+        for _ in range(3 * count):
+            close = (node for node in self._ranked[:count] if self._behind(node) < margin)
+            if node := next((node for node in close if node.plausible and not node.refined), None):
+                self._refine(node)
+        plausible = [node.attempt for node in self._ranked[: count + 1] if node.plausible]
+        return plausible or [node.attempt for node in self._ranked[:1]]

@@ -1,0 +1,178 @@
+"""Discrete phases: common rotations before rounding, and then element by element."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from wpcnsim.base.arrays import Complexes, Floats, Ints
+from wpcnsim.physics.interval import noise_floor_w
+from wpcnsim.planning.forecast import forecast
+from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.prices import Prices
+from wpcnsim.planning.problem import FrameProblem
+
+_PASSES = 12
+_FAINT_BEAM = 1e-4  # of an interval's strongest
+_NOTABLE_GAIN = 1e-6
+_LEAST_VALUE = 0.02  # of the mean, for a total whose constraint is free now but soon binds
+
+
+class PhaseSearch:
+    """Turns one plan's phases, with its durations, beams and powers held.
+
+    A setting's score is Σ value·ln(total) over each device's rate and harvest, where the value is
+    the total at its price. So it has the prices' gradient, and starves no device for another.
+    Where a constraint may bind, ln bends more sharply, by `stiffness`.
+    """
+
+    def __init__(
+        self, problem: FrameProblem, plan: Plan, prices: Prices, bits: int, stiffness: float
+    ) -> None:
+        self._plan, self._step_rad = plan, 2 * math.pi / 2**bits
+        self._turns = np.array([1] if bits == 1 else [1, -1])
+        outlook = forecast(problem, plan)
+        self._totals = np.concatenate([outlook.rate, outlook.stored_j / problem.frame_s])
+        self._floor = 1e-3 * self._totals + 1e-100
+        self._value = np.concatenate([prices.rate, prices.energy]) * self._totals
+        self._start = self._totals + self._floor
+        binding = np.concatenate([outlook.rate < 1.5 * problem.min_rate, ~plan.asleep])
+        self._stiffness = np.where(binding, stiffness, 1e-3)
+        self._value += _LEAST_VALUE * self._value.mean() * binding
+        self._setting_of = plan.layout.setting_of
+        self._settings = [
+            [
+                _Interval(problem, plan, i)
+                for i in np.flatnonzero(self._setting_of == setting).tolist()
+            ]
+            for setting in range(self._setting_of.max() + 1)
+        ]
+        self._phase_rad = plan.ris_phase_rad[np.unique(self._setting_of, return_index=True)[1]]
+
+    def rounded(self, starts: int) -> Plan:
+        """From continuous phases. The best few rotations of each setting are then improved."""
+        for setting in range(len(self._settings)):
+            others = self._others(setting)
+            found = [
+                self._ascended(setting, level, others)
+                for level in self._rotations(setting, others, starts)
+            ]
+            self._keep(setting, max(found, key=lambda each: each[1])[0], others)
+        return replace(self._plan, ris_phase_rad=self._phase_rad[self._setting_of])
+
+    def _others(self, setting: int) -> Floats:
+        """The totals without this setting's part."""
+        return np.maximum(self._totals - self._present(setting), 0.0)
+
+    def _present(self, setting: int) -> Floats:
+        no_change = np.zeros(1, np.int64), np.zeros(1, complex)
+        return self._own(setting, np.exp(1j * self._phase_rad[setting]), *no_change, False).ravel()
+
+    def _keep(self, setting: int, level: Floats, others: Floats) -> None:
+        self._phase_rad[setting] = level * self._step_rad % (2 * math.pi)
+        self._totals = others + self._present(setting)
+
+    def _own(
+        self, setting: int, reflection: Complexes, elements: Ints, change: Complexes, summed: bool
+    ) -> Floats:
+        parts = (
+            each.totals(reflection, elements, change, summed) for each in self._settings[setting]
+        )
+        total: Floats = np.sum(list(parts), axis=0)
+        return total
+
+    def _scores(
+        self,
+        setting: int,
+        level: Floats,
+        others: Floats,
+        elements: Ints,
+        before: Floats,
+        after: Floats,
+        summed: bool,
+    ) -> Floats:
+        """After each change of an element's level: alone, or together with those before it."""
+        change = np.exp(1j * self._step_rad * after) - np.exp(1j * self._step_rad * before)
+        own = self._own(setting, np.exp(1j * self._step_rad * level), elements, change, summed)
+        log_ratio = np.log((others + own + self._floor) / self._start)
+        bent = -np.expm1(np.minimum(-self._stiffness * log_ratio, 100)) / self._stiffness
+        scores: Floats = bent @ self._value
+        return scores
+
+    def _rotations(self, setting: int, others: Floats, count: int) -> list[Floats]:
+        """As all phases turn together through two steps, one rounded level changes at a time."""
+        exact = self._phase_rad[setting] / self._step_rad
+        nearest = np.round(exact)
+        order, level = np.argsort(nearest - exact), nearest - 1
+        elements = np.concatenate([order, order])
+        before = np.concatenate([level[order], nearest[order]])
+        scores = self._scores(setting, level, others, elements, before, before + 1, True)
+        peaks = np.flatnonzero((scores >= np.roll(scores, 1)) & (scores >= np.roll(scores, -1)))
+        best = peaks[np.argsort(-scores[peaks])][:count]
+        return [level + np.bincount(elements[: end + 1], minlength=len(level)) for end in best]
+
+    def _ascended(self, setting: int, level: Floats, others: Floats) -> tuple[Floats, float]:
+        """Make the changes that gain most alone, for as long as they gain together."""
+        count = len(level)
+        elements = np.append(np.tile(np.arange(count), len(self._turns)), 0)
+        turns = np.append(np.repeat(self._turns, count), 0)  # the last changes nothing
+        for _ in range(_PASSES):
+            before = level[elements]
+            scores = self._scores(setting, level, others, elements, before, before + turns, False)
+            score, order = float(scores[-1]), np.argsort(-scores)
+            order = order[scores[order] > score + _NOTABLE_GAIN * self._value.sum()]
+            if not len(order):
+                break
+            order = order[np.sort(np.unique(elements[order], return_index=True)[1])]
+            after = before[order] + turns[order]
+            together = self._scores(
+                setting, level, others, elements[order], before[order], after, True
+            )
+            end = int(np.argmax(together)) + 1
+            level, score = level.copy(), float(together[end - 1])
+            level[elements[order[:end]]] = after[:end]
+        return level, score
+
+
+class _Interval:
+    """The amplitudes that arrive in an interval, which are affine in the RIS's coefficients."""
+
+    def __init__(self, problem: FrameProblem, plan: Plan, interval: int) -> None:
+        channels, covariance_w = problem.channels, plan.hap_covariance_w[interval]
+        self._problem, self._fraction = problem, plan.duration_s[interval] / problem.frame_s
+        self._sending = plan.sending[interval]
+        amplitude = np.sqrt(plan.uplink_power_w[interval, self._sending])
+        strength_w, direction = np.linalg.eigh(covariance_w)
+        strong = strength_w > _FAINT_BEAM * strength_w[-1]
+        beams = direction[:, strong] * np.sqrt(strength_w[strong])
+        sent = channels.device_to_ris[:, self._sending] * amplitude
+        peers = channels.device_to_device[:, self._sending] * amplitude
+        self._to_devices = np.hstack([channels.hap_to_device @ beams, peers * problem.recycling])
+        self._to_ris = np.hstack([channels.hap_to_ris @ beams, sent * problem.recycling])
+        noise = math.sqrt(
+            noise_floor_w(problem.noise_w, problem.self_interference_gain, covariance_w)
+        )
+        self._to_hap = channels.device_to_hap[:, self._sending] * amplitude / noise
+        self._sent = sent / noise
+
+    def totals(
+        self, reflection: Complexes, elements: Ints, change: Complexes, summed: bool
+    ) -> Floats:
+        """Each device's rate and then its stored power, over the frame, for each change."""
+        channels = self._problem.channels
+
+        def arriving(direct: Complexes, onward: Complexes, incident: Complexes) -> Complexes:
+            steps = (onward.T[elements] * change[:, None])[:, :, None] * incident[elements, None, :]
+            return direct + onward * reflection @ incident + (steps.cumsum(0) if summed else steps)
+
+        down = arriving(self._to_devices, channels.ris_to_device, self._to_ris)
+        received_w = (down.real**2 + down.imag**2).sum(-1) * ~self._sending
+        up = arriving(self._to_hap, channels.ris_to_hap, self._sent)
+        efficiency = np.zeros(received_w.shape)
+        if up.shape[-1] > 1:
+            error = np.linalg.inv(np.eye(up.shape[-1]) + up.conj().swapaxes(1, 2) @ up)
+            efficiency[:, self._sending] = -np.log2(abs(error.diagonal(0, 1, 2)).clip(1e-100, 1))
+        else:
+            efficiency[:, self._sending] = np.log1p((up.real**2 + up.imag**2).sum(1)) / math.log(2)
+        per_time = np.hstack([efficiency, self._problem.charging_w(received_w)])
+        return float(self._fraction) * per_time

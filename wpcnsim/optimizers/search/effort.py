@@ -1,0 +1,37 @@
+"""How much the search tries."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field
+
+Rounds = Annotated[
+    int, Field(ge=1, le=1000), "How many times each frame is searched. More is never worse."
+]
+
+
+@dataclass(frozen=True)
+class Reach:
+    """How widely one climb searches."""
+
+    trials: int  # the most sketches
+    breadth: int  # how many of the best choices have their neighbours tried
+    window: float  # of merit: a choice further behind the best only has its groups changed
+    slack: float  # of the price of time: how far short of it a flip's worth may fall
+    changes: int  # of each kind, at most, from one choice
+    restarts: int  # fresh starts for the best choice
+    favourites: int  # starts for the best choice that each favour one of the strongest devices
+    finalists: int  # how many choices are finished
+    margin: float  # of merit: how far a sketch may understate its choice
+    wide: bool = False  # a later climb need not change the choices that this one has changed
+
+
+@dataclass(frozen=True)
+class Effort:
+    """A frame is hard if its first climb shows signs of many local optima."""
+
+    first: Reach
+    hard: Reach
+    trials: int  # a hard frame starts no further climb after so many sketches
+    patience: int  # nor after so many climbs in a row that gained nothing
+    aims: int  # how many beams are re-aimed from one plan, for each interval

@@ -1,0 +1,56 @@
+"""The search of one frame, from its problem to its solution."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from wpcnsim.optimizers.equal import equal_plan
+from wpcnsim.optimizers.search.admission import Round
+from wpcnsim.optimizers.search.attempt import Method, Start, State
+from wpcnsim.optimizers.search.effort import Effort
+from wpcnsim.optimizers.search.neighbours import Neighbours
+from wpcnsim.planning.budget import within_budget
+from wpcnsim.planning.optimizer import Solution
+from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.rules import is_offered
+
+
+def solve_frame(
+    new_method: Callable[[np.random.Generator], Method[State]],
+    problem: FrameProblem,
+    effort: Effort,
+    rounds: int,
+) -> Solution:
+    """The best plan of several searches, and of one more start from the previous plan.
+
+    Each has its own method and fixed seed, so it goes the same way whichever others are made.
+    Hence neither more rounds nor a previous plan can give a worse plan.
+    """
+
+    def search(number: int) -> Round[State]:
+        generator = np.random.default_rng(number)
+        neighbours = Neighbours(new_method(generator), problem, effort.aims, generator)
+        return Round(neighbours, effort, thorough=number > 0)
+
+    first = search(0)
+    found = [first.run()]
+    previous = problem.previous_plan
+    if (
+        previous
+        and found[0]
+        and previous.uplink_power_w.any()
+        and is_offered(problem, previous.layout)
+    ):
+        found.append(
+            first.resumed(found[0], Start(previous.layout, found[0].service, plan=previous))
+        )
+    found += [search(number).run() for number in range(1, rounds)]
+    best = max(found, key=first.rank)
+    if best is None or best.solution is None:
+        return Solution(equal_plan(problem, problem.layouts[0])[0])
+    solution = best.solution
+    if solution.plan.asleep.any():  # whoever covers its circuit from what reaches it stays awake
+        woken = replace(solution.plan, asleep=np.zeros_like(solution.plan.asleep))
+        solution = replace(solution, plan=within_budget(best.service.narrow(problem), woken)[0])
+    return solution

@@ -1,0 +1,145 @@
+"""The starts that lie next to an attempt, each one discrete choice away."""
+
+from collections.abc import Hashable, Iterator
+from functools import cached_property
+from itertools import islice, product
+from typing import Generic
+
+import numpy as np
+
+from wpcnsim.base.arrays import Bools, Floats
+from wpcnsim.optimizers.search.attempt import Attempt, Method, Start, State
+from wpcnsim.optimizers.search.effort import Reach
+from wpcnsim.optimizers.search.favouring import Alignment, alignment, favouring
+from wpcnsim.optimizers.search.layouts import layouts_of
+from wpcnsim.optimizers.search.pricing import Pricing, loud
+from wpcnsim.optimizers.search.service import Service, can_send, circuit_j, upkeep_j
+from wpcnsim.optimizers.search.thresholds import reaimed, thresholds_w
+from wpcnsim.planning.layout import Layout
+from wpcnsim.planning.problem import FrameProblem
+
+_NOTABLE_BURDEN = 0.15  # a circuit's price, over that of its device's rate
+
+
+class Neighbours(Generic[State]):
+    """What one search knows of its frame.
+
+    Attributes:
+        contested: the devices that may trade places between being served and being given up.
+        drawing: whether those draw on their reserves while they are served.
+    """
+
+    def __init__(
+        self,
+        method: Method[State],
+        problem: FrameProblem,
+        aims: int,
+        generator: np.random.Generator,
+    ) -> None:
+        self.method, self._problem, self._aims = method, problem, aims
+        self.phase_bits = problem.phase_bits if problem.sizes.elements else 0
+        self.generator = generator
+        self.layouts = layouts_of(problem, self.generator)
+        self.can_send = can_send(problem)
+        self.contested, self.drawing = np.zeros_like(self.can_send), False
+        self._latest: tuple[Attempt[State], Pricing] | None = None
+
+    @cached_property
+    def threshold_w(self) -> Floats:
+        return thresholds_w(self._problem)
+
+    @cached_property
+    def aligned(self) -> Alignment:
+        return alignment(self._problem.channels)
+
+    def strongest_first(self, devices: Bools) -> list[int]:
+        return [device for device in self._by_strength if devices[device]]
+
+    @cached_property
+    def _by_strength(self) -> list[int]:
+        down, up = self._problem.channels.peak_amplitudes()
+        order: list[int] = np.argsort(-down * up, kind="stable").tolist()
+        return order
+
+    def key(self, layout: Layout, service: Service, like: Attempt[State]) -> Hashable:
+        """A discrete choice: the layout, the service, and where the HAP is loud, as in `like`."""
+        fits = len(like.hap_w) == len(layout.intervals)
+        modes = loud(self._problem, like.hap_w).tolist() if fits else [True] * len(layout.intervals)
+        return self.layouts.key(layout, service, modes)
+
+    def pricing(self, attempt: Attempt[State]) -> Pricing:
+        if self._latest is None or self._latest[0] is not attempt:
+            method = self.method
+            plan, prices = method.plan_of(attempt), method.prices_of(attempt)
+            self._latest = attempt, Pricing(method.narrowed(attempt.service), plan, prices)
+        return self._latest[1]
+
+    def regrouped(self, attempt: Attempt[State]) -> Iterator[Start[State]]:
+        for layout in self.layouts.moves(attempt.layout, attempt.service):
+            yield Start(layout, attempt.service, attempt)
+
+    def swapped(self, attempt: Attempt[State]) -> Iterator[Start[State]]:
+        for layout in self.layouts.swaps(attempt.layout, attempt.service):
+            yield Start(layout, attempt.service, attempt)
+
+    def changed(self, attempt: Attempt[State], reach: Reach) -> Iterator[Start[State]]:
+        """With other sleepers, other powers at the HAP, or another sender in the lead."""
+        pricing, most = self.pricing(attempt), reach.changes
+        yield from islice(self._sleeping(attempt, pricing), most)
+        for plan in pricing.flips(reach.slack, most):
+            yield Start(attempt.layout, attempt.service, attempt, plan)
+        yield from self._exchanged(attempt, most)
+        for plan in islice(pricing.leads(), most // 2):
+            yield Start(attempt.layout, attempt.service, attempt, plan)
+        yield from self._waking(attempt, most // 2)
+
+    def restarted(self, attempt: Attempt[State], reach: Reach) -> Iterator[Start[State]]:
+        """The same choice from fresh starts, and with its beams aimed at other devices."""
+        for _ in range(reach.restarts):
+            yield Start(attempt.layout, attempt.service)
+        for device in self.strongest_first(attempt.service.awake)[: reach.favourites]:
+            plan = favouring(self._problem, attempt.layout, attempt.service, self.aligned, device)
+            yield Start(attempt.layout, attempt.service, None, plan)
+        if self.threshold_w.any():
+            plans = reaimed(self.pricing(attempt), self.threshold_w, self.generator)
+            for plan in islice(plans, self._aims * min(len(attempt.layout.intervals) - 1, 8) + 1):
+                yield Start(attempt.layout, attempt.service, attempt, plan)
+
+    def joining(
+        self, attempt: Attempt[State], service: Service, device: int
+    ) -> Iterator[Start[State]]:
+        """With a device that may have slept, in each place that it can take."""
+        for layout in self.layouts.places(attempt.layout, service, device):
+            yield Start(layout, service, attempt)
+
+    def _sleeping(self, attempt: Attempt[State], pricing: Pricing) -> Iterator[Start[State]]:
+        """A device without a minimum may cost the others more beam than its rate is worth."""
+        problem, service, prices = self._problem, attempt.service, pricing.prices
+        needs_w = (circuit_j(problem) + upkeep_j(problem).clip(min=0)) / problem.frame_s
+        cost = prices.energy * needs_w * (service.awake & ~service.served)
+        burden = cost / (prices.rate * pricing.outlook.rate + 1e-4 * service.objective_weight)
+        burdens = [k for k in np.argsort(-burden).tolist() if burden[k] > _NOTABLE_BURDEN]
+        heavy = [device for device in burdens if burden[device] > 1][: service.awake.sum() - 1]
+        if len(heavy) > 1:
+            yield Start(attempt.layout, service.sleeping(heavy), attempt)
+        for device in burdens if service.awake.sum() > 1 else ():
+            yield Start(attempt.layout, service.sleeping([device]), attempt)
+
+    def _waking(self, attempt: Attempt[State], most: int) -> Iterator[Start[State]]:
+        service = attempt.service
+        if attempt.feasible and not service.seeking:
+            for device in self.strongest_first(self.can_send & ~service.awake)[:most]:
+                yield from self.joining(attempt, service.waking([device]), device)
+
+    def _exchanged(self, attempt: Attempt[State], most: int) -> Iterator[Start[State]]:
+        """A served device for one that was given up: the most strained, for the strongest."""
+        service = attempt.service
+        given_up = self.strongest_first(self.contested & ~service.served)
+        if not given_up:
+            return
+        strained = np.argsort(-attempt.strain, kind="stable")
+        served = strained[(self.contested & service.served)[strained]].tolist()
+        for out, into in sorted(product(range(len(served)), range(len(given_up))), key=sum)[:most]:
+            leaving, device = [served[out]], given_up[into]
+            rest = service.waking(leaving) if service.awake[device] else service.sleeping(leaving)
+            yield from self.joining(attempt, rest.serving([device], drawing=self.drawing), device)

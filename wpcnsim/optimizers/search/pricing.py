@@ -1,0 +1,107 @@
+"""One plan held against its own prices, and the changes of the HAP's power that they propose."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from wpcnsim.base.arrays import Bools, Complexes, Floats
+from wpcnsim.physics.interval import hap_power_w
+from wpcnsim.planning.forecast import forecast
+from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.prices import Prices, best_beams, time_price, water_filled, worth
+from wpcnsim.planning.problem import FrameProblem
+
+QUIET = 1e-6  # of the HAP's power: enough to keep the beam's direction
+STRONG_INTERFERENCE = 4.0  # over the thermal noise
+_SHORT = 2e-3  # of the frame
+_NOTABLE_INTERFERENCE = 0.1  # over the thermal noise
+_HOLDING_BACK = 0.1  # of a device's energy, unspent
+_YIELDING = 0.03  # of its power, for a sender that makes way for another
+
+
+def loud(problem: FrameProblem, hap_w: Floats) -> Bools:
+    """Self-interference makes a loud and a quiet HAP two local optima of each interval."""
+    return hap_w > problem.max_power_w / 4
+
+
+def interference(problem: FrameProblem) -> float:
+    """The HAP's self-interference at full power, over the thermal noise."""
+    return problem.self_interference_gain * problem.max_power_w / problem.noise_w
+
+
+class Pricing:
+    """Arrays are by interval, but for `has_w`: each device's energy, over the frame's length."""
+
+    def __init__(self, problem: FrameProblem, plan: Plan, prices: Prices) -> None:
+        self.problem, self.plan, self.prices = problem, plan, prices
+        self.outlook = outlook = forecast(problem, plan)
+        self.fraction = plan.duration_s / problem.frame_s
+        self.worth = worth(prices, outlook.spectral_efficiency, outlook.net_w)
+        self.time_price = time_price(plan, self.worth)
+        has_j = outlook.stored_j + np.maximum(problem.allowance_j, 0.0)
+        self.has_w = np.minimum(has_j, problem.storable_j * plan.layout.repeats) / problem.frame_s
+
+    def worth_of(self, plan: Plan) -> Floats:
+        outlook = forecast(self.problem, plan)
+        return worth(self.prices, outlook.spectral_efficiency, outlook.net_w)
+
+    def loud_beams_w(self, plan: Plan) -> Complexes:
+        power_w = plan.layout.hap_on * self.problem.max_power_w
+        return best_beams(self.problem, plan, self.prices) * power_w[:, None, None]
+
+    def filled(self, plan: Plan, fraction: Floats | float) -> Plan:
+        """Water-filled. Unspent energy has no price, so what a device has bounds its power too."""
+        return water_filled(self.problem, plan, self.prices, self.has_w / fraction)
+
+    def flips(self, slack: float, most: int) -> Iterator[Plan]:
+        """With the HAP loud where it was quiet, or the reverse: in one interval, and then in two.
+
+        Only a setting that is worth more than time can gain. `slack` widens that, as a share.
+        """
+        plan, problem = self.plan, self.problem
+        duplex = plan.layout.hap_on & plan.sending.any(1)
+        if interference(problem) < _NOTABLE_INTERFERENCE or not duplex.any():
+            return
+        now_w = plan.hap_covariance_w
+        is_loud = loud(problem, hap_power_w(now_w))
+        flipped_w = QUIET * now_w
+        if not is_loud[duplex].all():
+            flipped_w[~is_loud] = self.loud_beams_w(plan)[~is_loud]
+        flipped = replace(plan, hap_covariance_w=flipped_w)
+        worths = self.worth_of(self.filled(flipped, _SHORT))
+        if (plan.sending.sum(1) > 1).any():  # water-filling ignores the harm to other senders
+            worths = np.maximum(worths, self.worth_of(flipped))
+        rival = np.where(plan.layout.fixed_fraction > 0, self.worth, self.time_price)
+        excess = ((worths - rival) / (abs(self.time_price) + 1e-100)).tolist()
+        order = sorted(np.flatnonzero(duplex).tolist(), key=lambda i: -excess[i])
+        singles = [[i] for i in order if excess[i] > -slack]
+        pairs = [
+            [first, second]
+            for place, first in enumerate(order)
+            if excess[first] > -slack / 10
+            for second in order[place + 1 :]
+            if is_loud[first] != is_loud[second] and excess[first] + excess[second] > -slack
+        ]
+        pairs.sort(key=lambda pair: -excess[pair[0]] - excess[pair[1]])
+        for chosen in singles[:most] + pairs[:most]:
+            covariance_w = now_w.copy()
+            covariance_w[chosen] = flipped_w[chosen]
+            yield replace(plan, hap_covariance_w=covariance_w)
+
+    def leads(self) -> Iterator[Plan]:
+        """Where senders drown each other, one that holds back spends all, and the others yield."""
+        plan, problem, spare_j = self.plan, self.problem, self.outlook.spare_j
+        crowded = plan.sending & (plan.sending.sum(1) > 1)[:, None]
+        holding_back = crowded & (spare_j > _HOLDING_BACK * self.has_w * problem.frame_s)
+        if not holding_back.any():
+            return
+        gain = (abs(problem.channels.up(np.exp(1j * plan.ris_phase_rad))) ** 2).sum(1)
+        promise = holding_back * gain * self.has_w * problem.weight
+        for place in np.argsort(-promise, axis=None)[: np.count_nonzero(promise)].tolist():
+            interval, device = divmod(place, len(spare_j))
+            power_w = plan.uplink_power_w.copy()
+            power_w[interval, power_w[interval] * gain[interval] > problem.noise_w] *= _YIELDING
+            more_w = spare_j[device] / max(plan.duration_s[interval], 1e-100)
+            power_w[interval, device] = plan.uplink_power_w[interval, device] + more_w
+            yield replace(plan, uplink_power_w=power_w)

@@ -1,0 +1,97 @@
+"""What a plan must do for each device: the discrete choice of who is served, sleeps or draws."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from wpcnsim.base.arrays import Bools, Floats
+from wpcnsim.planning.problem import FrameProblem
+
+Devices = Bools | Sequence[int]
+
+# Where feasibility or a small draw comes first, the objective only breaks ties.
+_SEEKING_WEIGHT, _DRAWING_WEIGHT = 0.1, 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Service:
+    """Arrays are shaped (device,)."""
+
+    awake: Bools  # it keeps within its budget, and may send
+    served: Bools  # it must stay awake, and reach its minimum rate
+    drawing: Bools  # served, and it may draw on its reserve
+    seeking: bool = False  # any feasible plan will do
+
+    @cached_property
+    def key(self) -> bytes:
+        return np.concatenate([self.awake, self.served, self.drawing, [self.seeking]]).tobytes()
+
+    @cached_property
+    def awake_bits(self) -> int:
+        return sum(1 << device for device in np.flatnonzero(self.awake).tolist())
+
+    @cached_property
+    def objective_weight(self) -> float:
+        """The factor on ln(objective) in an attempt's merit."""
+        if self.drawing.any():
+            return _DRAWING_WEIGHT
+        return _SEEKING_WEIGHT if self.seeking else 1.0
+
+    def sleeping(self, devices: Devices) -> "Service":
+        return self._with(devices, awake=False, served=False, drawing=False)
+
+    def waking(self, devices: Devices) -> "Service":
+        return self._with(devices, awake=True, served=False, drawing=False)
+
+    def serving(self, devices: Devices, *, drawing: bool) -> "Service":
+        return self._with(devices, awake=True, served=True, drawing=drawing)
+
+    def _with(self, devices: Devices, **flags: bool) -> "Service":
+        arrays = {name: getattr(self, name).copy() for name in flags}
+        for name, flag in flags.items():
+            arrays[name][devices] = flag
+        return Service(seeking=self.seeking, **arrays)
+
+    def narrow(self, problem: FrameProblem) -> FrameProblem:
+        """The problem with only these minimum rates and reserves, the latter in the allowances.
+
+        The rate of a device that draws has no weight, so that it draws for its minimum alone.
+        """
+        reserve_j = problem.reserve_j * self.drawing
+        return replace(
+            problem,
+            min_rate=problem.min_rate * self.served,
+            weight=problem.weight * ~self.drawing,
+            allowance_j=problem.allowance_j + reserve_j,
+            reserve_j=reserve_j,
+        )
+
+
+def can_send(problem: FrameProblem) -> Bools:
+    """Who has a turn in some layout."""
+    devices = problem.sizes.devices
+    turns: Bools = np.any([layout.sending(devices).any(0) for layout in problem.layouts], axis=0)
+    return turns | (problem.groupings is not None)
+
+
+def upkeep_j(problem: FrameProblem) -> Floats:
+    """What each store must be given even while its device sleeps: its leak and its savings."""
+    return problem.leakage_w * problem.frame_s - problem.allowance_j
+
+
+def circuit_j(problem: FrameProblem) -> Floats:
+    """The most that sleep saves each device."""
+    return np.maximum(problem.active_w, problem.passive_w) * problem.frame_s
+
+
+def draw_unit_j(problem: FrameProblem) -> Floats:
+    """About what each minimum rate takes with the frame to itself. Draws are measured in this."""
+    gain = problem.channels.peak_amplitudes()[1] ** 2
+    sent_w = (
+        np.expm1(np.minimum(problem.min_rate, 100) * np.log(2)) * problem.noise_w / (gain + 1e-100)
+    )
+    needs_j = (sent_w + problem.passive_w) * problem.frame_s + upkeep_j(problem).clip(min=0)
+    unit_j: Floats = np.minimum(needs_j, problem.reserve_j) + 1e-30
+    return unit_j
