@@ -75,8 +75,8 @@ class Rayleigh(ChannelModel):
             )
         return self._channels
 
-    def _mean_gain(self, site: Site, link: str, gains: Complexes) -> Floats:
-        return self._path_gain(site.positions, link)
+    def _prior(self, site: Site, link: str, gains: Complexes) -> tuple[Complexes | float, Floats]:
+        return self._fixed_and_spread(site, link)
 
     def _path_gain(self, positions: Positions, link: str) -> Floats:
         distance_m = np.linalg.norm(_offset_m(positions, link), axis=-1)

@@ -47,7 +47,7 @@ class ChannelModel(Parameterized, ABC):
     uses_positions: ClassVar[bool] = True
 
     estimation_error: Annotated[
-        float, FRACTION, "Mean square error of the scheduler's estimate, over the link's mean gain."
+        float, FRACTION, "Mean square error of the estimate, over the power of the link's scatter."
     ] = 0.0
 
     def prepare(self, sizes: Sizes, frames: int) -> None:
@@ -57,11 +57,14 @@ class ChannelModel(Parameterized, ABC):
     def draw(self, site: Site) -> Channels:
         """The true channels of one frame. Frames are drawn once each, in order."""
 
-    def _mean_gain(self, site: Site, link: str, gains: Complexes) -> Floats:
-        """A link's mean power gain. With no law to go by, the mean over antennas and elements."""
+    def _prior(self, site: Site, link: str, gains: Complexes) -> tuple[Complexes | float, Floats]:
+        """A link's known mean, and its scatter's amplitude.
+
+        With no law to go by, all is scatter, of the mean power over antennas and elements.
+        """
         axes = tuple(axis for axis, name in enumerate(LINK_AXES[link]) if name != "devices")
         power = np.asarray(abs(gains) ** 2, float)
-        return np.asarray(power.mean(axis=axes, keepdims=True)) if power.size else power
+        return 0.0, np.sqrt(power.mean(axis=axes, keepdims=True)) if power.size else power
 
 
 def estimate(model: ChannelModel, site: Site, truth: Channels) -> Channels:
@@ -69,10 +72,10 @@ def estimate(model: ChannelModel, site: Site, truth: Channels) -> Channels:
     error = model.estimation_error
     if error == 0:
         return truth
-    estimates = {}
+    estimates, noise_share = {}, (error * (1 - error)) ** 0.5
     for link in LINK_AXES:
         gains = getattr(truth, link)
-        spread = np.sqrt(error * (1 - error) * model._mean_gain(site, link, gains))
+        mean, spread = model._prior(site, link, gains)
         noise = site._gaussian(Purpose.ESTIMATION, link, gains.shape)
-        estimates[link] = (1 - error) * gains + spread * noise
+        estimates[link] = mean + (1 - error) * (gains - mean) + noise_share * spread * noise
     return Channels(**estimates)
