@@ -13,6 +13,7 @@ import wpcnsim
 from wpcnsim.physics.links import LINK_AXES
 
 ROOT = Path(__file__).parents[1]
+FAULTS = ROOT / "tests/data/faults"
 PROTOCOLS = ["user_switching", "group_switching"]
 SOLVERS = ["ao", "joint"]
 COMMAND = [sys.executable, "-m", "wpcnsim"]

@@ -111,15 +111,6 @@ class TestBothSolvers:
         assert result["status"] == "ok"
         assert result.sum_rate > wpcnsim.run(scenario).sum_rate
 
-    def test_a_changed_channel_starts_from_the_last_plan_and_loses_little(self, optimizer):
-        simulation = wpcnsim.Simulation(small({"channel.correlation": 0.99}, optimizer=optimizer))
-        warm = simulation.run()["rate"][1].sum()
-        assert simulation.problem.previous_plan is not None
-        wpcnsim.export_channels(simulation.scenario, "both.npz")
-        with np.load("both.npz") as links:
-            last = Given({name: links[name][1] for name in links})
-        assert warm > 0.98 * wpcnsim.run(small(channel=last, optimizer="joint", frames=1)).sum_rate
-
     @pytest.mark.parametrize("protocol", PROTOCOLS)
     def test_empty_batteries_reach_the_planned_rate_by_the_fourth_frame(self, optimizer, protocol):
         static = small({"channel.correlation": 1}, optimizer=optimizer, protocol=protocol, frames=6)

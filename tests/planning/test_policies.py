@@ -1,8 +1,12 @@
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
-from support import SOLVERS, small
+from support import FAULTS, NO_CIRCUITS, ROOT, SOLVERS, Fixed, Given, small
 
 import wpcnsim
+from wpcnsim import Interval, Layout
 
 
 @pytest.mark.parametrize("optimizer", SOLVERS)
@@ -38,6 +42,60 @@ def test_saving_fills_a_store_whose_target_is_far_beyond_a_frames_harvest(optimi
     harvested_j = (result["harvested_hap_j"] + result["harvested_recycled_j"]).values
     assert not result["outage"].any()
     assert (gained_j[1:] >= harvested_j[:-1] / 4).all()
+
+
+@pytest.mark.parametrize("optimizer", SOLVERS)
+def test_nobody_draws_for_a_device_that_is_hopeless(optimizer):
+    result = wpcnsim.run(
+        wpcnsim.load_scenario(FAULTS / "reserves.toml").replace(optimizer=optimizer)
+    )
+    assert result["outage"].values.tolist() == [[0, 0, 0, 1]]
+    assert (result["battery_j"][0, -1] >= result["battery_start_j"][0] - 1e-12).all()
+    assert result.sum_rate == pytest.approx(4.43, abs=0.005)
+
+
+@pytest.mark.parametrize("optimizer", SOLVERS)
+def test_a_device_draws_only_what_its_minimum_rate_needs(optimizer):
+    """Device 1 harvests nothing. In the half of the frame that it has, a rate of 1 takes SNR 3."""
+    layout = Layout(
+        [Interval(), Interval([0], hap_on=False), Interval([1], hap_on=False, fraction=0.5)]
+    )
+    changes = {"devices.count": 2, "devices.min_rate": [0.25, 1], "ris.elements": 0, **NO_CIRCUITS}
+    channel = Given({"hap_to_device": [[2e-3], [0]], "device_to_hap": [[2e-3, 2e-3], [0, 0]]})
+    parts = {"channel": channel, "protocol": Fixed(layout), "policy": wpcnsim.Saving(draw_j=1e-3)}
+    result = wpcnsim.run(small(changes | parts, optimizer=optimizer, frames=1))
+    drawn_j = (result["battery_start_j"] - result["battery_j"][:, -1]).values[0]
+    assert not result["outage"].any()
+    np.testing.assert_allclose(drawn_j, [0, 0.5 * 3 * 1e-11 / 2e-3**2], rtol=2e-3, atol=1e-9)
+
+
+def test_reserves_are_drawn_only_in_frames_that_need_them():
+    scenario = wpcnsim.load_scenario(ROOT / "scenarios/supercapacitor.toml").replace(frames=130)
+    simulation, drawing_frames = wpcnsim.Simulation(scenario), 0
+    while not simulation.finished:
+        simulation.step()
+        problem = simulation.problem
+        outlook = wpcnsim.forecast(problem, simulation.plan)
+        draws = (outlook.surplus_j < -1e-6 * outlook.stored_j) & ~simulation.plan.asleep
+        if draws.any():
+            without = scenario.optimizer.solve(replace(problem, reserve_j=0 * problem.reserve_j))
+            assert (wpcnsim.forecast(problem, without.plan).rate[draws] < 0.1).all()
+            np.testing.assert_allclose(outlook.rate[draws], 0.1, rtol=5e-3)
+            drawing_frames += 1
+    assert drawing_frames > 10
+
+
+def test_saving_leaves_a_tenth_of_the_target_in_the_store():
+    changes = {"hap.max_power_dbm": -np.inf, "battery.initial_j": 1e-4, "frames": 60}
+    result = wpcnsim.run(small(changes, policy=wpcnsim.Saving(draw_j=1), optimizer="joint"))
+    assert 1e-5 < result["battery_j"].min() < 2.5e-5
+    context = SimpleNamespace(
+        **dict.fromkeys(("off_j", "last_harvest_j"), 0.0),
+        initial_j=1.0,
+        capacity_j=1.0,
+        battery_j=0.3,
+    )
+    assert wpcnsim.Saving(draw_j=1).reserve_j(context) == pytest.approx(0.1)
 
 
 def test_proportional_fairness_weighs_by_the_inverse_average_and_is_fairer():

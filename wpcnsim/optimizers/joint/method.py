@@ -36,6 +36,9 @@ SKETCH = Rules(
     held_rounds=0,
     give_up_below=-math.inf,
 )
+_SECOND_LOOK = SKETCH._replace(
+    first_smoothing=SKETCH.last_smoothing, first_barrier=SKETCH.last_barrier
+)
 _REFINE = SKETCH._replace(
     rounds=20,
     steps=50,
@@ -53,8 +56,7 @@ _CORRECT = _REFINE._replace(
 )
 _ADAPT = _CORRECT._replace(rounds=2, steps=15, cost_tolerance=1e-4, leash=math.inf)
 _ROUNDED_SHARES = (0.5, 0.75, 0.9)  # of the elements, stage by stage
-_REPAIRABLE = 0.03  # of violation, as is the next
-_SKETCH_FEASIBLE = 0.05
+_REPAIRABLE, _SKETCH_FEASIBLE, _DOUBTFUL = 0.03, 0.05, (0.1, 0.7)  # of violation
 _CORRECTIONS = 3
 _NO_NOISE = np.zeros(0)
 
@@ -91,18 +93,22 @@ class JointMethod(Method[Iterate]):
         )
         noise = self._generator.standard_normal(len(point.values))
         outcome = self._descend(point, rules, fresh, noise)
-        feasible = (
-            outcome.worst_violation < _SKETCH_FEASIBLE and outcome.highest_multiplier < rules.cap
-        )
-        return _attempt(layout, service, point, outcome, feasible, converged=False)
+        attempt = self._attempt(layout, service, point, outcome, converged=False)
+        doubtful = _DOUBTFUL[0] < attempt.violation < _DOUBTFUL[1] and not service.seeking
+        if doubtful and attempt.merit > give_up_below:
+            # A device that can barely pay for its circuit has a multiplier beyond the cap.
+            point = self._copy(attempt)
+            outcome = self._continue(point, _SECOND_LOOK._replace(cap=10 * cap))
+            second = self._attempt(layout, service, point, outcome, converged=False)
+            return second if second.violation < _DOUBTFUL[0] else attempt
+        return attempt
 
     def refine(self, attempt: Attempt[Iterate]) -> Attempt[Iterate]:
         if attempt.converged:
             return attempt
         point = self._copy(attempt)
         outcome = self._continue(point, _REFINE)
-        feasible = outcome.worst_violation < _REPAIRABLE
-        return _attempt(attempt.layout, attempt.service, point, outcome, feasible, converged=True)
+        return self._attempt(attempt.layout, attempt.service, point, outcome, converged=True)
 
     def finish(self, attempt: Attempt[Iterate], held: Plan | None = None) -> Attempt[Iterate]:
         problem, layout, service = self.problem, attempt.layout, attempt.service
@@ -112,10 +118,9 @@ class JointMethod(Method[Iterate]):
             point.phase_rad[point.task.setting_of] = held.ris_phase_rad
             point.task = point.task._replace(held_phases=np.ones(point.phase_rad.size, bool))
             outcome = self._continue(point, _REFINE)
-        failed = _attempt(layout, service, point, outcome, feasible=False, converged=True)
-        task = point.task
+        last, task = self._attempt(layout, service, point, outcome, converged=True), point.task
         for _ in range(_CORRECTIONS):
-            if outcome.worst_violation > _REPAIRABLE:
+            if not self._attempt(layout, service, point, outcome, converged=True).feasible:
                 break
             local = repair(self._network, point)
             plan = plan_of(problem, layout, point, local.fraction, local.hap_w)
@@ -125,12 +130,12 @@ class JointMethod(Method[Iterate]):
                 stop = Stop.CONVERGED if outcome.converged else Stop.ITERATIONS
                 point.task = task
                 merit, solution = self.merit_of(service, outlook), Solution(plan, trace, stop=stop)
-                return replace(failed, merit=merit, feasible=True, solution=solution)
+                return replace(last, merit=merit, solution=solution)
             # The smoothed table promised more than the true curve gives, so plan without that.
             excess_w = np.maximum(local.totals[SUPPLY] - outlook.stored_j / problem.frame_s, 0.0)
             point.task = point.task._replace(allowance_w=point.task.allowance_w - 1.5 * excess_w)
             outcome = self._continue(point, _CORRECT)
-        return failed
+        return replace(last, feasible=False)
 
     def towards(self, attempt: Attempt[Iterate], plan: Plan, bits: int) -> Attempt[Iterate]:
         """Round the phases that are nearest to a level, let the others adapt, and repeat."""
@@ -147,9 +152,7 @@ class JointMethod(Method[Iterate]):
             phase_rad[held] = nearest_rad[held]
             point.task = point.task._replace(held_phases=held.ravel())
             outcome = self._continue(point, _ADAPT)
-        return _attempt(
-            attempt.layout, attempt.service, point, outcome, feasible=True, converged=True
-        )
+        return self._attempt(attempt.layout, attempt.service, point, outcome, converged=True)
 
     def plan_of(self, attempt: Attempt[Iterate]) -> Plan:
         if attempt.solution is not None:
@@ -179,16 +182,14 @@ class JointMethod(Method[Iterate]):
             self._network, task, point.values, point.multiplier, fresh, noise, rules
         )
 
-
-def _attempt(
-    layout: Layout,
-    service: Service,
-    point: Point,
-    outcome: Outcome,
-    feasible: bool,
-    converged: bool,
-) -> Attempt[Iterate]:
-    if not math.isfinite(outcome.merit):
-        raise SolverFailure("the descent left the range of floating-point numbers")
-    figures = outcome.merit, outcome.worst_violation, feasible, outcome.strain, outcome.hap_w
-    return Attempt(layout, service, *figures, Iterate(point, outcome), converged)
+    def _attempt(
+        self, layout: Layout, service: Service, point: Point, outcome: Outcome, converged: bool
+    ) -> Attempt[Iterate]:
+        if not math.isfinite(outcome.merit):
+            raise SolverFailure("the descent left the range of floating-point numbers")
+        # A device that needs nothing can always keep its budget, by lowering its power.
+        strain = outcome.strain * (service.served | self.needy)
+        violation = min(outcome.worst_violation, float(strain.max()))
+        feasible = violation < (_REPAIRABLE if converged else _SKETCH_FEASIBLE)
+        figures = outcome.merit, violation, feasible, strain, outcome.hap_w
+        return Attempt(layout, service, *figures, Iterate(point, outcome), converged)

@@ -18,7 +18,7 @@ from wpcnsim.optimizers.search.effort import Effort, Reach
 from wpcnsim.optimizers.search.finishing import Finisher
 from wpcnsim.optimizers.search.neighbours import Neighbours
 from wpcnsim.optimizers.search.pricing import STRONG_INTERFERENCE, interference
-from wpcnsim.optimizers.search.service import Service, circuit_j, upkeep_j
+from wpcnsim.optimizers.search.service import Service, upkeep_j
 from wpcnsim.planning.forecast import forecast
 
 _HOPELESS_STRAIN = 3.0  # short by a factor of 20
@@ -57,8 +57,7 @@ class Round(Generic[State]):
     def run(self) -> Attempt[State] | None:
         """The best attempt that has a solution, if anyone can be awake."""
         problem, best = self._problem, None
-        powered = problem.max_power_w > 0 or (problem.allowance_j > 0).any()
-        if powered and self._near.can_send.any():
+        if self._near.viable.any():
             best = self._without_reserves()
         missing = self._rated & ~self._service_of(best).served & (problem.reserve_j > 0)
         if best is not None and missing.any():  # one that was given up may have its rate anyway
@@ -75,11 +74,13 @@ class Round(Generic[State]):
 
     def _without_reserves(self) -> Attempt[State] | None:
         near, effort = self._near, self._effort
-        near.contested, near.drawing = self._rated, False
+        near.contested, near.drawing = self._rated & near.wakeable, False
         served, indifferent = self._rated | self._kept_up, not self._problem.weight.any()
-        everyone = Service(near.can_send, served, self._nobody.drawing, seeking=indifferent)
+        everyone = Service(
+            near.viable, served & near.viable, self._nobody.drawing, seeking=indifferent
+        )
         first = self._climb(effort.first, self._seeds(everyone), hopeless=NEARLY_FEASIBLE)
-        if first.solution is not None:
+        if first.solution is not None and not (served & near.wakeable & ~near.viable).any():
             return self._persevered(first) if self._thorough or self._is_hard(first) else first
         best = self._readmitted(self._conceded(first, near.can_send))
         if (self._kept_up & ~self._service_of(best).served).any():
@@ -92,7 +93,7 @@ class Round(Generic[State]):
         senders = (best.layout.sending(len(awake)) & awake).sum(1).max()
         duplex = any(interval.hap_on and interval.senders for interval in best.layout.intervals)
         return bool(
-            (near.can_send & ~awake).any()
+            (near.wakeable & ~awake).any()
             or near.phase_bits
             or (duplex and interference(problem) > STRONG_INTERFERENCE)
             or senders >= 2 * problem.sizes.rx_antennas
@@ -128,7 +129,7 @@ class Round(Generic[State]):
     def _woken(self, best: Attempt[State] | None, parent: Attempt[State]) -> Attempt[State] | None:
         """Let all sleepers send what they can, if that raises the objective."""
         service, parent = self._service_of(best), best or parent
-        sleepers = self._near.can_send & ~service.awake
+        sleepers = self._near.wakeable & ~service.awake
         if best is not None and sleepers.sum() < 2:  # a climb tries one at a time
             return best
         sketch = self._method.sketch(
@@ -170,9 +171,9 @@ class Round(Generic[State]):
 
     def _dropped(self, attempt: Attempt[State], droppable: Bools) -> Service:
         """Without the most strained device, or several if far more than one must go."""
-        service, problem = attempt.service, self._problem
+        service = attempt.service
         awake = service.awake & droppable
-        needy = awake & ~self._rated & (circuit_j(problem) + upkeep_j(problem) > 0)
+        needy = awake & ~self._rated & self._method.needy
         if needy.any() and (awake & self._rated).any():  # minimum rates come first
             return service.sleeping(needy)
         devices = np.flatnonzero(awake)

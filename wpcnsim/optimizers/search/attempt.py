@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from wpcnsim.base.arrays import Floats
-from wpcnsim.optimizers.search.service import Service, draw_unit_j
+from wpcnsim.optimizers.search.service import Service, draw_unit_j, needs_j
 from wpcnsim.planning.budget import within_budget
 from wpcnsim.planning.forecast import Forecast, falls_short
 from wpcnsim.planning.layout import Layout
@@ -54,6 +54,7 @@ class Method(ABC, Generic[State]):
     def __init__(self, problem: FrameProblem) -> None:
         self.problem = replace(problem, phase_bits=0)
         self.draw_unit_j = draw_unit_j(problem) if problem.reserve_j.any() else problem.reserve_j
+        self.needy = needs_j(problem) > 0
         self._narrowed: dict[bytes, FrameProblem] = {}
 
     @abstractmethod

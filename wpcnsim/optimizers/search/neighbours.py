@@ -13,7 +13,7 @@ from wpcnsim.optimizers.search.effort import Reach
 from wpcnsim.optimizers.search.favouring import Alignment, alignment, favouring
 from wpcnsim.optimizers.search.layouts import layouts_of
 from wpcnsim.optimizers.search.pricing import Pricing, loud
-from wpcnsim.optimizers.search.service import Service, can_send, circuit_j, upkeep_j
+from wpcnsim.optimizers.search.service import Service, can_send, needs_j, viable
 from wpcnsim.optimizers.search.thresholds import reaimed, thresholds_w
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.problem import FrameProblem
@@ -25,6 +25,8 @@ class Neighbours(Generic[State]):
     """What one search knows of its frame.
 
     Attributes:
+        viable: the devices that the HAP alone could keep sending.
+        wakeable: those, and any that their peers' signals might.
         contested: the devices that may trade places between being served and being given up.
         drawing: whether those draw on their reserves while they are served.
     """
@@ -41,6 +43,8 @@ class Neighbours(Generic[State]):
         self.generator = generator
         self.layouts = layouts_of(problem, self.generator)
         self.can_send = can_send(problem)
+        self.viable = self.can_send & viable(problem)
+        self.wakeable = self.can_send if problem.recycling else self.viable
         self.contested, self.drawing = np.zeros_like(self.can_send), False
         self._latest: tuple[Attempt[State], Pricing] | None = None
 
@@ -115,7 +119,7 @@ class Neighbours(Generic[State]):
     def _sleeping(self, attempt: Attempt[State], pricing: Pricing) -> Iterator[Start[State]]:
         """A device without a minimum may cost the others more beam than its rate is worth."""
         problem, service, prices = self._problem, attempt.service, pricing.prices
-        needs_w = (circuit_j(problem) + upkeep_j(problem).clip(min=0)) / problem.frame_s
+        needs_w = needs_j(problem) / problem.frame_s
         cost = prices.energy * needs_w * (service.awake & ~service.served)
         burden = cost / (prices.rate * pricing.outlook.rate + 1e-4 * service.objective_weight)
         burdens = [k for k in np.argsort(-burden).tolist() if burden[k] > _NOTABLE_BURDEN]
@@ -126,10 +130,16 @@ class Neighbours(Generic[State]):
             yield Start(attempt.layout, service.sleeping([device]), attempt)
 
     def _waking(self, attempt: Attempt[State], most: int) -> Iterator[Start[State]]:
+        """A sleeper joins the others, or takes the place of one that has no minimum to keep."""
         service = attempt.service
-        if attempt.feasible and not service.seeking:
-            for device in self.strongest_first(self.can_send & ~service.awake)[:most]:
-                yield from self.joining(attempt, service.waking([device]), device)
+        sleepers = self.strongest_first(self.wakeable & ~service.awake)[:most]
+        if not (sleepers and attempt.feasible) or service.seeking:
+            return
+        for device in sleepers:
+            yield from self.joining(attempt, service.waking([device]), device)
+        spare = self.strongest_first(service.awake & ~service.served & self.method.needy)
+        for out, device in islice(product(reversed(spare), sleepers), most):
+            yield from self.joining(attempt, service.sleeping([out]).waking([device]), device)
 
     def _exchanged(self, attempt: Attempt[State], most: int) -> Iterator[Start[State]]:
         """A served device for one that was given up: the most strained, for the strongest."""

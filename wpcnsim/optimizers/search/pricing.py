@@ -90,18 +90,22 @@ class Pricing:
             yield replace(plan, hap_covariance_w=covariance_w)
 
     def leads(self) -> Iterator[Plan]:
-        """Where senders drown each other, one that holds back spends all, and the others yield."""
+        """Where senders drown each other, one spends all that it has, and the others yield."""
         plan, problem, spare_j = self.plan, self.problem, self.outlook.spare_j
-        crowded = plan.sending & (plan.sending.sum(1) > 1)[:, None]
-        holding_back = crowded & (spare_j > _HOLDING_BACK * self.has_w * problem.frame_s)
-        if not holding_back.any():
+        senders = plan.sending.sum(1, keepdims=True)
+        holding_back = (senders > 1) & (spare_j > _HOLDING_BACK * self.has_w * problem.frame_s)
+        may_lead = plan.sending & (holding_back | (senders > problem.sizes.rx_antennas))
+        if not may_lead.any():
             return
         gain = (abs(problem.channels.up(np.exp(1j * plan.ris_phase_rad))) ** 2).sum(1)
-        promise = holding_back * gain * self.has_w * problem.weight
+        promise = may_lead * gain * self.has_w * problem.weight
+        promise[holding_back] *= 10  # the others lead already
         for place in np.argsort(-promise, axis=None)[: np.count_nonzero(promise)].tolist():
             interval, device = divmod(place, len(spare_j))
             power_w = plan.uplink_power_w.copy()
-            power_w[interval, power_w[interval] * gain[interval] > problem.noise_w] *= _YIELDING
-            more_w = spare_j[device] / max(plan.duration_s[interval], 1e-100)
+            power_w[interval, power_w[interval] * gain[interval] > 0.3 * problem.noise_w] *= (
+                _YIELDING
+            )
+            more_w = max(spare_j[device], 0.0) / max(plan.duration_s[interval], 1e-100)
             power_w[interval, device] = plan.uplink_power_w[interval, device] + more_w
             yield replace(plan, uplink_power_w=power_w)

@@ -13,6 +13,7 @@ Devices = Bools | Sequence[int]
 
 # Where feasibility or a small draw comes first, the objective only breaks ties.
 _SEEKING_WEIGHT, _DRAWING_WEIGHT = 0.1, 0.02
+_PROBES = np.geomspace(1e-4, 1, 25)[:, None]  # of the most that a device can receive
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +82,18 @@ def upkeep_j(problem: FrameProblem) -> Floats:
     return problem.leakage_w * problem.frame_s - problem.allowance_j
 
 
-def circuit_j(problem: FrameProblem) -> Floats:
-    """The most that sleep saves each device."""
-    return np.maximum(problem.active_w, problem.passive_w) * problem.frame_s
+def needs_j(problem: FrameProblem) -> Floats:
+    """The most that it takes to keep each device awake."""
+    circuit_j = np.maximum(problem.active_w, problem.passive_w) * problem.frame_s
+    return circuit_j + upkeep_j(problem).clip(min=0)
+
+
+def viable(problem: FrameProblem) -> Bools:
+    """Who would have energy left to send with, if the HAP and the RIS served it alone."""
+    most_w = problem.max_power_w * problem.channels.peak_amplitudes()[0] ** 2
+    stored_w = problem.charging_w(_PROBES * most_w).max(0)  # a curve may fall
+    spare_w = stored_w - np.minimum(problem.active_w, problem.passive_w)
+    return np.asarray(spare_w * problem.frame_s > upkeep_j(problem))
 
 
 def draw_unit_j(problem: FrameProblem) -> Floats:
@@ -92,6 +102,7 @@ def draw_unit_j(problem: FrameProblem) -> Floats:
     sent_w = (
         np.expm1(np.minimum(problem.min_rate, 100) * np.log(2)) * problem.noise_w / (gain + 1e-100)
     )
-    needs_j = (sent_w + problem.passive_w) * problem.frame_s + upkeep_j(problem).clip(min=0)
-    unit_j: Floats = np.minimum(needs_j, problem.reserve_j) + 1e-30
+    unit_j: Floats = (
+        np.minimum(sent_w * problem.frame_s + needs_j(problem), problem.reserve_j) + 1e-30
+    )
     return unit_j

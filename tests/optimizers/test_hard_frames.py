@@ -1,0 +1,127 @@
+"""Frames with a trap for a local search, each with its right value."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import FAULTS, NO_CIRCUITS, PROTOCOLS, SOLVERS, Fixed, Given, first_problem, small
+
+import wpcnsim
+from wpcnsim import Interval, Layout
+from wpcnsim.planning.forecast import standing
+
+HARD = json.loads((FAULTS / "hard_frames.json").read_text())
+both = pytest.mark.parametrize("optimizer", SOLVERS)
+
+
+def sum_rates(result):
+    return result["rate"].values.sum(1)
+
+
+def standing_of(problem, optimizer):
+    return standing(problem, wpcnsim.forecast(problem, optimizer.solve(problem).plan).rate)
+
+
+@both
+def test_the_strongest_device_keeps_its_slot(optimizer):
+    result = wpcnsim.run(
+        wpcnsim.load_scenario(FAULTS / "textbook.toml").replace(optimizer=optimizer)
+    )
+    assert sum_rates(result)[23] == pytest.approx(1.229142, rel=1e-3)
+
+
+@both
+def test_a_slot_that_the_last_plan_shrank_grows_again(optimizer):
+    scenario = wpcnsim.load_scenario(FAULTS / "warm_start/scenario.toml")
+    rate = wpcnsim.run(scenario.replace(optimizer=optimizer))["rate"].values[1]
+    assert rate.sum() == pytest.approx(0.14277, rel=1e-3)
+    assert rate[0] == pytest.approx(rate[1], rel=0.03)
+
+
+def test_correlated_frames_get_what_they_get_alone():
+    result = wpcnsim.run(wpcnsim.load_scenario(FAULTS / "correlated.toml"))
+    feasible = sum_rates(result)[result["status"].values == "ok"]
+    assert len(feasible) >= 48
+    assert np.sort(feasible)[-48:].mean() >= 3.919
+    assert sum_rates(result)[8] >= 1.623
+
+
+@pytest.mark.parametrize("protocol", [*PROTOCOLS, "harvest_then_transmit"])
+@pytest.mark.parametrize(("optimizer", "frames"), [("joint", 12), ("ao", 2)])
+def test_a_warm_start_never_costs_rate(optimizer, frames, protocol):
+    changes = {"channel.correlation": 0.97, "devices.count": 4, "hap.tx_antennas": 2}
+    simulation = wpcnsim.Simulation(
+        small(changes, optimizer=optimizer, protocol=protocol, frames=frames)
+    )
+    simulation.step()
+    while not simulation.finished:
+        simulation.step()
+        problem = simulation.problem
+        assert problem.previous_plan is not None
+        cold = standing_of(replace(problem, previous_plan=None), simulation.scenario.optimizer)
+        assert standing(problem, wpcnsim.forecast(problem, simulation.plan).rate) >= cold
+
+
+def test_a_previous_plan_that_is_better_is_taken_up():
+    entry, gains = HARD[0], []
+    for seed in range(4):
+        problem = first_problem(wpcnsim.Scenario().replace(entry["keys"] | {"seed": seed}))
+        thorough = wpcnsim.JointOptimizer(effort=4).solve(problem).plan
+        cold, warm = (
+            standing_of(replace(problem, previous_plan=plan), wpcnsim.JointOptimizer())
+            for plan in (None, thorough)
+        )
+        gains.append(warm > (cold[0], 1.002 * cold[1]))
+    assert any(gains)
+
+
+@pytest.mark.parametrize(("optimizer", "devices"), [("joint", 8), ("ao", 3)])
+def test_a_blackout_leaves_no_trace(optimizer, devices):
+    changes = {"channel.correlation": 1, "hap.max_power_dbm": 40, "hap.blackouts_s": [[1, 2]]}
+    scenario = wpcnsim.Scenario(frames=4, protocol="group_switching", optimizer=optimizer)
+    rates = sum_rates(wpcnsim.run(scenario.replace(changes | {"devices.count": devices})))
+    np.testing.assert_allclose(rates, [rates[0], 0, rates[0], rates[0]], rtol=1e-9)
+
+
+@both
+def test_exact_symmetry_costs_nothing(optimizer):
+    def sum_rate(second):
+        amplitude = 6e-3 * np.array([1, second])
+        changes = {"hap.tx_antennas": 1, "hap.rx_antennas": 1, "ris.elements": 0}
+        changes |= {"devices.count": 2, "devices.min_rate": 0, **NO_CIRCUITS}
+        channel = Given({"hap_to_device": amplitude[:, None], "device_to_hap": amplitude})
+        at_once = Fixed(Layout([Interval(), Interval([0, 1], hap_on=False)]))
+        scenario = small(changes, channel=channel, protocol=at_once, optimizer=optimizer, frames=1)
+        return wpcnsim.run(scenario).sum_rate
+
+    assert sum_rate(1.0) == pytest.approx(sum_rate(0.5), rel=1e-3)  # the first sends alone
+
+
+@both
+def test_one_bit_phases_reach_the_best_of_all_patterns(optimizer):
+    scenario = wpcnsim.load_scenario(FAULTS / "one_bit/scenario.toml").replace(optimizer=optimizer)
+    assert wpcnsim.run(scenario).sum_rate == pytest.approx(1.2691, rel=1e-3)
+
+
+@pytest.mark.parametrize("entry", HARD, ids=lambda e: f"{e['family']}-{e['keys']['protocol.kind']}")
+def test_hard_families_come_close_to_the_best_known(entry):
+    result = wpcnsim.run(wpcnsim.Scenario(optimizer="joint").replace(entry["keys"]))
+    outages = result["outage"].values.sum(1)
+    share = (sum_rates(result) / entry["sum_rate"])[outages == entry["outages"]].clip(max=1)
+    assert (outages <= entry["outages"]).all()
+    assert share.mean() >= 0.985
+    assert share.min() >= 0.93
+
+
+@pytest.mark.parametrize(("optimizer", "devices", "seeds"), [("joint", 8, 4), ("ao", 4, 1)])
+def test_more_effort_is_never_worse_and_sometimes_better(optimizer, devices, seeds):
+    gains = []
+    for seed in range(seeds):
+        changes = HARD[0]["keys"] | {"seed": seed, "devices.count": devices}
+        scenario = wpcnsim.Scenario(optimizer=optimizer).replace(changes)
+        problem = first_problem(scenario)
+        found = [standing_of(problem, replace(scenario.optimizer, effort=n)) for n in (1, 2, 3)]
+        assert found == sorted(found)
+        gains.append(found[-1] > found[0])
+    assert any(gains)
