@@ -8,7 +8,7 @@ from wpcnsim.base.errors import InputError
 from wpcnsim.base.version import VERSION
 
 PLOTS = ("batteries", "schedule", "budget", "rates", "layout", "convergence")
-BENCHMARKS = ("optimizers", "published", "throughput", "length", "sizes", "sweeps")
+BENCHMARKS = ("quality", "optimizers", "published", "throughput", "length", "sizes", "sweeps")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -60,7 +60,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_scenario(channels)
     channels.add_argument("--out", type=Path, required=True, metavar="FILE", help=".npz or .mat")
 
-    benchmark = command("benchmark", "Measure speed and memory. Run nothing beside it.")
+    benchmark = command("benchmark", "Measure quality, speed or memory. Run nothing beside it.")
     benchmark.add_argument("name", choices=BENCHMARKS)
     _add_scenario(benchmark)
     return parser

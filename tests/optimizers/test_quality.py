@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from support import command
+
+from wpcnsim.benchmarks.quality.families import FAMILIES
+from wpcnsim.benchmarks.quality.formulas import best_rate
+from wpcnsim.benchmarks.quality.scoring import scores
+
+# Where the problem is not convex, a frame may fall this low. All others must reach 99.9%.
+LEAST = {
+    "thresholds": 0.97,
+    "self-interference": 0.97,
+    "1-bit phases": 0.97,
+    "2-bit phases": 0.97,
+    "bits and antennas": 0.97,
+    "groups": 0.97,
+}
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize(
+    ("optimizer", "cases"),
+    [
+        ("joint", range(10)),
+        ("ao", range(1)),
+        pytest.param("joint", range(10, 40), marks=pytest.mark.slow),
+    ],
+    ids=["joint", "ao", "joint-more"],
+)
+def test_each_family_reaches_its_independent_answer(optimizer, cases, family):
+    share, extra_outages = np.transpose(scores(family, optimizer, 0, cases))
+    assert not extra_outages.any()
+    assert share.min() >= LEAST.get(family, 0.999)
+    assert share.mean() >= 0.995
+    assert share.max() <= 1.001, "the answer is no optimum"
+
+
+@pytest.mark.parametrize("family", ["textbook", "1-bit phases", "minimum rates"])
+def test_the_scores_tell_a_poor_optimiser(family):
+    assert min(score.share for score in scores(family, "equal", 0, range(3))) < 0.95
+
+
+@pytest.mark.parametrize(("snr_db", "rate"), [([10], 1.764902), ([22, 10], 4.378224)])
+def test_the_closed_form_gives_ju_and_zhangs_values(snr_db, rate):
+    assert best_rate(10 ** (np.array(snr_db) / 10)) == pytest.approx(rate, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_the_command_prints_a_line_for_each_family():
+    done = command("benchmark", "quality", "--set", "frames=1", "--set", "optimizer.kind=joint")
+    assert [line[2:20].strip() for line in done.stdout.splitlines()[1:]] == [*FAMILIES, "all"]

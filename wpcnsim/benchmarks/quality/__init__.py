@@ -1,0 +1,1 @@
+"""The optimisers against answers that owe nothing to their search."""

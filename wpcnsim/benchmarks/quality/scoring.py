@@ -1,0 +1,67 @@
+"""Playing each family's frames, and scoring what they deliver."""
+
+import warnings
+import zlib
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from wpcnsim.base.errors import SimulationWarning
+from wpcnsim.benchmarks.quality.families import FAMILIES
+from wpcnsim.network.simulation import Simulation
+from wpcnsim.optimizers.joint.optimizer import JointOptimizer
+from wpcnsim.planning.optimizer import Optimizer
+from wpcnsim.scenario.kinds import kind_of
+from wpcnsim.scenario.scenario import Scenario
+
+_JOINT_CASES = 10  # for each case of a slower optimiser
+
+
+class Score(NamedTuple):
+    share: float  # of the optimum's weighted sum rate
+    extra_outages: int
+
+
+def case_of(family: str, seed: int, case: int) -> Scenario:
+    random = np.random.default_rng([seed, case, zlib.crc32(family.encode())])
+    return Scenario(seed=seed, replication=case).replace(FAMILIES[family].draw(random))
+
+
+def scores(family: str, optimizer: Optimizer | str, seed: int, cases: Iterable[int]) -> list[Score]:
+    """One for each frame, from the rates that the network delivers."""
+    found = []
+    for case in cases:
+        simulation = Simulation(case_of(family, seed, case).replace(optimizer=optimizer))
+        while not simulation.finished:
+            simulation.step()
+            result, answer = simulation.result(), FAMILIES[family].answer(simulation.problem)
+            objective = float(simulation.problem.weight @ result["rate"].values[-1])
+            outages = int(result["outage"].values[-1].sum())
+            share = (objective + 1e-30) / (answer.objective + 1e-30)
+            found.append(Score(share, outages - answer.outages))
+    return found
+
+
+def quality(scenario: Scenario) -> Iterator[str]:
+    """Of the scenario, only the optimiser, the seed and the number of frames count."""
+    own = scenario.optimizer
+    runs = [(own if isinstance(own, JointOptimizer) else JointOptimizer(), _JOINT_CASES)]
+    runs += [] if isinstance(own, JointOptimizer) else [(own, 1)]
+    for optimizer, factor in runs:
+        name = kind_of("optimizer", type(optimizer))
+        yield f"{name}: frames, mean and least share of the optimum, extra outages"
+        everything: list[Score] = []
+        for family in FAMILIES:
+            with warnings.catch_warnings(action="ignore", category=SimulationWarning):
+                found = scores(family, optimizer, scenario.seed, range(factor * scenario.frames))
+            everything += found
+            yield _line(family, found)
+        yield _line("all", everything)
+
+
+def _line(title: str, found: list[Score]) -> str:
+    """A share counts only where the outages are as few as the optimum's, and at most as 100%."""
+    shares = [min(score.share, 1.0) for score in found if score.extra_outages == 0] or [np.nan]
+    extra = sum(max(score.extra_outages, 0) for score in found)
+    return f"  {title:<18}{len(found):>6}{np.mean(shares):>10.3%}{min(shares):>10.3%}{extra:>4}"
