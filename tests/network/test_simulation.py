@@ -90,6 +90,42 @@ def test_failed_elements_are_planned_for_and_equal_no_ris():
     assert not np.allclose(rate[0], without[0])
 
 
+def test_repaired_elements_reflect_again():
+    def fail_for_a_frame(simulation):
+        yield simulation.frame_start(1)
+        simulation.ris.fail(range(4))
+        yield simulation.frame_start(2)
+        simulation.ris.repair(range(4))
+
+    simulation = wpcnsim.Simulation(small(STATIC, frames=3))
+    simulation.add_process(fail_for_a_frame(simulation))
+    rate = simulation.run()["rate"]
+    np.testing.assert_allclose(rate[2], rate[0])
+    assert not np.allclose(rate[1], rate[0])
+
+
+@pytest.mark.parametrize(("time_s", "harvest_share", "rate_share"), [(0.1, 0.2, 0), (0.8, 1, 0.6)])
+def test_a_surface_that_fails_within_an_interval_counts_until_then(
+    time_s, harvest_share, rate_share
+):
+    def fail(simulation):
+        yield simulation.env.timeout(time_s)
+        simulation.ris.fail(range(4))
+
+    channel = Given(
+        dict.fromkeys(("hap_to_ris", "ris_to_device", "device_to_ris", "ris_to_hap"), 0.03)
+    )
+    scenario = small(
+        {"devices.count": 1}, channel=channel, protocol="harvest_then_transmit", frames=1
+    )
+    simulation, sound = wpcnsim.Simulation(scenario), wpcnsim.run(scenario)
+    simulation.add_process(fail(simulation))
+    result = simulation.run()
+    assert sound.sum_rate > 0
+    assert result.sum_rate == pytest.approx(rate_share * sound.sum_rate)
+    np.testing.assert_allclose(result["harvested_hap_j"], harvest_share * sound["harvested_hap_j"])
+
+
 def test_a_watcher_sees_the_levels_that_are_recorded():
     def watch(simulation):
         while True:

@@ -3,6 +3,7 @@ import pytest
 from support import all_channels, small
 
 import wpcnsim
+from wpcnsim.scenario.draws import draws
 
 PLACED = {"devices.positions_m": [[10, 0], [10, 0.1], [4, 3]]}
 
@@ -86,3 +87,15 @@ def test_the_scheduler_plans_on_an_estimate_with_the_given_error():
     assert abs(np.mean(error * np.conj(estimate))) / power < 0.02
     result = simulation.result()
     assert not np.allclose(result["rate"], result["planned_rate"], rtol=0.01)
+
+
+@pytest.mark.parametrize("factor_db", [3, 40])
+def test_a_rician_estimate_keeps_the_line_of_sight_and_shrinks_the_scatter(factor_db):
+    channel = {"kind": "rician", "hap_ris_factor_db": factor_db, "estimation_error": 0.3}
+    frames = list(draws(small(channel=channel, frames=1000)))
+    truth = np.array([frame.channels.hap_to_ris for frame in frames])
+    estimate = np.array([frame.estimate.hap_to_ris for frame in frames])
+    mean, scatter = truth.mean(0), truth.var(0).mean()
+    assert np.mean(estimate.mean(0) / mean) == pytest.approx(1, abs=0.01)
+    assert np.mean(abs(truth - estimate) ** 2) / scatter == pytest.approx(0.3, rel=0.05)
+    assert abs(np.mean((truth - estimate) * np.conj(estimate - mean))) / scatter < 0.02

@@ -94,6 +94,17 @@ def test_the_check_finds_overspending_and_failure():
         wpcnsim.check_optimizer(Spoilt("uplink_power_w", fail))
 
 
+@pytest.mark.parametrize("share", [1.0, 0.01])
+def test_the_check_finds_a_needless_draw_on_the_reserve(share):
+    class Spendthrift(wpcnsim.Equal):
+        def solve(self, problem):
+            allowance_j = problem.allowance_j + share * problem.reserve_j
+            return super().solve(replace(problem, allowance_j=allowance_j))
+
+    with pytest.raises(RuleError, match=r"Spendthrift.solve: device \d draws .* from its reserve"):
+        wpcnsim.check_optimizer(Spendthrift())
+
+
 def test_a_misspelt_optional_method_is_reported_and_a_helper_is_not():
     with pytest.warns(wpcnsim.SimulationWarning, match="Misspelt.weights; did you mean weight"):
         type("Misspelt", (wpcnsim.Policy,), {"weights": lambda self, context: 2.0})

@@ -1,6 +1,7 @@
 """Checking a protocol or an optimiser against the rules, from a user's own tests."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,14 +9,18 @@ import numpy as np
 from wpcnsim.base.errors import RuleError, SimulationWarning, SolverFailure
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.planning.context import FrameContext
-from wpcnsim.planning.forecast import forecast
+from wpcnsim.planning.forecast import falls_short, forecast
 from wpcnsim.planning.layout import Interval, Layout
 from wpcnsim.planning.optimizer import Optimizer
+from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.policies import Saving
+from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.protocol import Protocol
 from wpcnsim.planning.rules import TOLERANCE
 from wpcnsim.scenario.scenario import Scenario
 
 _SPLITS = 10
+_NEEDLESS_SHARE = 0.02  # of a device's energy: it must not keep its minimum rate with so much less
 _SMALL = {"frames": 3, "hap.tx_antennas": 3, "hap.rx_antennas": 2, "ris.elements": 4}
 
 
@@ -59,6 +64,7 @@ def check_protocol(protocol: Protocol, scenario: Scenario | None = None) -> None
 def check_optimizer(optimizer: Optimizer, scenario: Scenario | None = None) -> None:
     """Raise a `RuleError` if a plan breaks a rule or a device's budget, or `SolverFailure`.
 
+    A reserve is part of the budget only as far as its device's minimum rate needs it.
     It plans `scenario`, or else small networks with every kind of layout, feasible and not.
     """
     small = Scenario().replace({**_SMALL, "frames": 1, "devices.count": 3})
@@ -68,6 +74,7 @@ def check_optimizer(optimizer: Optimizer, scenario: Scenario | None = None) -> N
         small.replace({"ris.elements": 0}, protocol="harvest_then_transmit"),
         small.replace(protocol=_EveryFeature()),
         small.replace({"devices.min_rate": 50.0}),
+        small.replace({"devices.min_rate": [0.0, 0.25, 50.0]}, policy=Saving(draw_j=1e-3)),
     )
     name = type(optimizer).__name__
     for case in defaults if scenario is None else [scenario]:
@@ -78,12 +85,26 @@ def check_optimizer(optimizer: Optimizer, scenario: Scenario | None = None) -> N
                 simulation.step()
             if simulation._latest().status == "fallback":
                 raise SolverFailure(next(str(w.message) for w in raised if name in str(w.message)))
-            problem, plan = simulation.problem, simulation.plan
-            spending = replace(problem, allowance_j=problem.allowance_j + problem.reserve_j)
-            outlook = forecast(spending, plan)
-            slack_j = TOLERANCE * (outlook.stored_j + outlook.radiated_j)
-            for device in np.flatnonzero((outlook.spare_j < -slack_j) & ~plan.asleep):
-                raise RuleError(
-                    f"{name}.solve: device {device} spends {-outlook.spare_j[device]:.3g} J over "
-                    "its budget; lower its power, or have it sleep"
-                )
+            for fault in _overspending(simulation.problem, simulation.plan):
+                raise RuleError(f"{name}.solve: {fault}")
+
+
+def _overspending(problem: FrameProblem, plan: Plan) -> Iterator[str]:
+    outlook = forecast(problem, plan)
+    handled_j, drawn_j = outlook.stored_j + outlook.radiated_j, -outlook.surplus_j
+    over_j = np.maximum(drawn_j - problem.reserve_j, -outlook.headroom_j)
+    for device in np.flatnonzero((over_j > TOLERANCE * handled_j) & ~plan.asleep):
+        yield (
+            f"device {device} spends {over_j[device]:.3g} J over its budget; lower its power, or "
+            "have it sleep"
+        )
+    missing = falls_short(outlook.rate, problem.min_rate) | (problem.min_rate == 0)
+    for device in np.flatnonzero((drawn_j > TOLERANCE * handled_j) & ~plan.asleep):
+        power_w, cut_j = plan.uplink_power_w.copy(), _NEEDLESS_SHARE * handled_j[device]
+        power_w[:, device] *= max(1 - cut_j / (outlook.radiated_j[device] + 1e-100), 0.0)
+        thrifty = forecast(problem, replace(plan, uplink_power_w=power_w))
+        if missing[device] or thrifty.rate[device] >= problem.min_rate[device]:
+            yield (
+                f"device {device} draws {drawn_j[device]:.3g} J from its reserve, which is only "
+                "for keeping its minimum rate, and only as far as that needs"
+            )

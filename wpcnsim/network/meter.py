@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from wpcnsim.base.arrays import Floats
 from wpcnsim.network.air import Air, Period, Schedule, steady_parts
 from wpcnsim.network.device import Device
 from wpcnsim.network.hap import Hap
@@ -28,9 +29,15 @@ class Meter:
     """Hands the recorder one frame's values, by the names of the result's variables."""
 
     def __init__(
-        self, recorder: Recorder, air: Air, hap: Hap, ris: Ris, devices: Sequence[Device]
+        self,
+        recorder: Recorder,
+        min_rate: Floats,
+        air: Air,
+        hap: Hap,
+        ris: Ris,
+        devices: Sequence[Device],
     ) -> None:
-        self._recorder, self._air = recorder, air
+        self._recorder, self._min_rate, self._air = recorder, min_rate, air
         self._hap, self._ris, self._devices = hap, ris, devices
 
     def __call__(self, schedule: Schedule, decision: Decision, draw: Draw) -> None:
@@ -38,7 +45,8 @@ class Meter:
         rate = self._hap._bits_per_hz / problem.frame_s
         values = {
             "rate": rate,
-            "outage": falls_short(rate, problem.min_rate),
+            "outage": falls_short(rate, self._min_rate),
+            "planned_outage": falls_short(decision.planned_rate, self._min_rate),
             "hap_radiated_j": self._hap._radiated_j,
             "created_power": self._air.created_power,
             "duration_s": [period.duration_s for period in periods],
@@ -76,7 +84,6 @@ def _planning(decision: Decision) -> dict[str, Any]:
     return {
         "status": decision.status,
         "planned_rate": decision.planned_rate,
-        "planned_outage": falls_short(decision.planned_rate, decision.problem.min_rate),
         "asleep": solution.plan.asleep,
         "solve_s": decision.solve_s,
         "reused": decision.reused,

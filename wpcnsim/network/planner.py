@@ -62,9 +62,10 @@ class Planner:
         self._scenario, self._charging_w = scenario, charging_w
         settings, count = scenario.devices, scenario.sizes.devices
         self.min_rate = per_device(settings.min_rate, count)
+        self._aimed_rate = read_only(self.min_rate * (1 + per_device(settings.rate_margin, count)))
         self._weight = per_device(settings.weight, count)
         self._active_w = per_device_w(settings.active_power_dbm, count)
-        self._failures = 0
+        self._failures, self._warned_of_no_harvest = 0, False
 
     def decide(self, context: FrameContext, max_power_w: float, leakage_w: Floats) -> Decision:
         """Plan a frame. The last plan is kept if its problem has not changed."""
@@ -98,7 +99,7 @@ class Planner:
             phase_bits=scenario.ris.phase_bits,
             recycling=scenario.harvester.recycling,
             charging_w=self._charging_w,
-            min_rate=self.min_rate,
+            min_rate=self._aimed_rate,
             weight=self._weight * terms["weight"],
             active_w=self._active_w,
             passive_w=context.circuit_w,
@@ -116,8 +117,23 @@ class Planner:
             fallback = Solution(Equal().solve(problem), stop=Stop.FAILED, failed_solves=1)
             return Decision(problem, fallback, forecast(problem, fallback.plan).rate, "fallback")
         rate = forecast(problem, solution.plan).rate
+        if not rate.any():
+            self._warn_of_no_harvest(problem, frame)
         status = "relaxed" if falls_short(rate, problem.min_rate).any() else "ok"
         return Decision(problem, solution, rate, status)
+
+    def _warn_of_no_harvest(self, problem: FrameProblem, frame: int) -> None:
+        layouts = (each.sending(problem.sizes.devices).all(0) for each in problem.layouts)
+        starved = np.all(list(layouts), axis=0) & (problem.allowance_j + problem.reserve_j <= 0)
+        if starved.any() and not self._warned_of_no_harvest:
+            self._warned_of_no_harvest = True
+            warnings.warn(
+                f"frame {frame}: device {np.argmax(starved)} never harvests, since "
+                f"{type(self.protocol).__name__} has it send in every interval, so it has nothing "
+                "to send with; protocol.kind = harvest_then_transmit charges it first",
+                SimulationWarning,
+                stacklevel=1,
+            )
 
     def _report(self, failure: SolverFailure, frame: int) -> None:
         self._failures += 1

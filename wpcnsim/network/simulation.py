@@ -56,7 +56,7 @@ class Simulation:
             on_j=[device._store.on_j for device in self.devices],
         )
         nodes = (air, self.hap, self.ris, self.devices)
-        meter = Meter(self._recorder, *nodes)
+        meter = Meter(self._recorder, self._planner.min_rate, *nodes)
         self._scheduler = Scheduler(scenario, *nodes, self._planner, meter)
         self._broken = False
         with calling(self._planner.optimizer, "prepare"):  # last, since it may compile for long

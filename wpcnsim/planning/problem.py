@@ -52,7 +52,7 @@ class FrameProblem:
     phase_bits: int  # 0 for continuous phases
     recycling: bool
     charging_w: ChargingCurves
-    min_rate: Floats  # bit/s/Hz over the frame
+    min_rate: Floats  # bit/s/Hz over the frame, with the scenario's margin
     weight: Floats
     active_w: Floats  # the circuit, while sending
     passive_w: Floats  # the circuit, while harvesting

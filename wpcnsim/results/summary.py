@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from wpcnsim.base.units import readable, readable_unit
+from wpcnsim.results.causes import explanations
 from wpcnsim.results.metrics import device_table, totals
 from wpcnsim.results.variables import RATE, STATUSES
 
@@ -81,4 +82,4 @@ def _notes(dataset: xr.Dataset) -> list[str]:
         )
     if created := int(dataset["created_power"].sum()):
         notes.append(f"WARNING: channels delivered more power than was sent in {created:,} frames")
-    return notes
+    return notes + explanations(dataset)

@@ -45,7 +45,7 @@ RECORDED = {
     "status": Variable(
         _FRAME,
         "1",
-        "ok; relaxed (a minimum rate was given up); fallback (the solver failed).",
+        "ok; relaxed (a minimum rate or its margin was given up); fallback (the solver failed).",
         "U8",
     ),
     "solve_s": Variable(_FRAME, "s", "The scheduler's wall time."),

@@ -91,6 +91,9 @@ class DeviceSettings(Parameterized):
     min_rate: Annotated[
         PerDevice, Field(ge=0, le=1e3), "The least rate over a frame, in bit/s/Hz."
     ] = 0.25
+    rate_margin: Annotated[
+        PerDevice, Field(ge=0, le=1e3), "The share by which plans exceed its minimum rate."
+    ] = 0.0
     weight: Annotated[PerDevice, NOT_NEGATIVE, "A factor on its rate in the objective."] = 1.0
     active_power_dbm: Annotated[PerDevice, POWER_DBM, "Its circuit while it sends."] = -25.0
     passive_power_dbm: Annotated[PerDevice, POWER_DBM, "Its circuit while it harvests."] = -25.0
