@@ -29,6 +29,7 @@ _SKETCH_TOLERANCE, _FINISH_TOLERANCE = 1e-5, 1e-7  # the solver's
 _SKETCH_ITERATIONS = 6
 _SKETCH_GAIN = 4e-3  # of merit; a sketch ends when an iteration gains less
 _FIRST_HOPE = 0.15  # the merit that a sketch may yet gain after its first solve
+_CROWDED_HOPE = 0.45  # more, where the first solve's fixed combiners meet strong interference
 _CAUTION_STEP, _MOST_CAUTION = 4.0, 30.0  # caution grows after a step that overshot
 _NEARLY_FEASIBLE = 0.01
 
@@ -84,6 +85,8 @@ class Alternation(Method[Iterate]):
         attempt = self._resources(service, plan, first, _SKETCH_TOLERANCE)
         attempt, caution = attempt or self._judged(service, plan, None), 0.0
         hope = self._first_hope + SHORTFALL_PRICE * attempt.strain.sum()
+        if plan.sending.sum(1).max() >= max(self.problem.sizes.rx_antennas, 2):
+            hope += _CROWDED_HOPE
         for iteration in range(1, _SKETCH_ITERATIONS):
             if attempt.merit + hope < give_up_below:
                 break

@@ -84,7 +84,8 @@ class Climb(Generic[State]):
             self._refine(node)
             yield None
             yield from near.changed(node.attempt, reach)
-        yield from near.swapped(node.attempt)
+        if reach.wide or self._behind(node) < reach.window / 2 or not node.plausible:
+            yield from near.swapped(node.attempt)
         if new and node is self._ranked[0]:
             yield from near.restarted(node.attempt, reach)
         if reach.wide:

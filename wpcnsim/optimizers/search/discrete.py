@@ -145,6 +145,8 @@ class _Interval:
         strength_w, direction = np.linalg.eigh(covariance_w)
         strong = strength_w > _FAINT_BEAM * strength_w[-1]
         beams = direction[:, strong] * np.sqrt(strength_w[strong])
+        if (~self._sending & ~plan.asleep).sum() == 1:  # its beam will follow its channel
+            beams = direction * np.sqrt(strength_w.sum().clip(0))
         sent = channels.device_to_ris[:, self._sending] * amplitude
         peers = channels.device_to_device[:, self._sending] * amplitude
         self._to_devices = np.hstack([channels.hap_to_device @ beams, peers * problem.recycling])

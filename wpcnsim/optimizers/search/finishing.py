@@ -21,7 +21,7 @@ _UNSETTLED_GAIN, _NOTABLE_GAIN = 1e-3, 2e-3  # of merit
 _PHASE_ROUNDS = 4
 _FIRST_STIFFNESS, _MOST_STIFFNESS = 4.0, 40.0
 _LUCKY_ROUNDING = 0.7  # of the least that rounding has cost so far
-_FEW_ELEMENTS, _ROTATIONS = 16, 3  # so few elements leave poor optima, so several starts are made
+_FEW_ELEMENTS, _ROTATIONS = 16, 8  # so few elements leave poor optima, so several starts are made
 
 
 class Finisher(Generic[State]):
@@ -84,10 +84,11 @@ class Finisher(Generic[State]):
     def _discrete(self, relaxed: Attempt[State]) -> Attempt[State]:
         """Search the phases with the rest held, solve the rest again, and repeat."""
         method, stiffness = self._method, _FIRST_STIFFNESS
-        near = method.towards(
-            relaxed, self._turned(relaxed, stiffness), self._neighbours.phase_bits
-        )
+        turned = self._turned(relaxed, stiffness)
+        near = method.towards(relaxed, turned, self._neighbours.phase_bits)
         best = method.finish(near, self._turned(near, stiffness))
+        if near is not relaxed and method.problem.sizes.elements <= _FEW_ELEMENTS:
+            best = max(best, method.finish(relaxed, turned), key=lambda each: each.rank)
         for _ in range(_PHASE_ROUNDS):
             turned = self._turned(best, stiffness)
             if np.allclose(turned.ris_phase_rad, method.plan_of(best).ris_phase_rad):

@@ -16,6 +16,7 @@ QUIET = 1e-6  # of the HAP's power: enough to keep the beam's direction
 STRONG_INTERFERENCE = 4.0  # over the thermal noise
 _SHORT = 2e-3  # of the frame
 _NOTABLE_INTERFERENCE = 0.1  # over the thermal noise
+_SLACK_IF_QUIET = 0.3  # prices tell little of which interval had best be the quiet one
 _HOLDING_BACK = 0.1  # of a device's energy, unspent
 _YIELDING = 0.03  # of its power, for a sender that makes way for another
 
@@ -67,6 +68,7 @@ class Pricing:
         is_loud = loud(problem, hap_power_w(now_w))
         flipped_w = QUIET * now_w
         if not is_loud[duplex].all():
+            slack = max(slack, _SLACK_IF_QUIET)
             flipped_w[~is_loud] = self.loud_beams_w(plan)[~is_loud]
         flipped = replace(plan, hap_covariance_w=flipped_w)
         worths = self.worth_of(self.filled(flipped, _SHORT))
