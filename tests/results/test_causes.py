@@ -65,7 +65,7 @@ def test_a_lost_margin_is_a_relaxed_frame_but_no_outage():
 def test_outages_from_empty_stores_are_explained():
     result = wpcnsim.run(small({"battery.initial_j": 0}, optimizer="joint"))
     assert (result["status"] == "ok").all()
-    assert "store was empty at its turn" in result.summary()
+    assert "store could not pay at its turn" in result.summary()
 
 
 def test_sleep_by_choice_is_reported_and_any_minimum_prevents_it():

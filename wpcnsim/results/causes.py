@@ -9,6 +9,14 @@ import xarray as xr
 
 _NOTHING = 5e-4  # a sum rate that the summary prints as zero
 _FADING_KINDS = ("rayleigh", "rician")
+_MISJUDGED = (
+    "plans are made on estimated channels (channel.estimation_error); devices.rate_margin leaves "
+    "room for the error"
+)
+_UNPAID = (
+    "a device was off, its store could not pay at its turn (see battery.initial_j), or the network "
+    "changed within the frame"
+)
 
 
 def explanations(dataset: xr.Dataset) -> list[str]:
@@ -35,7 +43,8 @@ def _why_nothing(values: dict[str, Any], keys: dict[str, Any]) -> str:
     if values["planned_rate"].sum(1).mean() >= _NOTHING:
         if off == len(values["min_rate"]):
             return "the devices are off; see battery.initial_j and the store's thresholds"
-        return f"the plans promised more, but {_why_less_than_planned(keys)}"
+        misjudged = _is_estimated(keys) and values["radiated_j"].any()
+        return f"the plans promised more, but {_MISJUDGED if misjudged else _UNPAID}"
     if keys.get("hap", {}).get("max_power_dbm") == -np.inf:
         return "the HAP is off, by hap.max_power_dbm"
     if not harvested:
@@ -51,30 +60,16 @@ def _why_nothing(values: dict[str, Any], keys: dict[str, Any]) -> str:
     return "the uplinks are far below the noise; see hap.max_power_dbm and hap.noise_dbm"
 
 
-def _why_less_than_planned(keys: dict[str, Any]) -> str:
-    if keys.get("channel", {}).get("estimation_error"):
-        return (
-            "plans are made on estimated channels (channel.estimation_error); "
-            "devices.rate_margin leaves room for the error"
-        )
-    return (
-        "a store could not pay when its turn came (see battery.initial_j), or a process changed "
-        "the network within the frame"
-    )
+def _is_estimated(keys: dict[str, Any]) -> bool:
+    return bool(keys.get("channel", {}).get("estimation_error"))
 
 
 def _unplanned_outages(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[str]:
     unplanned = values["outage"] & ~values["planned_outage"]
-    if not unplanned.any():
-        return
-    silent = np.count_nonzero(unplanned & (values["radiated_j"] == 0))
-    if silent:
-        yield (
-            f"Outages that no plan foresaw: {silent:,} of a device that was off, or whose store "
-            "was empty at its turn (see battery.initial_j)"
-        )
-    if short := np.count_nonzero(unplanned) - silent:
-        yield f"Outages that no plan foresaw: {short:,} because {_why_less_than_planned(keys)}"
+    misjudged = unplanned & (values["radiated_j"] > 0) & _is_estimated(keys)
+    for outages, cause in ((misjudged, _MISJUDGED), (unplanned & ~misjudged, _UNPAID)):
+        if count := np.count_nonzero(outages):
+            yield f"Unplanned outages: {count:,}, since {cause}"
 
 
 def _chosen_sleep(values: dict[str, Any]) -> Iterator[str]:
