@@ -125,3 +125,13 @@ def test_more_effort_is_never_worse_and_sometimes_better(optimizer, devices, see
         assert found == sorted(found)
         gains.append(found[-1] > found[0])
     assert any(gains)
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_a_device_that_needs_little_is_still_lifted_over_its_threshold(protocol):
+    changes = {"hap": {"tx_antennas": 4, "rx_antennas": 4, "max_power_dbm": 45}}
+    changes |= {"devices": {"count": 2, "weight": [1, 0], "passive_power_dbm": -np.inf}}
+    scenario = wpcnsim.Scenario(frames=20, protocol=protocol, optimizer="joint")
+    result = wpcnsim.run(scenario.replace(changes | {"harvester.sensitivity_dbm": -18}))
+    assert not result["outage"].any()
+    assert (result["stop_reason"] != "direct").all()  # which is the baseline's plan

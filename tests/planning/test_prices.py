@@ -8,6 +8,8 @@ import wpcnsim
 from wpcnsim.optimizers.joint.method import JointMethod
 from wpcnsim.optimizers.search.attempt import Start
 from wpcnsim.optimizers.search.favouring import alignment
+from wpcnsim.optimizers.search.finishing import Finisher
+from wpcnsim.optimizers.search.neighbours import Neighbours
 from wpcnsim.optimizers.search.pricing import Pricing
 from wpcnsim.optimizers.search.revival import Revival
 from wpcnsim.optimizers.search.service import Service
@@ -59,3 +61,21 @@ def test_the_prices_expose_a_collapsed_slot(problem):
     assert gain > 0.01
     assert plan.duration_s[1 + device] > 0.01
     assert plan.uplink_power_w[1 + device, device] > 0
+
+
+def test_a_plan_with_a_collapsed_slot_is_solved_again(problem):
+    best, pricing = solved(problem)
+    awake = np.arange(3) != np.argmax(pricing.outlook.rate)
+    stuck = solved(problem, awake)[0]
+    plan = replace(stuck.solution.plan, asleep=NOBODY)
+    stuck = replace(stuck, service=best.service, solution=replace(stuck.solution, plan=plan))
+
+    class StopsEarly(JointMethod):
+        def finish(self, attempt, held=None):
+            return stuck if attempt.state is stuck.state else super().finish(attempt, held)
+
+    generator = np.random.default_rng(0)
+    finisher = Finisher(Neighbours(StopsEarly(problem, generator), problem, 1, generator))
+    done = finisher.best_of([replace(stuck, solution=None)], 0.01, -np.inf)
+    assert stuck.merit < best.merit - 0.05
+    assert done.merit == pytest.approx(best.merit, abs=1e-3)

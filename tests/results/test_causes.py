@@ -22,7 +22,12 @@ def test_a_lone_device_that_never_harvests_is_told_of_a_protocol_that_works():
     [
         ({"hap.max_power_dbm": -np.inf}, "the HAP is off"),
         ({"harvester.sensitivity_dbm": 10}, "sensitivity"),
-        ({"hap.max_power_dbm": 0}, "do not cover their circuits"),
+        ({"hap.max_power_dbm": 0}, "must exceed its circuits"),
+        ({"devices.active_power_dbm": 90}, "devices.active_power_dbm"),
+        ({"battery.leakage_w": 1e-2}, "its leak"),
+        ({"hap.blackouts_s": [[0, 9]]}, "harvested; the HAP is dark"),
+        ({"channel.estimation_error": 1}, "harvested; the estimates"),
+        ({"channel": Given({})}, "harvested; no power reaches"),
         ({"hap.noise_dbm": 0, "devices.min_rate": 0}, "far below the noise"),
         (
             {"battery": {"kind": "supercapacitor", "initial_v": 0, "off_v": 1, "on_v": 2}},
@@ -56,8 +61,11 @@ def test_outages_from_estimates_are_explained_and_a_margin_buys_them_back():
     assert planned.min() == pytest.approx(0.35, rel=1e-3)
 
 
-def test_a_lost_margin_is_a_relaxed_frame_but_no_outage():
-    result = wpcnsim.run(small({"devices.rate_margin": [0, 0, 100]}))
+@pytest.mark.parametrize("optimizer", ["equal", "joint"])
+def test_a_lost_margin_is_a_relaxed_frame_but_no_outage(optimizer):
+    changes = {"devices.rate_margin": [0, 0, 100], "channel.correlation": 1}
+    result = wpcnsim.run(small(changes, optimizer=optimizer))
+    assert result["reused"][1]
     assert (result["status"] == "relaxed").all()
     assert not (result["outage"] | result["planned_outage"]).any()
 

@@ -72,13 +72,13 @@ class Planner:
         started_s = time.perf_counter()
         problem, last = self._problem(context, max_power_w, leakage_w), self.last
         if last is None or last.status == "fallback" or not _still_offered(problem, last):
-            decision = self._solve(problem, context.frame)
-        elif same_problem(last.problem, problem):
+            decision = self._solve_with_margin(problem, context.frame)
+        elif same_problem(replace(last.problem, min_rate=self._aimed_rate), problem):
             decision = replace(last, reused=True)
         else:
             if similarity(last.problem.channels, problem.channels) >= _SIMILAR_CHANNELS:
                 problem = replace(problem, previous_plan=last.solution.plan)
-            decision = self._solve(problem, context.frame)
+            decision = self._solve_with_margin(problem, context.frame)
         self.last = replace(decision, solve_s=time.perf_counter() - started_s)
         return self.last
 
@@ -108,6 +108,21 @@ class Planner:
             reserve_j=terms["reserve_j"],
             storable_j=context.capacity_j - context.off_j,
         )
+
+    def _solve_with_margin(self, problem: FrameProblem, frame: int) -> Decision:
+        """A margin that would cost a device its minimum rate is halved, or else given up."""
+
+        def outages(decision: Decision) -> int:
+            return int(falls_short(decision.planned_rate, self.min_rate).sum())
+
+        decisions, margin = [self._solve(problem, frame)], self._aimed_rate - self.min_rate
+        for share in (0.5, 0.0) if margin.any() else ():
+            if decisions[-1].status != "fallback" and outages(decisions[-1]):
+                lower = replace(problem, min_rate=self.min_rate + share * margin)
+                decisions.append(self._solve(lower, frame))
+        best = min(decisions, key=outages)
+        lost_margin = best.status == "ok" and best is not decisions[0]
+        return replace(best, status="relaxed") if lost_margin else best
 
     def _solve(self, problem: FrameProblem, frame: int) -> Decision:
         try:

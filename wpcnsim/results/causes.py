@@ -48,16 +48,33 @@ def _why_nothing(values: dict[str, Any], keys: dict[str, Any]) -> str:
     if keys.get("hap", {}).get("max_power_dbm") == -np.inf:
         return "the HAP is off, by hap.max_power_dbm"
     if not harvested:
+        return f"no device harvested; {', or '.join(_bars_to_harvest(values, keys))}"
+    if not values["radiated_j"].any():
         return (
-            "no device harvested. One harvests only while it does not send, and only above its "
-            "harvester's sensitivity; protocol.kind = harvest_then_transmit charges all first"
+            "no device had energy to send with. Its harvest (hap.max_power_dbm) must exceed its "
+            "circuits (devices.active_power_dbm, devices.passive_power_dbm) and its leak, and its "
+            "store must hold the energy for its turn"
         )
-    if values["asleep"].all():
-        return (
-            "the devices slept, since their harvests do not cover their circuits; raise "
-            "hap.max_power_dbm, or lower devices.passive_power_dbm"
-        )
-    return "the uplinks are far below the noise; see hap.max_power_dbm and hap.noise_dbm"
+    return (
+        "what the devices could send is far below the noise; see hap.max_power_dbm, hap.noise_dbm "
+        "and devices.active_power_dbm"
+    )
+
+
+def _bars_to_harvest(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[str]:
+    """Those that the scenario allows."""
+    harvester = keys.get("harvester", {})
+    if keys.get("hap", {}).get("blackouts_s") and not values["hap_radiated_j"].any():
+        yield "the HAP is dark, by hap.blackouts_s"
+    if _is_estimated(keys):
+        yield "the estimates tell too little (channel.estimation_error)"
+    if harvester.get("sensitivity_dbm") != -np.inf:
+        yield "what arrives is under the harvester's sensitivity"
+    built_in = ("user_switching", "group_switching")
+    protocol, lone = keys.get("protocol", {}).get("kind"), len(values["min_rate"]) == 1
+    if protocol != "harvest_then_transmit" and (lone or protocol not in built_in):
+        yield "each sends throughout (protocol.kind = harvest_then_transmit charges first)"
+    yield "no power reaches them"
 
 
 def _is_estimated(keys: dict[str, Any]) -> bool:

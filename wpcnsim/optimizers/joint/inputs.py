@@ -50,6 +50,16 @@ def network_of(problem: FrameProblem) -> Network:
     )
 
 
+def shaded(network: Network, share: Floats) -> Network:
+    """With each device receiving only this share of the power that reaches it."""
+    amplitude = np.sqrt(share)[:, None]
+    return network._replace(
+        hap_to_device=amplitude * network.hap_to_device,
+        ris_to_device=amplitude * network.ris_to_device,
+        device_to_device=amplitude * network.device_to_device,
+    )
+
+
 def service_terms(method: Method[Any], service: Service) -> tuple[Any, ...]:
     """The fields of a `Task` that follow from its service."""
     problem = method.narrowed(service)

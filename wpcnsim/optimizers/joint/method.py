@@ -8,14 +8,15 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.base.errors import SolverFailure
-from wpcnsim.optimizers.joint.inputs import SMOOTHINGS, network_of, service_terms, task_of
+from wpcnsim.optimizers.joint.inputs import SMOOTHINGS, network_of, service_terms, shaded, task_of
 from wpcnsim.optimizers.joint.kernel import entry
-from wpcnsim.optimizers.joint.kernel.data import DRAIN, RATE, SUPPLY
+from wpcnsim.optimizers.joint.kernel.data import DRAIN, RATE, SUPPLY, Network
 from wpcnsim.optimizers.joint.kernel.descent import Outcome, Rules
 from wpcnsim.optimizers.joint.points import Point, plan_of, set_at_random, set_to_plan
 from wpcnsim.optimizers.joint.repair import repair
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start
 from wpcnsim.optimizers.search.service import Service
+from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.optimizer import Solution, Stop
 from wpcnsim.planning.plan import Plan
@@ -57,7 +58,8 @@ _CORRECT = _REFINE._replace(
 _ADAPT = _CORRECT._replace(rounds=2, steps=15, cost_tolerance=1e-4, leash=math.inf)
 _ROUNDED_SHARES = (0.5, 0.75, 0.9)  # of the elements, stage by stage
 _REPAIRABLE, _SKETCH_FEASIBLE, _DOUBTFUL = 0.03, 0.05, (0.1, 0.7)  # of violation
-_CORRECTIONS = 3
+_CORRECTIONS, _MENDABLE = 4, 0.06
+_SMOOTHING_ERROR, _THRESHOLD_MARGIN = 0.03, 0.01  # of the harvest, and of the received power
 _NO_NOISE = np.zeros(0)
 
 
@@ -92,7 +94,7 @@ class JointMethod(Method[Iterate]):
             cap=cap, give_up_below=give_up_below, held_rounds=int(plan is not None)
         )
         noise = self._generator.standard_normal(len(point.values))
-        outcome = self._descend(point, rules, fresh, noise)
+        outcome = self._descend(self._network, point, rules, fresh, noise)
         attempt = self._attempt(layout, service, point, outcome, converged=False)
         doubtful = _DOUBTFUL[0] < attempt.violation < _DOUBTFUL[1] and not service.seeking
         if doubtful and attempt.merit > give_up_below:
@@ -119,22 +121,28 @@ class JointMethod(Method[Iterate]):
             point.task = point.task._replace(held_phases=np.ones(point.phase_rad.size, bool))
             outcome = self._continue(point, _REFINE)
         last, task = self._attempt(layout, service, point, outcome, converged=True), point.task
-        for _ in range(_CORRECTIONS):
-            if not self._attempt(layout, service, point, outcome, converged=True).feasible:
+        network = self._network
+        for correction in range(_CORRECTIONS):
+            if self._attempt(layout, service, point, outcome, converged=True).violation > _MENDABLE:
                 break
-            local = repair(self._network, point)
-            plan = plan_of(problem, layout, point, local.fraction, local.hap_w)
-            plan, outlook, kept = self.settle(service, plan)
+            local = repair(network, point)
+            untrimmed = plan_of(problem, layout, point, local.fraction, local.hap_w)
+            plan, outlook, kept = self.settle(service, untrimmed)
             if kept:
                 trace = (*outcome.trace.tolist(), float(problem.weight @ outlook.rate))
                 stop = Stop.CONVERGED if outcome.converged else Stop.ITERATIONS
                 point.task = task
                 merit, solution = self.merit_of(service, outlook), Solution(plan, trace, stop=stop)
-                return replace(last, merit=merit, solution=solution)
+                return replace(last, merit=merit, violation=0.0, feasible=True, solution=solution)
             # The smoothed table promised more than the true curve gives, so plan without that.
-            excess_w = np.maximum(local.totals[SUPPLY] - outlook.stored_j / problem.frame_s, 0.0)
-            point.task = point.task._replace(allowance_w=point.task.allowance_w - 1.5 * excess_w)
-            outcome = self._continue(point, _CORRECT)
+            # Much more means an input just under a threshold, which a margin lifts over it.
+            stored_w = forecast(problem, untrimmed).stored_j / problem.frame_s
+            excess_w = np.maximum(local.totals[SUPPLY] - stored_w, 0.0)
+            under = excess_w > _SMOOTHING_ERROR * local.totals[SUPPLY]
+            network = shaded(network, 1 - under * _THRESHOLD_MARGIN * 2**correction)
+            allowance_w = point.task.allowance_w - 1.5 * excess_w * ~under
+            point.task = point.task._replace(allowance_w=allowance_w)
+            outcome = self._descend(network, point, _CORRECT, task.awake, _NO_NOISE)
         return replace(last, feasible=False)
 
     def towards(self, attempt: Attempt[Iterate], plan: Plan, bits: int) -> Attempt[Iterate]:
@@ -173,14 +181,15 @@ class JointMethod(Method[Iterate]):
         return self._blank(attempt.layout, attempt.service).copy_from(attempt.state.point)
 
     def _continue(self, point: Point, rules: Rules) -> Outcome:
-        return self._descend(point, rules, point.task.awake, _NO_NOISE)
+        return self._descend(self._network, point, rules, point.task.awake, _NO_NOISE)
 
-    def _descend(self, point: Point, rules: Rules, fresh: Bools, noise: Floats) -> Outcome:
+    @staticmethod
+    def _descend(
+        network: Network, point: Point, rules: Rules, fresh: Bools, noise: Floats
+    ) -> Outcome:
         task = point.task
         rules = rules._replace(cost_tolerance=rules.cost_tolerance * task.objective_weight**0.5)
-        return entry.descend(
-            self._network, task, point.values, point.multiplier, fresh, noise, rules
-        )
+        return entry.descend(network, task, point.values, point.multiplier, fresh, noise, rules)
 
     def _attempt(
         self, layout: Layout, service: Service, point: Point, outcome: Outcome, converged: bool

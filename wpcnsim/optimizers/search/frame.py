@@ -11,6 +11,7 @@ from wpcnsim.optimizers.search.attempt import Method, Start, State
 from wpcnsim.optimizers.search.effort import Effort
 from wpcnsim.optimizers.search.neighbours import Neighbours
 from wpcnsim.planning.budget import within_budget
+from wpcnsim.planning.forecast import forecast, standing
 from wpcnsim.planning.optimizer import Solution
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.rules import is_offered
@@ -53,4 +54,8 @@ def solve_frame(
     if solution.plan.asleep.any():  # whoever covers its circuit from what reaches it stays awake
         woken = replace(solution.plan, asleep=np.zeros_like(solution.plan.asleep))
         solution = replace(solution, plan=within_budget(best.service.narrow(problem), woken)[0])
-    return solution
+    if (best.service.served | (problem.min_rate == 0)).all():
+        return solution
+    plan, outlook = equal_plan(problem, problem.layouts[0])  # never do worse than the baseline
+    kept = standing(problem, forecast(problem, solution.plan).rate)[0]
+    return Solution(plan) if standing(problem, outlook.rate)[0] > kept else solution
