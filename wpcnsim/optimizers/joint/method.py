@@ -60,6 +60,7 @@ _ROUNDED_SHARES = (0.5, 0.75, 0.9)  # of the elements, stage by stage
 _REPAIRABLE, _SKETCH_FEASIBLE, _DOUBTFUL = 0.03, 0.05, (0.1, 0.7)  # of violation
 _CORRECTIONS, _MENDABLE = 4, 0.06
 _SMOOTHING_ERROR, _THRESHOLD_MARGIN = 0.03, 0.01  # of the harvest, and of the received power
+_NOTABLE_GAIN = 3e-4  # of merit
 _NO_NOISE = np.zeros(0)
 
 
@@ -113,37 +114,49 @@ class JointMethod(Method[Iterate]):
         return self._attempt(attempt.layout, attempt.service, point, outcome, converged=True)
 
     def finish(self, attempt: Attempt[Iterate], held: Plan | None = None) -> Attempt[Iterate]:
-        problem, layout, service = self.problem, attempt.layout, attempt.service
+        layout, service = attempt.layout, attempt.service
         attempt = self.refine(attempt)
         point, outcome = self._copy(attempt), attempt.state.outcome
         if held is not None:
             point.phase_rad[point.task.setting_of] = held.ris_phase_rad
             point.task = point.task._replace(held_phases=np.ones(point.phase_rad.size, bool))
             outcome = self._continue(point, _REFINE)
-        last, task = self._attempt(layout, service, point, outcome, converged=True), point.task
-        network = self._network
+        return self._corrected(self._attempt(layout, service, point, outcome, converged=True))
+
+    def _corrected(self, attempt: Attempt[Iterate]) -> Attempt[Iterate]:
+        """Check on the true curves, and solve again for what the smoothed tables got wrong."""
+        problem, layout, service = self.problem, attempt.layout, attempt.service
+        point, outcome = self._copy(attempt), attempt.state.outcome
+        point.task = task = attempt.state.point.task
+        network, best = self._network, replace(attempt, feasible=False)
         for correction in range(_CORRECTIONS):
             if self._attempt(layout, service, point, outcome, converged=True).violation > _MENDABLE:
                 break
             local = repair(network, point)
             untrimmed = plan_of(problem, layout, point, local.fraction, local.hap_w)
             plan, outlook, kept = self.settle(service, untrimmed)
+            merit = self.merit_of(service, outlook)
+            if best.solution is not None and not (kept and merit > best.merit):
+                break
+            stored_j = (outlook if kept else forecast(problem, untrimmed)).stored_j
+            excess_w = (local.totals[SUPPLY] - stored_j / problem.frame_s) * service.awake
             if kept:
                 trace = (*outcome.trace.tolist(), float(problem.weight @ outlook.rate))
                 stop = Stop.CONVERGED if outcome.converged else Stop.ITERATIONS
-                point.task = task
-                merit, solution = self.merit_of(service, outlook), Solution(plan, trace, stop=stop)
-                return replace(last, merit=merit, violation=0.0, feasible=True, solution=solution)
-            # The smoothed table promised more than the true curve gives, so plan without that.
-            # Much more means an input just under a threshold, which a margin lifts over it.
-            stored_w = forecast(problem, untrimmed).stored_j / problem.frame_s
-            excess_w = np.maximum(local.totals[SUPPLY] - stored_w, 0.0)
-            under = excess_w > _SMOOTHING_ERROR * local.totals[SUPPLY]
-            network = shaded(network, 1 - under * _THRESHOLD_MARGIN * 2**correction)
-            allowance_w = point.task.allowance_w - 1.5 * excess_w * ~under
-            point.task = point.task._replace(allowance_w=allowance_w)
+                solution = Solution(plan, trace, stop=stop)
+                best = replace(attempt, merit=merit, violation=0, feasible=True, solution=solution)
+                excess_w = np.minimum(excess_w, 0.0)
+                allowance_w = task.allowance_w - excess_w
+                unused_w = np.maximum(allowance_w - point.task.allowance_w, 0.0)
+                if service.seeking or -outcome.price[SUPPLY] @ unused_w < _NOTABLE_GAIN:
+                    break
+            else:  # a large excess means an input just under a threshold, which a margin lifts
+                under = excess_w > _SMOOTHING_ERROR * local.totals[SUPPLY]
+                network = shaded(network, 1 - under * _THRESHOLD_MARGIN * 2**correction)
+                allowance_w = point.task.allowance_w - 1.5 * np.maximum(excess_w, 0.0) * ~under
+            point.task = task._replace(allowance_w=allowance_w)
             outcome = self._descend(network, point, _CORRECT, task.awake, _NO_NOISE)
-        return replace(last, feasible=False)
+        return best
 
     def towards(self, attempt: Attempt[Iterate], plan: Plan, bits: int) -> Attempt[Iterate]:
         """Round the phases that are nearest to a level, let the others adapt, and repeat."""
