@@ -31,13 +31,14 @@ _GROUPED = Effort(
     patience=2,
     aims=3,
 )
-_LARGE = Effort(
+_LARGE_GROUPED = Effort(
     replace(_FIRST, trials=80, breadth=1, changes=3, restarts=0, finalists=1),
     replace(_HARD, trials=40, breadth=1, changes=3, favourites=1, finalists=1),
     trials=0,
     patience=1,
     aims=1,
 )
+_LARGE_LISTED = replace(_LARGE_GROUPED, first=replace(_LARGE_GROUPED.first, trials=4))
 # Devices² · elements. Past it each start is dear, and so many variables leave few poor optima.
 _LARGE_FROM = 30_000
 
@@ -61,5 +62,5 @@ class JointOptimizer(Optimizer):
 def _effort_for(problem: FrameProblem) -> Effort:
     devices, _, _, elements = problem.sizes
     if devices**2 * elements > _LARGE_FROM:
-        return _LARGE
+        return _LARGE_LISTED if problem.groupings is None else _LARGE_GROUPED
     return _LISTED if problem.groupings is None else _GROUPED

@@ -34,11 +34,8 @@ class Round(Generic[State]):
     """One whole search of a frame. A later round is `thorough`: it takes any frame as hard."""
 
     def __init__(self, neighbours: Neighbours[State], effort: Effort, thorough: bool) -> None:
-        self._near, self._method, self._problem = (
-            neighbours,
-            neighbours.method,
-            neighbours.method.problem,
-        )
+        self._near, self._method = neighbours, neighbours.method
+        self._problem = neighbours.method.problem
         self._effort, self._thorough = effort, thorough
         self._finisher, self._memory = Finisher(neighbours), Memory()
         self._rated = neighbours.can_send & (self._problem.min_rate > 0)
