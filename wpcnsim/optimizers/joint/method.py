@@ -111,6 +111,10 @@ class JointMethod(Method[Iterate]):
             return attempt
         point = self._copy(attempt)
         outcome = self._continue(point, _REFINE)
+        if outcome.worst_violation > _REPAIRABLE and outcome.highest_multiplier < SKETCH.cap:
+            # Nothing is dear, so the multipliers only swing about. Guess them anew from here.
+            awake, calm = attempt.service.awake.copy(), np.zeros(len(point.values))
+            outcome = self._descend(self._network, point, _REFINE, awake, calm)
         return self._attempt(attempt.layout, attempt.service, point, outcome, converged=True)
 
     def finish(self, attempt: Attempt[Iterate], held: Plan | None = None) -> Attempt[Iterate]:
