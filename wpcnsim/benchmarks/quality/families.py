@@ -60,13 +60,13 @@ def _textbook(random: Random, least: int = 1, most: int = 32) -> Keys:
 
 def _weighted(random: Random, least: int = 1, most: int = 32) -> Keys:
     keys = _textbook(random, least, most)
-    return keys | {"devices.weight": (10 ** random.uniform(-1, 1, keys["devices.count"])).tolist()}
+    return keys | {"devices.weight": 10 ** random.uniform(-1, 1, keys["devices.count"])}
 
 
 def _spread(random: Random) -> Keys:
     """From 1.5 m to 300 m, the gain falls by 60 dB each way."""
     keys = (_weighted if random.random() < 0.5 else _textbook)(random)
-    distance_m = 1.5 * 200 ** random.random(keys["devices.count"])
+    distance_m = 1.5 * 200 ** random.random(int(keys["devices.count"]))
     return keys | {"devices.positions_m": [[each, 0.0] for each in distance_m.tolist()]}
 
 

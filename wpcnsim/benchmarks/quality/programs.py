@@ -72,7 +72,7 @@ class _Turns:
     def __init__(self, problem: FrameProblem) -> None:
         self._problem, layout = problem, problem.layouts[0]
         self._sending, self._hap_on = layout.sending(problem.sizes.devices), layout.hap_on
-        self._received_w = problem.max_power_w * abs(problem.channels.hap_to_device[:, 0]) ** 2
+        self._received_w = problem.max_power_w * (abs(problem.channels.hap_to_device) ** 2).sum(1)
         self._leak = problem.self_interference_gain * problem.max_power_w / problem.noise_w
         self._duplex = self._hap_on & self._sending.any(1) & (self._leak > 0)
         efficiency = problem.charging_w(self._received_w) / self._received_w * problem.recycling
@@ -96,7 +96,7 @@ class _Turns:
             {"type": "ineq", "fun": slacks},
         ]
         best = 0.0
-        for levels in itertools.product((1.0, 0.0), repeat=int(self._duplex.sum()) * awake.any()):
+        for levels in itertools.product((1.0, 0.0), repeat=int(self._duplex.sum() * awake.any())):
             start = np.concatenate([np.full(count, 1 / count), levels])
             found = minimize(
                 lambda point: -objective(point),

@@ -46,6 +46,7 @@ def scores(family: str, optimizer: Optimizer | str, seed: int, cases: Iterable[i
 def quality(scenario: Scenario) -> Iterator[str]:
     """Of the scenario, only the optimiser, the seed and the number of frames count."""
     own = scenario.optimizer
+    runs: list[tuple[Optimizer, int]]
     runs = [(own if isinstance(own, JointOptimizer) else JointOptimizer(), _JOINT_CASES)]
     runs += [] if isinstance(own, JointOptimizer) else [(own, 1)]
     for optimizer, factor in runs:

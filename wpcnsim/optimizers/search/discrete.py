@@ -176,5 +176,5 @@ class _Interval:
             efficiency[:, self._sending] = -np.log2(abs(error.diagonal(0, 1, 2)).clip(1e-100, 1))
         else:
             efficiency[:, self._sending] = np.log1p((up.real**2 + up.imag**2).sum(1)) / math.log(2)
-        per_time = np.hstack([efficiency, self._problem.charging_w(received_w)])
+        per_time: Floats = np.hstack([efficiency, self._problem.charging_w(received_w)])
         return float(self._fraction) * per_time

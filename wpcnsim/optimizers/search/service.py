@@ -84,8 +84,8 @@ def upkeep_j(problem: FrameProblem) -> Floats:
 
 def needs_j(problem: FrameProblem) -> Floats:
     """The most that it takes to keep each device awake."""
-    circuit_j = np.maximum(problem.active_w, problem.passive_w) * problem.frame_s
-    return circuit_j + upkeep_j(problem).clip(min=0)
+    circuit_j: Floats = np.maximum(problem.active_w, problem.passive_w) * problem.frame_s
+    return circuit_j + np.maximum(upkeep_j(problem), 0.0)
 
 
 def viable(problem: FrameProblem) -> Bools:
