@@ -34,7 +34,7 @@ def test_a_curve_that_creates_energy_is_refused_with_the_power():
     quoted = wpcnsim.Logistic(max_output_w=0.02, steepness_per_w=6400, midpoint_w=0.003)
     with pytest.raises(InputError, match=r"Logistic.output_w: puts out .* input of 3\.\d+ mW"):
         wpcnsim.Simulation(small(harvester=quoted))
-    with pytest.raises(InputError, match=r"puts out 1.2 mW at an input of 1 mW"):
+    with pytest.raises(InputError, match=r"line 4: it puts out 1.2 mW at an input of 1 mW"):
         table(CLEAN.replace("62.5", "120"))
 
 
@@ -56,6 +56,9 @@ def test_a_table_is_interpolated_in_dbm_and_held_at_its_ends():
         "Rectifier B, 915 MHz\n\n" + CLEAN,
         "sep=,\n# measured twice\n" + CLEAN + "# end\n",
         "# " + CLEAN,
+        f"```csv\n{CLEAN}```\n",
+        CLEAN.replace("-20", "(20)").replace("-10", "10-").replace("40", "４０") + "Total,115\n",
+        "Pin (nW);Pout (pW)\n10 000;1.250.000\n100 000;40.000.000,0\n1 000 000;625.000.000\n",
         "Pin (dBm),Efficiency (%)\n0,62.5\n-20,12.5\n-10,40\n-10,40\n",
         'Pin (dBm),Efficiency (%)\n-20,"12,5"\n-10,40\n0,"62,5"\n',
         "Pin [dBm],Efficiency\n-20,12.5%\n-10,40 %\n0,62.5%\n",
@@ -81,7 +84,7 @@ def test_a_table_reads_the_same_in_any_encoding(encoding):
         (CLEAN.replace(" (dBm)", ""), "which unit has column 'Pin'.*input_unit"),
         (CLEAN.replace(" (%)", ""), "which unit has column 'Efficiency'.*output_unit"),
         (CLEAN.partition("\n")[2], "which unit"),
-        (CLEAN + "-10,41\n", "lines 3 and 5"),
+        (CLEAN + "-10,61\n", "lines 3 and 5"),
         (CLEAN + "5,n/a\n", "line 5"),
         (CLEAN.replace("12.5", ""), "line 2"),
         (CLEAN.replace("12.5", "12,5"), "line 2 has more cells"),
@@ -89,6 +92,7 @@ def test_a_table_reads_the_same_in_any_encoding(encoding):
         ("Pin (uW)\tPout (uW)\n10\t1\n1,000\t625\n", "thousands"),
         ("Pin (uW);Pout (uW)\n10;1,5\n1.000;625\n", "thousands"),
         ("Pin (dBm),Eff 1 (%),Eff 2 (%)\n0,1,2\n1,2,3\n", "cannot tell the curve"),
+        ('level_dbm,eff,pwr_pw\n-20,0.2,"20,000"\n0,0.8,"8,000,000"', "thousands"),
         ("", "no row has two numbers"),
     ],
 )

@@ -1,11 +1,14 @@
 """Reading text as editors and spreadsheets save it, and writing text that stays text."""
 
 import codecs
+import re
+import sys
 from pathlib import Path
 
 from wpcnsim.base.errors import InputError
 
 MAX_TEXT_BYTES = 20_000_000
+_FENCED = re.compile(r"\s*```\w*(\n.*\n)```\s*", re.DOTALL)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's mark, with which it begins
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -27,7 +30,9 @@ def read_text(path: Path) -> str:
     text = _decoded(data)
     if "\0" in text:
         raise InputError(f"cannot read {path}: it is not plain text; save it as UTF-8 text")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    fenced = _FENCED.fullmatch(text)  # as copied from a page of Markdown
+    return fenced[1] if fenced else text
 
 
 def _decoded(data: bytes) -> str:
@@ -38,6 +43,14 @@ def _decoded(data: bytes) -> str:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         return data.decode("cp1252", errors="replace")
+
+
+def printable(text: str) -> str:
+    """As standard output can take it. GBK and cp932 consoles have no µ."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    if not "µ".encode(encoding, "ignore"):
+        text = text.replace("µ", "u")
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def inert_cell(value: object) -> object:

@@ -135,7 +135,7 @@ class Recorder:
             "frames_requested": scenario.frames,
             "partial": int(not self.complete),
             "package_versions": json.dumps(package_versions()),
-        }
+        } | ({"inputs": reading} if (reading := scenario.harvester._reading) else {})
 
     def _blank(self, name: str) -> NDArray[Any]:
         variable = VARIABLES[name]

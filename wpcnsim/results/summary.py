@@ -73,6 +73,7 @@ def _notes(dataset: xr.Dataset) -> list[str]:
         f"Sum rate {figures['sum_rate']:.3f} {RATE}{fairness}",
         f"Frames: {counts}; planning took {readable(figures['solve_s'], 's')} a frame",
     ]
+    notes += dataset.attrs.get("inputs", "").splitlines()
     if failed := int(dataset["failed_solves"].sum()):
         notes.append(f"Failed solver calls: {failed:,}")
     if figures["brownouts"]:

@@ -1,96 +1,203 @@
-"""What the columns of a measured harvester curve mean, and their units."""
+"""From the columns of a measured harvester to its curve, with notes on how they were read."""
 
-import re
-from pathlib import Path
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import InputError
-from wpcnsim.base.tables import Column, read_columns
+from wpcnsim.base.tables import Column
+from wpcnsim.physics.harvesters import curves
+from wpcnsim.physics.harvesters.headers import (
+    PERCENT,
+    RATIO,
+    UnclearPrefix,
+    Unit,
+    names_a_power,
+    plain,
+    stated_unit,
+    unit_of,
+    words,
+)
 
-_WATTS = {"w": 1.0, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9, "dbm": 1e-3, "dbw": 1.0}
-_RATIOS = {"%": 0.01, "ratio": 1.0}
-_SPELLINGS = {
-    **{f"{long}watt": f"{short}w" for long, short in (("", ""), ("milli", "m"), ("micro", "u"))},
-    **dict.fromkeys(("percent", "percentage", "pct"), "%"),
-    "fraction": "ratio",
-}
 _INPUT = {"in", "input", "pin", "prf", "rf", "received", "incident"}
 _OUTPUT = {"out", "output", "pout", "pdc", "dc", "harvested"}
-_EFFICIENCY = {"efficiency", "eff", "eta", "η", "pce"}
+_EFFICIENCY = {"efficiency", "eff", "eta", "η", "pce", "%", "percent", "percentage", "pct"}
 _OTHER_QUANTITIES = {"v", "mv", "voltage", "ma", "ua", "current", "hz", "frequency", "ohm"}
+_NOISE = 0.02  # of efficiency: how far under zero a digitised foot may dip
+_REPEAT_SPREAD = 0.1  # of efficiency: how far two readings at one input may differ
 
 
-def read_measurements(
-    path: Path, input_unit: str | None, output_unit: str | None
-) -> tuple[Floats, Floats]:
-    """Input and output powers in watts, by rising input."""
-    given, made = _choose(read_columns(path))
-    unit = _unit(given, input_unit, "input_unit")
-    if unit not in _WATTS:
+class Keys(NamedTuple):
+    """The scenario's say in it."""
+
+    input_unit: str | None
+    output_unit: str | None
+    input_column: int | str | None
+    output_column: int | str | None
+    curve: float | str | None
+
+
+@dataclass
+class Measurements:
+    """Powers by rising input. `doubts` are the notes that a user should see before the run."""
+
+    input_w: Floats
+    output_w: Floats
+    source: str
+    doubts: list[str] = field(default_factory=list)
+
+
+def measurements_of(columns: list[Column], keys: Keys) -> Measurements:
+    given, made, spare = _choose(columns, keys)
+    others = [each for each in columns if each not in (given, made) and not _is_result(each)]
+    rows = range(len(given.cells)) if keys.curve is None else curves.chosen_rows(others, keys.curve)
+    # The curves of a wide table need not have the same points.
+    rows = [row for row in rows if made.cells[row] or keys.output_column is None]
+    given, made = given.only(rows), made.only(rows)
+    others, spare = ([column.only(rows) for column in each] for each in (others, spare))
+    curves.require_one_frequency(others)
+
+    input_unit = _unit(given, keys.input_unit, "input_unit")
+    if input_unit is None or not input_unit.is_power:
         raise _no_unit(given, "input_unit", "dBm, W, mW or uW", "Pin (dBm)")
-    input_w = _watts(given, unit)
-    unit = _unit(made, output_unit, "output_unit")
-    if unit is None and _words(made.title) & _EFFICIENCY and made.values().max() <= 1:
-        unit = "ratio"  # an efficiency has no unit, unless it is a percentage
-    if unit in _RATIOS:
-        output_w = input_w * made.values() * _RATIOS[unit]
-    elif unit in _WATTS:
-        output_w = _watts(made, unit)
-    else:
+    input_w, doubts = _watts(given, input_unit), list[str]()
+    output_unit = _unit(made, keys.output_unit, "output_unit")
+    if output_unit is None and words(made.title) & _EFFICIENCY:
+        made, output_unit = _unitless(made, spare, input_w, doubts)
+    if output_unit is None:
         raise _no_unit(made, "output_unit", "%, ratio, dBm, W, mW or uW", "Efficiency (%)")
-    points = np.unique(np.column_stack([input_w, output_w]), axis=0)
-    for twice_w in points[1:, 0][np.diff(points[:, 0]) == 0]:
-        lines = " and ".join(str(given.lines[row]) for row in np.flatnonzero(input_w == twice_w))
-        raise InputError(f"lines {lines} give different outputs for one input; keep one")
-    if len(points) < 2:
-        raise InputError("a curve needs at least two points")
-    return points[:, 0], points[:, 1]
+    output_w = _output_w(made, output_unit, input_w, doubts)
+
+    live = np.flatnonzero(input_w > 0)
+    level_db, efficiency = 10 * np.log10(input_w[live]), output_w[live] / input_w[live]
+    others = [column.only(live) for column in others]
+    curves.require_one_curve(others, given.only(live).lines, level_db, efficiency)
+    source = f"{given.title!r} in {input_unit.name} against {made.title!r} in {output_unit.name}"
+    source += "" if keys.curve is None else f", for the curve {keys.curve}"
+    return Measurements(*_averaged(given.lines, input_w, output_w, doubts), source, doubts)
 
 
-def _words(text: str) -> set[str]:
-    plain = text.replace("µ", "u").replace("μ", "u").replace("Μ", "u")
-    # Split InputPower, but neither dBm nor mW.
-    words = re.findall(r"[^\W\d_]+|%", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", plain).lower())
-    return {_SPELLINGS.get(word.removesuffix("s"), word) for word in words}
+def _is_result(column: Column) -> bool:
+    return bool(words(column.title) & _EFFICIENCY) or names_a_power(column.title)
 
 
-def _choose(columns: list[Column]) -> tuple[Column, Column]:
-    """The input's column, and the output's or else the efficiency's."""
+def _choose(columns: list[Column], keys: Keys) -> tuple[Column, Column, list[Column]]:
+    """The input's column, the output's or else the efficiency's, and other columns of power."""
     roles: dict[str, list[Column]] = {"input": [], "output": [], "efficiency": [], "": []}
     for column in columns:
-        words = _words(column.title)
-        if words & _EFFICIENCY or "%" in words:
+        own = words(column.title)
+        if own & _EFFICIENCY:
             roles["efficiency"].append(column)
-        elif not (words & _OTHER_QUANTITIES and not words & _WATTS.keys()):
+        elif names_a_power(column.title) or not own & _OTHER_QUANTITIES:
             # The output first, since "in" also stands in "output in mW".
-            roles["output" if words & _OUTPUT else "input" if words & _INPUT else ""].append(column)
-    unnamed = [column for column in roles[""] if _words(column.title) & _WATTS.keys()] or roles[""]
-    given, made = roles["input"], roles["output"] or roles["efficiency"]
+            roles["output" if own & _OUTPUT else "input" if own & _INPUT else ""].append(column)
+    powers = [column for column in roles[""] if names_a_power(column.title)]
+    levels = [column for column in powers if "level" in words(column.title)]
+    given = _named(columns, keys.input_column, "input_column") or roles["input"] or levels
+    made = _named(columns, keys.output_column, "output_column")
+    made = made or roles["output"] or roles["efficiency"]
+    unnamed = [column for column in powers or roles[""] if column not in given + made]
     if not given and not made:
         given, made = unnamed[:1], unnamed[1:]
     given, made = given or unnamed, made or unnamed
     if len(given) != 1 or len(made) != 1 or given[0] is made[0]:
         titles = ", ".join(repr(column.title) for column in columns)
+        key = "output_column" if len(given) == 1 else "input_column and harvester.output_column"
         raise InputError(
-            f"cannot tell the curve from the columns {titles}; keep one input and one output, "
-            "such as 'Pin (dBm)' and 'Efficiency (%)' or 'Pout (uW)'"
+            f"cannot tell the curve from the columns {titles}; set harvester.{key} to a title or a "
+            "number from 1, and harvester.output_unit if that title has no unit"
         )
-    return given[0], made[0]
+    return given[0], made[0], [column for column in powers if column is not given[0]]
 
 
-def _unit(column: Column, stated: str | None, key: str) -> str | None:
-    known = _WATTS.keys() | _RATIOS.keys()
-    if stated is not None and not _words(stated) & known:
-        raise InputError(f"harvester.{key} = {stated!r} is none of dBm, W, mW, uW, nW, %, ratio")
-    for suffix in column.suffixes:
-        if not _words(suffix) or _words(suffix) - known:
-            raise InputError(f"column {column.title!r} has a number that ends in {suffix!r}")
-    units = _words(" ".join([column.title, stated or "", *column.suffixes])) & known
-    if len(units) > 1:
-        raise InputError(f"column {column.title!r} has the units {sorted(units)}; keep one")
-    return next(iter(units), None)
+def _named(columns: list[Column], name: int | str | None, key: str) -> list[Column]:
+    if name is None:
+        return []
+    found = [
+        each for each in columns if name == each.number or plain(str(name)) == plain(each.title)
+    ]
+    found = found or [each for each in columns if plain(str(name)) in plain(each.title).split()]
+    if len(found) != 1:
+        titles = ", ".join(f"{column.number}: {column.title!r}" for column in columns)
+        raise InputError(f"harvester.{key} = {name!r} must name one of the columns {titles}")
+    return found
+
+
+def _unit(column: Column, stated: str | None, key: str) -> Unit | None:
+    units = {stated_unit(text) for text in (*column.suffixes, *([stated] if stated else []))}
+    if stated is not None and stated_unit(stated) is None:
+        raise InputError(
+            f"harvester.{key} = {stated!r} is none of dBm, W, mW, uW, nW, pW, %, ratio"
+        )
+    for suffix in (suffix for suffix in column.suffixes if stated_unit(suffix) is None):
+        raise InputError(f"column {column.title!r} has a number that ends in {suffix!r}")
+    try:
+        units.add(unit_of(column.title))
+    except UnclearPrefix as error:
+        if stated is None:
+            raise InputError(f"{error}, or set harvester.{key}") from None
+    known = sorted(unit for unit in units if unit is not None)
+    if len(known) > 1:
+        names = [unit.name for unit in known]
+        raise InputError(f"column {column.title!r} has the units {names}; keep one")
+    return next(iter(known), None)
+
+
+def _unitless(
+    efficiency: Column, powers: list[Column], input_w: Floats, doubts: list[str]
+) -> tuple[Column, Unit | None]:
+    """A column of power that agrees with the efficiency is the output, and has more digits."""
+    values = efficiency.values()
+    clear = (values > 0.1 * np.median(values.clip(min=0))) & (input_w > 0)
+    for column in powers:
+        rows = [row for row in np.flatnonzero(clear).tolist() if column.cells[row]]
+        if rows and (unit := _unit(column.only(rows), None, "output_unit")):
+            size = np.median(_scaled(column.only(rows), unit) / (input_w * values)[rows])
+            for own in (own for own in (PERCENT, RATIO) if abs(size / own.size - 1) < 0.1):
+                return (column, unit) if all(column.cells) else (efficiency, own)
+    if values.max() > 1:
+        return efficiency, None
+    doubts.append(
+        f"{efficiency.title!r} has no unit, so it is assumed to be a ratio; if it is in percent, "
+        'set harvester.output_unit = "%"'
+    )
+    return efficiency, RATIO
+
+
+def _output_w(column: Column, unit: Unit, input_w: Floats, doubts: list[str]) -> Floats:
+    output_w = _scaled(column, unit) * (1 if unit.is_power else input_w)
+    for row in np.flatnonzero(output_w < -_NOISE * input_w):
+        raise InputError(f"line {column.lines[row]}: {column.cells[row]} is negative, beyond noise")
+    over = np.flatnonzero(output_w > input_w * (1 + 1e-9))
+    for row in over:
+        raise InputError(
+            f"line {column.lines[row]}: it puts out {1e3 * output_w[row]:.4g} mW at an input of "
+            f"{1e3 * input_w[row]:.4g} mW; check the units, or remove the {len(over)} such rows"
+        )
+    if negative := [str(column.lines[row]) for row in np.flatnonzero(output_w < 0)]:
+        doubts.append(f"negative noise is clipped to zero in line {', '.join(negative[:9])}")
+    return np.maximum(output_w, 0.0)
+
+
+def _averaged(
+    lines: list[int], input_w: Floats, output_w: Floats, doubts: list[str]
+) -> tuple[Floats, Floats]:
+    distinct_w, first, place = np.unique(input_w, return_index=True, return_inverse=True)
+    if len(distinct_w) < 2:
+        raise InputError("a curve needs at least two points")
+    differing = np.unique(place[output_w != output_w[first][place]])
+    for rows in (np.flatnonzero(place == each) for each in differing):
+        if np.ptp(output_w[rows]) > _REPEAT_SPREAD * input_w[rows[0]]:
+            raise InputError(
+                f"lines {' and '.join(str(lines[row]) for row in rows)} give far different outputs "
+                "for one input; keep one, or add a column that marks the curves and set "
+                "harvester.curve"
+            )
+    if len(differing):
+        doubts.append(f"the readings at {len(differing)} repeated inputs are averaged")
+    return distinct_w, np.bincount(place, output_w) / np.bincount(place)
 
 
 def _no_unit(column: Column, key: str, units: str, example: str) -> InputError:
@@ -100,13 +207,16 @@ def _no_unit(column: Column, key: str, units: str, example: str) -> InputError:
     )
 
 
-def _watts(column: Column, unit: str) -> Floats:
-    values = column.values()
+def _scaled(column: Column, unit: Unit) -> Floats:
     with np.errstate(over="ignore"):
-        power_w: Floats = _WATTS[unit] * (10 ** (values / 10) if unit.startswith("db") else values)
+        return unit.size * (10 ** (column.values() / 10) if unit.decibels else column.values())
+
+
+def _watts(column: Column, unit: Unit) -> Floats:
+    power_w = _scaled(column, unit)
     for row in np.flatnonzero((power_w < 0) | (power_w > 1e7)):
         raise InputError(
-            f"line {column.lines[row]}: {values[row]:g} {unit} is no power of a harvester; "
-            f"check the unit of column {column.title!r}"
+            f"line {column.lines[row]}: {column.values()[row]:g} {unit.name.lower()} is no power "
+            f"of a harvester; check the unit of column {column.title!r}"
         )
     return power_w
