@@ -83,7 +83,7 @@ def test_the_kernel_agrees_with_the_plain_model(curve):
 
 def test_preparing_compiles_all_that_a_run_needs():
     wpcnsim.run(small(optimizer="joint", protocol="group_switching"))
-    assert len(entry.descend.signatures) == len(entry.linearise.signatures) == 1
+    assert [len(function.signatures) for function in entry.COMPILED] == [1, 1]
 
 
 def test_many_devices_and_elements_stay_feasible():

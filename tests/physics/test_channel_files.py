@@ -1,10 +1,11 @@
+import struct
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 import scipy.io
-from support import all_channels, assert_same_numbers, small
+from support import FAULTS, all_channels, assert_same_numbers, small
 
 import wpcnsim
 from wpcnsim import InputError
@@ -106,3 +107,123 @@ def test_a_result_cannot_replace_the_channels_that_it_reads():
     wpcnsim.export_channels(small(), "in.npz")
     with pytest.raises(InputError, match=r"it is channel\.path"):
         wpcnsim.run(from_file("in.npz"), "in.npz")
+
+
+def last_axis(links):
+    return {name: np.moveaxis(gains, 0, -1) for name, gains in links.items()}
+
+
+def cells(items):
+    held = np.empty(len(items), object)
+    for place, item in enumerate(items):
+        held[place] = item
+    return held
+
+
+def octave_text(name, value):
+    if isinstance(value, dict):
+        fields = "".join(octave_text(*field) for field in value.items())
+        size = f"# ndims: 2\n 1 1\n# length: {len(value)}"
+        return f"# name: {name}\n# type: scalar struct\n{size}\n{fields}"
+    if isinstance(value, list):
+        entries = "".join(octave_text("<cell-element>", each) for each in value)
+        return f"# name: {name}\n# type: cell\n# rows: 1\n# columns: {len(value)}\n{entries}"
+    size = f"# rows: {value.shape[0]}\n# columns: {value.shape[1]}"
+    if value.ndim == 3:
+        size, value = (
+            f"# ndims: 3\n {' '.join(map(str, value.shape))}",
+            value.reshape(-1, 1, order="F"),
+        )
+    rows = "\n".join("".join(f" ({z.real!r},{z.imag!r})" for z in row) for row in value.tolist())
+    return f"# name: {name}\n# type: complex matrix\n{size}\n{rows}\n\n\n"
+
+
+@pytest.mark.parametrize(
+    "form", ["struct", "cells", "struct array", "octave", "octave cells", "v7.3"]
+)
+def test_links_are_found_in_structs_and_cells(form):
+    links = all_channels(small())
+    if form == "struct":
+        scipy.io.savemat("in.mat", {"setup": {"links": last_axis(links), "note": "text"}})
+    elif form == "cells":
+        scipy.io.savemat("in.mat", {name: cells(gains) for name, gains in links.items()})
+    elif form == "struct array":
+        frames = np.empty(2, [(name, object) for name in links])
+        for name, gains in links.items():
+            frames[name] = cells(gains)
+        scipy.io.savemat("in.mat", {"frames": frames})
+    elif form == "v7.3":
+        save_v73(
+            "in.mat",
+            {f"#refs#/{name}{at}": gains[at] for name, gains in links.items() for at in (0, 1)},
+        )
+        with h5py.File("in.mat", "r+") as file:
+            for name in links:
+                entries = [[file[f"#refs#/{name}{at}"].ref] for at in (0, 1)]
+                file.create_dataset(f"s/{name}", data=entries, dtype=h5py.ref_dtype)
+    else:
+        fields = last_axis(links) if form == "octave" else {n: list(g) for n, g in links.items()}
+        note = "# name: note\n# type: string\n# elements: 1\n# length: 2\nhi\n\n\n"
+        Path("in.mat").write_text(f"# Created by Octave 9\n{note}{octave_text('s', fields)}")
+    assert_equal_links(links, all_channels(from_file("in.mat")))
+
+
+def test_an_object_of_matlabs_is_ignored():
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    links = all_channels(small())
+    scipy.io.savemat("in.mat", last_axis(links))
+    ids = element(6, struct.pack("<II", 13, 0)) + element(5, struct.pack("<ii", 1, 1))
+    ids += element(1, b"") + element(6, struct.pack("<I", 0xDD000000))
+    names = b"".join(element(1, name) for name in (b"label", b"MCOS", b"string"))
+    with Path("in.mat").open("ab") as stream:
+        stream.write(element(14, element(6, struct.pack("<II", 17, 0)) + names + element(14, ids)))
+    assert_equal_links(links, all_channels(from_file("in.mat")))
+
+
+def test_other_names_are_listed_and_can_be_mapped():
+    scenario = small({"hap.rx_antennas": 3, "channel.reciprocal": True, "frames": 1})
+    links = {name: gains[0] for name, gains in all_channels(scenario).items()}
+    own = {"Hd": cells(links["hap_to_device"][:, :, None]), "G": links["hap_to_ris"]}
+    scipy.io.savemat("in.mat", own | {"ch": {"H": links["ris_to_device"].conj().T}})
+    sizes = {"hap.rx_antennas": 3, "frames": 1}
+    with pytest.raises(
+        InputError, match=r"channel.hap_to_device = .* G \(4, 3\), ch.H \(4, 3\)"
+    ) as raised:
+        wpcnsim.Simulation(from_file("in.mat", sizes))
+    assert len(raised.value.args) == 1
+    names = {
+        "hap_to_device": "Hd",
+        "hap_to_ris": "G",
+        "ris_to_device": "ch.H'",
+        "device_to_device": 0,
+    }
+    read = all_channels(from_file("in.mat", sizes, reciprocal=True, **names))
+    links["device_to_device"] *= 0
+    assert_equal_links(links, {name: gains[0] for name, gains in read.items()})
+
+
+def test_frames_are_dealt_out_to_replications(caplog):
+    path = FAULTS / "file_replications/scenario.toml"
+    same = wpcnsim.sweep(wpcnsim.load_study(path), "same", workers=1).summary()
+    assert same["sum_rate_mean"].item() == pytest.approx(0.08094, rel=1e-3)
+    assert same[["sum_rate_low", "sum_rate_high"]].isna().all(axis=None)
+    assert "channel.deal_frames" in caplog.text
+    dealt = {"channel.deal_frames": True}
+    summary = wpcnsim.sweep(wpcnsim.load_study(path, dealt), "dealt", workers=1).summary()
+    assert (
+        summary["sum_rate_high"].item()
+        > summary["sum_rate_mean"].item()
+        == pytest.approx(1.1235, rel=1e-3)
+    )
+    with pytest.raises(InputError, match="needs 99; lower frames or the replications"):
+        wpcnsim.sweep(wpcnsim.load_study(path, dealt | {"sweep.replications": 99}), "many")
+
+
+def test_a_swept_key_with_no_effect_gets_a_warning(caplog):
+    wpcnsim.export_channels(small(), "in.npz")
+    grid = {"devices.radius_m": [1, 2], "hap.max_power_dbm": [38, 40]}
+    wpcnsim.sweep(wpcnsim.Study(from_file("in.npz"), grid), "out", workers=1)
+    assert "sweep.devices.radius_m has no effect" in caplog.text
+    assert "max_power_dbm" not in caplog.text

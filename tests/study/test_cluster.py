@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from distributed import Client, LocalCluster
-from support import PROTOCOLS, assert_same_numbers, command, small, wait_until
+from support import COMMAND, PROTOCOLS, assert_same_numbers, command, small, wait_until
 
 import wpcnsim
 
@@ -19,6 +19,15 @@ class Mine(wpcnsim.Periodic):
             pathlib.Path("stalled").touch()
             time.sleep(600)
         return [1, 2, 3]
+"""
+OWN_CLUSTER = """
+import time, distributed
+cluster = distributed.LocalCluster(
+    n_workers=1, processes=False, protocol="tcp://", host="127.0.0.1", scheduler_port=0,
+    dashboard_address="127.0.0.1:0",
+)
+print(cluster.scheduler_address, flush=True)
+time.sleep(600)
 """
 
 
@@ -78,3 +87,21 @@ def test_the_command_takes_a_schedulers_address(cluster):
     assert command("sweep", "study.toml", "--out=remote", "--scheduler", address).returncode == 0
     local = wpcnsim.sweep(wpcnsim.load_study("study.toml"), "local", workers=1)
     assert_same_numbers(wpcnsim.load_sweep("remote").dataset, local.dataset)
+
+
+def test_a_lost_scheduler_ends_the_sweep_with_a_message_and_its_tables():
+    Path("study.toml").write_text('optimizer = "equal"\n[sweep]\nreplications = 5000')
+    with subprocess.Popen([sys.executable, "-c", OWN_CLUSTER], stdout=subprocess.PIPE) as server:
+        try:
+            address = server.stdout.readline().decode().strip()
+            arguments = [*COMMAND, "sweep", "study.toml", "--out=out", "--scheduler", address]
+            process = subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True)
+            wait_until(lambda: any(Path("out").glob("runs/*/*.json")), process)
+        finally:
+            server.kill()
+    errors = process.communicate(timeout=300)[1]
+    assert process.returncode == 1
+    assert "scheduler was lost" in errors
+    assert "Traceback" not in errors
+    summary = wpcnsim.load_sweep("out").summary()
+    assert summary["finished"].item() > summary["failed"].item() == 0

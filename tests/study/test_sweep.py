@@ -197,3 +197,13 @@ def test_a_variants_name_stays_text_and_steers_no_file():
     assert pd.read_csv("deep/out/runs.csv").variant.tolist() == ["'=1+1", *names[1:]]
     assert wpcnsim.load_sweep("deep/out").runs().variant.tolist() == names
     assert not list(Path().rglob("*escape*"))
+
+
+def test_a_variable_named_like_an_attribute_does_not_change_the_fingerprint():
+    def fingerprint(**variables):
+        source = "class Mine(wpcnsim.Periodic):\n def weight(self, c): return factor + 0 * c.frame"
+        space = {"wpcnsim": wpcnsim, "__name__": "__main__", **variables}
+        exec(source, space)
+        return Fingerprinter().of(small(policy=space["Mine"]()))
+
+    assert fingerprint(factor=1, frame=7) == fingerprint(factor=1) != fingerprint(factor=2)

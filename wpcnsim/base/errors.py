@@ -43,6 +43,11 @@ def calling(part: object, method: str) -> Iterator[None]:
         raise RuleError(f"{type(part).__name__}.{method}: {error}") from None
     except WpcnsimError:
         raise
+    except MemoryError as error:
+        raise InputError(
+            f"{type(part).__name__}.{method} ran out of memory; lower devices.count, ris.elements "
+            "or the numbers of antennas"
+        ) from error
     except Exception as error:
         where = f"{type(part).__name__}.{method}"
         raise ExtensionError(f"{where} raised {type(error).__name__}: {error}") from error

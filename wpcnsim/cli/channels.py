@@ -10,5 +10,4 @@ from wpcnsim.cli.inputs import scenario_of
 def execute(arguments: Namespace) -> None:
     if arguments.scenario is not None and arguments.scenario.resolve() == arguments.out.resolve():
         raise InputError(f"cannot write {arguments.out}: it is the result; choose another name")
-    wpcnsim.export_channels(scenario_of(arguments), arguments.out)
-    print(f"Channels: {arguments.out}")
+    print(f"Channels: {wpcnsim.export_channels(scenario_of(arguments), arguments.out)}")

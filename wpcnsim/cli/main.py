@@ -8,7 +8,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from wpcnsim.base.errors import ExtensionError, InputError, SimulationWarning, WpcnsimError
@@ -49,7 +49,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _say(error: BaseException, *lines: str) -> None:
     for line in (*lines, *getattr(error, "__notes__", ())):
-        print(line, file=sys.stderr)
+        with suppress(OSError):  # the terminal may have been closed
+            print(line, file=sys.stderr)
 
 
 class _ToStandardError(logging.Handler):

@@ -1,9 +1,9 @@
 """The command line's arguments. Nothing heavy is imported here, so that --help answers at once."""
 
 import argparse
-from pathlib import Path
 from typing import NoReturn
 
+from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.version import VERSION
 
@@ -26,16 +26,18 @@ def make_parser() -> argparse.ArgumentParser:
 
     run = command("run", "Simulate a scenario and print its summary.")
     _add_scenario(run)
-    run.add_argument("--out", type=Path, metavar="FILE", help="a .nc, .npz, .mat or .csv result")
-    run.add_argument("--plot", type=Path, metavar="FIGURE", help="also plot the batteries")
+    run.add_argument(
+        "--out", type=user_path, metavar="FILE", help="a .nc, .npz, .mat or .csv result"
+    )
+    run.add_argument("--plot", type=user_path, metavar="FIGURE", help="also plot the batteries")
     _add_quiet(run)
 
     command("init", "Print a commented scenario with every key.")
 
     plot = command("plot", "Plot one result, several together, or a sweep's folder.")
-    plot.add_argument("results", type=Path, nargs="+", metavar="RESULT")
+    plot.add_argument("results", type=user_path, nargs="+", metavar="RESULT")
     plot.add_argument("--kind", choices=PLOTS, default=PLOTS[0], help="default: %(default)s")
-    plot.add_argument("--out", type=Path, metavar="FIGURE", help="a .png, .svg or .pdf file")
+    plot.add_argument("--out", type=user_path, metavar="FIGURE", help="a .png, .svg or .pdf file")
     plot.add_argument("--devices", type=_devices, metavar="0,3", help="counted from 0")
     plot.add_argument(
         "--frames", type=_frames, metavar="START:STOP", help="one frame, or a span without STOP"
@@ -43,7 +45,7 @@ def make_parser() -> argparse.ArgumentParser:
     plot.add_argument("--metric", metavar="TOTAL", help="for a sweep; default: sum_rate")
 
     sweep = command("sweep", "Run a study in parallel, or finish one.")
-    sweep.add_argument("study", type=Path, metavar="STUDY", help="a scenario with [sweep]")
+    sweep.add_argument("study", type=user_path, metavar="STUDY", help="a scenario with [sweep]")
     _add_settings(sweep)
     _add_workers(sweep)
     sweep.add_argument(
@@ -58,7 +60,9 @@ def make_parser() -> argparse.ArgumentParser:
 
     channels = command("channels", "Export a scenario's or a result's channels.")
     _add_scenario(channels)
-    channels.add_argument("--out", type=Path, required=True, metavar="FILE", help=".npz or .mat")
+    channels.add_argument(
+        "--out", type=user_path, required=True, metavar="FILE", help=".npz or .mat"
+    )
 
     benchmark = command("benchmark", "Measure quality, speed or memory. Run nothing beside it.")
     benchmark.add_argument("name", choices=BENCHMARKS)
@@ -69,7 +73,7 @@ def make_parser() -> argparse.ArgumentParser:
 def _add_scenario(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "scenario",
-        type=Path,
+        type=user_path,
         nargs="?",
         metavar="SCENARIO",
         help="a TOML file, or a result whose scenario to take; by default the built-in one",
@@ -84,7 +88,7 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_workers(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR")
+    parser.add_argument("--out", type=user_path, required=True, metavar="DIR")
     parser.add_argument("--workers", type=int, metavar="N", help="default: one for each core")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     _add_quiet(parser)

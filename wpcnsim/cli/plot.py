@@ -23,8 +23,7 @@ def _plot_sweep(arguments: Namespace) -> Path:
     metric = arguments.metric or "sum_rate"
     ax = wpcnsim.load_sweep(folder).plot(style.panels()[0], metric=metric)
     out: Path = arguments.out or folder / f"{metric}.png"
-    wpcnsim.save_figure(ax, out)
-    return out
+    return wpcnsim.save_figure(ax, out)
 
 
 def _plot_runs(arguments: Namespace) -> Path:
@@ -45,8 +44,7 @@ def _plot_runs(arguments: Namespace) -> Path:
     else:
         axes = style.panels()
         draw(results if len(results) > 1 else next(iter(results.values())), axes[0], **options)
-    wpcnsim.save_figure(axes[0], out)
-    return out
+    return wpcnsim.save_figure(axes[0], out)
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:

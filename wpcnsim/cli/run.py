@@ -1,30 +1,25 @@
 """`wpcnsim run`."""
 
-import itertools
 from argparse import Namespace
 from pathlib import Path
 
 import wpcnsim
+from wpcnsim.base.atomic import unused_name
 from wpcnsim.cli.inputs import scenario_of
+from wpcnsim.network.running import run_and_save
 
 
 def execute(arguments: Namespace) -> None:
     scenario, out, figure = scenario_of(arguments), arguments.out, arguments.plot
     if out is None:
-        out = _unused_name()
+        out = unused_name(Path("wpcnsim-result.nc"))
         figure = figure or out.with_suffix(".png")
     if figure is not None:
         from wpcnsim.results.plots import style  # Matplotlib is slow to import
 
         style.check_figure_path(figure)
-    result = wpcnsim.run(scenario, out, progress=not arguments.quiet)
-    print(f"{result}\n\nResult: {out}")
+    result, saved = run_and_save(scenario, out, progress=not arguments.quiet)
+    print(f"{result}\n\nResult: {saved}")
     if figure is not None:
-        wpcnsim.save_figure(wpcnsim.plot_batteries(result, style.panels()[0]), figure)
-        print(f"Battery plot: {figure}")
-
-
-def _unused_name() -> Path:
-    numbered = (f"wpcnsim-result-{number}" for number in itertools.count(2))
-    paths = (Path(f"{stem}.nc") for stem in itertools.chain(["wpcnsim-result"], numbered))
-    return next(path for path in paths if not path.exists())
+        axes = wpcnsim.plot_batteries(result, style.panels()[0])
+        print(f"Battery plot: {wpcnsim.save_figure(axes, figure)}")

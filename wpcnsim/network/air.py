@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import simpy
 
-from wpcnsim.base.arrays import Complexes, Floats
+from wpcnsim.base.arrays import Complexes, Floats, Ints
 from wpcnsim.physics import interval as physics
 from wpcnsim.physics.links import Channels
 from wpcnsim.planning.plan import Plan
@@ -20,7 +20,8 @@ class Field:
 
     from_hap_w: list[float]
     from_peers_w: list[float]
-    by_peer_w: Floats  # (to, from)
+    senders: Ints
+    by_peer_w: Floats  # (device, sender)
     spectral_efficiency: Floats
     hap_power_w: float
     recycled_j: list[float]  # what the harvesters made of the peers' signals, so far
@@ -116,12 +117,10 @@ class Air:
 
     def recycled_flow_j(self) -> Floats:
         """The frame's recycled energy, shaped (to, from)."""
-        fields = self._fields.values()
-        recycled_j = np.array([entry.recycled_j for entry in fields])
-        received_w = np.array([entry.from_peers_w for entry in fields])
-        by_peer_w = np.array([entry.by_peer_w for entry in fields])
-        joules_per_w = recycled_j / np.maximum(received_w, 1e-300)
-        flow_j: Floats = (joules_per_w[..., None] * by_peer_w).sum(0)
+        flow_j = np.zeros(self._channels.device_to_device.shape)
+        for entry in self._fields.values():
+            joules_per_w = np.divide(entry.recycled_j, np.maximum(entry.from_peers_w, 1e-300))
+            flow_j[:, entry.senders] += joules_per_w[:, None] * entry.by_peer_w
         return flow_j
 
     def _field(self, period: Period, covariance_w: Complexes, reflection: Complexes) -> Field:
@@ -136,18 +135,21 @@ class Air:
         harvesting = np.logical_not(period.transmitting)
         from_hap_w = physics.received_from_hap_w(channels.down(reflection), covariance_w)
         from_hap_w *= harvesting
-        by_peer_w = physics.received_from_peers_w(channels.side(reflection), power_w)
+        senders = np.flatnonzero(power_w)
+        side, sent_w = channels.side_from(reflection, senders), power_w[senders]
+        by_peer_w = physics.received_from_peers_w(side, sent_w)
         by_peer_w *= harvesting[:, None] if self.recycling else 0.0
         up, hap_power_w = channels.up(reflection), float(physics.hap_power_w(covariance_w))
         floor_w = physics.noise_floor_w(self.noise_w, self.self_interference_gain, covariance_w)
-        delivered_w = by_peer_w.sum(0) + power_w * (up.real**2 + up.imag**2).sum(0)
+        delivered_w = by_peer_w.sum(0) + sent_w * (abs(up[:, senders]) ** 2).sum(0)
         if from_hap_w.sum() > hap_power_w * (1 + _ROUNDING) or (
-            (delivered_w > power_w * (1 + _ROUNDING)).any()
+            (delivered_w > sent_w * (1 + _ROUNDING)).any()
         ):
             self.created_power = True
         return Field(
             from_hap_w=from_hap_w.tolist(),
             from_peers_w=by_peer_w.sum(1).tolist(),
+            senders=senders,
             by_peer_w=by_peer_w,
             spectral_efficiency=physics.spectral_efficiency(
                 physics.mmse_sinr(up, power_w, floor_w)

@@ -16,7 +16,7 @@ from wpcnsim.planning.context import FrameContext
 from wpcnsim.planning.forecast import falls_short, forecast
 from wpcnsim.planning.optimizer import Solution, Stop, checked_solution
 from wpcnsim.planning.policies import policy_terms
-from wpcnsim.planning.problem import ChargingCurves, FrameProblem, same_problem
+from wpcnsim.planning.problem import ChargingCurves, FrameProblem, require_room, same_problem
 from wpcnsim.planning.protocol import offer
 from wpcnsim.planning.rules import is_offered
 from wpcnsim.scenario.scenario import Scenario
@@ -125,6 +125,7 @@ class Planner:
         return replace(best, status="relaxed") if lost_margin else best
 
     def _solve(self, problem: FrameProblem, frame: int) -> Decision:
+        require_room(problem)
         try:
             solution = checked_solution(self.optimizer, problem)
         except SolverFailure as failure:

@@ -2,10 +2,15 @@
 
 import logging
 import os
+import tempfile
+import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
-from wpcnsim.base.interrupts import terminate_as_interrupt, uninterrupted
+from wpcnsim.base.atomic import user_path
+from wpcnsim.base.errors import InputError
+from wpcnsim.base.interrupts import raise_if_interrupted, terminate_as_interrupt, uninterrupted
 from wpcnsim.base.progress import progress_bar
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.results.formats import check_result_path
@@ -27,37 +32,46 @@ def run(
     """Simulate a scenario (by default the paper's), or finish a simulation.
 
     Args:
-        out: where to save the result. The path is checked before the run. After Ctrl-C, SIGTERM
+        out: where to save the result. The path is checked before the run. After a signal
             or an exception, the finished frames are saved there, marked as partial; if the
             file exists already, they go to NAME.partial.EXT beside it.
         progress: whether to show a bar on standard error.
 
     Whatever ends the run early is raised, with the finished frames as its `partial_result`.
     """
-    path = None if out is None else Path(out)
+    return run_and_save(scenario, None if out is None else user_path(out), progress)[0]
+
+
+def run_and_save(
+    scenario: Scenario | Simulation | None, path: Path | None, progress: bool
+) -> tuple[Result, Path | None]:
+    """As `run`, and where the result went."""
     if path is not None:
         check_result_path(path)
-    simulation = scenario if isinstance(scenario, Simulation) else Simulation(scenario)
-    if path is not None:
-        check_not_an_input(path, simulation.scenario)
-    frames = simulation.scenario.frames - simulation.frame
-    try:
-        with terminate_as_interrupt(), progress_bar("frames", frames, progress) as advance:
-            _play(simulation, advance)
-    except BaseException as error:
-        if simulation.frame > 0:
+        given = scenario.scenario if isinstance(scenario, Simulation) else scenario
+        if isinstance(given, Scenario):
+            check_not_an_input(path, given)
+    simulation = scenario if isinstance(scenario, Simulation) else None
+    with terminate_as_interrupt():
+        try:
+            simulation = scenario if isinstance(scenario, Simulation) else Simulation(scenario)
+            frames = simulation.scenario.frames - simulation.frame
+            with progress_bar("frames", frames, progress) as advance:
+                _play(simulation, advance)
+        except BaseException as error:
             with uninterrupted():
-                _keep_partial(simulation.result(), path, error)
-        raise
-    with uninterrupted():
-        result = simulation.result()
-        if path is not None:
+                if simulation and (simulation.frame or isinstance(error, KeyboardInterrupt)):
+                    vars(error)["partial_result"] = simulation.result()
+                _keep_partial(path, error)
+            raise
+        with uninterrupted():
+            result = simulation.result()
             try:
-                result.save(path)
-            except OSError as error:
+                return result, path and result.save(path)
+            except (OSError, InputError) as error:
                 vars(error)["partial_result"] = result
+                _rescue(result, error)
                 raise
-    return result
 
 
 def _play(simulation: Simulation, advance: Callable[[int], None]) -> None:
@@ -66,6 +80,7 @@ def _play(simulation: Simulation, advance: Callable[[int], None]) -> None:
     while not simulation.finished:
         simulation.step()
         advance(1)
+        raise_if_interrupted()
         # The first frame is no guide: on a static channel it is the only one to be solved.
         if could_be_faster and simulation.frame > 1:
             left_s = simulation._latest().solve_s * (scenario.frames - simulation.frame)
@@ -78,15 +93,23 @@ def _play(simulation: Simulation, advance: Callable[[int], None]) -> None:
                 )
 
 
-def _keep_partial(result: Result, path: Path | None, error: BaseException) -> None:
-    vars(error)["partial_result"] = result
-    if path is None:
+def _keep_partial(path: Path | None, error: BaseException) -> None:
+    result: Result | None = vars(error).get("partial_result")
+    if path is None or result is None:
         return
     if path.exists():  # a part of this run must not replace the whole of an earlier one
         path = path.with_suffix(f".partial{path.suffix}")
     try:
-        result.save(path)
-    except OSError as failure:
+        path = result.save(path)
+    except (OSError, InputError) as failure:
         error.add_note(f"The finished frames could not be saved to {path}: {failure}")
+        _rescue(result, error)
     else:
         error.add_note(f"Saved {result.frames} finished frames to {path}, marked as partial.")
+
+
+def _rescue(result: Result, error: BaseException) -> None:
+    """The folder for temporary files may be on another disk."""
+    with suppress(OSError, InputError):
+        path = result.save(Path(tempfile.gettempdir()) / f"wpcnsim-{uuid.uuid4().hex[:8]}.nc")
+        error.add_note(f"Saved {result.frames} finished frames to {path} instead.")

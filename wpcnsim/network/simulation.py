@@ -59,8 +59,12 @@ class Simulation:
         meter = Meter(self._recorder, self._planner.min_rate, *nodes)
         self._scheduler = Scheduler(scenario, *nodes, self._planner, meter)
         self._broken = False
-        with calling(self._planner.optimizer, "prepare"):  # last, since it may compile for long
-            self._planner.optimizer.prepare(scenario.sizes)
+        try:
+            with calling(self._planner.optimizer, "prepare"):  # last, as it may compile for long
+                self._planner.optimizer.prepare(scenario.sizes)
+        except KeyboardInterrupt as interrupt:
+            vars(interrupt)["partial_result"] = self.result()
+            raise
 
     @property
     def frame(self) -> int:

@@ -2,10 +2,9 @@
 
 import logging
 import os
-from pathlib import Path
 from typing import Any
 
-from wpcnsim.base.atomic import check_writable, replacing
+from wpcnsim.base.atomic import check_writable, user_path, write_text
 from wpcnsim.paper.figures import draw_figures
 from wpcnsim.paper.report import claims_text
 from wpcnsim.paper.studies import FULL, GEOMETRIES, QUICK, studies_of
@@ -29,7 +28,7 @@ def reproduce(
 
     Returns the sweeps by geometry and then by name. The last three arguments are those of `sweep`.
     """
-    folder, extent = Path(out), QUICK if quick else FULL
+    folder, extent = user_path(out), QUICK if quick else FULL
     studies = {geometry: studies_of(geometry, extent, optimizer, seed) for geometry in GEOMETRIES}
     check_writable(folder / "claims.md")
     sweeps: dict[str, dict[str, SweepResult]] = {geometry: {} for geometry in studies}
@@ -41,6 +40,5 @@ def reproduce(
                 study, place, workers=workers, scheduler=scheduler, progress=progress
             )
         draw_figures(sweeps[geometry], folder / geometry)
-    with replacing(folder / "claims.md") as scratch:
-        scratch.write_text(claims_text(sweeps, extent, optimizer, seed), encoding="utf-8")
+    write_text(folder / "claims.md", claims_text(sweeps, extent, optimizer, seed))
     return sweeps

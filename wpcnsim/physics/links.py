@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcnsim.base.arrays import Complexes, Floats, read_only
+from wpcnsim.base.arrays import Complexes, Floats, Ints, read_only
 from wpcnsim.base.errors import RuleError
 
 
@@ -31,6 +31,11 @@ LINK_AXES = {
     "device_to_ris": ("elements", "devices"),
     "ris_to_hap": ("rx_antennas", "elements"),
     "device_to_device": ("devices", "devices"),
+}
+REVERSE_OF = {
+    "device_to_hap": "hap_to_device",
+    "ris_to_hap": "hap_to_ris",
+    "device_to_ris": "ris_to_device",
 }
 
 
@@ -78,6 +83,13 @@ class Channels:
         """Devices to devices, shaped (..., to, from)."""
         reflected = self.ris_to_device * reflection[..., None, :]
         return self.device_to_device + reflected @ self.device_to_ris
+
+    def side_from(self, reflection: Complexes, senders: Ints) -> Complexes:
+        """The columns of `side` for some senders (..., sender), without the memory for the rest."""
+        reflected = (
+            self.device_to_ris.T[senders] * reflection[..., None, :]
+        ) @ self.ris_to_device.T
+        return (self.device_to_device.T[senders] + reflected).swapaxes(-1, -2)
 
     def peak_amplitudes(self) -> tuple[Floats, Floats]:
         """Bounds on the norm of each device's downlink and uplink, under any phases."""

@@ -51,7 +51,12 @@ def forecast(problem: FrameProblem, plan: Plan) -> Forecast:
     sinr = interval.mmse_sinr(channels.up(reflection), power_w, floor_w)
     received_w = interval.received_from_hap_w(channels.down(reflection), plan.hap_covariance_w)
     if problem.recycling:
-        received_w += interval.received_from_peers_w(channels.side(reflection), power_w).sum(-1)
+        senders = np.argsort(power_w == 0, kind="stable")[:, : np.count_nonzero(power_w, 1).max()]
+        side, sent_w = (
+            channels.side_from(reflection, senders),
+            np.take_along_axis(power_w, senders, 1),
+        )
+        received_w += interval.received_from_peers_w(side, sent_w).sum(-1)
     received_w[sending] = 0.0
     stored_w = problem.charging_w(received_w)
     circuit_w = np.where(sending, problem.active_w, problem.passive_w) * ~plan.asleep

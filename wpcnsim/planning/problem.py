@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from wpcnsim.base.arrays import Floats, read_only
+from wpcnsim.base.memory import require_memory
 from wpcnsim.physics.harvesters.model import Curve
 from wpcnsim.physics.links import Channels, Sizes
 from wpcnsim.planning.layout import Groupings, Layout
@@ -70,6 +71,20 @@ class FrameProblem:
     @cached_property
     def sizes(self) -> Sizes:
         return self.channels.sizes
+
+
+def require_room(problem: FrameProblem) -> None:
+    """Raise an `InputError` if no plan for it could be evaluated in this machine's memory."""
+    devices, tx_antennas, rx_antennas, elements = problem.sizes
+    for layout in problem.layouts:
+        crowded = any(len(interval.senders) > 1 for interval in layout.intervals)
+        entries = max(devices, rx_antennas) * (elements + 2 * tx_antennas) + 4 * tx_antennas**2
+        entries += 3 * crowded * max(devices, rx_antennas) ** 2
+        require_memory(
+            32 * len(layout.intervals) * entries,
+            f"a frame of {len(layout.intervals):,} intervals",
+            "lower devices.count, ris.elements or the antennas, or use fewer intervals",
+        )
 
 
 def same_problem(first: FrameProblem, second: FrameProblem) -> bool:

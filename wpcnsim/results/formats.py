@@ -4,6 +4,7 @@ import io
 import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,9 @@ import numpy as np
 import scipy.io
 import xarray as xr
 
-from wpcnsim.base.atomic import check_writable, replacing
+from wpcnsim.base.atomic import check_writable, write_atomically
 from wpcnsim.base.errors import InputError
+from wpcnsim.physics.channels.arrays import write_npz
 from wpcnsim.results.variables import DERIVED, FORMAT_VERSION, RECORDED
 
 _ENGINE: Any = "h5netcdf"
@@ -28,11 +30,10 @@ def check_result_path(path: Path) -> None:
     check_writable(path)
 
 
-def write_dataset(dataset: xr.Dataset, path: Path) -> None:
-    """Write in the format that the extension names, atomically."""
+def write_dataset(dataset: xr.Dataset, path: Path) -> Path:
+    """Write in the format that the extension names, as `write_atomically` does."""
     check_result_path(path)
-    with replacing(path) as scratch:
-        _WRITERS[path.suffix.lower()](dataset, scratch)
+    return write_atomically(path, partial(_WRITERS[path.suffix.lower()], dataset))
 
 
 def read_dataset(path: Path) -> xr.Dataset:
@@ -136,8 +137,7 @@ def _from_arrays(arrays: Mapping[str, Any], path: Path) -> xr.Dataset:
 
 
 def _write_npz(dataset: xr.Dataset, path: Path) -> None:
-    with path.open("wb") as stream:
-        np.savez(stream, **_as_arrays(dataset))
+    write_npz(_as_arrays(dataset), path)
 
 
 def _read_npz(path: Path) -> xr.Dataset:

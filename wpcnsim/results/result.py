@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.parameters import suggestion
+from wpcnsim.base.text import printable
 from wpcnsim.physics.geometry import Positions, topology
 from wpcnsim.results.formats import read_dataset, write_dataset
 from wpcnsim.results.metrics import device_table, totals
@@ -36,7 +38,7 @@ class Result:
         return self.dataset[name]
 
     def __repr__(self) -> str:
-        return f"<Result of {headline(self.dataset)}>"
+        return printable(f"<Result of {headline(self.dataset)}>")
 
     def __str__(self) -> str:
         return self.summary()
@@ -61,7 +63,7 @@ class Result:
 
     def summary(self) -> str:
         """The table that `wpcnsim run` prints."""
-        return summary_text(self.dataset)
+        return printable(summary_text(self.dataset))
 
     def totals(self) -> dict[str, float]:
         """The network's figures: `sum_rate`, `outage_share`, `lifetime_s` and others."""
@@ -97,11 +99,14 @@ class Result:
         """
         return stored_scenario(self.dataset.attrs["scenario"], {**(changes or {}), **keys})
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `.nc`, `.npz`, `.mat` or `.csv`. An earlier file stays whole if this fails."""
-        write_dataset(self.dataset, Path(path))
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write `.nc`, `.npz`, `.mat` or `.csv`. An earlier file stays whole if this fails.
+
+        Returns where it went, which is beside `path` if another program holds that open.
+        """
+        return write_dataset(self.dataset, user_path(path))
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
     """Open a `.nc`, `.npz` or `.mat` result. This runs no code, and needs no user's class."""
-    return Result(read_dataset(Path(path)))
+    return Result(read_dataset(user_path(path)))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wpcnsim.base.atomic import check_writable
+from wpcnsim.base.atomic import check_writable, user_path
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.memory import require_memory
 from wpcnsim.physics.channels.arrays import is_matlab, write_arrays
@@ -17,9 +17,9 @@ from wpcnsim.scenario.scenario import Scenario
 _MAT_VARIABLE_BYTES = 2**31
 
 
-def export_channels(scenario: Scenario, path: str | os.PathLike[str]) -> None:
+def export_channels(scenario: Scenario, path: str | os.PathLike[str]) -> Path:
     """Write every frame's true channels, before the RIS's losses, as a `.npz` or `.mat` file."""
-    path, sizes = Path(path), scenario.sizes
+    path, sizes = user_path(path), scenario.sizes
     try:
         matlab = is_matlab(path)
     except InputError as error:
@@ -28,11 +28,14 @@ def export_channels(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     check_not_an_input(path, scenario)
     shapes = {link: (scenario.frames, *sizes.shape_of(link)) for link in LINK_AXES}
     link_bytes = [16.0 * np.prod(shape, dtype=float) for shape in shapes.values()]
-    require_memory(sum(link_bytes), f"frames: exporting {scenario.frames:,} frames", "lower frames")
+    require_memory(
+        2 * sum(link_bytes), f"frames: exporting {scenario.frames:,} frames", "lower frames"
+    )
     if matlab and max(link_bytes) >= _MAT_VARIABLE_BYTES:
         raise InputError(f"cannot write {path}: a .mat variable holds under 2 GB; use .npz")
     links = {link: np.empty(shape, complex) for link, shape in shapes.items()}
     for frame, draw in enumerate(draws(scenario)):
         for link, gains in links.items():
             gains[frame] = getattr(draw.channels, link)
-    write_arrays(path, {link: np.moveaxis(g, 0, -1) if matlab else g for link, g in links.items()})
+    links = {link: np.moveaxis(gains, 0, -1) if matlab else gains for link, gains in links.items()}
+    return write_arrays(path, links)

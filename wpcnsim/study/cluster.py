@@ -1,26 +1,32 @@
 """Workers on a Dask cluster."""
 
+import logging
 import tempfile
 import threading
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-from wpcnsim.base.errors import InputError
+from wpcnsim.base.errors import InputError, WpcnsimError
 from wpcnsim.base.version import VERSION
 from wpcnsim.study.pools import Done, Pool
-from wpcnsim.study.workload import Job, Outcome, Workload
+from wpcnsim.study.workload import Job, Outcome, Workload, described
 
 _LEAST_UNDER_WAY = 64  # an adaptive cluster grows only while tasks wait
 _CONNECT_S = 15
 _SWEEPS_KEPT = 4
+_LOST = "the connection to the Dask scheduler was lost"
 _unpacked: dict[str, tuple[Workload, Any]] = {}  # in a worker: by sweep, with its scratch folder
 _unpacking = threading.Lock()
+
+
+class ClusterLost(WpcnsimError):
+    """The Dask scheduler has gone."""
 
 
 @contextmanager
@@ -39,8 +45,22 @@ def connected(scheduler: Any) -> Iterator[Any]:
         client = distributed.Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
-    with client:
+    # Dask logs a traceback for each try to reconnect. `ClusterLost` says it in a line.
+    loggers = map(logging.getLogger, ("distributed", "distributed.client"))
+    handlers = [handler for logger in loggers for handler in logger.handlers]
+    for handler in handlers:
+        handler.addFilter(_has_no_traceback)
+    try:
         yield client
+    finally:
+        with suppress(OSError, TimeoutError):  # the scheduler may have gone
+            client.close(timeout=_CONNECT_S)
+        for handler in handlers:
+            handler.removeFilter(_has_no_traceback)
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    return not record.exc_info
 
 
 class Cluster(Pool):
@@ -56,7 +76,17 @@ class Cluster(Pool):
     def capacity(self) -> int:
         return max(_LEAST_UNDER_WAY, 2 * self._threads)
 
+    def check(self) -> None:
+        if self._client.status != "running":
+            raise ClusterLost(_LOST)
+
     def submit(self, jobs: Sequence[Job], done: Done) -> None:
+        try:
+            self._submit(jobs, done)
+        except Exception as error:  # Dask raises a plain `Exception` from a closed client
+            raise ClusterLost(f"{_LOST} ({described(error)})") from error
+
+    def _submit(self, jobs: Sequence[Job], done: Done) -> None:
         if self._submitted % _LEAST_UNDER_WAY == 0:
             self._threads = sum(self._client.nthreads().values())
         self._submitted += 1
@@ -78,7 +108,8 @@ class Cluster(Pool):
 
     def close(self) -> None:
         if self._client.status == "running":
-            self._client.cancel([*self._under_way, self._pickled])
+            with suppress(OSError):
+                self._client.cancel([*self._under_way, self._pickled])
 
 
 def _run(pickled_workload: bytes, sweep: str, version: str, jobs: list[list[int]]) -> list[Outcome]:

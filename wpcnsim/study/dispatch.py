@@ -5,10 +5,12 @@ import queue
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 
+from wpcnsim.base.interrupts import raise_if_interrupted
 from wpcnsim.study.pools import Pool
 from wpcnsim.study.workload import Job, Outcome, described
 
 _BATCH_S = 0.25  # long beside the cost of sending it, and short beside what a crash may lose
+_POLL_S = 0.2
 _Report = tuple[list[Job], Callable[[], list[Outcome]]]
 
 
@@ -28,15 +30,25 @@ def dispatch(pool: Pool, jobs: Iterable[Job]) -> Iterator[Outcome]:
         yield from outcomes  # only now, so that the workers are busy while these are stored
         if not under_way:
             return
-        (batch, fetch), under_way = reports.get(), under_way - 1
+        (batch, fetch), under_way = _next_report(reports, pool), under_way - 1
         try:
             outcomes = fetch()
         except Exception as error:
+            pool.check()
             cause = f"the worker was lost: {described(error)}"
             outcomes = [Outcome(job, error=cause) for job in batch if job in retried]
             suspects += [job for job in batch if job not in retried]
             retried.update(batch)
         run_s |= {each.job.point: each.run_s for each in outcomes if each.totals is not None}
+
+
+def _next_report(reports: "queue.SimpleQueue[_Report]", pool: Pool) -> _Report:
+    while True:
+        raise_if_interrupted()
+        try:
+            return reports.get(timeout=_POLL_S)  # on Windows, Ctrl-C cannot end an endless wait
+        except queue.Empty:
+            pool.check()
 
 
 def _report(

@@ -5,6 +5,7 @@ a notebook too, while an edit elsewhere in a script changes nothing.
 """
 
 import dataclasses
+import dis
 import enum
 import functools
 import hashlib
@@ -171,8 +172,11 @@ def _own(attributes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _names_in(code: types.CodeType) -> set[str]:
+    """The globals that it reads. `co_names` has the names of attributes too."""
+    loads = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
+    own = {step.argval for step in dis.get_instructions(code) if step.opname in loads}
     nested = (_names_in(const) for const in code.co_consts if isinstance(const, types.CodeType))
-    return set(code.co_names).union(*nested)
+    return own.union(*nested)
 
 
 def _is_filled(cell: types.CellType) -> bool:

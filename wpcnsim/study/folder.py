@@ -5,10 +5,14 @@ write to one folder at once.
 """
 
 import json
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from wpcnsim.base.atomic import check_writable, replacing
+import filelock
+
+from wpcnsim.base.atomic import check_writable, write_text
 from wpcnsim.base.errors import InputError
 from wpcnsim.results.formats import write_dataset
 from wpcnsim.results.metrics import TOTAL_UNITS
@@ -18,6 +22,7 @@ from wpcnsim.study.workload import Job, Outcome, replicated
 
 SWEEP_FORMAT = 1
 DATASET_NAME = "sweep.nc"
+_SILENT_WAIT_S = 2.0
 
 
 def run_path(folder: Path, fingerprint: str, replication: int, suffix: str) -> Path:
@@ -32,6 +37,26 @@ def check_format(version: object, path: Path) -> None:
         )
 
 
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Wait for any other sweep's writing. On a network share with no locks, go without."""
+    lock = filelock.FileLock(folder / ".lock")
+    with suppress(NotImplementedError, OSError):
+        try:
+            lock.acquire(timeout=_SILENT_WAIT_S)
+        except filelock.Timeout:
+            logging.getLogger("wpcnsim").warning(
+                "waiting for another sweep, which holds %s; the finished runs are stored, so "
+                "Ctrl-C loses nothing",
+                lock.lock_file,
+            )
+            lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
 class RunStore:
     """One study's view of a folder."""
 
@@ -42,8 +67,7 @@ class RunStore:
             path = self._path(Job(point, 0), "").with_name("scenario.toml")
             if not path.exists():
                 path.parent.mkdir(parents=True, exist_ok=True)
-                with replacing(path, durable=False) as scratch:
-                    scratch.write_text(scenario_text(scenario), encoding="utf-8")
+                write_text(path, scenario_text(scenario), durable=False)
 
     def finished(self, job: Job) -> Outcome | None:
         """None if the run is missing, failed or damaged, or lacks a result that is to be kept."""
@@ -72,8 +96,8 @@ class RunStore:
             write_dataset(dataset, self._path(job, ".nc"))
         fields = {name: getattr(outcome, name) for name in ("totals", "error", "warning", "run_s")}
         # A record that a power cut leaves empty is run again, so waiting for the disk buys nothing.
-        with replacing(self._path(job, ".json"), durable=False) as scratch:
-            scratch.write_text(json.dumps({"format_version": SWEEP_FORMAT, **fields}))
+        record = json.dumps({"format_version": SWEEP_FORMAT, **fields})
+        write_text(self._path(job, ".json"), record, durable=False)
 
     def _path(self, job: Job, suffix: str) -> Path:
         replication = self._study.scenarios[job.point].replication + job.replication

@@ -3,23 +3,25 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
-from filelock import FileLock
 from matplotlib.axes import Axes
 
-from wpcnsim.base.atomic import replacing
+from wpcnsim.base.atomic import user_path, write_atomically
 from wpcnsim.base.errors import InputError
+from wpcnsim.base.interrupts import uninterrupted
 from wpcnsim.base.parameters import suggestion
+from wpcnsim.base.text import printable
 from wpcnsim.results.formats import read_netcdf, refusing_damage, write_netcdf
 from wpcnsim.results.metrics import TOTAL_UNITS
 from wpcnsim.results.plots import style
 from wpcnsim.results.result import Result, load_result
 from wpcnsim.study import tables
-from wpcnsim.study.folder import DATASET_NAME, check_format, run_path
+from wpcnsim.study.folder import DATASET_NAME, check_format, locked, run_path
 from wpcnsim.study.plotting import plot_means
 from wpcnsim.study.statistics import estimate
 
@@ -39,7 +41,7 @@ class SweepResult:
         return f"<SweepResult in {self.folder}: {finished:,} of {runs:,} runs finished>"
 
     def __str__(self) -> str:
-        return str(self._brief().to_string(index=False, float_format="{:.4g}".format))
+        return printable(self._brief().to_string(index=False, float_format="{:.4g}".format))
 
     def _repr_html_(self) -> str:
         return str(self._brief().to_html(index=False, float_format="{:.4g}".format))
@@ -83,7 +85,15 @@ class SweepResult:
         infeasible = ((one["infeasible_share"] > 0) | (other["infeasible_share"] > 0)).sum(
             "replication"
         )
-        columns = {"mean": mean, "low": low, "high": high, "pairs": pairs}
+        varied = ~(
+            tables.alike_along(one, "replication") & tables.alike_along(other, "replication")
+        )
+        columns = {
+            "mean": mean,
+            "low": low.where(varied),
+            "high": high.where(varied),
+            "pairs": pairs,
+        }
         return tables.table_of(columns | {"infeasible_pairs": infeasible})
 
     def plot(
@@ -119,9 +129,8 @@ class SweepResult:
 def write_outputs(result: SweepResult) -> None:
     """The dataset, the two tables and the plot. The lock keeps them from being of two studies."""
     folder = result.folder
-    with FileLock(folder / ".lock"):
-        with replacing(folder / DATASET_NAME) as scratch:
-            write_netcdf(result.dataset, scratch)
+    with locked(folder), uninterrupted():
+        write_atomically(folder / DATASET_NAME, partial(write_netcdf, result.dataset))
         tables.write_table(result.runs(), folder / "runs.csv")
         tables.write_table(result.summary(), folder / "summary.csv")
         style.save_figure(result.plot(style.panels()[0]), folder / "sweep.png")
@@ -129,13 +138,13 @@ def write_outputs(result: SweepResult) -> None:
 
 def load_sweep(folder: str | os.PathLike[str]) -> SweepResult:
     """Open what a sweep left in a folder. This runs no code, and needs no user's class."""
-    path = Path(folder) / DATASET_NAME
+    path = user_path(folder) / DATASET_NAME
     if not path.is_file():
         raise InputError(f"cannot open {path}: there is no such file; run the sweep to its end")
     with refusing_damage(path):
         dataset = read_netcdf(path)
         check_format(dataset.attrs["sweep_format"], path)
-    return SweepResult(dataset, Path(folder))
+    return SweepResult(dataset, user_path(folder))
 
 
 def _known(what: str, name: str, names: Iterable[str]) -> str:

@@ -6,10 +6,12 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import cloudpickle
 import loky
+import psutil
 from threadpoolctl import threadpool_limits
 
 from wpcnsim.study.workload import Job, Outcome, Workload
@@ -33,6 +35,9 @@ class Pool(ABC):
 
     @abstractmethod
     def submit(self, jobs: Sequence[Job], done: Done) -> None: ...
+
+    def check(self) -> None:  # noqa: B027
+        """Raise if no report can come any more."""
 
     @abstractmethod
     def close(self) -> None:
@@ -101,8 +106,10 @@ def local_cores() -> int:
 
 def _start_worker(pickled_workload: bytes, parent: int) -> None:
     def exit_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
+        with suppress(psutil.NoSuchProcess):  # on Windows, `getppid` goes on naming a dead parent
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(1)
         os._exit(1)
 
     global _workload

@@ -12,6 +12,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
+from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.parameters import Parameterized, build, normal_name, parameters_of, suggestion
 from wpcnsim.scenario.files import read_keys
@@ -129,7 +130,7 @@ def load_study(path: str | os.PathLike[str], changes: Mapping[str, Any] | None =
 
     `changes` are dotted keys of the scenario or of the sweep, such as "sweep.replications".
     """
-    path = Path(path)
+    path = user_path(path)
     keys = read_keys(path)
     sections = [keys.pop(key) for key in list(keys) if normal_name(key) == "sweep"]
     if len(sections) != 1 or not isinstance(sections[0], dict):

@@ -4,25 +4,27 @@ import logging
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError
-from wpcnsim.base.interrupts import terminate_as_interrupt, uninterrupted
+from wpcnsim.base.interrupts import terminate_as_interrupt
 from wpcnsim.base.progress import progress_bar
 from wpcnsim.network.simulation import Simulation
+from wpcnsim.physics.channels.file import ChannelFile
 from wpcnsim.planning.optimizer import Optimizer
-from wpcnsim.study.cluster import Cluster, connected
+from wpcnsim.study.cluster import Cluster, ClusterLost, connected
 from wpcnsim.study.dispatch import dispatch
 from wpcnsim.study.fingerprint import Fingerprinter
 from wpcnsim.study.folder import RunStore
 from wpcnsim.study.outcome import SweepResult, write_outputs
 from wpcnsim.study.pools import Pool, Processes, ThisProcess, local_cores
 from wpcnsim.study.study import Study
-from wpcnsim.study.tables import sweep_dataset
-from wpcnsim.study.workload import Job, Workload
+from wpcnsim.study.tables import alike_along, sweep_dataset
+from wpcnsim.study.workload import Job, Workload, replicated
 
 MAX_WORKERS = 4096
 _logger = logging.getLogger("wpcnsim")
@@ -47,7 +49,7 @@ def sweep(
     """
     _check_arguments(study, workers, scheduler)
     check_points(study)
-    folder, fingerprinter = Path(out), Fingerprinter()
+    folder, fingerprinter = user_path(out), Fingerprinter()
     fingerprints = [fingerprinter.of(scenario) for scenario in study.scenarios]
     store = RunStore(folder, study, fingerprints)
     # Replication by replication, so that an interrupted sweep covers every point equally.
@@ -60,27 +62,27 @@ def sweep(
     workers = min(workers or local_cores(), len(missing))
 
     def written() -> SweepResult:
-        with uninterrupted():
-            result = SweepResult(sweep_dataset(study, fingerprints, outcomes), folder)
-            write_outputs(result)
+        result = SweepResult(sweep_dataset(study, fingerprints, outcomes), folder)
+        write_outputs(result)
         return result
 
-    try:
-        with (
-            terminate_as_interrupt(),
-            _pool(workload, fingerprinter.modules, workers, scheduler) as pool,
-            progress_bar("runs", len(missing), progress) as advance,
-        ):
-            for outcome in dispatch(pool, missing):
-                store.save(outcome)
-                outcomes[outcome.job] = replace(outcome, dataset=None)
-                advance(1)
-    except KeyboardInterrupt as interrupt:
-        written()
-        interrupt.add_note(f"{len(outcomes):,} runs are in {folder}; the same call does the rest.")
-        raise
-    result = written()
-    _report(result)
+    with terminate_as_interrupt():
+        try:
+            with (
+                _pool(workload, fingerprinter.modules, workers, scheduler) as pool,
+                progress_bar("runs", len(missing), progress) as advance,
+            ):
+                for outcome in dispatch(pool, missing):
+                    store.save(outcome)
+                    outcomes[outcome.job] = replace(outcome, dataset=None)
+                    advance(1)
+        except (KeyboardInterrupt, ClusterLost, OSError) as error:
+            error.add_note(f"{len(outcomes):,} runs are in {folder}; the same call does the rest.")
+            with suppress(OSError):  # the disk may be what failed
+                written()
+            raise
+        result = written()
+    _report(study, result)
     return result
 
 
@@ -89,7 +91,7 @@ def check_points(study: Study) -> None:
     problems: dict[str, None] = {}
     for scenario in study.scenarios:
         try:
-            Simulation(scenario)
+            Simulation(replicated(scenario, study.replications - 1))
             if type(scenario.optimizer)._check is not Optimizer._check:
                 trial = Simulation(scenario.replace(frames=1, optimizer="equal"))
                 trial.step()
@@ -122,7 +124,16 @@ def _pool(workload: Workload, modules: set[str], workers: int, scheduler: Any) -
         yield stack.enter_context(closing(pool))
 
 
-def _report(result: SweepResult) -> None:
+def _report(study: Study, result: SweepResult) -> None:
+    from_file = any(isinstance(each.channel, ChannelFile) for each in study.scenarios)
+    if alike_along(result.dataset, "replication").any():
+        mend = "; channel.deal_frames = true gives each its own frames of the file" * from_file
+        _logger.warning("warning: identical replications give no interval%s", mend)
+    for axis in study.axes:
+        alike = alike_along(result.dataset, axis)
+        if alike.any() and (alike | (result.dataset["sum_rate"].count(axis) < 2)).all():
+            cause = "; positions and the seed count for nothing in a channel file" * from_file
+            _logger.warning("warning: sweep.%s has no effect on any total%s", axis, cause)
     for name, verb in (("warning", "warned"), ("error", "failed")):
         texts = result.dataset[name].values
         texts = texts[texts != ""]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wpcnsim.base.atomic import replacing
+from wpcnsim.base.atomic import write_atomically
 from wpcnsim.base.text import inert_cell
 from wpcnsim.results.metrics import TOTAL_UNITS
 from wpcnsim.results.recorder import package_versions
@@ -59,6 +59,15 @@ def axes_of(dataset: xr.Dataset) -> list[str]:
     return [str(dim) for dim in dataset["fingerprint"].dims]
 
 
+def alike_along(dataset: xr.Dataset, axis: str) -> xr.DataArray:
+    """Where two or more runs along an axis have finished, all with the same totals."""
+    alike = dataset["sum_rate"].count(axis) > 1
+    for name in TOTAL_UNITS.keys() - {"solve_s"}:
+        values = dataset[name]
+        alike &= values.fillna(-np.inf).max(axis) <= values.fillna(np.inf).min(axis)
+    return alike
+
+
 def table_of(columns: Mapping[str, xr.DataArray]) -> pd.DataFrame:
     """A row for each entry, led by its labels."""
     dataset = xr.Dataset(columns).reset_coords(drop=True)
@@ -76,8 +85,10 @@ def runs_table(dataset: xr.Dataset) -> pd.DataFrame:
 def summary_table(dataset: xr.Dataset) -> pd.DataFrame:
     columns = {state: (dataset["status"] == state).sum("replication") for state in _STATES}
     columns |= {name: estimate(dataset[name]).mean for name in _FLAGS}
+    copies = alike_along(dataset, "replication")
     for name in (name for name in TOTAL_UNITS if name not in _FLAGS):
         mean, low, high, _ = estimate(dataset[name])
+        low, high = low.where(~copies), high.where(~copies)
         columns |= {f"{name}_mean": mean, f"{name}_low": low, f"{name}_high": high}
     return table_of(columns)
 
@@ -85,5 +96,4 @@ def summary_table(dataset: xr.Dataset) -> pd.DataFrame:
 def write_table(table: pd.DataFrame, path: Path) -> None:
     """As CSV, atomically."""
     inert = {name: table[name].map(inert_cell) for name in table.select_dtypes(exclude="number")}
-    with replacing(path) as scratch:
-        table.assign(**inert).to_csv(scratch, index=False)
+    write_atomically(path, lambda scratch: table.assign(**inert).to_csv(scratch, index=False))

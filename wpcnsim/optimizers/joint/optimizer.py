@@ -1,8 +1,10 @@
 """The `joint` optimiser."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
+from wpcnsim.base.memory import require_memory
 from wpcnsim.optimizers.joint.loading import load_kernel
 from wpcnsim.optimizers.joint.method import JointMethod
 from wpcnsim.optimizers.search.effort import Effort, Reach, Rounds
@@ -53,10 +55,23 @@ class JointOptimizer(Optimizer):
         load_kernel()  # now, so that no frame's solve_s includes it
 
     def solve(self, problem: FrameProblem) -> Solution:
+        _require_room(problem)
         load_kernel()
         return solve_frame(
             partial(JointMethod, problem), problem, _effort_for(problem), self.effort
         )
+
+
+def _require_room(problem: FrameProblem) -> None:
+    devices, tx_antennas, _, elements = problem.sizes
+    intervals = max(len(layout.intervals) for layout in problem.layouts)
+    rank = min(tx_antennas, math.isqrt(devices))
+    variables = intervals * (devices + elements + 2 * rank * tx_antennas)
+    require_memory(
+        8 * (7 * devices + 200) * variables,  # copies of the Jacobian, and the search's points
+        f"optimizer.kind: joint with {devices} devices in {intervals:,} intervals",
+        "lower devices.count or ris.elements, or use group_switching or optimizer.kind = equal",
+    )
 
 
 def _effort_for(problem: FrameProblem) -> Effort:

@@ -1,18 +1,24 @@
 """Named arrays in `.npz` and MATLAB files. Nothing is unpickled."""
 
-from collections.abc import Collection, Mapping
+import io
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import h5py
 import numpy as np
 import scipy.io
-import scipy.sparse
 from numpy.typing import NDArray
 
-from wpcnsim.base.atomic import replacing
+from wpcnsim.base.atomic import write_atomically
 from wpcnsim.base.errors import InputError
-from wpcnsim.base.parameters import normal_name
+from wpcnsim.physics.channels.matlab import Tree, read_variables
+
+_CELLS_BY_NUMBER = 16
+
+
+class Variable(NamedTuple):
+    values: NDArray[Any]
+    from_cells: bool = False  # which lie along its last axis
 
 
 def is_matlab(path: Path) -> bool:
@@ -22,56 +28,61 @@ def is_matlab(path: Path) -> bool:
     return path.suffix.lower() == ".mat"
 
 
-def read_arrays(path: Path, names: Collection[str]) -> dict[str, NDArray[Any]]:
-    """Those of the named arrays that the file has, in any letter case. Others are not read."""
+def read_arrays(path: Path) -> dict[str, Variable]:
+    """The file's arrays by names such as H, links.H and cell{2}."""
     matlab = is_matlab(path)
     if not path.is_file():
         raise InputError("there is no such file")
     try:
-        if matlab and h5py.is_hdf5(path):
-            with h5py.File(path, "r") as hdf5:
-                return {name: _from_v73(hdf5[key]) for name, key in _found(hdf5, names).items()}
-        with path.open("rb") as stream:
-            if matlab:
-                found = _found([entry[0] for entry in scipy.io.whosmat(stream)], names)
-                stream.seek(0)
-                arrays = scipy.io.loadmat(stream, variable_names=list(found.values()))
-            else:
-                arrays = np.load(stream, allow_pickle=False)
-                found = _found(arrays.files, names)
-            return {name: _dense(arrays[key]) for name, key in found.items()}
+        variables = read_variables(path) if matlab else dict(_npz_arrays(path))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # each library has its own ways to fail on a damaged file
         cause = f"{type(error).__name__}: {str(error).partition('. ')[0]}"
         raise InputError(f"it is truncated, damaged or no {path.suffix} file ({cause})") from error
+    return {name[1:]: found for name, found in _flattened(variables).items()}
 
 
-def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
-    with replacing(path) as scratch, scratch.open("wb") as stream:
-        if is_matlab(path):
-            scipy.io.savemat(stream, arrays)
-        else:
-            np.savez(stream, **arrays)
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> Path:
+    def write(scratch: Path) -> None:
+        if not is_matlab(path):
+            return write_npz(arrays, scratch)
+        with scratch.open("wb") as stream:
+            return scipy.io.savemat(stream, arrays)  # type: ignore[no-any-return]
+
+    return write_atomically(path, write)
 
 
-def _found(keys: Collection[str], names: Collection[str]) -> dict[str, str]:
-    found: dict[str, str] = {}
-    for key in keys:
-        if normal_name(key) in names and found.setdefault(normal_name(key), key) != key:
-            raise InputError(f"it has both {found[normal_name(key)]} and {key}; keep one")
-    return found
+def write_npz(arrays: Mapping[str, Any], path: Path) -> None:
+    """By way of memory, since a zip file that failed to write fails again as it is collected."""
+    image = io.BytesIO()
+    np.savez(image, **arrays)
+    path.write_bytes(image.getbuffer())
 
 
-def _dense(values: Any) -> NDArray[Any]:
-    return np.asarray(values.toarray() if scipy.sparse.issparse(values) else values)
+def _npz_arrays(path: Path) -> Iterator[tuple[str, Tree]]:
+    with path.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
+        for name in arrays.files:
+            try:
+                yield name, arrays[name]
+            except ValueError as error:
+                if "allow_pickle" not in str(error):
+                    raise
+                yield name, np.array([None])
 
 
-def _from_v73(stored: Any) -> NDArray[Any]:
-    """MATLAB reverses the axes, splits complex numbers, and stores an empty array's shape."""
-    if not isinstance(stored, h5py.Dataset):
-        raise InputError(f"{stored.name[1:]} is a structure or sparse; save it as a full array")
-    values: NDArray[Any] = stored[()]
-    if stored.attrs.get("MATLAB_empty", 0):
-        return np.zeros(values.ravel().astype(int))
-    return (values["real"] + 1j * values["imag"] if values.dtype.names else values).T
+def _flattened(tree: Tree) -> dict[str, Variable]:
+    if isinstance(tree, np.ndarray):
+        return {"": Variable(tree)}
+    if isinstance(tree, dict):
+        fields = ((name, _flattened(field)) for name, field in tree.items())
+        return {f".{name}{rest}": found for name, own in fields for rest, found in own.items()}
+    cells = [_flattened(cell) for cell in tree or ()]
+    named: dict[str, Variable] = {}
+    for number, cell in enumerate(cells if len(cells) <= _CELLS_BY_NUMBER else (), 1):
+        named |= {f"{{{number}}}{rest}": found for rest, found in cell.items()}
+    for rest, first in cells[0].items() if cells else ():
+        alike = [cell[rest].values for cell in cells if rest in cell]
+        if len(alike) == len(cells) and {each.shape for each in alike} == {first.values.shape}:
+            named[rest] = Variable(np.stack(alike, axis=-1), from_cells=True)
+    return named

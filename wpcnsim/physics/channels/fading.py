@@ -11,16 +11,11 @@ from wpcnsim.base.parameters import FINITE, FRACTION, POSITIVE
 from wpcnsim.base.units import db_to_ratio
 from wpcnsim.physics.channels.model import ChannelModel, Site
 from wpcnsim.physics.geometry import Positions
-from wpcnsim.physics.links import LINK_AXES, Channels, Sizes
+from wpcnsim.physics.links import LINK_AXES, REVERSE_OF, Channels, Sizes
 from wpcnsim.physics.streams import Purpose
 
 _EXPONENT = Field(ge=0, le=10)
 _FACTOR_DB = Field(le=200)
-_REVERSE_OF = {
-    "device_to_hap": "hap_to_device",
-    "ris_to_hap": "hap_to_ris",
-    "device_to_ris": "ris_to_device",
-}
 
 
 def _offset_m(positions: Positions, link: str) -> Floats:
@@ -36,7 +31,7 @@ def _offset_m(positions: Positions, link: str) -> Floats:
 
 def _pair(link: str) -> str:
     """The name that a link shares with its reverse in the keys, such as "hap_ris"."""
-    return _REVERSE_OF.get(link, link).replace("_to_", "_")
+    return REVERSE_OF.get(link, link).replace("_to_", "_")
 
 
 @dataclass(kw_only=True)
@@ -105,8 +100,8 @@ class Rayleigh(ChannelModel):
     @staticmethod
     def _reciprocal_draw(site: Site) -> dict[str, Complexes]:
         """Antenna m sends and receives over the same path, so unequal arrays share their first."""
-        draws = {link: site.gaussian(link) for link in _REVERSE_OF.values()}
-        for link, forward in _REVERSE_OF.items():
+        draws = {link: site.gaussian(link) for link in REVERSE_OF.values()}
+        for link, forward in REVERSE_OF.items():
             draws[link] = site._gaussian(Purpose.FADING, forward, site.sizes.shape_of(link)[::-1]).T
         lower = np.tril(site.gaussian("device_to_device"), -1)
         return draws | {"device_to_device": lower + lower.T}

@@ -45,6 +45,7 @@ class ChannelModel(Parameterized, ABC):
 
     _section: ClassVar[str] = "channel"
     uses_positions: ClassVar[bool] = True
+    _replication = 0  # set before `prepare`
 
     estimation_error: Annotated[
         float, FRACTION, "Mean square error of the estimate, over the power of the link's scatter."

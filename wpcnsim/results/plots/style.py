@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wpcnsim.base.atomic import check_writable, replacing
+from wpcnsim.base.atomic import check_writable, user_path, write_atomically
 from wpcnsim.base.errors import InputError
 
 # Okabe and Ito's colour-blind-safe palette, with an olive for its faint yellow.
@@ -69,9 +69,8 @@ def check_figure_path(path: Path) -> None:
     check_writable(path)
 
 
-def save_figure(plot: Axes | Figure, path: str | os.PathLike[str]) -> None:
-    """Write the whole figure as PNG, SVG or PDF. An earlier file stays whole if this fails."""
-    path = Path(path)
+def save_figure(plot: Axes | Figure, path: str | os.PathLike[str]) -> Path:
+    """Write the whole figure as PNG, SVG or PDF, and return where, as `Result.save` does."""
+    path = user_path(path)
     check_figure_path(path)
-    with replacing(path) as scratch:
-        plot.figure.figure.savefig(scratch, dpi=130)
+    return write_atomically(path, lambda scratch: plot.figure.figure.savefig(scratch, dpi=130))

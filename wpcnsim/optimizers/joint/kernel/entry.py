@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import numba
 
+from wpcnsim.base.interrupts import uninterrupted
 from wpcnsim.optimizers.joint.kernel import descent
 from wpcnsim.optimizers.joint.kernel import linearise as linearising
 from wpcnsim.optimizers.joint.kernel.compiling import OPTIONS, Function
@@ -16,10 +17,11 @@ _descend, _linearise = descent.descend, linearising.linearise
 
 
 def _cached(function: Callable[..., Any]) -> Any:
+    """It lets other threads run, so that a long call still shows signs of life."""
     try:
-        return numba.njit(cache=True, **OPTIONS)(function)
-    except RuntimeError:  # no folder is writable, so it is compiled in each process
-        return numba.njit(**OPTIONS)(function)
+        return numba.njit(cache=True, nogil=True, **OPTIONS)(function)
+    except RuntimeError:  # no folder is writable
+        return numba.njit(nogil=True, **OPTIONS)(function)
 
 
 def _entries(sources: int) -> tuple[Any, Any]:
@@ -36,11 +38,16 @@ def _entries(sources: int) -> tuple[Any, Any]:
     return _cached(descend), _cached(linearise)
 
 
-def _typed_as(function: Function, entry: Any) -> Function:
-    return cast(Function, entry)
+def _guarded(function: Function, compiled: Any) -> Function:
+    """An exception from a signal's handler, while Numba builds the answer, crashes the process."""
+
+    def call(*arguments: Any) -> Any:
+        with uninterrupted():
+            return compiled(*arguments)
+
+    return cast(Function, call)
 
 
 _digest = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()
-_descend_entry, _linearise_entry = _entries(int(_digest[:15], 16))
-descend = _typed_as(_descend, _descend_entry)
-linearise = _typed_as(_linearise, _linearise_entry)
+COMPILED = _entries(int(_digest[:15], 16))
+descend, linearise = _guarded(_descend, COMPILED[0]), _guarded(_linearise, COMPILED[1])
