@@ -11,8 +11,10 @@ import enum
 import functools
 import inspect
 import math
+import os
 import re
 import typing
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
@@ -21,6 +23,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 import pydantic
 
+from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError, SimulationWarning
 
 
@@ -37,6 +40,13 @@ POSITIVE = pydantic.Field(gt=0, allow_inf_nan=False)
 FRACTION = pydantic.Field(ge=0, le=1)
 POWER_DBM = pydantic.Field(le=100)  # 10 MW; -inf is zero watts
 REQUIRED = inspect.Parameter.empty
+
+
+@dataclasses.dataclass(frozen=True)
+class FromTable:
+    """Marks a parameter that may also be given as a file, an array or a data frame."""
+
+    read: Callable[[Any], Any]
 
 
 @dataclasses.dataclass
@@ -58,7 +68,11 @@ class Parameter:
     @property
     def is_path(self) -> bool:
         plain = self.annotation.__origin__ if self._notes else self.annotation
-        return Path in (plain, *typing.get_args(plain))
+        return Path in (plain, *typing.get_args(plain)) or self._table is not None
+
+    @property
+    def _table(self) -> FromTable | None:
+        return next((note for note in self._notes if isinstance(note, FromTable)), None)
 
     @property
     def description(self) -> str:
@@ -72,10 +86,13 @@ class Parameter:
         except pydantic.PydanticSchemaGenerationError:
             return pydantic.TypeAdapter(Any)  # a type of the user's own
 
-    def clean(self, value: Any) -> Any:
+    def clean(self, value: Any, folder: Path = Path()) -> Any:
         """The value in its proper type. A `ValueError` says what is wrong with it."""
         if value is None and self.default is None:
             return None
+        if self._table is not None and not isinstance(value, list | tuple):
+            is_file = isinstance(value, str | os.PathLike)
+            value = self._table.read(folder / user_path(value) if is_file else value)
         if isinstance(value, np.generic) or (self.per_device and isinstance(value, np.ndarray)):
             value = value.tolist()
         if self.per_device and isinstance(value, list | tuple):
@@ -93,7 +110,7 @@ class Parameter:
             raise ValueError(f"{rule[0].lower()}{rule[1:]}, not {value!r:.60}") from None
         if isinstance(value, bool) and not isinstance(cleaned, bool):
             raise ValueError(f"should be a number, not {str(value).lower()}")
-        return cleaned
+        return user_path(cleaned) if isinstance(cleaned, Path) else cleaned
 
 
 def parameters_of(cls: type) -> dict[str, Parameter]:
@@ -134,6 +151,7 @@ def _hints(owner: Any) -> dict[str, Any]:
 
 def normal_name(name: str) -> str:
     """A key or a kind as the code spells it, whatever its letter case and separators."""
+    name = unicodedata.normalize("NFKC", name)
     return name.strip().lower().replace("-", "_").replace(" ", "_")
 
 
@@ -241,7 +259,7 @@ def build(
         name = spelling.get(normal_name(written), written)
         if name in known:
             try:
-                cleaned[name] = _anchored(known[name].clean(value), folder)
+                cleaned[name] = _anchored(known[name].clean(value, folder), folder)
             except ValueError as error:
                 problems.append(f"{cls._key(name)}: {error}")
         elif takes_any:
@@ -266,7 +284,7 @@ def build(
 
 
 def _anchored(value: Any, folder: Path) -> Any:
-    return (folder / value.expanduser()).absolute() if isinstance(value, Path) else value
+    return (folder / value).absolute() if isinstance(value, Path) else value
 
 
 def device_lists(part: Parameterized) -> dict[str, tuple[float, ...]]:

@@ -41,6 +41,7 @@ def positions_in(scenario: Scenario, frame: int) -> Positions:
 def draws(scenario: Scenario) -> Iterator[Draw]:
     """Each frame's draw in turn. A channel model that cannot serve the run is refused at once."""
     model = copy.deepcopy(scenario.channel)
+    vars(model)["_replication"] = scenario.replication
     with calling(model, "prepare"):
         model.prepare(scenario.sizes, scenario.frames)
     return _draw_frames(scenario, model)

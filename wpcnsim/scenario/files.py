@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.parameters import settings_of
 from wpcnsim.base.text import read_text
@@ -36,7 +37,7 @@ def load_scenario(
     `changes` are applied as by `Scenario.replace`. Paths in the file are relative to the file, and
     paths among the changes to the working folder.
     """
-    path = Path(path)
+    path = user_path(path)
     return assemble(read_keys(path), changes or {}, path.absolute().parent, Path.cwd())
 
 
@@ -50,6 +51,8 @@ def parse_keys(text: str, source: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
+        if "\xa0" in text:  # as a word processor puts it in
+            return parse_keys(text.replace("\xa0", " "), source)
         raise InputError(f"{source} is not valid TOML: {error}{_hint(text, error)}") from None
 
 

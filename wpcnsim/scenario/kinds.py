@@ -8,6 +8,7 @@ import types
 from pathlib import Path
 from typing import Any
 
+from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.parameters import normal_name, suggestion
 from wpcnsim.physics.channels.model import ChannelModel
@@ -91,15 +92,17 @@ def kind_of(section: str, cls: type) -> str:
 
 
 def _load(section: str, kind: str, folder: Path) -> object:
-    where, _, name = BUILT_IN[section].get(normal_name(kind), kind.strip()).rpartition(":")
+    where, _, name = (
+        BUILT_IN[section].get(normal_name(kind).rstrip("."), kind.strip()).rpartition(":")
+    )
     if not where:
-        mend = suggestion(normal_name(kind), BUILT_IN[section])
+        mend = suggestion(normal_name(kind).rstrip("."), BUILT_IN[section])
         raise InputError(
             f"{section}.kind: unknown kind {kind!r}; {mend} (your own class is my_file.py:MyClass)"
         )
     is_file = where.lower().endswith(".py")
     try:
-        module = _run_file(folder / where) if is_file else importlib.import_module(where)
+        module = _run_file(folder / user_path(where)) if is_file else importlib.import_module(where)
     except Exception as error:
         cause = error.strerror if isinstance(error, OSError) else f"{type(error).__name__}: {error}"
         if not is_file and (folder / f"{where}.py").is_file():

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.parameters import (
     Parameterized,
@@ -213,7 +214,7 @@ def _section(section: str, base: Any, changes: Any, folder: Path, other: Path | 
     for name, parameter in parameters_of(cls).items():
         given = changes.get(name)
         if isinstance(given, str | os.PathLike) and parameter.is_path:
-            changes[name] = other / Path(given).expanduser()
+            changes[name] = other / user_path(given)
     try:
         return build(cls, values | changes, folder, partial(_mend_within, section, cls))
     except InputError:

@@ -6,8 +6,9 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from wpcnsim.base.parameters import NOT_NEGATIVE, POWER_DBM, Parameterized, PerDevice
+from wpcnsim.base.parameters import NOT_NEGATIVE, POWER_DBM, FromTable, Parameterized, PerDevice
 from wpcnsim.base.units import db_to_ratio
+from wpcnsim.scenario.positions import read_positions
 
 MAX_DEVICES = 512
 MAX_ANTENNAS = 512
@@ -100,7 +101,9 @@ class DeviceSettings(Parameterized):
     center_m: Annotated[_Point, "The centre of the disc in which devices are drawn."] = (10.0, 0.0)
     radius_m: Annotated[float, Field(ge=0, le=1e7), "The disc's radius."] = 3.0
     positions_m: Annotated[
-        tuple[_Point, ...] | None, "Each device's [x, y], in place of the disc."
+        tuple[_Point, ...] | None,
+        FromTable(read_positions),
+        "Each device's [x, y], or a CSV file of them, in place of the disc.",
     ] = None
     new_drop_each_frame: Annotated[bool, "Whether positions are drawn anew for each frame."] = False
 

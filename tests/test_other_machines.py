@@ -1,0 +1,195 @@
+"""What Windows, network shares, small machines and full disks do, as far as it can be simulated."""
+
+import errno
+import fcntl
+import io
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from pathlib import Path
+
+import psutil
+import pytest
+from support import small, wait_until
+
+import wpcnsim
+from wpcnsim.base import memory, progress
+from wpcnsim.cli.main import main
+
+TOY = """
+import numba
+from wpcnsim.optimizers.joint.caching import load_compiled
+
+def double(x):
+    return 2 * x
+
+double = numba.njit(cache=CACHE)(double)
+
+def compile_all():
+    double.compile("(float64,)")
+
+def main():
+    load_compiled([double], compile_all)
+    print(double(2.0), len(double.stats.cache_hits))
+"""
+
+
+def hold_open(monkeypatch, name):
+    def replace(source, target, real=os.replace):
+        if Path(target).name == name:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        real(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+
+
+def test_a_result_goes_beside_a_file_that_excel_holds(monkeypatch, capsys):
+    Path("out.csv").write_text("earlier")
+    hold_open(monkeypatch, "out.csv")
+    assert main(["run", "--set=optimizer=equal", "--out=out.csv"]) == 0
+    said = capsys.readouterr()
+    assert f"Result: {Path('out-2.csv').resolve()}" in said.out
+    assert "out.csv is open in another program" in said.err
+    assert Path("out.csv").read_text() == "earlier"
+    assert len(Path("out-2.csv").read_text().splitlines()) == 41
+
+
+def test_a_sweep_writes_all_its_tables_though_one_is_held(monkeypatch, caplog):
+    wpcnsim.sweep(wpcnsim.Study(small()), "out")
+    hold_open(monkeypatch, "runs.csv")
+    wpcnsim.sweep(wpcnsim.Study(small(), replications=3), "out", workers=1)
+    assert len(Path("out/runs-2.csv").read_text().splitlines()) == 4
+    assert Path("out/summary.csv").read_text().splitlines()[1].startswith("3,")
+    assert "runs.csv is open in another program, or read-only, so it is out of date" in caplog.text
+
+
+@pytest.mark.parametrize(("encoding", "unit"), [("gbk", "uJ"), ("cp932", "uJ"), ("cp1252", "µJ")])
+def test_a_result_prints_on_any_console(monkeypatch, encoding, unit):
+    console = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+    monkeypatch.setattr(sys, "stdout", console)
+    print(wpcnsim.run(small()))
+    assert unit in console.buffer.getvalue().decode(encoding)
+
+
+def test_a_folder_that_denies_writing_is_tried_once(monkeypatch):
+    tries = []
+
+    def deny(*arguments, **options):
+        tries.append(arguments)
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    simulation = wpcnsim.Simulation(small())
+    monkeypatch.setattr(os, "open", deny)
+    monkeypatch.delattr(tempfile, "TemporaryFile")
+    with pytest.raises(wpcnsim.InputError, match="denied"):
+        wpcnsim.run(simulation, "out.nc")
+    assert len(tries) == 1
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_sweep_works_on_a_share_with_no_locks(monkeypatch, code):
+    def unsupported(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(fcntl, "flock", unsupported)
+    wpcnsim.sweep(wpcnsim.Study(small()), "out")
+    assert wpcnsim.load_sweep("out").summary()["finished"].item() == 1
+
+
+def test_a_worker_ends_with_its_parent_whatever_getppid_says():
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as parent:
+        code = (
+            f"import os, pickle, time; os.getppid = lambda: {parent.pid}\n"
+            "from wpcnsim.study.pools import _start_worker\n"
+            f"_start_worker(pickle.dumps(0), {parent.pid}); open('ready', 'w'); time.sleep(600)"
+        )
+        with subprocess.Popen([sys.executable, "-c", code]) as worker:
+            wait_until(Path("ready").exists, worker)
+            assert psutil.pid_exists(worker.pid)
+            parent.kill()
+            assert worker.wait(300) == 1
+
+
+def test_a_tilde_is_the_home_folder(monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    wpcnsim.export_channels(small(), "~/in.npz")
+    Path("home/my.toml").write_text('frames = 1\noptimizer = "equal"')
+    wpcnsim.run(small(channel=wpcnsim.ChannelFile(path="~/in.npz")), "~/run.nc")
+    wpcnsim.save_figure(wpcnsim.plot_rates(wpcnsim.load_result("~/run.nc")), "~/rates.png")
+    wpcnsim.sweep(wpcnsim.Study(wpcnsim.load_scenario("~/my.toml")), "~/sweep")
+    assert wpcnsim.load_sweep("~/sweep").failed == main(["plot", "~/run.nc", "--out=~/a.png"]) == 0
+    assert [path.name for path in Path().iterdir()] == ["home"]
+
+
+def test_a_run_that_cannot_be_saved_goes_to_the_temporary_folder(monkeypatch, tmp_path):
+    def write_bytes(path, data, real=Path.write_bytes):
+        if path.parent.name == "full":
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        real(path, data)
+
+    monkeypatch.setattr(Path, "write_bytes", write_bytes)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with pytest.raises(OSError, match=r"No space.*out\.npz") as raised:
+        wpcnsim.run(small(), "full/out.npz")
+    [rescued] = tmp_path.glob("wpcnsim-*.nc")
+    assert str(rescued) in raised.value.__notes__[0]
+    assert wpcnsim.load_result(rescued).frames == 2
+
+
+def toy(cache="True"):
+    """Returns its answer with the count of cache hits, and what it said."""
+    if not Path("toy.py").exists():
+        Path("toy.py").write_text(TOY.replace("CACHE", cache))
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    arguments = [sys.executable, "-c", "import toy; toy.main()"]
+    done = subprocess.run(arguments, capture_output=True, text=True, env=environment)
+    return done.stdout.strip(), done.stderr.splitlines()
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_made_again(suffix):
+    toy()
+    [path] = Path("__pycache__").glob(f"*.{suffix}")
+    path.write_bytes(path.read_bytes()[:40])
+    answer, [line] = toy()
+    assert (answer, "damaged" in line) == ("4.0 1", True)
+    assert toy() == ("4.0 1", [])
+
+
+def test_with_no_cache_it_compiles_once_and_says_what_to_set():
+    answer, [line] = toy(cache="'NUMBA_CACHE_DIR' in __import__('os').environ")
+    assert (answer, "set NUMBA_CACHE_DIR" in line) == ("4.0 1", True)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"optimizer": "joint"}, "joint with 512 devices.*group_switching"),
+        ({"ris.elements": 16_384}, "512 intervals needs.*lower devices.count"),
+    ],
+)
+def test_a_size_beyond_the_machine_is_refused_with_what_to_change(monkeypatch, changes, message):
+    monkeypatch.setattr(memory, "_limit_bytes", lambda: 4e9)
+    with pytest.raises(wpcnsim.InputError, match=message):
+        wpcnsim.run(small({"devices.count": 512} | changes))
+
+
+def test_the_most_devices_run_under_the_baseline():
+    assert wpcnsim.run(small({"devices.count": 512, "devices.radius_m": 300}, frames=1))[
+        "rate"
+    ].shape == (1, 512)
+
+
+@pytest.mark.parametrize("shown", [True, False])
+def test_a_long_frame_shows_signs_of_life(monkeypatch, caplog, shown):
+    class Slow(wpcnsim.Equal):
+        def solve(self, problem):
+            wait_until(lambda: "still working: 0 of 1 frames" in caplog.text)
+            return super().solve(problem)
+
+    threads = threading.active_count()
+    monkeypatch.setattr(progress, "_LINE_EVERY_S", 0.01)
+    assert wpcnsim.run(small(optimizer=Slow(), frames=1), progress=shown).frames == 1
+    wait_until(lambda: threading.active_count() <= threads)
