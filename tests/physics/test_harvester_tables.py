@@ -140,7 +140,7 @@ def test_a_workbook_is_read_as_it_is_shown():
 # Each spelling with its size in watts. The second lot may be refused.
 CLEAR = {
     1.0: ["W", "watts", "Watt"],
-    1e-3: ["mW", "milliwatts", "milli watt", "milli-Watt", "m W", r"\milli\watt"],
+    1e-3: ["mW", "milliwatts", "milli watt", "milli-Watt", r"\milli\watt"],
     1e-6: [
         "uW",
         "µW",
@@ -157,7 +157,7 @@ CLEAR = {
     1e-12: ["pW", "picoWatt"],
 }
 MURKY = {
-    1e-3: ["mili watt", "10^-3 W", "W x 1000", "1e-3 W", "W/1000", "x10⁻³ W"],
+    1e-3: ["m W", "mili watt", "10^-3 W", "W x 1000", "1e-3 W", "W/1000", "x10⁻³ W"],
     1e-4: ["100 uW", "0.1 mW", "x100 µW"],
     1e-6: ["?W", "\ufffdW", "ľW", "ÁW", "micor watt", "W*1e6", "¦ÌW", "? W"],
     np.nan: [
@@ -236,6 +236,14 @@ def test_a_known_curve_comes_back_or_is_refused(given_unit, made_unit, frame, ma
     else:
         assert not any(unit[1] is np.nan for unit in (given_unit, made_unit))
         np.testing.assert_allclose(efficiency(curve, INPUT_W * (1 + 1e-7)), EFFICIENCY, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "title", ["P_W", "# p W", "Pin (W) after a 3 dB pad", "Pin (W)*", "输入功率 W"]
+)
+def test_words_beside_a_unit_are_not_taken_for_part_of_it(title):
+    curve = table(f"{title},Eff (Pout/Pin x 100%)\n1e-5,12.5\n1e-4,40\n1e-3,62.5")
+    np.testing.assert_allclose(efficiency(curve, INPUT_W), EFFICIENCY)
 
 
 def test_a_lost_prefix_can_be_given_as_a_key():

@@ -36,13 +36,13 @@ def read_rows(path: Path, sheet: str | None) -> tuple[list[Row], str]:
         return _sheet_rows(path, sheet), ";"
     text = read_text(path).translate(_PLAIN)
     spaced = _uncommented(_spaced_rows(text))
+    cells = [cell for _, own in spaced[first_data(spaced) or 0 :] for cell in own]
+    only_numbers = bool(cells) and all(NUMBER.fullmatch(each) and each[-1] != "," for each in cells)
     # Commas come last, since a file of decimal commas splits on them too.
-    for delimiter in ";\t|,":
+    for delimiter in ";\t|" if only_numbers else ";\t|,":
         rows = _uncommented(_delimited_rows(text, delimiter))
-        if (first := first_data(rows)) is not None:
-            split_by_spaces = any(re.search(r"\d +[-+]?\d", cell) for cell in rows[first][1])
-            if not (split_by_spaces and first_data(spaced) is not None):
-                return rows, delimiter
+        if first_data(rows) is not None:
+            return rows, delimiter
     if first_data(spaced) is None:
         raise InputError(
             "no row has two numbers; separate columns by commas, semicolons, tabs or spaces"

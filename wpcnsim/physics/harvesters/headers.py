@@ -39,9 +39,10 @@ _UNIT = re.compile(
     re.VERBOSE,
 )
 _SCALED = re.compile(
-    r"[x×*/] ?1(?:0+|e)(?!\d* ?[kmg]?(?:hz|ohm))|10 ?(?:\^|\*\*|[-−]\d)|\de[-+]?\d|\blog|\bln\b"
+    r"[x×*/] ?1(?:0+|e)(?!\d* ?[kmg]?(?:hz|ohm))"
+    r"|10 ?(?:\^|\*\*|[-−]\d)|\de[-+]?\d|\blog(?!\)| scale)|\bln\b"
 )
-_COMPOUND = re.compile(r"\d|[ .-]?[/·⋅∙*×^]|[ .-]?(?:per|sq|square|[cm]?m|hz|s|h|hours?)(?![a-z])")
+_COMPOUND = re.compile(r"\d|[ .-]?[/·⋅∙*×^].|[ .-]?(?:per|sq|square|[cm]?m|hz|s|h|hours?)(?![a-z])")
 _NO_POWER = re.compile(r"density|flux|\bpsd\b|‰|\bppm\b|per ?mill|\ba\.u\b|normali[sz]ed")
 _BEFORE_A_UNIT = {"in", "unit", "units", "dc", "rf", "avg", "rms", "power"}
 
@@ -66,11 +67,12 @@ def names_a_power(title: str) -> bool:
 def unit_of(title: str) -> Unit | None:
     """None if it names none."""
     text = plain(title)
-    if _NO_POWER.search(text) or "db" in words(_UNIT.sub(" ", text)):
+    if _NO_POWER.search(text) or re.search(r"(?<![\w.])(?<!\d )db\b", _UNIT.sub(" ", text)):
         raise InputError(
             f"column {title!r} is a density, or relative, and no power or efficiency; give the "
             "power at the rectifier (a density times the antenna's effective area)"
         )
+    text = re.sub(r"[x×*] ?100\b", "", text) if "%" in text else text  # which defines percent
     if _SCALED.search(text):
         raise InputError(f"column {title!r} has a factor on its unit; write the plain values")
     units = {_unit(found, title) for found in _units_in(text)}
@@ -83,7 +85,7 @@ def unit_of(title: str) -> Unit | None:
 
 def stated_unit(text: str) -> Unit | None:
     """None unless the text is one unit and nothing else."""
-    found = _UNIT.fullmatch(plain(text).strip("[]() "))
+    found = _UNIT.fullmatch(re.sub(r"[\[\]() .-]", "", plain(text)))
     return found and _unit(found, text)
 
 
@@ -110,8 +112,8 @@ def _unit(found: re.Match[str], title: str) -> Unit:
         prefix = level.removesuffix("w")
         return Unit("dBm" if prefix == "m" else f"dB{prefix}W", _SIZES[prefix], decibels=True)
     prefix = _PREFIXES.get(found["long"]) or found["short"] or ""
-    if found["gap"] and not before and title.strip() != title.strip()[-3:]:
-        prefix = prefix.replace("p", "")  # the P of "P watts" is the quantity
+    if found["gap"] and prefix == "p" and not before.strip("# "):
+        prefix = ""  # the P of "P watts" is the quantity
     elif _may_hide_a_prefix(before, found):
         raise UnclearPrefix(
             f"column {title!r} has a unit whose prefix is lost or unknown; write it as in mW or uW"
@@ -121,10 +123,10 @@ def _unit(found: re.Match[str], title: str) -> Unit:
 
 def _may_hide_a_prefix(before: str, found: re.Match[str]) -> bool:
     bracketed = re.search(r"[(\[]([^)\]]*)$", before)
-    if found["long"] or found["short"]:  # in "DC P W", P may be the quantity or pico
-        return bool(found["gap"] and found["short"] == "p" and before and not bracketed)
+    if found["long"] or found["short"]:  # in "P_f_W", the f may belong to the quantity
+        return bool(found["gap"] and found["short"] != "u" and not bracketed)
     last = (re.findall(r"[^\s(\[/,:;]+", bracketed[1] if bracketed else before) or [""])[-1]
     if not last or last in _BEFORE_A_UNIT or before.rstrip().endswith(("/", ",")):
         return False
     misspelt = difflib.get_close_matches(last, [*_PREFIXES, *_OTHER_PREFIXES], cutoff=0.7)
-    return bool(bracketed or misspelt or not re.fullmatch(r"[a-z0-9).\]]+|η", last))
+    return bool(bracketed or misspelt or not re.fullmatch(r"[a-z0-9).\]]+|[^\W\d_]{4,}", last))
