@@ -6,6 +6,7 @@ write to one folder at once.
 
 import json
 import logging
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -42,6 +43,13 @@ def locked(folder: Path) -> Iterator[None]:
     """Wait for any other sweep's writing. On a network share with no locks, go without."""
     lock = filelock.FileLock(folder / ".lock")
     with suppress(NotImplementedError, OSError):
+        # Some versions of `filelock` take a missing lock service for a lock that is held.
+        probe = folder / f".{uuid.uuid4().hex}.lock"
+        try:
+            with filelock.FileLock(probe, timeout=0):
+                pass
+        finally:
+            probe.unlink(missing_ok=True)
         try:
             lock.acquire(timeout=_SILENT_WAIT_S)
         except filelock.Timeout:
