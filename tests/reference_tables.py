@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from wpcnsim.base.parameters import REQUIRED, parameters_of
+from wpcnsim.base.keys import REQUIRED, parameters_of
 from wpcnsim.results.variables import PLANS, VARIABLES
 from wpcnsim.scenario.kinds import BUILT_IN, class_of
 from wpcnsim.scenario.scenario import PLAIN_SECTIONS, RunSettings

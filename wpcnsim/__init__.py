@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from wpcnsim.base.errors import SimulationWarning as SimulationWarning
     from wpcnsim.base.errors import SolverFailure as SolverFailure
     from wpcnsim.base.errors import WpcnsimError as WpcnsimError
-    from wpcnsim.base.parameters import PerDevice as PerDevice
+    from wpcnsim.base.keys import PerDevice as PerDevice
     from wpcnsim.network.checking import check_optimizer as check_optimizer
     from wpcnsim.network.checking import check_protocol as check_protocol
     from wpcnsim.network.running import run as run
@@ -92,7 +92,7 @@ _EXPORTS = {
         "SolverFailure",
         "WpcnsimError",
     ],
-    "base.parameters": ["PerDevice"],
+    "base.keys": ["PerDevice"],
     "network.checking": ["check_optimizer", "check_protocol"],
     "network.running": ["run"],
     "network.simulation": ["Simulation"],

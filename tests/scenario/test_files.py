@@ -8,7 +8,7 @@ from support import small
 
 import wpcnsim
 from wpcnsim import InputError, Scenario
-from wpcnsim.base.parameters import parameters_of
+from wpcnsim.base.keys import parameters_of
 from wpcnsim.scenario.files import scenario_text
 from wpcnsim.scenario.kinds import BUILT_IN, class_of
 from wpcnsim.scenario.scenario import PLAIN_SECTIONS

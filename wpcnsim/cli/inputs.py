@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 import wpcnsim
-from wpcnsim.base.parameters import normal_name
+from wpcnsim.base.names import normal_name
 from wpcnsim.scenario.files import parse_setting
 
 

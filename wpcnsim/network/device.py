@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wpcnsim.network.air import Air, Field, Period, Schedule
+from wpcnsim.network.air import Air, Field
 from wpcnsim.network.node import Node
+from wpcnsim.network.schedule import Period, Schedule
 from wpcnsim.physics.harvesters.model import Curve
 from wpcnsim.physics.store import Store
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.units import dbm_to_watts
-from wpcnsim.network.air import Air, Period, Schedule
+from wpcnsim.network.air import Air
 from wpcnsim.network.node import Node, Steps
+from wpcnsim.network.schedule import Period, Schedule
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.rules import TOLERANCE
 from wpcnsim.scenario.sections import HapSettings

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from wpcnsim.base.arrays import Floats
-from wpcnsim.network.air import Air, Period, Schedule, steady_parts
+from wpcnsim.network.air import Air
 from wpcnsim.network.device import Device
 from wpcnsim.network.hap import Hap
 from wpcnsim.network.planner import Decision
 from wpcnsim.network.ris import Ris
+from wpcnsim.network.schedule import Period, Schedule, steady_parts
 from wpcnsim.planning.forecast import falls_short
 from wpcnsim.results.recorder import Recorder
 from wpcnsim.scenario.draws import Draw

@@ -6,7 +6,8 @@ from typing import Any
 
 import simpy
 
-from wpcnsim.network.air import Air, Period, Schedule
+from wpcnsim.network.air import Air
+from wpcnsim.network.schedule import Period, Schedule
 
 Steps = Generator[simpy.Event, Any, None]
 

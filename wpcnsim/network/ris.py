@@ -7,8 +7,9 @@ import numpy as np
 from wpcnsim.base.arrays import Floats, read_only
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.units import db_to_ratio
-from wpcnsim.network.air import Air, Period, Schedule
+from wpcnsim.network.air import Air
 from wpcnsim.network.node import Node
+from wpcnsim.network.schedule import Period, Schedule
 from wpcnsim.physics.interval import rounded_phase_rad
 from wpcnsim.scenario.sections import RisSettings
 

@@ -8,12 +8,13 @@ import simpy
 
 from wpcnsim.base.arrays import read_only
 from wpcnsim.base.errors import SimulationWarning
-from wpcnsim.network.air import Air, Schedule, lay_out
+from wpcnsim.network.air import Air
 from wpcnsim.network.device import Device
 from wpcnsim.network.hap import Hap
 from wpcnsim.network.node import Steps
 from wpcnsim.network.planner import Decision, Planner
 from wpcnsim.network.ris import Ris
+from wpcnsim.network.schedule import Schedule, lay_out
 from wpcnsim.physics.links import Channels, attenuated
 from wpcnsim.physics.streams import Streams
 from wpcnsim.planning.context import FrameContext

@@ -9,7 +9,7 @@ import simpy
 from wpcnsim.base.errors import ExtensionError, InputError, WpcnsimError, calling
 from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.network.air import Air
-from wpcnsim.network.assembly import charging_curves, make_devices
+from wpcnsim.network.equipment import charging_curves, make_devices
 from wpcnsim.network.hap import Hap
 from wpcnsim.network.meter import Meter
 from wpcnsim.network.node import Steps

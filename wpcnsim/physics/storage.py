@@ -9,13 +9,8 @@ from typing import Annotated, ClassVar, NamedTuple
 from pydantic import Field
 
 from wpcnsim.base.arrays import Floats
-from wpcnsim.base.parameters import (
-    NOT_NEGATIVE,
-    Parameterized,
-    PerDevice,
-    device_lists,
-    for_each_device,
-)
+from wpcnsim.base.keys import NOT_NEGATIVE, PerDevice
+from wpcnsim.base.parameters import Parameterized, device_lists, for_each_device
 
 _DEFAULT_INITIAL_J = 0.1
 _ELECTRICAL = Field(gt=0, le=1e6)

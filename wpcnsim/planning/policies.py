@@ -9,7 +9,8 @@ from pydantic import Field
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import RuleError, calling
-from wpcnsim.base.parameters import NOT_NEGATIVE, Parameterized, PerDevice
+from wpcnsim.base.keys import NOT_NEGATIVE, PerDevice
+from wpcnsim.base.parameters import Parameterized
 from wpcnsim.planning.context import FrameContext
 
 _FRAMES = Field(ge=1, allow_inf_nan=False)

@@ -13,7 +13,7 @@ import xarray as xr
 
 from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError
-from wpcnsim.base.parameters import suggestion
+from wpcnsim.base.names import suggestion
 from wpcnsim.base.text import printable
 from wpcnsim.physics.geometry import Positions, topology
 from wpcnsim.results.formats import read_dataset, write_dataset

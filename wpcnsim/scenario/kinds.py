@@ -10,7 +10,7 @@ from typing import Any
 
 from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError
-from wpcnsim.base.parameters import normal_name, suggestion
+from wpcnsim.base.names import normal_name, suggestion
 from wpcnsim.physics.channels.model import ChannelModel
 from wpcnsim.physics.harvesters.model import Harvester
 from wpcnsim.physics.storage import Storage

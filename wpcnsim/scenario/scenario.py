@@ -10,17 +10,11 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from wpcnsim.base.atomic import user_path
+from wpcnsim.base.building import build
 from wpcnsim.base.errors import InputError
-from wpcnsim.base.parameters import (
-    Parameterized,
-    build,
-    device_lists,
-    lacks_dataclass,
-    normal_name,
-    parameters_of,
-    settings_of,
-    suggestion,
-)
+from wpcnsim.base.keys import lacks_dataclass, parameters_of
+from wpcnsim.base.names import normal_name, suggestion
+from wpcnsim.base.parameters import Parameterized, device_lists, settings_of
 from wpcnsim.physics.channels.model import ChannelModel
 from wpcnsim.physics.harvesters.model import Harvester
 from wpcnsim.physics.links import Sizes

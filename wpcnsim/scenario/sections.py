@@ -6,7 +6,8 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from wpcnsim.base.parameters import NOT_NEGATIVE, POWER_DBM, FromTable, Parameterized, PerDevice
+from wpcnsim.base.keys import NOT_NEGATIVE, POWER_DBM, FromTable, PerDevice
+from wpcnsim.base.parameters import Parameterized
 from wpcnsim.base.units import db_to_ratio
 from wpcnsim.scenario.positions import read_positions
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import tomli_w
 
-from wpcnsim.base.parameters import REQUIRED, Parameter, parameters_of
+from wpcnsim.base.keys import REQUIRED, Parameter, parameters_of
 from wpcnsim.scenario.kinds import BASES, BUILT_IN, class_of
 from wpcnsim.scenario.scenario import PLAIN_SECTIONS, RunSettings
 

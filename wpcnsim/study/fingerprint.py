@@ -21,7 +21,8 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from wpcnsim.base.parameters import Parameterized, parameters_of, settings_of
+from wpcnsim.base.keys import parameters_of
+from wpcnsim.base.parameters import Parameterized, settings_of
 from wpcnsim.base.version import VERSION
 from wpcnsim.scenario.kinds import PLUGIN_PREFIX
 from wpcnsim.scenario.scenario import Scenario

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from wpcnsim.base.atomic import user_path, write_atomically
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.interrupts import uninterrupted
-from wpcnsim.base.parameters import suggestion
+from wpcnsim.base.names import suggestion
 from wpcnsim.base.text import printable
 from wpcnsim.results.formats import read_netcdf, refusing_damage, write_netcdf
 from wpcnsim.results.metrics import TOTAL_UNITS

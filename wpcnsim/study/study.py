@@ -13,8 +13,11 @@ import numpy as np
 from pydantic import Field
 
 from wpcnsim.base.atomic import user_path
+from wpcnsim.base.building import build
 from wpcnsim.base.errors import InputError
-from wpcnsim.base.parameters import Parameterized, build, normal_name, parameters_of, suggestion
+from wpcnsim.base.keys import parameters_of
+from wpcnsim.base.names import normal_name, suggestion
+from wpcnsim.base.parameters import Parameterized
 from wpcnsim.scenario.files import read_keys
 from wpcnsim.scenario.kinds import BASES, BUILT_IN, kind_of
 from wpcnsim.scenario.scenario import SECTIONS, RunSettings, Scenario, assemble

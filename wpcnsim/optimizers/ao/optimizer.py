@@ -6,8 +6,8 @@ from typing import Annotated
 
 from pydantic import Field
 
+from wpcnsim.base.keys import POSITIVE
 from wpcnsim.base.memory import require_memory
-from wpcnsim.base.parameters import POSITIVE
 from wpcnsim.optimizers.ao.method import Alternation, Tally
 from wpcnsim.optimizers.search.effort import Effort, Reach, Rounds
 from wpcnsim.optimizers.search.frame import solve_frame

@@ -6,8 +6,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from wpcnsim.base.keys import POSITIVE
 from wpcnsim.base.memory import require_memory
-from wpcnsim.base.parameters import POSITIVE
 from wpcnsim.optimizers.ao.optimizer import feasible_start
 from wpcnsim.optimizers.equal import equal_plan
 from wpcnsim.optimizers.published.algorithms import Algorithm, Limits

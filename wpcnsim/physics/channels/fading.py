@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from wpcnsim.base.arrays import Complexes, Floats
-from wpcnsim.base.parameters import FINITE, FRACTION, POSITIVE
+from wpcnsim.base.keys import FINITE, FRACTION, POSITIVE
 from wpcnsim.base.units import db_to_ratio
 from wpcnsim.physics.channels.model import ChannelModel, Site
 from wpcnsim.physics.geometry import Positions

@@ -9,7 +9,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Complexes
 from wpcnsim.base.errors import InputError
-from wpcnsim.base.parameters import normal_name
+from wpcnsim.base.names import normal_name
 from wpcnsim.physics.channels.arrays import Variable, is_matlab, read_arrays
 from wpcnsim.physics.channels.model import ChannelModel, Site
 from wpcnsim.physics.links import LINK_AXES, REVERSE_OF, Channels, Sizes

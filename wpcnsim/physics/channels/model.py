@@ -7,7 +7,8 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from wpcnsim.base.arrays import Complexes, Floats
-from wpcnsim.base.parameters import FRACTION, Parameterized
+from wpcnsim.base.keys import FRACTION
+from wpcnsim.base.parameters import Parameterized
 from wpcnsim.physics.geometry import Positions
 from wpcnsim.physics.links import LINK_AXES, Channels, Sizes
 from wpcnsim.physics.streams import Purpose, Streams

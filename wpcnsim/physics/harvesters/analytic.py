@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from wpcnsim.base.arrays import Floats
-from wpcnsim.base.parameters import FRACTION, NOT_NEGATIVE, POSITIVE, POWER_DBM, PerDevice
+from wpcnsim.base.keys import FRACTION, NOT_NEGATIVE, POSITIVE, POWER_DBM, PerDevice
 from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.physics.harvesters.model import Harvester
 

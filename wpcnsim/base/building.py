@@ -1,0 +1,59 @@
+"""Making an object from a section's keys."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from wpcnsim.base.errors import InputError
+from wpcnsim.base.keys import REQUIRED, parameters_of
+from wpcnsim.base.names import normal_name, suggestion
+
+
+def build(
+    cls: type[Any],
+    values: Mapping[str, Any],
+    folder: Path,
+    mend: Callable[[str], str] | None = None,
+) -> Any:
+    """Make an object from a section's keys, or raise one `InputError` with all their problems.
+
+    `mend` says what to do about an unknown key; by default the nearest known one is offered.
+    """
+    known = parameters_of(cls)
+    accepted = inspect.signature(cls.__init__).parameters
+    takes_any = cls.__init__ is not object.__init__ and any(
+        argument.kind is argument.VAR_KEYWORD for argument in accepted.values()
+    )
+    spelling = {normal_name(name): name for name in known}
+    cleaned, problems = {}, []
+    for written, value in values.items():
+        name = spelling.get(normal_name(written), written)
+        if name in known:
+            try:
+                cleaned[name] = _anchored(known[name].clean(value, folder), folder)
+            except ValueError as error:
+                problems.append(f"{cls._key(name)}: {error}")
+        elif takes_any:
+            cleaned[name] = value
+        else:
+            key = normal_name(written)
+            advice = mend(key) if mend else suggestion(key, known)
+            problems.append(f"{cls._key(written)}: unknown key; {advice}")
+    given = {normal_name(written) for written in values}
+    problems += [
+        f"{cls._key(name)}: missing; {cls.__name__} needs it"
+        for name, parameter in known.items()
+        if parameter.default is REQUIRED and normal_name(name) not in given
+    ]
+    if problems:
+        raise InputError(*problems)
+    # Keys of the base class, such as `recycling`, apply even if a subclass's __init__ omits them.
+    inherited = {name: cleaned.pop(name) for name in known if name in cleaned.keys() - accepted}
+    part = cls(**cleaned)
+    vars(part).update(inherited)
+    return part
+
+
+def _anchored(value: Any, folder: Path) -> Any:
+    return (folder / value).absolute() if isinstance(value, Path) else value

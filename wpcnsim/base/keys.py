@@ -1,0 +1,151 @@
+"""A class's keys, read from its annotations.
+
+A key's type, bounds and description are its annotation, so that validation, `wpcnsim init` and the
+docs' table of keys have one source.
+"""
+
+import dataclasses
+import enum
+import functools
+import inspect
+import math
+import os
+import re
+import typing
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import pydantic
+
+from wpcnsim.base.atomic import user_path
+
+
+class _Note(enum.Enum):  # an enum, so that it is still itself in a worker process
+    PER_DEVICE = enum.auto()
+
+
+PerDevice = Annotated[Any, _Note.PER_DEVICE]
+"""One number for all devices, or a list with one for each."""
+
+FINITE = pydantic.Field(allow_inf_nan=False)
+NOT_NEGATIVE = pydantic.Field(ge=0, allow_inf_nan=False)
+POSITIVE = pydantic.Field(gt=0, allow_inf_nan=False)
+FRACTION = pydantic.Field(ge=0, le=1)
+POWER_DBM = pydantic.Field(le=100)  # 10 MW; -inf is zero watts
+REQUIRED = inspect.Parameter.empty
+
+
+@dataclasses.dataclass(frozen=True)
+class FromTable:
+    """Marks a parameter that may also be given as a file, an array or a data frame."""
+
+    read: Callable[[Any], Any]
+
+
+@dataclasses.dataclass
+class Parameter:
+    """One key of a section."""
+
+    name: str
+    annotation: Any
+    default: Any
+
+    @property
+    def _notes(self) -> tuple[Any, ...]:
+        return getattr(self.annotation, "__metadata__", ())
+
+    @property
+    def per_device(self) -> bool:
+        return any(note is _Note.PER_DEVICE for note in self._notes)
+
+    @property
+    def is_path(self) -> bool:
+        plain = self.annotation.__origin__ if self._notes else self.annotation
+        return Path in (plain, *typing.get_args(plain)) or self._table is not None
+
+    @property
+    def _table(self) -> FromTable | None:
+        return next((note for note in self._notes if isinstance(note, FromTable)), None)
+
+    @property
+    def description(self) -> str:
+        return next((note for note in self._notes if isinstance(note, str)), "")
+
+    @functools.cached_property
+    def _adapter(self) -> pydantic.TypeAdapter[Any]:
+        annotation: Any = Annotated[float, *self._notes] if self.per_device else self.annotation
+        try:
+            return pydantic.TypeAdapter(annotation)
+        except pydantic.PydanticSchemaGenerationError:
+            return pydantic.TypeAdapter(Any)  # a type of the user's own
+
+    def clean(self, value: Any, folder: Path = Path()) -> Any:
+        """The value in its proper type. A `ValueError` says what is wrong with it."""
+        if value is None and self.default is None:
+            return None
+        if self._table is not None and not isinstance(value, list | tuple):
+            is_file = isinstance(value, str | os.PathLike)
+            value = self._table.read(folder / user_path(value) if is_file else value)
+        if isinstance(value, np.generic) or (self.per_device and isinstance(value, np.ndarray)):
+            value = value.tolist()
+        if self.per_device and isinstance(value, list | tuple):
+            return tuple(self._clean_one(entry) for entry in value)
+        return self._clean_one(value)
+
+    def _clean_one(self, value: Any) -> Any:
+        if isinstance(value, float) and math.isnan(value):
+            raise ValueError("should be a number, not nan")
+        try:
+            cleaned = self._adapter.validate_python(value)
+        except pydantic.ValidationError as error:
+            message = error.errors()[0]["msg"].removeprefix("Input ")
+            rule = re.split(", (?:unable to|got a)", message)[0]
+            raise ValueError(f"{rule[0].lower()}{rule[1:]}, not {value!r:.60}") from None
+        if isinstance(value, bool) and not isinstance(cleaned, bool):
+            raise ValueError(f"should be a number, not {str(value).lower()}")
+        return user_path(cleaned) if isinstance(cleaned, Path) else cleaned
+
+
+def parameters_of(cls: type) -> dict[str, Parameter]:
+    """The keys that a class takes: its constructor's arguments and its dataclass fields."""
+    return _read_parameters(cls)
+
+
+@functools.cache
+def _read_parameters(cls: type) -> dict[str, Parameter]:
+    constructor = inspect.getattr_static(cls, "__init__")
+    if "_parameter_hints" not in vars(cls):  # kept on the class: a worker lacks its module
+        own = {
+            name: hint for name, hint in _hints(constructor).items() if name not in fields_of(cls)
+        }
+        cls._parameter_hints = _hints(cls) | own  # type: ignore[attr-defined]
+    hints = vars(cls)["_parameter_hints"]
+    arguments = list(inspect.signature(constructor).parameters.values())[1:]
+    defaults = {
+        argument.name: argument.default
+        for argument in arguments
+        if argument.kind not in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD)
+    }
+    for name, field in fields_of(cls).items():
+        if not isinstance(field.default, type(dataclasses.MISSING)):
+            defaults.setdefault(name, field.default)
+    return {name: Parameter(name, hints.get(name, Any), value) for name, value in defaults.items()}
+
+
+def fields_of(cls: type) -> dict[str, dataclasses.Field[Any]]:
+    fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+    return {field.name: field for field in fields if field.init}
+
+
+def _hints(owner: Any) -> dict[str, Any]:
+    try:
+        return typing.get_type_hints(owner, include_extras=True)
+    except (NameError, TypeError):
+        return {}  # annotations that only a type checker can resolve
+
+
+def lacks_dataclass(cls: type, name: str) -> bool:
+    """Whether the class writes `name` as a field, but is no dataclass of its own."""
+    return "__dataclass_fields__" not in vars(cls) and name in inspect.get_annotations(cls)
