@@ -16,6 +16,16 @@ ROOT = Path(__file__).parents[1]
 FAULTS = ROOT / "tests/data/faults"
 PROTOCOLS = ["user_switching", "group_switching"]
 SOLVERS = ["ao", "joint"]
+RECEIVERS = ["mmse", "sic", "zero_forcing", "mrc"]
+OBJECTIVES = {
+    "sum_rate": {"kind": "sum_rate"},
+    "max_min": {"kind": "max_min"},
+    "alpha 0.4": {"kind": "alpha_fair", "alpha": 0.4},
+    "alpha 1": {"kind": "alpha_fair", "alpha": 1},
+    "alpha 3": {"kind": "alpha_fair", "alpha": 3},
+    "energy_efficiency": {"kind": "energy_efficiency", "static_power_w": 0.5},
+    "least_energy": {"kind": "least_energy"},
+}
 COMMAND = [sys.executable, "-m", "wpcnsim"]
 NO_CIRCUITS = {"devices.active_power_dbm": -np.inf, "devices.passive_power_dbm": -np.inf}
 
@@ -30,6 +40,39 @@ def small(changes=None, **keys):
         optimizer="equal",
     )
     return base.replace(changes, **keys)
+
+
+def textbook(snr_db, changes=None, **keys):
+    """Single antennas and 1 W. A device has its SNR if it sends for as long as it harvests."""
+    uplink = np.sqrt(10 ** (np.array([snr_db]) / 10) * 1e-11 / 1e-5)
+    base = wpcnsim.Scenario(
+        frames=1,
+        hap={"tx_antennas": 1, "rx_antennas": 1, "max_power_dbm": 30, "cancellation_db": -np.inf},
+        ris={"elements": 0},
+        devices={"count": len(snr_db), "min_rate": 0},
+        harvester={"efficiency": 1, "recycling": False},
+        channel=Given({"hap_to_device": 1e-5**0.5, "device_to_hap": uplink}),
+        protocol="harvest_then_transmit",
+        optimizer="joint",
+    )
+    return base.replace(NO_CIRCUITS).replace(changes, **keys)
+
+
+def plain_efficiencies(kind, signals):
+    """Each built-in receiver from its combiners, one sender at a time."""
+    antennas, senders = signals.shape
+    efficiencies = []
+    for k, own in enumerate(signals.T):
+        others = signals[:, k + 1 :] if kind == "sic" else np.delete(signals, k, axis=1)
+        disturbance = np.eye(antennas) + others @ others.conj().T
+        combiner = np.linalg.solve(disturbance, own)
+        if kind == "mrc" or senders == 1:
+            combiner = own
+        elif kind == "zero_forcing":
+            combiner = own - others @ np.linalg.lstsq(others, own, rcond=None)[0]
+        sinr = abs(combiner.conj() @ own) ** 2 / (combiner.conj() @ disturbance @ combiner).real
+        efficiencies.append(np.log1p(sinr) / np.log(2))
+    return np.array(efficiencies)
 
 
 def first_problem(scenario):

@@ -17,12 +17,15 @@ if TYPE_CHECKING:
     from wpcnsim.base.errors import SolverFailure as SolverFailure
     from wpcnsim.base.errors import WpcnsimError as WpcnsimError
     from wpcnsim.base.keys import PerDevice as PerDevice
+    from wpcnsim.network.checking import check_objective as check_objective
     from wpcnsim.network.checking import check_optimizer as check_optimizer
     from wpcnsim.network.checking import check_protocol as check_protocol
+    from wpcnsim.network.checking import check_receiver as check_receiver
     from wpcnsim.network.running import run as run
     from wpcnsim.network.simulation import Simulation as Simulation
     from wpcnsim.optimizers.ao.optimizer import AlternatingOptimizer as AlternatingOptimizer
     from wpcnsim.optimizers.equal import Equal as Equal
+    from wpcnsim.optimizers.general.optimizer import GeneralOptimizer as GeneralOptimizer
     from wpcnsim.optimizers.joint.optimizer import JointOptimizer as JointOptimizer
     from wpcnsim.optimizers.published.optimizer import PublishedOptimizer as PublishedOptimizer
     from wpcnsim.paper.propositions import EqualSlots as EqualSlots
@@ -42,6 +45,11 @@ if TYPE_CHECKING:
     from wpcnsim.physics.harvesters.table import HarvesterTable as HarvesterTable
     from wpcnsim.physics.links import Channels as Channels
     from wpcnsim.physics.links import Sizes as Sizes
+    from wpcnsim.physics.receivers import Mmse as Mmse
+    from wpcnsim.physics.receivers import Mrc as Mrc
+    from wpcnsim.physics.receivers import Receiver as Receiver
+    from wpcnsim.physics.receivers import Sic as Sic
+    from wpcnsim.physics.receivers import ZeroForcing as ZeroForcing
     from wpcnsim.physics.storage import Battery as Battery
     from wpcnsim.physics.storage import Storage as Storage
     from wpcnsim.physics.storage import StorageLimits as StorageLimits
@@ -52,6 +60,13 @@ if TYPE_CHECKING:
     from wpcnsim.planning.layout import Groupings as Groupings
     from wpcnsim.planning.layout import Interval as Interval
     from wpcnsim.planning.layout import Layout as Layout
+    from wpcnsim.planning.objectives import AlphaFair as AlphaFair
+    from wpcnsim.planning.objectives import EnergyEfficiency as EnergyEfficiency
+    from wpcnsim.planning.objectives import LeastEnergy as LeastEnergy
+    from wpcnsim.planning.objectives import MaxMin as MaxMin
+    from wpcnsim.planning.objectives import Objective as Objective
+    from wpcnsim.planning.objectives import SumRate as SumRate
+    from wpcnsim.planning.objectives import Totals as Totals
     from wpcnsim.planning.optimizer import Optimizer as Optimizer
     from wpcnsim.planning.optimizer import Solution as Solution
     from wpcnsim.planning.optimizer import Stop as Stop
@@ -64,10 +79,12 @@ if TYPE_CHECKING:
     from wpcnsim.planning.protocol import Protocol as Protocol
     from wpcnsim.protocols.group_switching import GroupSwitching as GroupSwitching
     from wpcnsim.protocols.harvest_then_transmit import HarvestThenTransmit as HarvestThenTransmit
+    from wpcnsim.protocols.noma import Noma as Noma
     from wpcnsim.protocols.user_switching import UserSwitching as UserSwitching
     from wpcnsim.results.plots.batteries import plot_batteries as plot_batteries
     from wpcnsim.results.plots.budget import plot_budget as plot_budget
     from wpcnsim.results.plots.convergence import plot_convergence as plot_convergence
+    from wpcnsim.results.plots.rates import plot_objective as plot_objective
     from wpcnsim.results.plots.rates import plot_rates as plot_rates
     from wpcnsim.results.plots.schedule import plot_schedule as plot_schedule
     from wpcnsim.results.plots.style import save_figure as save_figure
@@ -93,11 +110,12 @@ _EXPORTS = {
         "WpcnsimError",
     ],
     "base.keys": ["PerDevice"],
-    "network.checking": ["check_optimizer", "check_protocol"],
+    "network.checking": ["check_objective", "check_optimizer", "check_protocol", "check_receiver"],
     "network.running": ["run"],
     "network.simulation": ["Simulation"],
     "optimizers.ao.optimizer": ["AlternatingOptimizer"],
     "optimizers.equal": ["Equal"],
+    "optimizers.general.optimizer": ["GeneralOptimizer"],
     "optimizers.joint.optimizer": ["JointOptimizer"],
     "optimizers.published.optimizer": ["PublishedOptimizer"],
     "paper.propositions": [
@@ -113,10 +131,20 @@ _EXPORTS = {
     "physics.harvesters.model": ["Harvester"],
     "physics.harvesters.table": ["HarvesterTable"],
     "physics.links": ["Channels", "Sizes"],
+    "physics.receivers": ["Mmse", "Mrc", "Receiver", "Sic", "ZeroForcing"],
     "physics.storage": ["Battery", "Storage", "StorageLimits", "Supercapacitor"],
     "planning.context": ["FrameContext"],
     "planning.forecast": ["Forecast", "forecast"],
     "planning.layout": ["Groupings", "Interval", "Layout"],
+    "planning.objectives": [
+        "AlphaFair",
+        "EnergyEfficiency",
+        "LeastEnergy",
+        "MaxMin",
+        "Objective",
+        "SumRate",
+        "Totals",
+    ],
     "planning.optimizer": ["Optimizer", "Solution", "Stop"],
     "planning.plan": ["Plan"],
     "planning.policies": ["Periodic", "Policy", "ProportionalFair", "Saving"],
@@ -124,11 +152,12 @@ _EXPORTS = {
     "planning.protocol": ["Protocol"],
     "protocols.group_switching": ["GroupSwitching"],
     "protocols.harvest_then_transmit": ["HarvestThenTransmit"],
+    "protocols.noma": ["Noma"],
     "protocols.user_switching": ["UserSwitching"],
     "results.plots.batteries": ["plot_batteries"],
     "results.plots.budget": ["plot_budget"],
     "results.plots.convergence": ["plot_convergence"],
-    "results.plots.rates": ["plot_rates"],
+    "results.plots.rates": ["plot_objective", "plot_rates"],
     "results.plots.schedule": ["plot_schedule"],
     "results.plots.style": ["save_figure"],
     "results.plots.topology": ["plot_layout"],

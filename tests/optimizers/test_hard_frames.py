@@ -9,7 +9,6 @@ from support import FAULTS, NO_CIRCUITS, PROTOCOLS, SOLVERS, Fixed, Given, first
 
 import wpcnsim
 from wpcnsim import Interval, Layout
-from wpcnsim.planning.forecast import standing
 
 HARD = json.loads((FAULTS / "hard_frames.json").read_text())
 both = pytest.mark.parametrize("optimizer", SOLVERS)
@@ -20,7 +19,7 @@ def sum_rates(result):
 
 
 def standing_of(problem, optimizer):
-    return standing(problem, wpcnsim.forecast(problem, optimizer.solve(problem).plan).rate)
+    return wpcnsim.forecast(problem, optimizer.solve(problem).plan).standing
 
 
 @both
@@ -60,7 +59,7 @@ def test_a_warm_start_never_costs_rate(optimizer, frames, protocol):
         problem = simulation.problem
         assert problem.previous_plan is not None
         cold = standing_of(replace(problem, previous_plan=None), simulation.scenario.optimizer)
-        assert standing(problem, wpcnsim.forecast(problem, simulation.plan).rate) >= cold
+        assert wpcnsim.forecast(problem, simulation.plan).standing >= cold
 
 
 def test_a_previous_plan_that_is_better_is_taken_up():

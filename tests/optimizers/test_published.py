@@ -5,11 +5,11 @@ import pytest
 from support import PROTOCOLS, first_problem, small
 
 import wpcnsim
-from wpcnsim.optimizers.ao.scales import scales_of
 from wpcnsim.optimizers.conic.lifting import paths_of, phasor_of
 from wpcnsim.optimizers.published import beams
 from wpcnsim.optimizers.published.grouping import regrouped
 from wpcnsim.optimizers.published.scope import saturating_curve
+from wpcnsim.optimizers.search.scales import scales_of
 
 BRIEF = {"kind": "published", "max_iterations": 2, "max_inner_iterations": 6}
 
@@ -38,9 +38,9 @@ def test_the_sdp_bounds_the_true_rate_and_keeps_the_true_budgets(protocol):
     problem, plan, step = beam_step(protocol)
     point, bound = step.solve(step.start, penalty=1.0)
     assert point.rank_one_share > 0.9999
-    outlook = wpcnsim.forecast(problem, step.plan_of(point))
-    assert wpcnsim.forecast(problem, plan).rate.sum() < bound < outlook.rate.sum() + 1e-4
-    assert (outlook.surplus_j > -1e-4 * outlook.stored_j).all()
+    expected = wpcnsim.forecast(problem, step.plan_of(point))
+    assert wpcnsim.forecast(problem, plan).rate.sum() < bound < expected.rate.sum() + 1e-4
+    assert (expected.surplus_j > -1e-4 * expected.stored_j).all()
 
 
 def test_the_blockwise_kkt_solver_agrees_with_cvxopts_own(monkeypatch):

@@ -4,7 +4,7 @@ from support import command
 
 from wpcnsim.benchmarks.quality.families import FAMILIES
 from wpcnsim.benchmarks.quality.formulas import best_rate
-from wpcnsim.benchmarks.quality.scoring import scores
+from wpcnsim.benchmarks.quality.scoring import poses, scores
 
 # Where the problem is not convex, a frame may fall this low. All others must reach 99.9%.
 LEAST = {
@@ -23,11 +23,15 @@ LEAST = {
     [
         ("joint", range(10)),
         ("ao", range(1)),
+        ("general", range(1)),
         pytest.param("joint", range(10, 40), marks=pytest.mark.slow),
     ],
-    ids=["joint", "ao", "joint-more"],
+    ids=["joint", "ao", "general", "joint-more"],
 )
 def test_each_family_reaches_its_independent_answer(optimizer, cases, family):
+    if not poses(optimizer, family):
+        assert family.startswith("own ")
+        return
     share, extra_outages = np.transpose(scores(family, optimizer, 0, cases))
     assert not extra_outages.any()
     assert share.min() >= LEAST.get(family, 0.999)
@@ -35,7 +39,7 @@ def test_each_family_reaches_its_independent_answer(optimizer, cases, family):
     assert share.max() <= 1.001, "the answer is no optimum"
 
 
-@pytest.mark.parametrize("family", ["textbook", "1-bit phases", "minimum rates"])
+@pytest.mark.parametrize("family", ["textbook", "1-bit phases", "minimum rates", "least energy"])
 def test_the_scores_tell_a_poor_optimiser(family):
     assert min(score.share for score in scores(family, "equal", 0, range(3))) < 0.95
 

@@ -10,20 +10,6 @@ def gaussian(generator, *shape):
     return generator.standard_normal((*shape, 2)).view(complex)[..., 0] / 2**0.5
 
 
-@pytest.mark.parametrize(("antennas", "senders"), [(1, 1), (4, 1), (4, 3), (2, 5)])
-def test_sinr_is_that_of_the_mmse_receiver(antennas, senders):
-    generator = np.random.default_rng(senders)
-    up, power_w = gaussian(generator, antennas, senders + 1), generator.uniform(1, 9, senders + 1)
-    power_w[0] = 0
-    expected = []
-    for device in range(senders + 1):
-        others = np.arange(senders + 1) != device
-        disturbance = 0.3 * np.eye(antennas) + (up * power_w)[:, others] @ up[:, others].conj().T
-        gain = up[:, device].conj() @ np.linalg.solve(disturbance, up[:, device])
-        expected.append(power_w[device] * gain.real)
-    np.testing.assert_allclose(interval.mmse_sinr(up, power_w, np.array(0.3)), expected)
-
-
 def test_effective_channels_combine_without_conjugates():
     links = {name: gains[0] for name, gains in all_channels(small()).items()}
     reflection = np.exp(1j * np.arange(4))

@@ -75,12 +75,12 @@ def test_reserves_are_drawn_only_in_frames_that_need_them():
     while not simulation.finished:
         simulation.step()
         problem = simulation.problem
-        outlook = wpcnsim.forecast(problem, simulation.plan)
-        draws = (outlook.surplus_j < -1e-6 * outlook.stored_j) & ~simulation.plan.asleep
+        expected = wpcnsim.forecast(problem, simulation.plan)
+        draws = (expected.surplus_j < -1e-6 * expected.stored_j) & ~simulation.plan.asleep
         if draws.any():
             without = scenario.optimizer.solve(replace(problem, reserve_j=0 * problem.reserve_j))
             assert (wpcnsim.forecast(problem, without.plan).rate[draws] < 0.1).all()
-            np.testing.assert_allclose(outlook.rate[draws], 0.1, rtol=5e-3)
+            np.testing.assert_allclose(expected.rate[draws], 0.1, rtol=5e-3)
             drawing_frames += 1
     assert drawing_frames > 10
 

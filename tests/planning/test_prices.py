@@ -10,8 +10,8 @@ from wpcnsim.optimizers.search.attempt import Start
 from wpcnsim.optimizers.search.favouring import alignment
 from wpcnsim.optimizers.search.finishing import Finisher
 from wpcnsim.optimizers.search.neighbours import Neighbours
+from wpcnsim.optimizers.search.optimality import PriceCheck
 from wpcnsim.optimizers.search.pricing import Pricing
-from wpcnsim.optimizers.search.revival import Revival
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.planning.prices import best_beams, water_filled
 
@@ -33,8 +33,8 @@ def problem():
 
 def test_an_energy_price_is_what_one_more_joule_gains(problem):
     attempt, pricing = solved(problem)
-    device = np.argmax(pricing.outlook.rate)
-    more_j = 0.02 * pricing.outlook.stored_j * (np.arange(3) == device)
+    device = np.argmax(pricing.expected.rate)
+    more_j = 0.02 * pricing.expected.stored_j * (np.arange(3) == device)
     gain = solved(replace(problem, allowance_j=more_j))[0].merit - attempt.merit
     assert gain == pytest.approx(pricing.prices.energy @ more_j / problem.frame_s, rel=0.03)
 
@@ -47,17 +47,17 @@ def test_at_an_optimum_all_intervals_in_use_are_worth_the_same(problem):
     np.testing.assert_allclose(beam, plan.hap_covariance_w[0] / problem.max_power_w, atol=0.02)
     filled_w = water_filled(problem, plan, pricing.prices, np.inf).uplink_power_w
     np.testing.assert_allclose(filled_w[used], plan.uplink_power_w[used], rtol=0.02)
-    assert Revival(pricing, lambda: alignment(problem.channels)).best()[1] is None
+    assert PriceCheck(pricing, lambda: alignment(problem.channels)).best()[1] is None
 
 
 def test_the_prices_expose_a_collapsed_slot(problem):
     best = solved(problem)[1]
-    device = np.argmax(best.outlook.rate)
+    device = np.argmax(best.expected.rate)
     pricing = solved(problem, awake=np.arange(3) != device)[1]
     collapsed = replace(pricing.plan, asleep=NOBODY)
     assert wpcnsim.forecast(problem, collapsed).rate[device] == 0
     checked = Pricing(problem, collapsed, pricing.prices)
-    gain, plan = Revival(checked, lambda: alignment(problem.channels)).best()
+    gain, plan = PriceCheck(checked, lambda: alignment(problem.channels)).best()
     assert gain > 0.01
     assert plan.duration_s[1 + device] > 0.01
     assert plan.uplink_power_w[1 + device, device] > 0
@@ -65,7 +65,7 @@ def test_the_prices_expose_a_collapsed_slot(problem):
 
 def test_a_plan_with_a_collapsed_slot_is_solved_again(problem):
     best, pricing = solved(problem)
-    awake = np.arange(3) != np.argmax(pricing.outlook.rate)
+    awake = np.arange(3) != np.argmax(pricing.expected.rate)
     stuck = solved(problem, awake)[0]
     plan = replace(stuck.solution.plan, asleep=NOBODY)
     stuck = replace(stuck, service=best.service, solution=replace(stuck.solution, plan=plan))

@@ -7,7 +7,7 @@ from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.version import VERSION
 
-PLOTS = ("batteries", "schedule", "budget", "rates", "layout", "convergence")
+PLOTS = ("batteries", "schedule", "budget", "rates", "objective", "layout", "convergence")
 BENCHMARKS = ("quality", "optimizers", "published", "throughput", "length", "sizes", "sweeps")
 
 

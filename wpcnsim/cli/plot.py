@@ -9,6 +9,7 @@ from wpcnsim.base.errors import InputError
 from wpcnsim.base.text import inert_label
 from wpcnsim.cli.parser import PLOTS
 from wpcnsim.results.plots import style
+from wpcnsim.study.tables import main_metric
 
 
 def execute(arguments: Namespace) -> None:
@@ -20,8 +21,9 @@ def _plot_sweep(arguments: Namespace) -> Path:
     folder, *others = arguments.results
     if others or arguments.devices or arguments.frames or arguments.kind != PLOTS[0]:
         raise InputError("a sweep's folder is plotted alone, and takes only --metric and --out")
-    metric = arguments.metric or "sum_rate"
-    ax = wpcnsim.load_sweep(folder).plot(style.panels()[0], metric=metric)
+    swept = wpcnsim.load_sweep(folder)
+    metric = arguments.metric or main_metric(swept.dataset)
+    ax = swept.plot(style.panels()[0], metric=metric)
     out: Path = arguments.out or folder / f"{metric}.png"
     return wpcnsim.save_figure(ax, out)
 
@@ -50,7 +52,7 @@ def _plot_runs(arguments: Namespace) -> Path:
 def _options(arguments: Namespace) -> dict[str, Any]:
     kind, options = arguments.kind, {}
     if arguments.devices is not None:
-        if kind in ("layout", "convergence"):
+        if kind in ("objective", "layout", "convergence"):
             raise InputError(f"--devices: the {kind} plot shows all devices; leave it out")
         options["devices"] = arguments.devices
     if arguments.frames is not None:

@@ -7,8 +7,9 @@ import simpy
 
 from wpcnsim.base.arrays import Complexes, Floats, Ints
 from wpcnsim.network.schedule import Period, Schedule, steady_parts
-from wpcnsim.physics import interval as physics
+from wpcnsim.physics.interval import Emissions, assemble, hap_power_w
 from wpcnsim.physics.links import Channels
+from wpcnsim.physics.receivers import Receiver
 
 _ROUNDING = 1e-9
 
@@ -32,12 +33,18 @@ class Air:
     """Holds the true channels, and passes the scheduler's announcements to the nodes."""
 
     def __init__(
-        self, env: simpy.Environment, noise_w: float, self_interference_gain: float, recycling: bool
+        self,
+        env: simpy.Environment,
+        noise_w: float,
+        self_interference_gain: float,
+        recycling: bool,
+        receiver: Receiver,
     ) -> None:
         self.env = env
         self.noise_w = noise_w
         self.self_interference_gain = self_interference_gain
         self.recycling = recycling
+        self.receiver = receiver
         self.announced = env.event()
         self.nodes = 0
         self.created_power = False
@@ -46,7 +53,7 @@ class Air:
 
     def announce(self, schedule: Schedule, channels: Channels) -> simpy.Event:
         """Start a frame on new channels. The event fires when every node has played it."""
-        self._channels = channels
+        self.channels, self._decoding_order = channels, schedule.plan.decoding_order
         self._fields.clear()
         self._stretches.clear()
         self.created_power = False
@@ -72,7 +79,7 @@ class Air:
 
     def recycled_flow_j(self) -> Floats:
         """The frame's recycled energy, shaped (to, from)."""
-        flow_j = np.zeros(self._channels.device_to_device.shape)
+        flow_j = np.zeros(self.channels.device_to_device.shape)
         for entry in self._fields.values():
             joules_per_w = np.divide(entry.recycled_j, np.maximum(entry.from_peers_w, 1e-300))
             flow_j[:, entry.senders] += joules_per_w[:, None] * entry.by_peer_w
@@ -86,19 +93,15 @@ class Air:
         return self._fields[key]
 
     def _propagate(self, period: Period, covariance_w: Complexes, reflection: Complexes) -> Field:
-        channels, power_w = self._channels, np.array(period.power_w)
-        harvesting = np.logical_not(period.transmitting)
-        from_hap_w = physics.received_from_hap_w(channels.down(reflection), covariance_w)
-        from_hap_w *= harvesting
-        senders = np.flatnonzero(power_w)
-        side, sent_w = channels.side_from(reflection, senders), power_w[senders]
-        by_peer_w = physics.received_from_peers_w(side, sent_w)
-        by_peer_w *= harvesting[:, None] if self.recycling else 0.0
-        up, hap_power_w = channels.up(reflection), float(physics.hap_power_w(covariance_w))
-        floor_w = physics.noise_floor_w(self.noise_w, self.self_interference_gain, covariance_w)
-        delivered_w = by_peer_w.sum(0) + sent_w * (abs(up[:, senders]) ** 2).sum(0)
-        if from_hap_w.sum() > hap_power_w * (1 + _ROUNDING) or (
-            (delivered_w > sent_w * (1 + _ROUNDING)).any()
+        power_w, harvesting = np.array([period.power_w]), np.logical_not([period.transmitting])
+        order = self._decoding_order[period.row, None]
+        emissions = Emissions(reflection[None], covariance_w[None], power_w, harvesting, order)
+        senders, from_hap_w, by_peer_w, at_hap, efficiency = (
+            each[0] for each in assemble(self, emissions)
+        )
+        hap_w, delivered_w = hap_power_w(covariance_w), by_peer_w.sum(0) + (abs(at_hap) ** 2).sum(0)
+        if from_hap_w.sum() > hap_w * (1 + _ROUNDING) or (
+            (delivered_w > power_w[0, senders] * (1 + _ROUNDING)).any()
         ):
             self.created_power = True
         return Field(
@@ -106,9 +109,7 @@ class Air:
             from_peers_w=by_peer_w.sum(1).tolist(),
             senders=senders,
             by_peer_w=by_peer_w,
-            spectral_efficiency=physics.spectral_efficiency(
-                physics.mmse_sinr(up, power_w, floor_w)
-            ),
-            hap_power_w=hap_power_w,
-            recycled_j=[0.0] * len(power_w),
+            spectral_efficiency=efficiency,
+            hap_power_w=float(hap_w),
+            recycled_j=[0.0] * len(from_hap_w),
         )

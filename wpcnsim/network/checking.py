@@ -1,16 +1,23 @@
-"""Checking a protocol or an optimiser against the rules, from a user's own tests."""
+"""Checking a part against the rules, from a user's own tests."""
 
+import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from wpcnsim.base.errors import RuleError, SimulationWarning, SolverFailure
+from wpcnsim.base.errors import RuleError, SimulationWarning, SolverFailure, calling
+from wpcnsim.base.units import dbm_to_watts
+from wpcnsim.network.planner import per_device
 from wpcnsim.network.simulation import Simulation
+from wpcnsim.physics.receivers import Receiver, decoded
 from wpcnsim.planning.context import FrameContext
 from wpcnsim.planning.forecast import falls_short, forecast
 from wpcnsim.planning.layout import Interval, Layout
+from wpcnsim.planning.objectives import Objective, checked_value, totals_of
 from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.policies import Saving
@@ -20,6 +27,7 @@ from wpcnsim.planning.rules import TOLERANCE
 from wpcnsim.scenario.scenario import Scenario
 
 _SPLITS = 10
+_AMPLITUDES = np.logspace(-3, 3, 7)  # over the noise
 _NEEDLESS_SHARE = 0.02  # of a device's energy: it must not keep its minimum rate with so much less
 _SMALL = {"frames": 3, "hap.tx_antennas": 3, "hap.rx_antennas": 2, "ris.elements": 4}
 
@@ -61,6 +69,57 @@ def check_protocol(protocol: Protocol, scenario: Scenario | None = None) -> None
                     groupings.layout(*np.split(order, np.sort(cuts)))
 
 
+def check_objective(objective: Objective, scenario: Scenario | None = None) -> None:
+    """Raise a `RuleError` unless it gives one number, from its totals alone.
+
+    It is tried at random totals, at zero rates and with a dark HAP, for the devices and weights of
+    `scenario`, or else for several numbers of devices.
+    """
+    generator = np.random.default_rng(0)
+    defaults = (Scenario(devices={"count": count}) for count in (1, 2, 3, 8))
+    for case in defaults if scenario is None else [scenario]:
+        objective, count = case.replace(objective=objective).objective, case.sizes.devices
+        weight, frame_s = per_device(case.devices.weight, count), case.frame.duration_s
+        most_j = dbm_to_watts(case.hap.max_power_dbm) * frame_s
+        for silent, radiated_j in itertools.product((0, 1, count), (most_j, most_j / 100, 0.0)):
+            rate = generator.exponential(size=count) * (np.arange(count) >= silent)
+            totals = totals_of(rate, weight, radiated_j, frame_s)
+            _require_same(objective, "value", partial(checked_value, objective, totals))
+
+
+def check_receiver(receiver: Receiver, scenario: Scenario | None = None) -> None:
+    """Raise a `RuleError` unless it gives each sender an efficiency, from the signals alone.
+
+    It is tried on random signals from faint to strong, for the antennas and devices of `scenario`,
+    or else for several sizes. Unless it is `successive`, the senders' order must not matter.
+    """
+    generator = np.random.default_rng(0)
+    receiver = (scenario or Scenario()).replace(receiver=receiver).receiver
+    antennas = (1, 2, 8) if scenario is None else (scenario.sizes.rx_antennas,)
+    most = 4 if scenario is None else scenario.sizes.devices
+    for rx_antennas, senders in itertools.product(antennas, sorted({1, min(2, most), most})):
+        if senders > receiver.most_senders(rx_antennas):
+            continue
+        gains = generator.standard_normal((len(_AMPLITUDES), rx_antennas, 2 * senders))
+        signals = _AMPLITUDES[:, None, None] * gains.view(complex)
+        _require_same(receiver, "efficiency", partial(decoded, receiver, signals))
+        backwards = decoded(receiver, signals[..., ::-1])[:, ::-1]
+        if not (receiver.successive or np.allclose(decoded(receiver, signals), backwards, 1e-4)):
+            with calling(receiver, "efficiency"):
+                raise RuleError(
+                    "depends on the senders' order; set successive = True in the class, so that "
+                    "the optimiser chooses it"
+                )
+
+
+def _require_same(part: object, method: str, answer: Callable[[], ArrayLike]) -> None:
+    if not np.array_equal(answer(), answer()):
+        with calling(part, method):
+            raise RuleError(
+                "gave two answers to one question; it must depend on its argument alone"
+            )
+
+
 def check_optimizer(optimizer: Optimizer, scenario: Scenario | None = None) -> None:
     """Raise a `RuleError` if a plan breaks a rule or a device's budget, or `SolverFailure`.
 
@@ -90,18 +149,20 @@ def check_optimizer(optimizer: Optimizer, scenario: Scenario | None = None) -> N
 
 
 def _overspending(problem: FrameProblem, plan: Plan) -> Iterator[str]:
-    outlook = forecast(problem, plan)
-    handled_j, drawn_j = outlook.stored_j + outlook.radiated_j, -outlook.surplus_j
-    over_j = np.maximum(drawn_j - problem.reserve_j, -outlook.headroom_j)
+    expected = forecast(problem, plan)
+    handled_j, drawn_j = expected.stored_j + expected.radiated_j, -expected.surplus_j
+    over_j = np.max(
+        [drawn_j - problem.reserve_j, -expected.headroom_j, *-expected.balance_j[1:]], 0
+    )
     for device in np.flatnonzero((over_j > TOLERANCE * handled_j) & ~plan.asleep):
         yield (
             f"device {device} spends {over_j[device]:.3g} J over its budget; lower its power, or "
             "have it sleep"
         )
-    missing = falls_short(outlook.rate, problem.min_rate) | (problem.min_rate == 0)
+    missing = falls_short(expected.rate, problem.min_rate) | (problem.min_rate == 0)
     for device in np.flatnonzero((drawn_j > TOLERANCE * handled_j) & ~plan.asleep):
         power_w, cut_j = plan.uplink_power_w.copy(), _NEEDLESS_SHARE * handled_j[device]
-        power_w[:, device] *= max(1 - cut_j / (outlook.radiated_j[device] + 1e-100), 0.0)
+        power_w[:, device] *= max(1 - cut_j / (expected.radiated_j[device] + 1e-100), 0.0)
         thrifty = forecast(problem, replace(plan, uplink_power_w=power_w))
         if missing[device] or thrifty.rate[device] >= problem.min_rate[device]:
             yield (

@@ -46,6 +46,7 @@ class Meter:
         rate = self._hap._bits_per_hz / problem.frame_s
         values = {
             "rate": rate,
+            "objective": problem.value(rate, self._hap._radiated_j),
             "outage": falls_short(rate, self._min_rate),
             "planned_outage": falls_short(decision.planned_rate, self._min_rate),
             "hap_radiated_j": self._hap._radiated_j,
@@ -60,7 +61,9 @@ class Meter:
         if "uplink_power_w" in self._recorder.names:
             values["uplink_power_w"] = [period.power_w for period in periods]
             values["hap_covariance_w"] = [_mean_covariance_w(period) for period in periods]
-            values["ris_phase_rad"] = self._ris._settings_rad[[period.row for period in periods]]
+            rows = [period.row for period in periods]
+            values["ris_phase_rad"] = self._ris._settings_rad[rows]
+            values["decoding_order"] = schedule.plan.decoding_order[rows]
         switches = [
             (time_s, device.number, powered)
             for device in self._devices

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wpcnsim.base.arrays import Floats, read_only
-from wpcnsim.base.errors import SimulationWarning, SolverFailure
+from wpcnsim.base.errors import InputError, SimulationWarning, SolverFailure
 from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.optimizers.equal import Equal
 from wpcnsim.physics.links import similarity
@@ -88,7 +88,7 @@ class Planner:
         scenario, hap = self._scenario, self._scenario.hap
         layouts, groupings = offer(self.protocol, context)
         terms = policy_terms(self.policy, context)
-        return FrameProblem(
+        problem = FrameProblem(
             layouts=layouts,
             groupings=groupings,
             channels=context.channels,
@@ -107,7 +107,27 @@ class Planner:
             allowance_j=terms["allowance_j"],
             reserve_j=terms["reserve_j"],
             storable_j=context.capacity_j - context.off_j,
+            objective=scenario.objective,
+            receiver=scenario.receiver,
+            usable_j=context.battery_j - context.off_j if scenario.frame.causal else None,
         )
+        return self._decodable(problem)
+
+    def _decodable(self, problem: FrameProblem) -> FrameProblem:
+        """Without the layouts that have more senders at once than the receiver takes."""
+        layouts, antennas = (
+            tuple(filter(problem.can_decode, problem.layouts)),
+            problem.sizes.rx_antennas,
+        )
+        if not layouts:
+            senders = max(len(interval.senders) for interval in problem.layouts[0].intervals)
+            raise InputError(
+                f"receiver.kind: {type(problem.receiver).__name__} takes at most "
+                f"{problem.receiver.most_senders(antennas)} senders at once with hap.rx_antennas = "
+                f"{antennas}, but {type(self.protocol).__name__} has {senders}; add antennas, or "
+                "use mmse or sic"
+            )
+        return problem if layouts == problem.layouts else replace(problem, layouts=layouts)
 
     def _solve_with_margin(self, problem: FrameProblem, frame: int) -> Decision:
         """A margin that would cost a device its minimum rate is halved, or else given up."""

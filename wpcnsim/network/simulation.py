@@ -43,7 +43,8 @@ class Simulation:
         self.scenario = scenario
         self.env = simpy.Environment()
         hap, recycling = scenario.hap, scenario.harvester.recycling
-        air = Air(self.env, dbm_to_watts(hap.noise_dbm), hap.self_interference_gain, recycling)
+        noise_w, receiver = dbm_to_watts(hap.noise_dbm), scenario.receiver
+        air = Air(self.env, noise_w, hap.self_interference_gain, recycling, receiver)
         self.hap = Hap(air, hap, scenario.sizes.devices)
         self.ris = Ris(air, scenario.ris)
         self.devices = make_devices(scenario, air)
@@ -59,9 +60,11 @@ class Simulation:
         meter = Meter(self._recorder, self._planner.min_rate, *nodes)
         self._scheduler = Scheduler(scenario, *nodes, self._planner, meter)
         self._broken = False
+        optimizer = self._planner.optimizer
+        optimizer._accept(scenario.objective, receiver, scenario.frame.causal)
         try:
-            with calling(self._planner.optimizer, "prepare"):  # last, as it may compile for long
-                self._planner.optimizer.prepare(scenario.sizes)
+            with calling(optimizer, "prepare"):  # last, as it may compile for long
+                optimizer.prepare(scenario.sizes)
         except KeyboardInterrupt as interrupt:
             vars(interrupt)["partial_result"] = self.result()
             raise

@@ -6,9 +6,10 @@ import numpy as np
 
 from wpcnsim.base.arrays import Complexes
 from wpcnsim.planning.budget import spending_all
-from wpcnsim.planning.forecast import Forecast, standing
+from wpcnsim.planning.forecast import Forecast
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.optimizer import Optimizer
+from wpcnsim.planning.ordering import first_order
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 
@@ -22,7 +23,7 @@ class Equal(Optimizer):
 
     def solve(self, problem: FrameProblem) -> Plan:
         options = (equal_plan(problem, layout) for layout in problem.layouts)
-        return max(options, key=lambda option: standing(problem, option[1].rate))[0]
+        return max(options, key=lambda option: option[1].standing)[0]
 
 
 def equal_plan(problem: FrameProblem, layout: Layout) -> tuple[Plan, Forecast]:
@@ -37,6 +38,7 @@ def equal_plan(problem: FrameProblem, layout: Layout) -> tuple[Plan, Forecast]:
         * matched_beams(down, (~sending & layout.hap_on[:, None]).astype(float)),
         ris_phase_rad=np.zeros((len(sending), sizes.elements)),
         uplink_power_w=np.zeros(sending.shape),
+        decoding_order=first_order(problem, layout),
     )
     return spending_all(problem, plan)
 

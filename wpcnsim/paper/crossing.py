@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated
 
 from wpcnsim.physics.links import Sizes
-from wpcnsim.planning.forecast import forecast, standing
+from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.optimizer import Optimizer, Solution, checked_solution
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.scenario.scenario import Scenario
@@ -25,7 +25,7 @@ class CrossStarted(Optimizer):
 
     def solve(self, problem: FrameProblem) -> Solution:
         def rank(solution: Solution) -> tuple[int, float]:
-            return standing(problem, forecast(problem, solution.plan).rate)
+            return forecast(problem, solution.plan).standing
 
         other = checked_solution(self._optimizer, replace(problem, recycling=not problem.recycling))
         starts = (problem, replace(problem, previous_plan=other.plan))

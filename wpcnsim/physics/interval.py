@@ -1,8 +1,78 @@
-"""The powers and rates of an interval. Leading axes, such as the interval's, broadcast."""
+"""The one assembly of an interval: from what the nodes send to what arrives.
+
+The network, the forecast and the general method all go through `assemble`. The kernel and the
+conic programs restate it, and are tested against it.
+"""
+
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from wpcnsim.base.arrays import Complexes, Floats
+from wpcnsim.base.arrays import Bools, Complexes, Floats, Ints
+from wpcnsim.physics.links import Channels
+from wpcnsim.physics.receivers import Receiver, decoded
+
+
+class Medium(Protocol):
+    """All that lies between the nodes: as it is for the network, as it is known for a plan."""
+
+    @property
+    def channels(self) -> Channels: ...
+    @property
+    def noise_w(self) -> float: ...
+    @property
+    def self_interference_gain(self) -> float: ...
+    @property
+    def recycling(self) -> bool: ...
+    @property
+    def receiver(self) -> Receiver: ...
+
+
+class Emissions(NamedTuple):
+    """What the nodes do in some intervals."""
+
+    reflection: Complexes  # (interval, element)
+    covariance_w: Complexes  # (interval, tx_antenna, tx_antenna)
+    uplink_power_w: Floats  # (interval, device)
+    harvesting: Bools  # (interval, device)
+    decoding_order: Ints  # (interval, device): the devices' numbers, the first decoded first
+
+
+class Arrivals(NamedTuple):
+    """What then arrives. An interval with fewer senders than another is filled with silent ones."""
+
+    senders: Ints  # (interval, sender): their numbers, in decoding order
+    from_hap_w: Floats  # (interval, device); zero unless it harvests
+    by_peer_w: Floats  # (interval, device, sender); likewise
+    at_hap: Complexes  # (interval, rx_antenna, sender): amplitudes, in √W
+    spectral_efficiency: Floats  # (interval, device), in bit/s/Hz
+
+    @property
+    def received_w(self) -> Floats:
+        """At each harvester, shaped (interval, device)."""
+        received_w: Floats = self.from_hap_w + self.by_peer_w.sum(-1)
+        return received_w
+
+
+def assemble(medium: Medium, emissions: Emissions) -> Arrivals:
+    """The powers at the harvesters, and the senders' efficiencies."""
+    reflection, covariance_w, power_w, harvesting, order = emissions
+    channels, rows = medium.channels, np.arange(len(power_w))[:, None]
+    loud_first = np.argsort(power_w[rows, order] == 0, kind="stable")
+    senders = order[rows, loud_first[:, : (power_w > 0).sum(1).max()]]
+    sent_w = power_w[rows, senders][:, None]
+
+    from_hap_w = received_from_hap_w(channels.down(reflection), covariance_w) * harvesting
+    by_peer_w = np.zeros((*power_w.shape, senders.shape[1]))
+    if medium.recycling:
+        side = channels.side_from(reflection, senders)
+        by_peer_w = (side.real**2 + side.imag**2) * sent_w * harvesting[..., None]
+
+    at_hap = channels.up_from(reflection, senders) * np.sqrt(sent_w)
+    signals = at_hap / np.sqrt(noise_floor_w(medium, covariance_w))[:, None, None]
+    efficiency = np.zeros(power_w.shape)
+    efficiency[rows, senders] = decoded(medium.receiver, signals)
+    return Arrivals(senders, from_hap_w, by_peer_w, at_hap, efficiency)
 
 
 def hap_power_w(covariance_w: Complexes) -> Floats:
@@ -17,40 +87,9 @@ def received_from_hap_w(down: Complexes, covariance_w: Complexes) -> Floats:
     return power_w
 
 
-def received_from_peers_w(side: Complexes, uplink_power_w: Floats) -> Floats:
-    """p_j |side_kj|², shaped (..., to, from). Only the rows of harvesting devices have meaning."""
-    return (side.real**2 + side.imag**2) * uplink_power_w[..., None, :]
-
-
-def noise_floor_w(noise_w: float, self_interference_gain: float, covariance_w: Complexes) -> Floats:
+def noise_floor_w(medium: Medium, covariance_w: Complexes) -> Floats:
     """δ² + βγ·tr V at each receive antenna."""
-    return noise_w + self_interference_gain * hap_power_w(covariance_w)
-
-
-def mmse_sinr(up: Complexes, uplink_power_w: Floats, floor_w: Floats) -> Floats:
-    """Each device's SINR behind the MMSE receiver, shaped (..., device).
-
-    With A the Gram matrix of the senders' channels over the noise, the mean square error is the
-    diagonal of (I + A)⁻¹, and the SINR is (1 − error) / error.
-    """
-    scaled = up * np.sqrt(uplink_power_w / floor_w[..., None])[..., None, :]
-    sinr: Floats = (scaled.real**2 + scaled.imag**2).sum(-2)
-    if (uplink_power_w > 0).sum(-1).max() <= 1:
-        return sinr
-    # Through the singular values, which keep their accuracy at any SINR where A would not.
-    _, singular, right = np.linalg.svd(scaled)
-    strength = np.zeros(uplink_power_w.shape)
-    strength[..., : singular.shape[-1]] = singular**2
-    share = (right.real**2 + right.imag**2) / (1 + strength[..., None])
-    mixed: Floats = (share * strength[..., None]).sum(-2) / share.sum(-2)
-    mixed[uplink_power_w == 0] = 0.0
-    return mixed
-
-
-def spectral_efficiency(sinr: Floats) -> Floats:
-    """log2(1 + SINR), in bit/s/Hz."""
-    efficiency: Floats = np.log1p(sinr) / np.log(2)
-    return efficiency
+    return medium.noise_w + medium.self_interference_gain * hap_power_w(covariance_w)
 
 
 def rounded_phase_rad(phase_rad: Floats, bits: int) -> Floats:

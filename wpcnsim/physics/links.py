@@ -84,6 +84,11 @@ class Channels:
         reflected = self.ris_to_device * reflection[..., None, :]
         return self.device_to_device + reflected @ self.device_to_ris
 
+    def up_from(self, reflection: Complexes, senders: Ints) -> Complexes:
+        """The columns of `up` for some senders (..., sender)."""
+        reflected = (self.device_to_ris.T[senders] * reflection[..., None, :]) @ self.ris_to_hap.T
+        return (self.device_to_hap.T[senders] + reflected).swapaxes(-1, -2)
+
     def side_from(self, reflection: Complexes, senders: Ints) -> Complexes:
         """The columns of `side` for some senders (..., sender), without the memory for the rest."""
         reflected = (

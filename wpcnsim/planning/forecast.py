@@ -1,11 +1,13 @@
 """What a plan would give if the channels were as known and every device could pay for it."""
 
-from dataclasses import dataclass
+import functools
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from wpcnsim.base.arrays import Bools, Floats
-from wpcnsim.physics import interval
+from wpcnsim.base.arrays import Bools, Floats, read_only
+from wpcnsim.physics.interval import Emissions, assemble, hap_power_w, rounded_phase_rad
+from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 
@@ -15,6 +17,29 @@ _RATE_TOLERANCE = 5e-7
 def falls_short(rate: Floats, min_rate: Floats) -> Bools:
     """Which rates miss their minimum by more than rounding."""
     return rate < min_rate * (1 - _RATE_TOLERANCE)
+
+
+def coverage_of(problem: FrameProblem, layout: Layout) -> Floats:
+    """The share of each interval's energy that each budget counts, shaped (budget, interval).
+
+    The first budget is the whole frame's. A causal frame has one more for each interval's end, in
+    the first pass through the layout and in the last, since the passes between lie between.
+    """
+    return _coverage(len(layout.intervals), layout.repeats, problem.causal)
+
+
+@functools.lru_cache(maxsize=64)
+def _coverage(intervals: int, repeats: int, causal: bool) -> Floats:
+    passes_done = sorted({0, repeats - 1}) if causal else []
+    so_far = [(done + np.tri(intervals)) / repeats for done in passes_done]
+    return read_only(np.vstack([np.ones(intervals), *so_far]))
+
+
+def credit_j(problem: FrameProblem, budgets: int) -> Floats:
+    """What each budget may spend beyond what it stores, shaped (budget, device)."""
+    credit_j = np.empty((budgets, problem.sizes.devices))
+    credit_j[0], credit_j[1:] = problem.allowance_j, problem.usable_j
+    return credit_j
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,49 +52,86 @@ class Forecast:
     net_w: Floats  # (interval, device): into the store, less all that leaves it
     stored_j: Floats  # after the harvester and the charging loss
     radiated_j: Floats
-    surplus_j: Floats  # stored + allowance − consumed − leaked; negative breaks the budget
     headroom_j: Floats  # what the store could give out beyond the plan; negative breaks its limit
+    stored_w: Floats  # (interval, device)
+    balance_j: Floats  # (budget, device): what each has left; negative breaks it
+    spare_j: Floats  # how much more it could radiate
+    hap_w: Floats  # (interval,)
+    hap_radiated_j: float
+    _problem: FrameProblem = field(repr=False)
 
     @property
-    def spare_j(self) -> Floats:
-        """How much more each device could radiate."""
-        return np.minimum(self.surplus_j, self.headroom_j)
+    def surplus_j(self) -> Floats:
+        """Stored + allowance − consumed − leaked: the balance of the whole frame's budget."""
+        surplus_j: Floats = self.balance_j[0]
+        return surplus_j
+
+    @functools.cached_property
+    def objective(self) -> float:
+        """In its own unit."""
+        return self._problem.value(self.rate, self.hap_radiated_j)
+
+    @property
+    def outages(self) -> int:
+        """How many minimum rates it misses."""
+        return int(falls_short(self.rate, self._problem.min_rate).sum())
+
+    @property
+    def standing(self) -> tuple[int, float]:
+        """A key that sorts plans from worst to best: by the outages, then the objective."""
+        return -self.outages, self.objective
 
 
-def standing(problem: FrameProblem, rate: Floats) -> tuple[int, float]:
-    """A key that sorts rates from worst to best: by the minimum rates kept, then the objective."""
-    return -int(falls_short(rate, problem.min_rate).sum()), float(problem.weight @ rate)
+def emissions_of(problem: FrameProblem, plan: Plan) -> Emissions:
+    reflection = np.exp(1j * rounded_phase_rad(plan.ris_phase_rad, problem.phase_bits))
+    return Emissions(
+        reflection, plan.hap_covariance_w, plan.uplink_power_w, ~plan.sending, plan.decoding_order
+    )
+
+
+def drawn_w(problem: FrameProblem, sending: Bools, asleep: Bools) -> Floats:
+    """The circuits and the leak, shaped (interval, device)."""
+    circuit_w: Floats = np.where(sending, problem.active_w, problem.passive_w) * ~asleep
+    return circuit_w + problem.leakage_w
 
 
 def forecast(problem: FrameProblem, plan: Plan) -> Forecast:
     """Evaluate a plan against the frame problem."""
-    channels, sending, power_w = problem.channels, plan.sending, plan.uplink_power_w
-    reflection = np.exp(1j * interval.rounded_phase_rad(plan.ris_phase_rad, problem.phase_bits))
-    floor_w = interval.noise_floor_w(
-        problem.noise_w, problem.self_interference_gain, plan.hap_covariance_w
-    )
-    sinr = interval.mmse_sinr(channels.up(reflection), power_w, floor_w)
-    received_w = interval.received_from_hap_w(channels.down(reflection), plan.hap_covariance_w)
-    if problem.recycling:
-        senders = np.argsort(power_w == 0, kind="stable")[:, : np.count_nonzero(power_w, 1).max()]
-        side, sent_w = (
-            channels.side_from(reflection, senders),
-            np.take_along_axis(power_w, senders, 1),
-        )
-        received_w += interval.received_from_peers_w(side, sent_w).sum(-1)
-    received_w[sending] = 0.0
+    emissions, duration_s = emissions_of(problem, plan), plan.duration_s
+    arrivals, sending = assemble(problem, emissions), ~emissions.harvesting
+    received_w, hap_w = arrivals.received_w, hap_power_w(plan.hap_covariance_w)
     stored_w = problem.charging_w(received_w)
-    circuit_w = np.where(sending, problem.active_w, problem.passive_w) * ~plan.asleep
-    net_w = stored_w - power_w - circuit_w - problem.leakage_w
-    drained_j = plan.duration_s @ np.maximum(-net_w, 0.0)
-    efficiency = interval.spectral_efficiency(sinr)
+    net_w = stored_w - plan.uplink_power_w - drawn_w(problem, sending, plan.asleep)
+    headroom_j = problem.storable_j * plan.layout.repeats - duration_s @ np.maximum(-net_w, 0.0)
+    counted_s = coverage_of(problem, plan.layout) * duration_s
+    balance_j = credit_j(problem, len(counted_s)) + counted_s @ net_w
+    spare_j = np.minimum(balance_j[0], headroom_j)
+    if problem.causal:
+        first_pass, last_pass = np.split(balance_j[1:], [len(duration_s)])
+        last_pass -= np.maximum(first_pass.max(0) - problem.storable_j, 0.0)  # it overflowed
+        spare_j = np.minimum(spare_j, _causal_spare_j(plan, counted_s, balance_j))
     return Forecast(
-        rate=plan.duration_s @ efficiency / problem.frame_s,
+        rate=duration_s @ arrivals.spectral_efficiency / problem.frame_s,
         received_w=received_w,
-        spectral_efficiency=efficiency,
+        spectral_efficiency=arrivals.spectral_efficiency,
         net_w=net_w,
-        stored_j=plan.duration_s @ stored_w,
-        radiated_j=plan.duration_s @ power_w,
-        surplus_j=plan.duration_s @ net_w + problem.allowance_j,
-        headroom_j=problem.storable_j * plan.layout.repeats - drained_j,
+        stored_j=duration_s @ stored_w,
+        radiated_j=duration_s @ plan.uplink_power_w,
+        headroom_j=headroom_j,
+        stored_w=stored_w,
+        balance_j=balance_j,
+        spare_j=spare_j,
+        hap_w=hap_w,
+        hap_radiated_j=float(duration_s @ hap_w),
+        _problem=problem,
     )
+
+
+def _causal_spare_j(plan: Plan, counted_s: Floats, balance_j: Floats) -> Floats:
+    """If it raised all its powers alike. A budget that ends before its turn limits no power."""
+    power_w = plan.uplink_power_w
+    spent = counted_s @ np.where(power_w.any(0), power_w, plan.sending)
+    share = spent / (spent[0] + 1e-300)
+    limit_j = np.where(balance_j < 0, balance_j, np.inf)
+    spare_j: Floats = np.divide(balance_j, share, out=limit_j, where=share > 1e-100).min(0)
+    return spare_j

@@ -8,6 +8,8 @@ from typing import ClassVar
 from wpcnsim.base.errors import calling
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.physics.links import Sizes
+from wpcnsim.physics.receivers import Receiver, built_in_receiver
+from wpcnsim.planning.objectives import Objective, form_of
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.rules import check_plan
@@ -39,6 +41,9 @@ class Optimizer(Parameterized, ABC):
 
     _section: ClassVar[str] = "optimizer"
 
+    def _accept(self, objective: Objective, receiver: Receiver, causal: bool) -> None:
+        """Called before `prepare`. Raise `InputError` if the method cannot pose this model."""
+
     def prepare(self, sizes: Sizes) -> None:
         """Called once before the run. Raise `InputError` if the network is beyond the method."""
 
@@ -48,6 +53,12 @@ class Optimizer(Parameterized, ABC):
     @abstractmethod
     def solve(self, problem: FrameProblem) -> Plan | Solution:
         """Plan one frame, or raise `SolverFailure`. An unchanged problem is not asked again."""
+
+
+def own_parts(objective: Objective, receiver: Receiver) -> list[str]:
+    """The names of those that only the assembly can evaluate."""
+    known = ((objective, form_of(objective)), (receiver, built_in_receiver(receiver)))
+    return [type(part).__name__ for part, form in known if form is None]
 
 
 def checked_solution(optimizer: Optimizer, problem: FrameProblem) -> Solution:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wpcnsim.base.arrays import Bools, Complexes, Floats, read_only
+from wpcnsim.base.arrays import Bools, Complexes, Floats, Ints, read_only
 from wpcnsim.base.errors import RuleError
 from wpcnsim.planning.layout import Layout
 
@@ -14,6 +14,7 @@ _TYPES = {
     "ris_phase_rad": float,
     "uplink_power_w": float,
     "asleep": bool,
+    "decoding_order": np.int64,
 }
 
 
@@ -28,10 +29,15 @@ class Plan:
     uplink_power_w: Floats  # (interval, device)
     # (device,): a sleeping device sends and draws nothing, and still charges. By default none.
     asleep: Bools = field(default_factory=lambda: np.zeros(0, bool))
+    # (interval, device): all devices' numbers, the first decoded first. By default ascending.
+    decoding_order: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
     def __post_init__(self) -> None:
+        shape = np.shape(self.uplink_power_w)
         if np.size(self.asleep) == 0:
-            object.__setattr__(self, "asleep", np.zeros(np.shape(self.uplink_power_w)[-1:]))
+            object.__setattr__(self, "asleep", np.zeros(shape[-1:]))
+        if np.size(self.decoding_order) == 0 or _is_stale_default(self.decoding_order, shape):
+            object.__setattr__(self, "decoding_order", np.zeros(shape) + np.arange(sum(shape[-1:])))
         for name, dtype in _TYPES.items():
             values = getattr(self, name)
             if dtype is not complex and np.iscomplexobj(values):
@@ -42,3 +48,8 @@ class Plan:
     def sending(self) -> Bools:
         """Who transmits when, shaped (interval, device)."""
         return self.layout.sending(len(self.asleep)) & ~self.asleep
+
+
+def _is_stale_default(order: Ints, shape: tuple[int, ...]) -> bool:
+    """`dataclasses.replace` carries the default order over to a plan of other sizes."""
+    return np.shape(order) != shape and bool(np.all(order == np.arange(sum(np.shape(order)[-1:]))))

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wpcnsim.base.arrays import Complexes, Floats
-from wpcnsim.physics import interval
+from wpcnsim.physics.interval import assemble, noise_floor_w
+from wpcnsim.planning.forecast import Forecast, emissions_of
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 
@@ -19,17 +20,20 @@ _PROBE_SNR = 1e-6  # at which a silent sender's gain is measured
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """What one more unit, held through the frame, adds to the objective. Shaped (device,)."""
+    """What one more unit, held through the frame, adds to the objective."""
 
-    rate: Floats  # for each bit/s/Hz: the weight, plus the minimum rate's multiplier
-    energy: Floats  # for each watt into the store
-    drain: Floats  # a further cost for each watt out of a store that limits the burst
+    rate: Floats  # (device,), for each bit/s/Hz, with the minimum rate's multiplier
+    energy: Floats  # (interval, device), for each watt into the store; early is dearer if causal
+    drain: Floats  # (device,): a further cost for each watt out of a store that limits the burst
+    hap: float  # the cost of each watt that the HAP radiates
 
 
-def worth(prices: Prices, efficiency: Floats, net_w: Floats) -> Floats:
-    """Σ rate price · efficiency + Σ energy price · net power, over the last axis: the device's."""
-    drained_w = np.maximum(-net_w, 0.0)
-    return efficiency @ prices.rate + net_w @ prices.energy - drained_w @ prices.drain
+def worth(prices: Prices, expected: Forecast) -> Floats:
+    """Σ price · efficiency + Σ price · net power, less the HAP's cost, for each interval."""
+    net_w = expected.net_w
+    energy = (net_w * prices.energy).sum(-1) - np.maximum(-net_w, 0.0) @ prices.drain
+    worths: Floats = expected.spectral_efficiency @ prices.rate + energy
+    return worths - prices.hap * expected.hap_w
 
 
 def time_price(plan: Plan, worths: Floats) -> float:
@@ -55,13 +59,12 @@ def best_beams(problem: FrameProblem, plan: Plan, prices: Prices) -> Complexes:
 
 def water_filled(problem: FrameProblem, plan: Plan, prices: Prices, most_w: Floats) -> Plan:
     """Each sender at the power that is worth the most to it, up to `most_w`, against the others."""
-    up = problem.channels.up(np.exp(1j * plan.ris_phase_rad))
-    floor_w = interval.noise_floor_w(
-        problem.noise_w, problem.self_interference_gain, plan.hap_covariance_w
-    )
-    faint_w = _PROBE_SNR * floor_w[:, None] / ((abs(up) ** 2).sum(1) + 1e-100)
+    emissions = emissions_of(problem, plan)
+    gain = (abs(problem.channels.up(emissions.reflection)) ** 2).sum(1) + 1e-100
+    faint_w = _PROBE_SNR * noise_floor_w(problem, plan.hap_covariance_w)[:, None] / gain
     probe_w = np.maximum(plan.uplink_power_w, faint_w) * plan.sending
-    noise_over_gain_w = probe_w / (interval.mmse_sinr(up, probe_w, floor_w) + 1e-100)
+    efficiency = assemble(problem, emissions._replace(uplink_power_w=probe_w)).spectral_efficiency
+    noise_over_gain_w = probe_w / (np.expm1(math.log(2) * efficiency) + 1e-100)
     level_w = prices.rate / (math.log(2) * (prices.energy + prices.drain) + 1e-100)
     power_w = np.clip(level_w - noise_over_gain_w, 0.0, most_w) * plan.sending
     return replace(plan, uplink_power_w=power_w)

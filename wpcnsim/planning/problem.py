@@ -1,7 +1,7 @@
 """The frame problem: all that an optimiser knows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,9 @@ from wpcnsim.base.arrays import Floats, read_only
 from wpcnsim.base.memory import require_memory
 from wpcnsim.physics.harvesters.model import Curve
 from wpcnsim.physics.links import Channels, Sizes
+from wpcnsim.physics.receivers import Mmse, Receiver
 from wpcnsim.planning.layout import Groupings, Layout
+from wpcnsim.planning.objectives import Objective, SumRate, checked_value, totals_of
 from wpcnsim.planning.plan import Plan
 
 
@@ -34,11 +36,12 @@ class ChargingCurves:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FrameProblem:
-    """Maximise Σ weight · rate over one of the layouts, so that for each device
+    """Maximise the objective over one of the layouts, so that for each device
 
     - its rate is at least `min_rate`,
-    - it consumes and leaks no more than it stores, plus `allowance_j`, and
-    - its store gives out no more than `storable_j` in one pass through the layout.
+    - it consumes and leaks no more than it stores, plus `allowance_j`,
+    - its store gives out no more than `storable_j` in one pass through the layout, and
+    - in a causal frame, it is at no interval's end more than `usable_j` under its start.
 
     Arrays are read-only and shaped (device,).
     """
@@ -62,6 +65,9 @@ class FrameProblem:
     reserve_j: Floats  # a further allowance, only for keeping minimum rates
     storable_j: Floats  # from the off threshold to the capacity
     previous_plan: Plan | None = None  # a good start, given if the channels have changed little
+    objective: Objective = field(default_factory=SumRate)
+    receiver: Receiver = field(default_factory=Mmse)
+    usable_j: Floats | None = None  # the level over the off threshold; None unless it is causal
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -71,6 +77,20 @@ class FrameProblem:
     @cached_property
     def sizes(self) -> Sizes:
         return self.channels.sizes
+
+    @property
+    def causal(self) -> bool:
+        return self.usable_j is not None
+
+    def value(self, rate: Floats, hap_radiated_j: float) -> float:
+        """The objective of a frame with these totals."""
+        totals = totals_of(rate, self.weight, hap_radiated_j, self.frame_s)
+        return checked_value(self.objective, totals)
+
+    def can_decode(self, layout: Layout) -> bool:
+        """Whether the receiver takes so many senders at once."""
+        most = self.receiver.most_senders(self.sizes.rx_antennas)
+        return all(len(interval.senders) <= most for interval in layout.intervals)
 
 
 def require_room(problem: FrameProblem) -> None:

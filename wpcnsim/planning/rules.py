@@ -28,6 +28,8 @@ def check_plan(problem: FrameProblem, plan: Plan) -> None:
     for interval, device in np.argwhere((plan.uplink_power_w > 0) & ~plan.sending):
         raise RuleError(f"device {device} has power in interval {interval}, but only senders may")
     _check_shared_settings(plan)
+    if (np.sort(plan.decoding_order) != np.arange(problem.sizes.devices)).any():
+        raise RuleError("each row of decoding_order must list every device's number once")
 
 
 def is_offered(problem: FrameProblem, layout: Layout) -> bool:
@@ -37,6 +39,7 @@ def is_offered(problem: FrameProblem, layout: Layout) -> bool:
     groupings = problem.groupings
     return layout in problem.layouts or (
         groupings is not None
+        and problem.can_decode(layout)
         and len(layout.groups) == groupings.groups
         and sum(map(len, layout.groups)) == problem.sizes.devices
         and groupings.layout(*layout.groups) == layout
@@ -51,6 +54,7 @@ def _check_arrays(problem: FrameProblem, plan: Plan) -> None:
         "ris_phase_rad": (intervals, sizes.elements),
         "uplink_power_w": (intervals, sizes.devices),
         "asleep": (sizes.devices,),
+        "decoding_order": (intervals, sizes.devices),
     }
     for name, shape in shapes.items():
         values = getattr(plan, name)

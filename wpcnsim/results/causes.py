@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 _NOTHING = 5e-4  # a sum rate that the summary prints as zero
+_RATES_ALONE = (None, "sum_rate", "max_min", "alpha_fair")
 _FADING_KINDS = ("rayleigh", "rician")
 _MISJUDGED = (
     "plans are made on estimated channels (channel.estimation_error); devices.rate_margin leaves "
@@ -47,6 +48,15 @@ def _why_nothing(values: dict[str, Any], keys: dict[str, Any]) -> str:
         return f"the plans promised more, but {_MISJUDGED if misjudged else _UNPAID}"
     if keys.get("hap", {}).get("max_power_dbm") == -np.inf:
         return "the HAP is off, by hap.max_power_dbm"
+    if keys.get("objective", {}).get("kind") == "least_energy" and not values["min_rate"].any():
+        return "least_energy radiates only what devices.min_rate asks for, and that is zero"
+    if (
+        not values["hap_radiated_j"].any()
+        and keys.get("objective", {}).get("kind") not in _RATES_ALONE
+    ):
+        return (
+            "the HAP stayed dark, since no plan that was found is worth its energy to the objective"
+        )
     if not harvested:
         return f"no device harvested; {', or '.join(_bars_to_harvest(values, keys))}"
     if not values["radiated_j"].any():
@@ -72,7 +82,7 @@ def _bars_to_harvest(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[s
         yield "what arrives is under the harvester's sensitivity"
     built_in = ("user_switching", "group_switching")
     protocol, lone = keys.get("protocol", {}).get("kind"), len(values["min_rate"]) == 1
-    if protocol != "harvest_then_transmit" and (lone or protocol not in built_in):
+    if protocol not in ("harvest_then_transmit", "noma") and (lone or protocol not in built_in):
         yield "each sends throughout (protocol.kind = harvest_then_transmit charges first)"
     yield "no power reaches them"
 

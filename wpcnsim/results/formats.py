@@ -16,6 +16,7 @@ import xarray as xr
 from wpcnsim.base.atomic import check_writable, write_atomically
 from wpcnsim.base.errors import InputError
 from wpcnsim.physics.channels.arrays import write_npz
+from wpcnsim.results.migrations import migrated
 from wpcnsim.results.variables import DERIVED, FORMAT_VERSION, RECORDED
 
 _ENGINE: Any = "h5netcdf"
@@ -46,6 +47,7 @@ def read_dataset(path: Path) -> xr.Dataset:
     with refusing_damage(path):
         dataset = reader(path)
     _check_version(dataset.attrs, path)
+    dataset = migrated(dataset)
     missing = [name for name in RECORDED | DERIVED if name not in dataset]
     if missing:
         raise InputError(f"cannot open {path}: it is no whole result, as it lacks {missing[0]}")

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from wpcnsim.base.errors import InputError
-from wpcnsim.results.variables import RATE
+from wpcnsim.results.variables import OBJECTIVE_UNIT, RATE
 
 _ENERGIES = ("harvested_hap_j", "harvested_recycled_j", "consumed_j", "lost_j")
 
@@ -26,7 +26,14 @@ TOTAL_UNITS = {
     "brownouts": "1",
     "lifetime_s": "s",
     "solve_s": "s",
+    "objective": OBJECTIVE_UNIT,
 }
+
+
+def objective_label(objective: xr.DataArray) -> str:
+    """Its name, with its unit if it has one."""
+    name, unit = objective.attrs["long_name"], objective.attrs["units"]
+    return str(name if unit == "1" else f"{name} ({unit})")
 
 
 def require_frames(dataset: xr.Dataset) -> None:
@@ -73,5 +80,6 @@ def totals(dataset: xr.Dataset) -> dict[str, float]:
         "brownouts": len(brownouts_s),
         "lifetime_s": brownouts_s.min(initial=math.inf),
         "solve_s": values["solve_s"].mean(),
+        "objective": values["objective"].mean(),
     }
     return {name: float(figure) for name, figure in figures.items()}

@@ -16,7 +16,8 @@ from numpy.typing import ArrayLike, NDArray
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.memory import require_memory
 from wpcnsim.base.version import VERSION
-from wpcnsim.results.variables import FORMAT_VERSION, PLANS, RECORDED, VARIABLES
+from wpcnsim.planning.objectives import label_of
+from wpcnsim.results.variables import FORMAT_VERSION, OBJECTIVE_UNIT, PLANS, RECORDED, VARIABLES
 from wpcnsim.scenario.files import scenario_text
 from wpcnsim.scenario.kinds import kind_of
 from wpcnsim.scenario.scenario import Scenario
@@ -43,6 +44,7 @@ class Recorder:
         self._lengths = dict.fromkeys(_RAGGED, 0) | {
             "frame": scenario.frames,
             "device": sizes.devices,
+            "place": sizes.devices,
             "element": sizes.elements,
             "tx_row": sizes.tx_antennas,
             "tx_column": sizes.tx_antennas,
@@ -89,10 +91,12 @@ class Recorder:
         """The finished frames. It shares their memory, which the recorder never writes again."""
         values = {name: stored[: self.frames] for name, stored in self._arrays.items()}
         values |= self._derived(values) | self._event_values()
-        variables = {}
+        variables, (title, unit) = {}, label_of(self._scenario.objective)
         for name, variable in VARIABLES.items():
             if name in values:
                 notes = {"units": variable.units, "description": variable.meaning}
+                if variable.units == OBJECTIVE_UNIT:
+                    notes |= {"units": unit or "1", "long_name": title}
                 variables[name] = variable.dims, np.asarray(values[name], variable.dtype), notes
         coords = {"frame": np.arange(self.frames), "device": np.arange(self._lengths["device"])}
         return xr.Dataset(variables, coords, self._attributes())
@@ -129,8 +133,10 @@ class Recorder:
             "scenario": self._scenario_text,
             "seed": scenario.seed,
             "replication": scenario.replication,
-            "protocol": kind_of("protocol", type(scenario.protocol)).rpartition(":")[2],
-            "optimizer": kind_of("optimizer", type(scenario.optimizer)).rpartition(":")[2],
+            **{
+                section: kind_of(section, type(getattr(scenario, section))).rpartition(":")[2]
+                for section in ("protocol", "optimizer", "objective", "receiver")
+            },
             "frame_s": scenario.frame.duration_s,
             "frames_requested": scenario.frames,
             "partial": int(not self.complete),

@@ -18,6 +18,7 @@ from wpcnsim.base.text import printable
 from wpcnsim.physics.geometry import Positions, topology
 from wpcnsim.results.formats import read_dataset, write_dataset
 from wpcnsim.results.metrics import device_table, totals
+from wpcnsim.results.migrations import migrated
 from wpcnsim.results.summary import headline, summary_html, summary_text
 from wpcnsim.results.variables import PLANS
 from wpcnsim.scenario.files import stored_scenario
@@ -29,6 +30,9 @@ class Result:
     """One `xarray.Dataset`, with ways to read and keep it. `result["rate"]` is a variable."""
 
     dataset: xr.Dataset
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "dataset", migrated(self.dataset))
 
     def __getitem__(self, name: str) -> xr.DataArray:
         if name not in self.dataset:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from wpcnsim.base.units import readable, readable_unit
 from wpcnsim.results.causes import explanations
-from wpcnsim.results.metrics import device_table, totals
+from wpcnsim.results.metrics import device_table, objective_label, totals
 from wpcnsim.results.variables import RATE, STATUSES
 
 _FLOWS = {
@@ -39,8 +39,9 @@ def headline(dataset: xr.Dataset) -> str:
     played = f"{frames:,} frame{'' if frames == 1 else 's'}"
     if attrs["partial"]:
         played = f"PARTIAL, {frames:,} of {attrs['frames_requested']:,} frames"
+    decoding = "" if attrs["receiver"] == "mmse" else f" with {attrs['receiver']}"
     return (
-        f"{attrs['protocol']} under {attrs['optimizer']}: {played} of "
+        f"{attrs['protocol']}{decoding} under {attrs['optimizer']}: {played} of "
         f"{readable(attrs['frame_s'], 's')}, seed {attrs['seed']}"
     )
 
@@ -73,6 +74,10 @@ def _notes(dataset: xr.Dataset) -> list[str]:
         f"Sum rate {figures['sum_rate']:.3f} {RATE}{fairness}",
         f"Frames: {counts}; planning took {readable(figures['solve_s'], 's')} a frame",
     ]
+    if dataset.attrs["objective"] != "sum_rate" or (
+        abs(figures["objective"] - figures["sum_rate"]) > 1e-9 * figures["sum_rate"]
+    ):
+        notes.insert(0, _objective_note(dataset["objective"]))
     notes += dataset.attrs.get("inputs", "").splitlines()
     if failed := int(dataset["failed_solves"].sum()):
         notes.append(f"Failed solver calls: {failed:,}")
@@ -84,3 +89,13 @@ def _notes(dataset: xr.Dataset) -> list[str]:
     if created := int(dataset["created_power"].sum()):
         notes.append(f"WARNING: channels delivered more power than was sent in {created:,} frames")
     return notes + explanations(dataset)
+
+
+def _objective_note(objective: xr.DataArray) -> str:
+    values, finite = objective.values, np.isfinite(objective.values)
+    note = f"Objective: {objective_label(objective)} {values.mean():.5g}"
+    if finite.any() and not finite.all():
+        return (
+            f"{note}; {values[finite].mean():.5g} in the {finite.sum():,} frames where it is finite"
+        )
+    return note

@@ -2,8 +2,9 @@
 
 from typing import Any, NamedTuple
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RATE = "bit/s/Hz"
+OBJECTIVE_UNIT = "the objective's"  # a run puts in its own
 STATUSES = ("ok", "relaxed", "fallback")
 
 
@@ -25,6 +26,7 @@ _NAN = float("nan")
 RECORDED = {
     "rate": Variable(_DEVICE, RATE, "Delivered, over the frame."),
     "outage": Variable(_DEVICE, "1", "Whether the delivered rate missed the minimum.", bool),
+    "objective": Variable(_FRAME, OBJECTIVE_UNIT, "The objective, as delivered."),
     "planned_rate": Variable(_DEVICE, RATE, "The plan's rate, on the channels as estimated."),
     "planned_outage": Variable(_DEVICE, "1", "Whether the plan gave the minimum up.", bool),
     "asleep": Variable(_DEVICE, "1", "Whether the plan had the device sleep.", bool),
@@ -53,10 +55,10 @@ RECORDED = {
     "stop_reason": Variable(_FRAME, "1", "direct, converged, iterations or failed.", "U10"),
     "failed_solves": Variable(_FRAME, "1", "Solver calls that failed.", "int32"),
     "objective_trace": Variable(
-        ("frame", "iteration"), RATE, "The optimiser's weighted sum rate; NaN pads.", float, _NAN
+        ("frame", "iteration"), OBJECTIVE_UNIT, "The optimiser's iterates; NaN pads.", float, _NAN
     ),
     "inner_trace": Variable(
-        ("frame", "inner_step"), RATE, "The objectives of its inner loops, joined.", float, _NAN
+        ("frame", "inner_step"), OBJECTIVE_UNIT, "Those of its inner loops, joined.", float, _NAN
     ),
     "inner_iteration": Variable(
         ("frame", "inner_step"), "1", "The iteration of each inner step, from 1; 0 pads.", "int32"
@@ -73,6 +75,9 @@ PLANS = {
     ),
     "ris_phase_rad": Variable(("frame", "interval", "element"), "rad", "The phases, as played."),
     "uplink_power_w": Variable(_BOTH, "W", "The uplink power, as played."),
+    "decoding_order": Variable(
+        ("frame", "interval", "place"), "1", "The devices, the first decoded first.", "int16", -1
+    ),
 }
 
 # Worked out from the above, or held once for the run.

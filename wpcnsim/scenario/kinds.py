@@ -13,7 +13,9 @@ from wpcnsim.base.errors import InputError
 from wpcnsim.base.names import normal_name, suggestion
 from wpcnsim.physics.channels.model import ChannelModel
 from wpcnsim.physics.harvesters.model import Harvester
+from wpcnsim.physics.receivers import Receiver
 from wpcnsim.physics.storage import Storage
+from wpcnsim.planning.objectives import OBJECTIVE_KINDS, Objective
 from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.policies import Policy
 from wpcnsim.planning.protocol import Protocol
@@ -25,6 +27,8 @@ BASES: dict[str, type] = {
     "protocol": Protocol,
     "optimizer": Optimizer,
     "policy": Policy,
+    "objective": Objective,
+    "receiver": Receiver,
 }
 
 # The default comes first. Classes are named, not imported, so a run loads only the solver it uses.
@@ -47,17 +51,28 @@ BUILT_IN = {
         "user_switching": "wpcnsim.protocols.user_switching:UserSwitching",
         "group_switching": "wpcnsim.protocols.group_switching:GroupSwitching",
         "harvest_then_transmit": "wpcnsim.protocols.harvest_then_transmit:HarvestThenTransmit",
+        "noma": "wpcnsim.protocols.noma:Noma",
     },
     "optimizer": {
         "ao": "wpcnsim.optimizers.ao.optimizer:AlternatingOptimizer",
         "joint": "wpcnsim.optimizers.joint.optimizer:JointOptimizer",
         "published": "wpcnsim.optimizers.published.optimizer:PublishedOptimizer",
         "equal": "wpcnsim.optimizers.equal:Equal",
+        "general": "wpcnsim.optimizers.general.optimizer:GeneralOptimizer",
     },
     "policy": {
         "periodic": "wpcnsim.planning.policies:Periodic",
         "saving": "wpcnsim.planning.policies:Saving",
         "proportional_fair": "wpcnsim.planning.policies:ProportionalFair",
+    },
+    "objective": {
+        kind: f"{cls.__module__}:{cls.__name__}" for kind, cls in OBJECTIVE_KINDS.items()
+    },
+    "receiver": {
+        "mmse": "wpcnsim.physics.receivers:Mmse",
+        "sic": "wpcnsim.physics.receivers:Sic",
+        "zero_forcing": "wpcnsim.physics.receivers:ZeroForcing",
+        "mrc": "wpcnsim.physics.receivers:Mrc",
     },
 }
 

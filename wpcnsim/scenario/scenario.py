@@ -18,7 +18,9 @@ from wpcnsim.base.parameters import Parameterized, device_lists, settings_of
 from wpcnsim.physics.channels.model import ChannelModel
 from wpcnsim.physics.harvesters.model import Harvester
 from wpcnsim.physics.links import Sizes
+from wpcnsim.physics.receivers import Receiver
 from wpcnsim.physics.storage import Storage
+from wpcnsim.planning.objectives import Objective
 from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.policies import Policy
 from wpcnsim.planning.protocol import Protocol
@@ -84,6 +86,8 @@ class Scenario:
     protocol: Protocol
     optimizer: Optimizer
     policy: Policy
+    objective: Objective
+    receiver: Receiver
 
     def __init__(self, **keys: Any) -> None:
         vars(self).update(vars(assemble(keys, {}, Path.cwd())))

@@ -28,6 +28,7 @@ class FrameSettings(Parameterized):
     _section: ClassVar[str] = "frame"
 
     duration_s: Annotated[float, Field(ge=1e-9, le=1e9), "How long the channels hold."] = 1.0
+    causal: Annotated[bool, "Whether a plan may spend only what is in the store by then."] = False
 
 
 @dataclass(frozen=True, kw_only=True)

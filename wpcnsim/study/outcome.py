@@ -97,11 +97,14 @@ class SweepResult:
         return tables.table_of(columns | {"infeasible_pairs": infeasible})
 
     def plot(
-        self, ax: Axes | None = None, *, metric: str = "sum_rate", x: str | None = None
+        self, ax: Axes | None = None, *, metric: str | None = None, x: str | None = None
     ) -> Axes:
-        """A total against a swept key (by default the first numeric one), with 95% bands."""
+        """A total against a swept key (by default the first numeric one), with 95% bands.
+
+        By default that is the sum rate, or the objective if all points share another.
+        """
         x = x and _known("x", x, tables.axes_of(self.dataset))
-        metric = _known("metric", metric, TOTAL_UNITS)
+        metric = _known("metric", metric or tables.main_metric(self.dataset), TOTAL_UNITS)
         return plot_means(self.dataset, metric, x, style.axes_or_new(ax))
 
     def result(self, point: Mapping[str, Any] | None = None, replication: int = 0) -> Result:
@@ -121,8 +124,9 @@ class SweepResult:
     def _brief(self) -> pd.DataFrame:
         summary = self.summary()
         rare = ("failed", "missing", "fallback_share", "created_power_share")
-        columns = [*tables.axes_of(self.dataset), "finished", "sum_rate_mean", "sum_rate_low"]
-        columns += ["sum_rate_high", "outage_share_mean", "infeasible_share"]
+        columns = [*tables.axes_of(self.dataset), "finished"]
+        columns += [f"{tables.main_metric(self.dataset)}_{end}" for end in ("mean", "low", "high")]
+        columns += ["outage_share_mean", "infeasible_share"]
         return summary[columns + [name for name in rare if summary[name].any()]]
 
 
@@ -144,7 +148,7 @@ def load_sweep(folder: str | os.PathLike[str]) -> SweepResult:
     with refusing_damage(path):
         dataset = read_netcdf(path)
         check_format(dataset.attrs["sweep_format"], path)
-    return SweepResult(dataset, user_path(folder))
+        return SweepResult(tables.migrated(dataset), user_path(folder))
 
 
 def _known(what: str, name: str, names: Iterable[str]) -> str:

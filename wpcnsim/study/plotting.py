@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from wpcnsim.base.text import inert_label
 from wpcnsim.base.units import readable_unit
-from wpcnsim.results.metrics import TOTAL_UNITS
+from wpcnsim.results.metrics import TOTAL_UNITS, objective_label
 from wpcnsim.results.plots import style
 from wpcnsim.study.statistics import estimate
 from wpcnsim.study.tables import axes_of
@@ -79,6 +79,8 @@ def _x_label(key: str) -> str:
 
 
 def _y_scale(dataset: xr.Dataset, metric: str) -> tuple[float, str]:
+    if metric == "objective":
+        return 1.0, inert_label(objective_label(dataset[metric]))
     unit, size, title = TOTAL_UNITS[metric], 1.0, metric
     if unit in ("J", "s"):
         mean = estimate(dataset[metric]).mean.values

@@ -92,7 +92,9 @@ def check_points(study: Study) -> None:
     for scenario in study.scenarios:
         try:
             Simulation(replicated(scenario, study.replications - 1))
-            if type(scenario.optimizer)._check is not Optimizer._check:
+            devices, _, rx_antennas, _ = scenario.sizes
+            choosy = scenario.receiver.most_senders(rx_antennas) < devices
+            if choosy or type(scenario.optimizer)._check is not Optimizer._check:
                 trial = Simulation(scenario.replace(frames=1, optimizer="equal"))
                 trial.step()
                 scenario.optimizer._check(trial.problem)

@@ -11,7 +11,9 @@ import xarray as xr
 
 from wpcnsim.base.atomic import write_atomically
 from wpcnsim.base.text import inert_cell
+from wpcnsim.planning.objectives import SumRate, label_of
 from wpcnsim.results.metrics import TOTAL_UNITS
+from wpcnsim.results.migrations import fixed_weight
 from wpcnsim.results.recorder import package_versions
 from wpcnsim.scenario.files import scenario_text
 from wpcnsim.study.folder import SWEEP_FORMAT
@@ -19,6 +21,7 @@ from wpcnsim.study.statistics import estimate
 from wpcnsim.study.study import Study
 from wpcnsim.study.workload import Job, Outcome
 
+_SEVERAL = "Each point's own objective"
 _STATES = ("finished", "failed", "missing")
 # Shares of frames that no reader of a mean may overlook, so they stand first and under plain names.
 _FLAGS = ("infeasible_share", "fallback_share", "created_power_share")
@@ -45,6 +48,9 @@ def sweep_dataset(
         for at, (name, unit) in enumerate(units.items())
     }
     variables |= {name: (dims, text.reshape(*shape, -1)) for name, text in texts.items()}
+    labels = [label_of(scenario.objective) for scenario in study.scenarios]
+    name, unit = labels[0] if len(set(labels)) == 1 else (_SEVERAL, "")
+    variables["objective"][2].update(units=unit or "1", long_name=name)
     by_point = {
         "fingerprint": list(fingerprints),
         "scenario": [scenario_text(scenario) for scenario in study.scenarios],
@@ -53,6 +59,22 @@ def sweep_dataset(
     replications = study.scenarios[0].replication + np.arange(study.replications)
     attributes = {"sweep_format": SWEEP_FORMAT, "package_versions": json.dumps(package_versions())}
     return xr.Dataset(variables, {**study.axes, "replication": replications}, attributes)
+
+
+def migrated(dataset: xr.Dataset) -> xr.Dataset:
+    """Format 1 has no `objective`. It is the sum rate where all weights were 1, else unknown."""
+    if "objective" in dataset:
+        return dataset
+    texts = dataset["scenario"]
+    plain = [bool((fixed_weight(text) == 1).all()) for text in texts.values.ravel().tolist()]
+    objective = dataset["sum_rate"].where(texts.copy(data=np.reshape(plain, texts.shape)))
+    return dataset.assign(objective=objective.assign_attrs(long_name=SumRate.name))
+
+
+def main_metric(dataset: xr.Dataset) -> str:
+    """The objective if all points share one, and it is not the sum rate."""
+    name = dataset["objective"].attrs["long_name"]
+    return "sum_rate" if name in (SumRate.name, _SEVERAL) else "objective"
 
 
 def axes_of(dataset: xr.Dataset) -> list[str]:

@@ -14,6 +14,7 @@ import cloudpickle
 import xarray as xr
 
 from wpcnsim.base.errors import InputError, SimulationWarning, WpcnsimError
+from wpcnsim.base.notices import without_repeats
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.scenario.scenario import Scenario
@@ -79,7 +80,7 @@ class Workload:
                 cloudpickle.unregister_pickle_by_value(module)
 
     def run(self, jobs: Sequence[Job]) -> list[Outcome]:
-        with _ONE_AT_A_TIME:
+        with _ONE_AT_A_TIME, without_repeats():
             return [self._run_one(job) for job in jobs]
 
     def _run_one(self, job: Job) -> Outcome:

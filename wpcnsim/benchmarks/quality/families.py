@@ -2,86 +2,40 @@
 
 import itertools
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
-
-import numpy as np
 
 from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.benchmarks.quality import formulas, programs
+from wpcnsim.benchmarks.quality.drawing import Family, Keys, Random, textbook, weighted, whole
 from wpcnsim.benchmarks.quality.formulas import Answer
+from wpcnsim.benchmarks.quality.models import MODEL_FAMILIES
 from wpcnsim.optimizers.joint.optimizer import JointOptimizer
-from wpcnsim.planning.context import FrameContext
-from wpcnsim.planning.forecast import forecast, standing
-from wpcnsim.planning.layout import Interval, Layout
+from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.problem import FrameProblem
-from wpcnsim.planning.protocol import Protocol
 
-Keys = dict[str, Any]
-Random = np.random.Generator
-
-_TEXTBOOK = {
-    "frames": 1,
-    "protocol": "harvest_then_transmit",
-    "hap.tx_antennas": 1,
-    "hap.rx_antennas": 1,
-    "hap.cancellation_db": -math.inf,
-    "ris.elements": 0,
-    "devices.min_rate": 0,
-    "devices.active_power_dbm": -math.inf,
-    "devices.passive_power_dbm": -math.inf,
-    "harvester.recycling": False,
-}
 _SENSITIVITY_DBM, _SATURATED_DBM = -17.0, -13.0  # both are inputs
-
-
-class Family(NamedTuple):
-    draw: Callable[[Random], Keys]
-    answer: Callable[[FrameProblem], Answer]
-
-
-class AllAtOnce(Protocol):
-    """The HAP charges everyone, and is silent while all send together."""
-
-    def layouts(self, context: FrameContext) -> Layout:
-        return Layout([Interval(), Interval(context.devices, hap_on=False)])
-
-
-def _whole(random: Random, least: int, most: int) -> int:
-    return int(random.integers(least, most + 1))
-
-
-def _textbook(random: Random, least: int = 1, most: int = 32) -> Keys:
-    count, power_dbm = _whole(random, least, most), random.uniform(20, 43)
-    return _TEXTBOOK | {"devices.count": count, "hap.max_power_dbm": power_dbm}
-
-
-def _weighted(random: Random, least: int = 1, most: int = 32) -> Keys:
-    keys = _textbook(random, least, most)
-    return keys | {"devices.weight": 10 ** random.uniform(-1, 1, keys["devices.count"])}
 
 
 def _spread(random: Random) -> Keys:
     """From 1.5 m to 300 m, the gain falls by 60 dB each way."""
-    keys = (_weighted if random.random() < 0.5 else _textbook)(random)
+    keys = (weighted if random.random() < 0.5 else textbook)(random)
     distance_m = 1.5 * 200 ** random.random(int(keys["devices.count"]))
     return keys | {"devices.positions_m": [[each, 0.0] for each in distance_m.tolist()]}
 
 
 def _correlated(random: Random) -> Keys:
     correlation = float(random.choice([0.8, 0.9, 0.99]))
-    return _weighted(random, 2, 24) | {"frames": 4, "channel.correlation": correlation}
+    return weighted(random, 2, 24) | {"frames": 4, "channel.correlation": correlation}
 
 
 def _antennas(random: Random, least: int = 1, most: int = 32) -> Keys:
-    antennas = {"hap.tx_antennas": _whole(random, 2, 16), "hap.rx_antennas": _whole(random, 1, 16)}
-    return _textbook(random, least, most) | antennas
+    antennas = {"hap.tx_antennas": whole(random, 2, 16), "hap.rx_antennas": whole(random, 1, 16)}
+    return textbook(random, least, most) | antennas
 
 
 def _curves(random: Random) -> Keys:
-    keys = _weighted(random, 1, 16)
+    keys = weighted(random, 1, 16)
     typical_dbm = keys["hap.max_power_dbm"] - 56 + random.uniform(-5, 3)
     typical_w = dbm_to_watts(typical_dbm)
     curves: list[Keys] = [
@@ -94,12 +48,12 @@ def _curves(random: Random) -> Keys:
             "steepness_per_w": 3 / typical_w,
         },
     ]
-    return keys | {f"harvester.{key}": value for key, value in curves[_whole(random, 0, 2)].items()}
+    return keys | {f"harvester.{key}": value for key, value in curves[whole(random, 0, 2)].items()}
 
 
 def _thresholds(random: Random) -> Keys:
-    return _textbook(random, 2, 6) | {
-        "hap.tx_antennas": _whole(random, 2, 6),
+    return textbook(random, 2, 6) | {
+        "hap.tx_antennas": whole(random, 2, 6),
         "hap.max_power_dbm": random.uniform(33, 43),
         "harvester.efficiency": 1.0,
         "harvester.sensitivity_dbm": _SENSITIVITY_DBM,
@@ -108,11 +62,11 @@ def _thresholds(random: Random) -> Keys:
 
 
 def _circuits(random: Random) -> Keys:
-    keys = _weighted(random, 2, 5)
+    keys = weighted(random, 2, 5)
     typical_dbm = keys["hap.max_power_dbm"] - 56
     return keys | {
         "protocol": str(random.choice(["harvest_then_transmit", "user_switching"])),
-        "hap.rx_antennas": _whole(random, 1, 4),
+        "hap.rx_antennas": whole(random, 1, 4),
         "devices.active_power_dbm": typical_dbm + random.uniform(-15, 5),
         "devices.passive_power_dbm": typical_dbm + random.uniform(-20, -3),
     }
@@ -132,11 +86,11 @@ def _recycling(random: Random) -> Keys:
 
 def _self_interference(random: Random) -> Keys:
     duplex = {"protocol": "user_switching", "hap.cancellation_db": random.uniform(-65, -30)}
-    return _weighted(random, 2, 4) | duplex
+    return weighted(random, 2, 4) | duplex
 
 
 def _at_once(random: Random) -> Keys:
-    keys = _textbook(random, 2, 2) | {"protocol": AllAtOnce(), "hap.noise_dbm": -100}
+    keys = textbook(random, 2, 2) | {"protocol": "noma", "hap.noise_dbm": -100}
     if random.random() < 0.5:
         return keys
     line_of_sight = {"channel.kind": "rician", "channel.hap_device_factor_db": 200}
@@ -145,8 +99,8 @@ def _at_once(random: Random) -> Keys:
 
 def _surface(random: Random, bits: int, most_elements: int) -> Keys:
     """The direct path ranges from as strong as the reflections to blocked."""
-    return _textbook(random, 1, 1) | {
-        "ris.elements": _whole(random, 2, most_elements),
+    return textbook(random, 1, 1) | {
+        "ris.elements": whole(random, 2, most_elements),
         "ris.phase_bits": bits,
         "hap.noise_dbm": random.uniform(-150, -110),
         "channel.hap_device_exponent": random.uniform(4, 8),
@@ -154,8 +108,8 @@ def _surface(random: Random, bits: int, most_elements: int) -> Keys:
 
 
 def _surface_and_antennas(random: Random) -> Keys:
-    antennas = {"hap.tx_antennas": _whole(random, 2, 4), "hap.rx_antennas": _whole(random, 2, 4)}
-    bits = _whole(random, 1, 2)
+    antennas = {"hap.tx_antennas": whole(random, 2, 4), "hap.rx_antennas": whole(random, 2, 4)}
+    bits = whole(random, 1, 2)
     return _surface(random, bits, 14 // bits) | antennas
 
 
@@ -163,10 +117,10 @@ def _groups(random: Random) -> Keys:
     return {
         "frames": 1,
         "protocol": "group_switching",
-        "hap.tx_antennas": _whole(random, 2, 6),
-        "hap.rx_antennas": _whole(random, 2, 6),
+        "hap.tx_antennas": whole(random, 2, 6),
+        "hap.rx_antennas": whole(random, 2, 6),
         "hap.max_power_dbm": random.uniform(35, 43),
-        "devices.count": _whole(random, 3, 6),
+        "devices.count": whole(random, 3, 6),
     }
 
 
@@ -178,7 +132,7 @@ def _every_split(problem: FrameProblem) -> Answer:
         for group in itertools.combinations(devices[1:], size):
             layout = problem.groupings.layout(group, set(devices) - set(group))
             plan = JointOptimizer().solve(replace(problem, layouts=(layout,), groupings=None)).plan
-            standings.append(standing(problem, forecast(problem, plan).rate))
+            standings.append(forecast(problem, plan).standing)
     kept, objective = max(standings)
     return Answer(objective, -kept)
 
@@ -189,8 +143,8 @@ _OVER_THRESHOLDS = partial(
     saturation_w=dbm_to_watts(_SATURATED_DBM),
 )
 FAMILIES = {
-    "textbook": Family(_textbook, formulas.one_charging_antenna),
-    "weights": Family(_weighted, formulas.one_charging_antenna),
+    "textbook": Family(textbook, formulas.one_charging_antenna),
+    "weights": Family(weighted, formulas.one_charging_antenna),
     "60 dB spread": Family(_spread, formulas.one_charging_antenna),
     "correlation": Family(_correlated, formulas.one_charging_antenna),
     "harvester curves": Family(_curves, formulas.one_charging_antenna),
@@ -206,4 +160,5 @@ FAMILIES = {
     "2-bit phases": Family(partial(_surface, bits=2, most_elements=8), formulas.one_link),
     "bits and antennas": Family(_surface_and_antennas, formulas.one_link),
     "groups": Family(_groups, _every_split),
+    **MODEL_FAMILIES,
 }

@@ -16,7 +16,7 @@ from wpcnsim.planning.problem import FrameProblem
 
 
 class Answer(NamedTuple):
-    """The best weighted sum rate among the plans with the fewest outages."""
+    """The best objective among the plans with the fewest outages."""
 
     objective: float
     outages: int = 0
@@ -43,20 +43,20 @@ def uplink_snr_per_w(problem: FrameProblem) -> Floats:
     return snr
 
 
-def _round_trip_snr(problem: FrameProblem) -> Floats:
+def round_trip_snr(problem: FrameProblem) -> Floats:
     received_w = problem.max_power_w * (abs(problem.channels.hap_to_device) ** 2).sum(1)
     return problem.charging_w(received_w) * uplink_snr_per_w(problem)
 
 
 def one_charging_antenna(problem: FrameProblem) -> Answer:
     """No RIS, and any rising harvester curve."""
-    return Answer(best_rate(_round_trip_snr(problem), problem.weight))
+    return Answer(best_rate(round_trip_snr(problem), problem.weight))
 
 
 def many_charging_antennas(problem: FrameProblem) -> Answer:
     """No RIS, a linear harvester and equal weights: the best beam is an eigenvector."""
     down = problem.channels.hap_to_device
-    rows = down * np.sqrt(_round_trip_snr(problem) / (abs(down) ** 2).sum(1))[:, None]
+    rows = down * np.sqrt(round_trip_snr(problem) / (abs(down) ** 2).sum(1))[:, None]
     return Answer(best_rate(float(np.linalg.norm(rows, 2)) ** 2))
 
 
@@ -89,7 +89,7 @@ def two_at_once(problem: FrameProblem) -> Answer:
         sent = snr * charging / (1 - charging)
         return float(-(1 - charging) * np.log2(1 + sent / (1 + sent[::-1])).sum())
 
-    snr, options = _round_trip_snr(problem), {"xatol": 1e-9}
+    snr, options = round_trip_snr(problem), {"xatol": 1e-9}
     searches = (
         minimize_scalar(loss, bounds=(0, 1), args=(snr * sends,), options=options)
         for sends in itertools.product((0, 1), repeat=2)

@@ -14,7 +14,7 @@ from wpcnsim.planning.problem import FrameProblem
 _HOLDS = -1e-7  # the least slack of a constraint
 
 
-def _subsets(devices: Bools) -> Iterator[Bools]:
+def subsets(devices: Bools) -> Iterator[Bools]:
     for flags in itertools.product(*([True, False] if each else [False] for each in devices)):
         yield np.array(flags)
 
@@ -28,7 +28,7 @@ def over_thresholds(problem: FrameProblem, sensitivity_w: float, saturation_w: f
     most_w = (abs(down) ** 2).sum(1)
     useful_w = np.minimum(most_w, saturation_w)
     most_snr = problem.charging_w(useful_w) * uplink_snr_per_w(problem)
-    for lit in _subsets(most_w > sensitivity_w):
+    for lit in subsets(most_w > sensitivity_w):
         if most_snr @ lit <= best:
             continue
         program, beam = picos.Problem(), picos.HermitianVariable("beam", down.shape[1])
@@ -51,13 +51,13 @@ def in_turns(problem: FrameProblem) -> Answer:
     rated, turns = problem.min_rate > 0, _Turns(problem)
     costly = problem.active_w + problem.passive_w > 0  # the others gain nothing by sleep
     answers = [Answer(0.0, int(rated.sum()))]
-    for served in sorted(_subsets(rated), key=lambda each: -each.sum()):
+    for served in sorted(subsets(rated), key=lambda each: -each.sum()):
         outages = int((rated & ~served).sum())
         if outages > answers[-1].outages:
             break
         if served.any() and turns.best(served, served) == 0:
             continue
-        best = max(turns.best(served, ~asleep) for asleep in _subsets(costly & ~served))
+        best = max(turns.best(served, ~asleep) for asleep in subsets(costly & ~served))
         answers.append(Answer(best, outages))
     return max(answers, key=lambda answer: (-answer.outages, answer.objective))
 
@@ -73,8 +73,8 @@ class _Turns:
         self._problem, layout = problem, problem.layouts[0]
         self._sending, self._hap_on = layout.sending(problem.sizes.devices), layout.hap_on
         self._received_w = problem.max_power_w * (abs(problem.channels.hap_to_device) ** 2).sum(1)
-        self._leak = problem.self_interference_gain * problem.max_power_w / problem.noise_w
-        self._duplex = self._hap_on & self._sending.any(1) & (self._leak > 0)
+        self._interference = problem.self_interference_gain * problem.max_power_w / problem.noise_w
+        self._duplex = self._hap_on & self._sending.any(1) & (self._interference > 0)
         efficiency = problem.charging_w(self._received_w) / self._received_w * problem.recycling
         self._recycled = efficiency[:, None] * abs(problem.channels.device_to_device) ** 2
         self._circuit_w = np.where(self._sending, problem.active_w, problem.passive_w)
@@ -120,5 +120,9 @@ class _Turns:
         own_w = fraction @ (stored_w - self._circuit_w) * awake
         sent_w = np.linalg.solve(np.eye(len(awake)) - self._recycled * awake[:, None], own_w)
         turn = fraction @ self._sending
-        snr = uplink_snr_per_w(problem) * sent_w / (turn * (1 + self._leak * level @ self._sending))
+        snr = (
+            uplink_snr_per_w(problem)
+            * sent_w
+            / (turn * (1 + self._interference * level @ self._sending))
+        )
         return turn * np.sign(snr) * np.log2(1 + abs(snr)), sent_w  # a debt slopes the right way

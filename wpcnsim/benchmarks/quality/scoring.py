@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcnsim.base.errors import SimulationWarning
+from wpcnsim.base.errors import InputError, SimulationWarning
+from wpcnsim.base.notices import without_repeats
 from wpcnsim.benchmarks.quality.families import FAMILIES
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.optimizers.joint.optimizer import JointOptimizer
@@ -19,13 +20,23 @@ _JOINT_CASES = 10  # for each case of a slower optimiser
 
 
 class Score(NamedTuple):
-    share: float  # of the optimum's weighted sum rate
+    share: float  # of the optimum
     extra_outages: int
 
 
 def case_of(family: str, seed: int, case: int) -> Scenario:
     random = np.random.default_rng([seed, case, zlib.crc32(family.encode())])
     return Scenario(seed=seed, replication=case).replace(FAMILIES[family].draw(random))
+
+
+def poses(optimizer: Optimizer | str, family: str) -> bool:
+    """Whether the optimiser accepts the family's model."""
+    case = case_of(family, 0, 0).replace(optimizer=optimizer)
+    try:
+        case.optimizer._accept(case.objective, case.receiver, case.frame.causal)
+    except InputError:
+        return False
+    return True
 
 
 def scores(family: str, optimizer: Optimizer | str, seed: int, cases: Iterable[int]) -> list[Score]:
@@ -35,8 +46,10 @@ def scores(family: str, optimizer: Optimizer | str, seed: int, cases: Iterable[i
         simulation = Simulation(case_of(family, seed, case).replace(optimizer=optimizer))
         while not simulation.finished:
             simulation.step()
-            result, answer = simulation.result(), FAMILIES[family].answer(simulation.problem)
-            objective = float(simulation.problem.weight @ result["rate"].values[-1])
+            result, problem = simulation.result(), simulation.problem
+            hap_w = float(result["hap_radiated_j"].values[-1]) / problem.frame_s
+            objective = FAMILIES[family].measure(problem, result["rate"].values[-1], hap_w)
+            answer = FAMILIES[family].answer(problem)
             outages = int(result["outage"].values[-1].sum())
             share = (objective + 1e-30) / (answer.objective + 1e-30)
             found.append(Score(share, outages - answer.outages))
@@ -54,7 +67,13 @@ def quality(scenario: Scenario) -> Iterator[str]:
         yield f"{name}: frames, mean and least share of the optimum, extra outages"
         everything: list[Score] = []
         for family in FAMILIES:
-            with warnings.catch_warnings(action="ignore", category=SimulationWarning):
+            if not poses(optimizer, family):
+                yield f"  {family:<18}refused"
+                continue
+            with (
+                warnings.catch_warnings(action="ignore", category=SimulationWarning),
+                without_repeats(),
+            ):
                 found = scores(family, optimizer, scenario.seed, range(factor * scenario.frames))
             everything += found
             yield _line(family, found)

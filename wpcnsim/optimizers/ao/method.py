@@ -5,19 +5,19 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from wpcnsim.base.errors import SolverFailure
+from wpcnsim.optimizers.ao.goal import Goal
 from wpcnsim.optimizers.ao.phases import PhaseBlock
 from wpcnsim.optimizers.ao.resources import (
-    SHORTFALL_PRICE,
     BlockPrices,
-    Goal,
-    Outlook,
+    CurveBound,
     ResourceBlock,
 )
-from wpcnsim.optimizers.ao.scales import scales_of
-from wpcnsim.optimizers.ao.starts import Starts
 from wpcnsim.optimizers.conic.lifting import paths_of
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start
+from wpcnsim.optimizers.search.merit import FormMerit
+from wpcnsim.optimizers.search.scales import Scales, scales_of
 from wpcnsim.optimizers.search.service import Service
+from wpcnsim.optimizers.search.starts import Starts
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.optimizer import Solution, Stop
@@ -28,10 +28,11 @@ from wpcnsim.planning.problem import FrameProblem
 _SKETCH_TOLERANCE, _FINISH_TOLERANCE = 1e-5, 1e-7  # the solver's
 _SKETCH_ITERATIONS = 6
 _SKETCH_GAIN = 4e-3  # of merit; a sketch ends when an iteration gains less
-_FIRST_HOPE = 0.15  # the merit that a sketch may yet gain after its first solve
-_CROWDED_HOPE = 0.45  # more, where the first solve's fixed combiners meet strong interference
-_CAUTION_STEP, _MOST_CAUTION = 4.0, 30.0  # caution grows after a step that overshot
+_FIRST_GAIN = 0.15  # the merit that a sketch may yet gain after its first solve
+_CROWDED_GAIN = 0.45  # more, where the first solve's fixed combiners meet strong interference
+_DAMPING_STEP, _MOST_DAMPING = 4.0, 30.0  # damping grows after a step that overshot
 _NEARLY_FEASIBLE = 0.01
+_DIMMEST = 1e-9  # of the HAP's limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,8 @@ class Tally:
 class Alternation(Method[Iterate]):
     """A step is kept only if the true model finds it better, so the merit never falls."""
 
+    merit: FormMerit
+
     def __init__(
         self,
         problem: FrameProblem,
@@ -61,7 +64,7 @@ class Alternation(Method[Iterate]):
         tally: Tally,
         generator: np.random.Generator,
     ) -> None:
-        super().__init__(problem)
+        super().__init__(problem, FormMerit(problem))
         self._tolerance, self._max_iterations = tolerance, max_iterations
         self._paths = paths_of(problem.channels)
         self._scales = scales_of(problem, self._paths)
@@ -69,38 +72,39 @@ class Alternation(Method[Iterate]):
         # The more of the gain that the RIS carries, the more a start's poor phases can hide.
         power = abs(self._paths.down) ** 2
         reflected = np.sqrt(power[..., :-1].sum(1)).sum(1) ** 2 / (power[..., -1].sum(1) + 1e-100)
-        self._first_hope = _FIRST_HOPE * (1 + min(float(reflected.mean()) ** 0.5, 2.0))
+        self._first_gain = _FIRST_GAIN * (1 + min(float(reflected.mean()) ** 0.5, 2.0))
         if np.isnan(self._scales.efficiency).any():  # the first solve may have trusted a hull
-            self._first_hope *= 3
+            self._first_gain *= 3
         self._tally = tally
 
     def sketch(self, start: Start[Iterate], give_up_below: float) -> Attempt[Iterate]:
-        layout, service, parent, plan = start
-        if plan is None:
-            plan = self._starts.plan(layout, service, parent.state.plan if parent else None)
-        else:
-            plan = self._starts.powered(plan, service)
+        service, parent = start.service, start.parent
+        parents = parent.state.plan if parent else None
+        plan = self._starts.plan_for(start, parents, self.order_of(start))
         # A hull would forget which devices a given plan lifts over their thresholds.
-        first = Outlook.HULL if start.plan is None else Outlook.HOPEFUL
+        first = CurveBound.HULL if start.plan is None else CurveBound.LIFTED
         attempt = self._resources(service, plan, first, _SKETCH_TOLERANCE)
-        attempt, caution = attempt or self._judged(service, plan, None), 0.0
-        hope = self._first_hope + SHORTFALL_PRICE * attempt.strain.sum()
+        attempt, damping = attempt or self._judged(service, plan, None), 0.0
+        possible_gain = (
+            self._first_gain
+            + Goal(self.merit, service).shortfall_price * attempt.device_violation.sum()
+        )
         if plan.sending.sum(1).max() >= max(self.problem.sizes.rx_antennas, 2):
-            hope += _CROWDED_HOPE
+            possible_gain += _CROWDED_GAIN
         for iteration in range(1, _SKETCH_ITERATIONS):
-            if attempt.merit + hope < give_up_below:
+            if attempt.merit + possible_gain < give_up_below:
                 break
-            outlook, before = Outlook.HOPEFUL if iteration == 1 else Outlook.SAFE, attempt
+            bound, before = CurveBound.LIFTED if iteration == 1 else CurveBound.SAFE, attempt
             block = self._phase_block(attempt)
-            plan = block.ascended(caution) if block else attempt.state.plan
-            attempt = _better(attempt, self._resources(service, plan, outlook, _SKETCH_TOLERANCE))
+            plan = block.ascended(damping) if block else attempt.state.plan
+            attempt = _better(attempt, self._resources(service, plan, bound, _SKETCH_TOLERANCE))
             gain = abs(attempt.merit - before.merit)
-            if attempt is before and not caution:
-                caution = _CAUTION_STEP
+            if attempt is before and not damping:
+                damping = _DAMPING_STEP
             elif gain < _SKETCH_GAIN:
                 break
             else:
-                hope = 3 * gain + 0.01
+                possible_gain = 3 * gain + 0.01
         return attempt
 
     def finish(self, attempt: Attempt[Iterate], held: Plan | None = None) -> Attempt[Iterate]:
@@ -115,30 +119,32 @@ class Alternation(Method[Iterate]):
         return attempt.state.plan
 
     def prices_of(self, attempt: Attempt[Iterate]) -> Prices:
-        return attempt.state.prices or Prices(*np.zeros((3, self.problem.sizes.devices)))
+        free = np.zeros(attempt.decoding_order.shape)
+        return attempt.state.prices or Prices(free[0], free, free[0], 0.0)
 
     def _alternate(
         self, attempt: Attempt[Iterate], free_phases: bool
     ) -> tuple[Attempt[Iterate], Stop]:
-        caution = 0.0
+        damping = 0.0
         for _ in range(self._max_iterations):
             before = attempt
-            block = self._phase_block(attempt) if free_phases and caution < _MOST_CAUTION else None
-            plan = self._relaxed(block, caution) or attempt.state.plan
-            trial = self._resources(attempt.service, plan, Outlook.SAFE, _FINISH_TOLERANCE)
+            block = self._phase_block(attempt) if free_phases and damping < _MOST_DAMPING else None
+            plan = self._relaxed(block, damping) or attempt.state.plan
+            trial = self._resources(attempt.service, plan, CurveBound.SAFE, _FINISH_TOLERANCE)
             attempt = _better(attempt, trial)
             if attempt is before and block is None:
                 return attempt, Stop.FAILED if trial is None else Stop.CONVERGED
             if trial is not None and self._settled(attempt, abs(trial.merit - before.merit)):
                 return attempt, Stop.CONVERGED
-            caution = _CAUTION_STEP * max(caution, 0.2) if attempt is before else caution / 2
+            damping = _DAMPING_STEP * max(damping, 0.2) if attempt is before else damping / 2
         return attempt, Stop.ITERATIONS
 
     def _settled(self, attempt: Attempt[Iterate], change: float) -> bool:
         """An infeasible attempt is given up once such changes could not close its gap in time."""
         if attempt.state.kept:
             return change < self._tolerance
-        return bool(change * self._max_iterations < SHORTFALL_PRICE * attempt.strain.max())
+        price = Goal(self.merit, attempt.service).shortfall_price
+        return bool(change * self._max_iterations < price * attempt.device_violation.max())
 
     def _phase_block(self, attempt: Attempt[Iterate]) -> PhaseBlock | None:
         plan, prices = attempt.state.plan, attempt.state.prices
@@ -146,45 +152,55 @@ class Alternation(Method[Iterate]):
             return None
         return PhaseBlock(self.narrowed(attempt.service), self._paths, plan, prices)
 
-    def _relaxed(self, block: PhaseBlock | None, caution: float) -> Plan | None:
+    def _relaxed(self, block: PhaseBlock | None, damping: float) -> Plan | None:
         try:
-            return block.relaxed(caution) if block else None
+            return block.relaxed(damping) if block else None
         except SolverFailure as failure:
             self._tally.failures.append(failure)
             return None
 
     def _resources(
-        self, service: Service, plan: Plan, outlook: Outlook, tolerance: float
+        self, service: Service, plan: Plan, bound: CurveBound, tolerance: float
     ) -> Attempt[Iterate] | None:
-        draw_unit_j = self.draw_unit_j * service.drawing
-        goal = Goal(service.objective_weight, self.assured_objective(service), draw_unit_j)
         try:
-            block = ResourceBlock(self.narrowed(service), self._scales, plan, outlook)
-            plan, prices = block.solve(tolerance, goal)
+            block = ResourceBlock(self.narrowed(service), self._scales_at(plan), plan, bound)
+            plan, prices = block.solve(tolerance, Goal(self.merit, service))
         except SolverFailure as failure:
             self._tally.failures.append(failure)
             return None
         self._tally.solves += 1
         return self._judged(service, plan, prices)
 
+    def _scales_at(self, plan: Plan) -> Scales:
+        problem = self.problem
+        if not (self.merit.form.power_exponent and problem.max_power_w):
+            return self._scales
+        hap_w = plan.duration_s @ hap_power_w(plan.hap_covariance_w) / problem.frame_s
+        return self._scales.dimmed(max(float(hap_w) / problem.max_power_w, _DIMMEST))
+
     def _judged(self, service: Service, plan: Plan, prices: BlockPrices | None) -> Attempt[Iterate]:
         """The plan's worth on the true model."""
         problem = self.narrowed(service)
-        trimmed, outlook, kept = self.settle(service, plan)
-        merit, shortfall = self.merit_of(service, outlook), np.zeros(len(service.awake))
+        trimmed, expected, kept = self.settle(service, plan)
+        merit, shortfall = self.merit.of(service, expected), np.zeros(len(service.awake))
         if not kept:
-            outlook = forecast(problem, plan)
-            missing = np.maximum(problem.min_rate - outlook.rate, 0) / (problem.min_rate + 1e-100)
-            overspent = -outlook.spare_j.clip(max=0) / (problem.frame_s * self._scales.energy_w)
+            expected = forecast(problem, plan)
+            missing = np.maximum(problem.min_rate - expected.rate, 0) / (problem.min_rate + 1e-100)
+            debt_j = -np.minimum(expected.balance_j.min(0), expected.headroom_j).clip(max=0)
+            overspent = debt_j / (problem.frame_s * self._scales_at(plan).energy_w)
             shortfall = (missing + overspent) * service.awake
-            merit = self.merit_of(service, outlook, self._scales.least_objective)
-            merit -= SHORTFALL_PRICE * shortfall.sum()
-        trace = (float(self.problem.weight @ outlook.rate),) if kept else ()
+            goal = Goal(self.merit, service)
+            merit = self.merit.of(
+                service, expected, goal.floored(expected.rate, self._scales.least_rate)
+            )
+            merit -= goal.shortfall_price * shortfall.sum()
+        trace = (expected.objective,) if kept else ()
         state = Iterate(trimmed if kept else plan, prices, kept, trace)
-        strain = shortfall + (0.0 if prices is None else 1e-4 * prices.cost)
+        violations = shortfall + (0.0 if prices is None else 1e-4 * prices.cost)
         violation, hap_w = float(shortfall.max()), hap_power_w(plan.hap_covariance_w)
         feasible = violation < _NEARLY_FEASIBLE
-        return Attempt(plan.layout, service, merit, violation, feasible, strain, hap_w, state)
+        figures = merit, violation, feasible, violations
+        return Attempt(plan.layout, service, *figures, hap_w, plan.decoding_order, state)
 
 
 def _better(old: Attempt[Iterate], new: Attempt[Iterate] | None) -> Attempt[Iterate]:

@@ -6,16 +6,19 @@ from typing import Annotated
 
 from pydantic import Field
 
+from wpcnsim.base.errors import InputError
 from wpcnsim.base.keys import POSITIVE
 from wpcnsim.base.memory import require_memory
 from wpcnsim.optimizers.ao.method import Alternation, Tally
-from wpcnsim.optimizers.search.effort import Effort, Reach, Rounds
+from wpcnsim.optimizers.search.effort import ClimbLimits, Effort, Searches
 from wpcnsim.optimizers.search.frame import solve_frame
 from wpcnsim.physics.links import Sizes
-from wpcnsim.planning.optimizer import Optimizer, Solution
+from wpcnsim.physics.receivers import Receiver
+from wpcnsim.planning.objectives import Objective
+from wpcnsim.planning.optimizer import Optimizer, Solution, own_parts
 from wpcnsim.planning.problem import FrameProblem
 
-_FIRST = Reach(
+_FIRST = ClimbLimits(
     trials=12,
     breadth=2,
     window=0.02,
@@ -42,7 +45,14 @@ class AlternatingOptimizer(Optimizer):
         float, POSITIVE, "It stops when an iteration changes the objective by a smaller share."
     ] = 1e-4
     max_iterations: Annotated[int, Field(ge=1), "The limit for each layout that it finishes."] = 30
-    effort: Rounds = 1
+    effort: Searches = 1
+
+    def _accept(self, objective: Objective, receiver: Receiver, causal: bool) -> None:
+        if names := own_parts(objective, receiver):
+            raise InputError(
+                f"optimizer.kind: ao cannot pose {' or '.join(names)} as a conic program; "
+                "set optimizer.kind = joint"
+            )
 
     def prepare(self, sizes: Sizes) -> None:
         # A matrix of side n has 4n² real entries, each with a coefficient for every constraint.
@@ -55,6 +65,7 @@ class AlternatingOptimizer(Optimizer):
         )
 
     def solve(self, problem: FrameProblem) -> Solution:
+        self._accept(problem.objective, problem.receiver, problem.causal)
         return self._search(problem, _LISTED if problem.groupings is None else _GROUPED)
 
     def _search(self, problem: FrameProblem, effort: Effort) -> Solution:

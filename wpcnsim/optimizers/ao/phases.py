@@ -15,7 +15,9 @@ from wpcnsim.base.arrays import Complexes, Floats
 from wpcnsim.optimizers.ao.program import Program
 from wpcnsim.optimizers.ao.resources import BlockPrices
 from wpcnsim.optimizers.conic.lifting import Paths, ascend, hermitian, phases_of, phasor_of
+from wpcnsim.optimizers.conic.receiver import gram_gradient
 from wpcnsim.physics.interval import noise_floor_w
+from wpcnsim.physics.receivers import Mrc, built_in_receiver
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
@@ -30,7 +32,7 @@ _STEP_SHARES = (1.0, 0.5, 0.25, 0.1, 0.03)
 
 
 class PhaseBlock:
-    """Turns the phases of one plan. `caution`, from 0 up, shortens the steps."""
+    """Turns the phases of one plan. `damping`, from 0 up, shortens the steps."""
 
     def __init__(
         self, problem: FrameProblem, paths: Paths, plan: Plan, prices: BlockPrices
@@ -40,18 +42,18 @@ class PhaseBlock:
         self._first_interval = np.unique(self._setting_of, return_index=True)[1]
         self._start = self._priced(plan)
 
-    def relaxed(self, caution: float) -> Plan:
+    def relaxed(self, damping: float) -> Plan:
         """The penalty draws O to rank one along the present phases."""
-        penalty = _LEAST_PENALTY + caution
+        penalty = _LEAST_PENALTY + damping
         return self._turn(lambda form, phasor: _relax(form, phasor, penalty), 1, 1.0)
 
-    def ascended(self, caution: float) -> Plan:
+    def ascended(self, damping: float) -> Plan:
         """Cheaper steps in closed form, good enough for ranking layouts."""
-        rounds = 1 if caution else _ROUNDS
-        return self._turn(functools.partial(ascend, steps=_ASCENTS), rounds, 1 / (1 + caution))
+        rounds = 1 if damping else _ROUNDS
+        return self._turn(functools.partial(ascend, steps=_ASCENTS), rounds, 1 / (1 + damping))
 
     def _turn(
-        self, step: Callable[[Complexes, Complexes], Complexes], rounds: int, reach: float
+        self, step: Callable[[Complexes, Complexes], Complexes], rounds: int, step_bound: float
     ) -> Plan:
         """Go towards each step's phases for as long as the priced sum rises."""
         plan, priced = self._plan, self._start
@@ -61,7 +63,7 @@ class PhaseBlock:
             turn_rad = np.angle(np.exp(1j * (target[self._setting_of] - plan.ris_phase_rad)))
             origin, best = plan, self._worth(priced)
             for share in _STEP_SHARES:
-                phase_rad = (origin.ris_phase_rad + reach * share * turn_rad) % (2 * np.pi)
+                phase_rad = (origin.ris_phase_rad + step_bound * share * turn_rad) % (2 * np.pi)
                 trial = replace(origin, ris_phase_rad=phase_rad)
                 if (worth := self._worth(trial_priced := self._priced(trial))) > best:
                     plan, priced, best = trial, trial_priced, worth
@@ -73,9 +75,9 @@ class PhaseBlock:
 
     def _priced(self, plan: Plan) -> Floats:
         """The worth of each device's rate and of its harvest, shaped (2, device)."""
-        outlook, fraction = forecast(self._problem, plan), plan.duration_s / self._problem.frame_s
-        harvest = fraction @ (self._prices.received * outlook.received_w)
-        return np.array([self._prices.rate * outlook.rate, harvest]) + 1e-100
+        expected, fraction = forecast(self._problem, plan), plan.duration_s / self._problem.frame_s
+        harvest = fraction @ (self._prices.received * expected.received_w)
+        return np.array([self._prices.rate * expected.rate, harvest]) + 1e-100
 
     def _worth(self, priced: Floats) -> float:
         """Logarithms keep the gradient, and stop one device being starved for another's gain."""
@@ -91,29 +93,30 @@ class PhaseBlock:
         )
         forms = np.zeros((len(self._first_interval), size, size), complex)
         for interval, setting in enumerate(self._setting_of):
-            uplink = _uplink_rows(problem, paths, plan, rate_price, interval)
-            harvest = _harvest_rows(problem, paths, plan, received_price, interval)
-            rows = np.concatenate([uplink.reshape(-1, size), harvest.reshape(-1, size)])
-            forms[setting] += plan.duration_s[interval] / problem.frame_s * (rows.conj().T @ rows)
-        return hermitian(forms)
+            rows = _harvest_rows(problem, paths, plan, received_price, interval).reshape(-1, size)
+            form = rows.conj().T @ rows + uplink_form(problem, paths, plan, rate_price, interval)
+            forms[setting] += plan.duration_s[interval] / problem.frame_s * form
+        forms = hermitian(forms)
+        if built_in_receiver(problem.receiver) is Mrc:  # a diagonal changes no unit-modulus form
+            forms -= np.linalg.eigvalsh(forms)[:, :1, None].clip(max=0) * np.eye(size)
+        return forms
 
 
-def _uplink_rows(
+def uplink_form(
     problem: FrameProblem, paths: Paths, plan: Plan, price: Floats, interval: int
 ) -> Complexes:
-    """With E = (I + UᴴU)⁻¹, the priced MMSE rates change as ‖U·E·diag(√(price/E_kk))‖² does."""
-    senders = plan.sending[interval]
-    floor_w = noise_floor_w(
-        problem.noise_w, problem.self_interference_gain, plan.hap_covariance_w[interval]
-    )
-    lifted = (
-        paths.up[senders] * np.sqrt(plan.uplink_power_w[interval, senders] / floor_w)[:, None, None]
-    )
+    """The C for which an interval's priced efficiencies change by tr(C·dO)."""
+    order = plan.decoding_order[interval]
+    senders = order[plan.uplink_power_w[interval, order] > 0]
+    floor_w = noise_floor_w(problem, plan.hap_covariance_w[interval])
+    amplitude = np.sqrt(plan.uplink_power_w[interval, senders] / floor_w)
+    lifted = paths.up[senders] * amplitude[:, None, None]
     uplink = lifted @ phasor_of(plan.ris_phase_rad[interval])
-    error = np.linalg.inv(np.eye(len(uplink)) + uplink.conj() @ uplink.T)
-    mixture = error * np.sqrt(price[senders] / (math.log(2) * abs(error.diagonal())))
-    rows: Complexes = np.tensordot(mixture, lifted, axes=(0, 0))
-    return rows
+    gram = uplink.conj() @ uplink.T
+    gradient = gram_gradient(problem.receiver, gram, price[senders] / math.log(2))
+    mixed, size = np.tensordot(gradient, lifted, axes=(0, 0)), lifted.shape[-1]
+    form: Complexes = lifted.reshape(-1, size).conj().T @ mixed.reshape(-1, size)
+    return form
 
 
 def _harvest_rows(

@@ -61,6 +61,6 @@ def nearest_covariance(matrix: Complexes, most_w: float) -> Complexes:
 def ascend(form: Complexes, phasor: Complexes, steps: int) -> Complexes:
     """Raise oᴴ C o for a semidefinite C, by turning each entry of o to its share of C o."""
     for _ in range(steps):
-        pull = form @ phasor
-        phasor = np.where(pull == 0, phasor, np.exp(1j * np.angle(pull)))
+        gradient = form @ phasor
+        phasor = np.where(gradient == 0, phasor, np.exp(1j * np.angle(gradient)))
     return phasor

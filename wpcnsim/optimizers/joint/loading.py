@@ -8,7 +8,7 @@ import numpy as np
 
 from wpcnsim.optimizers.joint.caching import load_compiled
 from wpcnsim.optimizers.joint.kernel import entry
-from wpcnsim.optimizers.joint.kernel.data import Network, Task
+from wpcnsim.optimizers.joint.kernel.data import FrameData, Task
 from wpcnsim.optimizers.joint.method import SKETCH
 from wpcnsim.physics.links import LINK_AXES
 
@@ -23,12 +23,12 @@ def _compile() -> None:
     """For the types that the method passes."""
     vector, matrix, flags = np.zeros(1), np.zeros((1, 1)), np.zeros(1, bool)
     numbers, links = np.zeros(1, np.int64), [matrix.astype(complex)] * len(LINK_AXES)
-    network = Network._make((*links, 0.0, 0.0, True, *[vector] * 2, matrix[None], numbers))
-    layout = matrix.astype(bool), flags, vector, numbers, 1, vector
-    task = Task._make((*layout, flags, vector, 0.0, 0.0, *[vector] * 4, flags))
+    frame = FrameData._make((*links, 0.0, 0.0, True, 0, *[vector] * 2, matrix[None], numbers))
+    layout = matrix.astype(bool), flags, vector, numbers, 1, numbers[None], matrix, matrix, vector
+    task = Task._make((*layout, flags, vector, *[0.0] * 6, *[vector] * 3, flags))
     descend, linearise = entry.COMPILED
-    _compile_for(descend, network, task, vector, matrix, flags, vector, SKETCH)
-    _compile_for(linearise, network, task, vector, matrix, 0, 0.0)
+    _compile_for(descend, frame, task, vector, matrix, flags, vector, SKETCH)
+    _compile_for(linearise, frame, task, vector, matrix, 0, 0.0)
 
 
 def _compile_for(function: Any, *arguments: object) -> None:

@@ -6,16 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wpcnsim.base.arrays import Bools, Floats
+from wpcnsim.base.arrays import Bools, Floats, Ints
 from wpcnsim.base.errors import SolverFailure
-from wpcnsim.optimizers.joint.inputs import SMOOTHINGS, network_of, service_terms, shaded, task_of
+from wpcnsim.optimizers.joint.inputs import frame_data_of, service_terms, shaded, task_of
 from wpcnsim.optimizers.joint.kernel import entry
-from wpcnsim.optimizers.joint.kernel.data import DRAIN, RATE, SUPPLY, Network
-from wpcnsim.optimizers.joint.kernel.descent import Outcome, Rules
+from wpcnsim.optimizers.joint.kernel.data import DRAIN, RADIATED, RATE, SUPPLY, FrameData
+from wpcnsim.optimizers.joint.kernel.descent import Outcome, Settings
 from wpcnsim.optimizers.joint.points import Point, plan_of, set_at_random, set_to_plan
 from wpcnsim.optimizers.joint.repair import repair
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start
+from wpcnsim.optimizers.search.merit import FormMerit
 from wpcnsim.optimizers.search.service import Service
+from wpcnsim.optimizers.smoothing import SMOOTHINGS
+from wpcnsim.physics.interval import rounded_phase_rad
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.optimizer import Solution, Stop
@@ -23,13 +26,13 @@ from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.prices import Prices
 from wpcnsim.planning.problem import FrameProblem
 
-SKETCH = Rules(
+SKETCH = Settings(
     rounds=6,
     steps=15,
     cost_tolerance=2e-4,
     violation_tolerance=0.03,
-    cap=3.0,
-    leash=math.inf,
+    max_multiplier=3.0,
+    max_violation_growth=math.inf,
     first_smoothing=0,
     last_smoothing=2,
     first_barrier=1e-2,
@@ -45,8 +48,8 @@ _REFINE = SKETCH._replace(
     steps=50,
     cost_tolerance=3e-6,
     violation_tolerance=1e-3,
-    cap=100.0,
-    leash=0.1,
+    max_multiplier=100.0,
+    max_violation_growth=0.1,
     first_smoothing=SKETCH.last_smoothing,
     last_smoothing=len(SMOOTHINGS) - 1,
     first_barrier=4e-4,
@@ -55,9 +58,9 @@ _REFINE = SKETCH._replace(
 _CORRECT = _REFINE._replace(
     first_smoothing=_REFINE.last_smoothing, first_barrier=_REFINE.last_barrier
 )
-_ADAPT = _CORRECT._replace(rounds=2, steps=15, cost_tolerance=1e-4, leash=math.inf)
+_ADAPT = _CORRECT._replace(rounds=2, steps=15, cost_tolerance=1e-4, max_violation_growth=math.inf)
 _ROUNDED_SHARES = (0.5, 0.75, 0.9)  # of the elements, stage by stage
-_REPAIRABLE, _SKETCH_FEASIBLE, _DOUBTFUL = 0.03, 0.05, (0.1, 0.7)  # of violation
+_REPAIRABLE, _SKETCH_FEASIBLE, _BORDERLINE = 0.03, 0.05, (0.1, 0.7)  # of violation
 _CORRECTIONS, _MENDABLE = 4, 0.06
 _SMOOTHING_ERROR, _THRESHOLD_MARGIN = 0.03, 0.01  # of the harvest, and of the received power
 _NOTABLE_GAIN = 3e-4  # of merit
@@ -70,40 +73,46 @@ class Iterate(NamedTuple):
 
 
 class JointMethod(Method[Iterate]):
+    merit: FormMerit
+
     def __init__(self, problem: FrameProblem, generator: np.random.Generator) -> None:
-        super().__init__(problem)
-        self._network = network_of(problem)
+        super().__init__(problem, FormMerit(problem))
+        self._frame = frame_data_of(problem)
         self._generator = generator
         self._terms: dict[bytes, tuple[Any, ...]] = {}
 
     def sketch(self, start: Start[Iterate], give_up_below: float) -> Attempt[Iterate]:
         layout, service, parent, plan = start
-        point = self._blank(layout, service)
-        task = point.task
-        fresh, cap = service.awake.copy(), SKETCH.cap * (10 if task.reserve_w.any() else 1)
+        point = self._blank(layout, service, self.order_of(start))
+        task, fresh = point.task, service.awake.copy()
+        # Against energy, a percent of a minimum rate can cost many percent.
+        against_energy = task.reserve_w.any() or task.power_exponent > 0
+        limit = SKETCH.max_multiplier * (10 if against_energy else 1)
         if parent is not None and point.fits(old := parent.state.point):
             point.copy_from(old)
             fresh &= (task.sending != old.task.sending).any(0) | ~old.task.awake
             point.multiplier *= task.objective_weight / old.task.objective_weight
             if parent.solution is not None or (parent.converged and parent.feasible):
-                cap = max(cap, 3 * point.multiplier.max())
+                limit = max(limit, 3 * point.multiplier.max())
         elif plan is None:
             set_at_random(self.problem, point, self._generator)
         if plan is not None:
             set_to_plan(self.problem, point, plan)
-        rules = SKETCH._replace(
-            cap=cap, give_up_below=give_up_below, held_rounds=int(plan is not None)
+        settings = SKETCH._replace(
+            max_multiplier=limit,
+            give_up_below=give_up_below - self.merit.offset(service),
+            held_rounds=int(plan is not None),
         )
         noise = self._generator.standard_normal(len(point.values))
-        outcome = self._descend(self._network, point, rules, fresh, noise)
+        outcome = self._descend(self._frame, point, settings, fresh, noise)
         attempt = self._attempt(layout, service, point, outcome, converged=False)
-        doubtful = _DOUBTFUL[0] < attempt.violation < _DOUBTFUL[1] and not service.seeking
-        if doubtful and attempt.merit > give_up_below:
-            # A device that can barely pay for its circuit has a multiplier beyond the cap.
+        borderline = _BORDERLINE[0] < attempt.violation < _BORDERLINE[1] and not service.seeking
+        if borderline and attempt.merit > give_up_below:
+            # A device that can barely pay for its circuit has a multiplier beyond the limit.
             point = self._copy(attempt)
-            outcome = self._continue(point, _SECOND_LOOK._replace(cap=10 * cap))
+            outcome = self._continue(point, _SECOND_LOOK._replace(max_multiplier=10 * limit))
             second = self._attempt(layout, service, point, outcome, converged=False)
-            return second if second.violation < _DOUBTFUL[0] else attempt
+            return second if second.violation < _BORDERLINE[0] else attempt
         return attempt
 
     def refine(self, attempt: Attempt[Iterate]) -> Attempt[Iterate]:
@@ -111,10 +120,10 @@ class JointMethod(Method[Iterate]):
             return attempt
         point = self._copy(attempt)
         outcome = self._continue(point, _REFINE)
-        if outcome.worst_violation > _REPAIRABLE and outcome.highest_multiplier < SKETCH.cap:
+        if outcome.worst_violation > _REPAIRABLE and point.multiplier.max() < SKETCH.max_multiplier:
             # Nothing is dear, so the multipliers only swing about. Guess them anew from here.
             awake, calm = attempt.service.awake.copy(), np.zeros(len(point.values))
-            outcome = self._descend(self._network, point, _REFINE, awake, calm)
+            outcome = self._descend(self._frame, point, _REFINE, awake, calm)
         return self._attempt(attempt.layout, attempt.service, point, outcome, converged=True)
 
     def finish(self, attempt: Attempt[Iterate], held: Plan | None = None) -> Attempt[Iterate]:
@@ -125,54 +134,61 @@ class JointMethod(Method[Iterate]):
             point.phase_rad[point.task.setting_of] = held.ris_phase_rad
             point.task = point.task._replace(held_phases=np.ones(point.phase_rad.size, bool))
             outcome = self._continue(point, _REFINE)
-        return self._corrected(self._attempt(layout, service, point, outcome, converged=True))
+        attempt = self._attempt(layout, service, point, outcome, converged=True)
+        return (
+            self._corrected(attempt)
+            if attempt.violation <= _MENDABLE
+            else replace(attempt, feasible=False)
+        )
 
     def _corrected(self, attempt: Attempt[Iterate]) -> Attempt[Iterate]:
         """Check on the true curves, and solve again for what the smoothed tables got wrong."""
         problem, layout, service = self.problem, attempt.layout, attempt.service
         point, outcome = self._copy(attempt), attempt.state.outcome
         point.task = task = attempt.state.point.task
-        network, best = self._network, replace(attempt, feasible=False)
+        frame, best = self._frame, replace(attempt, feasible=False)
         for correction in range(_CORRECTIONS):
-            if self._attempt(layout, service, point, outcome, converged=True).violation > _MENDABLE:
-                break
-            local = repair(network, point)
+            local = repair(frame, point)
             untrimmed = plan_of(problem, layout, point, local.fraction, local.hap_w)
-            plan, outlook, kept = self.settle(service, untrimmed)
-            merit = self.merit_of(service, outlook)
+            plan, expected, kept = self.settle(service, untrimmed)
+            merit = self.merit.of(service, expected)
             if best.solution is not None and not (kept and merit > best.merit):
                 break
-            stored_j = (outlook if kept else forecast(problem, untrimmed)).stored_j
-            excess_w = (local.totals[SUPPLY] - stored_j / problem.frame_s) * service.awake
+            stored_w = (expected if kept else forecast(problem, untrimmed)).stored_w
+            supply_w = local.totals[SUPPLY::2]
+            excess_w = (supply_w - task.coverage * local.fraction @ stored_w) * service.awake
             if kept:
-                trace = (*outcome.trace.tolist(), float(problem.weight @ outlook.rate))
+                trace = [
+                    problem.value(row[:-1], row[-1] * problem.frame_s) for row in outcome.trace
+                ]
                 stop = Stop.CONVERGED if outcome.converged else Stop.ITERATIONS
-                solution = Solution(plan, trace, stop=stop)
+                solution = Solution(plan, (*trace, expected.objective), stop=stop)
                 best = replace(attempt, merit=merit, violation=0, feasible=True, solution=solution)
-                excess_w = np.minimum(excess_w, 0.0)
-                allowance_w = task.allowance_w - excess_w
-                unused_w = np.maximum(allowance_w - point.task.allowance_w, 0.0)
-                if service.seeking or -outcome.price[SUPPLY] @ unused_w < _NOTABLE_GAIN:
+                credit_w = task.credit_w - np.minimum(excess_w, 0.0)
+                unused_w = np.maximum(credit_w - point.task.credit_w, 0.0)
+                if service.seeking or -np.vdot(outcome.price[SUPPLY::2], unused_w) < _NOTABLE_GAIN:
                     break
             else:  # a large excess means an input just under a threshold, which a margin lifts
-                under = excess_w > _SMOOTHING_ERROR * local.totals[SUPPLY]
-                network = shaded(network, 1 - under * _THRESHOLD_MARGIN * 2**correction)
-                allowance_w = point.task.allowance_w - 1.5 * np.maximum(excess_w, 0.0) * ~under
-            point.task = task._replace(allowance_w=allowance_w)
-            outcome = self._descend(network, point, _CORRECT, task.awake, _NO_NOISE)
+                under = (excess_w > _SMOOTHING_ERROR * supply_w).any(0)
+                frame = shaded(frame, 1 - under * _THRESHOLD_MARGIN * 2**correction)
+                credit_w = point.task.credit_w - 1.5 * np.maximum(excess_w, 0.0) * ~under
+            point.task = task._replace(credit_w=credit_w)
+            outcome = self._descend(frame, point, _CORRECT, task.awake, _NO_NOISE)
+            if self._violations(service, outcome)[0] > _MENDABLE:
+                break
         return best
 
     def towards(self, attempt: Attempt[Iterate], plan: Plan, bits: int) -> Attempt[Iterate]:
         """Round the phases that are nearest to a level, let the others adapt, and repeat."""
         point = self._copy(attempt)
-        phase_rad, step_rad = point.phase_rad, 2 * np.pi / 2**bits
+        phase_rad = point.phase_rad
         target_rad = np.empty_like(phase_rad)
         target_rad[point.task.setting_of] = plan.ris_phase_rad
         turn_rad = np.angle(np.exp(1j * (target_rad - phase_rad)).sum(1, keepdims=True))
         phase_rad += turn_rad
         for share in _ROUNDED_SHARES:
-            nearest_rad = np.round(phase_rad / step_rad) * step_rad
-            distance = abs(nearest_rad - phase_rad)
+            nearest_rad = rounded_phase_rad(phase_rad, bits)
+            distance = abs(np.angle(np.exp(1j * (nearest_rad - phase_rad))))
             held = distance <= np.quantile(distance, share, axis=1, keepdims=True)
             phase_rad[held] = nearest_rad[held]
             point.task = point.task._replace(held_phases=held.ravel())
@@ -186,36 +202,46 @@ class JointMethod(Method[Iterate]):
         return plan_of(self.problem, attempt.layout, point, outcome.fraction, outcome.hap_w)
 
     def prices_of(self, attempt: Attempt[Iterate]) -> Prices:
-        price = attempt.state.outcome.price
-        return Prices(rate=-price[RATE], energy=-price[SUPPLY], drain=price[DRAIN])
+        price, coverage = attempt.state.outcome.price, attempt.state.point.task.coverage
+        energy = -coverage.T @ price[SUPPLY::2]
+        return Prices(-price[RATE], energy, price[DRAIN], float(price[RADIATED, 0]))
 
-    def _blank(self, layout: Layout, service: Service) -> Point:
+    def _blank(self, layout: Layout, service: Service, order: Ints) -> Point:
+        problem = self.narrowed(service)
         if service.key not in self._terms:
-            self._terms[service.key] = service_terms(self, service)
-        return Point(self.problem, task_of(self.problem, layout, self._terms[service.key]))
+            self._terms[service.key] = service_terms(self.merit, problem, service)
+        return Point(problem, task_of(problem, layout, order, self._terms[service.key]))
 
     def _copy(self, attempt: Attempt[Iterate]) -> Point:
-        return self._blank(attempt.layout, attempt.service).copy_from(attempt.state.point)
+        blank = self._blank(attempt.layout, attempt.service, attempt.decoding_order)
+        return blank.copy_from(attempt.state.point)
 
-    def _continue(self, point: Point, rules: Rules) -> Outcome:
-        return self._descend(self._network, point, rules, point.task.awake, _NO_NOISE)
+    def _continue(self, point: Point, settings: Settings) -> Outcome:
+        return self._descend(self._frame, point, settings, point.task.awake, _NO_NOISE)
 
     @staticmethod
     def _descend(
-        network: Network, point: Point, rules: Rules, fresh: Bools, noise: Floats
+        frame: FrameData, point: Point, settings: Settings, fresh: Bools, noise: Floats
     ) -> Outcome:
         task = point.task
-        rules = rules._replace(cost_tolerance=rules.cost_tolerance * task.objective_weight**0.5)
-        return entry.descend(network, task, point.values, point.multiplier, fresh, noise, rules)
+        settings = settings._replace(
+            cost_tolerance=settings.cost_tolerance * task.objective_weight**0.5
+        )
+        return entry.descend(frame, task, point.values, point.multiplier, fresh, noise, settings)
 
     def _attempt(
         self, layout: Layout, service: Service, point: Point, outcome: Outcome, converged: bool
     ) -> Attempt[Iterate]:
+        violation, by_device = self._violations(service, outcome)
+        feasible = violation < (_REPAIRABLE if converged else _SKETCH_FEASIBLE)
+        figures = outcome.merit + self.merit.offset(service), violation, feasible, by_device
+        choices, state = (outcome.hap_w, point.task.decoding_order), Iterate(point, outcome)
+        return Attempt(layout, service, *figures, *choices, state, converged)
+
+    def _violations(self, service: Service, outcome: Outcome) -> tuple[float, Floats]:
+        """The worst, and each device's."""
         if not math.isfinite(outcome.merit):
             raise SolverFailure("the descent left the range of floating-point numbers")
         # A device that needs nothing can always keep its budget, by lowering its power.
-        strain = outcome.strain * (service.served | self.needy)
-        violation = min(outcome.worst_violation, float(strain.max()))
-        feasible = violation < (_REPAIRABLE if converged else _SKETCH_FEASIBLE)
-        figures = outcome.merit, violation, feasible, strain, outcome.hap_w
-        return Attempt(layout, service, *figures, Iterate(point, outcome), converged)
+        by_device = outcome.device_violation * (service.served | self.needy)
+        return min(outcome.worst_violation, float(by_device.max())), by_device

@@ -5,15 +5,19 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from wpcnsim.base.memory import require_memory
+from wpcnsim.base.notices import notify
+from wpcnsim.optimizers.general.optimizer import GeneralOptimizer
 from wpcnsim.optimizers.joint.loading import load_kernel
 from wpcnsim.optimizers.joint.method import JointMethod
-from wpcnsim.optimizers.search.effort import Effort, Reach, Rounds
+from wpcnsim.optimizers.search.effort import ClimbLimits, Effort, Searches
 from wpcnsim.optimizers.search.frame import solve_frame
 from wpcnsim.physics.links import Sizes
-from wpcnsim.planning.optimizer import Optimizer, Solution
+from wpcnsim.physics.receivers import Receiver
+from wpcnsim.planning.objectives import Objective
+from wpcnsim.planning.optimizer import Optimizer, Solution, own_parts
 from wpcnsim.planning.problem import FrameProblem
 
-_FIRST = Reach(
+_FIRST = ClimbLimits(
     trials=24,
     breadth=3,
     window=0.02,
@@ -47,14 +51,31 @@ _LARGE_FROM = 30_000
 
 @dataclass(kw_only=True)
 class JointOptimizer(Optimizer):
-    """Solves for durations, beams, phases and powers at once, in compiled code."""
+    """Solves for durations, beams, phases and powers at once, in compiled code.
 
-    effort: Rounds = 1
+    For an objective or a receiver of your own, it hands over to the general method.
+    """
+
+    effort: Searches = 1
+    _needs_kernel = True
+    _has_told = False
+
+    def _accept(self, objective: Objective, receiver: Receiver, causal: bool) -> None:
+        self._needs_kernel = not own_parts(objective, receiver)
 
     def prepare(self, sizes: Sizes) -> None:
-        load_kernel()  # now, so that no frame's solve_s includes it
+        if self._needs_kernel:
+            load_kernel()  # now, so that no frame's solve_s includes it
 
     def solve(self, problem: FrameProblem) -> Solution:
+        if names := own_parts(problem.objective, problem.receiver):
+            if not self._has_told:
+                self._has_told = True
+                notify(
+                    f"joint has no compiled form of {' or '.join(names)}, so it uses the general "
+                    "method, which takes seconds for a frame"
+                )
+            return GeneralOptimizer(effort=self.effort).solve(problem)
         _require_room(problem)
         load_kernel()
         return solve_frame(
@@ -67,8 +88,9 @@ def _require_room(problem: FrameProblem) -> None:
     intervals = max(len(layout.intervals) for layout in problem.layouts)
     rank = min(tx_antennas, math.isqrt(devices))
     variables = intervals * (devices + elements + 2 * rank * tx_antennas)
+    rows = 8 + 2 * intervals * problem.causal
     require_memory(
-        8 * (7 * devices + 200) * variables,  # copies of the Jacobian, and the search's points
+        8 * (rows * devices + 200) * variables,  # copies of the Jacobian, and the search's points
         f"optimizer.kind: joint with {devices} devices in {intervals:,} intervals",
         "lower devices.count or ris.elements, or use group_switching or optimizer.kind = equal",
     )

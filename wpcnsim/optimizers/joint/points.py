@@ -3,7 +3,8 @@
 import numpy as np
 
 from wpcnsim.base.arrays import Complexes, Floats
-from wpcnsim.optimizers.joint.kernel.data import Task, offsets
+from wpcnsim.optimizers.beams import covariance_of, strongest_beams
+from wpcnsim.optimizers.joint.kernel.data import BUDGET, Task, offsets
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan
@@ -22,7 +23,7 @@ class Point:
         self._at = offsets(intervals, devices, phases, entries)
         self.task = task
         self.values = np.zeros(self._at.end)
-        self.multiplier = np.zeros((3, devices))
+        self.multiplier = np.zeros((BUDGET + len(task.coverage), devices))
 
     @property
     def logit(self) -> Floats:
@@ -30,7 +31,7 @@ class Point:
 
     @property
     def level(self) -> Floats:
-        return self.values[self._at.level : self._at.energy]
+        return self.values[self._at.level : self._at.common]
 
     @property
     def log_energy(self) -> Floats:
@@ -50,7 +51,7 @@ class Point:
         return self
 
     def fits(self, other: "Point") -> bool:
-        return self._at == other._at
+        return self._at == other._at and self.multiplier.shape == other.multiplier.shape
 
 
 def set_at_random(problem: FrameProblem, point: Point, generator: np.random.Generator) -> None:
@@ -73,22 +74,20 @@ def set_to_plan(problem: FrameProblem, point: Point, plan: Plan) -> None:
     point.level[:] = np.arcsin(np.sqrt(np.clip(share, 0, 1)))
     point.log_energy[:] = np.log(plan.uplink_power_w * fraction[:, None] + 1e-30)
     point.phase_rad[point.task.setting_of] = plan.ris_phase_rad
-    strength, direction = np.linalg.eigh(plan.hap_covariance_w)
-    factor = direction[..., -rank:] * np.sqrt(np.maximum(strength[:, None, -rank:], 1e-100))
-    point.beams[:] = factor.swapaxes(1, 2)
+    point.beams[:] = strongest_beams(plan.hap_covariance_w, rank)
 
 
 def plan_of(
     problem: FrameProblem, layout: Layout, point: Point, fraction: Floats, hap_w: Floats
 ) -> Plan:
-    task, beams = point.task, point.beams
-    covariance = beams.swapaxes(1, 2) @ beams.conj()
+    task = point.task
     energy_w = np.exp(np.where(task.sending & task.awake, point.log_energy, -np.inf))
     return Plan(
         layout,
         duration_s=fraction * problem.frame_s,
-        hap_covariance_w=covariance * (hap_w / hap_power_w(covariance))[:, None, None],
+        hap_covariance_w=covariance_of(point.beams, hap_w),
         ris_phase_rad=point.phase_rad[task.setting_of] % (2 * np.pi),
         uplink_power_w=energy_w / fraction[:, None],
         asleep=~task.awake,
+        decoding_order=task.decoding_order,
     )

@@ -6,15 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wpcnsim.base.errors import SolverFailure
-from wpcnsim.optimizers.ao.resources import Held, Outlook, ResourceBlock
-from wpcnsim.optimizers.ao.scales import scales_of
+from wpcnsim.optimizers.ao.goal import Goal
+from wpcnsim.optimizers.ao.resources import CurveBound, Held, ResourceBlock
 from wpcnsim.optimizers.conic.lifting import paths_of
 from wpcnsim.optimizers.published.beams import BeamStep
 from wpcnsim.optimizers.published.grouping import regrouped, retimed
 from wpcnsim.optimizers.published.scope import Saturating
+from wpcnsim.optimizers.search.merit import FormMerit
+from wpcnsim.optimizers.search.scales import scales_of
+from wpcnsim.optimizers.search.service import Service
 from wpcnsim.physics.interval import rounded_phase_rad
 from wpcnsim.planning.budget import within_budget
-from wpcnsim.planning.forecast import falls_short, forecast
+from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.optimizer import Solution, Stop
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
@@ -86,8 +89,10 @@ class Algorithm:
 
     def _resources(self, plan: Plan, held: Held) -> Plan:
         def step(old: Plan) -> Plan:
-            block = ResourceBlock(self._problem, self._scales, old, Outlook.SAFE, held)
-            return block.solve(_SOLVER_TOLERANCE)[0]
+            block = ResourceBlock(self._problem, self._scales, old, CurveBound.SAFE, held)
+            awake = ~old.asleep
+            goal = Goal(FormMerit(self._problem), Service(awake, awake, np.zeros_like(awake)))
+            return block.solve(_SOLVER_TOLERANCE, goal)[0]
 
         for _ in range(self._limits.inner):
             old, plan = plan, self._tried(step, plan)
@@ -148,5 +153,5 @@ class Algorithm:
 
 def _rank_in(problem: FrameProblem, plan: Plan) -> tuple[bool, float]:
     """Whether the plan, trimmed to the budgets, meets the minimum rates; and its objective."""
-    rate = within_budget(problem, plan)[1].rate
-    return not falls_short(rate, problem.min_rate).any(), float(problem.weight @ rate)
+    expected = within_budget(problem, plan)[1]
+    return not expected.outages, expected.objective

@@ -8,7 +8,6 @@ import numpy as np
 import picos
 
 from wpcnsim.base.arrays import Complexes
-from wpcnsim.optimizers.ao.scales import Scales
 from wpcnsim.optimizers.conic.blockwise import blockwise_kkt_solver
 from wpcnsim.optimizers.conic.lifting import (
     Paths,
@@ -17,9 +16,10 @@ from wpcnsim.optimizers.conic.lifting import (
     phases_of,
     phasor_of,
 )
-from wpcnsim.optimizers.conic.receiver import combiners
+from wpcnsim.optimizers.conic.receiver import mmse_combiners
 from wpcnsim.optimizers.conic.solving import solve
 from wpcnsim.optimizers.published.scope import Saturating
+from wpcnsim.optimizers.search.scales import Scales
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
@@ -49,7 +49,9 @@ class BeamStep:
     ) -> None:
         self._problem, self._paths, self._scales, self._curve = problem, paths, scales, curve
         self._plan, self._fraction = plan, plan.duration_s / problem.frame_s
-        self._leak = problem.self_interference_gain * problem.max_power_w / problem.noise_w
+        self._self_interference = (
+            problem.self_interference_gain * problem.max_power_w / problem.noise_w
+        )
         phasor = phasor_of(plan.ris_phase_rad)
         self.start = Lifted(
             hermitian(plan.hap_covariance_w / problem.max_power_w),
@@ -70,7 +72,9 @@ class BeamStep:
             phases.append(interval.phases)
             off_rank.append(interval.off_rank())
             for device, (everything, unwanted) in self._uplink_forms[at].items():
-                rate[device] += fraction * interval.efficiency(everything, unwanted, self._leak)
+                rate[device] += fraction * interval.efficiency(
+                    everything, unwanted, self._self_interference
+                )
             for device in np.flatnonzero(~plan.sending[at] & ~plan.asleep).tolist():
                 stored_w[device] += fraction * self._stored_w(interval, at, device)
         self._constrain(sdp, rate, stored_w)
@@ -102,9 +106,9 @@ class BeamStep:
         if len(senders) == 1:  # MRC follows the phases
             form = hermitian(power_w[0] * up[0].conj().T @ up[0])
             return {int(senders[0]): (form, np.zeros_like(form))}
-        floor = 1 + self._leak * float(hap_power_w(self.start.beam[at]))
+        floor = 1 + self._self_interference * float(hap_power_w(self.start.beam[at]))
         forms = {}
-        for place, combiner in enumerate(combiners(up @ phasor, power_w, floor)):
+        for place, combiner in enumerate(mmse_combiners(up @ phasor, power_w, floor)):
             rows = np.sqrt(power_w)[:, None] * (combiner.conj() @ up)
             others = np.delete(rows, place, axis=0)
             forms[int(senders[place])] = (
@@ -163,9 +167,14 @@ class _Interval:
         top = np.linalg.eigh(self._old_phases)[1][:, -1]
         return self._size - self.lifted_power(hermitian(np.outer(top, top.conj())))
 
-    def efficiency(self, everything: Complexes, unwanted: Complexes, leak: float) -> Any:
+    def efficiency(
+        self, everything: Complexes, unwanted: Complexes, self_interference: float
+    ) -> Any:
         """(u − v)/ln 2. ln y ≥ 1 + ln r − r/y stands for the exponential cone that CVXOPT lacks."""
-        floor, old_floor = 1 + leak * self._power, 1 + leak * float(hap_power_w(self._old_beam))
+        floor, old_floor = (
+            1 + self_interference * self._power,
+            1 + self_interference * float(hap_power_w(self._old_beam)),
+        )
         old_all = old_floor + float(np.vdot(everything, self._old_phases).real)
         old_unwanted = old_floor + float(np.vdot(unwanted, self._old_phases).real)
         inverse = self._slack()

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 import picos
 
-from wpcnsim.base.arrays import Floats
+from wpcnsim.base.arrays import Floats, Ints
 from wpcnsim.optimizers.conic.solving import solve
-from wpcnsim.physics import interval as physics
-from wpcnsim.planning.forecast import forecast
+from wpcnsim.physics.interval import Arrivals, Emissions, assemble
+from wpcnsim.planning.forecast import emissions_of, forecast
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 
@@ -45,16 +45,16 @@ def regrouped(problem: FrameProblem, plan: Plan) -> Plan | None:
 
 def retimed(problem: FrameProblem, plan: Plan, energy_w: Floats) -> Plan:
     """The best durations. `energy_w` is each device's scale of power."""
-    outlook, awake = forecast(problem, plan), ~plan.asleep
+    expected, awake = forecast(problem, plan), ~plan.asleep
     if not awake.any():
         return plan
     program = picos.Problem()
     fraction = picos.RealVariable("fraction", len(plan.duration_s), lower=0)
-    rate = picos.Constant(outlook.spectral_efficiency.T) * fraction
-    net = picos.Constant((outlook.net_w / energy_w).T[awake]) * fraction
-    allowed_j = np.maximum(problem.allowance_j, problem.allowance_j - outlook.surplus_j)
+    rate = picos.Constant(expected.spectral_efficiency.T) * fraction
+    net = picos.Constant((expected.net_w / energy_w).T[awake]) * fraction
+    allowed_j = np.maximum(problem.allowance_j, problem.allowance_j - expected.surplus_j)
     program.add_constraint(picos.sum(fraction) == 1)
-    program.add_constraint(rate >= np.minimum(problem.min_rate, outlook.rate) - _ROOM)
+    program.add_constraint(rate >= np.minimum(problem.min_rate, expected.rate) - _ROOM)
     program.add_constraint(net >= -(allowed_j / problem.frame_s / energy_w)[awake] - _ROOM)
     program.maximize = picos.Constant(problem.weight) | rate
     solve(program, _TOLERANCE)
@@ -62,19 +62,21 @@ def retimed(problem: FrameProblem, plan: Plan, energy_w: Floats) -> Plan:
     return replace(plan, duration_s=share / share.sum() * problem.frame_s)
 
 
-def _after_moving(problem: FrameProblem, plan: Plan, own: np.ndarray) -> tuple[Floats, Floats]:
+def _after_moving(problem: FrameProblem, plan: Plan, own: Ints) -> tuple[Floats, Floats]:
     """Each device's rate if it alone changed group, and the power that it could then pay for."""
-    channels, reflection = problem.channels, np.exp(1j * plan.ris_phase_rad)
-    covariance_w, devices = plan.hap_covariance_w, np.arange(len(own))
-    by_peer_w = physics.received_from_peers_w(channels.side(reflection), plan.uplink_power_w)
-    received_w = physics.received_from_hap_w(channels.down(reflection), covariance_w)
-    received_w += (by_peer_w * (1 - np.eye(len(own)))).sum(-1) * problem.recycling
-    stored_w = problem.charging_w(received_w)[own, devices]
+    devices, now = np.arange(len(own)), emissions_of(problem, plan)
+    alone, power_w = np.eye(len(own), dtype=bool), plan.uplink_power_w
+
+    def arriving(interval: Ints, power_w: Floats) -> Arrivals:
+        """Row k is that interval as device k would find it."""
+        reflection, covariance_w = now.reflection[interval], now.covariance_w[interval]
+        order = now.decoding_order[interval]
+        return assemble(problem, Emissions(reflection, covariance_w, power_w, power_w == 0, order))
+
+    stored_w = problem.charging_w(arriving(own, power_w[own] * ~alone).received_w)[devices, devices]
     harvesting_s, sending_s = plan.duration_s[own], np.maximum(plan.duration_s[1 - own], 1e-100)
     spare_j = harvesting_s * (stored_w - problem.passive_w) + problem.allowance_j
     spare_j -= problem.leakage_w * problem.frame_s
     moved_w = np.maximum(spare_j / sending_s - problem.active_w, 0.0) * ~plan.asleep
-    power_w = plan.uplink_power_w[1 - own] + np.diag(moved_w)
-    floor_w = physics.noise_floor_w(problem.noise_w, problem.self_interference_gain, covariance_w)
-    sinr = physics.mmse_sinr(channels.up(reflection)[1 - own], power_w, floor_w[1 - own]).diagonal()
-    return sending_s * physics.spectral_efficiency(sinr) / problem.frame_s, moved_w
+    efficiency = arriving(1 - own, power_w[1 - own] + np.diag(moved_w)).spectral_efficiency
+    return sending_s * efficiency.diagonal() / problem.frame_s, moved_w

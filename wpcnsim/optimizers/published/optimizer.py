@@ -6,14 +6,18 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from wpcnsim.base.errors import InputError
 from wpcnsim.base.keys import POSITIVE
 from wpcnsim.base.memory import require_memory
+from wpcnsim.base.parameters import definer_of
 from wpcnsim.optimizers.ao.optimizer import feasible_start
 from wpcnsim.optimizers.equal import equal_plan
 from wpcnsim.optimizers.published.algorithms import Algorithm, Limits
 from wpcnsim.optimizers.published.scope import is_group_switching, saturating_curve
 from wpcnsim.physics.links import Sizes
+from wpcnsim.physics.receivers import Mmse, Receiver, built_in_receiver
 from wpcnsim.planning.forecast import falls_short, forecast
+from wpcnsim.planning.objectives import Objective, SumRate
 from wpcnsim.planning.optimizer import Optimizer, Solution
 from wpcnsim.planning.problem import FrameProblem
 
@@ -27,6 +31,19 @@ class PublishedOptimizer(Optimizer):
     ] = 1e-3
     max_iterations: Annotated[int, Field(ge=1), "The limit on the outer loop."] = 20
     max_inner_iterations: Annotated[int, Field(ge=1), "The limit on each inner loop."] = 10
+
+    def _accept(self, objective: Objective, receiver: Receiver, causal: bool) -> None:
+        beyond = {
+            f"the objective {type(objective).__name__}": definer_of(objective, "value")
+            is not SumRate,
+            f"the receiver {type(receiver).__name__}": built_in_receiver(receiver) is not Mmse,
+            "frame.causal": causal,
+        }
+        if names := [name for name, used in beyond.items() if used]:
+            raise InputError(
+                f"optimizer.kind: published cannot pose {' or '.join(names)}; "
+                "set optimizer.kind = joint"
+            )
 
     def prepare(self, sizes: Sizes) -> None:
         # CVXOPT keeps dense copies of a matrix of constraint rows by variables.
@@ -44,19 +61,20 @@ class PublishedOptimizer(Optimizer):
         saturating_curve(problem)
 
     def solve(self, problem: FrameProblem) -> Solution:
+        self._accept(problem.objective, problem.receiver, problem.causal)
         grouped, curve = is_group_switching(problem), saturating_curve(problem)
-        plan, outlook = equal_plan(problem, problem.layouts[0])
+        plan, expected = equal_plan(problem, problem.layouts[0])
         failed_solves = 0
-        if plan.asleep.any() or falls_short(outlook.rate, problem.min_rate).any():
+        if plan.asleep.any() or falls_short(expected.rate, problem.min_rate).any():
             start = feasible_start(problem)
             plan, failed_solves = start.plan, start.failed_solves
-            outlook = forecast(problem, plan)
+            expected = forecast(problem, plan)
         if not plan.sending.any():
             return Solution(plan, failed_solves=failed_solves)
-        drawn_j = np.clip(-outlook.surplus_j, 0.0, problem.reserve_j)
+        drawn_j = np.clip(-expected.surplus_j, 0.0, problem.reserve_j)
         served = replace(
             problem,
-            min_rate=problem.min_rate * ~falls_short(outlook.rate, problem.min_rate),
+            min_rate=problem.min_rate * ~falls_short(expected.rate, problem.min_rate),
             allowance_j=problem.allowance_j + drawn_j,
         )
         limits = Limits(self.tolerance, self.max_iterations, self.max_inner_iterations)

@@ -14,15 +14,15 @@ import numpy as np
 from wpcnsim.base.arrays import Bools
 from wpcnsim.optimizers.search.attempt import Attempt, Start, State
 from wpcnsim.optimizers.search.climb import NEARLY_FEASIBLE, Climb, Memory
-from wpcnsim.optimizers.search.effort import Effort, Reach
+from wpcnsim.optimizers.search.effort import ClimbLimits, Effort
 from wpcnsim.optimizers.search.finishing import Finisher
 from wpcnsim.optimizers.search.neighbours import Neighbours
 from wpcnsim.optimizers.search.pricing import STRONG_INTERFERENCE, interference
 from wpcnsim.optimizers.search.service import Service, upkeep_j
 from wpcnsim.planning.forecast import forecast
 
-_HOPELESS_STRAIN = 3.0  # short by a factor of 20
-_HOPELESS_VIOLATION = 1.5  # for one more device
+_DROPPING_VIOLATION = 3.0  # short by a factor of 20
+_STOPPING_VIOLATION = 1.5  # for one more device
 _CANDIDATES = 4  # for readmission
 _RANDOM_LAYOUTS = 4
 _NOTABLE_GAIN = 2e-3  # of merit
@@ -30,8 +30,8 @@ _NOTABLE_GAIN = 2e-3  # of merit
 Best = TypeVar("Best", bound=Attempt[Any] | None)
 
 
-class Round(Generic[State]):
-    """One whole search of a frame. A later round is `thorough`: it takes any frame as hard."""
+class Search(Generic[State]):
+    """One whole search of a frame. A later one is `thorough`: it takes any frame as hard."""
 
     def __init__(self, neighbours: Neighbours[State], effort: Effort, thorough: bool) -> None:
         self._near, self._method = neighbours, neighbours.method
@@ -58,7 +58,7 @@ class Round(Generic[State]):
             best = self._without_reserves()
         missing = self._rated & ~self._service_of(best).served & (problem.reserve_j > 0)
         if best is not None and missing.any():  # one that was given up may have its rate anyway
-            missing &= self._near.pricing(best).outlook.rate < problem.min_rate
+            missing &= self._near.pricing(best).expected.rate < problem.min_rate
         if missing.any():
             self._near.contested, self._near.drawing = missing, True
             best = self._extended(best)
@@ -66,24 +66,24 @@ class Round(Generic[State]):
 
     def resumed(self, best: Attempt[State], start: Start[State]) -> Attempt[State]:
         """The better of an attempt and what one more start gives."""
-        reach = replace(self._effort.first, trials=1, finalists=1)
-        return self._better(best, self._climb(reach, [start], best))
+        limits = replace(self._effort.first, trials=1, finalists=1)
+        return self._better(best, self._climb(limits, [start], best))
 
     def _without_reserves(self) -> Attempt[State] | None:
         near, effort = self._near, self._effort
         near.contested, near.drawing = self._rated & near.wakeable, False
-        served, indifferent = self._rated | self._kept_up, not self._problem.weight.any()
+        served, indifferent = self._rated | self._kept_up, self._method.merit.indifferent
         everyone = Service(
             near.viable, served & near.viable, self._nobody.drawing, seeking=indifferent
         )
-        first = self._climb(effort.first, self._seeds(everyone), hopeless=NEARLY_FEASIBLE)
+        first = self._climb(effort.first, self._seeds(everyone), stop_violation=NEARLY_FEASIBLE)
         if first.solution is not None and not (served & near.wakeable & ~near.viable).any():
-            return self._persevered(first) if self._thorough or self._is_hard(first) else first
-        best = self._readmitted(self._conceded(first, near.can_send))
+            return self._widened(first) if self._thorough or self._is_hard(first) else first
+        best = self._readmitted(self._shed(first, near.can_send))
         if (self._kept_up & ~self._service_of(best).served).any():
             near.contested = self._kept_up
             best = self._extended(best)
-        return self._persevered(self._woken(best, first))
+        return self._widened(self._woken(best, first))
 
     def _is_hard(self, best: Attempt[State]) -> bool:
         problem, near, awake = self._problem, self._near, best.service.awake
@@ -97,7 +97,7 @@ class Round(Generic[State]):
             or near.threshold_w.any()
         )
 
-    def _persevered(self, best: Attempt[State] | None) -> Attempt[State] | None:
+    def _widened(self, best: Attempt[State] | None) -> Attempt[State] | None:
         """Climb more widely from the best, and then from random starts."""
         if best is None or best.service.seeking:
             return best
@@ -120,8 +120,8 @@ class Round(Generic[State]):
         near, old = self._near, self._service_of(base)
         service = old.sleeping(~old.served).serving(near.contested, drawing=near.drawing)
         seeds = [*([Start(base.layout, service, base)] if base else []), *self._seeds(service)]
-        first = self._climb(self._effort.first, seeds, hopeless=NEARLY_FEASIBLE)
-        return self._readmitted(self._better(base, self._conceded(first, near.contested)))
+        first = self._climb(self._effort.first, seeds, stop_violation=NEARLY_FEASIBLE)
+        return self._readmitted(self._better(base, self._shed(first, near.contested)))
 
     def _woken(self, best: Attempt[State] | None, parent: Attempt[State]) -> Attempt[State] | None:
         """Let all sleepers send what they can, if that raises the objective."""
@@ -132,18 +132,20 @@ class Round(Generic[State]):
         sketch = self._method.sketch(
             Start(parent.layout, service.waking(sleepers), parent), -math.inf
         )
-        woken = self._conceded(sketch, sleepers)
+        woken = self._shed(sketch, sleepers)
         for device in (
             self._near.strongest_first(sleepers)[:_CANDIDATES] if not (best or woken) else ()
         ):
             alone = self._climb(
-                self._effort.first, self._seeds(service.waking([device])), hopeless=NEARLY_FEASIBLE
+                self._effort.first,
+                self._seeds(service.waking([device])),
+                stop_violation=NEARLY_FEASIBLE,
             )
             woken = self._better(woken, alone)
         return self._better(best, woken)
 
-    def _conceded(self, attempt: Attempt[State], droppable: Bools) -> Attempt[State] | None:
-        """Put the most strained to sleep until the rest are feasible; None if all have to."""
+    def _shed(self, attempt: Attempt[State], droppable: Bools) -> Attempt[State] | None:
+        """Put the worst violators to sleep until the rest are feasible; None if all have to."""
         quick = replace(
             self._effort.first,
             trials=self._effort.first.trials // 12,
@@ -167,24 +169,24 @@ class Round(Generic[State]):
             self._memory.trials += 1
 
     def _dropped(self, attempt: Attempt[State], droppable: Bools) -> Service:
-        """Without the most strained device, or several if far more than one must go."""
+        """Without the device with the most violation, or several if far more than one must go."""
         service = attempt.service
         awake = service.awake & droppable
         needy = awake & ~self._rated & self._method.needy
         if needy.any() and (awake & self._rated).any():  # minimum rates come first
             return service.sleeping(needy)
         devices = np.flatnonzero(awake)
-        devices = devices[np.argsort(-attempt.strain[devices], kind="stable")]
-        strain = attempt.strain[devices]
-        missing_devices = -np.expm1(-strain).sum()
-        count = max(1, int(missing_devices / 2), int((strain > _HOPELESS_STRAIN).sum()))
+        devices = devices[np.argsort(-attempt.device_violation[devices], kind="stable")]
+        violations = attempt.device_violation[devices]
+        missing_devices = -np.expm1(-violations).sum()
+        count = max(1, int(missing_devices / 2), int((violations > _DROPPING_VIOLATION).sum()))
         return service.sleeping(devices[:count].tolist())
 
     def _readmitted(
         self, best: Attempt[State] | None, at_random: bool = False
     ) -> Attempt[State] | None:
         """Seek any feasible plan with one more contested device, and again while there is one."""
-        near, hunt = (
+        near, seeking = (
             self._near,
             replace(self._effort.hard, trials=self._effort.hard.trials * 3 // 5),
         )
@@ -197,15 +199,15 @@ class Round(Generic[State]):
                 seeds += near.joining(best, service, device) if best else self._seeds(service)
             chosen = near.generator.choice(list(wider)) if at_random else missing[0]
             seeds += self._seeds(wider[chosen], at_random)
-            found = self._climb(hunt, seeds, hopeless=_HOPELESS_VIOLATION)
+            found = self._climb(seeking, seeds, stop_violation=_STOPPING_VIOLATION)
             if found.solution is None:
                 break
             service = replace(found.service, seeking=False)
-            outlook = forecast(self._method.narrowed(service), found.solution.plan)
-            best = replace(found, service=service, merit=self._method.merit_of(service, outlook))
-            reach = self._effort.hard if at_random else self._effort.first
+            expected = forecast(self._method.narrowed(service), found.solution.plan)
+            best = replace(found, service=service, merit=self._method.merit.of(service, expected))
+            limits = self._effort.hard if at_random else self._effort.first
             best = self._better(
-                best, self._climb(reach, [Start(found.layout, service, found)], best)
+                best, self._climb(limits, [Start(found.layout, service, found)], best)
             )
         return best
 
@@ -220,14 +222,14 @@ class Round(Generic[State]):
 
     def _climb(
         self,
-        reach: Reach,
+        limits: ClimbLimits,
         seeds: Iterable[Start[State] | Attempt[State]],
         rival: Attempt[State] | None = None,
-        hopeless: float = math.inf,
+        stop_violation: float = math.inf,
     ) -> Attempt[State]:
         """It has a solution only if one is feasible, and might beat the rival's."""
-        finalists = Climb(self._near, reach, self._memory).run(seeds, hopeless)
-        return self._finisher.best_of(finalists, reach.margin, rival.merit if rival else -math.inf)
+        finalists = Climb(self._near, limits, self._memory).run(seeds, stop_violation)
+        return self._finisher.best_of(finalists, limits.margin, rival.merit if rival else -math.inf)
 
     def _better(self, old: Best, new: Attempt[State] | None) -> Best | Attempt[State]:
         return new if new is not None and self.rank(new) > self.rank(old) else old

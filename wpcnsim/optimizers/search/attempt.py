@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, TypeVar
 
-import numpy as np
-
-from wpcnsim.base.arrays import Floats
-from wpcnsim.optimizers.search.service import Service, draw_unit_j, needs_j
+from wpcnsim.base.arrays import Floats, Ints
+from wpcnsim.optimizers.search.merit import Merit
+from wpcnsim.optimizers.search.service import Service, needs_j
 from wpcnsim.planning.budget import within_budget
 from wpcnsim.planning.forecast import Forecast, falls_short
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.optimizer import Solution
+from wpcnsim.planning.ordering import first_order
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.prices import Prices
 from wpcnsim.planning.problem import FrameProblem
@@ -25,11 +25,12 @@ class Attempt(Generic[State]):
 
     layout: Layout
     service: Service
-    merit: float  # as `Method.merit_of`, less a penalty for what is violated
+    merit: float  # as `Merit.of`, less a penalty for what is violated
     violation: float  # the worst, as a share of its constraint
     feasible: bool  # an estimate, unless there is a solution
-    strain: Floats  # (device,): its violations, plus a little for what it costs the rest
+    device_violation: Floats  # (device,), plus a little for what its constraints cost the rest
     hap_w: Floats  # (interval,)
+    decoding_order: Ints  # (interval, device)
     state: State
     converged: bool = False  # so that its merit is accurate
     solution: Solution | None = None  # checked on the true model
@@ -51,9 +52,8 @@ class Start(NamedTuple, Generic[State]):
 class Method(ABC, Generic[State]):
     """A local solver for one frame problem. It takes all phases as continuous."""
 
-    def __init__(self, problem: FrameProblem) -> None:
-        self.problem = replace(problem, phase_bits=0)
-        self.draw_unit_j = draw_unit_j(problem) if problem.reserve_j.any() else problem.reserve_j
+    def __init__(self, problem: FrameProblem, merit: Merit) -> None:
+        self.problem, self.merit = replace(problem, phase_bits=0), merit
         self.needy = needs_j(problem) > 0
         self._narrowed: dict[bytes, FrameProblem] = {}
 
@@ -89,24 +89,17 @@ class Method(ABC, Generic[State]):
             self._narrowed[service.key] = service.narrow(self.problem)
         return self._narrowed[service.key]
 
-    def assured_objective(self, service: Service) -> float:
-        """What the devices that draw add to the objective."""
-        return float(self.problem.weight @ (self.problem.min_rate * service.drawing))
+    def order_of(self, start: Start[State]) -> Ints:
+        """The decoding order of the start's plan, or else of its parent if that fits."""
+        if start.plan is not None and self.problem.receiver.successive:
+            return start.plan.decoding_order
+        if start.parent and len(start.parent.decoding_order) == len(start.layout.intervals):
+            return start.parent.decoding_order
+        return first_order(self.problem, start.layout)
 
     def settle(self, service: Service, plan: Plan) -> tuple[Plan, Forecast, bool]:
         """Trim a plan to the budgets on the true model; and whether it gives the service."""
         problem = self.narrowed(service)
-        plan, outlook = within_budget(problem, plan)
-        short = falls_short(outlook.rate, problem.min_rate) | (plan.asleep & service.awake)
-        return plan, outlook, not short.any()
-
-    def merit_of(
-        self, service: Service, outlook: Forecast, least_objective: float = 1e-100
-    ) -> float:
-        """The weighted ln(objective), less ln(1 + draw/unit) for each device that draws."""
-        objective = max(float(self.problem.weight @ outlook.rate), least_objective)
-        merit = service.objective_weight * np.log(objective)
-        if service.drawing.any():
-            drawn_j = np.maximum(self.problem.reserve_j - outlook.surplus_j, 0.0)
-            merit -= np.log1p(drawn_j / self.draw_unit_j) @ service.drawing
-        return float(merit)
+        plan, expected = within_budget(problem, plan)
+        short = falls_short(expected.rate, problem.min_rate) | (plan.asleep & service.awake)
+        return plan, expected, not short.any()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Generic
 
 from wpcnsim.optimizers.search.attempt import Attempt, Start, State
-from wpcnsim.optimizers.search.effort import Reach
+from wpcnsim.optimizers.search.effort import ClimbLimits
 from wpcnsim.optimizers.search.neighbours import Neighbours
 
 NEARLY_FEASIBLE = 0.15  # of violation
@@ -38,26 +38,28 @@ class _Node(Generic[State]):
 class Climb(Generic[State]):
     """Keeps the best attempt for each discrete choice, and tries the neighbours of the leaders."""
 
-    def __init__(self, neighbours: Neighbours[State], reach: Reach, memory: Memory) -> None:
-        self._neighbours, self._reach, self._memory = neighbours, reach, memory
+    def __init__(self, neighbours: Neighbours[State], limits: ClimbLimits, memory: Memory) -> None:
+        self._neighbours, self._limits, self._memory = neighbours, limits, memory
         self._nodes: dict[Hashable, _Node[State]] = {}
         self._ranked: list[_Node[State]] = []
         self._trials = 0
 
     def run(
-        self, seeds: Iterable[Start[State] | Attempt[State]], hopeless: float = math.inf
+        self, seeds: Iterable[Start[State] | Attempt[State]], stop_violation: float = math.inf
     ) -> list[Attempt[State]]:
         """The best few plausible attempts, or else the best of all.
 
-        It ends early if a quarter of its trials leave a violation over `hopeless`.
+        It ends early if a quarter of its trials leave a violation over `stop_violation`.
         """
         for seed in seeds:
             if isinstance(seed, Attempt):
                 self._add(seed)
             else:
                 self._try(seed)
-        while self._ranked and self._trials < self._reach.trials and not self._done(hopeless):
-            leaders = self._ranked[: self._reach.breadth]
+        while (
+            self._ranked and self._trials < self._limits.trials and not self._done(stop_violation)
+        ):
+            leaders = self._ranked[: self._limits.breadth]
             node = next((node for node in leaders if not node.exhausted), None)
             if node is None:
                 break
@@ -66,29 +68,29 @@ class Climb(Generic[State]):
                 self._try(start)
         return self._finalists()
 
-    def _done(self, hopeless: float) -> bool:
+    def _done(self, stop_violation: float) -> bool:
         best = self._ranked[0]
         if best.attempt.service.seeking and best.refined and best.plausible:
             return True
-        return best.attempt.violation > hopeless and self._trials > self._reach.trials // 4
+        return best.attempt.violation > stop_violation and self._trials > self._limits.trials // 4
 
     def _starts(self, node: _Node[State]) -> Iterator[Start[State] | None]:
         """The nearest first. None hands control back, since the node's rank may have changed."""
-        near, reach, explored = self._neighbours, self._reach, self._memory.explored
+        near, limits, explored = self._neighbours, self._limits, self._memory.explored
         if node.attempt.service.seeking:
             self._refine(node)
             yield None
         yield from near.regrouped(node.attempt)
         new = node.attempt.merit > explored.get(node.key, -math.inf) + _NOTABLE_GAIN
-        if new and self._behind(node) < reach.window:
+        if new and self._behind(node) < limits.window:
             self._refine(node)
             yield None
-            yield from near.changed(node.attempt, reach)
-        if reach.wide or self._behind(node) < reach.window / 2 or not node.plausible:
+            yield from near.changed(node.attempt, limits)
+        if limits.wide or self._behind(node) < limits.window / 2 or not node.plausible:
             yield from near.swapped(node.attempt)
         if new and node is self._ranked[0]:
-            yield from near.restarted(node.attempt, reach)
-        if reach.wide:
+            yield from near.restarted(node.attempt, limits)
+        if limits.wide:
             explored[node.key] = max(node.attempt.merit, explored.get(node.key, -math.inf))
         node.exhausted = True
         yield None
@@ -140,7 +142,7 @@ class Climb(Generic[State]):
         self._ranked.sort(key=_Node.rank, reverse=True)
 
     def _finalists(self) -> list[Attempt[State]]:
-        count, margin = self._reach.finalists, self._reach.margin
+        count, margin = self._limits.finalists, self._limits.margin
         for _ in range(3 * count):
             close = (node for node in self._ranked[:count] if self._behind(node) < margin)
             if node := next((node for node in close if node.plausible and not node.refined), None):

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from wpcnsim.base.arrays import Complexes, Floats, Ints
+from wpcnsim.base.arrays import Bools, Complexes, Floats, Ints
 from wpcnsim.physics.interval import noise_floor_w
+from wpcnsim.physics.receivers import decoded
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.prices import Prices
@@ -23,26 +24,37 @@ class PhaseSearch:
 
     A setting's score is Σ value·ln(total) over each device's rate and harvest, where the value is
     the total at its price. So it has the prices' gradient, and starves no device for another.
-    Where a constraint may bind, ln bends more sharply, by `stiffness`.
+    Where a constraint may bind, ln bends more sharply, by `concavity`.
     """
 
     def __init__(
-        self, problem: FrameProblem, plan: Plan, prices: Prices, bits: int, stiffness: float
+        self,
+        problem: FrameProblem,
+        plan: Plan,
+        prices: Prices,
+        bits: int,
+        concavity: float,
+        essential: Bools,
     ) -> None:
         self._plan, self._step_rad = plan, 2 * math.pi / 2**bits
         self._turns = np.array([1] if bits == 1 else [1, -1])
-        outlook = forecast(problem, plan)
-        self._totals = np.concatenate([outlook.rate, outlook.stored_j / problem.frame_s])
+        expected = forecast(problem, plan)
+        # In a causal frame a late harvest counts for less.
+        energy_price = prices.energy.max(0)
+        counts = (prices.energy + 1e-100) / (energy_price + 1e-100)
+        stored_w = plan.duration_s @ (counts * expected.stored_w) / problem.frame_s
+        self._totals = np.concatenate([expected.rate, stored_w])
         self._floor = 1e-3 * self._totals + 1e-100
-        self._value = np.concatenate([prices.rate, prices.energy]) * self._totals
+        self._value = np.concatenate([prices.rate, energy_price]) * self._totals
         self._start = self._totals + self._floor
-        binding = np.concatenate([outlook.rate < 1.5 * problem.min_rate, ~plan.asleep])
-        self._stiffness = np.where(binding, stiffness, 1e-3)
+        binding = np.concatenate([expected.rate < 1.5 * problem.min_rate, ~plan.asleep])
+        binding[: len(essential)] |= essential
+        self._concavity = np.where(binding, concavity, 1e-3)
         self._value += _LEAST_VALUE * self._value.mean() * binding
         self._setting_of = plan.layout.setting_of
         self._settings = [
             [
-                _Interval(problem, plan, i)
+                _Interval(problem, plan, i, counts[i])
                 for i in np.flatnonzero(self._setting_of == setting).tolist()
             ]
             for setting in range(self._setting_of.max() + 1)
@@ -95,7 +107,7 @@ class PhaseSearch:
         change = np.exp(1j * self._step_rad * after) - np.exp(1j * self._step_rad * before)
         own = self._own(setting, np.exp(1j * self._step_rad * level), elements, change, summed)
         log_ratio = np.log((others + own + self._floor) / self._start)
-        bent = -np.expm1(np.minimum(-self._stiffness * log_ratio, 100)) / self._stiffness
+        bent = -np.expm1(np.minimum(-self._concavity * log_ratio, 100)) / self._concavity
         scores: Floats = bent @ self._value
         return scores
 
@@ -137,24 +149,24 @@ class PhaseSearch:
 class _Interval:
     """The amplitudes that arrive in an interval, which are affine in the RIS's coefficients."""
 
-    def __init__(self, problem: FrameProblem, plan: Plan, interval: int) -> None:
+    def __init__(self, problem: FrameProblem, plan: Plan, interval: int, counts: Floats) -> None:
         channels, covariance_w = problem.channels, plan.hap_covariance_w[interval]
         self._problem, self._fraction = problem, plan.duration_s[interval] / problem.frame_s
-        self._sending = plan.sending[interval]
-        amplitude = np.sqrt(plan.uplink_power_w[interval, self._sending])
+        self._sending, self._counts = plan.sending[interval], counts
+        order = plan.decoding_order[interval]
+        self._senders = senders = order[self._sending[order]]
+        amplitude = np.sqrt(plan.uplink_power_w[interval, senders])
         strength_w, direction = np.linalg.eigh(covariance_w)
         strong = strength_w > _FAINT_BEAM * strength_w[-1]
         beams = direction[:, strong] * np.sqrt(strength_w[strong])
         if (~self._sending & ~plan.asleep).sum() == 1:  # its beam will follow its channel
             beams = direction * np.sqrt(strength_w.sum().clip(0))
-        sent = channels.device_to_ris[:, self._sending] * amplitude
-        peers = channels.device_to_device[:, self._sending] * amplitude
+        sent = channels.device_to_ris[:, senders] * amplitude
+        peers = channels.device_to_device[:, senders] * amplitude
         self._to_devices = np.hstack([channels.hap_to_device @ beams, peers * problem.recycling])
         self._to_ris = np.hstack([channels.hap_to_ris @ beams, sent * problem.recycling])
-        noise = math.sqrt(
-            noise_floor_w(problem.noise_w, problem.self_interference_gain, covariance_w)
-        )
-        self._to_hap = channels.device_to_hap[:, self._sending] * amplitude / noise
+        noise = math.sqrt(noise_floor_w(problem, covariance_w))
+        self._to_hap = channels.device_to_hap[:, senders] * amplitude / noise
         self._sent = sent / noise
 
     def totals(
@@ -171,10 +183,7 @@ class _Interval:
         received_w = (down.real**2 + down.imag**2).sum(-1) * ~self._sending
         up = arriving(self._to_hap, channels.ris_to_hap, self._sent)
         efficiency = np.zeros(received_w.shape)
-        if up.shape[-1] > 1:
-            error = np.linalg.inv(np.eye(up.shape[-1]) + up.conj().swapaxes(1, 2) @ up)
-            efficiency[:, self._sending] = -np.log2(abs(error.diagonal(0, 1, 2)).clip(1e-100, 1))
-        else:
-            efficiency[:, self._sending] = np.log1p((up.real**2 + up.imag**2).sum(1)) / math.log(2)
-        per_time: Floats = np.hstack([efficiency, self._problem.charging_w(received_w)])
+        efficiency[:, self._senders] = decoded(self._problem.receiver, up)
+        stored_w = self._counts * self._problem.charging_w(received_w)
+        per_time: Floats = np.hstack([efficiency, stored_w])
         return float(self._fraction) * per_time

@@ -5,13 +5,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-Rounds = Annotated[
+Searches = Annotated[
     int, Field(ge=1, le=1000), "How many times each frame is searched. More is never worse."
 ]
 
 
 @dataclass(frozen=True)
-class Reach:
+class ClimbLimits:
     """How widely one climb searches."""
 
     trials: int  # the most sketches
@@ -30,8 +30,8 @@ class Reach:
 class Effort:
     """A frame is hard if its first climb shows signs of many local optima."""
 
-    first: Reach
-    hard: Reach
+    first: ClimbLimits
+    hard: ClimbLimits
     trials: int  # a hard frame starts no further climb after so many sketches
     patience: int  # nor after so many climbs in a row that gained nothing
     aims: int  # how many beams are re-aimed from one plan, for each interval

@@ -11,15 +11,15 @@ from wpcnsim.optimizers.search.attempt import Attempt, Start, State
 from wpcnsim.optimizers.search.climb import NEARLY_FEASIBLE
 from wpcnsim.optimizers.search.discrete import PhaseSearch
 from wpcnsim.optimizers.search.neighbours import Neighbours
-from wpcnsim.optimizers.search.revival import Revival
+from wpcnsim.optimizers.search.optimality import PriceCheck
 from wpcnsim.planning.optimizer import Stop
 from wpcnsim.planning.plan import Plan
 
 _SAME_MERIT, _SAME_BEFORE_ROUNDING = 2e-4, 0.01
-_REVIVALS = 4
+_PRICE_CHECKS = 4
 _UNSETTLED_GAIN, _NOTABLE_GAIN = 1e-3, 2e-3  # of merit
 _PHASE_ROUNDS = 4
-_FIRST_STIFFNESS, _MOST_STIFFNESS = 4.0, 40.0
+_FIRST_CONCAVITY, _MOST_CONCAVITY = 4.0, 40.0
 _LUCKY_ROUNDING = 0.7  # of the least that rounding has cost so far
 _FEW_ELEMENTS, _ROTATIONS = 16, 8  # so few elements leave poor optima, so several starts are made
 
@@ -38,9 +38,9 @@ class Finisher(Generic[State]):
         """Finish the attempts in turn, while one may yet beat the best solution and `to_beat`."""
         best = None
         for attempt in attempts:
-            hope = attempt.merit + (0.0 if attempt.converged else margin)
-            hope -= _SAME_MERIT + _LUCKY_ROUNDING * min(self._rounding_losses, default=0.0)
-            if attempt.violation >= NEARLY_FEASIBLE or hope < to_beat:
+            possible_gain = attempt.merit + (0.0 if attempt.converged else margin)
+            possible_gain -= _SAME_MERIT + _LUCKY_ROUNDING * min(self._rounding_losses, default=0.0)
+            if attempt.violation >= NEARLY_FEASIBLE or possible_gain < to_beat:
                 continue
             trial = attempt if attempt.solution is not None else self._finish(attempt)
             best = trial if best is None else max(best, trial, key=lambda each: each.rank)
@@ -54,7 +54,7 @@ class Finisher(Generic[State]):
         same = _SAME_BEFORE_ROUNDING if near.phase_bits else _SAME_MERIT
         if key in self._finished and abs(self._finished[key][0] - attempt.merit) < same:
             return self._finished[key][1]
-        done = self._revived(self._method.finish(attempt))
+        done = self._checked(self._method.finish(attempt))
         if near.phase_bits and done.solution is not None:
             relaxed, done = done, self._discrete(done)
             if done.solution is not None and not done.service.seeking:
@@ -62,13 +62,13 @@ class Finisher(Generic[State]):
         self._finished[key] = attempt.merit, done
         return done
 
-    def _revived(self, attempt: Attempt[State]) -> Attempt[State]:
+    def _checked(self, attempt: Attempt[State]) -> Attempt[State]:
         """A plan has not converged while an unused interval or a silent sender is worth more."""
         near, method = self._neighbours, self._method
-        for left in reversed(range(_REVIVALS + 1)):
+        for left in reversed(range(_PRICE_CHECKS + 1)):
             if (solution := attempt.solution) is None:
                 break
-            gain, plan = Revival(near.pricing(attempt), lambda: near.aligned).best()
+            gain, plan = PriceCheck(near.pricing(attempt), lambda: near.aligned).best()
             if plan is None:
                 break
             start = Start(attempt.layout, attempt.service, attempt, plan)
@@ -83,14 +83,14 @@ class Finisher(Generic[State]):
 
     def _discrete(self, relaxed: Attempt[State]) -> Attempt[State]:
         """Search the phases with the rest held, solve the rest again, and repeat."""
-        method, stiffness = self._method, _FIRST_STIFFNESS
-        turned = self._turned(relaxed, stiffness)
+        method, concavity = self._method, _FIRST_CONCAVITY
+        turned = self._turned(relaxed, concavity)
         near = method.towards(relaxed, turned, self._neighbours.phase_bits)
-        best = method.finish(near, self._turned(near, stiffness))
+        best = method.finish(near, self._turned(near, concavity))
         if near is not relaxed and method.problem.sizes.elements <= _FEW_ELEMENTS:
             best = max(best, method.finish(relaxed, turned), key=lambda each: each.rank)
         for _ in range(_PHASE_ROUNDS):
-            turned = self._turned(best, stiffness)
+            turned = self._turned(best, concavity)
             if np.allclose(turned.ris_phase_rad, method.plan_of(best).ris_phase_rad):
                 break
             trial = method.finish(best, turned)
@@ -98,12 +98,13 @@ class Finisher(Generic[State]):
                 best, before = trial, best
                 if before.solution is not None and best.merit < before.merit + _NOTABLE_GAIN:
                     break
-            elif (stiffness := 3 * stiffness) > _MOST_STIFFNESS:  # its prices misled it
+            elif (concavity := 3 * concavity) > _MOST_CONCAVITY:  # its prices misled it
                 break
         return best
 
-    def _turned(self, attempt: Attempt[State], stiffness: float) -> Plan:
+    def _turned(self, attempt: Attempt[State], concavity: float) -> Plan:
         method, problem = self._method, self._method.narrowed(attempt.service)
         plan, prices = method.plan_of(attempt), method.prices_of(attempt)
-        search = PhaseSearch(problem, plan, prices, self._neighbours.phase_bits, stiffness)
+        bits, essential = self._neighbours.phase_bits, method.merit.essential
+        search = PhaseSearch(problem, plan, prices, bits, concavity, essential)
         return search.rounded(_ROTATIONS if problem.sizes.elements <= _FEW_ELEMENTS else 1)

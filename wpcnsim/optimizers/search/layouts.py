@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator
 from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Layouts:
         """The layout with each place that a device can take as it wakes."""
         return (layout,)
 
-    def key(self, layout: Layout, service: Service, modes: list[bool]) -> Hashable:
+    def key(self, layout: Layout, service: Service, modes: list[Any]) -> Hashable:
         """The same for equal choices. `modes` has one entry for each interval."""
         return layout, service.key, *modes
 
@@ -49,14 +50,17 @@ class GroupedLayouts(Layouts):
     ) -> None:
         super().__init__(problem)
         self._groupings, self._generator = groupings, generator
+        self._interchangeable = groupings.interchangeable and not problem.causal
+        self._can_decode, self._causal = problem.can_decode, problem.causal
         self._splitter = Splitter(problem.channels, groupings.groups)
         self._built: dict[Split, Layout] = {}
 
     def seeds(self, service: Service, most: int) -> Iterable[Layout]:
         splitter, awake = self._splitter, service.awake
-        return self._layouts(
-            chain(splitter.seeds(awake), islice(splitter.loners(awake), most)), service
-        )
+        splits = [*splitter.seeds(awake), *islice(splitter.singletons(awake), most)]
+        if self._causal:  # the groups' order then matters
+            splits += [tuple(self._groupings.groups - 1 - group for group in s) for s in splits]
+        return list(self._layouts(splits, service)) or self._listed
 
     def at_random(self, service: Service, count: int) -> Iterable[Layout]:
         groups, devices = self._groupings.groups, len(service.awake)
@@ -76,12 +80,12 @@ class GroupedLayouts(Layouts):
             ((*split[:device], to, *split[device + 1 :]) for to in groups), service
         )
 
-    def key(self, layout: Layout, service: Service, modes: list[bool]) -> Hashable:
+    def key(self, layout: Layout, service: Service, modes: list[Any]) -> Hashable:
         awake = service.awake_bits
         turns = [
             (senders & awake, mode) for senders, mode in zip(layout.sender_bits, modes, strict=True)
         ]
-        return service.key, *(sorted(turns) if self._groupings.interchangeable else turns)
+        return service.key, *(sorted(turns) if self._interchangeable else turns)
 
     def _layouts(self, splits: Iterable[Split], service: Service) -> Iterator[Layout]:
         count = self._groupings.groups
@@ -91,7 +95,8 @@ class GroupedLayouts(Layouts):
                 continue
             if filled not in self._built:
                 self._built[filled] = self._groupings.layout(*groups_of(filled, count))
-            yield self._built[filled]
+            if self._can_decode(self._built[filled]):
+                yield self._built[filled]
 
 
 def _filled(split: Split, groups: int, service: Service) -> Split | None:

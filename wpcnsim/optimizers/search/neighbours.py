@@ -1,6 +1,7 @@
 """The starts that lie next to an attempt, each one discrete choice away."""
 
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice, product
 from typing import Generic
@@ -9,10 +10,11 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start, State
-from wpcnsim.optimizers.search.effort import Reach
+from wpcnsim.optimizers.search.effort import ClimbLimits
 from wpcnsim.optimizers.search.favouring import Alignment, alignment, favouring
 from wpcnsim.optimizers.search.layouts import layouts_of
 from wpcnsim.optimizers.search.pricing import Pricing, loud
+from wpcnsim.optimizers.search.reordering import reorderings
 from wpcnsim.optimizers.search.service import Service, can_send, needs_j, viable
 from wpcnsim.optimizers.search.thresholds import reaimed, thresholds_w
 from wpcnsim.planning.layout import Layout
@@ -66,9 +68,13 @@ class Neighbours(Generic[State]):
         return order
 
     def key(self, layout: Layout, service: Service, like: Attempt[State]) -> Hashable:
-        """A discrete choice: the layout, the service, and where the HAP is loud, as in `like`."""
+        """A discrete choice: the layout, the service, and the loudness and order in `like`."""
         fits = len(like.hap_w) == len(layout.intervals)
         modes = loud(self._problem, like.hap_w).tolist() if fits else [True] * len(layout.intervals)
+        if fits and self._problem.receiver.successive:
+            sending = layout.sending(len(service.awake)) & service.awake
+            rows = zip(modes, like.decoding_order, sending, strict=True)
+            modes = [(mode, *order[sends[order]].tolist()) for mode, order, sends in rows]
         return self.layouts.key(layout, service, modes)
 
     def pricing(self, attempt: Attempt[State]) -> Pricing:
@@ -86,23 +92,26 @@ class Neighbours(Generic[State]):
         for layout in self.layouts.swaps(attempt.layout, attempt.service):
             yield Start(layout, attempt.service, attempt)
 
-    def changed(self, attempt: Attempt[State], reach: Reach) -> Iterator[Start[State]]:
-        """With other sleepers, other powers at the HAP, or another sender in the lead."""
-        pricing, most = self.pricing(attempt), reach.changes
+    def changed(self, attempt: Attempt[State], limits: ClimbLimits) -> Iterator[Start[State]]:
+        """With another order, other sleepers, other powers at the HAP, or another leader."""
+        pricing, most = self.pricing(attempt), limits.changes
+        for plan in islice(reorderings(pricing), most):
+            yield Start(attempt.layout, attempt.service, attempt, plan)
         yield from islice(self._sleeping(attempt, pricing), most)
-        for plan in pricing.flips(reach.slack, most):
+        for plan in pricing.flips(limits.slack, most):
             yield Start(attempt.layout, attempt.service, attempt, plan)
         yield from self._exchanged(attempt, most)
         for plan in islice(pricing.leads(), most // 2):
             yield Start(attempt.layout, attempt.service, attempt, plan)
         yield from self._waking(attempt, most // 2)
 
-    def restarted(self, attempt: Attempt[State], reach: Reach) -> Iterator[Start[State]]:
+    def restarted(self, attempt: Attempt[State], limits: ClimbLimits) -> Iterator[Start[State]]:
         """The same choice from fresh starts, and with its beams aimed at other devices."""
-        for _ in range(reach.restarts):
+        for _ in range(limits.restarts):
             yield Start(attempt.layout, attempt.service)
-        for device in self.strongest_first(attempt.service.awake)[: reach.favourites]:
+        for device in self.strongest_first(attempt.service.awake)[: limits.favourites]:
             plan = favouring(self._problem, attempt.layout, attempt.service, self.aligned, device)
+            plan = replace(plan, decoding_order=attempt.decoding_order)
             yield Start(attempt.layout, attempt.service, None, plan)
         if self.threshold_w.any():
             plans = reaimed(self.pricing(attempt), self.threshold_w, self.generator)
@@ -120,12 +129,15 @@ class Neighbours(Generic[State]):
         """A device without a minimum may cost the others more beam than its rate is worth."""
         problem, service, prices = self._problem, attempt.service, pricing.prices
         needs_w = needs_j(problem) / problem.frame_s
-        cost = prices.energy * needs_w * (service.awake & ~service.served)
-        burden = cost / (prices.rate * pricing.outlook.rate + 1e-4 * service.objective_weight)
+        cost = prices.energy.max(0) * needs_w * (service.awake & ~service.served)
+        cost *= ~self.method.merit.essential
+        burden = cost / (prices.rate * pricing.expected.rate + 1e-4 * service.objective_weight)
         burdens = [k for k in np.argsort(-burden).tolist() if burden[k] > _NOTABLE_BURDEN]
         heavy = [device for device in burdens if burden[device] > 1][: service.awake.sum() - 1]
         if len(heavy) > 1:
             yield Start(attempt.layout, service.sleeping(heavy), attempt)
+        if problem.receiver.most_senders(problem.sizes.rx_antennas) < np.inf:
+            burdens += pricing.obstructing(service.awake & ~service.served)
         for device in burdens if service.awake.sum() > 1 else ():
             yield Start(attempt.layout, service.sleeping([device]), attempt)
 
@@ -142,13 +154,13 @@ class Neighbours(Generic[State]):
             yield from self.joining(attempt, service.sleeping([out]).waking([device]), device)
 
     def _exchanged(self, attempt: Attempt[State], most: int) -> Iterator[Start[State]]:
-        """A served device for one that was given up: the most strained, for the strongest."""
+        """A served device for one that was given up: the worst violator, for the strongest."""
         service = attempt.service
         given_up = self.strongest_first(self.contested & ~service.served)
         if not given_up:
             return
-        strained = np.argsort(-attempt.strain, kind="stable")
-        served = strained[(self.contested & service.served)[strained]].tolist()
+        worst_first = np.argsort(-attempt.device_violation, kind="stable")
+        served = worst_first[(self.contested & service.served)[worst_first]].tolist()
         for out, into in sorted(product(range(len(served)), range(len(given_up))), key=sum)[:most]:
             leaving, device = [served[out]], given_up[into]
             rest = service.waking(leaving) if service.awake[device] else service.sleeping(leaving)

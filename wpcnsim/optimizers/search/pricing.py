@@ -18,6 +18,7 @@ _SHORT = 2e-3  # of the frame
 _NOTABLE_INTERFERENCE = 0.1  # over the thermal noise
 _SLACK_IF_QUIET = 0.3  # prices tell little of which interval had best be the quiet one
 _HOLDING_BACK = 0.1  # of a device's energy, unspent
+_NEARLY_WORTHLESS = 0.02  # of merit
 _YIELDING = 0.03  # of its power, for a sender that makes way for another
 
 
@@ -36,16 +37,15 @@ class Pricing:
 
     def __init__(self, problem: FrameProblem, plan: Plan, prices: Prices) -> None:
         self.problem, self.plan, self.prices = problem, plan, prices
-        self.outlook = outlook = forecast(problem, plan)
+        self.expected = expected = forecast(problem, plan)
         self.fraction = plan.duration_s / problem.frame_s
-        self.worth = worth(prices, outlook.spectral_efficiency, outlook.net_w)
+        self.worth = worth(prices, expected)
         self.time_price = time_price(plan, self.worth)
-        has_j = outlook.stored_j + np.maximum(problem.allowance_j, 0.0)
+        has_j = expected.stored_j + np.maximum(problem.allowance_j, 0.0)
         self.has_w = np.minimum(has_j, problem.storable_j * plan.layout.repeats) / problem.frame_s
 
     def worth_of(self, plan: Plan) -> Floats:
-        outlook = forecast(self.problem, plan)
-        return worth(self.prices, outlook.spectral_efficiency, outlook.net_w)
+        return worth(self.prices, forecast(self.problem, plan))
 
     def loud_beams_w(self, plan: Plan) -> Complexes:
         power_w = plan.layout.hap_on * self.problem.max_power_w
@@ -91,16 +91,29 @@ class Pricing:
             covariance_w[chosen] = flipped_w[chosen]
             yield replace(plan, hap_covariance_w=covariance_w)
 
+    def obstructing(self, devices: Bools) -> list[int]:
+        """Those whose rates are worth less than their presence costs the other senders.
+
+        Zero forcing nulls a sender however faint it is, so no descent leads to its silence.
+        """
+        plan, gains = self.plan, {}
+        crowded = plan.sending[plan.sending.sum(1) > 1].any(0)
+        for device in np.flatnonzero(devices & crowded).tolist():
+            power_w = plan.uplink_power_w * (np.arange(len(devices)) != device)
+            worths = self.worth_of(replace(plan, uplink_power_w=power_w))
+            gains[device] = float(self.fraction @ (worths - self.worth))
+        return sorted((k for k in gains if gains[k] > -_NEARLY_WORTHLESS), key=lambda k: -gains[k])
+
     def leads(self) -> Iterator[Plan]:
         """Where senders drown each other, one spends all that it has, and the others yield."""
-        plan, problem, spare_j = self.plan, self.problem, self.outlook.spare_j
+        plan, problem, spare_j = self.plan, self.problem, self.expected.spare_j
         senders = plan.sending.sum(1, keepdims=True)
         holding_back = (senders > 1) & (spare_j > _HOLDING_BACK * self.has_w * problem.frame_s)
         may_lead = plan.sending & (holding_back | (senders > problem.sizes.rx_antennas))
         if not may_lead.any():
             return
         gain = (abs(problem.channels.up(np.exp(1j * plan.ris_phase_rad))) ** 2).sum(1)
-        promise = may_lead * gain * self.has_w * problem.weight
+        promise = may_lead * gain * self.has_w * self.prices.rate
         promise[holding_back] *= 10  # the others lead already
         for place in np.argsort(-promise, axis=None)[: np.count_nonzero(promise)].tolist():
             interval, device = divmod(place, len(spare_j))

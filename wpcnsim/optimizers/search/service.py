@@ -35,7 +35,7 @@ class Service:
 
     @cached_property
     def objective_weight(self) -> float:
-        """The factor on ln(objective) in an attempt's merit."""
+        """The factor on the utility in an attempt's merit."""
         if self.drawing.any():
             return _DRAWING_WEIGHT
         return _SEEKING_WEIGHT if self.seeking else 1.0
@@ -56,25 +56,27 @@ class Service:
         return Service(seeking=self.seeking, **arrays)
 
     def narrow(self, problem: FrameProblem) -> FrameProblem:
-        """The problem with only these minimum rates and reserves, the latter in the allowances.
-
-        The rate of a device that draws has no weight, so that it draws for its minimum alone.
-        """
+        """The problem with only these minimum rates and reserves, the latter in the allowances."""
         reserve_j = problem.reserve_j * self.drawing
         return replace(
             problem,
             min_rate=problem.min_rate * self.served,
-            weight=problem.weight * ~self.drawing,
             allowance_j=problem.allowance_j + reserve_j,
             reserve_j=reserve_j,
         )
 
 
 def can_send(problem: FrameProblem) -> Bools:
-    """Who has a turn in some layout."""
+    """Who has an uplink, and a turn in some layout. An empty store cannot open a causal frame."""
     devices = problem.sizes.devices
-    turns: Bools = np.any([layout.sending(devices).any(0) for layout in problem.layouts], axis=0)
-    return turns | (problem.groupings is not None)
+    turns = np.full(devices, problem.groupings is not None)
+    for layout in problem.layouts:
+        sending = layout.sending(devices)
+        if problem.usable_j is not None:
+            sending[0] &= problem.usable_j > 0
+        turns |= sending.any(0)
+    able: Bools = turns & (problem.channels.peak_amplitudes()[1] > 0)
+    return able
 
 
 def upkeep_j(problem: FrameProblem) -> Floats:

@@ -56,21 +56,21 @@ class Splitter:
             others = np.array_split(ranked[leading:], self._groups - 1)
             yield split_of(tuple(tuple(group.tolist()) for group in (ranked[:leading], *others)))
 
-    def loners(self, awake: Bools) -> Iterator[Split]:
+    def singletons(self, awake: Bools) -> Iterator[Split]:
         """Two groups, one of them a single device.
 
         The HAP can then be quiet for the crowd. Such a split may be the best although all of its
         neighbours are poor, so that no chain of moves leads to it.
         """
         devices = range(len(awake))
-        for loner in self.strongest_first.tolist() if self._groups == 2 else ():
-            yield tuple(int(device != loner) for device in devices)
+        for alone in self.strongest_first.tolist() if self._groups == 2 else ():
+            yield tuple(int(device != alone) for device in devices)
 
     def moves(self, split: Split, awake: Bools) -> list[Split]:
         """One device changes group. The likeliest gains come first."""
-        pull = self._pull(split).tolist()
+        affinity = self._mean_affinity(split).tolist()
         options = [
-            (pull[device][own] - pull[device][group], device, group)
+            (affinity[device][own] - affinity[device][group], device, group)
             for device, own in enumerate(split)
             for group in range(self._groups)
             if group != own and awake[device]
@@ -79,12 +79,12 @@ class Splitter:
 
     def swaps(self, split: Split, awake: Bools) -> Iterator[Split]:
         """Two devices trade groups. The likeliest gains come first."""
-        pull = self._pull(split).tolist()
+        affinity = self._mean_affinity(split).tolist()
 
         def loss(pair: tuple[int, int]) -> float:
             one, other = pair
-            stay = pull[one][split[one]] + pull[other][split[other]]
-            return float(stay - pull[one][split[other]] - pull[other][split[one]])
+            stay = affinity[one][split[one]] + affinity[other][split[other]]
+            return float(stay - affinity[one][split[other]] - affinity[other][split[one]])
 
         devices = np.flatnonzero(awake).tolist()
         pairs = [(a, b) for a, b in combinations(devices, 2) if split[a] != split[b]]
@@ -93,11 +93,11 @@ class Splitter:
             swapped[one], swapped[other] = split[other], split[one]
             yield tuple(swapped)
 
-    def _pull(self, split: Split) -> Floats:
+    def _mean_affinity(self, split: Split) -> Floats:
         """Each device's mean affinity to the other members of each group."""
         member = np.eye(self._groups)[list(split)]
-        pull: Floats = self._affinity @ member / np.maximum(member.sum(0) - member, 1)
-        return pull
+        affinity: Floats = self._affinity @ member / np.maximum(member.sum(0) - member, 1)
+        return affinity
 
     @cached_property
     def _partition(self) -> Split:

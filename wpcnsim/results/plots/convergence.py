@@ -6,8 +6,14 @@ from matplotlib.ticker import MaxNLocator
 
 from wpcnsim.base.errors import InputError
 from wpcnsim.results.plots import style
-from wpcnsim.results.plots.selection import Frames, Results, chosen_frames, joined, labelled
-from wpcnsim.results.variables import RATE
+from wpcnsim.results.plots.selection import (
+    Frames,
+    Results,
+    chosen_frames,
+    joined,
+    labelled,
+    shared_objective,
+)
 
 _DEFAULT_FRAMES = 4
 
@@ -19,7 +25,7 @@ def plot_convergence(
 
     With `inner`, the inner loops' traces, with a gap after each loop.
     """
-    curves = {}
+    curves, title = {}, shared_objective(labelled(results))
     for label, result in labelled(results).items():
         span, traces = (
             chosen_frames(result, frames),
@@ -42,4 +48,4 @@ def plot_convergence(
         ax.plot(*curve, marker="o", markersize=3, color=style.colour(number), ls=line, label=name)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.ticklabel_format(axis="y", useOffset=False)
-    return style.finish(ax, "Inner step" if inner else "Iteration", f"Objective ({RATE})")
+    return style.finish(ax, "Inner step" if inner else "Iteration", title)

@@ -1,4 +1,4 @@
-"""Rates against time."""
+"""Rates and the objective against time."""
 
 from collections.abc import Iterable
 
@@ -14,6 +14,7 @@ from wpcnsim.results.plots.selection import (
     chosen_frames,
     joined,
     labelled,
+    shared_objective,
 )
 from wpcnsim.results.variables import RATE
 
@@ -50,6 +51,26 @@ def plot_rates(
     ax.set_ylim(bottom=0)
     ax.margins(x=0.01)
     return style.finish(ax, "Time (s)", f"{'Sum rate' if devices is None else 'Rate'} ({RATE})")
+
+
+def plot_objective(results: Results, ax: Axes | None = None, *, frames: Frames = None) -> Axes:
+    """The objective as delivered, drawn like the rates. A frame where it is infinite is a gap."""
+    named = labelled(results)
+    title, ax, outages, gaps = shared_objective(named), style.axes_or_new(ax), False, 0
+    for number, (label, result) in enumerate(named.items()):
+        span = chosen_frames(result, frames)
+        value, outage = result["objective"].values[span], result["outage"].values[span].any(1)
+        edges_s = np.arange(span.start, span.stop + 1) * result.dataset.attrs["frame_s"]
+        finite = np.isfinite(value)
+        shown = np.where(finite, value, np.nan)
+        _draw(ax, style.colour(number), label or "objective", edges_s, shown, outage & finite)
+        outages, gaps = outages or (outage & finite).any(), gaps + int((~finite).sum())
+    if outages:
+        ax.plot([], [], "x", color="dimgray", label="outage")
+    if gaps:
+        ax.set_title(f"{gaps:,} frames have no finite value")
+    ax.margins(x=0.01)
+    return style.finish(ax, "Time (s)", title)
 
 
 def _draw(ax: Axes, colour: str, label: str, edges_s: Floats, rate: Floats, outage: Bools) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from wpcnsim.base.arrays import Floats, Ints
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.text import inert_label
-from wpcnsim.results.metrics import require_frames
+from wpcnsim.results.metrics import objective_label, require_frames
 from wpcnsim.results.result import Result
 
 Results = Result | Sequence[Result] | Mapping[str, Result]
@@ -31,7 +31,7 @@ def labelled(results: Results) -> dict[str, Result]:
 def _default_labels(results: list[Result]) -> list[str]:
     keys = [
         key
-        for key in ("protocol", "optimizer")
+        for key in ("protocol", "optimizer", "objective", "receiver")
         if len({result.dataset.attrs[key] for result in results}) > 1
     ]
     labels = [", ".join(result.dataset.attrs[key] for key in keys) for result in results]
@@ -77,3 +77,11 @@ def extremes(values: Floats) -> Ints:
     first = np.arange(len(bins)) * width
     places = np.concatenate([[0, len(values) - 1], first + bins.argmin(1), first + bins.argmax(1)])
     return np.unique(places)
+
+
+def shared_objective(named: Mapping[str, Result]) -> str:
+    """The label of an axis for these results' objective, which must be the same for all."""
+    labels = {objective_label(result["objective"]) for result in named.values()}
+    if len(labels) > 1:
+        raise InputError(f"one axis cannot show several objectives: {'; '.join(sorted(labels))}")
+    return inert_label(labels.pop())

@@ -71,16 +71,15 @@ def assign(target: Floats, source: Floats) -> None:
 
 
 @inlined
-def invert(matrix: Complexes, size: int) -> None:
-    """Invert the leading block, which is at least the identity, by Gauss–Jordan elimination."""
-    for pivot in range(size):
-        reciprocal = 1 / max(matrix[pivot, pivot].real, 1.0)
-        matrix[pivot, pivot] = 1.0
-        for column in range(size):
-            matrix[pivot, column] = scaled(reciprocal, matrix[pivot, column])
-        for row in range(size):
-            if row != pivot:
-                factor = matrix[row, pivot]
-                matrix[row, pivot] = 0.0
-                for column in range(size):
-                    matrix[row, column] -= factor * matrix[pivot, column]
+def eliminate(matrix: Complexes, size: int, pivot: int, least: float) -> None:
+    """A Gauss–Jordan step in the leading block. The pivots done so far index their own inverse."""
+    reciprocal = 1 / max(matrix[pivot, pivot].real, least)
+    matrix[pivot, pivot] = 1.0
+    for column in range(size):
+        matrix[pivot, column] = scaled(reciprocal, matrix[pivot, column])
+    for row in range(size):
+        if row != pivot:
+            factor = matrix[row, pivot]
+            matrix[row, pivot] = 0.0
+            for column in range(size):
+                matrix[row, column] -= factor * matrix[pivot, column]

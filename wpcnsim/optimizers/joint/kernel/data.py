@@ -4,6 +4,7 @@ Energies are divided by the frame's length, so they are mean powers in watts. Up
 divided by the thermal noise's amplitude, so that noise is 1.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +12,15 @@ import numpy as np
 from wpcnsim.base.arrays import Bools, Complexes, Floats, Ints
 from wpcnsim.optimizers.joint.kernel.compiling import allocating
 
-# The rows of the totals, and of the prices on them.
-RATE, SUPPLY, DEMAND, DRAIN = range(4)
-# The rows of the constraints, and of their multipliers.
-MIN_RATE, NEUTRALITY, STORAGE = range(3)
+# The rows of the totals, and of the prices on them; the columns are the devices. The HAP's mean
+# power and ln of max-min's common rate take column 0. Budget b is at SUPPLY + 2b and DEMAND + 2b.
+RATE, DRAIN, RADIATED, COMMON, SUPPLY, DEMAND = range(6)
+# The rows of the constraints, and of their multipliers. Budget b is at BUDGET + b.
+MIN_RATE, STORAGE, FAIRNESS, BUDGET = range(4)
+BITS_PER_NAT = 1 / math.log(2)
 
 
-class Network(NamedTuple):
+class FrameData(NamedTuple):
     """What holds for the whole frame. Each link has the axis that is summed over last."""
 
     hap_to_device: Complexes  # (device, tx_antenna)
@@ -30,6 +33,7 @@ class Network(NamedTuple):
     max_power_w: float
     self_interference_per_w: float  # over the thermal noise
     recycling: bool
+    receiver: int  # as numbered in `receivers`
     sending_w: Floats  # (device,): circuit and leak while it sends
     idle_w: Floats  # (device,): circuit and leak while it harvests
     efficiency: Floats  # (smoothing, curve, point): stored over received, against ln(received)
@@ -44,13 +48,19 @@ class Task(NamedTuple):
     fixed_fraction: Floats  # (interval,); zero where it is free
     setting_of: Ints  # (interval,)
     beam_rank: int
+    decoding_order: Ints  # (interval, device)
+    coverage: Floats  # (budget, interval): the share of the interval that the budget counts
+    credit_w: Floats  # (budget, device): the allowance with the reserve, or the store's level
     drain_limit_w: Floats  # (device,)
     awake: Bools  # (device,)
-    weight: Floats  # (device,)
-    assured_objective: float  # from the rates that are held at their minimum
+    weight: Floats  # (device,), in the rates' power mean
+    assured: float  # the sum of that mean's terms for the rates that are held at their minimum
+    mean_order: float
     objective_weight: float  # on ln(objective) in the cost
+    rate_exponent: float
+    power_exponent: float
+    static_w: float
     min_rate: Floats  # (device,)
-    allowance_w: Floats  # (device,), with the reserve
     reserve_w: Floats  # (device,); zero unless it may draw
     draw_unit_w: Floats  # (device,)
     held_phases: Bools  # (setting · element,); empty if none is
@@ -60,6 +70,7 @@ class Offsets(NamedTuple):
     """Where each kind of variable starts in a point, after the durations' logits (interval,)."""
 
     level: int  # (interval,): the HAP radiates max_power_w · sin²(level)
+    common: int  # under max-min, ln of a rate that each device must reach, times its weight
     energy: int  # (interval, device): ln of the sender's energy
     phase: int  # (setting, element)
     beam: int  # (interval, beam, tx_antenna, 2): B, for the covariance B·Bᴴ/‖B‖²
@@ -85,47 +96,53 @@ class Signals(NamedTuple):
     stored_w: Floats  # (interval, harvester)
     stored_slope: Floats  # (interval, harvester): against the received power
     uplink: Complexes  # (interval, sender, rx_antenna): with the power, over the noise floor
-    error: Complexes  # (interval, sender, sender): the MMSE receiver's error covariance
+    gram: Complexes  # (interval, sender, sender): UᴴU, which a receiver may invert in place
+    mixture: Complexes  # (interval, sender, sender): see `receivers`
+    sinr: Floats  # (interval, sender)
     efficiency: Floats  # (interval, sender): bit/s/Hz
-    totals: Floats  # (4, device)
+    totals: Floats  # (row, device)
 
 
 class Adjoints(NamedTuple):
     """Derivatives of the cost; for a complex z, ∂/∂Re z + j·∂/∂Im z."""
 
+    supply: Floats  # (device,): in the present interval, over all budgets
+    demand: Floats  # (device,): likewise
     wave: Complexes  # (source, element)
     beam: Complexes  # (beam, tx_antenna)
+    efficiency: Floats  # (sender,)
     gram: Complexes  # (sender, sender)
     uplink: Complexes  # (rx_antenna,)
     log_power: Floats  # (sender,)
     log_fraction: Floats  # (interval,)
-    torque: Complexes  # (setting, element): imaginary part the gradient, modulus the curvature
-    beam_pull: Floats  # (interval,): against ln of the power that the beams deliver
-    level_pull: Floats  # (interval,): against sin²(level)
+    log_reflection: Complexes  # (setting, element): its imaginary part is against the phase
+    log_delivered: Floats  # (interval,): against ln of the power that the beams deliver
+    hap_share: Floats  # (interval,): against sin²(level)
 
 
 def offsets(intervals: int, devices: int, phases: int, beam_entries: int) -> Offsets:
     """`phases` counts those of all settings, and `beam_entries` those of one interval."""
-    phase = intervals * (2 + devices)
+    energy = 2 * intervals + 1
+    phase = energy + intervals * devices
     beam = phase + phases
-    return Offsets(intervals, 2 * intervals, phase, beam, beam + 2 * intervals * beam_entries)
+    return Offsets(intervals, energy - 1, energy, phase, beam, beam + 2 * intervals * beam_entries)
 
 
 _offsets = allocating(offsets)
 
 
 @allocating
-def scratch(network: Network, task: Task) -> tuple[Signals, Adjoints]:
+def scratch(frame: FrameData, task: Task) -> tuple[Signals, Adjoints]:
     intervals, devices = task.sending.shape
-    tx_antennas, elements = network.hap_to_ris.shape
-    rx_antennas, rank = network.device_to_hap.shape[1], task.beam_rank
+    tx_antennas, elements = frame.hap_to_ris.shape
+    rx_antennas, rank = frame.device_to_hap.shape[1], task.beam_rank
     senders = np.zeros((intervals, devices), np.int64)
     harvesters = np.zeros((intervals, devices), np.int64)
     sender_count = np.zeros(intervals, np.int64)
     harvester_count = np.zeros(intervals, np.int64)
     most = settings = 0
     for i in range(intervals):
-        for device in range(devices):
+        for device in task.decoding_order[i]:
             if task.awake[device] and task.sending[i, device]:
                 senders[i, sender_count[i]] = device
                 sender_count[i] += 1
@@ -151,12 +168,17 @@ def scratch(network: Network, task: Task) -> tuple[Signals, Adjoints]:
         np.zeros((intervals, devices)),
         np.zeros((intervals, most, rx_antennas), np.complex128),
         np.zeros((intervals, most, most), np.complex128),
+        np.zeros((intervals, most, most), np.complex128),
         np.zeros((intervals, most)),
-        np.zeros((4, devices)),
+        np.zeros((intervals, most)),
+        np.zeros((SUPPLY + 2 * len(task.coverage), devices)),
     )
     adjoints = Adjoints(
+        np.zeros(devices),
+        np.zeros(devices),
         np.zeros((rank + most, elements), np.complex128),
         np.zeros((rank, tx_antennas), np.complex128),
+        np.zeros(most),
         np.zeros((most, most), np.complex128),
         np.zeros(rx_antennas, np.complex128),
         np.zeros(most),

@@ -8,11 +8,12 @@ from typing import Any, cast
 import numba
 
 from wpcnsim.base.interrupts import uninterrupted
+from wpcnsim.optimizers import smoothing
 from wpcnsim.optimizers.joint.kernel import descent
 from wpcnsim.optimizers.joint.kernel import linearise as linearising
 from wpcnsim.optimizers.joint.kernel.compiling import OPTIONS, Function
 
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(smoothing.__file__)]
 _descend, _linearise = descent.descend, linearising.linearise
 
 

@@ -13,21 +13,24 @@ from wpcnsim.optimizers.joint.kernel.algebra import (
 )
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
 from wpcnsim.optimizers.joint.kernel.data import (
+    COMMON,
     DEMAND,
     DRAIN,
+    RADIATED,
     RATE,
     SUPPLY,
     Adjoints,
-    Network,
+    FrameData,
     Signals,
     Task,
 )
-from wpcnsim.optimizers.joint.kernel.model import BITS_PER_NAT, idle_drain, noise_floor, radiates
+from wpcnsim.optimizers.joint.kernel.model import idle_drain, noise_floor, radiates
+from wpcnsim.optimizers.joint.kernel.receivers import decode_back
 
 
 @compiled
 def differentiate(
-    network: Network,
+    frame: FrameData,
     task: Task,
     point: Floats,
     signals: Signals,
@@ -36,19 +39,21 @@ def differentiate(
     gradient: Floats,
 ) -> None:
     """Fill in `gradient`. `signals` must be those of `point`, and `price` is shaped like totals."""
-    for setting in range(len(back.torque)):
-        clear(back.torque[setting])
+    for setting in range(len(back.log_reflection)):
+        clear(back.log_reflection[setting])
     for i in range(len(task.hap_on)):
         _reset(back, task.beam_rank + signals.sender_count[i])
-        tally_back(network, signals, price, back, i)
-        hap_w_back = harvest_back(network, task, signals, price, back, i)
-        decode_back(signals, price, back, i)
-        hap_w_back += receive_back(network, task, signals, back, i)
-        reflect_back(network, task, signals, back, i)
+        budgets_back(task, price, back, i)
+        hap_w_back = tally_back(frame, signals, price, back, i)
+        hap_w_back += harvest_back(frame, task, signals, price, back, i)
+        efficiencies_back(frame, signals, back, i)
+        hap_w_back += receive_back(frame, task, signals, back, i)
+        reflect_back(frame, task, signals, back, i)
         beams_back(signals, back, gradient, i)
-        powers_back(network, task, point, signals, back, hap_w_back, gradient, i)
+        powers_back(frame, task, point, signals, back, hap_w_back, gradient, i)
     reflections_back(signals, back, gradient)
     fractions_back(task, signals, back, gradient)
+    gradient[signals.at.common] = price[COMMON, 0]
 
 
 @inlined
@@ -60,69 +65,75 @@ def _reset(back: Adjoints, sources: int) -> None:
 
 
 @inlined
-def tally_back(network: Network, signals: Signals, price: Floats, back: Adjoints, i: int) -> None:
-    fraction, per_time = signals.fraction[i], 0.0
+def budgets_back(task: Task, price: Floats, back: Adjoints, i: int) -> None:
+    clear(back.supply)
+    clear(back.demand)
+    for b in range(len(task.coverage)):
+        add(back.supply, task.coverage[b, i], price[SUPPLY + 2 * b])
+        add(back.demand, task.coverage[b, i], price[DEMAND + 2 * b])
+
+
+@inlined
+def tally_back(frame: FrameData, signals: Signals, price: Floats, back: Adjoints, i: int) -> float:
+    """Returns the derivative against the HAP's power, through its own cost."""
+    fraction, per_time = signals.fraction[i], price[RADIATED, 0] * signals.hap_w[i]
     for s in range(signals.sender_count[i]):
         device, power_w = signals.senders[i, s], signals.power_w[i, s]
-        spending = price[DEMAND, device] + price[DRAIN, device]
+        spending = back.demand[device] + price[DRAIN, device]
         per_time += price[RATE, device] * signals.efficiency[i, s]
-        per_time += spending * (power_w + network.sending_w[device])
+        per_time += spending * (power_w + frame.sending_w[device])
+        back.efficiency[s] = fraction * price[RATE, device]
         back.log_power[s] = spending * fraction * power_w
     for h in range(signals.harvester_count[i]):
         device, stored_w = signals.harvesters[i, h], signals.stored_w[i, h]
-        idle_w = network.idle_w[device]
-        per_time += price[SUPPLY, device] * stored_w + price[DEMAND, device] * idle_w
+        idle_w = frame.idle_w[device]
+        per_time += back.supply[device] * stored_w + back.demand[device] * idle_w
         if price[DRAIN, device] != 0:
             per_time += price[DRAIN, device] * idle_drain(idle_w, stored_w)[0]
     back.log_fraction[i] = fraction * per_time
+    return float(fraction * price[RADIATED, 0])
 
 
 @inlined
 def harvest_back(
-    network: Network, task: Task, signals: Signals, price: Floats, back: Adjoints, i: int
+    frame: FrameData, task: Task, signals: Signals, price: Floats, back: Adjoints, i: int
 ) -> float:
     """Returns the derivative against the HAP's power."""
     rank, hap_w_back = task.beam_rank, 0.0
     for h in range(signals.harvester_count[i]):
         device = signals.harvesters[i, h]
-        per_stored = price[SUPPLY, device]
+        per_stored = back.supply[device]
         if price[DRAIN, device] != 0:
-            relief = idle_drain(network.idle_w[device], signals.stored_w[i, h])[1]
+            relief = idle_drain(frame.idle_w[device], signals.stored_w[i, h])[1]
             per_stored -= price[DRAIN, device] * relief
         per_received = signals.fraction[i] * per_stored * signals.stored_slope[i, h]
         if per_received == 0:
             continue
-        from_ris = network.ris_to_device[device]
+        from_ris = frame.ris_to_device[device]
         for b in range(rank):
             hap_w_back += per_received * power_of(signals.arriving[i, h, b])
-            pull = scaled(2 * per_received * signals.hap_w[i], signals.arriving[i, h, b])
-            add_conjugate(back.beam[b], pull, network.hap_to_device[device])
-            add_conjugate(back.wave[b], pull, from_ris)
-        for s in range(signals.sender_count[i] if network.recycling else 0):
+            adjoint = scaled(2 * per_received * signals.hap_w[i], signals.arriving[i, h, b])
+            add_conjugate(back.beam[b], adjoint, frame.hap_to_device[device])
+            add_conjugate(back.wave[b], adjoint, from_ris)
+        for s in range(signals.sender_count[i] if frame.recycling else 0):
             per_gain, side = per_received * signals.power_w[i, s], signals.arriving[i, h, rank + s]
             back.log_power[s] += per_gain * power_of(side)
             add_conjugate(back.wave[rank + s], scaled(2 * per_gain, side), from_ris)
-    back.beam_pull[i] = hap_w_back * signals.hap_w[i]
+    back.log_delivered[i] = hap_w_back * signals.hap_w[i]
     return hap_w_back
 
 
 @inlined
-def decode_back(signals: Signals, price: Floats, back: Adjoints, i: int) -> None:
-    """With E the error, the priced rates change by tr(E·diag(price/E_ss)·E · d(UᴴU))."""
-    count, error = signals.sender_count[i], signals.error[i]
-    for row in range(count):
-        clear(back.gram[row])
-    for s in range(count):
-        per_nat = BITS_PER_NAT * signals.fraction[i] * price[RATE, signals.senders[i, s]]
-        for row in range(count):
-            factor = scaled(per_nat / error[s, s].real, error[row, s])
-            add(back.gram[row, :count], factor, error[s])
+def efficiencies_back(frame: FrameData, signals: Signals, back: Adjoints, i: int) -> None:
+    gram, mixture, sinr = signals.gram[i], signals.mixture[i], signals.sinr[i]
+    count = signals.sender_count[i]
+    decode_back(frame.receiver, count, gram, mixture, sinr, back.efficiency, back.gram)
 
 
 @inlined
-def receive_back(network: Network, task: Task, signals: Signals, back: Adjoints, i: int) -> float:
+def receive_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints, i: int) -> float:
     """Returns the derivative against the HAP's power, through its self-interference."""
-    floor, log_floor_back = noise_floor(network, signals, i), 0.0
+    floor, log_floor_back = noise_floor(frame, signals, i), 0.0
     for s in range(signals.sender_count[i]):
         clear(back.uplink)
         for other in range(signals.sender_count[i]):
@@ -132,32 +143,33 @@ def receive_back(network: Network, task: Task, signals: Signals, back: Adjoints,
         log_floor_back -= log_snr_back
         strength = 2 * math.sqrt(signals.power_w[i, s] / floor)
         for m in range(len(back.uplink)):
-            pull = scaled(strength, back.uplink[m])
-            add_conjugate(back.wave[task.beam_rank + s], pull, network.ris_to_hap[m])
-    return log_floor_back * network.self_interference_per_w / floor
+            adjoint = scaled(strength, back.uplink[m])
+            add_conjugate(back.wave[task.beam_rank + s], adjoint, frame.ris_to_hap[m])
+    return log_floor_back * frame.self_interference_per_w / floor
 
 
 @inlined
-def reflect_back(network: Network, task: Task, signals: Signals, back: Adjoints, i: int) -> None:
-    torque, reflection = back.torque[task.setting_of[i]], signals.reflection[task.setting_of[i]]
+def reflect_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints, i: int) -> None:
+    setting = task.setting_of[i]
+    log_back, reflection = back.log_reflection[setting], signals.reflection[setting]
     for source in range(task.beam_rank + signals.sender_count[i]):
-        pull, wave = back.wave[source], signals.wave[i, source]
-        for n in range(len(torque)):
-            torque[n] += pull[n] * wave[n].conjugate()
+        adjoint, wave = back.wave[source], signals.wave[i, source]
+        for n in range(len(log_back)):
+            log_back[n] += adjoint[n] * wave[n].conjugate()
     for b in range(task.beam_rank):
-        pull = back.wave[b]
-        for n in range(len(pull)):
-            pull[n] *= reflection[n].conjugate()
-        for m in range(len(network.hap_to_ris)):
-            back.beam[b, m] += inner(network.hap_to_ris[m], pull)
+        adjoint = back.wave[b]
+        for n in range(len(adjoint)):
+            adjoint[n] *= reflection[n].conjugate()
+        for m in range(len(frame.hap_to_ris)):
+            back.beam[b, m] += inner(frame.hap_to_ris[m], adjoint)
 
 
 @inlined
 def beams_back(signals: Signals, back: Adjoints, gradient: Floats, i: int) -> None:
-    """The norm is divided out, so the pull along the beams themselves does nothing."""
+    """The norm is divided out, so the gradient has no part along the beams themselves."""
     rank, antennas = back.beam.shape
     factor_back = gradient[signals.at.beam + 2 * i * rank * antennas :]
-    along, reciprocal = 2 * back.beam_pull[i], 1 / signals.beam_norm[i]
+    along, reciprocal = 2 * back.log_delivered[i], 1 / signals.beam_norm[i]
     for b in range(rank):
         for m in range(antennas):
             across = scaled(reciprocal, back.beam[b, m] - scaled(along, signals.beam[i, b, m]))
@@ -167,7 +179,7 @@ def beams_back(signals: Signals, back: Adjoints, gradient: Floats, i: int) -> No
 
 @inlined
 def powers_back(
-    network: Network,
+    frame: FrameData,
     task: Task,
     point: Floats,
     signals: Signals,
@@ -177,8 +189,8 @@ def powers_back(
     i: int,
 ) -> None:
     level, devices = signals.at.level + i, len(task.awake)
-    back.level_pull[i] = hap_w_back * network.max_power_w if radiates(task, signals, i) else 0.0
-    gradient[level] = back.level_pull[i] * math.sin(2 * point[level])
+    back.hap_share[i] = hap_w_back * frame.max_power_w if radiates(task, signals, i) else 0.0
+    gradient[level] = back.hap_share[i] * math.sin(2 * point[level])
     energy_back = gradient[signals.at.energy + i * devices : signals.at.energy + (i + 1) * devices]
     clear(energy_back)
     for s in range(signals.sender_count[i]):
@@ -188,10 +200,12 @@ def powers_back(
 
 @inlined
 def reflections_back(signals: Signals, back: Adjoints, gradient: Floats) -> None:
-    settings, elements = back.torque.shape
+    settings, elements = back.log_reflection.shape
     for setting in range(settings):
         for n in range(elements):
-            gradient[signals.at.phase + setting * elements + n] = back.torque[setting, n].imag
+            gradient[signals.at.phase + setting * elements + n] = back.log_reflection[
+                setting, n
+            ].imag
 
 
 @inlined

@@ -1,8 +1,6 @@
-"""The augmented Lagrangian of the frame problem.
+"""The augmented Lagrangian, and a barrier.
 
-The objective and the constraints are logarithms of ratios. So nothing depends on the units, and a
-multiplier is the share of the objective that one share more of its constraint would cost.
-Multipliers are capped, which turns an infeasible problem into one of least violation.
+Multipliers have an upper limit, which turns an infeasible problem into one of least violation.
 
 The gradient against the logarithm of a duration or an energy vanishes with the quantity itself, so
 one that a long step had shrunk would never grow again. A logarithmic barrier keeps each alive.
@@ -11,102 +9,135 @@ one that a long step had shrunk would never grow again. A logarithmic barrier ke
 import math
 from typing import NamedTuple
 
-from wpcnsim.base.arrays import Floats
-from wpcnsim.optimizers.joint.kernel.algebra import real_dot
-from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
-from wpcnsim.optimizers.joint.kernel.data import (
-    DEMAND,
-    DRAIN,
-    MIN_RATE,
-    NEUTRALITY,
-    RATE,
-    STORAGE,
-    SUPPLY,
-    Signals,
-    Task,
-)
+import numpy as np
 
-TINY_W = 1e-30
-_RATE_FLOOR = 1e-3  # of the minimum rate; keeps the logarithm finite
-_DRAW_ROUNDING = 0.01  # of the draw's unit
-_SLACK = -50.0  # the value of a constraint that does not apply
-# Past this violation a constraint is stiffer, whatever its multiplier. Or else a device whose
+from wpcnsim.base.arrays import Floats
+from wpcnsim.optimizers.joint.kernel.compiling import allocating, compiled, inlined
+from wpcnsim.optimizers.joint.kernel.constraints import set_prices, set_violations
+from wpcnsim.optimizers.joint.kernel.data import BUDGET, FAIRNESS, MIN_RATE, Signals, Task
+from wpcnsim.optimizers.joint.kernel.objective import add_objective
+
+# Past this violation the penalty is higher, whatever the multiplier. Or else a device whose
 # energy is still cheap overspends a hundredfold, and squeezes the others out of the frame.
-_WALL, _WALL_STIFFNESS = 0.3, 0.35
+_LARGE_VIOLATION, _FURTHER_PENALTY = 0.3, 0.35
 
 
 class Duals(NamedTuple):
-    """Arrays are shaped (3, device), but for the prices."""
+    """Arrays are shaped (constraint row, device), but for the prices."""
 
     multiplier: Floats
-    stiffness: Floats
+    penalty: Floats
     violation: Floats  # positive where the constraint is broken
-    force: Floats  # multiplier + stiffness · violation, from zero to the cap
-    price: Floats  # (4, device): the cost's derivative against each total
-    cap: float
+    next_multiplier: Floats  # multiplier + penalty · violation, from zero to the limit
+    price: Floats  # shaped like the totals: the cost's derivative against each
+    max_multiplier: float
 
 
-@inlined
-def objective(task: Task, totals: Floats) -> float:
-    return real_dot(task.weight, totals[RATE]) + task.assured_objective + 1e-100
+class Update(NamedTuple):
+    """What an update of the multipliers found."""
+
+    violation_cost: float  # Σ multiplier · violation: what removing the violations would cost
+    uncertainty: float  # of that cost
+    residual: float  # the greatest distance from a constraint that has a multiplier
+    at_limit: bool  # whether a multiplier is
 
 
-@inlined
-def padded_rate(task: Task, totals: Floats, device: int) -> float:
-    return float(totals[RATE, device] + _RATE_FLOOR * task.min_rate[device] + 1e-100)
-
-
-@inlined
-def income_w(task: Task, totals: Floats, device: int) -> float:
-    return float(totals[SUPPLY, device] + max(task.allowance_w[device], 0.0) + TINY_W)
-
-
-@inlined
-def outgo_w(task: Task, totals: Floats, device: int) -> float:
-    return float(totals[DEMAND, device] + max(-task.allowance_w[device], 0.0) + TINY_W)
+@allocating
+def new_duals(multiplier: Floats, signals: Signals, max_multiplier: float) -> Duals:
+    shape, price = multiplier.shape, np.zeros(signals.totals.shape)
+    return Duals(
+        multiplier, np.zeros(shape), np.zeros(shape), np.zeros(shape), price, max_multiplier
+    )
 
 
 @compiled
-def set_violations(task: Task, totals: Floats, violation: Floats) -> None:
-    for k in range(len(task.awake)):
-        violation[MIN_RATE, k] = violation[NEUTRALITY, k] = violation[STORAGE, k] = _SLACK
-        if not task.awake[k]:
-            continue
-        if task.min_rate[k] > 0:
-            needed = (1 + _RATE_FLOOR) * task.min_rate[k]
-            violation[MIN_RATE, k] = math.log(needed / padded_rate(task, totals, k))
-        violation[NEUTRALITY, k] = math.log(outgo_w(task, totals, k) / income_w(task, totals, k))
-        if totals[DRAIN, k] > 1e-3 * task.drain_limit_w[k]:
-            violation[STORAGE, k] = math.log(totals[DRAIN, k] / (task.drain_limit_w[k] + TINY_W))
+def cost_of(task: Task, totals: Floats, duals: Duals) -> float:
+    """The value to minimise. Leaves the violations, next multipliers and prices in `duals`."""
+    set_violations(task, totals, duals.violation)
+    cost, limit = 0.0, duals.max_multiplier
+    for row in range(len(duals.violation)):
+        for k in range(len(task.awake)):
+            violation, penalty = duals.violation[row, k], duals.penalty[row, k]
+            near = min(violation, _LARGE_VIOLATION)
+            term, slope = _term(near, duals.multiplier[row, k], penalty, limit)
+            if violation > near:
+                further, slope = _term(violation - near, slope, penalty + _FURTHER_PENALTY, limit)
+                term += further
+            cost += term
+            duals.next_multiplier[row, k] = slope
+    set_prices(task, totals, duals.next_multiplier, duals.price)
+    return cost + add_objective(task, totals, duals.price)
+
+
+@inlined
+def _term(violation: float, multiplier: float, penalty: float, limit: float) -> tuple[float, float]:
+    """One constraint's part of the cost, and its slope."""
+    slope = min(max(multiplier + penalty * violation, 0.0), limit)
+    return slope * violation - (slope - multiplier) ** 2 / (2 * penalty), slope
 
 
 @compiled
-def set_prices(task: Task, totals: Floats, force: Floats, price: Floats) -> None:
-    """The derivatives of Σ force · violation against the totals."""
-    for k in range(len(task.awake)):
-        price[RATE, k] = -force[MIN_RATE, k] / padded_rate(task, totals, k)
-        price[SUPPLY, k] = -force[NEUTRALITY, k] / income_w(task, totals, k)
-        price[DEMAND, k] = force[NEUTRALITY, k] / outgo_w(task, totals, k)
-        price[DRAIN, k] = force[STORAGE, k] / (totals[DRAIN, k] + TINY_W)
+def set_penalties(duals: Duals, factor: float) -> None:
+    """Each is `factor` times its multiplier, so that cheap and dear constraints converge alike."""
+    rows, devices = duals.multiplier.shape
+    for row in range(rows):
+        least = (0.03 if row == MIN_RATE or row == FAIRNESS else 0.01) / devices  # noqa: SIM109
+        for k in range(devices):
+            duals.multiplier[row, k] = min(duals.multiplier[row, k], duals.max_multiplier)
+            duals.penalty[row, k] = factor * (duals.multiplier[row, k] + least)
 
 
 @compiled
-def add_goal(task: Task, totals: Floats, price: Floats) -> float:
-    """Returns the cost without its constraints, and adds its derivatives to the prices."""
-    sum_rate = objective(task, totals)
-    cost = -task.objective_weight * math.log(sum_rate)
-    for k in range(len(task.awake)):
-        price[RATE, k] -= task.objective_weight * task.weight[k] / sum_rate
-        if task.reserve_w[k] > 0:
-            free_w = totals[SUPPLY, k] + task.allowance_w[k] - task.reserve_w[k]
-            excess = (totals[DEMAND, k] - free_w) / task.draw_unit_w[k]
-            rounded = math.sqrt(excess**2 + _DRAW_ROUNDING**2)
-            draw = (excess + rounded) / 2  # a smooth max(excess, 0)
-            cost += math.log(1 + draw)
-            slope = draw / (rounded * (1 + draw) * task.draw_unit_w[k])
-            price[DEMAND, k] += slope
-            price[SUPPLY, k] -= slope
-    return cost
+def update_multipliers(duals: Duals) -> Update:
+    cost, uncertainty, residual, at_limit = 0.0, 0.0, 0.0, False
+    rows, devices = duals.multiplier.shape
+    for row in range(rows):
+        for k in range(devices):
+            multiplier, violation = duals.next_multiplier[row, k], duals.violation[row, k]
+            uncertainty += abs(multiplier - duals.multiplier[row, k]) * min(abs(violation), 1.0)
+            duals.multiplier[row, k] = multiplier
+            if multiplier > 0:
+                cost += multiplier * violation
+                residual = max(residual, abs(violation))
+                at_limit = at_limit or multiplier >= duals.max_multiplier
+    return Update(cost, uncertainty, residual, at_limit)
+
+
+@compiled
+def worst_violation(duals: Duals) -> float:
+    worst = 0.0
+    for row in range(len(duals.violation)):
+        for violation in duals.violation[row]:
+            worst = max(worst, violation)
+    return worst
+
+
+@compiled
+def set_device_violations(duals: Duals, by_device: Floats) -> float:
+    """Each device's violations, and a little for what its constraints cost. Returns the worst one.
+
+    A lower common rate mends a `FAIRNESS` constraint, so those do not count. Of its budgets, which
+    count the same energy, only the worst does.
+    """
+    worst = 0.0
+    for k in range(len(by_device)):
+        budgets = 0.0
+        for row in range(BUDGET, len(duals.violation)):
+            budgets = max(budgets, duals.violation[row, k])
+            by_device[k] += 1e-3 * duals.multiplier[row, k]
+        by_device[k], worst = by_device[k] + budgets, max(worst, budgets)
+        for row in range(FAIRNESS):
+            by_device[k] += max(duals.violation[row, k], 0.0) + 1e-3 * duals.multiplier[row, k]
+            worst = max(worst, duals.violation[row, k])
+    return worst
+
+
+@compiled
+def barrier_terms(signals: Signals) -> int:
+    terms = len(signals.sender_count)
+    for count in signals.sender_count:
+        terms += count
+    return terms
 
 
 @compiled
@@ -131,32 +162,3 @@ def add_barrier_gradient(task: Task, signals: Signals, barrier: float, gradient:
             gradient[i] -= barrier * (1 - free_count * signals.fraction[i] / free_time)
         for s in range(signals.sender_count[i]):
             gradient[signals.at.energy + i * devices + signals.senders[i, s]] -= barrier
-
-
-@inlined
-def _penalty(
-    violation: float, multiplier: float, stiffness: float, cap: float
-) -> tuple[float, float]:
-    """The augmented Lagrangian's term for one constraint, and its slope."""
-    force = min(max(multiplier + stiffness * violation, 0.0), cap)
-    return force * violation - (force - multiplier) ** 2 / (2 * stiffness), force
-
-
-@compiled
-def cost_of(task: Task, totals: Floats, duals: Duals) -> float:
-    """The value to minimise. Leaves the violations, forces and prices in `duals`."""
-    set_violations(task, totals, duals.violation)
-    cost = 0.0
-    for row in range(len(duals.force)):
-        for k in range(len(task.awake)):
-            multiplier, stiffness = duals.multiplier[row, k], duals.stiffness[row, k]
-            violation = duals.violation[row, k]
-            penalty, force = _penalty(min(violation, _WALL), multiplier, stiffness, duals.cap)
-            if violation > _WALL:
-                stiffness += _WALL_STIFFNESS
-                more, force = _penalty(violation - _WALL, force, stiffness, duals.cap)
-                penalty += more
-            cost += penalty
-            duals.force[row, k] = force
-    set_prices(task, totals, duals.force, duals.price)
-    return cost + add_goal(task, totals, duals.price)

@@ -6,39 +6,42 @@
 import math
 
 from wpcnsim.base.arrays import Floats
-from wpcnsim.optimizers.joint.kernel.algebra import add, clear, dot, inner, invert, power_of, scaled
+from wpcnsim.optimizers.joint.kernel.algebra import add, clear, dot, power_of, scaled
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
 from wpcnsim.optimizers.joint.kernel.data import (
+    BITS_PER_NAT,
+    COMMON,
     DEMAND,
     DRAIN,
+    RADIATED,
     RATE,
     SUPPLY,
-    Network,
+    FrameData,
     Signals,
     Task,
 )
+from wpcnsim.optimizers.joint.kernel.receivers import decode
+from wpcnsim.optimizers.smoothing import TABLE_POINTS, TABLE_START, TABLE_STEP
 
-BITS_PER_NAT = 1 / math.log(2)
-# The grid of the charging curves' table, in ln(watts).
-TABLE_START, TABLE_STEP, TABLE_POINTS = math.log(1e-12), 0.004, 8060
 _DRAIN_ROUNDING = 0.04  # of the idle power
 
 
 @compiled
-def evaluate(network: Network, task: Task, point: Floats, smoothing: int, signals: Signals) -> None:
+def evaluate(frame: FrameData, task: Task, point: Floats, smoothing: int, signals: Signals) -> None:
     """Fill in `signals`, and last its totals."""
     set_fractions(task, point, signals)
     set_reflections(point, signals)
     for row in range(len(signals.totals)):
         clear(signals.totals[row])
     for i in range(len(task.hap_on)):
-        set_powers(network, task, point, signals, i)
+        set_powers(frame, task, point, signals, i)
         set_beams(point, signals, i)
-        reflect(network, task, signals, i)
-        harvest(network, task, smoothing, signals, i)
-        receive(network, task, signals, i)
-        decode(signals, i)
-        tally(network, signals, i)
+        reflect(frame, task, signals, i)
+        harvest(frame, task, smoothing, signals, i)
+        receive(frame, task, signals, i)
+        set_efficiencies(frame, signals, i)
+        tally(frame, task, signals, i)
+    signals.totals[COMMON, 0] = point[signals.at.common]
 
 
 @inlined
@@ -73,9 +76,9 @@ def radiates(task: Task, signals: Signals, i: int) -> bool:
 
 
 @inlined
-def set_powers(network: Network, task: Task, point: Floats, signals: Signals, i: int) -> None:
+def set_powers(frame: FrameData, task: Task, point: Floats, signals: Signals, i: int) -> None:
     share = math.sin(point[signals.at.level + i]) ** 2 if radiates(task, signals, i) else 0.0
-    signals.hap_w[i] = share * network.max_power_w
+    signals.hap_w[i] = share * frame.max_power_w
     log_energy = point[signals.at.energy + i * len(task.awake) :]
     for s in range(signals.sender_count[i]):
         signals.power_w[i, s] = math.exp(log_energy[signals.senders[i, s]]) / signals.fraction[i]
@@ -97,38 +100,38 @@ def set_beams(point: Floats, signals: Signals, i: int) -> None:
 
 
 @inlined
-def reflect(network: Network, task: Task, signals: Signals, i: int) -> None:
+def reflect(frame: FrameData, task: Task, signals: Signals, i: int) -> None:
     """The wave that leaves the RIS for each beam and each sender."""
     reflection, rank = signals.reflection[task.setting_of[i]], task.beam_rank
     for b in range(rank):
         wave = signals.wave[i, b]
         clear(wave)
-        for m in range(len(network.hap_to_ris)):
-            add(wave, signals.beam[i, b, m], network.hap_to_ris[m])
+        for m in range(len(frame.hap_to_ris)):
+            add(wave, signals.beam[i, b, m], frame.hap_to_ris[m])
         for n in range(len(wave)):
             wave[n] *= reflection[n]
     for s in range(signals.sender_count[i]):
-        wave, incident = signals.wave[i, rank + s], network.device_to_ris[signals.senders[i, s]]
+        wave, incident = signals.wave[i, rank + s], frame.device_to_ris[signals.senders[i, s]]
         for n in range(len(wave)):
             wave[n] = incident[n] * reflection[n]
 
 
 @inlined
-def harvest(network: Network, task: Task, smoothing: int, signals: Signals, i: int) -> None:
+def harvest(frame: FrameData, task: Task, smoothing: int, signals: Signals, i: int) -> None:
     """What each harvester receives from the HAP and from the senders, and stores."""
     rank = task.beam_rank
     for h in range(signals.harvester_count[i]):
         device, received_w = signals.harvesters[i, h], 0.0
-        from_ris = network.ris_to_device[device]
+        from_ris = frame.ris_to_device[device]
         for b in range(rank):
-            direct = dot(network.hap_to_device[device], signals.beam[i, b])
+            direct = dot(frame.hap_to_device[device], signals.beam[i, b])
             signals.arriving[i, h, b] = direct + dot(from_ris, signals.wave[i, b])
             received_w += signals.hap_w[i] * power_of(signals.arriving[i, h, b])
-        for s in range(signals.sender_count[i] if network.recycling else 0):
-            direct = network.device_to_device[device, signals.senders[i, s]]
+        for s in range(signals.sender_count[i] if frame.recycling else 0):
+            direct = frame.device_to_device[device, signals.senders[i, s]]
             signals.arriving[i, h, rank + s] = direct + dot(from_ris, signals.wave[i, rank + s])
             received_w += signals.power_w[i, s] * power_of(signals.arriving[i, h, rank + s])
-        table = network.efficiency[smoothing, network.curve_of[device]]
+        table = frame.efficiency[smoothing, frame.curve_of[device]]
         signals.stored_w[i, h], signals.stored_slope[i, h] = charging(table, received_w)
 
 
@@ -147,33 +150,33 @@ def charging(efficiency: Floats, received_w: float) -> tuple[float, float]:
 
 
 @inlined
-def noise_floor(network: Network, signals: Signals, i: int) -> float:
-    return float(1 + network.self_interference_per_w * signals.hap_w[i])
+def noise_floor(frame: FrameData, signals: Signals, i: int) -> float:
+    return float(1 + frame.self_interference_per_w * signals.hap_w[i])
 
 
 @inlined
-def receive(network: Network, task: Task, signals: Signals, i: int) -> None:
+def receive(frame: FrameData, task: Task, signals: Signals, i: int) -> None:
     """Each sender's signal at the HAP's antennas, over the noise floor."""
     for s in range(signals.sender_count[i]):
-        strength = math.sqrt(signals.power_w[i, s] / noise_floor(network, signals, i))
-        direct = network.device_to_hap[signals.senders[i, s]]
+        strength = math.sqrt(signals.power_w[i, s] / noise_floor(frame, signals, i))
+        direct = frame.device_to_hap[signals.senders[i, s]]
         wave = signals.wave[i, task.beam_rank + s]
         for m in range(len(direct)):
-            signals.uplink[i, s, m] = scaled(strength, direct[m] + dot(network.ris_to_hap[m], wave))
+            signals.uplink[i, s, m] = scaled(strength, direct[m] + dot(frame.ris_to_hap[m], wave))
 
 
 @inlined
-def decode(signals: Signals, i: int) -> None:
-    """The MMSE receiver's error is (I + UᴴU)⁻¹, and 1 + SINR is the inverse of its diagonal."""
-    count, error, uplink = signals.sender_count[i], signals.error[i], signals.uplink[i]
+def set_efficiencies(frame: FrameData, signals: Signals, i: int) -> None:
+    count, sinr = signals.sender_count[i], signals.sinr[i]
+    decode(frame.receiver, signals.uplink[i], count, signals.gram[i], signals.mixture[i], sinr)
     for s in range(count):
-        for other in range(s + 1):
-            error[s, other] = inner(uplink[s], uplink[other])
-            error[other, s] = error[s, other].conjugate()
-        error[s, s] += 1.0
-    invert(error, count)
-    for s in range(count):
-        signals.efficiency[i, s] = -BITS_PER_NAT * math.log(min(error[s, s].real, 1.0))
+        signals.efficiency[i, s] = BITS_PER_NAT * math.log(1 + sinr[s])
+
+
+@inlined
+def rate_per_log_power(signals: Signals, i: int, s: int) -> float:
+    """The slope of a sender's rate against ln of its own power."""
+    return float(BITS_PER_NAT * signals.fraction[i] * signals.sinr[i, s] / (1 + signals.sinr[i, s]))
 
 
 @inlined
@@ -185,16 +188,20 @@ def idle_drain(idle_w: float, stored_w: float) -> tuple[float, float]:
 
 
 @inlined
-def tally(network: Network, signals: Signals, i: int) -> None:
+def tally(frame: FrameData, task: Task, signals: Signals, i: int) -> None:
     totals, fraction = signals.totals, signals.fraction[i]
+    totals[RADIATED, 0] += fraction * signals.hap_w[i]
     for s in range(signals.sender_count[i]):
         device = signals.senders[i, s]
-        spent_w = fraction * (signals.power_w[i, s] + network.sending_w[device])
+        spent_w = fraction * (signals.power_w[i, s] + frame.sending_w[device])
         totals[RATE, device] += fraction * signals.efficiency[i, s]
-        totals[DEMAND, device] += spent_w
         totals[DRAIN, device] += spent_w
+        for b in range(len(task.coverage)):
+            totals[DEMAND + 2 * b, device] += task.coverage[b, i] * spent_w
     for h in range(signals.harvester_count[i]):
         device, stored_w = signals.harvesters[i, h], signals.stored_w[i, h]
-        totals[SUPPLY, device] += fraction * stored_w
-        totals[DEMAND, device] += fraction * network.idle_w[device]
-        totals[DRAIN, device] += fraction * idle_drain(network.idle_w[device], stored_w)[0]
+        totals[DRAIN, device] += fraction * idle_drain(frame.idle_w[device], stored_w)[0]
+        for b in range(len(task.coverage)):
+            counted = task.coverage[b, i] * fraction
+            totals[SUPPLY + 2 * b, device] += counted * stored_w
+            totals[DEMAND + 2 * b, device] += counted * frame.idle_w[device]

@@ -8,23 +8,23 @@ import math
 from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.joint.kernel.algebra import clear, power_of
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
+from wpcnsim.optimizers.joint.kernel.constraints import income_w, outgo_w, padded_rate
 from wpcnsim.optimizers.joint.kernel.data import (
+    BUDGET,
     DEMAND,
+    FAIRNESS,
     MIN_RATE,
-    NEUTRALITY,
+    RADIATED,
     RATE,
     STORAGE,
     Adjoints,
+    FrameData,
     Signals,
     Task,
 )
-from wpcnsim.optimizers.joint.kernel.lagrangian import (
-    Duals,
-    income_w,
-    outgo_w,
-    padded_rate,
-)
-from wpcnsim.optimizers.joint.kernel.model import BITS_PER_NAT
+from wpcnsim.optimizers.joint.kernel.lagrangian import Duals
+from wpcnsim.optimizers.joint.kernel.model import rate_per_log_power
+from wpcnsim.optimizers.joint.kernel.objective import is_max_min
 
 # The numerical factors below are rough: they change how fast a descent is, not where it ends.
 _NEARLY_BINDING = -0.3  # a constraint that is slacker adds no curvature
@@ -32,91 +32,101 @@ _NEARLY_BINDING = -0.3  # a constraint that is slacker adds no curvature
 
 @compiled
 def set_metric(
+    frame: FrameData,
     task: Task,
     signals: Signals,
     back: Adjoints,
     duals: Duals,
-    flat: float,
+    least: float,
     free_levels: bool,
     metric: Floats,
 ) -> None:
-    """`signals`, `back` and `duals` are those of the present point, and `flat` the least curvature.
+    """`signals`, `back` and `duals` are those of the present point, and `least` a curvature.
 
     A variable that is held gets zero.
     """
     clear(metric)
     at, entries = signals.at, 2 * back.beam.size
     for i in range(len(signals.fraction)):
-        harvest = _harvest_stiffness(task, signals, duals, i)
-        time = _set_senders(task, signals, duals, flat, metric, i)
-        metric[i] = 1 / (
-            0.2 * task.objective_weight * signals.fraction[i] + time + 0.5 * harvest + flat
-        )
-        pull = abs(back.beam_pull[i])
+        harvest = _harvest_curvature(task, signals, duals, i)
+        time = _set_senders(task, signals, duals, least, metric, i)
+        power_cost = duals.price[RADIATED, 0] * signals.fraction[i] * signals.hap_w[i]
+        time += 0.2 * task.objective_weight * signals.fraction[i] + 0.5 * power_cost
+        metric[i] = 1 / (time + 0.5 * harvest + least)
+        delivered = abs(back.log_delivered[i])
         if free_levels:
-            metric[at.level + i] = 1 / (2 * abs(back.level_pull[i]) + 0.3 * (pull + harvest) + flat)
-        beam = signals.beam_norm[i] ** 2 / (2 * pull + 0.5 * harvest + flat)
+            level = 2 * abs(back.hap_share[i]) + 0.3 * (delivered + harvest)
+            if task.power_exponent > 0:  # its cost can hold the power far under the limit
+                share = signals.hap_w[i] / (frame.max_power_w + 1e-100) + 1e-30
+                level += 4 * (1 - share) / share * (harvest + 0.5 * power_cost)
+            metric[at.level + i] = 1 / (level + least)
+        beam = signals.beam_norm[i] ** 2 / (2 * delivered + 0.5 * harvest + least)
         for n in range(entries):
             metric[at.beam + i * entries + n] = beam
-    _set_phases(signals, back, flat, metric)
+    if is_max_min(task):
+        common = 0.5 * task.objective_weight
+        for k in range(len(task.awake)):
+            common += _penalty(duals, FAIRNESS, k)
+        metric[at.common] = 1 / common
+    _set_phases(signals, back, least, metric)
     for n in range(len(task.held_phases)):
         if task.held_phases[n]:
             metric[at.phase + n] = 0.0
 
 
 @inlined
-def _stiffness(duals: Duals, row: int, device: int) -> float:
-    return (
-        float(duals.stiffness[row, device])
-        if duals.violation[row, device] > _NEARLY_BINDING
-        else 0.0
-    )
+def _penalty(duals: Duals, row: int, device: int) -> float:
+    near = duals.violation[row, device] > _NEARLY_BINDING
+    return float(duals.penalty[row, device]) if near else 0.0
 
 
 @inlined
-def _harvest_stiffness(task: Task, signals: Signals, duals: Duals, i: int) -> float:
-    """How sharply the energy constraints answer a relative change in the interval's harvest."""
+def _harvest_curvature(task: Task, signals: Signals, duals: Duals, i: int) -> float:
+    """That of the budgets' penalties, against a relative change in the interval's harvest."""
     total = 0.0
     for h in range(signals.harvester_count[i]):
         device = signals.harvesters[i, h]
         stored_w = signals.fraction[i] * signals.stored_w[i, h]
-        share = stored_w / income_w(task, signals.totals, device)
-        total += _stiffness(duals, NEUTRALITY, device) * share**2
+        for b in range(len(task.coverage)):
+            share = task.coverage[b, i] * stored_w / income_w(task, signals.totals, b, device)
+            total += _penalty(duals, BUDGET + b, device) * share**2
     return total
 
 
 @inlined
 def _set_senders(
-    task: Task, signals: Signals, duals: Duals, flat: float, metric: Floats, i: int
+    task: Task, signals: Signals, duals: Duals, least: float, metric: Floats, i: int
 ) -> float:
-    """Set the energies' metric. Returns how sharply the minimum rates answer the duration."""
+    """Set the energies' metric. Returns the curvature that the rates give the duration."""
     totals, fraction, time = signals.totals, signals.fraction[i], 0.0
     for s in range(signals.sender_count[i]):
-        device = signals.senders[i, s]
-        rate, rate_stiffness = (
-            padded_rate(task, totals, device),
-            _stiffness(duals, MIN_RATE, device),
-        )
-        spent = fraction * signals.power_w[i, s] / outgo_w(task, totals, device)
-        gained = BITS_PER_NAT * fraction * (1 - signals.error[i, s, s].real)
-        energy_stiffness = duals.stiffness[NEUTRALITY, device] + _stiffness(duals, STORAGE, device)
-        curvature = energy_stiffness * spent**2 + rate_stiffness * (gained / rate) ** 2
-        curvature += abs(duals.price[RATE, device]) * gained
+        device, radiated_w = signals.senders[i, s], fraction * signals.power_w[i, s]
+        rate, slope = padded_rate(task, totals, device), rate_per_log_power(signals, i, s)
+        rate_price = abs(duals.price[RATE, device])
+        per_log_rate = _penalty(duals, MIN_RATE, device) + _penalty(duals, FAIRNESS, device)
+        if not is_max_min(task):
+            per_log_rate += (1 - task.mean_order) * rate_price * rate
+        per_log_outgo = duals.penalty[BUDGET, device] + _penalty(duals, STORAGE, device)
+        curvature = per_log_outgo * (radiated_w / outgo_w(task, totals, 0, device)) ** 2
+        curvature += per_log_rate * (slope / rate) ** 2 + rate_price * slope
+        for b in range(1, len(task.coverage)):
+            share = task.coverage[b, i] * radiated_w / outgo_w(task, totals, b, device)
+            curvature += _penalty(duals, BUDGET + b, device) * share**2
         if task.reserve_w[device] > 0:
-            curvature += duals.price[DEMAND, device] * fraction * signals.power_w[i, s]
-        metric[signals.at.energy + i * len(task.awake) + device] = 1 / (curvature + flat)
-        time += rate_stiffness * (fraction * signals.efficiency[i, s] / rate) ** 2
+            curvature += duals.price[DEMAND, device] * radiated_w
+        metric[signals.at.energy + i * len(task.awake) + device] = 1 / (curvature + least)
+        time += per_log_rate * (fraction * signals.efficiency[i, s] / rate) ** 2
     return time
 
 
 @inlined
-def _set_phases(signals: Signals, back: Adjoints, flat: float, metric: Floats) -> None:
-    """An element turns like a pendulum, so the size of its torque is its curvature at rest."""
-    settings, elements = back.torque.shape
+def _set_phases(signals: Signals, back: Adjoints, least: float, metric: Floats) -> None:
+    """The cost is about a sinusoid in each phase, whose amplitude is its curvature at the best."""
+    settings, elements = back.log_reflection.shape
     for setting in range(settings):
         phase, mean = metric[signals.at.phase + setting * elements :], 0.0
         for n in range(elements):
-            phase[n] = math.sqrt(power_of(back.torque[setting, n]))
+            phase[n] = math.sqrt(power_of(back.log_reflection[setting, n]))
             mean += phase[n] / elements
         for n in range(elements):
-            phase[n] = 1 / (phase[n] + 0.5 * mean + flat / elements)
+            phase[n] = 1 / (phase[n] + 0.5 * mean + least / elements)

@@ -1,14 +1,16 @@
-"""Plans from which an alternation starts. They need not be feasible."""
+"""Plans from which a descent starts. They need not be feasible."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from wpcnsim.base.arrays import Bools, Complexes, Floats
-from wpcnsim.optimizers.ao.scales import Scales
+from wpcnsim.base.arrays import Bools, Complexes, Floats, Ints
 from wpcnsim.optimizers.conic.alignment import aligned_phases_rad
 from wpcnsim.optimizers.conic.lifting import Paths
 from wpcnsim.optimizers.equal import matched_beams
+from wpcnsim.optimizers.search.attempt import Start
+from wpcnsim.optimizers.search.scales import Scales
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.layout import Layout
@@ -26,7 +28,12 @@ class Starts:
         self._generator = generator
         self._started: set[tuple[Layout, bytes]] = set()
 
-    def plan(self, layout: Layout, service: Service, old: Plan | None) -> Plan:
+    def plan_for(self, start: Start[Any], parents: Plan | None, order: Ints) -> Plan:
+        if start.plan is None:
+            return self._new(start.layout, start.service, parents, order)
+        return self._powered(replace(start.plan, decoding_order=order), start.service)
+
+    def _new(self, layout: Layout, service: Service, old: Plan | None, order: Ints) -> Plan:
         """The old plan's phases, times and beams if they fit, and powers that spend the harvest."""
         again = old is None and (layout, service.key) in self._started
         self._started.add((layout, service.key))
@@ -38,10 +45,10 @@ class Starts:
             phase_rad = self._phases_rad(layout, service, at_random=again)
             covariance_w = self._loud_beams_w(layout, service.awake, phase_rad)
         silence_w = np.zeros((len(duration_s), len(service.awake)))
-        plan = Plan(layout, duration_s, covariance_w, phase_rad, silence_w, ~service.awake)
-        return self.powered(plan, service, _LATER_SPREAD if again else _FIRST_SPREAD)
+        plan = Plan(layout, duration_s, covariance_w, phase_rad, silence_w, ~service.awake, order)
+        return self._powered(plan, service, _LATER_SPREAD if again else _FIRST_SPREAD)
 
-    def powered(self, plan: Plan, service: Service, spread: float = _FIRST_SPREAD) -> Plan:
+    def _powered(self, plan: Plan, service: Service, spread: float = _FIRST_SPREAD) -> Plan:
         """Each awake device that the plan leaves silent spends about what it has."""
         problem = self._problem
         power_w = plan.uplink_power_w * service.awake

@@ -1,6 +1,6 @@
 """The sizes by which a frame's quantities are divided, so that the solver sees order one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,14 @@ class Scales:
     received_w: Floats  # what a beam on it alone delivers, with random phases
     most_received_w: Floats  # more than it will ever receive
     efficiency: Floats  # its charging curve's slope if that is straight so far, or else NaN
-    least_objective: float  # a weighted sum rate that counts as next to nothing
+    least_rate: Floats  # a rate that counts as next to nothing
+    needs_w: Floats  # the part of `energy_w` that does not follow the HAP's power
+    power_share: float = 1.0  # about the HAP's mean power, over its limit
+
+    def dimmed(self, power_share: float) -> "Scales":
+        """For plans in which the HAP radiates far less than it may."""
+        energy_w = self.needs_w + power_share * (self.energy_w - self.needs_w)
+        return replace(self, energy_w=energy_w, power_share=power_share)
 
 
 def scales_of(problem: FrameProblem, paths: Paths) -> Scales:
@@ -37,7 +44,8 @@ def scales_of(problem: FrameProblem, paths: Paths) -> Scales:
     lone_rate = np.log2(1 + energy_w * (abs(paths.up) ** 2).sum((1, 2)) / problem.noise_w)
     return Scales(
         energy_w=energy_w,
-        least_objective=0.02 * float((problem.weight * lone_rate).max()) + 1e-100,
+        least_rate=0.02 * lone_rate / len(lone_rate) + 1e-100,
+        needs_w=needs_w,
         received_w=received_w,
         most_received_w=most_w,
         efficiency=np.where(straight, efficiency[0], np.nan),

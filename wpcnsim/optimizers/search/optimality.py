@@ -20,7 +20,7 @@ _PRICE_ERROR = 3e-3  # of the price of time
 _BY_INTERVAL = ("hap_covariance_w", "ris_phase_rad", "uplink_power_w")
 
 
-class Revival:
+class PriceCheck:
     def __init__(self, pricing: Pricing, aligned: Callable[[], Alignment]) -> None:
         self._pricing, self._plan, self._aligned = pricing, pricing.plan, aligned
 
@@ -62,7 +62,8 @@ class Revival:
         plans, setting_of = [plan], plan.layout.setting_of
         own = unused & (np.bincount(setting_of)[setting_of] == 1)
         if own.any() and problem.sizes.elements:
-            aligned, value = self._aligned(), self._pricing.prices.energy * self._pricing.has_w
+            aligned = self._aligned()
+            value = self._pricing.prices.energy.max(0) * self._pricing.has_w
             up_rad = aligned.up_rad[np.argmax(plan.sending * (value + 1e-100), axis=1)]
             aligned_rad = np.where(
                 plan.sending.any(1, keepdims=True), up_rad, aligned.down_rad[np.argmax(value)]

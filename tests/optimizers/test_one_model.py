@@ -1,0 +1,221 @@
+"""Every statement of the physics against the one assembly, on random problems and plans."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pytest
+from support import RECEIVERS, Fixed, first_problem, plain_efficiencies, small
+
+import wpcnsim
+from wpcnsim import Interval, Layout, forecast
+from wpcnsim.optimizers.ao.goal import Goal
+from wpcnsim.optimizers.ao.phases import uplink_form
+from wpcnsim.optimizers.ao.resources import CurveBound, ResourceBlock
+from wpcnsim.optimizers.conic.lifting import paths_of, phasor_of
+from wpcnsim.optimizers.general import flows as general
+from wpcnsim.optimizers.joint.inputs import frame_data_of, service_terms, task_of
+from wpcnsim.optimizers.joint.kernel import entry
+from wpcnsim.optimizers.joint.kernel.data import DEMAND, RADIATED, RATE, SUPPLY
+from wpcnsim.optimizers.joint.points import Point, set_to_plan
+from wpcnsim.optimizers.published.beams import BeamStep
+from wpcnsim.optimizers.published.scope import saturating_curve
+from wpcnsim.optimizers.search.discrete import _Interval
+from wpcnsim.optimizers.search.merit import FormMerit
+from wpcnsim.optimizers.search.scales import scales_of
+from wpcnsim.optimizers.search.service import Service
+from wpcnsim.planning.budget import within_budget
+from wpcnsim.scenario.kinds import kind_of
+
+
+@dataclass
+class Scripted(wpcnsim.Optimizer):
+    plan: Any
+
+    def solve(self, problem):
+        return self.plan
+
+
+def random_case(seed, receiver):
+    """A scenario, its problem and a plan. Nothing is at its default, and all links count."""
+    random = np.random.default_rng([seed, RECEIVERS.index(receiver)])
+    devices, tx, rx, elements = (
+        int(random.integers(*span)) for span in [(3, 6), (1, 4), (2, 5), (0, 6)]
+    )
+    most = min(devices - 1, rx) if receiver == "zero_forcing" else devices - 1
+    turns = [
+        Interval(random.permutation(devices)[:count], hap_on=random.random() < 0.8)
+        for count in (most, random.integers(1, most + 1), 1)
+    ]
+    layout = Layout([Interval(fraction=0.2), *turns], repeats=int(random.integers(1, 4)))
+    scenario = small(
+        frames=1,
+        seed=seed,
+        frame={"duration_s": 0.3, "causal": bool(seed % 2)},
+        hap={"tx_antennas": tx, "rx_antennas": rx, "cancellation_db": random.uniform(-70, -55)},
+        ris={"elements": elements},
+        devices={
+            "count": devices,
+            "center_m": [10, 1.8],
+            "radius_m": 0.7,
+            "min_rate": 0,
+            "weight": random.uniform(0.5, 2, devices),
+            "active_power_dbm": random.uniform(-40, -30, devices),
+            "passive_power_dbm": random.uniform(-45, -35, devices),
+        },
+        harvester={"recycling": seed % 3 > 0},
+        battery={"leakage_w": 1e-7, "charge_efficiency": 0.9, "initial_j": 1e-3},
+        protocol=Fixed(layout),
+        receiver=receiver,
+    )
+    problem = first_problem(scenario)
+    beam = random.standard_normal((4, tx, 2)).view(complex)
+    beam /= np.linalg.norm(beam, axis=1, keepdims=True)
+    hap_w = problem.max_power_w * random.uniform(0.2, 1, 4) * layout.hap_on
+    plan = wpcnsim.Plan(
+        layout,
+        0.3 * np.append(0.2, 0.8 * random.dirichlet([3, 3, 3])),
+        hap_w[:, None, None] * beam * beam.conj().swapaxes(1, 2),
+        random.uniform(0, 2 * np.pi, (4, elements)),
+        10 ** random.uniform(-6, -3.5, (4, devices)) * layout.sending(devices),
+        decoding_order=np.argsort(random.random((4, devices))),
+    )
+    return scenario, problem, plan
+
+
+@pytest.fixture(params=[(seed, kind) for kind in RECEIVERS for seed in range(6)], ids=str)
+def case(request):
+    return random_case(*request.param)
+
+
+def everyone(problem):
+    nobody = np.zeros(problem.sizes.devices, bool)
+    return Service(~nobody, nobody, nobody)
+
+
+def test_the_assembly_is_the_model_as_the_manual_writes_it(case):
+    scenario, problem, plan = case
+    links, expected = problem.channels, forecast(problem, plan)
+    for i, (covariance_w, power_w) in enumerate(
+        zip(plan.hap_covariance_w, plan.uplink_power_w, strict=True)
+    ):
+        theta = np.diag(np.exp(1j * plan.ris_phase_rad[i]))
+        down = links.hap_to_device + links.ris_to_device @ theta @ links.hap_to_ris
+        up = links.device_to_hap + links.ris_to_hap @ theta @ links.device_to_ris
+        side = links.device_to_device + links.ris_to_device @ theta @ links.device_to_ris
+        received_w = np.diag(down @ covariance_w @ down.conj().T).real
+        received_w = received_w + problem.recycling * abs(side) ** 2 @ power_w
+        np.testing.assert_allclose(expected.received_w[i], received_w * (power_w == 0), rtol=1e-9)
+        floor_w = problem.noise_w + problem.self_interference_gain * np.trace(covariance_w).real
+        senders = [device for device in plan.decoding_order[i] if power_w[device]]
+        efficiency, kind = np.zeros(len(power_w)), kind_of("receiver", type(scenario.receiver))
+        efficiency[senders] = plain_efficiencies(
+            kind, (up * np.sqrt(power_w / floor_w))[:, senders]
+        )
+        np.testing.assert_allclose(expected.spectral_efficiency[i], efficiency, rtol=1e-8)
+
+
+def test_the_network_plays_what_the_forecast_says(case):
+    scenario, problem, plan = case
+    expected = forecast(problem, plan)
+    result = wpcnsim.run(scenario.replace({"record.plans": True}, optimizer=Scripted(plan)))
+    np.testing.assert_allclose(result["rate"][0], expected.rate, rtol=1e-9)
+    np.testing.assert_allclose(result["hap_radiated_j"][0], expected.hap_radiated_j, rtol=1e-9)
+    np.testing.assert_array_equal(result["decoding_order"][0, :4], plan.decoding_order)
+    levels_j = result["battery_j"].values[0]
+    np.testing.assert_allclose(levels_j[-1] - 1e-3, expected.surplus_j, rtol=1e-8)
+    if problem.causal:
+        ends_j = levels_j if plan.layout.repeats == 1 else np.vstack([levels_j[:4], levels_j[-4:]])
+        np.testing.assert_allclose(expected.balance_j[1:], ends_j, rtol=1e-11)
+
+
+def test_the_kernel_agrees(case):
+    _, problem, plan = case
+    terms = service_terms(FormMerit(problem), problem, everyone(problem))
+    task = task_of(problem, plan.layout, plan.decoding_order, terms)
+    point, expected = Point(problem, task), forecast(problem, plan)
+    set_to_plan(problem, point, plan)
+    totals = entry.linearise(
+        frame_data_of(problem), task, point.values, point.multiplier, 0, 0.0
+    ).totals
+    np.testing.assert_allclose(totals[RATE], expected.rate, rtol=1e-7)
+    np.testing.assert_allclose(0.3 * totals[RADIATED, 0], expected.hap_radiated_j, rtol=1e-8)
+    balance_w = totals[SUPPLY::2] - totals[DEMAND::2] + task.credit_w
+    np.testing.assert_allclose(0.3 * balance_w, expected.balance_j, rtol=1e-7)
+
+
+def test_the_general_methods_variables_agree(case):
+    _, problem, plan = case
+    flows = general.Flows(problem, plan.layout, everyone(problem), plan.decoding_order)
+    table, expected = flows.spread(flows.point_of(plan)), forecast(problem, plan)
+    here, changes = flows.changes(table, 0.1, problem.charging_w)
+    np.testing.assert_allclose(here[:, general.RATE].sum(0), expected.rate, rtol=1e-8)
+    np.testing.assert_allclose(0.3 * here[:, general.STORED].sum(0), expected.stored_j, rtol=1e-8)
+    for change, nudge in zip(changes, 0.1 * np.eye(len(changes)), strict=True):
+        np.testing.assert_allclose(
+            here + change, flows.at(table + nudge, problem.charging_w), rtol=1e-8, atol=1e-18
+        )
+
+
+def test_the_search_of_discrete_phases_agrees(case):
+    _, problem, plan = case
+    if not problem.sizes.elements:
+        pytest.skip("there are no phases")
+    turned_rad = plan.ris_phase_rad + 1.0 * (np.arange(problem.sizes.elements) == 0)
+    expected = forecast(problem, replace(plan, ris_phase_rad=turned_rad))
+    for i, fraction in enumerate(plan.duration_s / 0.3):
+        if (~plan.sending[i]).sum() == 1:  # it then lets the beam follow the channel
+            continue
+        reflection = np.exp(1j * plan.ris_phase_rad[i])
+        change = np.exp(1j * turned_rad[i, :1]) - reflection[:1]
+        totals = _Interval(problem, plan, i, 1.0).totals(reflection, [0], change, False)[0]
+        per_time = np.append(expected.spectral_efficiency[i], expected.stored_w[i])
+        np.testing.assert_allclose(totals, fraction * per_time, rtol=1e-7, atol=1e-18)
+
+
+def test_the_resource_block_lies_under_the_assembly_and_closes_on_it(case):
+    _, problem, plan = case
+    scales, goal = (
+        scales_of(problem, paths_of(problem.channels)),
+        Goal(FormMerit(problem), everyone(problem)),
+    )
+    for _ in range(12):
+        block = ResourceBlock(problem, scales, plan, CurveBound.SAFE)
+        plan = block.solve(1e-7, goal)[0]
+        (rate, balance_w), expected = block.totals(), forecast(problem, plan)
+        assert (rate <= expected.rate + 1e-4).all()
+        np.testing.assert_allclose(
+            0.3 * balance_w, expected.balance_j, atol=1e-4 * expected.stored_j.max()
+        )
+    assert problem.weight @ rate == pytest.approx(expected.objective, rel=0.01)
+
+
+def test_the_phase_blocks_form_has_the_assemblys_gradient(case):
+    _, problem, plan = case
+    price, paths = problem.weight, paths_of(problem.channels)
+    turn = 1e-6 * np.random.default_rng(0).standard_normal(plan.ris_phase_rad.shape)
+    ends_rad = [plan.ris_phase_rad + sign * turn for sign in (1, -1)]
+    above, below = (forecast(problem, replace(plan, ris_phase_rad=end)) for end in ends_rad)
+    for i, change in enumerate((above.spectral_efficiency - below.spectral_efficiency) @ price):
+        form = uplink_form(problem, paths, plan, price, i)
+        high, low = ((phasor_of(end[i]).conj() @ form @ phasor_of(end[i])).real for end in ends_rad)
+        assert high - low == pytest.approx(change, rel=1e-4, abs=1e-13)
+
+
+@pytest.mark.parametrize("seed", [2, 4])
+def test_the_published_beam_step_lies_between_its_start_and_the_assembly(seed):
+    _, problem, plan = random_case(seed, "mmse")
+    problem, paths = (
+        replace(problem, allowance_j=np.full(len(plan.asleep), 1e-3)),
+        paths_of(problem.channels),
+    )
+    plan = within_budget(problem, plan)[0]
+    step = BeamStep(problem, paths, scales_of(problem, paths), saturating_curve(problem), plan)
+    point = step.start
+    for _ in range(8):
+        point, bound = step.solve(point, 100.0)
+    assert (
+        forecast(problem, plan).objective
+        <= bound
+        <= forecast(problem, step.plan_of(point)).objective * (1 + 1e-4)
+    )

@@ -1,0 +1,29 @@
+"""Things to tell a user once."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_logger = logging.getLogger("wpcnsim.notices")
+_told: set[str] = set()
+
+
+def notify(message: str) -> None:
+    """The caller says it once in a run."""
+    _logger.warning(message)
+
+
+@contextmanager
+def without_repeats() -> Iterator[None]:
+    """For the many runs of a sweep: each notice passes once in this process."""
+    _logger.addFilter(_is_new)
+    try:
+        yield
+    finally:
+        _logger.removeFilter(_is_new)
+
+
+def _is_new(record: logging.LogRecord) -> bool:
+    new = record.msg not in _told
+    _told.add(record.msg)
+    return new

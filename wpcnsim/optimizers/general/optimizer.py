@@ -1,0 +1,54 @@
+"""The `general` optimiser."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+from wpcnsim.base.memory import require_memory
+from wpcnsim.base.threads import one_thread
+from wpcnsim.optimizers.general.method import GeneralMethod
+from wpcnsim.optimizers.search.effort import ClimbLimits, Effort, Searches
+from wpcnsim.optimizers.search.frame import solve_frame
+from wpcnsim.planning.optimizer import Optimizer, Solution
+from wpcnsim.planning.problem import FrameProblem
+
+_FIRST = ClimbLimits(
+    trials=12,
+    breadth=2,
+    window=0.02,
+    slack=0.02,
+    changes=4,
+    restarts=1,
+    favourites=0,
+    finalists=2,
+    margin=0.015,
+)
+_HARD = replace(_FIRST, trials=24, window=0.05, slack=0.3, favourites=2, wide=True)
+_LISTED = Effort(_FIRST, _HARD, trials=0, patience=1, aims=1)
+_GROUPED = replace(_LISTED, first=replace(_FIRST, trials=70), hard=replace(_HARD, trials=50))
+
+
+@dataclass(kw_only=True)
+class GeneralOptimizer(Optimizer):
+    """Solves for everything at once, with SciPy and numerical derivatives. It takes any model."""
+
+    effort: Searches = 1
+
+    def solve(self, problem: FrameProblem) -> Solution:
+        _require_room(problem)
+        effort = _LISTED if problem.groupings is None else _GROUPED
+        with one_thread():
+            return solve_frame(partial(GeneralMethod, problem), problem, effort, self.effort)
+
+
+def _require_room(problem: FrameProblem) -> None:
+    devices, tx_antennas, _, elements = problem.sizes
+    intervals = max(len(layout.intervals) for layout in problem.layouts)
+    columns = devices + elements + 2 * tx_antennas * min(tx_antennas, int(devices**0.5))
+    rows = 4 + 2 * intervals * problem.causal
+    # The nudged tables, and the derivatives that the search's points keep.
+    entries = columns * (columns + devices * (150 + 4 * rows)) + 150 * rows * devices
+    require_memory(
+        8 * intervals * entries + 16 * devices**2 * elements,
+        f"optimizer.kind: the general method with {devices} devices and {elements:,} elements",
+        "lower devices.count or ris.elements, or use a built-in objective and receiver",
+    )

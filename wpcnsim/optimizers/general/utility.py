@@ -1,0 +1,53 @@
+"""The merit's utility and its numerical derivatives, with the kinks of a minimum taken out.
+
+A descent stalls where two rates tie in a minimum. So once a kink is met, the utility is maximised
+as the least of several pieces. Piece k is the utility with all rates but k's a little higher, which
+in a minimum leaves k's alone.
+"""
+
+import math
+
+import numpy as np
+
+from wpcnsim.base.arrays import Floats
+from wpcnsim.optimizers.search.merit import Merit
+from wpcnsim.optimizers.search.service import Service
+
+_STEP = 1e-6  # in the logarithm of a total
+_KINK_STEP, _KINK = 0.05, 0.15  # a kink changes the slope over that step by this share of all
+
+
+class Utility:
+    """Its argument holds the rates, and last the HAP's mean power."""
+
+    def __init__(self, merit: Merit, service: Service) -> None:
+        self._merit, self._service = merit, service
+        self._moving = np.flatnonzero(np.append(service.awake, True))
+
+    def __call__(self, totals: Floats) -> float:
+        return self._merit.utility(self._service, totals[:-1], float(totals[-1]))
+
+    def pieces(self, totals: Floats, lift: float) -> tuple[Floats, Floats]:
+        """Each piece's value, and its slopes against the totals' logarithms. No lift gives one."""
+        others = 1 - np.eye(len(totals))[self._moving[:-1]] if lift else np.zeros((1, len(totals)))
+        others[:, -1] = 0.0
+        points = totals * np.exp(lift * others)
+        values = np.array([self(point) for point in points])
+        changes = np.array([self._changes(point, _STEP) for point in points])
+        return values, (changes - values[:, None]) / _STEP
+
+    def has_kink(self, totals: Floats) -> bool:
+        here = self(totals)
+        above, below = (self._changes(totals, step) - here for step in (_KINK_STEP, -_KINK_STEP))
+        return bool(-(above + below)[:-1].min() > _KINK * abs(above - below).sum() / 2 > 0)
+
+    def _changes(self, totals: Floats, step: float) -> Floats:
+        """The utility after a step in each total's logarithm."""
+        values = np.empty(len(totals))
+        if len(self._moving) < len(totals):
+            values[:] = self(totals)
+        for moved in self._moving.tolist():
+            nudged = totals.copy()
+            nudged[moved] *= math.exp(step)
+            values[moved] = self(nudged)
+        return values

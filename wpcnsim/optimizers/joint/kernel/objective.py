@@ -1,0 +1,92 @@
+"""The cost without its constraints: minus ln of the objective in its `Form`, and the draws.
+
+Max-min has no gradient where rates tie. So a common rate is maximised in its place, which the
+`FAIRNESS` constraints keep under each device's rate over its weight.
+"""
+
+import math
+
+from wpcnsim.base.arrays import Floats
+from wpcnsim.optimizers.joint.kernel.algebra import real_dot
+from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
+from wpcnsim.optimizers.joint.kernel.data import COMMON, DEMAND, RADIATED, RATE, SUPPLY, Task
+
+TINY_RATE = 1e-100
+_DRAW_ROUNDING = 0.01  # of the draw's unit
+
+
+@inlined
+def is_max_min(task: Task) -> bool:
+    return bool(task.mean_order == -math.inf)
+
+
+@inlined
+def _log_term(task: Task, totals: Floats, device: int) -> float:
+    """ln(weight · rate^order)."""
+    log_rate = math.log(totals[RATE, device] + TINY_RATE)
+    return float(math.log(task.weight[device]) + task.mean_order * log_rate)
+
+
+@compiled
+def log_mean(task: Task, totals: Floats) -> float:
+    """ln of the rates' power mean, or of the common rate."""
+    order, devices = task.mean_order, len(task.weight)
+    if order == 1:
+        return math.log(real_dot(task.weight, totals[RATE]) + task.assured + TINY_RATE)
+    if is_max_min(task):
+        return float(totals[COMMON, 0])
+    total, highest = 0.0, math.log(task.assured + 1e-300)
+    if order == 0:
+        for k in range(devices):
+            total += task.weight[k] * math.log(totals[RATE, k] + TINY_RATE)
+        return total
+    for k in range(devices):
+        if task.weight[k] > 0:
+            highest = max(highest, _log_term(task, totals, k))
+    total = (task.assured + 1e-300) * math.exp(-highest)
+    for k in range(devices):
+        if task.weight[k] > 0:
+            total += math.exp(_log_term(task, totals, k) - highest)
+    return float((highest + math.log(total)) / order)
+
+
+@inlined
+def mean_slope(task: Task, totals: Floats, log_of_mean: float, device: int) -> float:
+    """The derivative of `log_mean` against a rate."""
+    if task.weight[device] == 0 or is_max_min(task):
+        return 0.0
+    if task.mean_order == 1:
+        return float(task.weight[device] * math.exp(-log_of_mean))
+    share = math.exp(_log_term(task, totals, device) - task.mean_order * log_of_mean)
+    return float(share / (totals[RATE, device] + TINY_RATE))
+
+
+@compiled
+def add_objective(task: Task, totals: Floats, price: Floats) -> float:
+    """Returns the cost, and adds its derivatives to the prices."""
+    on_mean, log_of_mean = task.objective_weight * task.rate_exponent, log_mean(task, totals)
+    cost = -on_mean * log_of_mean
+    if is_max_min(task):
+        price[COMMON, 0] -= on_mean
+    if task.power_exponent > 0:
+        on_power = task.objective_weight * task.power_exponent
+        cost += on_power * math.log(totals[RADIATED, 0] + task.static_w)
+        price[RADIATED, 0] += on_power / (totals[RADIATED, 0] + task.static_w)
+    for k in range(len(task.awake)):
+        price[RATE, k] -= on_mean * mean_slope(task, totals, log_of_mean, k)
+        if task.reserve_w[k] > 0:
+            cost += _add_draw(task, totals, price, k)
+    return cost
+
+
+@inlined
+def _add_draw(task: Task, totals: Floats, price: Floats, k: int) -> float:
+    """ln(1 + draw/unit)."""
+    free_w = totals[SUPPLY, k] + task.credit_w[0, k] - task.reserve_w[k]
+    excess = (totals[DEMAND, k] - free_w) / task.draw_unit_w[k]
+    rounded = math.sqrt(excess**2 + _DRAW_ROUNDING**2)
+    draw = (excess + rounded) / 2  # a smooth max(excess, 0)
+    slope = draw / (rounded * (1 + draw) * task.draw_unit_w[k])
+    price[DEMAND, k] += slope
+    price[SUPPLY, k] -= slope
+    return math.log(1 + draw)

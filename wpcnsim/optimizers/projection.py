@@ -1,0 +1,39 @@
+"""One Newton step towards the constraints."""
+
+import numpy as np
+import scipy.linalg
+from scipy.optimize import nnls
+
+from wpcnsim.base.arrays import Floats
+
+NEAR = 0.02  # a constraint with more slack than this is left out
+_INSIDE = 1e-6  # how far inside each constraint to aim
+
+
+def projecting_step(
+    violation: Floats, jacobian: Floats, metric: Floats, multiplier: Floats
+) -> Floats | None:
+    """The shortest step that makes the broken and the binding constraints just hold, if any.
+
+    The step shifts each multiplier. One that would turn negative lets go of its constraint, since
+    nearly parallel constraints can all be met exactly only far away.
+    """
+    held = ((multiplier > 0) | (violation > 0)) & (violation > -NEAR)
+    moves, target = jacobian[held] * metric, violation[held] + _INSIDE
+    response = moves @ jacobian[held].T
+    if not (held.any() and np.isfinite(response).all()):
+        return None
+    response[np.diag_indices_from(response)] += 1e-9 * response.diagonal() + 1e-30
+    shift, least = np.linalg.solve(response, target), -multiplier[held]
+    if (shift < least).any():
+        try:
+            scale = 1 / np.sqrt(response.diagonal())
+            root = np.linalg.cholesky(response * scale * scale[:, None])
+            aim = scipy.linalg.solve_triangular(
+                root, scale * (target - response @ least), lower=True
+            )
+            shift = least + scale * nnls(root.T, aim)[0]
+        except (np.linalg.LinAlgError, RuntimeError):
+            return None
+    step: Floats = -shift @ moves
+    return step / max(float(abs(step).max()), 1.0)

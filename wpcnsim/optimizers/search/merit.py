@@ -1,0 +1,147 @@
+"""The one scale on which the search compares plans, whatever the objective.
+
+A plan's merit rises with its objective, by about 0.01 for each percent. Some objectives have their
+worst value as soon as one device is silent, which would leave an infeasible frame with nothing to
+go by. So each such device that sleeps costs a large constant, and the rest are judged without it.
+"""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from wpcnsim.base.arrays import Bools, Floats
+from wpcnsim.optimizers.equal import equal_plan
+from wpcnsim.optimizers.search.service import Service, draw_unit_j
+from wpcnsim.planning.forecast import Forecast
+from wpcnsim.planning.objectives import Form, form_of, raw_value, totals_of
+from wpcnsim.planning.problem import FrameProblem
+
+_SILENCE_COST = 50.0
+_LEAST_POWER_SHARE = 1e-12  # of the HAP's limit; keeps its logarithm finite
+_TINY_RATE = 1e-100
+
+
+class Merit(ABC):
+    """
+    Attributes:
+        essential: the devices without which the objective has its worst value.
+        indifferent: whether all plans have the same objective.
+    """
+
+    essential: Bools
+    indifferent = False
+
+    def __init__(self, problem: FrameProblem) -> None:
+        self._problem = problem
+        self.draw_unit_j = draw_unit_j(problem) if problem.reserve_j.any() else problem.reserve_j
+
+    @abstractmethod
+    def utility(self, service: Service, rate: Floats, hap_w: float) -> float:
+        """The objective's part, from the rates and the HAP's mean power.
+
+        A device that draws counts with its minimum rate at most, so that it draws for that alone.
+        """
+
+    def offset(self, service: Service) -> float:
+        """The part that the service alone decides."""
+        silent = np.count_nonzero(self.essential & ~service.awake)
+        return -_SILENCE_COST * service.objective_weight * int(silent)
+
+    def of(self, service: Service, expected: Forecast, rate: Floats | None = None) -> float:
+        """The weighted utility, less ln(1 + draw/unit) for each device that draws."""
+        problem = self._problem
+        hap_w = expected.hap_radiated_j / problem.frame_s
+        utility = self.utility(service, expected.rate if rate is None else rate, hap_w)
+        merit = service.objective_weight * utility + self.offset(service)
+        if service.drawing.any():
+            drawn_j = np.maximum(problem.reserve_j - expected.surplus_j, 0.0)
+            merit -= np.log1p(drawn_j / self.draw_unit_j) @ service.drawing
+        return float(merit)
+
+
+class FormMerit(Merit):
+    """For an objective that has a `Form`: the logarithm of that."""
+
+    def __init__(self, problem: FrameProblem) -> None:
+        super().__init__(problem)
+        form = form_of(problem.objective)
+        assert form is not None
+        self.form: Form = form
+        self.static_w = form.static_power_w + _LEAST_POWER_SHARE * problem.max_power_w + 1e-100
+        self.essential = (problem.weight > 0) & (form.order <= 0)
+        self.indifferent = form.rate_exponent > 0 and not problem.weight.any()
+
+    def terms(self, service: Service) -> tuple[Floats, float]:
+        """The power mean's weights, and the sum of its terms for the devices that draw."""
+        problem, order = self._problem, self.form.order
+        weight = problem.weight * ~service.drawing
+        if order > 0:
+            return weight, float(problem.weight @ (problem.min_rate**order * service.drawing))
+        weight = weight * service.awake
+        return weight if order == -math.inf else weight / (weight.sum() or 1.0), 0.0
+
+    def log_mean(self, service: Service, rate: Floats) -> float:
+        (weight, assured), order = self.terms(service), self.form.order
+        if order == 1:
+            return math.log(weight @ rate + assured + _TINY_RATE)
+        if not (weight.any() or assured):
+            return 0.0 if order <= 0 else math.log(_TINY_RATE)
+        weight, log_rate = weight[weight > 0], np.log(rate[weight > 0] + _TINY_RATE)
+        if order == 0:
+            return float(weight @ log_rate)
+        if order == -math.inf:
+            return float((log_rate - np.log(weight)).min())
+        terms = np.append(np.log(weight) + order * log_rate, math.log(assured + 1e-300))
+        return float(np.logaddexp.reduce(terms)) / order
+
+    def utility(self, service: Service, rate: Floats, hap_w: float) -> float:
+        of_rates = self.form.rate_exponent * self.log_mean(service, rate)
+        return of_rates - self.form.power_exponent * math.log(hap_w + self.static_w)
+
+
+class ProbedMerit(Merit):
+    """For any objective: asinh of its value, in a unit that is found by trying it."""
+
+    def __init__(self, problem: FrameProblem) -> None:
+        super().__init__(problem)
+        self._ample_rate = _ample_rate(problem)
+        devices, baseline = problem.sizes.devices, equal_plan(problem, problem.layouts[0])[1]
+        rate = np.maximum(baseline.rate, 0.03 * self._ample_rate / devices)
+        hap_j = baseline.hap_radiated_j
+        typical = problem.value(rate, hap_j)
+        # A probe need not be a frame that can happen, so NaN is no error here.
+        with np.errstate(all="ignore"):
+            changes = np.array([self._probe(rate / 2, hap_j), self._probe(rate, hap_j / 2)])
+            scale = 2 * float(np.nan_to_num(abs(changes - typical), posinf=0.0).sum()) or 1.0
+            worst = np.fmax(self._probe(0 * rate, hap_j), -math.inf)
+            without = np.array(
+                [self._probe(rate * others, hap_j) for others in 1 - np.eye(devices)]
+            )
+        self.essential = (without <= worst) & (without < typical)
+        self._unit = 0.1 * scale
+        self._zero = typical - scale if 3 * scale < abs(typical) < math.inf else 0.0
+
+    def utility(self, service: Service, rate: Floats, hap_w: float) -> float:
+        problem = self._problem
+        rate = np.where(service.drawing, problem.min_rate, rate)
+        rate = np.where(self.essential & (service.drawing | ~service.awake), self._ample_rate, rate)
+        value = problem.value(rate, hap_w * problem.frame_s)
+        return math.asinh(min(max((value - self._zero) / self._unit, -1e100), 1e100))
+
+    def _probe(self, rate: Floats, hap_radiated_j: float) -> float:
+        problem = self._problem
+        totals = totals_of(rate, problem.weight, hap_radiated_j, problem.frame_s)
+        return raw_value(problem.objective, totals)
+
+
+def _ample_rate(problem: FrameProblem) -> Floats:
+    """More than any device gets: that of the strongest, with all the frame and all the beam."""
+    down, up = problem.channels.peak_amplitudes()
+    has_j = np.maximum(problem.allowance_j + problem.reserve_j, 0.0)
+    sent_w = problem.max_power_w * down**2 + has_j / problem.frame_s
+    return np.full(len(up), np.log2(1 + sent_w * up**2 / problem.noise_w).max() + 1e-9)
+
+
+def merit_for(problem: FrameProblem) -> Merit:
+    return FormMerit(problem) if form_of(problem.objective) else ProbedMerit(problem)

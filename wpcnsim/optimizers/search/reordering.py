@@ -1,0 +1,43 @@
+"""The decoding orders that a plan's prices propose: a dearer rate is better decoded later."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from wpcnsim.base.arrays import Floats, Ints
+from wpcnsim.optimizers.search.pricing import Pricing
+from wpcnsim.planning.plan import Plan
+
+_NOTABLE_GAIN = 2e-4  # of merit
+_NOTABLE_INVERSION = 1.002  # of a price
+_SHORT = 0.05  # of the frame; an interval may be unused only because of its order
+
+
+def reorderings(pricing: Pricing) -> Iterator[Plan]:
+    """Each with one interval sorted, or two neighbours in it swapped; the best first."""
+    plan, found = pricing.plan, []
+    if not pricing.problem.receiver.successive:
+        return
+    for interval, sending in enumerate(plan.sending):
+        places = np.flatnonzero(sending[plan.decoding_order[interval]])
+        for senders in _orders(plan.decoding_order[interval, places], pricing.prices.rate):
+            order = plan.decoding_order.copy()
+            order[interval, places] = senders
+            trial = replace(plan, decoding_order=order)
+            gain = (pricing.worth_of(trial) - pricing.worth)[interval]
+            found.append((gain * max(pricing.fraction[interval], _SHORT), trial))
+    found.sort(key=lambda each: -each[0])
+    yield from (trial for gain, trial in found if gain > _NOTABLE_GAIN)
+
+
+def _orders(senders: Ints, price: Floats) -> Iterator[Ints]:
+    inverted = np.flatnonzero(price[senders[:-1]] > _NOTABLE_INVERSION * price[senders[1:]])
+    ascending = senders[np.argsort(price[senders], kind="stable")]
+    if len(inverted):
+        yield ascending
+    for place in inverted.tolist():
+        swapped = senders.copy()
+        swapped[[place, place + 1]] = senders[[place + 1, place]]
+        if (swapped != ascending).any():
+            yield swapped

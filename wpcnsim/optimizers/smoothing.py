@@ -1,0 +1,47 @@
+"""The charging curves as tables of efficiency against ln(received power), with kinks rounded."""
+
+import functools
+import math
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from wpcnsim.base.arrays import Floats
+from wpcnsim.planning.problem import ChargingCurves
+
+TABLE_START, TABLE_STEP, TABLE_POINTS = math.log(1e-12), 0.004, 8060
+GRID_W = np.exp(TABLE_START + TABLE_STEP * np.arange(TABLE_POINTS))
+# Widths in ln(watts) by which the curves' kinks and steps are rounded, from the start to the end.
+SMOOTHINGS = (0.1, 0.07, 0.03, 0.015, 0.006)
+_STEEPEST_POWERS = (1, 3, 10, 40, 400)  # by which each table's efficiency may rise with its input
+
+
+@functools.lru_cache(maxsize=4)
+def efficiency_tables(curves: ChargingCurves) -> Floats:
+    """Shaped (smoothing, curve, point)."""
+    tables = [_smoothed((curve(GRID_W) / GRID_W).tobytes()) for curve in curves.distinct]
+    return np.stack(tables, axis=1)
+
+
+@functools.lru_cache(maxsize=64)  # by content, so that the runs of a sweep share the work
+def _smoothed(efficiency_bytes: bytes) -> Floats:
+    efficiency = np.frombuffer(efficiency_bytes)
+    tables = np.array(
+        [gaussian_filter1d(efficiency, width / TABLE_STEP, mode="nearest") for width in SMOOTHINGS]
+    )
+    # Below a sensitivity threshold a curve is flat. A power law there shows the way up to it.
+    tilt = np.outer(_STEEPEST_POWERS, TABLE_STEP * np.arange(TABLE_POINTS))
+    tilted = np.log(tables + 1e-300) - tilt
+    tails = np.exp(np.maximum.accumulate(tilted[:, ::-1], axis=1)[:, ::-1] + tilt)
+    smoothed: Floats = np.maximum(tables, tails)
+    return smoothed
+
+
+def smoothed_charging_w(curves: ChargingCurves, smoothing: int, received_w: Floats) -> Floats:
+    """As `curves`, from one of the tables. Beyond its end the output stays as it is there."""
+    tables, received_w = efficiency_tables(curves)[smoothing], np.minimum(received_w, GRID_W[-1])
+    place = ((np.log(received_w + 1e-300) - TABLE_START) / TABLE_STEP).clip(0, TABLE_POINTS - 1.001)
+    below = place.astype(int)
+    low, high = tables[curves.curve_of, below], tables[curves.curve_of, below + 1]
+    stored_w: Floats = (low + (place - below) * (high - low)) * received_w
+    return stored_w

@@ -1,0 +1,202 @@
+"""Objectives: what a frame's plan is worth."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from wpcnsim.base.arrays import Floats, read_only
+from wpcnsim.base.errors import RuleError, calling
+from wpcnsim.base.keys import NOT_NEGATIVE
+from wpcnsim.base.parameters import Parameterized, definer_of
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """What one frame gives. Arrays are read-only and shaped (device,)."""
+
+    rate: Floats  # bit/s/Hz over the frame
+    weight: Floats  # the scenario's, times the policy's
+    hap_radiated_j: float
+    frame_s: float
+
+
+class Form(NamedTuple):
+    """An objective that rises with M^rate_exponent / (P + static_power_w)^power_exponent.
+
+    M is the rates' weighted power mean, and P the HAP's mean power. The mean of order 1 is the sum
+    rate, that of order 0 the geometric mean, and that of order −∞ the least rate over its weight.
+    The kernel and the conic programs know objectives in this form alone.
+    """
+
+    order: float = 1.0  # at most 1
+    rate_exponent: float = 1.0
+    power_exponent: float = 0.0
+    static_power_w: float = 0.0
+
+
+@dataclass(kw_only=True, eq=False)
+class Objective(Parameterized, ABC):
+    """What the optimiser maximises in each frame. A subclass fills in `value`.
+
+    Attributes:
+        name: for summaries and plots; by default the class's.
+        unit: that of the value.
+    """
+
+    _section: ClassVar[str] = "objective"
+    name: ClassVar[str] = ""
+    unit: ClassVar[str] = ""
+
+    @abstractmethod
+    def value(self, totals: Totals) -> float:
+        """One number, from the totals alone. It may be minus infinity."""
+
+    def _form(self) -> Form | None:
+        return None
+
+
+@dataclass(kw_only=True)
+class SumRate(Objective):
+    """Σ weight · rate."""
+
+    name, unit = "Weighted sum rate", "bit/s/Hz"
+
+    def value(self, totals: Totals) -> float:
+        return float(totals.weight @ totals.rate)
+
+    def _form(self) -> Form:
+        return Form()
+
+
+@dataclass(kw_only=True)
+class MaxMin(Objective):
+    """The least rate/weight, among the devices that have weight."""
+
+    name, unit = "Least rate over weight", "bit/s/Hz"
+
+    def value(self, totals: Totals) -> float:
+        rate, weight = _weighted(totals)
+        return float((rate / weight).min()) if len(rate) else 0.0
+
+    def _form(self) -> Form:
+        return Form(order=-math.inf)
+
+
+@dataclass(kw_only=True)
+class AlphaFair(Objective):
+    """Σ weight · rate^(1−α)/(1−α), and Σ weight · ln rate at α = 1."""
+
+    name = "Alpha-fair utility"
+
+    alpha: Annotated[
+        float, Field(ge=0, le=50), "0 is the sum rate, 1 proportional fairness, and more is fairer."
+    ] = 1.0
+
+    def value(self, totals: Totals) -> float:
+        (rate, weight), order = _weighted(totals), 1 - self.alpha
+        with np.errstate(divide="ignore", over="ignore"):
+            return float(weight @ (rate**order / order if order else np.log(rate)))
+
+    def _form(self) -> Form:
+        # So near to 1, a power of a rate would round to 1.
+        return Form(order=1 - self.alpha if abs(1 - self.alpha) > 1e-6 else 0.0)
+
+
+@dataclass(kw_only=True)
+class EnergyEfficiency(Objective):
+    """Σ weight · rate over the mean power: what the HAP radiates, and a static part."""
+
+    name, unit = "Energy efficiency", "bit/J/Hz"
+
+    static_power_w: Annotated[
+        float, NOT_NEGATIVE, "What the network draws besides the HAP's radiated power."
+    ] = 0.0
+
+    def value(self, totals: Totals) -> float:
+        rate = float(totals.weight @ totals.rate)
+        power_w = float(totals.hap_radiated_j / totals.frame_s + self.static_power_w)
+        return rate / power_w if power_w else math.inf if rate else 0.0
+
+    def _form(self) -> Form:
+        return Form(power_exponent=1.0, static_power_w=self.static_power_w)
+
+
+@dataclass(kw_only=True)
+class LeastEnergy(Objective):
+    """Minus the HAP's radiated energy. The minimum rates are then the point."""
+
+    name, unit = "Minus the HAP's energy", "J"
+
+    def value(self, totals: Totals) -> float:
+        return 0.0 - totals.hap_radiated_j
+
+    def _form(self) -> Form:
+        return Form(rate_exponent=0.0, power_exponent=1.0)
+
+
+OBJECTIVE_KINDS = {
+    "sum_rate": SumRate,
+    "max_min": MaxMin,
+    "alpha_fair": AlphaFair,
+    "energy_efficiency": EnergyEfficiency,
+    "least_energy": LeastEnergy,
+}
+
+
+def _weighted(totals: Totals) -> tuple[Floats, Floats]:
+    counts = totals.weight > 0
+    return totals.rate[counts], totals.weight[counts]
+
+
+def form_of(objective: Objective) -> Form | None:
+    """None unless the class that gives its value gives its form too."""
+    same = definer_of(objective, "value") is definer_of(objective, "_form")
+    return objective._form() if same else None
+
+
+def label_of(objective: Objective) -> tuple[str, str]:
+    """Its name and its unit. A subclass with a value of its own does not inherit them."""
+    classes = type(objective).__mro__
+    own = classes[: classes.index(definer_of(objective, "value")) + 1]
+    name, unit = (
+        next((str(getattr(objective, key)) for cls in own if key in vars(cls)), "")
+        for key in ("name", "unit")
+    )
+    return name or type(objective).__name__, unit
+
+
+def raw_value(objective: Objective, totals: Totals) -> float:
+    """Any one real number, NaN included, or an error that names the class."""
+    try:
+        value = objective.value(totals)
+        if not isinstance(value, float):
+            array = np.asarray(value)
+            if array.shape or array.dtype.kind not in "fiu":
+                shown = f"shape {array.shape}" if array.shape else f"{value!r:.40}"
+                raise RuleError(f"must return one real number, not {shown}")
+    except Exception:
+        with calling(objective, "value"):  # entered only on failure: this is a hot path
+            raise
+    return float(value)
+
+
+def checked_value(objective: Objective, totals: Totals) -> float:
+    """As `raw_value`, but NaN is an error too. A logarithm of zero passes in silence."""
+    with np.errstate(all="ignore"):
+        value = raw_value(objective, totals)
+    if math.isnan(value):
+        with calling(objective, "value"):
+            raise RuleError(
+                f"returned NaN at the rates {np.array2string(totals.rate, precision=3)} and "
+                f"{totals.hap_radiated_j:.3g} J from the HAP; return a number, or -inf"
+            )
+    return value
+
+
+def totals_of(rate: Floats, weight: Floats, hap_radiated_j: float, frame_s: float) -> Totals:
+    """Safe to hand to a user: nothing can be changed, and dividing by zero raises nothing."""
+    return Totals(read_only(rate), weight, np.float64(hap_radiated_j), frame_s)
