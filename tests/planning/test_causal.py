@@ -41,7 +41,7 @@ def test_ample_stores_make_causality_free():
 
 @pytest.mark.parametrize("optimizer", ["joint", "ao", "general", "equal"])
 @pytest.mark.parametrize("protocol", PROTOCOLS)
-@pytest.mark.parametrize("initial_j", [0, 2e-6])
+@pytest.mark.parametrize("initial_j", [0, 3e-7])
 def test_a_causal_plan_is_delivered_whole(optimizer, protocol, initial_j):
     scenario = small({"battery.initial_j": initial_j}, optimizer=optimizer, protocol=protocol)
     result = wpcnsim.run(scenario.replace({"frame.causal": True}))

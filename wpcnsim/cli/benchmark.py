@@ -2,13 +2,14 @@
 
 from argparse import Namespace
 
-from wpcnsim.benchmarks import optimizers, runs, sweeps
+from wpcnsim.benchmarks import models, optimizers, runs, sweeps
 from wpcnsim.benchmarks.quality.scoring import quality
 from wpcnsim.cli.inputs import scenario_of
 
 _BENCHMARKS = {
     "quality": quality,
     "optimizers": optimizers.ao_against_joint,
+    "models": models.against_the_default,
     "published": optimizers.published_against_joint,
     "sizes": optimizers.joint_against_sizes,
     "throughput": runs.fading_frames,

@@ -8,7 +8,16 @@ from wpcnsim.base.errors import InputError
 from wpcnsim.base.version import VERSION
 
 PLOTS = ("batteries", "schedule", "budget", "rates", "objective", "layout", "convergence")
-BENCHMARKS = ("quality", "optimizers", "published", "throughput", "length", "sizes", "sweeps")
+BENCHMARKS = (
+    "quality",
+    "optimizers",
+    "models",
+    "published",
+    "throughput",
+    "length",
+    "sizes",
+    "sweeps",
+)
 
 
 class _Parser(argparse.ArgumentParser):

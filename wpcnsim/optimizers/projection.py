@@ -7,6 +7,7 @@ from scipy.optimize import nnls
 from wpcnsim.base.arrays import Floats
 
 NEAR = 0.02  # a constraint with more slack than this is left out
+_LONG_STEP = 0.1  # in any one variable
 _INSIDE = 1e-6  # how far inside each constraint to aim
 
 
@@ -15,8 +16,8 @@ def projecting_step(
 ) -> Floats | None:
     """The shortest step that makes the broken and the binding constraints just hold, if any.
 
-    The step shifts each multiplier. One that would turn negative lets go of its constraint, since
-    nearly parallel constraints can all be met exactly only far away.
+    Nearly parallel constraints can all be met exactly only far away. So if the step is long, each
+    constraint whose multiplier it would turn negative is let go.
     """
     held = ((multiplier > 0) | (violation > 0)) & (violation > -NEAR)
     moves, target = jacobian[held] * metric, violation[held] + _INSIDE
@@ -25,7 +26,7 @@ def projecting_step(
         return None
     response[np.diag_indices_from(response)] += 1e-9 * response.diagonal() + 1e-30
     shift, least = np.linalg.solve(response, target), -multiplier[held]
-    if (shift < least).any():
+    if abs(shift @ moves).max() > _LONG_STEP and (shift < least).any():
         try:
             scale = 1 / np.sqrt(response.diagonal())
             root = np.linalg.cholesky(response * scale * scale[:, None])

@@ -13,12 +13,13 @@ from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.base.errors import SolverFailure
 from wpcnsim.optimizers.general.flows import Curves
 from wpcnsim.optimizers.general.model import BUDGET, MIN_RATE, PIECE, Model, Terms
+from wpcnsim.optimizers.general.utility import FULL_LIFT
 from wpcnsim.optimizers.projection import projecting_step
 
 _STEP, _WIDE_STEP = 1e-6, 0.2  # for slopes, and for curvatures
 _STEP_BOUND = 4.0  # in any one variable, in one round
 _FIRST_PENALTY, _LEAST_MULTIPLIER = 5.0, 0.1  # the latter for all devices together
-_NEARLY_BINDING = -0.3
+_NEARLY_BINDING, _LARGE_VIOLATION = -0.3, 0.3
 _REPAIRS = 8
 
 
@@ -57,6 +58,7 @@ class Descent:
         self.trace: list[float] = []
         self._penalty, self._factor, self._unit = np.ones(model.shape), _FIRST_PENALTY, 1.0
         self._residual, self._awake = np.inf, np.flatnonzero(model.service.awake)
+        self._lift = 0.0
         self._weight = model.service.objective_weight
 
     def guess_multipliers(self, fresh: Bools, now: Round) -> None:
@@ -72,13 +74,14 @@ class Descent:
 
     def play(self, now: Round) -> bool:
         """Minimise, and update the multipliers. Returns whether the steps had ceased to gain."""
+        self._trim(now)
         self._rescale(now)
         self.multiplier = np.minimum(self.multiplier, now.max_multiplier)
         least = _LEAST_MULTIPLIER * self._weight**0.5 / len(self._awake)
         self._penalty = self._factor * (self.multiplier + least)
         if self.kinked:
             self._penalty[PIECE] = np.maximum(
-                self._penalty[PIECE], 2 * self.multiplier[PIECE] / now.lift
+                self._penalty[PIECE], 2 * self.multiplier[PIECE] / self._lift
             )
         origin, scale = self.point, np.sqrt(self._metric(self._local(self.point, now), now))
         moving = scale > 0
@@ -147,13 +150,23 @@ class Descent:
                 return
             self.point = self.point + step
 
+    def _trim(self, now: Round) -> None:
+        """A sharper table can take nearly all of a harvest away. Its sender then spends less."""
+        flows = self.model.flows
+        terms = self.model.terms(flows.at(flows.spread(self.point), now.curves), 0.0)
+        excess = terms.violation[BUDGET:].max(0) * ~self.model.needy
+        self.point = self.point.copy()
+        flows.scale_energies(self.point, -excess * (excess > _LARGE_VIOLATION))
+
     def _rescale(self, now: Round) -> Terms:
         """Take the utility's unit, and its least piece, from the present point."""
         model = self.model
         flows = model.flows.at(model.flows.spread(self.point), now.curves)
-        terms = model.terms(flows, now.lift * self.kinked)
-        if not self.kinked and model.utility.has_kink(terms.totals):
-            self.kinked, terms = True, model.terms(flows, now.lift)
+        terms = model.terms(flows, 0.0)
+        self.kinked = self.kinked or model.utility.has_kink(terms.totals)
+        if self.kinked:
+            self._lift = FULL_LIFT if model.utility.is_minimum(terms.totals) else now.lift
+            terms = model.terms(flows, self._lift)
         unit = float(terms.sensitivity.mean())
         self._unit = unit if 1e-12 < unit < np.inf else 1.0
         if self.kinked:
@@ -166,7 +179,7 @@ class Descent:
         model, flows = self.model, self.model.flows
         table = flows.spread(point)
         here, changes = flows.changes(table, _STEP, now.curves)
-        terms = model.terms(here, now.lift * self.kinked)
+        terms = model.terms(here, self._lift)
         violation = terms.violation
         if self.kinked:
             violation[PIECE, self._awake] = point[-1] - terms.pieces / self._unit

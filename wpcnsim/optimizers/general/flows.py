@@ -88,6 +88,11 @@ class Flows:
             self._layout, duration_s, covariance_w, phase_rad, power_w, ~self._awake, self._order
         )
 
+    def scale_energies(self, point: Floats, log_factor: Floats) -> None:
+        """In place, by a factor for each device."""
+        energies = point[: self.used.size].reshape(self.used.shape)[:, self.energies]
+        energies[self._is_turn] += log_factor[np.nonzero(self._sending)[1]]
+
     def spread(self, point: Floats) -> Floats:
         """A softmax shares out the time that the fixed intervals leave."""
         table: Floats = point[self._place]

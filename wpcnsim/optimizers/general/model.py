@@ -11,7 +11,7 @@ from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.general.flows import DRAINED, RADIATED, RATE, SPENT, STORED, Flows
 from wpcnsim.optimizers.general.utility import Utility
 from wpcnsim.optimizers.search.merit import Merit
-from wpcnsim.optimizers.search.service import Service
+from wpcnsim.optimizers.search.service import Service, needs_j
 from wpcnsim.planning.forecast import coverage_of, credit_j
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.prices import Prices
@@ -46,6 +46,7 @@ class Model:
     ) -> None:
         """`problem` is narrowed to the service."""
         self.flows, self.service, self.utility = flows, service, Utility(merit, service)
+        self.needy = needs_j(problem) > 0
         self._coverage = coverage_of(problem, layout)
         self._credit_w = credit_j(problem, len(self._coverage)) / problem.frame_s
         self._drain_limit_w = problem.storable_j * layout.repeats / problem.frame_s

@@ -14,6 +14,7 @@ from wpcnsim.optimizers.search.merit import Merit
 from wpcnsim.optimizers.search.service import Service
 
 _STEP = 1e-6  # in the logarithm of a total
+FULL_LIFT = 5.0  # in the logarithm of a rate
 _KINK_STEP, _KINK = 0.05, 0.15  # a kink changes the slope over that step by this share of all
 
 
@@ -35,6 +36,10 @@ class Utility:
         values = np.array([self(point) for point in points])
         changes = np.array([self._changes(point, _STEP) for point in points])
         return values, (changes - values[:, None]) / _STEP
+
+    def is_minimum(self, totals: Floats) -> bool:
+        """Whether its least piece is the utility itself, however far the other rates are lifted."""
+        return bool(self.pieces(totals, FULL_LIFT)[0].min() <= self(totals) + 1e-12)
 
     def has_kink(self, totals: Floats) -> bool:
         here = self(totals)

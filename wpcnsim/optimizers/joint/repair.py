@@ -1,7 +1,7 @@
 """Removing the last of the constraints' violation, by Newton's method."""
 
 from wpcnsim.optimizers.joint.kernel import entry
-from wpcnsim.optimizers.joint.kernel.data import FrameData
+from wpcnsim.optimizers.joint.kernel.data import MIN_RATE, FrameData
 from wpcnsim.optimizers.joint.kernel.linearise import Linearisation
 from wpcnsim.optimizers.joint.points import Point
 from wpcnsim.optimizers.projection import NEAR, projecting_step
@@ -12,12 +12,13 @@ _STEPS = 8
 
 def repair(frame: FrameData, point: Point) -> Linearisation:
     """Move the point onto its constraints. Returns the linearisation there."""
-    sharpest = len(SMOOTHINGS) - 1
+    sharpest, multiplier = len(SMOOTHINGS) - 1, point.multiplier.copy()
+    multiplier[MIN_RATE] += 1e-9 * (point.task.reserve_w > 0)  # who draws gets just its minimum
     for done in range(_STEPS + 1):
         local = entry.linearise(frame, point.task, point.values, point.multiplier, sharpest, NEAR)
         if (done > 0 and local.violation.max() <= 0) or done == _STEPS:
             break
-        step = projecting_step(local.violation, local.jacobian, local.metric, point.multiplier)
+        step = projecting_step(local.violation, local.jacobian, local.metric, multiplier)
         if step is None:
             break
         point.values += step

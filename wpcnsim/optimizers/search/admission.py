@@ -83,7 +83,7 @@ class Search(Generic[State]):
         if (self._kept_up & ~self._service_of(best).served).any():
             near.contested = self._kept_up
             best = self._extended(best)
-        return self._widened(self._woken(best, first))
+        return self._widened(self._with_essentials(self._woken(best, first), first))
 
     def _is_hard(self, best: Attempt[State]) -> bool:
         problem, near, awake = self._problem, self._near, best.service.awake
@@ -143,6 +143,19 @@ class Search(Generic[State]):
             )
             woken = self._better(woken, alone)
         return self._better(best, woken)
+
+    def _with_essentials(
+        self, best: Attempt[State] | None, everyone: Attempt[State]
+    ) -> Attempt[State] | None:
+        """Search hard for any rate for a sleeper that the objective cannot do without."""
+        near = self._near
+        missing = self._method.merit.essential & near.viable & ~self._service_of(best).awake
+        for device in near.strongest_first(missing)[:_CANDIDATES]:
+            service = self._service_of(best).waking([device])
+            seeds = [Start(everyone.layout, service, everyone), *self._seeds(service)]
+            found = self._climb(self._effort.hard, seeds, best, _STOPPING_VIOLATION)
+            best = self._better(best, found)
+        return best
 
     def _shed(self, attempt: Attempt[State], droppable: Bools) -> Attempt[State] | None:
         """Put the worst violators to sleep until the rest are feasible; None if all have to."""

@@ -17,6 +17,8 @@ STRONG_INTERFERENCE = 4.0  # over the thermal noise
 _SHORT = 2e-3  # of the frame
 _NOTABLE_INTERFERENCE = 0.1  # over the thermal noise
 _SLACK_IF_QUIET = 0.3  # prices tell little of which interval had best be the quiet one
+_PRICE_ERROR = 0.04  # of the price of time
+_MILD_INTERFERENCE, _FLIPS_IF_MILD = 2.0, 1
 _HOLDING_BACK = 0.1  # of a device's energy, unspent
 _NEARLY_WORTHLESS = 0.02  # of merit
 _YIELDING = 0.03  # of its power, for a sender that makes way for another
@@ -67,8 +69,13 @@ class Pricing:
         now_w = plan.hap_covariance_w
         is_loud = loud(problem, hap_power_w(now_w))
         flipped_w = QUIET * now_w
-        if not is_loud[duplex].all():
+        mild = interference(problem) < _MILD_INTERFERENCE
+        if self.prices.hap and mild and slack < _SLACK_IF_QUIET:
+            # Its cost already quiets the HAP, and most flips then about break even.
+            slack, most = -_PRICE_ERROR, _FLIPS_IF_MILD
+        elif not is_loud[duplex].all():
             slack = max(slack, _SLACK_IF_QUIET)
+        if not is_loud[duplex].all():
             flipped_w[~is_loud] = self.loud_beams_w(plan)[~is_loud]
         flipped = replace(plan, hap_covariance_w=flipped_w)
         worths = self.worth_of(self.filled(flipped, _SHORT))

@@ -58,7 +58,7 @@ def set_metric(
             level = 2 * abs(back.hap_share[i]) + 0.3 * (delivered + harvest)
             if task.power_exponent > 0:  # its cost can hold the power far under the limit
                 share = signals.hap_w[i] / (frame.max_power_w + 1e-100) + 1e-30
-                level += 4 * (1 - share) / share * (harvest + 0.5 * power_cost)
+                level += 4 * (1 - share) / share * (0.5 * harvest + power_cost**2)
             metric[at.level + i] = 1 / (level + least)
         beam = signals.beam_norm[i] ** 2 / (2 * delivered + 0.5 * harvest + least)
         for n in range(entries):

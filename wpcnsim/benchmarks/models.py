@@ -1,0 +1,61 @@
+"""What another objective or receiver costs `joint`, against the default on the same frames."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from wpcnsim.base.notices import without_repeats
+from wpcnsim.benchmarks.optimizers import PROTOCOLS
+from wpcnsim.benchmarks.quality.models import PricedEnergy, SnrGap
+from wpcnsim.network.simulation import Simulation
+from wpcnsim.optimizers.joint.optimizer import JointOptimizer
+from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.scenario.scenario import Scenario
+
+_FRAMES = 20  # for each of the scenario's
+_BUILT_IN: dict[str, dict[str, Any]] = {
+    "max_min": {"objective": "max_min"},
+    "alpha_fair": {"objective": "alpha_fair"},
+    "energy_efficiency": {"objective": {"kind": "energy_efficiency", "static_power_w": 0.5}},
+    "least_energy": {"objective": "least_energy"},
+    **{kind: {"receiver": kind} for kind in ("sic", "zero_forcing", "mrc")},
+    "causal, from 3 uJ": {"frame.causal": True, "battery.initial_j": 3e-6},
+}
+_OWN: dict[str, dict[str, Any]] = {
+    "own objective": {"objective": PricedEnergy(1.0)},
+    "own receiver": {"receiver": SnrGap(6.0)},
+}
+
+
+def _problems(scenario: Scenario) -> Iterator[FrameProblem]:
+    simulation = Simulation(
+        scenario.replace({"devices.new_drop_each_frame": True}, optimizer="equal")
+    )
+    while not simulation.finished:
+        simulation.step()
+        yield simulation.problem
+
+
+def _solve_s(optimizer: JointOptimizer, problem: FrameProblem) -> float:
+    started_s = time.perf_counter()
+    optimizer.solve(problem)
+    return time.perf_counter() - started_s
+
+
+def against_the_default(scenario: Scenario) -> Iterator[str]:
+    """Each frame is solved both ways in turn, since a machine's speed drifts."""
+    optimizer = JointOptimizer()
+    optimizer.prepare(scenario.sizes)
+    for protocol in PROTOCOLS:
+        yield f"{protocol}: median time, and its ratio to the default's by median and by mean"
+        for name, changes in (_BUILT_IN | _OWN).items():
+            frames = scenario.frames * (1 if name in _OWN else _FRAMES)
+            plain = scenario.replace(protocol=protocol, frames=frames)
+            pairs = zip(_problems(plain.replace(changes)), _problems(plain), strict=True)
+            with without_repeats():
+                times_s = np.array([[_solve_s(optimizer, each) for each in pair] for pair in pairs])
+            median_s, mean_s = np.median(times_s, 0), times_s.mean(0)
+            ratios = f"{median_s[0] / median_s[1]:>8.1f}{mean_s[0] / mean_s[1]:>8.1f}"
+            yield f"  {name:<18}{1e3 * median_s[0]:>10,.1f} ms{ratios}"
