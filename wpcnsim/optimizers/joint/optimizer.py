@@ -13,7 +13,7 @@ from wpcnsim.optimizers.search.effort import ClimbLimits, Effort, Searches
 from wpcnsim.optimizers.search.frame import solve_frame
 from wpcnsim.physics.links import Sizes
 from wpcnsim.physics.receivers import Receiver
-from wpcnsim.planning.objectives import Objective
+from wpcnsim.planning.objectives import Objective, form_of
 from wpcnsim.planning.optimizer import Optimizer, Solution, own_parts
 from wpcnsim.planning.problem import FrameProblem
 
@@ -30,6 +30,8 @@ _FIRST = ClimbLimits(
 )
 _HARD = replace(_FIRST, trials=60, breadth=2, window=0.05, slack=0.3, favourites=3, wide=True)
 _LISTED = Effort(_FIRST, _HARD, trials=40, patience=2, aims=3)
+# A cost on the HAP's power leaves many optima that are nearly as good as each other.
+_PRICED = replace(_LISTED, first=replace(_FIRST, breadth=2))
 _GROUPED = Effort(
     replace(_FIRST, trials=100),
     replace(_HARD, trials=120, breadth=3),
@@ -100,4 +102,7 @@ def _effort_for(problem: FrameProblem) -> Effort:
     devices, _, _, elements = problem.sizes
     if devices**2 * elements > _LARGE_FROM:
         return _LARGE_LISTED if problem.groupings is None else _LARGE_GROUPED
-    return _LISTED if problem.groupings is None else _GROUPED
+    if problem.groupings is not None:
+        return _GROUPED
+    form = form_of(problem.objective)
+    return _PRICED if form and form.power_exponent else _LISTED
