@@ -145,3 +145,24 @@ def test_the_check_finds_an_order_that_matters_unannounced():
 
     with pytest.raises(RuleError, match=r"Unannounced\.efficiency: .*successive = True"):
         wpcnsim.check_receiver(Unannounced())
+
+
+def test_steps_get_a_warning_and_a_cap_does_not():
+    class Stepped(wpcnsim.Mmse):
+        def efficiency(self, signals):
+            return np.floor(super().efficiency(signals))
+
+    class Capped(wpcnsim.Mmse):
+        def efficiency(self, signals):
+            return np.minimum(super().efficiency(signals), 2)
+
+    class Counting(wpcnsim.Objective):
+        def value(self, totals):
+            return (totals.rate > 1).sum()
+
+    for part in ({"receiver": Stepped()}, {"objective": Counting()}):
+        with pytest.warns(wpcnsim.SimulationWarning, match="(Stepped|Counting) has steps"):
+            wpcnsim.run(textbook([22], **part))
+    # It charges just long enough for an SNR of 3.
+    capped = wpcnsim.run(textbook([10], receiver=Capped()))
+    assert capped.sum_rate == pytest.approx(2 / (1 + 3 / 10), rel=2e-3)

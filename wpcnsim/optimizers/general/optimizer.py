@@ -1,11 +1,14 @@
 """The `general` optimiser."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 
+from wpcnsim.base.errors import SimulationWarning
 from wpcnsim.base.memory import require_memory
 from wpcnsim.base.threads import one_thread
 from wpcnsim.optimizers.general.method import GeneralMethod
+from wpcnsim.optimizers.general.steps import stepped_parts
 from wpcnsim.optimizers.search.effort import ClimbLimits, Effort, Searches
 from wpcnsim.optimizers.search.frame import solve_frame
 from wpcnsim.planning.optimizer import Optimizer, Solution
@@ -32,9 +35,18 @@ class GeneralOptimizer(Optimizer):
     """Solves for everything at once, with SciPy and numerical derivatives. It takes any model."""
 
     effort: Searches = 1
+    _has_probed = False
 
     def solve(self, problem: FrameProblem) -> Solution:
         _require_room(problem)
+        for name in () if self._has_probed else stepped_parts(problem):
+            warnings.warn(
+                f"{name} has steps, which the general method cannot see, so its plans may be far "
+                "from the best; round the steps off, or join them by straight lines",
+                SimulationWarning,
+                stacklevel=1,
+            )
+        self._has_probed = True
         effort = _LISTED if problem.groupings is None else _GROUPED
         with one_thread():
             return solve_frame(partial(GeneralMethod, problem), problem, effort, self.effort)

@@ -60,7 +60,7 @@ class JointOptimizer(Optimizer):
 
     effort: Searches = 1
     _needs_kernel = True
-    _has_told = False
+    _general = None  # made on its first use
 
     def _accept(self, objective: Objective, receiver: Receiver, causal: bool) -> None:
         self._needs_kernel = not own_parts(objective, receiver)
@@ -71,13 +71,13 @@ class JointOptimizer(Optimizer):
 
     def solve(self, problem: FrameProblem) -> Solution:
         if names := own_parts(problem.objective, problem.receiver):
-            if not self._has_told:
-                self._has_told = True
+            if self._general is None:
+                self._general = GeneralOptimizer(effort=self.effort)
                 notify(
                     f"joint has no compiled form of {' or '.join(names)}, so it uses the general "
                     "method, which takes seconds for a frame"
                 )
-            return GeneralOptimizer(effort=self.effort).solve(problem)
+            return self._general.solve(problem)
         _require_room(problem)
         load_kernel()
         return solve_frame(

@@ -67,8 +67,7 @@ class Pricing:
         if interference(problem) < _NOTABLE_INTERFERENCE or not duplex.any():
             return
         now_w = plan.hap_covariance_w
-        # A cost on its power can leave the HAP half loud, from where silence may be the better.
-        is_loud = loud(problem, hap_power_w(now_w) * (5 if self.prices.hap else 1))
+        is_loud = loud(problem, hap_power_w(now_w))
         flipped_w = QUIET * now_w
         mild = interference(problem) < _MILD_INTERFERENCE
         if self.prices.hap and mild and slack < _SLACK_IF_QUIET:
