@@ -160,8 +160,17 @@ def test_steps_get_a_warning_and_a_cap_does_not():
         def value(self, totals):
             return (totals.rate > 1).sum()
 
-    for part in ({"receiver": Stepped()}, {"objective": Counting()}):
-        with pytest.warns(wpcnsim.SimulationWarning, match="(Stepped|Counting) has steps"):
+    class Deaf(wpcnsim.Mmse):
+        def efficiency(self, signals):
+            return np.maximum(super().efficiency(signals) - 6, 0)
+
+    class Walled(wpcnsim.Objective):
+        def value(self, totals):
+            return totals.rate.sum() if totals.hap_radiated_j < 0.1 else -np.inf
+
+    for part in (Stepped(), Deaf(), Counting(), Walled()):
+        part, name = {part._section: part}, type(part).__name__
+        with pytest.warns(wpcnsim.SimulationWarning, match=f"{name} has steps"):
             wpcnsim.run(textbook([22], **part))
     # It charges just long enough for an SNR of 3.
     capped = wpcnsim.run(textbook([10], receiver=Capped()))

@@ -1,7 +1,11 @@
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pytest
+from scipy.optimize import differential_evolution
+from scipy.special import softmax
 from support import OBJECTIVES, PROTOCOLS, ROOT, first_problem, small, textbook
 
 import wpcnsim
@@ -232,3 +236,47 @@ def test_the_check_finds_an_objective_with_a_memory():
     with pytest.raises(RuleError, match=r"Counting\.value: gave two answers"):
         wpcnsim.check_objective(Counting())
     wpcnsim.check_objective(LogSum())
+
+
+@dataclass
+class Formula(wpcnsim.Objective):
+    of_rates: Any
+
+    def value(self, totals):
+        return self.of_rates(totals.rate)
+
+
+@pytest.mark.parametrize(
+    "of_rates",
+    [
+        lambda rate: rate.mean() - 5 * rate.var(),
+        lambda rate: 3 - ((rate - [2, 0.5, 1]) ** 2).sum(),
+        lambda rate: np.minimum(rate, 1.3).sum(),
+        lambda rate: rate.min() + 0.2 * rate.mean(),
+        lambda rate: sum(map(math.log, rate)),
+    ],
+    ids=["variance", "targets", "cap", "least and mean", "math.log"],
+)
+def test_objectives_of_odd_shapes_reach_a_direct_search(of_rates):
+    snr = 10 ** (np.array([22, 10, 15]) / 10)
+
+    def loss(point):
+        time, spent = softmax(point[:4]), point[4:]
+        return -of_rates(time[1:] * np.log2(1 + snr * spent * time[0] / time[1:]))
+
+    bounds = [(-4, 4)] * 4 + [(0.01, 1)] * 3
+    best = -differential_evolution(loss, bounds, seed=0, tol=1e-6).fun
+    assert delivered(textbook([22, 10, 15], objective=Formula(of_rates))) == pytest.approx(
+        best, rel=5e-3
+    )
+
+
+def test_the_summary_sets_frames_with_outages_apart():
+    scenario = small(
+        {"devices.min_rate": 0.5}, frames=10, objective="least_energy", optimizer="joint"
+    )
+    result = wpcnsim.run(scenario)
+    served = result["objective"].values[~result["outage"].values.any(1)]
+    assert (
+        f"{served.mean():.5g} in the {len(served)} finite frames with no outage" in result.summary()
+    )

@@ -169,32 +169,42 @@ def label_of(objective: Objective) -> tuple[str, str]:
     return name or type(objective).__name__, unit
 
 
-def raw_value(objective: Objective, totals: Totals) -> float:
-    """Any one real number, NaN included, or an error that names the class."""
+def checked_value(objective: Objective, totals: Totals) -> float:
+    """One real number, or an error that names the class. A logarithm of zero passes in silence."""
     try:
-        value = objective.value(totals)
-        if not isinstance(value, float):
-            array = np.asarray(value)
-            if array.shape or array.dtype.kind not in "fiu":
-                shown = f"shape {array.shape}" if array.shape else f"{value!r:.40}"
-                raise RuleError(f"must return one real number, not {shown}")
-    except Exception:
+        value = _one_number(objective, totals)
+        if math.isnan(value):
+            raise RuleError(f"returned NaN {_at(totals)}; return a number, or -inf")
+    except Exception as error:
+        error.add_note(f"It was called {_at(totals)}.")
         with calling(objective, "value"):  # entered only on failure: this is a hot path
             raise
+    return value
+
+
+def probed_value(objective: Objective, totals: Totals) -> float:
+    """At totals that no frame need have. Where the formula has no value, it is minus infinity."""
+    try:
+        value = _one_number(objective, totals)
+    except (ArithmeticError, ValueError):
+        return -math.inf
+    return -math.inf if math.isnan(value) else value
+
+
+def _one_number(objective: Objective, totals: Totals) -> float:
+    with np.errstate(all="ignore"):
+        value = objective.value(totals)
+    if not isinstance(value, float):
+        array = np.asarray(value)
+        if array.shape or array.dtype.kind not in "fiu":
+            shown = f"shape {array.shape}" if array.shape else f"{value!r:.40}"
+            raise RuleError(f"must return one real number, not {shown}")
     return float(value)
 
 
-def checked_value(objective: Objective, totals: Totals) -> float:
-    """As `raw_value`, but NaN is an error too. A logarithm of zero passes in silence."""
-    with np.errstate(all="ignore"):
-        value = raw_value(objective, totals)
-    if math.isnan(value):
-        with calling(objective, "value"):
-            raise RuleError(
-                f"returned NaN at the rates {np.array2string(totals.rate, precision=3)} and "
-                f"{totals.hap_radiated_j:.3g} J from the HAP; return a number, or -inf"
-            )
-    return value
+def _at(totals: Totals) -> str:
+    rates = np.array2string(totals.rate, precision=3, threshold=16, max_line_width=999)
+    return f"at the rates {rates} and {totals.hap_radiated_j:.3g} J from the HAP"
 
 
 def totals_of(rate: Floats, weight: Floats, hap_radiated_j: float, frame_s: float) -> Totals:

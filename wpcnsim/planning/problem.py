@@ -12,7 +12,7 @@ from wpcnsim.physics.harvesters.model import Curve
 from wpcnsim.physics.links import Channels, Sizes
 from wpcnsim.physics.receivers import Mmse, Receiver
 from wpcnsim.planning.layout import Groupings, Layout
-from wpcnsim.planning.objectives import Objective, SumRate, checked_value, totals_of
+from wpcnsim.planning.objectives import Objective, SumRate, checked_value, probed_value, totals_of
 from wpcnsim.planning.plan import Plan
 
 
@@ -86,6 +86,11 @@ class FrameProblem:
         """The objective of a frame with these totals."""
         totals = totals_of(rate, self.weight, hap_radiated_j, self.frame_s)
         return checked_value(self.objective, totals)
+
+    def probe(self, rate: Floats, hap_radiated_j: float) -> float:
+        """As `value`, for totals that need not occur: minus infinity where it has none."""
+        totals = totals_of(rate, self.weight, hap_radiated_j, self.frame_s)
+        return probed_value(self.objective, totals)
 
     def can_decode(self, layout: Layout) -> bool:
         """Whether the receiver takes so many senders at once."""

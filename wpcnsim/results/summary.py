@@ -77,7 +77,7 @@ def _notes(dataset: xr.Dataset) -> list[str]:
     if dataset.attrs["objective"] != "sum_rate" or (
         abs(figures["objective"] - figures["sum_rate"]) > 1e-9 * figures["sum_rate"]
     ):
-        notes.insert(0, _objective_note(dataset["objective"]))
+        notes.insert(0, _objective_note(dataset))
     notes += dataset.attrs.get("inputs", "").splitlines()
     if failed := int(dataset["failed_solves"].sum()):
         notes.append(f"Failed solver calls: {failed:,}")
@@ -91,11 +91,13 @@ def _notes(dataset: xr.Dataset) -> list[str]:
     return notes + explanations(dataset)
 
 
-def _objective_note(objective: xr.DataArray) -> str:
-    values, finite = objective.values, np.isfinite(objective.values)
-    note = f"Objective: {objective_label(objective)} {values.mean():.5g}"
-    if finite.any() and not finite.all():
-        return (
-            f"{note}; {values[finite].mean():.5g} in the {finite.sum():,} frames where it is finite"
-        )
-    return note
+def _objective_note(dataset: xr.Dataset) -> str:
+    """A frame that gives a device up may look better for it, or have no finite value."""
+    values = dataset["objective"].values
+    note = f"Objective: {objective_label(dataset['objective'])} {values.mean():.5g}"
+    whole = np.isfinite(values) & ~dataset["outage"].values.any(1)
+    if whole.all():
+        return note
+    if not whole.any():
+        return f"{note}, but no frame has a finite value without an outage"
+    return f"{note}; {values[whole].mean():.5g} in the {whole.sum():,} finite frames with no outage"

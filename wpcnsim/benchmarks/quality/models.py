@@ -80,8 +80,8 @@ def _efficiency(random: Random) -> Keys:
 
 def _least_energy(random: Random) -> Keys:
     """From a millionth of the HAP's energy to frames that are infeasible."""
-    keys = textbook(random, 1, 4) | {"objective": "least_energy"}
-    min_rate = 10 ** random.uniform(-2, 0.7) * random.uniform(0.2, 1, keys["devices.count"])
+    keys: Keys = textbook(random, 1, 4) | {"objective": "least_energy"}
+    min_rate = 10 ** random.uniform(-2, 0.7) * random.uniform(0.2, 1, int(keys["devices.count"]))
     noise_dbm = keys["hap.max_power_dbm"] - 113 - random.uniform(5, 40)
     return keys | {"devices.min_rate": min_rate.tolist(), "hap.noise_dbm": noise_dbm}
 

@@ -13,13 +13,13 @@ from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.base.errors import SolverFailure
 from wpcnsim.optimizers.general.flows import Curves
 from wpcnsim.optimizers.general.model import BUDGET, MIN_RATE, PIECE, Model, Terms
-from wpcnsim.optimizers.general.utility import FULL_LIFT
 from wpcnsim.optimizers.projection import projecting_step
 
 _STEP, _WIDE_STEP = 1e-6, 0.2  # for slopes, and for curvatures
 _STEP_BOUND = 4.0  # in any one variable, in one round
 _FIRST_PENALTY, _LEAST_MULTIPLIER = 5.0, 0.1  # the latter for all devices together
 _NEARLY_BINDING, _LARGE_VIOLATION = -0.3, 0.3
+_FLAT = 1e-4  # of the utility; its sensitivity vanishes at a peak
 _REPAIRS = 8
 
 
@@ -79,7 +79,7 @@ class Descent:
         self.multiplier = np.minimum(self.multiplier, now.max_multiplier)
         least = _LEAST_MULTIPLIER * self._weight**0.5 / len(self._awake)
         self._penalty = self._factor * (self.multiplier + least)
-        if self.kinked:
+        if self._lift:
             self._penalty[PIECE] = np.maximum(
                 self._penalty[PIECE], 2 * self.multiplier[PIECE] / self._lift
             )
@@ -125,7 +125,7 @@ class Descent:
         """Less what removing the violations would cost, and without the service's offset."""
         terms, violation = self.local.terms, self.local.violation
         utility = self.model.utility(terms.totals)
-        if self.kinked:  # as if its pieces had been evened out
+        if self._lift:  # as if its pieces had been evened out
             shares = self.multiplier[PIECE, self._awake] + 1e-100
             utility += float(shares @ terms.pieces / shares.sum() - terms.pieces.min())
         excess = float(np.vdot(self.multiplier[MIN_RATE:], violation[MIN_RATE:]))
@@ -164,12 +164,13 @@ class Descent:
         flows = model.flows.at(model.flows.spread(self.point), now.curves)
         terms = model.terms(flows, 0.0)
         self.kinked = self.kinked or model.utility.has_kink(terms.totals)
-        if self.kinked:
-            self._lift = FULL_LIFT if model.utility.is_minimum(terms.totals) else now.lift
+        self._lift = model.utility.lift_for(terms.totals, now.lift) if self.kinked else 0.0
+        if self._lift:
             terms = model.terms(flows, self._lift)
         unit = float(terms.sensitivity.mean())
-        self._unit = unit if 1e-12 < unit < np.inf else 1.0
-        if self.kinked:
+        self._unit = max(unit, _FLAT * abs(terms.pieces).max()) if 1e-200 < unit < np.inf else 1.0
+        self.multiplier[PIECE] *= self._lift > 0
+        if self._lift:
             shares = self.multiplier[PIECE, self._awake] + 1e-6
             self.multiplier[PIECE, self._awake] = self._weight * shares / shares.sum()
             self.point[-1] = shares @ terms.pieces / shares.sum() / self._unit
@@ -181,14 +182,14 @@ class Descent:
         here, changes = flows.changes(table, _STEP, now.curves)
         terms = model.terms(here, self._lift)
         violation = terms.violation
-        if self.kinked:
+        if self._lift:
             violation[PIECE, self._awake] = point[-1] - terms.pieces / self._unit
         multiplier = (self.multiplier + self._penalty * violation).clip(0, now.max_multiplier)
         cost = (
             multiplier * violation - (multiplier - self.multiplier) ** 2 / (2 * self._penalty)
         ).sum()
-        shares = multiplier[PIECE, self._awake] if self.kinked else np.array([self._weight])
-        cost -= self._weight * (point[-1] if self.kinked else terms.pieces[0] / self._unit)
+        shares = multiplier[PIECE, self._awake] if self._lift else np.array([self._weight])
+        cost -= self._weight * (point[-1] if self._lift else terms.pieces[0] / self._unit)
         cost += terms.draws / self._unit
         slopes = np.einsum("rk,rifk->ifk", multiplier, terms.slopes)
         slopes += (terms.draw_slopes - np.tensordot(shares, terms.piece_slopes, 1)) / self._unit
@@ -216,7 +217,7 @@ class Descent:
         """Shaped (row, device, variable)."""
         by_entry = np.einsum("rifk,cifk->rkci", local.terms.slopes, local.flow_slopes)
         last = np.zeros((*self.model.shape, 1))
-        if self.kinked:
+        if self._lift:
             pieces = np.einsum("pfk,cifk->pci", local.terms.piece_slopes, local.flow_slopes)
             by_entry[PIECE, self._awake], last[PIECE] = -pieces / self._unit, 1.0
         return np.concatenate([self.model.flows.gathered(local.table, by_entry), last], axis=-1)
@@ -244,7 +245,7 @@ class Descent:
         curvature += np.append(flows.gathered(local.table, own, signed=False), 0.5 * self._weight)
         free = np.ones(flows.used.shape)
         free[:, 1], free[:, flows.phases] = now.free_levels, self.free_phases
-        moving = np.append(flows.gathered(local.table, free.T, signed=False) > 0, self.kinked)
+        moving = np.append(flows.gathered(local.table, free.T, signed=False) > 0, self._lift > 0)
         metric: Floats = moving / (curvature + least)
         return metric
 

@@ -27,7 +27,7 @@ from wpcnsim.planning.problem import FrameProblem
 
 # For each round: the table of the charging curves, the barrier, and the lift of a kink's pieces.
 _SKETCH = ((0, 1e-2, 0.5), (1, 2e-3, 0.5), (2, 2e-3, 0.3), (2, 2e-3, 0.3), (2, 2e-3, 0.3))
-_REFINE = ((2, 4e-4, 0.2), (3, 8e-5, 0.1), *[(4, 2e-5, 0.05)] * 14)
+_REFINE = ((2, 4e-4, 0.2), (3, 8e-5, 0.1), *[(4, 2e-5, 0.05)] * 2, *[(4, 2e-5, 0.0)] * 12)
 _SKETCH_FEASIBLE, _REPAIRABLE, _SETTLED = 0.05, 0.03, 1e-3  # of violation
 _LEVELS, _BEAM_NOISE, _LOG_TIME_RANGE = (0.2, 1.4), 0.1, 5.0
 
@@ -109,7 +109,8 @@ class GeneralMethod(Method[Descent]):
             settled = descent.play(self._round(stage, 50, 1e-6, 100.0))
             totals = descent.local.terms.totals
             descent.trace.append(self.problem.value(totals[:-1], totals[-1] * self.problem.frame_s))
-            descent.converged = settled and stage == _REFINE[-1] and descent.residual < _SETTLED
+            final = stage == _REFINE[-1] or (done > 1 and not descent.kinked)
+            descent.converged = settled and final and descent.residual < _SETTLED
             before, worst = worst, descent.local.violation[MIN_RATE:].max()
             infeasible = done > 2 and descent.multiplier.max() >= 100 and worst > 0.5 * before > 0
             if descent.converged or infeasible:

@@ -41,8 +41,8 @@ class GeneralOptimizer(Optimizer):
         _require_room(problem)
         for name in () if self._has_probed else stepped_parts(problem):
             warnings.warn(
-                f"{name} has steps, which the general method cannot see, so its plans may be far "
-                "from the best; round the steps off, or join them by straight lines",
+                f"{name} has steps or a threshold, which the general method cannot see, so its "
+                "plans may be far from the best; round them off into slopes",
                 SimulationWarning,
                 stacklevel=1,
             )

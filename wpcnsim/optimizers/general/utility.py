@@ -2,7 +2,7 @@
 
 A descent stalls where two rates tie in a minimum. So once a kink is met, the utility is maximised
 as the least of several pieces. Piece k is the utility with all rates but k's a little higher, which
-in a minimum leaves k's alone.
+in a minimum leaves k's alone. Any other utility is biased by that, so its descent ends without.
 """
 
 import math
@@ -14,7 +14,8 @@ from wpcnsim.optimizers.search.merit import Merit
 from wpcnsim.optimizers.search.service import Service
 
 _STEP = 1e-6  # in the logarithm of a total
-FULL_LIFT = 5.0  # in the logarithm of a rate
+_FULL_LIFT = 5.0  # in the logarithm of a rate
+_ROUNDING = 1e-12
 _KINK_STEP, _KINK = 0.05, 0.15  # a kink changes the slope over that step by this share of all
 
 
@@ -37,9 +38,17 @@ class Utility:
         changes = np.array([self._changes(point, _STEP) for point in points])
         return values, (changes - values[:, None]) / _STEP
 
-    def is_minimum(self, totals: Floats) -> bool:
-        """Whether its least piece is the utility itself, however far the other rates are lifted."""
-        return bool(self.pieces(totals, FULL_LIFT)[0].min() <= self(totals) + 1e-12)
+    def lift_for(self, totals: Floats, small: float) -> float:
+        """The full lift for a minimum, none if a higher rate can do harm, else the small one."""
+        spread = np.exp(np.cos(np.arange(len(totals)) * 2.4))
+        spread[-1] = 1.0
+        points = totals, totals * spread**3, totals / spread**3
+        excess = np.array(
+            [self.pieces(point, _FULL_LIFT)[0].min() - self(point) for point in points]
+        )
+        if excess.min() < -_ROUNDING:
+            return 0.0
+        return _FULL_LIFT if excess.max() <= _ROUNDING else small
 
     def has_kink(self, totals: Floats) -> bool:
         here = self(totals)

@@ -12,7 +12,6 @@ from wpcnsim.optimizers.search.effort import Effort
 from wpcnsim.optimizers.search.neighbours import Neighbours
 from wpcnsim.planning.budget import within_budget
 from wpcnsim.planning.forecast import Forecast, forecast
-from wpcnsim.planning.objectives import raw_value, totals_of
 from wpcnsim.planning.optimizer import Solution
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
@@ -71,9 +70,7 @@ def _is_better_dark(problem: FrameProblem, expected: Forecast) -> bool:
     """Whether a plan that keeps no minimum rate is worth less than the HAP's energy."""
     if expected.outages < np.count_nonzero(problem.min_rate):
         return False
-    nothing = totals_of(0 * expected.rate, problem.weight, 0.0, problem.frame_s)
-    with np.errstate(all="ignore"):
-        return raw_value(problem.objective, nothing) > expected.objective
+    return problem.probe(0 * expected.rate, 0.0) > expected.objective
 
 
 def _dark(plan: Plan) -> Plan:

@@ -14,7 +14,7 @@ from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.optimizers.equal import equal_plan
 from wpcnsim.optimizers.search.service import Service, draw_unit_j
 from wpcnsim.planning.forecast import Forecast
-from wpcnsim.planning.objectives import Form, form_of, raw_value, totals_of
+from wpcnsim.planning.objectives import Form, form_of
 from wpcnsim.planning.problem import FrameProblem
 
 _SILENCE_COST = 50.0
@@ -110,14 +110,11 @@ class ProbedMerit(Merit):
         rate = np.maximum(baseline.rate, 0.03 * self._ample_rate / devices)
         hap_j = baseline.hap_radiated_j
         typical = problem.value(rate, hap_j)
-        # A probe need not be a frame that can happen, so NaN is no error here.
-        with np.errstate(all="ignore"):
-            changes = np.array([self._probe(rate / 2, hap_j), self._probe(rate, hap_j / 2)])
-            scale = 2 * float(np.nan_to_num(abs(changes - typical), posinf=0.0).sum()) or 1.0
-            worst = np.fmax(self._probe(0 * rate, hap_j), -math.inf)
-            without = np.array(
-                [self._probe(rate * others, hap_j) for others in 1 - np.eye(devices)]
-            )
+        halved = np.array([problem.probe(rate / 2, hap_j), problem.probe(rate, hap_j / 2)])
+        with np.errstate(invalid="ignore"):
+            scale = 2 * float(np.nan_to_num(abs(halved - typical), posinf=0.0).sum()) or 1.0
+        worst = problem.probe(0 * rate, hap_j)
+        without = np.array([problem.probe(rate * others, hap_j) for others in 1 - np.eye(devices)])
         self.essential = (without <= worst) & (without < typical)
         self._unit = 0.1 * scale
         self._zero = typical - scale if 3 * scale < abs(typical) < math.inf else 0.0
@@ -128,11 +125,6 @@ class ProbedMerit(Merit):
         rate = np.where(self.essential & (service.drawing | ~service.awake), self._ample_rate, rate)
         value = problem.value(rate, hap_w * problem.frame_s)
         return math.asinh(min(max((value - self._zero) / self._unit, -1e100), 1e100))
-
-    def _probe(self, rate: Floats, hap_radiated_j: float) -> float:
-        problem = self._problem
-        totals = totals_of(rate, problem.weight, hap_radiated_j, problem.frame_s)
-        return raw_value(problem.objective, totals)
 
 
 def _ample_rate(problem: FrameProblem) -> Floats:
