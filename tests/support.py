@@ -113,10 +113,12 @@ class Fixed(wpcnsim.Protocol):
 
 def assert_energy_is_conserved(result):
     start_j, levels_j = result["battery_start_j"].values, result["battery_j"].values
-    harvested_j = (result["harvested_hap_j"] + result["harvested_recycled_j"]).values
+    harvested_j = sum(
+        result[name].values for name in ("harvested_hap_j", "harvested_recycled_j", "ambient_j")
+    )
     spent_j = (result["consumed_j"] + result["lost_j"]).values
-    # Each interval rounds the level once, whatever the flows.
-    rounding_j = levels_j.shape[1] * np.spacing(levels_j.max(1))
+    # Each interval and each corner rounds the level once, whatever the flows.
+    rounding_j = (levels_j.shape[1] + result["corner_time_s"].size) * np.spacing(levels_j.max(1))
     error_j = abs(start_j + harvested_j - spent_j - levels_j[:, -1])
     assert (error_j <= 1e-9 * (harvested_j + spent_j) + rounding_j).all()
     np.testing.assert_array_equal(start_j[1:], levels_j[:-1, -1])

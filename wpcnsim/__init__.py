@@ -54,6 +54,7 @@ if TYPE_CHECKING:
     from wpcnsim.physics.storage import Storage as Storage
     from wpcnsim.physics.storage import StorageLimits as StorageLimits
     from wpcnsim.physics.storage import Supercapacitor as Supercapacitor
+    from wpcnsim.planning.banking import Banking as Banking
     from wpcnsim.planning.context import FrameContext as FrameContext
     from wpcnsim.planning.forecast import Forecast as Forecast
     from wpcnsim.planning.forecast import forecast as forecast
@@ -133,6 +134,7 @@ _EXPORTS = {
     "physics.links": ["Channels", "Sizes"],
     "physics.receivers": ["Mmse", "Mrc", "Receiver", "Sic", "ZeroForcing"],
     "physics.storage": ["Battery", "Storage", "StorageLimits", "Supercapacitor"],
+    "planning.banking": ["Banking"],
     "planning.context": ["FrameContext"],
     "planning.forecast": ["Forecast", "forecast"],
     "planning.layout": ["Groupings", "Interval", "Layout"],

@@ -63,7 +63,7 @@ scenarios = st.fixed_dictionaries(
         "ris.phase_bits": st.integers(0, 2),
         "ris.reflection_loss_db": st.sampled_from([0, 2]),
         "protocol": st.sampled_from([*PROTOCOLS, "harvest_then_transmit"]),
-        "policy": st.sampled_from(["periodic", "saving", "proportional_fair"]),
+        "policy": st.sampled_from(["periodic", "saving", "proportional_fair", "banking"]),
         "optimizer": st.sampled_from(["equal", "joint", Greedy(1), Greedy(3), Greedy(1e6)]),
         "battery": batteries
         | st.sampled_from([Bleeding(), capacitor | {"leakage_resistance_ohm": 1e6}]),

@@ -41,10 +41,9 @@ def test_a_device_browns_out_at_one_threshold_and_restarts_at_the_other():
     result = wpcnsim.run(idle_device(HYSTERESIS))
     events = result.events()
     assert events.kind.tolist() == ["brownout", "restart"]
-    # It has 55 µJ again at 4.5625 s, and restarts with the next interval.
-    assert events.time_s.tolist() == pytest.approx([2.5, 4.75])
+    assert events.time_s.tolist() == pytest.approx([2.5, 4.5625])
     assert result["circuit_j"].values[:, 0] == pytest.approx(
-        1e-5 * np.array([1, 1, 0.5, 0, 0.25, 1])
+        1e-5 * np.array([1, 1, 0.5, 0, 0.4375, 1])
     )
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import OBJECTIVES, RECEIVERS, Fixed, first_problem, small
@@ -35,6 +37,9 @@ MODELS = {
     },
     "reserves": {"policy.kind": "saving", "battery.capacity_j": 1e-4},
     "small store": {"battery.capacity_j": 1e-5, "battery.leakage_w": 2e-5},
+    "prices": {"policy": "banking", "battery.initial_j": 0.5},
+    "prices and max-min": {"policy": "banking", "objective": "max_min"},
+    "prices and least energy": {"policy": "banking", "objective": "least_energy"},
     "causal": {"frame.causal": True, "battery.initial_j": 1e-5},
     **{
         name: {"objective": keys, "devices.weight": [1, 2, 0, 3]}
@@ -46,6 +51,7 @@ MODELS = {
 
 def random_point(changes, drawing=(0, 0, 0, 0)):
     problem = first_problem(small(CLOSE | changes, protocol=Fixed(LAYOUT)))
+    problem = replace(problem, ambient_w=np.array([0, 1e-5, 1e-4, 0]), room_j=np.full(4, 3e-5))
     everyone, generator = np.ones(4, bool), np.random.default_rng(1)
     service = Service(everyone, everyone, np.array(drawing, bool))
     problem, order = service.narrow(problem), np.argsort(generator.random((4, 4)))
@@ -54,7 +60,7 @@ def random_point(changes, drawing=(0, 0, 0, 0)):
     point.values[:] = generator.standard_normal(len(point.values))
     point.log_energy[:] -= 11
     point.multiplier[:] = generator.uniform(0.1, 1, point.multiplier.shape)
-    frame = frame_data_of(problem)
+    frame = frame_data_of(problem, FormMerit(problem))
 
     def at(values):
         return entry.linearise(frame, point.task, values, point.multiplier, 0, 40.0)

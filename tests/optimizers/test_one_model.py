@@ -1,5 +1,6 @@
 """Every statement of the physics against the one assembly, on random problems and plans."""
 
+import itertools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,6 +27,8 @@ from wpcnsim.optimizers.search.scales import scales_of
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.planning.budget import within_budget
 from wpcnsim.scenario.kinds import kind_of
+
+SET = ("load_w", "ambient_w")
 
 
 @dataclass
@@ -68,7 +71,9 @@ def random_case(seed, receiver):
         protocol=Fixed(layout),
         receiver=receiver,
     )
-    problem = first_problem(scenario)
+    problem = replace(
+        first_problem(scenario), **{name: random.uniform(0, 3e-6, devices) for name in SET}
+    )
     beam = random.standard_normal((4, tx, 2)).view(complex)
     beam /= np.linalg.norm(beam, axis=1, keepdims=True)
     hap_w = problem.max_power_w * random.uniform(0.2, 1, 4) * layout.hap_on
@@ -118,7 +123,12 @@ def test_the_assembly_is_the_model_as_the_manual_writes_it(case):
 def test_the_network_plays_what_the_forecast_says(case):
     scenario, problem, plan = case
     expected = forecast(problem, plan)
-    result = wpcnsim.run(scenario.replace({"record.plans": True}, optimizer=Scripted(plan)))
+    simulation = wpcnsim.Simulation(
+        scenario.replace({"record.plans": True}, optimizer=Scripted(plan))
+    )
+    for device, name in itertools.product(simulation.devices, SET):
+        setattr(device, name, getattr(problem, name)[device.number])
+    result = simulation.run()
     np.testing.assert_allclose(result["rate"][0], expected.rate, rtol=1e-9)
     np.testing.assert_allclose(result["hap_radiated_j"][0], expected.hap_radiated_j, rtol=1e-9)
     np.testing.assert_array_equal(result["decoding_order"][0, :4], plan.decoding_order)
@@ -136,7 +146,7 @@ def test_the_kernel_agrees(case):
     point, expected = Point(problem, task), forecast(problem, plan)
     set_to_plan(problem, point, plan)
     totals = entry.linearise(
-        frame_data_of(problem), task, point.values, point.multiplier, 0, 0.0
+        frame_data_of(problem, FormMerit(problem)), task, point.values, point.multiplier, 0, 0.0
     ).totals
     np.testing.assert_allclose(totals[RATE], expected.rate, rtol=1e-7)
     np.testing.assert_allclose(0.3 * totals[RADIATED, 0], expected.hap_radiated_j, rtol=1e-8)

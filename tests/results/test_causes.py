@@ -26,7 +26,7 @@ def test_a_lone_device_that_never_harvests_is_told_of_a_protocol_that_works():
         ({"devices.active_power_dbm": 90}, "devices.active_power_dbm"),
         ({"battery.leakage_w": 1e-2}, "its leak"),
         ({"hap.blackouts_s": [[0, 9]]}, "harvested; the HAP is dark"),
-        ({"channel.estimation_error": 1}, "harvested; the estimates"),
+        ({"channel.estimation_error": 1}, "planned to send; the estimates"),
         ({"channel": Given({})}, "harvested; no power reaches"),
         ({"hap.noise_dbm": 0, "devices.min_rate": 0}, "far below the noise"),
         (

@@ -1,115 +1,102 @@
-"""The medium: nodes put their signals on it, and it tells each what arrives."""
+"""The air: nodes put their signals on it, and it keeps them all at one instant.
 
-from dataclasses import dataclass, field
+Between two changes everything is steady. So nothing is worked out until something changes, and each
+node then takes that stretch of time in one step.
+"""
 
-import numpy as np
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol
+
 import simpy
 
-from wpcnsim.base.arrays import Complexes, Floats, Ints
-from wpcnsim.network.schedule import Period, Schedule, steady_parts
-from wpcnsim.physics.interval import Emissions, assemble, hap_power_w
+from wpcnsim.base.arrays import Complexes
+from wpcnsim.network.propagation import Field, Propagation
+from wpcnsim.network.schedule import Period, Schedule
 from wpcnsim.physics.links import Channels
-from wpcnsim.physics.receivers import Receiver
 
-_ROUNDING = 1e-9
+Steps = Generator[simpy.Event, Any, None]
 
 
-@dataclass(eq=False, slots=True)
-class Field:
-    """What a steady set of signals gives at every node. Lists and arrays are by device."""
+class Listener(Protocol):
+    def hear(self, field: Field) -> None:
+        """A steady stretch starts."""
 
-    from_hap_w: list[float]
-    from_peers_w: list[float]
-    senders: Ints
-    by_peer_w: Floats  # (device, sender)
-    spectral_efficiency: Floats
-    hap_power_w: float
-    recycled_j: list[float]  # what the harvesters made of the peers' signals, so far
-    # (harvested, stored) watts by the curves that gave them, for the devices that share those
-    converted_w: dict[object, list[tuple[float, float]]] = field(default_factory=dict)
+    def advance(self, duration_s: float, field: Field) -> None:
+        """It has lasted so long."""
+
+    def end_interval(self) -> None: ...
 
 
 class Air:
-    """Holds the true channels, and passes the scheduler's announcements to the nodes."""
+    """
+    Attributes:
+        frame_started, interval_started: events with the next `Schedule` and the next `Period`.
+        beams_w, reflections: the HAP's and the RIS's signals, for each row of the plan.
+        power_w, transmitting: the devices' present ones. Change any of these as a frame or an
+            interval starts, or else within `changing`.
+        period: the interval being played, if any.
+        left_s: how much of it follows the start of the present stretch.
+    """
 
-    def __init__(
-        self,
-        env: simpy.Environment,
-        noise_w: float,
-        self_interference_gain: float,
-        recycling: bool,
-        receiver: Receiver,
-    ) -> None:
-        self.env = env
-        self.noise_w = noise_w
-        self.self_interference_gain = self_interference_gain
-        self.recycling = recycling
-        self.receiver = receiver
-        self.announced = env.event()
-        self.nodes = 0
-        self.created_power = False
-        self._fields: dict[object, Field] = {}
-        self._stretches: dict[Period, list[tuple[float, Field]]] = {}
+    beams_w: list[Complexes]
+    reflections: list[Complexes]
 
-    def announce(self, schedule: Schedule, channels: Channels) -> simpy.Event:
-        """Start a frame on new channels. The event fires when every node has played it."""
-        self.channels, self._decoding_order = channels, schedule.plan.decoding_order
-        self._fields.clear()
-        self._stretches.clear()
-        self.created_power = False
-        self._playing, self._played = self.nodes, self.env.event()
-        announced, self.announced = self.announced, self.env.event()
-        announced.succeed(schedule)
-        return self._played
+    def __init__(self, env: simpy.Environment, propagation: Propagation, devices: int) -> None:
+        self.env, self.propagation = env, propagation
+        self.frame_started, self.interval_started = env.event(), env.event()
+        self.power_w, self.transmitting = [0.0] * devices, [False] * devices
+        self.listeners: list[Listener] = []
+        self.period: Period | None = None
+        self.left_s = self._since_s = 0.0
+        self._field: Field | None = None
 
-    def sign_off(self) -> None:
-        """A node has finished the frame."""
-        self._playing -= 1
-        if self._playing == 0:
-            self._played.succeed()
+    def play(self, schedule: Schedule, channels: Channels) -> Steps:
+        """One frame, as part of the scheduler's process."""
+        env = self.env
+        started, self.frame_started = self.frame_started, env.event()
+        yield started.succeed(schedule)
+        self.propagation.open_frame(channels, schedule.plan, self.beams_w, self.reflections)
+        for period in schedule.periods:
+            self.period, self.left_s, self._since_s = period, period.duration_s, env.now
+            started, self.interval_started = self.interval_started, env.event()
+            yield started.succeed(period)  # the nodes wait on it already, so they go first
+            self._open_stretch()
+            yield env.timeout(max(period.end_s - env.now, 0.0))
+            self._close_stretch(self.left_s)
+            self.period = None
+            for listener in self.listeners:
+                listener.end_interval()
 
-    def stretches(self, period: Period) -> list[tuple[float, Field]]:
-        """The (seconds, field) that a finished period consisted of: nearly always one."""
-        if period not in self._stretches:
-            self._stretches[period] = [
-                (duration_s, self._field(period, covariance_w, reflection))
-                for duration_s, covariance_w, reflection in steady_parts(period)
-            ]
-        return self._stretches[period]
+    @property
+    def elapsed_s(self) -> float:
+        """Of the present stretch."""
+        return min(self.env.now - self._since_s, self.left_s) if self._field else 0.0
 
-    def recycled_flow_j(self) -> Floats:
-        """The frame's recycled energy, shaped (to, from)."""
-        flow_j = np.zeros(self.channels.device_to_device.shape)
-        for entry in self._fields.values():
-            joules_per_w = np.divide(entry.recycled_j, np.maximum(entry.from_peers_w, 1e-300))
-            flow_j[:, entry.senders] += joules_per_w[:, None] * entry.by_peer_w
-        return flow_j
+    @contextmanager
+    def changing(self, after_s: float | None = None) -> Iterator[None]:
+        """End the present stretch now, which is `after_s` into it if that is known more exactly."""
+        steady = self._field is not None
+        if steady:
+            self._close_stretch(self.elapsed_s if after_s is None else min(after_s, self.left_s))
+        try:
+            yield
+        finally:
+            if steady:
+                self._open_stretch()
 
-    def _field(self, period: Period, covariance_w: Complexes, reflection: Complexes) -> Field:
-        # A repeated slot puts the very same arrays on the air, and the periods keep them alive.
-        key = (id(covariance_w), id(reflection), *period.power_w, *period.transmitting)
-        if key not in self._fields:
-            self._fields[key] = self._propagate(period, covariance_w, reflection)
-        return self._fields[key]
+    def _open_stretch(self) -> None:
+        assert self.period is not None
+        row = self.period.row
+        signals = row, self.beams_w[row], self.reflections[row], self.power_w, self.transmitting
+        self._field = field = self.propagation.field_of(signals)
+        self._since_s = self.env.now
+        for listener in self.listeners:
+            listener.hear(field)
 
-    def _propagate(self, period: Period, covariance_w: Complexes, reflection: Complexes) -> Field:
-        power_w, harvesting = np.array([period.power_w]), np.logical_not([period.transmitting])
-        order = self._decoding_order[period.row, None]
-        emissions = Emissions(reflection[None], covariance_w[None], power_w, harvesting, order)
-        senders, from_hap_w, by_peer_w, at_hap, efficiency = (
-            each[0] for each in assemble(self, emissions)
-        )
-        hap_w, delivered_w = hap_power_w(covariance_w), by_peer_w.sum(0) + (abs(at_hap) ** 2).sum(0)
-        if from_hap_w.sum() > hap_w * (1 + _ROUNDING) or (
-            (delivered_w > power_w[0, senders] * (1 + _ROUNDING)).any()
-        ):
-            self.created_power = True
-        return Field(
-            from_hap_w=from_hap_w.tolist(),
-            from_peers_w=by_peer_w.sum(1).tolist(),
-            senders=senders,
-            by_peer_w=by_peer_w,
-            spectral_efficiency=efficiency,
-            hap_power_w=float(hap_w),
-            recycled_j=[0.0] * len(from_hap_w),
-        )
+    def _close_stretch(self, duration_s: float) -> None:
+        field, self._field = self._field, None
+        assert field is not None
+        for listener in self.listeners:
+            listener.advance(duration_s, field)
+        self.left_s -= duration_s

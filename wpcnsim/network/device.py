@@ -1,151 +1,253 @@
 """A battery device."""
 
-from dataclasses import dataclass, field
+import math
+import numbers
+import warnings
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+import simpy
 
-from wpcnsim.network.air import Air, Field
+from wpcnsim.base.errors import InputError, SimulationWarning
+from wpcnsim.network.air import Air
+from wpcnsim.network.ledger import Ledger, SettablePower
 from wpcnsim.network.node import Node
+from wpcnsim.network.propagation import Field
 from wpcnsim.network.schedule import Period, Schedule
+from wpcnsim.network.watching import LevelWatches
 from wpcnsim.physics.harvesters.model import Curve
 from wpcnsim.physics.store import Store
 
+_ROUNDING = 1e-9
+_MOST_RESTARTS = 1000  # in one interval
 
-@dataclass(slots=True)
-class Ledger:
-    """One device's energy over one frame."""
 
-    battery_start_j: float
-    harvested_hap_j: float = 0.0
-    harvested_recycled_j: float = 0.0
-    radiated_j: float = 0.0
-    circuit_j: float = 0.0
-    charging_loss_j: float = 0.0
-    levels_j: list[float] = field(default_factory=list)  # at each interval's end
-    switches: list[tuple[float, bool]] = field(default_factory=list)  # (time, now powered)
-
-    @property
-    def stored_j(self) -> float:
-        return self.harvested_hap_j + self.harvested_recycled_j - self.charging_loss_j
+class Hardware(NamedTuple):
+    harvester: Curve
+    charger: Curve  # from the harvester's output to what reaches the store
+    store: Store
+    active_w: float
+    passive_w: float
+    sleep_w: float
 
 
 class Device(Node):
     """Sends what its store can pay for, and harvests whenever it does not send.
 
-    It browns out at the moment when its store falls to the off threshold. It restarts at the first
-    start of an interval at which the store has reached the on threshold.
+    It browns out at the instant when its store falls to the off threshold, and restarts at the
+    instant when it has risen to the on threshold.
     """
 
-    def __init__(
-        self,
-        air: Air,
-        number: int,
-        harvester: Curve,
-        charger: Curve,
-        store: Store,
-        active_w: float,
-        passive_w: float,
-    ) -> None:
+    def __init__(self, air: Air, number: int, hardware: Hardware) -> None:
         super().__init__(air)
-        self.number = number
-        self._harvester, self._charger, self._store = harvester, charger, store
-        self._active_w, self._passive_w = active_w, passive_w
+        self.number, self.hardware = number, hardware
+        self._store = store = hardware.store
         self._powered = store.level_j > store.off_j or store.level_j >= store.on_j
-        self._ledger = Ledger(store.level_j)
+        self.ledger = Ledger(store.level_j)
+        self._load, self._ambient = SettablePower(), SettablePower()
+        self._watches = LevelWatches(air.env)
+        self._next_switch = {powered: air.env.event() for powered in (False, True)}
+        # The present stretch: the harvester's output, the part that is stored, and the circuit.
+        self._harvested_w = self._stored_w = self._circuit_w = self._net_w = 0.0
+        self._alarm: simpy.Event | None = None
+        self._restarts, self._has_warned = 0, False
+        air.listeners.append(self)
 
     @property
     def battery_j(self) -> float:
-        """The store's level when the last interval ended."""
-        return self._store.level_j
+        """The store's level at this instant."""
+        elapsed_s, store = self._air.elapsed_s, self._store
+        floor_j = store.off_j if self._powered else 0.0
+        return store.level_after(elapsed_s, self._net_w, floor_j) if elapsed_s else store.level_j
 
     @property
     def powered(self) -> bool:
         """False from a brown-out until the restart."""
         return self._powered
 
+    @property
+    def load_w(self) -> float:
+        """What a sensor or a processor draws besides the radio, while the device is powered."""
+        return self._load.now_w
+
+    @load_w.setter
+    def load_w(self, power_w: float) -> None:
+        self._set(self._load, "load_w", power_w)
+
+    @property
+    def ambient_w(self) -> float:
+        """What reaches the store from another source, such as a solar cell."""
+        return self._ambient.now_w
+
+    @ambient_w.setter
+    def ambient_w(self, power_w: float) -> None:
+        self._set(self._ambient, "ambient_w", power_w)
+
+    def browned_out(self) -> simpy.Event:
+        """An event that fires at the next brown-out."""
+        return self._next_switch[False]
+
+    def restarted(self) -> simpy.Event:
+        """An event that fires at the next restart."""
+        return self._next_switch[True]
+
+    def level_reaches(self, joules: float) -> simpy.Event:
+        """An event that fires when the level next comes to this one, from above or from below."""
+        capacity_j = self._store.capacity_j
+        if not (isinstance(joules, numbers.Real) and 0 <= float(joules) <= capacity_j):
+            raise InputError(
+                f"device {self.number}: level_reaches takes joules from 0 to the capacity of "
+                f"{capacity_j:g}, not {joules!r:.40}"
+            )
+        with self._air.changing():
+            return self._watches.add(float(joules), self._store.level_j)
+
+    def expected_w(self, last_frame_s: float) -> tuple[float, float]:
+        """The load and the ambient power to plan the next frame with. Call it once for each."""
+        means_w = [
+            energy_j / last_frame_s if last_frame_s else None
+            for energy_j in (self.ledger.load_j, self.ledger.ambient_j)
+        ]
+        return self._load.expected_w(means_w[0]), self._ambient.expected_w(means_w[1])
+
+    def _set(self, power: SettablePower, name: str, power_w: float) -> None:
+        if not (isinstance(power_w, numbers.Real) and 0 <= float(power_w) < math.inf):
+            raise InputError(
+                f"device {self.number}: {name} must be finite and zero or more, not {power_w!r:.40}"
+            )
+        if power_w != power.now_w:
+            with self._air.changing():
+                power.set(float(power_w))
+
+    # Following the schedule.
+
     def _open_frame(self, schedule: Schedule) -> None:
         plan = schedule.plan
-        self._ledger = Ledger(self._store.level_j)
+        self.ledger = Ledger(self._store.level_j)
         if schedule.frame == 0 and not self._powered:
-            self._switch(0.0, powered=False)  # or a network that is never on would live for ever
+            self._switch(powered=False)  # or a network that is never on would live for ever
         self._asleep = bool(plan.asleep[self.number])
         self._planned_w: list[float] = plan.uplink_power_w[:, self.number].tolist()
         self._intervals = plan.layout.intervals
 
     def _begin(self, period: Period) -> None:
-        store = self._store
+        store, self._restarts = self._store, 0
+        self._stop_sending()
         if self._asleep or self.number not in self._intervals[period.row].senders:
             return
         if not self._powered and store.level_j < store.on_j:
             return
         planned_w = self._planned_w[period.row]
-        wanted_w = planned_w + self._active_w
-        load_w = store.affordable_w(period.duration_s, wanted_w)
-        if load_w < wanted_w and load_w <= self._active_w:
+        beside_w = self.hardware.active_w + self._load.now_w - self._ambient.now_w
+        wanted_w = planned_w + beside_w
+        paid_w = store.affordable_w(period.duration_s, wanted_w)
+        if paid_w < wanted_w and paid_w <= beside_w:
             return  # it stays silent, and harvests
         if not self._powered:
-            self._switch(period.start_s, powered=True)
-        period.transmitting[self.number] = True
-        period.power_w[self.number] = planned_w if load_w == wanted_w else load_w - self._active_w
+            self._switch(powered=True)
+        self._air.transmitting[self.number] = True
+        self._air.power_w[self.number] = planned_w if paid_w == wanted_w else paid_w - beside_w
 
-    def _finish(self, period: Period) -> None:
-        if period.transmitting[self.number]:
-            self._send(period.duration_s, period.power_w[self.number])
-        else:
-            self._harvest(period)
-        self._ledger.levels_j.append(self._store.level_j)
+    def _stop_sending(self) -> None:
+        self._air.transmitting[self.number], self._air.power_w[self.number] = False, 0.0
 
-    def _send(self, duration_s: float, power_w: float) -> None:
-        paid_s = self._store.run(duration_s, -power_w - self._active_w, 0.0)
-        self._ledger.radiated_j += paid_s * power_w
-        self._ledger.circuit_j += paid_s * self._active_w
+    # Listening to the air.
 
-    def _harvest(self, period: Period) -> None:
-        ledger, time_s = self._ledger, period.start_s
-        for duration_s, arriving in self._air.stretches(period):
-            from_hap_w = arriving.from_hap_w[self.number]
-            from_peers_w = arriving.from_peers_w[self.number]
-            received_w = from_hap_w + from_peers_w
-            harvested_w, stored_w = self._convert(arriving)
-            if harvested_w:
-                joules_per_w = duration_s * harvested_w / received_w
-                ledger.harvested_hap_j += joules_per_w * from_hap_w
-                ledger.harvested_recycled_j += joules_per_w * from_peers_w
-                arriving.recycled_j[self.number] += joules_per_w * from_peers_w
-                ledger.charging_loss_j += duration_s * (harvested_w - stored_w)
-            self._idle(time_s, duration_s, stored_w)
-            time_s += duration_s
-
-    def _convert(self, arriving: Field) -> tuple[float, float]:
-        """The harvester's output, and the part of it that reaches the store."""
-        curves = self._harvester, self._charger
-        if curves not in arriving.converted_w:  # a curve costs as much for one value as for all
-            harvested_w = self._harvester(np.add(arriving.from_hap_w, arriving.from_peers_w))
-            pairs_w = zip(harvested_w.tolist(), self._charger(harvested_w).tolist(), strict=True)
-            arriving.converted_w[curves] = list(pairs_w)
-        return arriving.converted_w[curves][self.number]
-
-    def _idle(self, start_s: float, duration_s: float, stored_w: float) -> None:
-        store = self._store
-        circuit_w = 0.0 if self._asleep else self._passive_w
-        if not self._powered and self._can_restart(duration_s, stored_w - circuit_w):
-            self._switch(start_s, powered=True)
-        on_s = 0.0
+    def hear(self, field: Field) -> None:
+        """Take up the new powers, and set an alarm for the first level that matters."""
+        air, store, hardware = self._air, self._store, self.hardware
+        self._harvested_w, self._stored_w = self._convert(field)
+        idle_w = hardware.sleep_w if self._asleep else hardware.passive_w
+        self._circuit_w = hardware.active_w if air.transmitting[self.number] else idle_w
+        inflow_w, before_w = self._stored_w + self._ambient.now_w, self._net_w
+        running_w = inflow_w - air.power_w[self.number] - self._circuit_w - self._load.now_w
+        if not self._powered and self._can_restart(running_w):
+            self._switch(powered=True)
+        self._net_w = running_w if self._powered else inflow_w
+        if self._net_w != before_w and air.period and air.period.start_s < air.env.now:
+            self.ledger.corners.append((air.env.now, store.level_j))
+        after_s, level_j = math.inf, store.off_j if self._powered else store.on_j
         if self._powered:
-            on_s = store.run(duration_s, stored_w - circuit_w, store.off_j)
-            self._ledger.circuit_j += on_s * circuit_w
-            if on_s == duration_s:
-                return
-            self._switch(start_s + on_s, powered=False)
-        store.charge_unloaded(duration_s - on_s, stored_w)
+            after_s = store.time_above(level_j, self._net_w, air.left_s)
+        elif store.level_j < level_j:
+            after_s = store.time_to(level_j, self._net_w, air.left_s)
+        for watched_j in self._watches.armed() if self._watches.waiting else ():
+            sooner = store.time_to(watched_j, self._net_w, air.left_s), watched_j
+            after_s, level_j = min((after_s, level_j), sooner)
+        # A sender may end at its off threshold, and rounding must not make that a brown-out.
+        due = air.period is not None and after_s < air.left_s - _ROUNDING * air.period.duration_s
+        self._alarm = air.env.timeout(after_s) if due else None
+        if self._alarm is not None:
+            self._alarm.callbacks.append(partial(self._wake, after_s, level_j))
 
-    def _can_restart(self, duration_s: float, net_w: float) -> bool:
-        store = self._store
-        if store.level_j < store.on_j or duration_s == 0:
+    def advance(self, duration_s: float, field: Field) -> None:
+        store, ledger, self._alarm = self._store, self.ledger, None
+        if self._harvested_w:
+            from_hap_w, from_peers_w = (
+                field.from_hap_w[self.number],
+                field.from_peers_w[self.number],
+            )
+            joules_per_w = duration_s * self._harvested_w / (from_hap_w + from_peers_w)
+            ledger.harvested_hap_j += joules_per_w * from_hap_w
+            ledger.harvested_recycled_j += joules_per_w * from_peers_w
+            field.recycled_j[self.number] += joules_per_w * from_peers_w
+            ledger.charging_loss_j += duration_s * (self._harvested_w - self._stored_w)
+        ledger.ambient_j += duration_s * self._ambient.now_w
+        on_s = store.run(duration_s, self._net_w, store.off_j) if self._powered else 0.0
+        ledger.radiated_j += on_s * self._air.power_w[self.number]
+        ledger.circuit_j += on_s * self._circuit_w
+        ledger.load_j += on_s * self._load.now_w
+        if on_s < duration_s:  # it is off, or its alarm is late by the clock's rounding
+            store.charge_unloaded(duration_s - on_s, self._stored_w + self._ambient.now_w)
+        if self._watches.waiting:
+            self._watches.notice(store.level_j)
+
+    def end_interval(self) -> None:
+        self.ledger.levels_j.append(self._store.level_j)
+
+    def _convert(self, field: Field) -> tuple[float, float]:
+        """The harvester's output, and the part of it that reaches the store."""
+        harvester, charger = curves = self.hardware[:2]
+        if curves not in field.converted_w:  # a curve costs as much for one value as for all
+            harvested_w = harvester(np.add(field.from_hap_w, field.from_peers_w))
+            pairs_w = zip(harvested_w.tolist(), charger(harvested_w).tolist(), strict=True)
+            field.converted_w[curves] = list(pairs_w)
+        return field.converted_w[curves][self.number]
+
+    # Turning off and on.
+
+    def _wake(self, after_s: float, level_j: float, alarm: simpy.Event) -> None:
+        if alarm is not self._alarm:  # something else changed first
+            return
+        store, falling = self._store, level_j <= self._store.level_j
+        with self._air.changing(after_s):
+            store.level_j = level_j  # but for rounding, it is there
+            self._watches.notice(level_j)
+            if self._powered and falling and level_j == store.off_j:
+                self._stop_sending()
+                self._switch(powered=False)
+
+    def _can_restart(self, running_w: float) -> bool:
+        store, left_s = self._store, self._air.left_s
+        if store.level_j < store.on_j or left_s == 0:
             return False
         # With no hysteresis it would restart only to brown out again at once.
-        return store.on_j > store.off_j or store.lasts(duration_s, net_w)
+        if not (store.on_j > store.off_j or store.lasts(left_s, running_w)):
+            return False
+        self._restarts += 1
+        if self._restarts > _MOST_RESTARTS and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(
+                f"device {self.number} restarts over {_MOST_RESTARTS:,} times in an interval, and "
+                "then stays off for the rest of it; move its on and off thresholds further apart",
+                SimulationWarning,
+                stacklevel=1,
+            )
+        return self._restarts <= _MOST_RESTARTS
 
-    def _switch(self, time_s: float, powered: bool) -> None:
-        self._powered = powered
-        self._ledger.switches.append((time_s, powered))
+    def _switch(self, powered: bool) -> None:
+        self._powered, env = powered, self._air.env
+        self.ledger.switches.append((float(env.now), powered))
+        self._next_switch[powered].succeed()
+        self._next_switch[powered] = env.event()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.parameters import for_each_device
 from wpcnsim.network.air import Air
-from wpcnsim.network.device import Device
+from wpcnsim.network.device import Device, Hardware
 from wpcnsim.network.planner import per_device_w
 from wpcnsim.physics.harvesters.model import Curve, checked_curve
 from wpcnsim.physics.storage import Storage
@@ -26,14 +26,15 @@ def make_devices(scenario: Scenario, air: Air) -> tuple[Device, ...]:
         _stores(storages),
         per_device_w(settings.active_power_dbm, count).tolist(),
         per_device_w(settings.passive_power_dbm, count).tolist(),
+        per_device_w(settings.sleep_power_dbm, count).tolist(),
         strict=True,
     )
-    return tuple(Device(air, number, *own) for number, own in enumerate(parts))
+    return tuple(Device(air, number, Hardware(*own)) for number, own in enumerate(parts))
 
 
 def charging_curves(devices: Sequence[Device]) -> ChargingCurves:
     """The devices' curves as an optimiser sees them."""
-    return ChargingCurves([_Chain(device._harvester, device._charger) for device in devices])
+    return ChargingCurves([_Chain(*device.hardware[:2]) for device in devices])
 
 
 @dataclass(frozen=True)

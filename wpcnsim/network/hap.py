@@ -6,9 +6,10 @@ import numpy as np
 
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.units import dbm_to_watts
-from wpcnsim.network.air import Air
-from wpcnsim.network.node import Node, Steps
-from wpcnsim.network.schedule import Period, Schedule
+from wpcnsim.network.air import Air, Steps
+from wpcnsim.network.node import Node
+from wpcnsim.network.propagation import Field
+from wpcnsim.network.schedule import Schedule
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.rules import TOLERANCE
 from wpcnsim.scenario.sections import HapSettings
@@ -19,14 +20,19 @@ class Hap(Node):
 
     A change to `max_power_w` or `radiating` acts at once, even within an interval. The scheduler
     learns of it when the next frame starts, and until then no beam exceeds the planned one.
+
+    Attributes:
+        bits_per_hz, radiated_j: what it has decoded from each device, and radiated, in this frame.
     """
 
     def __init__(self, air: Air, settings: HapSettings, devices: int) -> None:
         super().__init__(air)
         self._max_power_w = dbm_to_watts(settings.max_power_dbm)
         self._radiating = True
-        self._bits_per_hz = np.zeros(devices)
-        self._radiated_j = 0.0
+        self.bits_per_hz = np.zeros(devices)
+        self.radiated_j = 0.0
+        self._planned_w = np.zeros((0, 1, 1), complex)
+        air.listeners.append(self)
         air.env.process(self._black_out(settings.blackouts_s))
 
     @property
@@ -52,7 +58,8 @@ class Hap(Node):
         self._limit_changed()
 
     @property
-    def _available_w(self) -> float:
+    def available_w(self) -> float:
+        """The limit, or zero while it is dark."""
         return self._max_power_w * self._radiating
 
     def _black_out(self, spans_s: tuple[tuple[float, float], ...]) -> Steps:
@@ -65,26 +72,27 @@ class Hap(Node):
 
     def _open_frame(self, schedule: Schedule) -> None:
         self._planned_w = schedule.plan.hap_covariance_w
-        self._bits_per_hz = np.zeros_like(self._bits_per_hz)
-        self._radiated_j = 0.0
+        self.bits_per_hz = np.zeros_like(self.bits_per_hz)
+        self.radiated_j = 0.0
         self._set_beams()
 
     def _set_beams(self) -> None:
-        limit_w = self._available_w
-        self._beams_w = [
+        limit_w = self.available_w
+        self._air.beams_w = [
             beam_w if power_w <= limit_w * (1 + TOLERANCE) else beam_w * (limit_w / power_w)
             for beam_w, power_w in zip(self._planned_w, hap_power_w(self._planned_w), strict=True)
         ]
 
     def _limit_changed(self) -> None:
-        if (period := self._period) is not None:
+        with self._air.changing():
             self._set_beams()
-            period.covariances_w.append((self._now_within(period), self._beams_w[period.row]))
 
-    def _begin(self, period: Period) -> None:
-        period.covariances_w.append((period.start_s, self._beams_w[period.row]))
+    def hear(self, field: Field) -> None:
+        pass
 
-    def _finish(self, period: Period) -> None:
-        for duration_s, field in self._air.stretches(period):
-            self._bits_per_hz += duration_s * field.spectral_efficiency
-            self._radiated_j += duration_s * field.hap_power_w
+    def advance(self, duration_s: float, field: Field) -> None:
+        self.bits_per_hz += duration_s * field.spectral_efficiency
+        self.radiated_j += duration_s * field.hap_power_w
+
+    def end_interval(self) -> None:
+        pass

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from wpcnsim.base.arrays import Floats
+from wpcnsim.base.arrays import Complexes, Floats
 from wpcnsim.network.air import Air
 from wpcnsim.network.device import Device
 from wpcnsim.network.hap import Hap
 from wpcnsim.network.planner import Decision
+from wpcnsim.network.propagation import Field
 from wpcnsim.network.ris import Ris
-from wpcnsim.network.schedule import Period, Schedule, steady_parts
+from wpcnsim.network.schedule import Schedule
 from wpcnsim.planning.forecast import falls_short
 from wpcnsim.results.recorder import Recorder
 from wpcnsim.scenario.draws import Draw
@@ -20,8 +21,10 @@ _LEDGER = (
     "battery_start_j",
     "harvested_hap_j",
     "harvested_recycled_j",
+    "ambient_j",
     "radiated_j",
     "circuit_j",
+    "load_j",
     "charging_loss_j",
 )
 
@@ -40,54 +43,78 @@ class Meter:
     ) -> None:
         self._recorder, self._min_rate, self._air = recorder, min_rate, air
         self._hap, self._ris, self._devices = hap, ris, devices
+        self._keeps_plans = "uplink_power_w" in recorder.names
+        self._by_interval: dict[str, list[Any]] = {}
+        self._stretches: list[tuple[float, Complexes, list[float]]] = []
+        air.listeners.append(self)
+
+    def hear(self, field: Field) -> None:
+        if not self._stretches:  # the interval starts
+            self._note("transmitting", self._air.transmitting.copy())
+
+    def advance(self, duration_s: float, field: Field) -> None:
+        self._stretches.append((duration_s, field.covariance_w, self._air.power_w.copy()))
+
+    def end_interval(self) -> None:
+        if self._keeps_plans:
+            durations_s, covariances_w, powers_w = zip(*self._stretches, strict=True)
+            weights = durations_s if sum(durations_s) and len(durations_s) > 1 else None
+            self._note("hap_covariance_w", np.average(covariances_w, 0, weights))
+            self._note("uplink_power_w", np.average(powers_w, 0, weights))
+            self._note("ris_phase_rad", self._ris.phase_rad)
+        self._stretches.clear()
+
+    def _note(self, name: str, value: Any) -> None:
+        self._by_interval.setdefault(name, []).append(value)
 
     def __call__(self, schedule: Schedule, decision: Decision, draw: Draw) -> None:
-        periods, problem = schedule.periods, decision.problem
-        rate = self._hap._bits_per_hz / problem.frame_s
+        periods, problem, propagation = schedule.periods, decision.problem, self._air.propagation
+        rate = self._hap.bits_per_hz / problem.frame_s
         values = {
             "rate": rate,
-            "objective": problem.value(rate, self._hap._radiated_j),
+            "objective": problem.value(rate, self._hap.radiated_j),
             "outage": falls_short(rate, self._min_rate),
-            "planned_outage": falls_short(decision.planned_rate, self._min_rate),
-            "hap_radiated_j": self._hap._radiated_j,
-            "created_power": self._air.created_power,
+            "planned_outage": falls_short(decision.expected.rate, self._min_rate),
+            "hap_radiated_j": self._hap.radiated_j,
+            "created_power": propagation.created_power,
             "duration_s": [period.duration_s for period in periods],
             "slot": [period.slot for period in periods],
-            "transmitting": [period.transmitting for period in periods],
             "position_m": draw.positions.devices_m,
+            **self._by_interval,
             **self._energies(),
             **_planning(decision),
         }
-        if "uplink_power_w" in self._recorder.names:
-            values["uplink_power_w"] = [period.power_w for period in periods]
-            values["hap_covariance_w"] = [_mean_covariance_w(period) for period in periods]
-            rows = [period.row for period in periods]
-            values["ris_phase_rad"] = self._ris._settings_rad[rows]
-            values["decoding_order"] = schedule.plan.decoding_order[rows]
-        switches = [
-            (time_s, device.number, powered)
-            for device in self._devices
-            for time_s, powered in device._ledger.switches
-        ]
-        self._recorder.add_frame(values, switches, self._air.recycled_flow_j())
+        self._by_interval = {}
+        if self._keeps_plans:
+            values["decoding_order"] = schedule.plan.decoding_order[[each.row for each in periods]]
+        switches, corners = (
+            [
+                (at_s, each.number, what)
+                for each in self._devices
+                for at_s, what in getattr(each.ledger, name)
+            ]
+            for name in ("switches", "corners")
+        )
+        self._recorder.add_frame(values, switches, corners, propagation.recycled_flow_j())
 
     def _energies(self) -> dict[str, Any]:
-        ledgers = [device._ledger for device in self._devices]
+        ledgers = [device.ledger for device in self._devices]
         values: dict[str, Any] = {
             name: [getattr(ledger, name) for ledger in ledgers] for name in _LEDGER
         }
         values["battery_j"] = np.transpose([ledger.levels_j for ledger in ledgers])
-        losses = [device._store.take_losses() for device in self._devices]
+        losses = [device.hardware.store.take_losses() for device in self._devices]
         values["leaked_j"], values["overflow_j"] = zip(*losses, strict=True)
         return values
 
 
 def _planning(decision: Decision) -> dict[str, Any]:
-    solution = decision.solution
+    solution, price = decision.solution, decision.problem.energy_price
     inner = () if decision.reused else solution.inner_traces
     return {
         "status": decision.status,
-        "planned_rate": decision.planned_rate,
+        "planned_rate": decision.expected.rate,
+        "energy_price": 0.0 if price is None else price,
         "asleep": solution.plan.asleep,
         "solve_s": decision.solve_s,
         "reused": decision.reused,
@@ -97,10 +124,3 @@ def _planning(decision: Decision) -> dict[str, Any]:
         "inner_trace": [value for trace in inner for value in trace],
         "inner_iteration": [number for number, trace in enumerate(inner, 1) for _ in trace],
     }
-
-
-def _mean_covariance_w(period: Period) -> Any:
-    parts = steady_parts(period)
-    if len(parts) == 1:
-        return parts[0][1]
-    return sum(part_s * covariance_w for part_s, covariance_w, _ in parts) / period.duration_s

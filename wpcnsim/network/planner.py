@@ -4,21 +4,24 @@ import copy
 import time
 import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from wpcnsim.base.arrays import Floats, read_only
-from wpcnsim.base.errors import InputError, SimulationWarning, SolverFailure
+from wpcnsim.base.errors import InputError, RuleError, SimulationWarning, SolverFailure
 from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.optimizers.equal import Equal
 from wpcnsim.physics.links import similarity
 from wpcnsim.planning.context import FrameContext
-from wpcnsim.planning.forecast import falls_short, forecast
+from wpcnsim.planning.forecast import Forecast, falls_short, forecast
+from wpcnsim.planning.layout import Groupings, Layout
 from wpcnsim.planning.optimizer import Solution, Stop, checked_solution
-from wpcnsim.planning.policies import policy_terms
+from wpcnsim.planning.policies import Periodic, Policy, policy_terms
 from wpcnsim.planning.problem import ChargingCurves, FrameProblem, require_room, same_problem
 from wpcnsim.planning.protocol import offer
 from wpcnsim.planning.rules import is_offered
+from wpcnsim.planning.typical import Typical, typical
 from wpcnsim.scenario.scenario import Scenario
 
 _SIMILAR_CHANNELS = 0.8
@@ -31,8 +34,9 @@ class Decision:
 
     problem: FrameProblem
     solution: Solution
-    planned_rate: Floats
+    expected: Forecast
     status: str
+    asked: FrameProblem | None = None  # with the whole margins
     reused: bool = False
     solve_s: float = 0.0
 
@@ -51,6 +55,15 @@ def _still_offered(problem: FrameProblem, last: Decision) -> bool:
     return is_offered(problem, last.solution.plan.layout)
 
 
+def _may_overdraw(problem: FrameProblem, usable_j: Floats) -> bool:
+    """Whether prices might have a device spend a harvest that comes after its turn."""
+    if problem.energy_price is None:
+        return False
+    received_w = problem.max_power_w * problem.channels.peak_amplitudes()[0] ** 2
+    most_j = (2 * problem.charging_w(received_w) + problem.ambient_w) * problem.frame_s
+    return bool((problem.allowance_j + problem.reserve_j + most_j > usable_j).any())
+
+
 class Planner:
     """Works on its own copies of the scenario's parts, so that they may keep state."""
 
@@ -65,32 +78,64 @@ class Planner:
         self._aimed_rate = read_only(self.min_rate * (1 + per_device(settings.rate_margin, count)))
         self._weight = per_device(settings.weight, count)
         self._active_w = per_device_w(settings.active_power_dbm, count)
+        self._sleep_w = per_device_w(settings.sleep_power_dbm, count)
+        self._offered: tuple[float, tuple[Layout, ...], Groupings | None] | None = None
         self._failures, self._warned_of_no_harvest = 0, False
 
-    def decide(self, context: FrameContext, max_power_w: float, leakage_w: Floats) -> Decision:
+    def decide(self, context: FrameContext, max_power_w: float) -> Decision:
         """Plan a frame. The last plan is kept if its problem has not changed."""
         started_s = time.perf_counter()
-        problem, last = self._problem(context, max_power_w, leakage_w), self.last
+        problem, last = self._problem(context, max_power_w), self.last
         if last is None or last.status == "fallback" or not _still_offered(problem, last):
             decision = self._solve_with_margin(problem, context.frame)
-        elif same_problem(replace(last.problem, min_rate=self._aimed_rate), problem):
+        elif last.asked and same_problem(last.asked, problem):
             decision = replace(last, reused=True)
         else:
             if similarity(last.problem.channels, problem.channels) >= _SIMILAR_CHANNELS:
                 problem = replace(problem, previous_plan=last.solution.plan)
             decision = self._solve_with_margin(problem, context.frame)
-        self.last = replace(decision, solve_s=time.perf_counter() - started_s)
+        self.last = replace(decision, asked=problem, solve_s=time.perf_counter() - started_s)
         return self.last
 
-    def _problem(
-        self, context: FrameContext, max_power_w: float, leakage_w: Floats
-    ) -> FrameProblem:
+    def typical(self, context: FrameContext) -> Typical:
+        """At the HAP's full power, so that a blackout does not change a policy's units."""
+        full_w = dbm_to_watts(self._scenario.hap.max_power_dbm)
+        terms = dict.fromkeys(("allowance_j", "reserve_j", "min_rate"), 0 * self._weight) | {
+            "weight": self._weight
+        }
+        return typical(self._posed(context, full_w, layouts=(), groupings=None, **terms))
+
+    def _problem(self, context: FrameContext, max_power_w: float) -> FrameProblem:
+        self._offered = None
+        self._offered = max_power_w, *offer(self.protocol, context)
+        return self._under(self.policy, context)
+
+    def neutral(self, context: FrameContext) -> Forecast:
+        if self._offered is None:
+            raise RuleError("neutral_forecast needs the layouts, so only a policy can call it")
+        problem = self._under(Periodic(), context)
+        try:
+            return forecast(problem, checked_solution(self.optimizer, problem).plan)
+        except SolverFailure:
+            return forecast(problem, Equal().solve(problem))
+
+    def _under(self, policy: Policy, context: FrameContext) -> FrameProblem:
+        assert self._offered is not None
+        (max_power_w, layouts, groupings), terms = self._offered, policy_terms(policy, context)
+        terms["weight"] *= self._weight
+        terms["min_rate"] = self._aimed_rate * (terms.pop("keeps_min_rate") > 0)
+        problem = self._posed(context, max_power_w, layouts=layouts, groupings=groupings, **terms)
+        usable_j = context.battery_j - context.off_j
+        if self._scenario.frame.causal or _may_overdraw(problem, usable_j):
+            problem = replace(problem, usable_j=usable_j)
+        return self._decodable(problem)
+
+    def _posed(self, context: FrameContext, max_power_w: float, **terms: Any) -> FrameProblem:
         scenario, hap = self._scenario, self._scenario.hap
-        layouts, groupings = offer(self.protocol, context)
-        terms = policy_terms(self.policy, context)
-        problem = FrameProblem(
-            layouts=layouts,
-            groupings=groupings,
+        powered = context.powered | (context.battery_j >= context.on_j)
+        if "energy_price" in terms or not powered.all():  # or no plan could be reused
+            terms["room_j"] = context.capacity_j - context.battery_j
+        return FrameProblem(
             channels=context.channels,
             frame_s=context.frame_s,
             max_power_w=max_power_w,
@@ -99,19 +144,18 @@ class Planner:
             phase_bits=scenario.ris.phase_bits,
             recycling=scenario.harvester.recycling,
             charging_w=self._charging_w,
-            min_rate=self._aimed_rate,
-            weight=self._weight * terms["weight"],
             active_w=self._active_w,
             passive_w=context.circuit_w,
-            leakage_w=leakage_w,
-            allowance_j=terms["allowance_j"],
-            reserve_j=terms["reserve_j"],
+            sleep_w=self._sleep_w * powered,
+            load_w=context.load_w * powered,
+            ambient_w=context.ambient_w,
+            leakage_w=context.leakage_w,
+            powered=powered,
             storable_j=context.capacity_j - context.off_j,
             objective=scenario.objective,
             receiver=scenario.receiver,
-            usable_j=context.battery_j - context.off_j if scenario.frame.causal else None,
+            **terms,
         )
-        return self._decodable(problem)
 
     def _decodable(self, problem: FrameProblem) -> FrameProblem:
         """Without the layouts that have more senders at once than the receiver takes."""
@@ -132,13 +176,15 @@ class Planner:
     def _solve_with_margin(self, problem: FrameProblem, frame: int) -> Decision:
         """A margin that would cost a device its minimum rate is halved, or else given up."""
 
-        def outages(decision: Decision) -> int:
-            return int(falls_short(decision.planned_rate, self.min_rate).sum())
+        least = np.minimum(problem.min_rate, self.min_rate)
 
-        decisions, margin = [self._solve(problem, frame)], self._aimed_rate - self.min_rate
+        def outages(decision: Decision) -> int:
+            return int(falls_short(decision.expected.rate, least).sum())
+
+        decisions, margin = [self._solve(problem, frame)], problem.min_rate - least
         for share in (0.5, 0.0) if margin.any() else ():
             if decisions[-1].status != "fallback" and outages(decisions[-1]):
-                lower = replace(problem, min_rate=self.min_rate + share * margin)
+                lower = replace(problem, min_rate=least + share * margin)
                 decisions.append(self._solve(lower, frame))
         best = min(decisions, key=outages)
         lost_margin = best.status == "ok" and best is not decisions[0]
@@ -151,16 +197,18 @@ class Planner:
         except SolverFailure as failure:
             self._report(failure, frame)
             fallback = Solution(Equal().solve(problem), stop=Stop.FAILED, failed_solves=1)
-            return Decision(problem, fallback, forecast(problem, fallback.plan).rate, "fallback")
-        rate = forecast(problem, solution.plan).rate
-        if not rate.any():
+            return Decision(problem, fallback, forecast(problem, fallback.plan), "fallback")
+        expected = forecast(problem, solution.plan)
+        if not expected.rate.any():
             self._warn_of_no_harvest(problem, frame)
-        status = "relaxed" if falls_short(rate, problem.min_rate).any() else "ok"
-        return Decision(problem, solution, rate, status)
+        short = falls_short(expected.rate, np.maximum(problem.min_rate, self.min_rate))
+        return Decision(problem, solution, expected, "relaxed" if short.any() else "ok")
 
     def _warn_of_no_harvest(self, problem: FrameProblem, frame: int) -> None:
         layouts = (each.sending(problem.sizes.devices).all(0) for each in problem.layouts)
-        starved = np.all(list(layouts), axis=0) & (problem.allowance_j + problem.reserve_j <= 0)
+        starved = np.all(list(layouts), axis=0) & (
+            problem.allowance_j + problem.reserve_j + problem.ambient_w <= 0
+        )
         if starved.any() and not self._warned_of_no_harvest:
             self._warned_of_no_harvest = True
             warnings.warn(

@@ -51,18 +51,17 @@ class Ris(Node):
         for element in listed:
             if element not in range(count):
                 raise InputError(f"the RIS has no element {element}; its {count} count from 0")
-        self._amplitude[listed] = amplitude
-        if (period := self._period) is not None:
+        with self._air.changing():
+            self._amplitude[listed] = amplitude
             self._set_reflections()
-            period.reflections.append((self._now_within(period), self._reflections[period.row]))
 
     def _open_frame(self, schedule: Schedule) -> None:
         self._settings_rad = rounded_phase_rad(schedule.plan.ris_phase_rad, self._bits)
+        self._row = 0
         self._set_reflections()
 
     def _set_reflections(self) -> None:
-        self._reflections = list(self._amplitude * np.exp(1j * self._settings_rad))
+        self._air.reflections = list(self._amplitude * np.exp(1j * self._settings_rad))
 
     def _begin(self, period: Period) -> None:
         self._row = period.row
-        period.reflections.append((period.start_s, self._reflections[period.row]))

@@ -8,12 +8,12 @@ import simpy
 
 from wpcnsim.base.errors import ExtensionError, InputError, WpcnsimError, calling
 from wpcnsim.base.units import dbm_to_watts
-from wpcnsim.network.air import Air
+from wpcnsim.network.air import Air, Steps
 from wpcnsim.network.equipment import charging_curves, make_devices
 from wpcnsim.network.hap import Hap
 from wpcnsim.network.meter import Meter
-from wpcnsim.network.node import Steps
 from wpcnsim.network.planner import Decision, Planner
+from wpcnsim.network.propagation import Propagation
 from wpcnsim.network.ris import Ris
 from wpcnsim.network.scheduler import Scheduler
 from wpcnsim.physics.geometry import topology
@@ -44,7 +44,8 @@ class Simulation:
         self.env = simpy.Environment()
         hap, recycling = scenario.hap, scenario.harvester.recycling
         noise_w, receiver = dbm_to_watts(hap.noise_dbm), scenario.receiver
-        air = Air(self.env, noise_w, hap.self_interference_gain, recycling, receiver)
+        propagation = Propagation(noise_w, hap.self_interference_gain, recycling, receiver)
+        air = Air(self.env, propagation, scenario.sizes.devices)
         self.hap = Hap(air, hap, scenario.sizes.devices)
         self.ris = Ris(air, scenario.ris)
         self.devices = make_devices(scenario, air)
@@ -52,16 +53,16 @@ class Simulation:
         self._recorder = Recorder(
             scenario,
             min_rate=self._planner.min_rate,
-            capacity_j=[device._store.capacity_j for device in self.devices],
-            off_j=[device._store.off_j for device in self.devices],
-            on_j=[device._store.on_j for device in self.devices],
+            capacity_j=[device.hardware.store.capacity_j for device in self.devices],
+            off_j=[device.hardware.store.off_j for device in self.devices],
+            on_j=[device.hardware.store.on_j for device in self.devices],
         )
         nodes = (air, self.hap, self.ris, self.devices)
         meter = Meter(self._recorder, self._planner.min_rate, *nodes)
         self._scheduler = Scheduler(scenario, *nodes, self._planner, meter)
         self._broken = False
         optimizer = self._planner.optimizer
-        optimizer._accept(scenario.objective, receiver, scenario.frame.causal)
+        optimizer._accept(scenario._model)
         try:
             with calling(optimizer, "prepare"):  # last, as it may compile for long
                 optimizer.prepare(scenario.sizes)

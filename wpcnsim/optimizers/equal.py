@@ -1,11 +1,11 @@
 """The `equal` optimiser: a baseline, a fallback and the other optimisers' first guess."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wpcnsim.base.arrays import Complexes
-from wpcnsim.planning.budget import spending_all
+from wpcnsim.planning.budget import spending_all, within_budget
 from wpcnsim.planning.forecast import Forecast
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.optimizer import Optimizer
@@ -40,7 +40,10 @@ def equal_plan(problem: FrameProblem, layout: Layout) -> tuple[Plan, Forecast]:
         uplink_power_w=np.zeros(sending.shape),
         decoding_order=first_order(problem, layout),
     )
-    return spending_all(problem, plan)
+    if problem.energy_price is None:
+        return spending_all(problem, plan)
+    neutral = replace(problem, allowance_j=np.minimum(problem.allowance_j, 0.0))
+    return within_budget(problem, spending_all(neutral, plan)[0])
 
 
 def matched_beams(down: Complexes, share: np.ndarray) -> Complexes:

@@ -1,4 +1,4 @@
-"""The charging curves as tables of efficiency against ln(received power), with kinks rounded."""
+"""Kinks rounded for a descent. Charging curves become tables of efficiency against ln(power)."""
 
 import functools
 import math
@@ -7,7 +7,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from wpcnsim.base.arrays import Floats
-from wpcnsim.planning.problem import ChargingCurves
+from wpcnsim.planning.problem import ChargingCurves, FrameProblem
+from wpcnsim.planning.typical import typical
 
 TABLE_START, TABLE_STEP, TABLE_POINTS = math.log(1e-12), 0.004, 8060
 GRID_W = np.exp(TABLE_START + TABLE_STEP * np.arange(TABLE_POINTS))
@@ -45,3 +46,9 @@ def smoothed_charging_w(curves: ChargingCurves, smoothing: int, received_w: Floa
     low, high = tables[curves.curve_of, below], tables[curves.curve_of, below + 1]
     stored_w: Floats = (low + (place - below) * (high - low)) * received_w
     return stored_w
+
+
+def rounded_room_j(problem: FrameProblem) -> tuple[Floats, Floats]:
+    """Each store's room, made finite, and the width by which the kink in its worth is rounded."""
+    harvest_j = typical(problem).harvest_j
+    return np.minimum(problem.room_j, 1e5 * harvest_j), 0.004 * harvest_j

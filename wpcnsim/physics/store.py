@@ -56,18 +56,54 @@ class Store:
         """Whether the level would stay above the off threshold for so long."""
         return copy.copy(self).run(duration_s, net_w, self.off_j) == duration_s
 
+    def level_after(self, duration_s: float, net_w: float, floor_j: float) -> float:
+        """Where `run` would leave it."""
+        trial = copy.copy(self)
+        trial.run(duration_s, net_w, floor_j)
+        return trial.level_j
+
+    def time_above(self, floor_j: float, net_w: float, within_s: float) -> float:
+        """When the level would fall through a floor; infinite or late if not within that time."""
+        if self.level_j > floor_j:
+            return self.time_to(floor_j, net_w, within_s)
+        return 0.0 if net_w < self.leak_w() else math.inf
+
+    def time_to(self, level_j: float, net_w: float, within_s: float) -> float:
+        """When it would come to another level; infinite or late if not within that time."""
+        gap_j = level_j - self.level_j
+        if self._line is not None:
+            drift_w = net_w - self._line[0] - self._line[1] * self.level_j
+            towards = gap_j * drift_w > 0
+            return _time_to_settle_s(gap_j / drift_w, self._line[1]) if towards else math.inf
+
+        def has_come(duration_s: float) -> bool:
+            return (self.level_after(duration_s, net_w, 0.0) - level_j) * gap_j >= 0
+
+        if not has_come(within_s):
+            return math.inf
+        early_s, late_s = 0.0, within_s
+        for _ in range(_BISECTIONS):
+            middle_s = (early_s + late_s) / 2
+            early_s, late_s = (early_s, middle_s) if has_come(middle_s) else (middle_s, late_s)
+        return late_s
+
     def affordable_w(self, duration_s: float, wanted_w: float) -> float:
-        """The highest steady load, up to `wanted_w`, that ends at or above the off threshold."""
+        """The highest steady load, up to `wanted_w`, that ends at or above the off threshold.
+
+        It is negative if the store must be charged for that.
+        """
         usable_j = self.level_j - self.off_j
         if duration_s == 0:
             return wanted_w
         if self._line is not None:
             leak_w, slope_per_s = self._tangent()
             most_w = usable_j / _settling_s(duration_s, slope_per_s) - leak_w
-            return min(wanted_w, most_w * (1 - 1e-12))  # rounding must not overdraw the store
+            return min(
+                wanted_w, most_w - 1e-12 * abs(most_w)
+            )  # rounding must not overdraw the store
         if self.lasts(duration_s, -wanted_w):
             return wanted_w
-        low_w, high_w = 0.0, min(wanted_w, usable_j / duration_s)
+        low_w, high_w = min(wanted_w, 0.0) - self.leak_w(), min(wanted_w, usable_j / duration_s)
         for _ in range(_BISECTIONS):
             middle_w = (low_w + high_w) / 2
             if self.lasts(duration_s, -middle_w):

@@ -50,7 +50,7 @@ class Forecast:
     received_w: Floats  # (interval, device); zero while the device sends
     spectral_efficiency: Floats  # (interval, device)
     net_w: Floats  # (interval, device): into the store, less all that leaves it
-    stored_j: Floats  # after the harvester and the charging loss
+    stored_j: Floats  # after the harvester and the charging loss, with the ambient source
     radiated_j: Floats
     headroom_j: Floats  # what the store could give out beyond the plan; negative breaks its limit
     stored_w: Floats  # (interval, device)
@@ -72,14 +72,19 @@ class Forecast:
         return self._problem.value(self.rate, self.hap_radiated_j)
 
     @property
+    def stored_value(self) -> float:
+        """What the stores' gains are worth at the problem's prices, in the objective's unit."""
+        return float(self._problem.stored_value(self.surplus_j - self._problem.allowance_j).sum())
+
+    @property
     def outages(self) -> int:
         """How many minimum rates it misses."""
         return int(falls_short(self.rate, self._problem.min_rate).sum())
 
     @property
     def standing(self) -> tuple[int, float]:
-        """A key that sorts plans from worst to best: by the outages, then the objective."""
-        return -self.outages, self.objective
+        """A key that sorts plans from worst to best: by the outages, then by what it is worth."""
+        return -self.outages, self.objective + self.stored_value
 
 
 def emissions_of(problem: FrameProblem, plan: Plan) -> Emissions:
@@ -90,9 +95,10 @@ def emissions_of(problem: FrameProblem, plan: Plan) -> Emissions:
 
 
 def drawn_w(problem: FrameProblem, sending: Bools, asleep: Bools) -> Floats:
-    """The circuits and the leak, shaped (interval, device)."""
-    circuit_w: Floats = np.where(sending, problem.active_w, problem.passive_w) * ~asleep
-    return circuit_w + problem.leakage_w
+    """The circuits, the load and the leak, shaped (interval, device)."""
+    idle_w = np.where(asleep, problem.sleep_w, problem.passive_w)
+    circuit_w: Floats = np.where(sending, problem.active_w, idle_w)
+    return circuit_w + (problem.leakage_w + problem.load_w)
 
 
 def forecast(problem: FrameProblem, plan: Plan) -> Forecast:
@@ -100,7 +106,7 @@ def forecast(problem: FrameProblem, plan: Plan) -> Forecast:
     emissions, duration_s = emissions_of(problem, plan), plan.duration_s
     arrivals, sending = assemble(problem, emissions), ~emissions.harvesting
     received_w, hap_w = arrivals.received_w, hap_power_w(plan.hap_covariance_w)
-    stored_w = problem.charging_w(received_w)
+    stored_w = problem.charging_w(received_w) + problem.ambient_w
     net_w = stored_w - plan.uplink_power_w - drawn_w(problem, sending, plan.asleep)
     headroom_j = problem.storable_j * plan.layout.repeats - duration_s @ np.maximum(-net_w, 0.0)
     counted_s = coverage_of(problem, plan.layout) * duration_s

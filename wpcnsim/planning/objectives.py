@@ -36,6 +36,11 @@ class Form(NamedTuple):
     rate_exponent: float = 1.0
     power_exponent: float = 0.0
     static_power_w: float = 0.0
+    growth: float = 1.0  # the value is affine in this power of that ratio, or at 0 in its logarithm
+
+    @property
+    def is_unbounded_in_the_dark(self) -> bool:
+        return bool(self.rate_exponent and self.power_exponent and not self.static_power_w)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -103,7 +108,8 @@ class AlphaFair(Objective):
 
     def _form(self) -> Form:
         # So near to 1, a power of a rate would round to 1.
-        return Form(order=1 - self.alpha if abs(1 - self.alpha) > 1e-6 else 0.0)
+        order = 1 - self.alpha if abs(1 - self.alpha) > 1e-6 else 0.0
+        return Form(order, growth=order)
 
 
 @dataclass(kw_only=True)
@@ -135,7 +141,7 @@ class LeastEnergy(Objective):
         return 0.0 - totals.hap_radiated_j
 
     def _form(self) -> Form:
-        return Form(rate_exponent=0.0, power_exponent=1.0)
+        return Form(rate_exponent=0.0, power_exponent=1.0, growth=-1.0)
 
 
 OBJECTIVE_KINDS = {

@@ -8,10 +8,10 @@ from typing import ClassVar
 from wpcnsim.base.errors import calling
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.physics.links import Sizes
-from wpcnsim.physics.receivers import Receiver, built_in_receiver
-from wpcnsim.planning.objectives import Objective, form_of
+from wpcnsim.physics.receivers import built_in_receiver
+from wpcnsim.planning.objectives import form_of
 from wpcnsim.planning.plan import Plan
-from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.problem import FrameProblem, Model
 from wpcnsim.planning.rules import check_plan
 
 
@@ -41,7 +41,7 @@ class Optimizer(Parameterized, ABC):
 
     _section: ClassVar[str] = "optimizer"
 
-    def _accept(self, objective: Objective, receiver: Receiver, causal: bool) -> None:
+    def _accept(self, model: Model) -> None:
         """Called before `prepare`. Raise `InputError` if the method cannot pose this model."""
 
     def prepare(self, sizes: Sizes) -> None:
@@ -55,8 +55,9 @@ class Optimizer(Parameterized, ABC):
         """Plan one frame, or raise `SolverFailure`. An unchanged problem is not asked again."""
 
 
-def own_parts(objective: Objective, receiver: Receiver) -> list[str]:
+def own_parts(model: Model) -> list[str]:
     """The names of those that only the assembly can evaluate."""
+    objective, receiver = model[:2]
     known = ((objective, form_of(objective)), (receiver, built_in_receiver(receiver)))
     return [type(part).__name__ for part, form in known if form is None]
 

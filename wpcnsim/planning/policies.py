@@ -1,7 +1,7 @@
-"""Energy policies: how much each device may spend in a frame, and how much its rate counts."""
+"""Energy policies: how much each device may spend, and what its rate and its energy are worth."""
 
 from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from pydantic import Field
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import RuleError, calling
 from wpcnsim.base.keys import NOT_NEGATIVE, PerDevice
-from wpcnsim.base.parameters import Parameterized
+from wpcnsim.base.parameters import Parameterized, definer_of
 from wpcnsim.planning.context import FrameContext
 
 _FRAMES = Field(ge=1, allow_inf_nan=False)
@@ -38,6 +38,22 @@ class Policy(Parameterized):
     def weight(self, context: FrameContext) -> ArrayLike:
         """A factor on the device's rate in the objective."""
         return 1.0
+
+    def keeps_min_rate(self, context: FrameContext) -> ArrayLike:
+        """False lets the frame give the device's minimum rate up. A miss is still an outage."""
+        return True
+
+    def energy_price(self, context: FrameContext) -> ArrayLike | None:
+        """What a stored joule is worth, in the objective's unit. None sets no price.
+
+        The frame then trades its objective against the stores' gains. It may spend all that a store
+        holds, unless the policy has an `allowance_j` of its own.
+        """
+        return None
+
+    def price_span_j(self, context: FrameContext) -> ArrayLike:
+        """A gain within the frame that lowers the price by the factor e, as a draw raises it."""
+        return np.inf
 
 
 @dataclass(kw_only=True)
@@ -98,18 +114,38 @@ class ProportionalFair(Policy):
         return weight
 
 
-def policy_terms(policy: Policy, context: FrameContext) -> dict[str, Floats]:
+def sets_prices(policy: Policy) -> bool:
+    return definer_of(policy, "energy_price") is not Policy
+
+
+def policy_terms(policy: Policy, context: FrameContext) -> dict[str, Any]:
     """The policy's checked answers, each shaped (device,), by the name of its method."""
-    terms = {}
-    devices = len(context.devices)
-    for method in ("allowance_j", "reserve_j", "weight"):
-        with calling(policy, method):
-            values = np.asarray(getattr(policy, method)(context), float)
-            if values.shape not in ((), (devices,)):
-                raise RuleError(f"must return 1 number or {devices}, not shape {values.shape}")
-            if not np.isfinite(values).all():
-                raise RuleError("returned NaN or infinity; every value must be finite")
-            if method != "allowance_j" and values.min() < 0:
-                raise RuleError("must not be negative")
-        terms[method] = np.full(devices, values)
+    terms = {
+        name: _answer(policy, name, context)
+        for name in ("allowance_j", "reserve_j", "weight", "keeps_min_rate")
+    }
+    if sets_prices(policy) and (price := _answer(policy, "energy_price", context)) is not None:
+        usable_j = np.maximum(context.battery_j - context.off_j, 0.0)
+        own = definer_of(policy, "allowance_j") is not Policy
+        terms["allowance_j"] = np.minimum(terms["allowance_j"], usable_j) if own else usable_j
+        terms |= {"energy_price": price, "price_span_j": _answer(policy, "price_span_j", context)}
     return terms
+
+
+def _answer(policy: Policy, method: str, context: FrameContext) -> Any:
+    devices = len(context.devices)
+    with calling(policy, method):
+        answer = getattr(policy, method)(context)
+        if answer is None and method == "energy_price":
+            return None
+        values = np.asarray(answer, float)
+        if values.shape not in ((), (devices,)):
+            raise RuleError(f"must return 1 number or {devices}, not shape {values.shape}")
+        if method == "price_span_j":
+            if not (values > 0).all():
+                raise RuleError("must be above zero")
+        elif not np.isfinite(values).all():
+            raise RuleError("returned NaN or infinity; every value must be finite")
+        elif method != "allowance_j" and values.min() < 0:
+            raise RuleError("must not be negative")
+    return np.full(devices, values)

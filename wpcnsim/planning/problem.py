@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from wpcnsim.base.arrays import Floats, read_only
+from wpcnsim.base.arrays import Bools, Floats, read_only
 from wpcnsim.base.memory import require_memory
 from wpcnsim.physics.harvesters.model import Curve
 from wpcnsim.physics.links import Channels, Sizes
@@ -14,6 +16,17 @@ from wpcnsim.physics.receivers import Mmse, Receiver
 from wpcnsim.planning.layout import Groupings, Layout
 from wpcnsim.planning.objectives import Objective, SumRate, checked_value, probed_value, totals_of
 from wpcnsim.planning.plan import Plan
+
+_DEFAULTS = {
+    **dict.fromkeys(("sleep_w", "load_w", "ambient_w"), 0.0),
+    **dict.fromkeys(("price_span_j", "room_j"), np.inf),
+    "powered": True,
+}
+STEEPEST_PRICE = 20.0  # a draw raises a price by at most e to this power
+
+
+def _empty() -> NDArray[Any]:
+    return np.zeros(0)
 
 
 class ChargingCurves:
@@ -34,6 +47,15 @@ class ChargingCurves:
         return stored_w
 
 
+class Model(NamedTuple):
+    """What an optimiser must be able to pose."""
+
+    objective: Objective
+    receiver: Receiver
+    causal: bool
+    priced: bool
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FrameProblem:
     """Maximise the objective over one of the layouts, so that for each device
@@ -42,6 +64,8 @@ class FrameProblem:
     - it consumes and leaks no more than it stores, plus `allowance_j`,
     - its store gives out no more than `storable_j` in one pass through the layout, and
     - in a causal frame, it is at no interval's end more than `usable_j` under its start.
+
+    With an `energy_price`, what the stores gain or lose is added to the objective at its worth.
 
     Arrays are read-only and shaped (device,).
     """
@@ -68,11 +92,24 @@ class FrameProblem:
     objective: Objective = field(default_factory=SumRate)
     receiver: Receiver = field(default_factory=Mmse)
     usable_j: Floats | None = None  # the level over the off threshold; None unless it is causal
+    # These take their defaults if they are empty.
+    sleep_w: Floats = field(default_factory=_empty)  # the circuit, while asleep
+    load_w: Floats = field(default_factory=_empty)
+    ambient_w: Floats = field(default_factory=_empty)
+    powered: Bools = field(default_factory=_empty)  # False if it is off, and must charge first
+    energy_price: Floats | None = None  # in the objective's unit for each joule
+    price_span_j: Floats = field(default_factory=_empty)  # a gain that lowers it by the factor e
+    room_j: Floats = field(default_factory=_empty)  # a gain beyond this is worth nothing
 
     def __post_init__(self) -> None:
+        for name, default in _DEFAULTS.items():
+            if not np.size(getattr(self, name)):
+                object.__setattr__(self, name, np.full(len(self.weight), default))
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray) and value.flags.writeable:
-                object.__setattr__(self, name, read_only(value))
+                object.__setattr__(
+                    self, name, read_only(value, bool if name == "powered" else float)
+                )
 
     @cached_property
     def sizes(self) -> Sizes:
@@ -91,6 +128,27 @@ class FrameProblem:
         """As `value`, for totals that need not occur: minus infinity where it has none."""
         totals = totals_of(rate, self.weight, hap_radiated_j, self.frame_s)
         return probed_value(self.objective, totals)
+
+    def stored_value(self, gain_j: Floats) -> Floats:
+        """What each store's gain over the frame is worth. Shaped (..., device)."""
+        if self.energy_price is None:
+            return np.zeros(gain_j.shape)
+        gain_j, span_j = np.minimum(gain_j, self.room_j), np.minimum(self.price_span_j, 1e100)
+        curved_j = np.maximum(gain_j, -STEEPEST_PRICE * span_j)
+        worth_j = -span_j * np.expm1(-curved_j / span_j) + (gain_j - curved_j) * np.exp(
+            STEEPEST_PRICE
+        )
+        value: Floats = self.energy_price * worth_j
+        return value
+
+    @property
+    def values_energy(self) -> Bools:
+        """Whose stored energy has a price."""
+        return np.zeros_like(self.powered) if self.energy_price is None else self.energy_price > 0
+
+    @property
+    def model(self) -> "Model":
+        return Model(self.objective, self.receiver, self.causal, self.energy_price is not None)
 
     def can_decode(self, layout: Layout) -> bool:
         """Whether the receiver takes so many senders at once."""

@@ -28,22 +28,28 @@ def explanations(dataset: xr.Dataset) -> list[str]:
     except tomllib.TOMLDecodeError:
         keys = {}
     if values["rate"].sum(1).mean() >= _NOTHING:
-        return [*_unplanned_outages(values, keys), *_chosen_sleep(values)]
+        return [
+            *_unplanned_outages(values, keys),
+            *_chosen_sleep(values),
+            *_free_sleep(values, keys),
+        ]
     lines = [f"WARNING: next to nothing was delivered: {_why_nothing(values, keys)}"]
     if keys.get("channel", {}).get("kind") not in _FADING_KINDS:
         lines.append("Channels are complex amplitudes: give the square root of a power gain")
-    return lines
+    return [*lines, *_free_sleep(values, keys)]
 
 
 def _why_nothing(values: dict[str, Any], keys: dict[str, Any]) -> str:
     harvested = (values["harvested_hap_j"] + values["harvested_recycled_j"]).any()
     kinds = values["event_kind"]
-    off = np.count_nonzero(kinds == "brownout") - np.count_nonzero(kinds == "restart")
+    in_time = values["event_frame"] < len(values["status"]) - 1  # to be planned for
+    off = np.count_nonzero(kinds == "brownout") - np.count_nonzero((kinds == "restart") & in_time)
     if (values["status"] == "fallback").all():
         return "the solver failed in every frame"
-    if values["planned_rate"].sum(1).mean() >= _NOTHING:
-        if off == len(values["min_rate"]):
-            return "the devices are off; see battery.initial_j and the store's thresholds"
+    planned = values["planned_rate"].sum(1).mean() >= _NOTHING
+    if off >= len(values["min_rate"]) and (planned or harvested):
+        return "the devices are off; see battery.initial_j and the store's thresholds"
+    if planned:
         misjudged = _is_estimated(keys) and values["radiated_j"].any()
         return f"the plans promised more, but {_MISJUDGED if misjudged else _UNPAID}"
     if keys.get("hap", {}).get("max_power_dbm") == -np.inf:
@@ -60,6 +66,10 @@ def _why_nothing(values: dict[str, Any], keys: dict[str, Any]) -> str:
     if not harvested:
         return f"no device harvested; {', or '.join(_bars_to_harvest(values, keys))}"
     if not values["radiated_j"].any():
+        if bars := list(_bars_to_planning(values, keys)):
+            return (
+                f"no device was planned to send; {', or '.join(bars)}, or its harvest is too small"
+            )
         return (
             "no device had energy to send with. Its harvest (hap.max_power_dbm) must exceed its "
             "circuits (devices.active_power_dbm, devices.passive_power_dbm) and its leak, and its "
@@ -76,15 +86,19 @@ def _bars_to_harvest(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[s
     harvester = keys.get("harvester", {})
     if keys.get("hap", {}).get("blackouts_s") and not values["hap_radiated_j"].any():
         yield "the HAP is dark, by hap.blackouts_s"
-    if _is_estimated(keys):
-        yield "the estimates tell too little (channel.estimation_error)"
     if harvester.get("sensitivity_dbm") != -np.inf:
         yield "what arrives is under the harvester's sensitivity"
+    yield from _bars_to_planning(values, keys)
+    yield "no power reaches them"
+
+
+def _bars_to_planning(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[str]:
+    if _is_estimated(keys):
+        yield "the estimates tell too little (channel.estimation_error)"
     built_in = ("user_switching", "group_switching")
     protocol, lone = keys.get("protocol", {}).get("kind"), len(values["min_rate"]) == 1
     if protocol not in ("harvest_then_transmit", "noma") and (lone or protocol not in built_in):
         yield "each sends throughout (protocol.kind = harvest_then_transmit charges first)"
-    yield "no power reaches them"
 
 
 def _is_estimated(keys: dict[str, Any]) -> bool:
@@ -97,6 +111,15 @@ def _unplanned_outages(values: dict[str, Any], keys: dict[str, Any]) -> Iterator
     for outages, cause in ((misjudged, _MISJUDGED), (unplanned & ~misjudged, _UNPAID)):
         if count := np.count_nonzero(outages):
             yield f"Unplanned outages: {count:,}, since {cause}"
+
+
+def _free_sleep(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[str]:
+    costless = np.array(keys.get("devices", {}).get("sleep_power_dbm", -np.inf)) == -np.inf
+    if (slept := values["asleep"] & costless).any():
+        yield (
+            f"Devices slept at no cost in {slept.mean():.1%} of all devices' frames; "
+            "devices.sleep_power_dbm sets what sleep draws"
+        )
 
 
 def _chosen_sleep(values: dict[str, Any]) -> Iterator[str]:

@@ -27,6 +27,7 @@ TOTAL_UNITS = {
     "lifetime_s": "s",
     "solve_s": "s",
     "objective": OBJECTIVE_UNIT,
+    "ambient_j": "J",
 }
 
 
@@ -48,12 +49,14 @@ def device_table(dataset: xr.Dataset) -> pd.DataFrame:
     lowest_j = np.minimum(
         dataset["battery_j"].values.min(axis=(0, 1)), dataset["battery_start_j"].values[0]
     )
+    np.minimum.at(lowest_j, dataset["corner_device"].values, dataset["corner_level_j"].values)
     columns = {
         "rate": dataset["rate"].values.mean(0),
         "outage_share": dataset["outage"].values.mean(0),
         **{name: dataset[name].values.mean(0) for name in _ENERGIES},
         "lowest_battery_j": lowest_j,
         "brownouts": np.bincount(browned_out, minlength=dataset.sizes["device"]),
+        "ambient_j": dataset["ambient_j"].values.mean(0),
     }
     return pd.DataFrame(columns).rename_axis("device")
 
@@ -81,5 +84,6 @@ def totals(dataset: xr.Dataset) -> dict[str, float]:
         "lifetime_s": brownouts_s.min(initial=math.inf),
         "solve_s": values["solve_s"].mean(),
         "objective": values["objective"].mean(),
+        "ambient_j": values["ambient_j"].mean(0).sum(),
     }
     return {name: float(figure) for name, figure in figures.items()}

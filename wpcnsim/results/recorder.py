@@ -54,6 +54,7 @@ class Recorder:
         self._arrays = {name: self._blank(name) for name in self.names}
         self._flow_j = np.zeros((sizes.devices, sizes.devices))
         self._events = array("d")  # (time, frame, device, powered) for each
+        self._corners = array("d")  # likewise, with a level
         self._lifetime_s = math.inf
         self.frames = 0
 
@@ -66,9 +67,10 @@ class Recorder:
         self,
         values: Mapping[str, Any],
         switches: Sequence[tuple[float, int, bool]],
+        corners: Sequence[tuple[float, int, float]],
         flow_j: Floats,
     ) -> None:
-        """Keep one frame. `switches` are (time, device, now powered)."""
+        """Keep one frame. A switch is (time, device, now powered); a corner ends in a level."""
         for name in self.names:
             value, variable = values[name], VARIABLES[name]
             if len(variable.dims) == 1 or variable.dims[1] not in _RAGGED:
@@ -85,6 +87,8 @@ class Recorder:
             self._events.extend((time_s, self.frames, device, powered))
             if not powered:
                 self._lifetime_s = min(self._lifetime_s, time_s)
+        for time_s, device, level_j in sorted(corners, key=lambda corner: corner[0]):
+            self._corners.extend((time_s, self.frames, device, level_j))
         self._flow_j, self.frames = self._flow_j + flow_j, self.frames + 1
 
     def dataset(self) -> xr.Dataset:
@@ -97,6 +101,8 @@ class Recorder:
                 notes = {"units": variable.units, "description": variable.meaning}
                 if variable.units == OBJECTIVE_UNIT:
                     notes |= {"units": unit or "1", "long_name": title}
+                elif name == "energy_price":
+                    notes["units"] = f"{unit or 1}/J"
                 variables[name] = variable.dims, np.asarray(values[name], variable.dtype), notes
         coords = {"frame": np.arange(self.frames), "device": np.arange(self._lengths["device"])}
         return xr.Dataset(variables, coords, self._attributes())
@@ -105,7 +111,7 @@ class Recorder:
         scenario = self._scenario
         start_s = np.arange(self.frames) * scenario.frame.duration_s
         return {
-            "consumed_j": values["radiated_j"] + values["circuit_j"],
+            "consumed_j": values["radiated_j"] + values["circuit_j"] + values["load_j"],
             "lost_j": values["overflow_j"] + values["leaked_j"] + values["charging_loss_j"],
             "frame_start_s": start_s,
             "time_s": start_s[:, None] + values["duration_s"].cumsum(1),
@@ -119,7 +125,12 @@ class Recorder:
         events = np.array(self._events).reshape(-1, 4)
         time_s, frame, device, powered = events[events[:, 1] < self.frames].T
         kind = np.where(powered, "restart", "brownout")
+        corners = np.array(self._corners).reshape(-1, 4)
+        corner_s, _, corner_device, corner_j = corners[corners[:, 1] < self.frames].T
         return {
+            "corner_time_s": corner_s,
+            "corner_device": corner_device,
+            "corner_level_j": corner_j,
             "event_time_s": time_s,
             "event_frame": frame,
             "event_device": device,

@@ -15,6 +15,7 @@ from wpcnsim.results.variables import RATE, STATUSES
 _FLOWS = {
     "harvested_hap_j": "from HAP",
     "harvested_recycled_j": "recycled",
+    "ambient_j": "ambient",
     "consumed_j": "consumed",
     "lost_j": "lost",
 }
@@ -57,6 +58,8 @@ def _table(dataset: xr.Dataset) -> pd.DataFrame:
         ("outage", "%"): (100 * table["outage_share"]).map("{:.1f}".format),
     }
     for name, title in _FLOWS.items():
+        if name == "ambient_j" and not table[name].any():
+            continue
         unit, size = readable_unit(table[name].iloc[:-1].max(), "J")
         columns[title, f"{unit}/frame"] = (table[name] / size).map("{:.2f}".format)
     unit, size = readable_unit(table["lowest_battery_j"].max(), "J")

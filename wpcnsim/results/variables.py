@@ -32,14 +32,19 @@ RECORDED = {
     "asleep": Variable(_DEVICE, "1", "Whether the plan had the device sleep.", bool),
     "harvested_hap_j": Variable(_DEVICE, "J", "The harvester's output, from the HAP."),
     "harvested_recycled_j": Variable(_DEVICE, "J", "The harvester's output, from other devices."),
+    "ambient_j": Variable(_DEVICE, "J", "From a process's ambient_w, into the store."),
+    "load_j": Variable(_DEVICE, "J", "Drawn by a process's load_w."),
+    "energy_price": Variable(
+        _DEVICE, f"{OBJECTIVE_UNIT}/J", "The policy's worth of a stored joule; 0 if it sets none."
+    ),
     "radiated_j": Variable(_DEVICE, "J", "Sent on the uplink."),
-    "circuit_j": Variable(_DEVICE, "J", "Drawn by the circuits."),
+    "circuit_j": Variable(_DEVICE, "J", "Drawn by the circuits, asleep too."),
     "charging_loss_j": Variable(_DEVICE, "J", "Lost between the harvester and the store."),
     "leaked_j": Variable(_DEVICE, "J", "Leaked from the store."),
     "overflow_j": Variable(_DEVICE, "J", "Turned away by a full store."),
     "battery_start_j": Variable(_DEVICE, "J", "The level at the frame's start."),
     "battery_j": Variable(_BOTH, "J", "The level at the interval's end."),
-    "transmitting": Variable(_BOTH, "1", "Whether the device sent.", bool),
+    "transmitting": Variable(_BOTH, "1", "Whether the device began it sending.", bool),
     "duration_s": Variable(_INTERVAL, "s", "Shorter frames are padded with zero-length intervals."),
     "slot": Variable(_INTERVAL, "1", "The interval's slot; -1 for padding.", "int16", -1),
     "hap_radiated_j": Variable(_FRAME, "J", "Radiated by the HAP."),
@@ -74,7 +79,7 @@ PLANS = {
         ("frame", "interval", "tx_row", "tx_column"), "W", "The HAP's beam, as played.", complex
     ),
     "ris_phase_rad": Variable(("frame", "interval", "element"), "rad", "The phases, as played."),
-    "uplink_power_w": Variable(_BOTH, "W", "The uplink power, as played."),
+    "uplink_power_w": Variable(_BOTH, "W", "The mean uplink power, as played."),
     "decoding_order": Variable(
         ("frame", "interval", "place"), "1", "The devices, the first decoded first.", "int16", -1
     ),
@@ -82,7 +87,7 @@ PLANS = {
 
 # Worked out from the above, or held once for the run.
 DERIVED = {
-    "consumed_j": Variable(_DEVICE, "J", "Radio and circuits."),
+    "consumed_j": Variable(_DEVICE, "J", "Radio, circuits and load."),
     "lost_j": Variable(_DEVICE, "J", "Overflow, leakage and charging loss."),
     "frame_start_s": Variable(_FRAME, "s", "When the frame starts."),
     "time_s": Variable(_INTERVAL, "s", "When the interval ends."),
@@ -91,6 +96,9 @@ DERIVED = {
     "event_frame": Variable(("event",), "1", "The event's frame.", "int64"),
     "event_device": Variable(("event",), "1", "The event's device.", "int64"),
     "event_kind": Variable(("event",), "1", "brownout or restart.", "U8"),
+    "corner_time_s": Variable(("corner",), "s", "When a level changed course within an interval."),
+    "corner_device": Variable(("corner",), "1", "The corner's device.", "int64"),
+    "corner_level_j": Variable(("corner",), "J", "The level at the corner."),
     "min_rate": Variable(("device",), RATE, "The scenario's minimum rate."),
     "capacity_j": Variable(("device",), "J", "The store's capacity."),
     "off_j": Variable(("device",), "J", "The level at which the device browns out."),

@@ -64,6 +64,7 @@ BUILT_IN = {
         "periodic": "wpcnsim.planning.policies:Periodic",
         "saving": "wpcnsim.planning.policies:Saving",
         "proportional_fair": "wpcnsim.planning.policies:ProportionalFair",
+        "banking": "wpcnsim.planning.banking:Banking",
     },
     "objective": {
         kind: f"{cls.__module__}:{cls.__name__}" for kind, cls in OBJECTIVE_KINDS.items()

@@ -20,9 +20,10 @@ from wpcnsim.physics.harvesters.model import Harvester
 from wpcnsim.physics.links import Sizes
 from wpcnsim.physics.receivers import Receiver
 from wpcnsim.physics.storage import Storage
-from wpcnsim.planning.objectives import Objective
+from wpcnsim.planning.objectives import Objective, form_of
 from wpcnsim.planning.optimizer import Optimizer
-from wpcnsim.planning.policies import Policy
+from wpcnsim.planning.policies import Policy, sets_prices
+from wpcnsim.planning.problem import Model
 from wpcnsim.planning.protocol import Protocol
 from wpcnsim.scenario.kinds import BASES, BUILT_IN, class_of, default_kind
 from wpcnsim.scenario.sections import (
@@ -96,6 +97,10 @@ class Scenario:
     def sizes(self) -> Sizes:
         """The numbers of devices, antennas and elements."""
         return _sizes(vars(self))
+
+    @property
+    def _model(self) -> Model:
+        return Model(self.objective, self.receiver, self.frame.causal, sets_prices(self.policy))
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> "Scenario":
         """A copy with some keys changed: `replace({"ris.elements": 32}, optimizer="joint")`.
@@ -256,6 +261,12 @@ def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
                     f"{section}.{name}: lists {len(values)} values for {count} devices; "
                     "give one value, or one for each device"
                 )
+    form, policy = "objective" in parts and form_of(parts["objective"]), parts.get("policy")
+    if form and policy and sets_prices(policy) and form.is_unbounded_in_the_dark:
+        yield (
+            f"objective.static_power_w: must be above 0 under {type(policy).__name__}, or a frame "
+            "that lives on the stores has an infinite energy efficiency"
+        )
     protocol = parts.get("protocol")
     if protocol is not None and count < protocol.min_devices:
         name = type(protocol).__name__

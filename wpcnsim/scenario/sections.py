@@ -1,5 +1,6 @@
 """The sections of a scenario that are plain settings."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
@@ -100,6 +101,7 @@ class DeviceSettings(Parameterized):
     weight: Annotated[PerDevice, NOT_NEGATIVE, "A factor on its rate in the objective."] = 1.0
     active_power_dbm: Annotated[PerDevice, POWER_DBM, "Its circuit while it sends."] = -25.0
     passive_power_dbm: Annotated[PerDevice, POWER_DBM, "Its circuit while it harvests."] = -25.0
+    sleep_power_dbm: Annotated[PerDevice, POWER_DBM, "Its circuit while it sleeps."] = -math.inf
     center_m: Annotated[_Point, "The centre of the disc in which devices are drawn."] = (10.0, 0.0)
     radius_m: Annotated[float, Field(ge=0, le=1e7), "The disc's radius."] = 3.0
     positions_m: Annotated[

@@ -68,7 +68,9 @@ def migrated(dataset: xr.Dataset) -> xr.Dataset:
     texts = dataset["scenario"]
     plain = [bool((fixed_weight(text) == 1).all()) for text in texts.values.ravel().tolist()]
     objective = dataset["sum_rate"].where(texts.copy(data=np.reshape(plain, texts.shape)))
-    return dataset.assign(objective=objective.assign_attrs(long_name=SumRate.name))
+    ambient_j = (0 * dataset["consumed_j"]).assign_attrs(units="J")
+    objective = objective.assign_attrs(long_name=SumRate.name, units=SumRate.unit)
+    return dataset.assign(objective=objective, ambient_j=ambient_j)
 
 
 def main_metric(dataset: xr.Dataset) -> str:

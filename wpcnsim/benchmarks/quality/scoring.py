@@ -33,7 +33,7 @@ def poses(optimizer: Optimizer | str, family: str) -> bool:
     """Whether the optimiser accepts the family's model."""
     case = case_of(family, 0, 0).replace(optimizer=optimizer)
     try:
-        case.optimizer._accept(case.objective, case.receiver, case.frame.causal)
+        case.optimizer._accept(case._model)
     except InputError:
         return False
     return True

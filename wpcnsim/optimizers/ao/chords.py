@@ -21,6 +21,13 @@ def knots_around(value: float) -> Floats:
     return np.concatenate([[0.0], value * _RATIOS])
 
 
+def steps_around_zero(most: float) -> Floats:
+    """Ascending, closest around zero, and ending at `most` or sooner."""
+    sizes = 0.01 * 2.0 ** np.arange(16)
+    steps = np.concatenate([-sizes[::-1], [0.0], sizes])
+    return np.unique(np.minimum(steps, most))
+
+
 def curve_knots(curve: Curve, received_w: float, most_w: float) -> tuple[Floats, Floats]:
     """Points on the curve. Their chords span its concave hull, which may promise too much."""
     knots_w = knots_around(received_w)

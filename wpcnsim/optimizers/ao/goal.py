@@ -41,18 +41,20 @@ class PosedGoal:
         self,
         program: Program,
         goal: Goal,
+        slope: float,
         rate: list[Affine],
         hap_w: Affine,
         rate_now: Floats,
         hap_w_now: float,
     ) -> None:
+        """`slope` is the utility's against Φ."""
         merit, service = goal.merit, goal.service
         self._program, form, weight = program, merit.form, merit.terms(service)[0]
-        self._factor = service.objective_weight * form.rate_exponent
+        self._factor = slope * service.objective_weight * form.rate_exponent
         self._rows: dict[int, tuple[int, float]] = {}  # by device, with the unit of its rate
         self._linear, log_mean = np.zeros(len(rate)), merit.log_mean(service, rate_now)
         self.hap_price = (
-            service.objective_weight * form.power_exponent / (hap_w_now + merit.static_w)
+            slope * service.objective_weight * form.power_exponent / (hap_w_now + merit.static_w)
         )
         self.expression = hap_w * -self.hap_price
         counted = np.flatnonzero(weight).tolist()

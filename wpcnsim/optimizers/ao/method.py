@@ -58,10 +58,10 @@ class Alternation(Method[Iterate]):
 
     def __init__(
         self,
-        problem: FrameProblem,
         tolerance: float,
         max_iterations: int,
         tally: Tally,
+        problem: FrameProblem,
         generator: np.random.Generator,
     ) -> None:
         super().__init__(problem, FormMerit(problem))

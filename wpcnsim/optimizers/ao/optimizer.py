@@ -13,10 +13,8 @@ from wpcnsim.optimizers.ao.method import Alternation, Tally
 from wpcnsim.optimizers.search.effort import ClimbLimits, Effort, Searches
 from wpcnsim.optimizers.search.frame import solve_frame
 from wpcnsim.physics.links import Sizes
-from wpcnsim.physics.receivers import Receiver
-from wpcnsim.planning.objectives import Objective
 from wpcnsim.planning.optimizer import Optimizer, Solution, own_parts
-from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.problem import FrameProblem, Model
 
 _FIRST = ClimbLimits(
     trials=12,
@@ -47,8 +45,8 @@ class AlternatingOptimizer(Optimizer):
     max_iterations: Annotated[int, Field(ge=1), "The limit for each layout that it finishes."] = 30
     effort: Searches = 1
 
-    def _accept(self, objective: Objective, receiver: Receiver, causal: bool) -> None:
-        if names := own_parts(objective, receiver):
+    def _accept(self, model: Model) -> None:
+        if names := own_parts(model):
             raise InputError(
                 f"optimizer.kind: ao cannot pose {' or '.join(names)} as a conic program; "
                 "set optimizer.kind = joint"
@@ -65,12 +63,12 @@ class AlternatingOptimizer(Optimizer):
         )
 
     def solve(self, problem: FrameProblem) -> Solution:
-        self._accept(problem.objective, problem.receiver, problem.causal)
+        self._accept(problem.model)
         return self._search(problem, _LISTED if problem.groupings is None else _GROUPED)
 
     def _search(self, problem: FrameProblem, effort: Effort) -> Solution:
         tally = Tally()
-        new_method = partial(Alternation, problem, self.tolerance, self.max_iterations, tally)
+        new_method = partial(Alternation, self.tolerance, self.max_iterations, tally)
         solution = solve_frame(new_method, problem, effort, self.effort)
         if tally.failures and not tally.solves:
             raise tally.failures[-1]

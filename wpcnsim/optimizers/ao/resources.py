@@ -19,13 +19,15 @@ from wpcnsim.optimizers.conic.lifting import nearest_covariance
 from wpcnsim.optimizers.conic.receiver import combined_gains
 from wpcnsim.optimizers.search.scales import Scales
 from wpcnsim.physics.interval import hap_power_w, received_from_hap_w
-from wpcnsim.planning.forecast import coverage_of, credit_j, forecast
+from wpcnsim.planning.forecast import coverage_of, credit_j, drawn_w, forecast
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.prices import Prices
 from wpcnsim.planning.problem import FrameProblem
 
-_MIN_RATE, _STORAGE, _DRAW, _BUDGET = range(4)  # the kinds of constraint; budgets count on
+_MIN_RATE, _STORAGE, _DRAW, _BANK, _BUDGET = range(5)  # the kinds of constraint; budgets count on
+_STEEPEST = 1e3  # chords of a store's worth end at so many times that of a harvest
 _SHORTEST = 1e-5  # of the frame; keeps V and p defined
+_AMPLE = 1e3  # times the energy that a device handles
 _MARGIN = 20.0  # tolerances by which constraints are tightened, so that the true ones hold
 
 
@@ -78,6 +80,8 @@ class ResourceBlock:
             Affine(),
         )
         self._net_w = [[Affine()] * devices for _ in plan.duration_s]
+        self._idle_w = drawn_w(problem, np.zeros(devices, bool), plan.asleep) - problem.ambient_w
+        self._sending_w = drawn_w(problem, np.ones(devices, bool), plan.asleep) - problem.ambient_w
         self._coverage = coverage_of(problem, plan.layout)
         self._credit_w = credit_j(problem, len(self._coverage)) / problem.frame_s
         self._drain_limit_w = problem.storable_j * plan.layout.repeats / problem.frame_s
@@ -97,8 +101,13 @@ class ResourceBlock:
         problem, program, scales, now = self._problem, self._program, self._scales, self._now
         rate_now, hap_w_now = goal.floored(now.rate, scales.least_rate), scales.power_share
         hap_w_now *= problem.max_power_w
-        posed = PosedGoal(program, goal, self._rate, self._hap_w, rate_now, hap_w_now)
+        banked = now.stored_value / goal.merit.scale
+        slopes = goal.merit.slopes(goal.service, rate_now, hap_w_now, banked)
+        posed = PosedGoal(program, goal, slopes[0], self._rate, self._hap_w, rate_now, hap_w_now)
         objective, rows = posed.expression, {}
+        for device in np.flatnonzero(problem.values_energy).tolist():
+            worth, rows[_BANK, device] = self._stored_value(device, goal.merit.scale)
+            objective += worth * (slopes[1] * goal.service.objective_weight)
         for device in np.flatnonzero(~self._plan.asleep).tolist():
             for kind, slack in self._slacks(device).items():
                 shortfall = program.scalar()
@@ -122,15 +131,37 @@ class ResourceBlock:
         price = np.zeros((_BUDGET + len(self._coverage), len(self._rate)))
         for (kind, device), row in rows.items():
             price[kind, device] = max(program.prices[row], 0.0)
-        energy = (self._coverage.T @ price[_BUDGET:] + price[_DRAW]) / scales.energy_w
+        energy = (
+            self._coverage.T @ price[_BUDGET:] + price[_DRAW] + price[_BANK]
+        ) / scales.energy_w
         drain = price[_STORAGE] / np.maximum(self._drain_limit_w, 1e-3 * scales.energy_w)
         received = np.where(self._plan.sending, 0.0, energy * np.nan_to_num(scales.efficiency))
         for (interval, device), row in self._received_rows.items():
             unit_w = scales.received_w[device] * scales.power_share
             received[interval, device] = max(program.prices[row], 0) / unit_w
         rate = posed.rate_prices() + price[_MIN_RATE] / np.maximum(problem.min_rate, 1e-100)
-        cost = price.sum(0) - price[_DRAW]
+        cost = price.sum(0) - price[_DRAW] - price[_BANK]
         return BlockPrices(rate, energy, drain, posed.hap_price, received, cost)
+
+    def _stored_value(self, device: int, scale: float) -> tuple[Affine, int]:
+        """Chords of the worth of a store's gain over `scale`, and the row that holds the gain."""
+        problem, program = self._problem, self._program
+        unit_j = self._scales.energy_w[device] * problem.frame_s
+        now_j = min(
+            self._now.surplus_j[device] - problem.allowance_j[device], problem.room_j[device]
+        )
+        steps = chords.steps_around_zero((problem.room_j[device] - now_j) / unit_j)
+        worth = problem.stored_value(np.outer(now_j + unit_j * steps, np.ones(len(self._rate))))
+        worth = (worth[:, device] - worth[steps == 0, device]) / scale
+        bounded = abs(worth) < _STEEPEST * max(abs(worth[abs(steps) <= 1]).max(), 1e-9)
+        steps, worth = steps[bounded], worth[bounded]
+        size = 1 / np.maximum(np.maximum(abs(steps), abs(worth)), 1.0)
+        mixture, below = program.vector(len(steps)), program.scalar()
+        program.require_zero(mixture.dot(size) - 1)
+        gain_w = total(net_w[device] for net_w in self._net_w) - now_j / problem.frame_s
+        slack = gain_w * (problem.frame_s / unit_j) - mixture.dot(size * steps) + below
+        steepest = 2 * (worth[1] - worth[0]) / (steps[1] - steps[0]) + 1e-6
+        return mixture.dot(size * worth) - below * steepest, program.require_nonnegative(slack)
 
     def _draw(self, device: int, unit_j: float) -> tuple[Affine, int]:
         """The tangent to ln(1 + draw/unit), and the row of the budget without the reserve."""
@@ -152,11 +183,11 @@ class ResourceBlock:
         """By how much, relatively, each of its constraints holds."""
         problem, unit_w = self._problem, self._scales.energy_w[device]
         sending = self._plan.sending[:, device]
-        draws = sending | (problem.passive_w[device] + problem.leakage_w[device] > 0)
+        draws = sending | (self._idle_w[device] > 0)
         slacks = {
             _BUDGET + budget: balance_w * (1 / unit_w)
             for budget, balance_w in enumerate(self._balances_w(device))
-            if budget == 0 or self._may_run_out(budget, device, draws)
+            if self._may_run_out(budget, device, draws)
         }
         if problem.min_rate[device] > 0:
             slacks[_MIN_RATE] = self._rate[device] * (1 / problem.min_rate[device]) - 1
@@ -168,8 +199,11 @@ class ResourceBlock:
         return slacks
 
     def _may_run_out(self, budget: int, device: int, draws: Bools) -> bool:
-        """Whether a causal budget ends with an interval that draws on a scant store."""
+        """A causal budget can only if it ends with an interval that draws on a scant store."""
         credit_w = self._credit_w[budget, device]
+        if budget == 0:  # under a price; a row so far from binding would only spoil the scaling
+            priced = self._problem.values_energy[device]
+            return not (priced and credit_w > _AMPLE * self._scales.energy_w[device])
         ample = credit_w > self._most_w[device] + max(self._credit_w[0, device], 0.0)
         return not ample and bool(credit_w < 0 or draws[(budget - 1) % len(draws)])
 
@@ -188,15 +222,18 @@ class ResourceBlock:
         problem, plan, time = self._problem, self._plan, self._time[interval]
         reflection, sending = np.exp(1j * plan.ris_phase_rad[interval]), plan.sending[interval]
         order = plan.decoding_order[interval]
-        senders, harvesters = order[sending[order]], np.flatnonzero(~sending & ~plan.asleep)
+        senders, harvesters = (
+            order[sending[order]],
+            np.flatnonzero(~sending & (~plan.asleep | problem.values_energy)),
+        )
         hap_w, received_w = self._add_beam(interval, problem.channels.down(reflection)[harvesters])
         self._hap_w += hap_w
         sent_w = [self._program.scalar() * self._scales.energy_w[device] for device in senders]
         for device, energy_w in zip(senders.tolist(), sent_w, strict=True):
             self._sent_w[interval, device] = energy_w
-            spent_w = energy_w + time * (problem.active_w[device] + problem.leakage_w[device])
+            spent_w = energy_w + time * self._sending_w[device]
             self._net_w[interval][device] -= spent_w
-            self._drain_w[device] += spent_w
+            self._drain_w[device] += energy_w + time * self._sending_drain_w(interval, device)
         side_gain = abs(problem.channels.side_from(reflection, senders)) ** 2 * problem.recycling
         for device, from_hap_w in zip(harvesters.tolist(), received_w, strict=True):
             from_peers_w = total(map(Affine.__mul__, sent_w, side_gain[device]))
@@ -204,6 +241,10 @@ class ResourceBlock:
         if len(senders):
             up = problem.channels.up_from(reflection, senders).T / math.sqrt(problem.noise_w)
             self._add_rates(interval, senders.tolist(), up, sent_w, hap_w)
+
+    def _sending_drain_w(self, interval: int, device: int) -> float:
+        """An ambient source relieves the store only of as much as the sender now spends."""
+        return float(max(self._sending_w[device], -self._plan.uplink_power_w[interval, device]))
 
     def _add_beam(self, interval: int, down: Complexes) -> tuple[Affine, list[Affine]]:
         """Returns t·tr V, and what each harvester gets. V lies in the span of their channels."""
@@ -224,8 +265,8 @@ class ResourceBlock:
         return radiated * unit_w, received_w
 
     def _add_harvest(self, interval: int, device: int, received_w: Affine) -> None:
-        problem, program, scales, time = self._problem, self._program, self._scales, self._time
-        idle_w = problem.passive_w[device] + problem.leakage_w[device]
+        program, scales, time = self._program, self._scales, self._time
+        idle_w = self._idle_w[device]
         net_w = self._net_w[interval]
         net_w[device] -= time[interval] * idle_w
         if not (math.isnan(scales.efficiency[device]) or self._store_binds[device]):

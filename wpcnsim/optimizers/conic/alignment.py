@@ -16,7 +16,7 @@ def aligned_phases_rad(paths: Paths, layout: Layout, awake: Bools) -> Floats:
     settings_rad = np.zeros((setting_of.max() + 1, size - 1))
     for setting in range(len(settings_rad)):
         senders = sending[setting_of == setting].any(0)
-        links = paths.up[senders] if senders.any() else paths.down[awake]
+        links = paths.up[senders] if senders.any() else paths.down[awake | ~awake.any()]
         strength = np.maximum(np.linalg.norm(links, axis=(1, 2), keepdims=True), 1e-150)
         rows = (links / strength).reshape(-1, size)
         best = ascend(rows.conj().T @ rows, np.ones(size, complex), _ASCENTS)

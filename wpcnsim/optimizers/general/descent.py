@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, minimize
 
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.base.errors import SolverFailure
-from wpcnsim.optimizers.general.flows import Curves
+from wpcnsim.optimizers.general.flows import RADIATED, RATE, Curves
 from wpcnsim.optimizers.general.model import BUDGET, MIN_RATE, PIECE, Model, Terms
 from wpcnsim.optimizers.projection import projecting_step
 
@@ -64,20 +64,21 @@ class Descent:
     def guess_multipliers(self, fresh: Bools, now: Round) -> None:
         """Each fresh device's energy gets about the price that its rate gives it."""
         terms = self._rescale(now)
-        slope = terms.piece_slopes[:, 0].mean(0) * terms.totals[:-1] * self._weight / self._unit
-        rest = (self._weight - abs(slope).sum()) / len(self._awake)  # what the HAP's power carries
+        slopes = abs(terms.piece_slopes.mean(0)) * self._weight / self._unit
+        slope = slopes[RATE] * terms.totals[:-2]
+        rest = slopes[RADIATED, 0] * terms.totals[-2] / max(len(self._awake), 1)
         self.multiplier[MIN_RATE:, fresh] = 0.0
         tightest = BUDGET + terms.violation[BUDGET:].argmax(0)
-        guess = 0.5 * abs(slope) + max(rest, 0.0)
+        guess = 0.5 * slope + rest
         self.multiplier[tightest[fresh], fresh] = guess[fresh]
-        self.multiplier[MIN_RATE, fresh & (terms.violation[MIN_RATE] > -40)] = max(rest, 0.0)
+        self.multiplier[MIN_RATE, fresh & (terms.violation[MIN_RATE] > -40)] = rest
 
     def play(self, now: Round) -> bool:
         """Minimise, and update the multipliers. Returns whether the steps had ceased to gain."""
         self._trim(now)
         self._rescale(now)
         self.multiplier = np.minimum(self.multiplier, now.max_multiplier)
-        least = _LEAST_MULTIPLIER * self._weight**0.5 / len(self._awake)
+        least = _LEAST_MULTIPLIER * self._weight**0.5 / max(len(self._awake), 1)
         self._penalty = self._factor * (self.multiplier + least)
         if self._lift:
             self._penalty[PIECE] = np.maximum(
@@ -163,7 +164,7 @@ class Descent:
         model = self.model
         flows = model.flows.at(model.flows.spread(self.point), now.curves)
         terms = model.terms(flows, 0.0)
-        self.kinked = self.kinked or model.utility.has_kink(terms.totals)
+        self.kinked = len(self._awake) > 0 and (self.kinked or model.utility.has_kink(terms.totals))
         self._lift = model.utility.lift_for(terms.totals, now.lift) if self.kinked else 0.0
         if self._lift:
             terms = model.terms(flows, self._lift)

@@ -45,7 +45,9 @@ class Flows:
         )
         devices, tx_antennas, rx_antennas, elements = problem.sizes
         self._sending = layout.sending(devices) & service.awake
-        self._radiates = layout.hap_on & (~self._sending & service.awake).any(1)
+        self._radiates = layout.hap_on & (
+            ~self._sending & (service.awake | problem.values_energy)
+        ).any(1)
         self._drawn_w = drawn_w(problem, self._sending, ~service.awake)
         self._rank, self._fixed = beam_rank(layout, devices, tx_antennas), layout.fixed_fraction
         counts, intervals = self._sending.sum(1), len(self._fixed)
@@ -170,7 +172,8 @@ class Flows:
     def _flows(
         self, tables: Floats, received_w: Floats, efficiency: Floats, curves: Curves
     ) -> Floats:
-        stored_w, spent_w = curves(received_w), self._power_w(tables) + self._drawn_w
+        stored_w = curves(received_w) + self._problem.ambient_w
+        spent_w = self._power_w(tables) + self._drawn_w
         hap_w = np.zeros(stored_w.shape)
         hap_w[..., 0] = self._hap_w(tables)
         per_time = efficiency, stored_w, spent_w, np.maximum(spent_w - stored_w, 0.0), hap_w

@@ -108,7 +108,7 @@ class GeneralMethod(Method[Descent]):
         for done, stage in enumerate(_REFINE):
             settled = descent.play(self._round(stage, 50, 1e-6, 100.0))
             totals = descent.local.terms.totals
-            descent.trace.append(self.problem.value(totals[:-1], totals[-1] * self.problem.frame_s))
+            descent.trace.append(self.problem.value(totals[:-2], totals[-2] * self.problem.frame_s))
             final = stage == _REFINE[-1] or (done > 1 and not descent.kinked)
             descent.converged = settled and final and descent.residual < _SETTLED
             before, worst = worst, descent.local.violation[MIN_RATE:].max()

@@ -12,6 +12,7 @@ from wpcnsim.optimizers.general.flows import DRAINED, RADIATED, RATE, SPENT, STO
 from wpcnsim.optimizers.general.utility import Utility
 from wpcnsim.optimizers.search.merit import Merit
 from wpcnsim.optimizers.search.service import Service, needs_j
+from wpcnsim.optimizers.smoothing import rounded_room_j
 from wpcnsim.planning.forecast import coverage_of, credit_j
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.prices import Prices
@@ -45,7 +46,9 @@ class Model:
         self, problem: FrameProblem, merit: Merit, layout: Layout, service: Service, flows: Flows
     ) -> None:
         """`problem` is narrowed to the service."""
-        self.flows, self.service, self.utility = flows, service, Utility(merit, service)
+        self._problem, self._scale, priced = problem, merit.scale, problem.energy_price is not None
+        self._room_j = rounded_room_j(problem) if priced else None
+        self.flows, self.service, self.utility = flows, service, Utility(merit, service, priced)
         self.needy = needs_j(problem) > 0
         self._coverage = coverage_of(problem, layout)
         self._credit_w = credit_j(problem, len(self._coverage)) / problem.frame_s
@@ -71,13 +74,27 @@ class Model:
         slopes[BUDGET:, :, SPENT] = coverage[..., None] / outgo_w[:, None]
         violation = np.log(np.maximum(ratio * self.service.awake, np.exp(_SLACK)))
 
-        totals = np.append(sums[RATE], sums[RADIATED, 0]) + _TINY
+        banked, per_gain_w = self._banked(supply_w[0] - demand_w[0])
+        totals = np.append(sums[RATE], [sums[RADIATED, 0], np.exp(np.arcsinh(banked))]) + _TINY
         pieces, by_log = self.utility.pieces(totals, lift)
         piece_slopes = np.zeros((len(pieces), *sums.shape))
-        piece_slopes[:, RATE] = by_log[:, :-1] / totals[:-1]
-        piece_slopes[:, RADIATED, 0] = by_log[:, -1] / totals[-1]
+        piece_slopes[:, RATE] = by_log[:, :-2] / totals[:-2]
+        piece_slopes[:, RADIATED, 0] = by_log[:, -2] / totals[-2]
+        piece_slopes[:, STORED] = by_log[:, -1:] / np.hypot(1, banked) * per_gain_w
+        piece_slopes[:, SPENT] = -piece_slopes[:, STORED]
         draws = self._draws(demand_w[0] - supply_w[0], flows.shape)
         return Terms(totals, *draws, pieces, piece_slopes, violation, slopes, abs(by_log).sum(1))
+
+    def _banked(self, gain_w: Floats) -> tuple[float, Floats]:
+        """The stores' worth over the merit's scale, and its slopes."""
+        if self._room_j is None:
+            return 0.0, 0 * gain_w
+        (room_j, rounding_j), frame_s = self._room_j, self._problem.frame_s
+        step_j = 1e-3 * rounding_j
+        gain_j = gain_w * frame_s + np.outer([0, 1, -1], step_j)
+        gain_j -= (gain_j - room_j + np.hypot(gain_j - room_j, rounding_j)) / 2
+        here, above, below = self._problem.stored_value(gain_j) / self._scale
+        return float(here.sum()), (above - below) / (2 * step_j) * frame_s
 
     def _draws(self, deficit_w: Floats, shape: tuple[int, ...]) -> tuple[float, Floats]:
         """Σ ln(1 + draw/unit)."""

@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from functools import partial
 
 from wpcnsim.base.errors import SimulationWarning
 from wpcnsim.base.memory import require_memory
@@ -49,7 +48,7 @@ class GeneralOptimizer(Optimizer):
         self._has_probed = True
         effort = _LISTED if problem.groupings is None else _GROUPED
         with one_thread():
-            return solve_frame(partial(GeneralMethod, problem), problem, effort, self.effort)
+            return solve_frame(GeneralMethod, problem, effort, self.effort)
 
 
 def _require_room(problem: FrameProblem) -> None:

@@ -20,19 +20,21 @@ _KINK_STEP, _KINK = 0.05, 0.15  # a kink changes the slope over that step by thi
 
 
 class Utility:
-    """Its argument holds the rates, and last the HAP's mean power."""
+    """Its argument holds the rates, the HAP's mean power, and exp(asinh(the stores' worth))."""
 
-    def __init__(self, merit: Merit, service: Service) -> None:
+    def __init__(self, merit: Merit, service: Service, priced: bool) -> None:
         self._merit, self._service = merit, service
-        self._moving = np.flatnonzero(np.append(service.awake, True))
+        self._moving = np.flatnonzero(np.append(service.awake, [True, priced]))
+        self._awake = np.flatnonzero(service.awake)
 
     def __call__(self, totals: Floats) -> float:
-        return self._merit.utility(self._service, totals[:-1], float(totals[-1]))
+        banked = math.sinh(math.log(totals[-1]))
+        return self._merit.utility(self._service, totals[:-2], float(totals[-2]), banked)
 
     def pieces(self, totals: Floats, lift: float) -> tuple[Floats, Floats]:
         """Each piece's value, and its slopes against the totals' logarithms. No lift gives one."""
-        others = 1 - np.eye(len(totals))[self._moving[:-1]] if lift else np.zeros((1, len(totals)))
-        others[:, -1] = 0.0
+        others = 1 - np.eye(len(totals))[self._awake] if lift else np.zeros((1, len(totals)))
+        others[:, -2:] = 0.0
         points = totals * np.exp(lift * others)
         values = np.array([self(point) for point in points])
         changes = np.array([self._changes(point, _STEP) for point in points])
@@ -41,7 +43,7 @@ class Utility:
     def lift_for(self, totals: Floats, small: float) -> float:
         """The full lift for a minimum, none if a higher rate can do harm, else the small one."""
         spread = np.exp(np.cos(np.arange(len(totals)) * 2.4))
-        spread[-1] = 1.0
+        spread[-2:] = 1.0
         points = totals, totals * spread**3, totals / spread**3
         excess = np.array(
             [self.pieces(point, _FULL_LIFT)[0].min() - self(point) for point in points]
@@ -53,7 +55,7 @@ class Utility:
     def has_kink(self, totals: Floats) -> bool:
         here = self(totals)
         above, below = (self._changes(totals, step) - here for step in (_KINK_STEP, -_KINK_STEP))
-        return bool(-(above + below)[:-1].min() > _KINK * abs(above - below).sum() / 2 > 0)
+        return bool(-(above + below)[:-2].min() > _KINK * abs(above - below).sum() / 2 > 0)
 
     def _changes(self, totals: Floats, step: float) -> Floats:
         """The utility after a step in each total's logarithm."""

@@ -12,11 +12,12 @@ from wpcnsim.optimizers.joint.kernel import receivers
 from wpcnsim.optimizers.joint.kernel.data import FrameData, Task
 from wpcnsim.optimizers.search.merit import FormMerit
 from wpcnsim.optimizers.search.service import Service
-from wpcnsim.optimizers.smoothing import efficiency_tables
+from wpcnsim.optimizers.smoothing import efficiency_tables, rounded_room_j
 from wpcnsim.physics.receivers import Mmse, Mrc, Sic, ZeroForcing, built_in_receiver
-from wpcnsim.planning.forecast import coverage_of, credit_j
+from wpcnsim.planning.forecast import coverage_of, credit_j, drawn_w
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.typical import likely_allowance_j
 
 _RECEIVERS: dict[type | None, int] = {
     Mmse: receivers.MMSE,
@@ -28,7 +29,7 @@ _NONE_HELD = np.zeros(0, bool)
 _RATE_MARGIN = 3e-5  # room for what trimming to the true curves takes away
 
 
-def frame_data_of(problem: FrameProblem) -> FrameData:
+def frame_data_of(problem: FrameProblem, merit: FormMerit) -> FrameData:
     channels, noise_amplitude = problem.channels, math.sqrt(problem.noise_w)
     links = (
         channels.hap_to_device,
@@ -47,12 +48,24 @@ def frame_data_of(problem: FrameProblem) -> FrameData:
             float(problem.self_interference_gain / problem.noise_w),
             bool(problem.recycling),
             _RECEIVERS[built_in_receiver(problem.receiver)],
-            problem.active_w + problem.leakage_w,
-            problem.passive_w + problem.leakage_w,
+            problem.active_w + problem.leakage_w + problem.load_w,
+            np.array(problem.ambient_w),
+            _banking(problem, merit.scale),
+            merit.form.growth,
+            merit.reference,
             efficiency_tables(problem.charging_w),
             problem.charging_w.curve_of,
         )
     )
+
+
+def _banking(problem: FrameProblem, scale: float) -> Floats:
+    if problem.energy_price is None:
+        return np.zeros((0, problem.sizes.devices))
+    room_j, rounding_j = rounded_room_j(problem)
+    unlikely_j = problem.allowance_j - likely_allowance_j(problem)
+    energies_j = np.array([np.minimum(problem.price_span_j, 1e100), room_j, rounding_j, unlikely_j])
+    return np.vstack([problem.energy_price * problem.frame_s / scale, energies_j / problem.frame_s])
 
 
 def shaded(frame: FrameData, share: Floats) -> FrameData:
@@ -72,6 +85,9 @@ def service_terms(merit: FormMerit, problem: FrameProblem, service: Service) -> 
     idle = merit.indifferent or not (weight.any() or assured)
     return (
         service.awake,
+        service.awake | problem.values_energy,
+        drawn_w(problem, np.zeros_like(service.awake), ~service.awake),
+        merit.slope(service) if merit.priced else 0.0,
         weight + (1.0 if idle else 0.0),
         assured,
         1.0 if idle else merit.form.order,

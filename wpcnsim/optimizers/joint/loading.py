@@ -23,9 +23,13 @@ def _compile() -> None:
     """For the types that the method passes."""
     vector, matrix, flags = np.zeros(1), np.zeros((1, 1)), np.zeros(1, bool)
     numbers, links = np.zeros(1, np.int64), [matrix.astype(complex)] * len(LINK_AXES)
-    frame = FrameData._make((*links, 0.0, 0.0, True, 0, *[vector] * 2, matrix[None], numbers))
+    frame = FrameData._make(
+        (*links, 0.0, 0.0, True, 0, vector, vector, matrix, 0.0, 0.0, matrix[None], numbers)
+    )
     layout = matrix.astype(bool), flags, vector, numbers, 1, numbers[None], matrix, matrix, vector
-    task = Task._make((*layout, flags, vector, *[0.0] * 6, *[vector] * 3, flags))
+    task = Task._make(
+        (*layout, flags, flags, vector, 0.0, vector, *[0.0] * 6, *[vector] * 3, flags)
+    )
     descend, linearise = entry.COMPILED
     _compile_for(descend, frame, task, vector, matrix, flags, vector, SKETCH)
     _compile_for(linearise, frame, task, vector, matrix, 0, 0.0)

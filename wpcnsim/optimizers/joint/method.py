@@ -77,7 +77,7 @@ class JointMethod(Method[Iterate]):
 
     def __init__(self, problem: FrameProblem, generator: np.random.Generator) -> None:
         super().__init__(problem, FormMerit(problem))
-        self._frame = frame_data_of(problem)
+        self._frame = frame_data_of(problem, self.merit)
         self._generator = generator
         self._terms: dict[bytes, tuple[Any, ...]] = {}
 

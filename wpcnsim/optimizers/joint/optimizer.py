@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
 from wpcnsim.base.memory import require_memory
 from wpcnsim.base.notices import notify
@@ -12,10 +11,9 @@ from wpcnsim.optimizers.joint.method import JointMethod
 from wpcnsim.optimizers.search.effort import ClimbLimits, Effort, Searches
 from wpcnsim.optimizers.search.frame import solve_frame
 from wpcnsim.physics.links import Sizes
-from wpcnsim.physics.receivers import Receiver
-from wpcnsim.planning.objectives import Objective, form_of
+from wpcnsim.planning.objectives import form_of
 from wpcnsim.planning.optimizer import Optimizer, Solution, own_parts
-from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.problem import FrameProblem, Model
 
 _FIRST = ClimbLimits(
     trials=24,
@@ -62,15 +60,15 @@ class JointOptimizer(Optimizer):
     _needs_kernel = True
     _general = None  # made on its first use
 
-    def _accept(self, objective: Objective, receiver: Receiver, causal: bool) -> None:
-        self._needs_kernel = not own_parts(objective, receiver)
+    def _accept(self, model: Model) -> None:
+        self._needs_kernel = not own_parts(model)
 
     def prepare(self, sizes: Sizes) -> None:
         if self._needs_kernel:
             load_kernel()  # now, so that no frame's solve_s includes it
 
     def solve(self, problem: FrameProblem) -> Solution:
-        if names := own_parts(problem.objective, problem.receiver):
+        if names := own_parts(problem.model):
             if self._general is None:
                 self._general = GeneralOptimizer(effort=self.effort)
                 notify(
@@ -80,9 +78,7 @@ class JointOptimizer(Optimizer):
             return self._general.solve(problem)
         _require_room(problem)
         load_kernel()
-        return solve_frame(
-            partial(JointMethod, problem), problem, _effort_for(problem), self.effort
-        )
+        return solve_frame(JointMethod, problem, _effort_for(problem), self.effort)
 
 
 def _require_room(problem: FrameProblem) -> None:

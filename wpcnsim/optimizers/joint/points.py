@@ -64,7 +64,7 @@ def set_at_random(problem: FrameProblem, point: Point, generator: np.random.Gene
     matched = down.conj() / np.maximum(np.linalg.norm(down, axis=2, keepdims=True), 1e-150)
     shape = len(task.hap_on), task.beam_rank, 2 * len(task.awake)
     mixture = generator.standard_normal(shape).view(complex)
-    point.beams[:] = (mixture * (~task.sending & task.awake)[:, None]) @ matched
+    point.beams[:] = (mixture * (~(task.sending & task.awake) & task.charged)[:, None]) @ matched
 
 
 def set_to_plan(problem: FrameProblem, point: Point, plan: Plan) -> None:

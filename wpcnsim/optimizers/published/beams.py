@@ -21,6 +21,7 @@ from wpcnsim.optimizers.conic.solving import solve
 from wpcnsim.optimizers.published.scope import Saturating
 from wpcnsim.optimizers.search.scales import Scales
 from wpcnsim.physics.interval import hap_power_w
+from wpcnsim.planning.forecast import drawn_w
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 
@@ -132,7 +133,7 @@ class BeamStep:
 
     def _constrain(self, sdp: Any, rate: list[Any], stored_w: list[Any]) -> None:
         problem, plan = self._problem, self._plan
-        circuit_w = np.where(plan.sending, problem.active_w, problem.passive_w) + problem.leakage_w
+        circuit_w = drawn_w(problem, plan.sending, plan.asleep) - problem.ambient_w
         needs_w = self._fraction @ (plan.uplink_power_w + circuit_w)
         needs_w -= problem.allowance_j / problem.frame_s
         for device in np.flatnonzero(~plan.asleep).tolist():

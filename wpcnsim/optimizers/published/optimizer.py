@@ -15,11 +15,11 @@ from wpcnsim.optimizers.equal import equal_plan
 from wpcnsim.optimizers.published.algorithms import Algorithm, Limits
 from wpcnsim.optimizers.published.scope import is_group_switching, saturating_curve
 from wpcnsim.physics.links import Sizes
-from wpcnsim.physics.receivers import Mmse, Receiver, built_in_receiver
+from wpcnsim.physics.receivers import Mmse, built_in_receiver
 from wpcnsim.planning.forecast import falls_short, forecast
-from wpcnsim.planning.objectives import Objective, SumRate
+from wpcnsim.planning.objectives import SumRate
 from wpcnsim.planning.optimizer import Optimizer, Solution
-from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.problem import FrameProblem, Model
 
 
 @dataclass(kw_only=True)
@@ -32,12 +32,14 @@ class PublishedOptimizer(Optimizer):
     max_iterations: Annotated[int, Field(ge=1), "The limit on the outer loop."] = 20
     max_inner_iterations: Annotated[int, Field(ge=1), "The limit on each inner loop."] = 10
 
-    def _accept(self, objective: Objective, receiver: Receiver, causal: bool) -> None:
+    def _accept(self, model: Model) -> None:
+        objective, receiver, causal, priced = model
         beyond = {
             f"the objective {type(objective).__name__}": definer_of(objective, "value")
             is not SumRate,
             f"the receiver {type(receiver).__name__}": built_in_receiver(receiver) is not Mmse,
             "frame.causal": causal,
+            "a policy's energy prices": priced,
         }
         if names := [name for name, used in beyond.items() if used]:
             raise InputError(
@@ -61,7 +63,7 @@ class PublishedOptimizer(Optimizer):
         saturating_curve(problem)
 
     def solve(self, problem: FrameProblem) -> Solution:
-        self._accept(problem.objective, problem.receiver, problem.causal)
+        self._accept(problem.model)
         grouped, curve = is_group_switching(problem), saturating_curve(problem)
         plan, expected = equal_plan(problem, problem.layouts[0])
         failed_solves = 0

@@ -39,7 +39,8 @@ class Search(Generic[State]):
         self._effort, self._thorough = effort, thorough
         self._finisher, self._memory = Finisher(neighbours), Memory()
         self._rated = neighbours.can_send & (self._problem.min_rate > 0)
-        self._kept_up = neighbours.can_send & ~self._rated & (upkeep_j(self._problem) > 0)
+        asleep_j = upkeep_j(self._problem) + self._problem.sleep_w * self._problem.frame_s
+        self._kept_up = neighbours.can_send & ~self._rated & (asleep_j > 0)
         nobody = np.zeros_like(self._rated)
         self._nobody = Service(nobody, nobody, nobody)
 
@@ -52,7 +53,7 @@ class Search(Generic[State]):
         return int(kept), -int(draws), int(service.served.sum()), attempt.merit
 
     def run(self) -> Attempt[State] | None:
-        """The best attempt that has a solution, if anyone can be awake."""
+        """The best attempt that has a solution, if anyone can be awake or is worth charging."""
         problem, best = self._problem, None
         if self._near.viable.any():
             best = self._without_reserves()
@@ -62,6 +63,9 @@ class Search(Generic[State]):
         if missing.any():
             self._near.contested, self._near.drawing = missing, True
             best = self._extended(best)
+        if problem.values_energy.any() and not self._service_of(best).served.any():
+            charging = self._climb(self._effort.first, self._seeds(self._nobody), best)
+            best = self._better(best, charging)
         return best
 
     def resumed(self, best: Attempt[State], start: Start[State]) -> Attempt[State]:
@@ -90,7 +94,7 @@ class Search(Generic[State]):
         senders = (best.layout.sending(len(awake)) & awake).sum(1).max()
         duplex = any(interval.hap_on and interval.senders for interval in best.layout.intervals)
         return bool(
-            (near.wakeable & ~awake).any()
+            (near.wakeable & ~awake & ~problem.values_energy).any()
             or near.phase_bits
             or (duplex and interference(problem) > STRONG_INTERFERENCE)
             or senders >= 2 * problem.sizes.rx_antennas

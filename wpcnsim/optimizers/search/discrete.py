@@ -159,7 +159,9 @@ class _Interval:
         strength_w, direction = np.linalg.eigh(covariance_w)
         strong = strength_w > _FAINT_BEAM * strength_w[-1]
         beams = direction[:, strong] * np.sqrt(strength_w[strong])
-        if (~self._sending & ~plan.asleep).sum() == 1:  # its beam will follow its channel
+        if (
+            ~self._sending & (~plan.asleep | problem.values_energy)
+        ).sum() == 1:  # its beam will follow its channel
             beams = direction * np.sqrt(strength_w.sum().clip(0))
         sent = channels.device_to_ris[:, senders] * amplitude
         peers = channels.device_to_device[:, senders] * amplitude
@@ -184,6 +186,6 @@ class _Interval:
         up = arriving(self._to_hap, channels.ris_to_hap, self._sent)
         efficiency = np.zeros(received_w.shape)
         efficiency[:, self._senders] = decoded(self._problem.receiver, up)
-        stored_w = self._counts * self._problem.charging_w(received_w)
+        stored_w = self._counts * (self._problem.charging_w(received_w) + self._problem.ambient_w)
         per_time: Floats = np.hstack([efficiency, stored_w])
         return float(self._fraction) * per_time

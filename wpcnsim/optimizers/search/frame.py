@@ -7,7 +7,12 @@ import numpy as np
 
 from wpcnsim.optimizers.equal import equal_plan
 from wpcnsim.optimizers.search.admission import Search
-from wpcnsim.optimizers.search.attempt import Method, Start, State
+from wpcnsim.optimizers.search.attempt import Attempt, Method, Start, State
+from wpcnsim.optimizers.search.charging import (
+    for_charging_alone,
+    topped_up,
+    with_prices_for_the_off,
+)
 from wpcnsim.optimizers.search.effort import Effort
 from wpcnsim.optimizers.search.neighbours import Neighbours
 from wpcnsim.planning.budget import within_budget
@@ -17,14 +22,39 @@ from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.rules import is_offered
 
+NewMethod = Callable[[FrameProblem, np.random.Generator], Method[State]]
+
 
 def solve_frame(
-    new_method: Callable[[np.random.Generator], Method[State]],
-    problem: FrameProblem,
-    effort: Effort,
-    searches: int,
+    new_method: NewMethod[State], problem: FrameProblem, effort: Effort, searches: int
 ) -> Solution:
-    """The best plan of several searches, and of one more start from the previous plan.
+    """The best plan that is found. Of plans that are as good, it is one that stores more."""
+    problem = with_prices_for_the_off(problem)
+    best = _best_attempt(new_method, problem, effort, searches)
+    solution = best.solution if best and best.solution else Solution(_baseline(problem)[0])
+    budgets = best.service.narrow(problem) if best else problem
+    served, plan = best.service.served if best else np.zeros_like(problem.powered), solution.plan
+    if not served.any() and _is_better_dark(problem, plan):
+        return Solution(_dark(plan), stop=solution.stop)
+    if plan.uplink_power_w.any() or problem.energy_price is not None:
+        plan = topped_up(budgets, plan)
+    elif _is_free_to_charge(problem, plan):
+        charging = _best_attempt(new_method, for_charging_alone(problem), effort, 1)
+        plan = charging.solution.plan if charging and charging.solution else plan
+    if plan.asleep.any():  # whoever covers its circuit with energy that has no price stays awake
+        woken = replace(plan, asleep=plan.asleep & (problem.values_energy | ~problem.powered))
+        plan = within_budget(budgets, woken)[0]
+    if (~served & problem.powered & (problem.min_rate > 0)).any():
+        baseline, of_baseline = _baseline(problem)  # never do worse than that
+        if of_baseline.outages < forecast(problem, plan).outages:
+            return Solution(baseline)
+    return replace(solution, plan=plan)
+
+
+def _best_attempt(
+    new_method: NewMethod[State], problem: FrameProblem, effort: Effort, searches: int
+) -> Attempt[State] | None:
+    """Of several searches, and of one more start from the previous plan.
 
     Each has its own method and fixed seed, so it goes the same way whichever others are made.
     Hence neither more searches nor a previous plan can give a worse plan.
@@ -32,12 +62,11 @@ def solve_frame(
 
     def search(number: int) -> Search[State]:
         generator = np.random.default_rng(number)
-        neighbours = Neighbours(new_method(generator), problem, effort.aims, generator)
+        neighbours = Neighbours(new_method(problem, generator), problem, effort.aims, generator)
         return Search(neighbours, effort, thorough=number > 0)
 
     first = search(0)
-    found = [first.run()]
-    previous = problem.previous_plan
+    found, previous = [first.run()], problem.previous_plan
     if (
         previous
         and found[0]
@@ -48,29 +77,33 @@ def solve_frame(
             first.resumed(found[0], Start(previous.layout, found[0].service, plan=previous))
         )
     found += [search(number).run() for number in range(1, searches)]
-    best = max(found, key=first.rank)
-    if best is None or best.solution is None:
-        plan, baseline = equal_plan(problem, problem.layouts[0])
-        return Solution(_dark(plan) if _is_better_dark(problem, baseline) else plan)
-    solution = best.solution
-    if not best.service.served.any() and _is_better_dark(problem, forecast(problem, solution.plan)):
-        return Solution(_dark(solution.plan), stop=solution.stop)
-    if solution.plan.asleep.any():  # whoever covers its circuit from what reaches it stays awake
-        woken = replace(solution.plan, asleep=np.zeros_like(solution.plan.asleep))
-        solution = replace(solution, plan=within_budget(best.service.narrow(problem), woken)[0])
-    if (best.service.served | (problem.min_rate == 0)).all():
-        return solution
-    plan, baseline = equal_plan(problem, problem.layouts[0])  # never do worse than that
-    return (
-        Solution(plan) if baseline.outages < forecast(problem, solution.plan).outages else solution
+    return max(found, key=first.rank)
+
+
+def _baseline(problem: FrameProblem) -> tuple[Plan, Forecast]:
+    """The `equal` plan, without the devices that are off."""
+    plan, expected = equal_plan(problem, problem.layouts[0])
+    if problem.powered.all():
+        return plan, expected
+    power_w = plan.uplink_power_w * problem.powered
+    return within_budget(
+        problem, replace(plan, uplink_power_w=power_w, asleep=plan.asleep | ~problem.powered)
     )
 
 
-def _is_better_dark(problem: FrameProblem, expected: Forecast) -> bool:
+def _is_free_to_charge(problem: FrameProblem, plan: Plan) -> bool:
+    most_j, silence = problem.max_power_w * problem.frame_s, 0 * problem.weight
+    can_radiate = most_j > 0 and bool(plan.layout.hap_on.any())
+    return can_radiate and problem.probe(silence, most_j) >= problem.probe(silence, 0.0)
+
+
+def _is_better_dark(problem: FrameProblem, plan: Plan) -> bool:
     """Whether a plan that keeps no minimum rate is worth less than the HAP's energy."""
-    if expected.outages < np.count_nonzero(problem.min_rate):
+    if problem.energy_price is None and _is_free_to_charge(problem, plan):
         return False
-    return problem.probe(0 * expected.rate, 0.0) > expected.objective
+    expected, dark = forecast(problem, plan), forecast(problem, _dark(plan))
+    worth = problem.probe(dark.rate, 0.0) + dark.stored_value
+    return expected.outages >= dark.outages and worth > expected.standing[1]
 
 
 def _dark(plan: Plan) -> Plan:

@@ -7,6 +7,7 @@ import numpy as np
 from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.conic.lifting import Paths
 from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.typical import likely_allowance_j
 
 _RECYCLING_ROOM = 30.0  # how far peers may raise the received power above the HAP's most
 
@@ -31,7 +32,8 @@ class Scales:
 
 def scales_of(problem: FrameProblem, paths: Paths) -> Scales:
     amplitude = np.linalg.norm(paths.down, axis=1)
-    sent_w = (problem.allowance_j + problem.reserve_j).clip(min=0) / problem.frame_s
+    allowance_j = likely_allowance_j(problem)
+    sent_w = (allowance_j + problem.reserve_j).clip(min=0) / problem.frame_s
     peers_w = (abs(paths.side).sum(-1) ** 2 * (1 - np.eye(len(sent_w)))) @ sent_w + 1e-18
     received_w = problem.max_power_w * (amplitude**2).sum(1) + peers_w
     in_phase_w = problem.max_power_w * amplitude.sum(1) ** 2 + peers_w
@@ -39,7 +41,8 @@ def scales_of(problem: FrameProblem, paths: Paths) -> Scales:
     probes_w = np.vstack([received_w, in_phase_w, np.geomspace(1e-6, 1, 25)[:, None] * most_w])
     efficiency = problem.charging_w(probes_w) / probes_w
     straight = np.ptp(efficiency, axis=0) <= 1e-9
-    needs_w = problem.passive_w + problem.leakage_w + abs(problem.allowance_j) / problem.frame_s
+    needs_w = problem.passive_w + problem.leakage_w + problem.load_w + problem.ambient_w
+    needs_w += abs(allowance_j) / problem.frame_s
     energy_w = needs_w + received_w * efficiency[:2].max(0) / 4 + 1e-18
     lone_rate = np.log2(1 + energy_w * (abs(paths.up) ** 2).sum((1, 2)) / problem.noise_w)
     return Scales(

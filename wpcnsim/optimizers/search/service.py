@@ -67,7 +67,7 @@ class Service:
 
 
 def can_send(problem: FrameProblem) -> Bools:
-    """Who has an uplink, and a turn in some layout. An empty store cannot open a causal frame."""
+    """Who is on, with an uplink and a turn. An empty store cannot open a causal frame."""
     devices = problem.sizes.devices
     turns = np.full(devices, problem.groupings is not None)
     for layout in problem.layouts:
@@ -75,13 +75,14 @@ def can_send(problem: FrameProblem) -> Bools:
         if problem.usable_j is not None:
             sending[0] &= problem.usable_j > 0
         turns |= sending.any(0)
-    able: Bools = turns & (problem.channels.peak_amplitudes()[1] > 0)
+    able: Bools = turns & problem.powered & (problem.channels.peak_amplitudes()[1] > 0)
     return able
 
 
 def upkeep_j(problem: FrameProblem) -> Floats:
-    """What each store must be given even while its device sleeps: its leak and its savings."""
-    return problem.leakage_w * problem.frame_s - problem.allowance_j
+    """What the radio must give each store beside its circuit: leak, load and savings."""
+    steady_w = problem.leakage_w + problem.load_w - problem.ambient_w
+    return steady_w * problem.frame_s - problem.allowance_j
 
 
 def needs_j(problem: FrameProblem) -> Floats:

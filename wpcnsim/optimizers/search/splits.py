@@ -51,7 +51,7 @@ class Splitter:
             return
         ranked = self.strongest_first[np.argsort(~awake[self.strongest_first], kind="stable")]
         senders = int(awake.sum())
-        most = min(senders, len(awake) - self._groups + 1)
+        most = min(max(senders, 1), len(awake) - self._groups + 1)
         for leading in (max(senders // self._groups, 1), min(self._rx_antennas, most)):
             others = np.array_split(ranked[leading:], self._groups - 1)
             yield split_of(tuple(tuple(group.tolist()) for group in (ranked[:leading], *others)))

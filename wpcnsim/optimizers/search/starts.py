@@ -16,6 +16,7 @@ from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.typical import likely_allowance_j
 
 _FIRST_SPREAD, _LATER_SPREAD = 0.05, 1.0  # of ln(power); it parts devices that are exactly alike
 
@@ -24,7 +25,8 @@ class Starts:
     def __init__(
         self, problem: FrameProblem, paths: Paths, scales: Scales, generator: np.random.Generator
     ) -> None:
-        self._problem, self._paths, self._scales = problem, paths, scales
+        self._problem = replace(problem, allowance_j=likely_allowance_j(problem))
+        self._paths, self._scales = paths, scales
         self._generator = generator
         self._started: set[tuple[Layout, bytes]] = set()
 
@@ -69,7 +71,8 @@ class Starts:
         return self._generator.uniform(0, 2 * np.pi, shape)[layout.setting_of]
 
     def _loud_beams_w(self, layout: Layout, awake: Bools, phase_rad: Floats) -> Complexes:
-        charged = ~layout.sending(len(awake)) & awake & layout.hap_on[:, None]
+        harvesting = ~(layout.sending(len(awake)) & awake)
+        charged = harvesting & (awake | self._problem.values_energy) & layout.hap_on[:, None]
         down = self._problem.channels.down(np.exp(1j * phase_rad))
         return self._problem.max_power_w * matched_beams(down, charged.astype(float))
 

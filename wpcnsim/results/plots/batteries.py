@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from wpcnsim.base.arrays import Floats
+from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.base.units import readable, readable_unit
 from wpcnsim.results.plots import style
 from wpcnsim.results.plots.selection import (
@@ -32,7 +32,7 @@ def plot_batteries(
     devices: int | Iterable[int] | None = None,
     frames: Frames = None,
 ) -> Axes:
-    """Each device's level at every interval's end, thick where it sends.
+    """Each device's level at every interval's end and corner, thick where it sends.
 
     Long spans are thinned, and keep their minima and maxima.
     """
@@ -53,8 +53,8 @@ def plot_batteries(
         name = joined(label, f"device {device}")
         ax.plot(time_s, level, color=colour, linestyle=line, linewidth=1.1, label=name)
         span = chosen_frames(result, frames)
-        sent = result["transmitting"].values[span, :, device].ravel()
-        if span.stop - span.start <= _DETAILED_FRAMES and len(sent) == len(level) - 1:
+        if span.stop - span.start <= _DETAILED_FRAMES:
+            sent = _sending_at((time_s[:-1] + time_s[1:]) / 2, result, span, device)
             points = np.column_stack([time_s, level])
             segments = np.stack([points[:-1], points[1:]], axis=1)[sent]
             ax.add_collection(LineCollection(list(segments), colors=colour, linewidths=2.8))
@@ -70,8 +70,34 @@ def _levels(result: Result, span: slice, device: int) -> tuple[Floats, Floats]:
     time_s = np.append(result["frame_start_s"].values[span.start], result["time_s"].values[span])
     first_j = result["battery_start_j"].values[span.start, device]
     level_j = np.append(first_j, result["battery_j"].values[span, :, device])
-    kept = extremes(level_j)
+    corner_s = result["corner_time_s"].values
+    own = (
+        (result["corner_device"].values == device)
+        & (corner_s > time_s[0])
+        & (corner_s < time_s[-1])
+    )
+    time_s, level_j = (
+        np.append(time_s, corner_s[own]),
+        np.append(level_j, result["corner_level_j"].values[own]),
+    )
+    in_order = np.argsort(time_s, kind="stable")
+    kept = in_order[extremes(level_j[in_order])]
     return time_s[kept], level_j[kept]
+
+
+def _sending_at(time_s: Floats, result: Result, span: slice, device: int) -> Bools:
+    """A brown-out ends a turn."""
+    ends_s, began = (
+        result["time_s"].values[span].ravel(),
+        result["transmitting"].values[span, :, device],
+    )
+    interval = np.searchsorted(ends_s, time_s).clip(max=len(ends_s) - 1)
+    start_s = ends_s[interval] - result["duration_s"].values[span].ravel()[interval]
+    events = result.events()
+    off_s = events.time_s[(events.device == device) & (events.kind == "brownout")].to_numpy()
+    unbroken = np.searchsorted(off_s, time_s) == np.searchsorted(off_s, start_s)
+    sending: Bools = began.ravel()[interval] & unbroken
+    return sending
 
 
 def _scale(levels_j: list[Floats]) -> tuple[float, float, str]:

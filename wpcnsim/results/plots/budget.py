@@ -22,9 +22,11 @@ from wpcnsim.results.result import Result
 _FLOWS = {
     "harvested_hap_j": ("from the HAP", 1, style.BLUE),
     "harvested_recycled_j": ("recycled", 1, style.GREEN),
+    "ambient_j": ("ambient", 1, style.YELLOW),
     "drawn_j": ("from the store", 1, style.SKY),
     "radiated_j": ("radiated", -1, style.RED),
     "circuit_j": ("circuits", -1, style.ORANGE),
+    "load_j": ("load", -1, style.BROWN),
     "charging_loss_j": ("charging loss", -1, style.OLIVE),
     "leaked_j": ("leaked", -1, style.PURPLE),
     "overflow_j": ("overflow", -1, style.BLACK),

@@ -14,7 +14,7 @@ from wpcnsim.base.errors import InputError
 BLUE, ORANGE, GREEN, RED, SKY, PURPLE, BLACK, OLIVE = COLOURS = (
     *("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#000000", "#999933"),
 )
-GREY = "#BBBBBB"
+GREY, YELLOW, BROWN = "#BBBBBB", "#F0E442", "#882255"
 SIZE_IN = (8.0, 4.2)
 _DASHES = ("-", "--", ":", "-.")
 _FORMATS = (".png", ".svg", ".pdf")

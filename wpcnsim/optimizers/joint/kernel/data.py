@@ -17,6 +17,8 @@ from wpcnsim.optimizers.joint.kernel.compiling import allocating
 RATE, DRAIN, RADIATED, COMMON, SUPPLY, DEMAND = range(6)
 # The rows of the constraints, and of their multipliers. Budget b is at BUDGET + b.
 MIN_RATE, STORAGE, FAIRNESS, BUDGET = range(4)
+# The rows of `banking`: a watt's worth, its span, the room, its rounding, and credit not to spend.
+PRICE, SPAN, ROOM, ROUNDING, UNLIKELY = range(5)
 BITS_PER_NAT = 1 / math.log(2)
 
 
@@ -34,8 +36,11 @@ class FrameData(NamedTuple):
     self_interference_per_w: float  # over the thermal noise
     recycling: bool
     receiver: int  # as numbered in `receivers`
-    sending_w: Floats  # (device,): circuit and leak while it sends
-    idle_w: Floats  # (device,): circuit and leak while it harvests
+    sending_w: Floats  # (device,): circuit, load and leak while it sends
+    ambient_w: Floats  # (device,)
+    banking: Floats  # (5, device); empty if energy has no price
+    growth: float  # the objective is affine in exp(growth·Φ), where Φ is ln of its form
+    reference: float  # a typical Φ
     efficiency: Floats  # (smoothing, curve, point): stored over received, against ln(received)
     curve_of: Ints  # (device,)
 
@@ -53,6 +58,9 @@ class Task(NamedTuple):
     credit_w: Floats  # (budget, device): the allowance with the reserve, or the store's level
     drain_limit_w: Floats  # (device,)
     awake: Bools  # (device,)
+    charged: Bools  # (device,): whether its harvest matters
+    idle_w: Floats  # (device,): circuit, load and leak while it harvests
+    objective_slope: float  # under prices, against Φ at the reference
     weight: Floats  # (device,), in the rates' power mean
     assured: float  # the sum of that mean's terms for the rates that are held at their minimum
     mean_order: float
@@ -146,7 +154,7 @@ def scratch(frame: FrameData, task: Task) -> tuple[Signals, Adjoints]:
             if task.awake[device] and task.sending[i, device]:
                 senders[i, sender_count[i]] = device
                 sender_count[i] += 1
-            elif task.awake[device]:
+            elif task.charged[device]:
                 harvesters[i, harvester_count[i]] = device
                 harvester_count[i] += 1
         most, settings = max(most, sender_count[i]), max(settings, task.setting_of[i] + 1)

@@ -97,7 +97,7 @@ def descend(
         update = update_multipliers(duals)
         stalled, settled = update.residual > 0.5 * residual, last_gain < settings.cost_tolerance
         rounds, residual = rounds + 1, update.residual
-        merit = -add_objective(task, signals.totals, unused_price) - update.violation_cost
+        merit = -add_objective(frame, task, signals.totals, unused_price) - update.violation_cost
         converged = settled and is_final and residual < settings.violation_tolerance
 
         infeasible = update.at_limit and stalled and rounds > 2

@@ -44,7 +44,7 @@ def differentiate(
     for i in range(len(task.hap_on)):
         _reset(back, task.beam_rank + signals.sender_count[i])
         budgets_back(task, price, back, i)
-        hap_w_back = tally_back(frame, signals, price, back, i)
+        hap_w_back = tally_back(frame, task, signals, price, back, i)
         hap_w_back += harvest_back(frame, task, signals, price, back, i)
         efficiencies_back(frame, signals, back, i)
         hap_w_back += receive_back(frame, task, signals, back, i)
@@ -74,19 +74,24 @@ def budgets_back(task: Task, price: Floats, back: Adjoints, i: int) -> None:
 
 
 @inlined
-def tally_back(frame: FrameData, signals: Signals, price: Floats, back: Adjoints, i: int) -> float:
+def tally_back(
+    frame: FrameData, task: Task, signals: Signals, price: Floats, back: Adjoints, i: int
+) -> float:
     """Returns the derivative against the HAP's power, through its own cost."""
     fraction, per_time = signals.fraction[i], price[RADIATED, 0] * signals.hap_w[i]
     for s in range(signals.sender_count[i]):
         device, power_w = signals.senders[i, s], signals.power_w[i, s]
-        spending = back.demand[device] + price[DRAIN, device]
+        ambient_w = frame.ambient_w[device]
+        draining = price[DRAIN, device] if power_w + frame.sending_w[device] > ambient_w else 0.0
+        spending = back.demand[device] + draining
+        per_time += (back.supply[device] - draining) * ambient_w
         per_time += price[RATE, device] * signals.efficiency[i, s]
         per_time += spending * (power_w + frame.sending_w[device])
         back.efficiency[s] = fraction * price[RATE, device]
         back.log_power[s] = spending * fraction * power_w
     for h in range(signals.harvester_count[i]):
         device, stored_w = signals.harvesters[i, h], signals.stored_w[i, h]
-        idle_w = frame.idle_w[device]
+        idle_w = task.idle_w[device]
         per_time += back.supply[device] * stored_w + back.demand[device] * idle_w
         if price[DRAIN, device] != 0:
             per_time += price[DRAIN, device] * idle_drain(idle_w, stored_w)[0]
@@ -104,7 +109,7 @@ def harvest_back(
         device = signals.harvesters[i, h]
         per_stored = back.supply[device]
         if price[DRAIN, device] != 0:
-            relief = idle_drain(frame.idle_w[device], signals.stored_w[i, h])[1]
+            relief = idle_drain(task.idle_w[device], signals.stored_w[i, h])[1]
             per_stored -= price[DRAIN, device] * relief
         per_received = signals.fraction[i] * per_stored * signals.stored_slope[i, h]
         if per_received == 0:

@@ -14,7 +14,14 @@ import numpy as np
 from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.joint.kernel.compiling import allocating, compiled, inlined
 from wpcnsim.optimizers.joint.kernel.constraints import set_prices, set_violations
-from wpcnsim.optimizers.joint.kernel.data import BUDGET, FAIRNESS, MIN_RATE, Signals, Task
+from wpcnsim.optimizers.joint.kernel.data import (
+    BUDGET,
+    FAIRNESS,
+    MIN_RATE,
+    FrameData,
+    Signals,
+    Task,
+)
 from wpcnsim.optimizers.joint.kernel.objective import add_objective
 
 # Past this violation the penalty is higher, whatever the multiplier. Or else a device whose
@@ -51,7 +58,7 @@ def new_duals(multiplier: Floats, signals: Signals, max_multiplier: float) -> Du
 
 
 @compiled
-def cost_of(task: Task, totals: Floats, duals: Duals) -> float:
+def cost_of(frame: FrameData, task: Task, totals: Floats, duals: Duals) -> float:
     """The value to minimise. Leaves the violations, next multipliers and prices in `duals`."""
     set_violations(task, totals, duals.violation)
     cost, limit = 0.0, duals.max_multiplier
@@ -66,7 +73,7 @@ def cost_of(task: Task, totals: Floats, duals: Duals) -> float:
             cost += term
             duals.next_multiplier[row, k] = slope
     set_prices(task, totals, duals.next_multiplier, duals.price)
-    return cost + add_objective(task, totals, duals.price)
+    return cost + add_objective(frame, task, totals, duals.price)
 
 
 @inlined

@@ -45,7 +45,7 @@ def linearise(
             duals.penalty[row, k] = multiplier[row, k] + 1e-3
     gradient, metric, jacobian = np.zeros(size), np.zeros(size), np.zeros((rows, devices, size))
     evaluate(frame, task, point, smoothing, signals)
-    cost = cost_of(task, signals.totals, duals)
+    cost = cost_of(frame, task, signals.totals, duals)
     differentiate(frame, task, point, signals, price, back, gradient)
     set_metric(frame, task, signals, back, duals, _LEAST_CURVATURE, True, metric)
     unit = np.zeros((rows, devices))

@@ -109,7 +109,9 @@ def _cost_at(
     frame: FrameData, task: Task, point: Floats, now: Round, signals: Signals, duals: Duals
 ) -> float:
     evaluate(frame, task, point, now.smoothing, signals)
-    return cost_of(task, signals.totals, duals) + now.barrier * barrier_cost(task, point, signals)
+    return cost_of(frame, task, signals.totals, duals) + now.barrier * barrier_cost(
+        task, point, signals
+    )
 
 
 @inlined

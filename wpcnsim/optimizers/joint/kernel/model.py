@@ -133,6 +133,7 @@ def harvest(frame: FrameData, task: Task, smoothing: int, signals: Signals, i: i
             received_w += signals.power_w[i, s] * power_of(signals.arriving[i, h, rank + s])
         table = frame.efficiency[smoothing, frame.curve_of[device]]
         signals.stored_w[i, h], signals.stored_slope[i, h] = charging(table, received_w)
+        signals.stored_w[i, h] += frame.ambient_w[device]
 
 
 @inlined
@@ -195,13 +196,16 @@ def tally(frame: FrameData, task: Task, signals: Signals, i: int) -> None:
         device = signals.senders[i, s]
         spent_w = fraction * (signals.power_w[i, s] + frame.sending_w[device])
         totals[RATE, device] += fraction * signals.efficiency[i, s]
-        totals[DRAIN, device] += spent_w
+        totals[DRAIN, device] += max(spent_w - fraction * frame.ambient_w[device], 0.0)
         for b in range(len(task.coverage)):
+            totals[SUPPLY + 2 * b, device] += (
+                task.coverage[b, i] * fraction * frame.ambient_w[device]
+            )
             totals[DEMAND + 2 * b, device] += task.coverage[b, i] * spent_w
     for h in range(signals.harvester_count[i]):
         device, stored_w = signals.harvesters[i, h], signals.stored_w[i, h]
-        totals[DRAIN, device] += fraction * idle_drain(frame.idle_w[device], stored_w)[0]
+        totals[DRAIN, device] += fraction * idle_drain(task.idle_w[device], stored_w)[0]
         for b in range(len(task.coverage)):
             counted = task.coverage[b, i] * fraction
             totals[SUPPLY + 2 * b, device] += counted * stored_w
-            totals[DEMAND + 2 * b, device] += counted * frame.idle_w[device]
+            totals[DEMAND + 2 * b, device] += counted * task.idle_w[device]

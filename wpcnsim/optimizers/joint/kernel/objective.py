@@ -1,4 +1,4 @@
-"""The cost without its constraints: minus ln of the objective in its `Form`, and the draws.
+"""The cost without its constraints: minus the utility, and the draws.
 
 Max-min has no gradient where rates tie. So a common rate is maximised in its place, which the
 `FAIRNESS` constraints keep under each device's rate over its weight.
@@ -9,9 +9,22 @@ import math
 from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.joint.kernel.algebra import real_dot
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
-from wpcnsim.optimizers.joint.kernel.data import COMMON, DEMAND, RADIATED, RATE, SUPPLY, Task
+from wpcnsim.optimizers.joint.kernel.data import (
+    COMMON,
+    DEMAND,
+    PRICE,
+    RADIATED,
+    RATE,
+    ROOM,
+    ROUNDING,
+    SPAN,
+    SUPPLY,
+    FrameData,
+    Task,
+)
 
 TINY_RATE = 1e-100
+STEEPEST_PRICE, MOST_RISE = 20.0, 200.0  # as in the frame problem and its merit
 _DRAW_ROUNDING = 0.01  # of the draw's unit
 
 
@@ -61,19 +74,55 @@ def mean_slope(task: Task, totals: Floats, log_of_mean: float, device: int) -> f
     return float(share / (totals[RATE, device] + TINY_RATE))
 
 
+@inlined
+def _stored_value(banking: Floats, totals: Floats, device: int) -> tuple[float, float]:
+    """The worth of a store's gain, with the kink at its room rounded; and its slope."""
+    price, span_w = banking[PRICE, device], banking[SPAN, device]
+    gain_w = totals[SUPPLY, device] - totals[DEMAND, device]
+    beyond_w = gain_w - banking[ROOM, device]
+    rounded_w = math.sqrt(beyond_w**2 + banking[ROUNDING, device] ** 2)
+    gain_w -= (beyond_w + rounded_w) / 2
+    curved_w = max(gain_w, -STEEPEST_PRICE * span_w)
+    slope = math.exp(-curved_w / span_w)
+    value = -span_w * math.expm1(-curved_w / span_w) + (gain_w - curved_w) * slope
+    return price * value, price * slope * (1 - beyond_w / rounded_w) / 2
+
+
 @compiled
-def add_objective(task: Task, totals: Floats, price: Floats) -> float:
+def utility(
+    frame: FrameData, task: Task, totals: Floats, log_of_mean: float
+) -> tuple[float, float, float]:
+    """As the search's merit has it, with its slopes against Φ and against the stores' worth."""
+    log_form = task.rate_exponent * log_of_mean
+    if task.power_exponent > 0:
+        log_form -= task.power_exponent * math.log(totals[RADIATED, 0] + task.static_w)
+    if len(frame.banking) == 0:
+        return log_form, 1.0, 0.0
+    rise = log_form - frame.reference
+    exponent = min(frame.growth * rise, MOST_RISE)
+    total = task.objective_slope * (math.expm1(exponent) / frame.growth if frame.growth else rise)
+    for k in range(len(task.awake)):
+        total += _stored_value(frame.banking, totals, k)[0]
+    outer = 1 / math.sqrt(1 + total**2)
+    return math.asinh(total), outer * task.objective_slope * math.exp(exponent), outer
+
+
+@compiled
+def add_objective(frame: FrameData, task: Task, totals: Floats, price: Floats) -> float:
     """Returns the cost, and adds its derivatives to the prices."""
-    on_mean, log_of_mean = task.objective_weight * task.rate_exponent, log_mean(task, totals)
-    cost = -on_mean * log_of_mean
+    log_of_mean, weight = log_mean(task, totals), task.objective_weight
+    value, per_log_form, per_banked = utility(frame, task, totals, log_of_mean)
+    cost, on_mean = -weight * value, weight * per_log_form * task.rate_exponent
     if is_max_min(task):
         price[COMMON, 0] -= on_mean
-    if task.power_exponent > 0:
-        on_power = task.objective_weight * task.power_exponent
-        cost += on_power * math.log(totals[RADIATED, 0] + task.static_w)
-        price[RADIATED, 0] += on_power / (totals[RADIATED, 0] + task.static_w)
+    on_power = weight * per_log_form * task.power_exponent
+    price[RADIATED, 0] += on_power / (totals[RADIATED, 0] + task.static_w)
     for k in range(len(task.awake)):
         price[RATE, k] -= on_mean * mean_slope(task, totals, log_of_mean, k)
+        if per_banked > 0:
+            slope = weight * per_banked * _stored_value(frame.banking, totals, k)[1]
+            price[DEMAND, k] += slope
+            price[SUPPLY, k] -= slope
         if task.reserve_w[k] > 0:
             cost += _add_draw(task, totals, price, k)
     return cost

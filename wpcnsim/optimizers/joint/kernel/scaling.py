@@ -49,7 +49,7 @@ def set_metric(
     at, entries = signals.at, 2 * back.beam.size
     for i in range(len(signals.fraction)):
         harvest = _harvest_curvature(task, signals, duals, i)
-        time = _set_senders(task, signals, duals, least, metric, i)
+        time = _set_senders(frame, task, signals, duals, least, metric, i)
         power_cost = duals.price[RADIATED, 0] * signals.fraction[i] * signals.hap_w[i]
         time += 0.2 * task.objective_weight * signals.fraction[i] + 0.5 * power_cost
         metric[i] = 1 / (time + 0.5 * harvest + least)
@@ -95,7 +95,13 @@ def _harvest_curvature(task: Task, signals: Signals, duals: Duals, i: int) -> fl
 
 @inlined
 def _set_senders(
-    task: Task, signals: Signals, duals: Duals, least: float, metric: Floats, i: int
+    frame: FrameData,
+    task: Task,
+    signals: Signals,
+    duals: Duals,
+    least: float,
+    metric: Floats,
+    i: int,
 ) -> float:
     """Set the energies' metric. Returns the curvature that the rates give the duration."""
     totals, fraction, time = signals.totals, signals.fraction[i], 0.0
@@ -112,7 +118,7 @@ def _set_senders(
         for b in range(1, len(task.coverage)):
             share = task.coverage[b, i] * radiated_w / outgo_w(task, totals, b, device)
             curvature += _penalty(duals, BUDGET + b, device) * share**2
-        if task.reserve_w[device] > 0:
+        if task.reserve_w[device] > 0 or len(frame.banking):
             curvature += duals.price[DEMAND, device] * radiated_w
         metric[signals.at.energy + i * len(task.awake) + device] = 1 / (curvature + least)
         time += per_log_rate * (fraction * signals.efficiency[i, s] / rate) ** 2

@@ -15,12 +15,13 @@ from wpcnsim.optimizers.joint.kernel.data import (
     BUDGET,
     FAIRNESS,
     MIN_RATE,
+    UNLIKELY,
     FrameData,
     Signals,
     Task,
 )
 from wpcnsim.optimizers.joint.kernel.model import evaluate, rate_per_log_power
-from wpcnsim.optimizers.joint.kernel.objective import is_max_min, log_mean, mean_slope
+from wpcnsim.optimizers.joint.kernel.objective import is_max_min, log_mean, mean_slope, utility
 
 _LOWEST_LEVEL, _HIGHEST_LEVEL = 0.2, 1.4
 _QUIET_INTERFERENCE = 0.05  # over the thermal noise
@@ -48,11 +49,11 @@ def start_anew(
             if fresh[k]:
                 point[signals.at.energy + i * len(fresh) + k] = math.log(TINY_W)
     evaluate(frame, task, point, smoothing, signals)
-    if _guess_energies(task, point, fresh, noise, signals):
+    if _guess_energies(frame, task, point, fresh, noise, signals):
         evaluate(frame, task, point, smoothing, signals)
-        _guess_multipliers(task, multiplier, fresh, signals)
+        _guess_multipliers(frame, task, multiplier, fresh, signals)
     if is_max_min(task):
-        _guess_common_rate(task, point, multiplier, signals)
+        _guess_common_rate(frame, task, point, multiplier, signals)
 
 
 @compiled
@@ -84,7 +85,7 @@ def _perturb(frame: FrameData, task: Task, point: Floats, noise: Floats, signals
 
 @compiled
 def _guess_energies(
-    task: Task, point: Floats, fresh: Bools, noise: Floats, signals: Signals
+    frame: FrameData, task: Task, point: Floats, fresh: Bools, noise: Floats, signals: Signals
 ) -> bool:
     """Let each fresh device spend about what it has. Returns whether there is one.
 
@@ -95,6 +96,7 @@ def _guess_energies(
         time, radiated_w, _ = _turns(task, signals, 0, k)
         has_w = income_w(task, totals, 0, k) - task.reserve_w[k]
         has_w += min(task.reserve_w[k], task.draw_unit_w[k])
+        has_w -= frame.banking[UNLIKELY, k] if len(frame.banking) else 0.0
         causal_w = _tightest_causal(task, signals, k)[1]
         fresh[k] = time > 0 and (fresh[k] or radiated_w < _STARVED * min(has_w, causal_w))
         if not fresh[k]:
@@ -109,16 +111,19 @@ def _guess_energies(
 
 
 @compiled
-def _guess_multipliers(task: Task, multiplier: Floats, fresh: Bools, signals: Signals) -> None:
+def _guess_multipliers(
+    frame: FrameData, task: Task, multiplier: Floats, fresh: Bools, signals: Signals
+) -> None:
     """Each fresh device's energy gets the price that its rate then gives it."""
     totals, log_of_mean = signals.totals, log_mean(task, signals.totals)
-    even_share = task.objective_weight / len(fresh)
+    weight = task.objective_weight * utility(frame, task, totals, log_of_mean)[1]
+    even_share = weight / len(fresh)
     for k in range(len(fresh)):
         if not fresh[k]:
             continue
         for row in range(len(multiplier)):
             multiplier[row, k] = 0.0
-        rate_price = task.objective_weight * mean_slope(task, totals, log_of_mean, k)
+        rate_price = weight * mean_slope(task, totals, log_of_mean, k)
         if is_max_min(task) and task.weight[k] > 0:
             multiplier[FAIRNESS, k] = even_share
             rate_price = even_share / padded_rate(task, totals, k)
@@ -131,11 +136,14 @@ def _guess_multipliers(task: Task, multiplier: Floats, fresh: Bools, signals: Si
         outgo_share = outgo_w(task, totals, budget, k) / (
             _turns(task, signals, budget, k)[1] + TINY_W
         )
-        multiplier[BUDGET + budget, k] = rate_price * slope * outgo_share
+        if budget or not (len(frame.banking) and frame.banking[UNLIKELY, k] > 0):
+            multiplier[BUDGET + budget, k] = rate_price * slope * outgo_share
 
 
 @compiled
-def _guess_common_rate(task: Task, point: Floats, multiplier: Floats, signals: Signals) -> None:
+def _guess_common_rate(
+    frame: FrameData, task: Task, point: Floats, multiplier: Floats, signals: Signals
+) -> None:
     """The mean of the rates' logarithms, by multipliers that add up as they must at an optimum."""
     total, weighted = 0.0, 0.0
     for k in range(len(task.weight)):
@@ -144,8 +152,9 @@ def _guess_common_rate(task: Task, point: Floats, multiplier: Floats, signals: S
             total += multiplier[FAIRNESS, k]
             weighted += multiplier[FAIRNESS, k] * log_rate_per_weight(task, signals.totals, k)
     point[signals.at.common] = weighted / total
+    slope = utility(frame, task, signals.totals, weighted / total)[1]
     for k in range(len(task.weight)):
-        multiplier[FAIRNESS, k] *= task.objective_weight / total
+        multiplier[FAIRNESS, k] *= task.objective_weight * slope / total
 
 
 @compiled

@@ -1,0 +1,52 @@
+"""The sizes of things in a frame, roughly and without solving it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wpcnsim.base.arrays import Floats
+from wpcnsim.planning.problem import FrameProblem
+
+_STEP = 0.1  # in the logarithm of an energy
+
+
+class Typical(NamedTuple):
+    """Of a frame in which the devices share the beam evenly, and send in turns."""
+
+    harvest_j: Floats  # at least what its circuit takes
+    rate: Floats
+    value: float  # the objective's slope against ln of the devices' energies and of the HAP's
+
+    @property
+    def price(self) -> Floats:
+        """At this price, each harvest is worth an equal part of that."""
+        return self.value / (len(self.harvest_j) * self.harvest_j)
+
+
+def typical(problem: FrameProblem) -> Typical:
+    devices, tx_antennas, _, _ = problem.sizes
+    down, up = problem.channels.peak_amplitudes()
+    # A beam for several devices gives each about twice its even share of a beam of its own.
+    own_w = problem.charging_w(problem.max_power_w * down**2) * min(
+        2 / min(devices, tx_antennas), 1
+    )
+    harvest_w = np.maximum(own_w + problem.ambient_w, problem.passive_w) + 1e-15
+    snr = devices * harvest_w * up**2 / problem.noise_w
+    rate, more = (
+        np.log1p(snr * each) / (devices * math.log(2)) + 1e-30 for each in (1, math.exp(_STEP))
+    )
+    hap_j = problem.max_power_w * problem.frame_s
+    points = (rate, hap_j), (more, hap_j), (rate, hap_j * math.exp(-_STEP))
+    values = np.array([problem.probe(*point) for point in points])
+    with np.errstate(invalid="ignore"):
+        value = float(np.nan_to_num(abs(values - values[0]), posinf=0.0).sum()) / _STEP
+    return Typical(harvest_w * problem.frame_s, rate, value or 1.0)
+
+
+def likely_allowance_j(problem: FrameProblem) -> Floats:
+    """A priced store may be spent whole, but is unlikely to give much more than is worth a turn."""
+    if problem.energy_price is None:
+        return problem.allowance_j
+    worth_j = typical(problem).value / (problem.sizes.devices * problem.energy_price + 1e-100)
+    return np.minimum(problem.allowance_j, worth_j)
