@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from wpcnsim.benchmarks import models, optimizers, runs, sweeps
+from wpcnsim.benchmarks import banking, models, optimizers, runs, sweeps
 from wpcnsim.benchmarks.quality.scoring import quality
 from wpcnsim.cli.inputs import scenario_of
 
@@ -12,6 +12,8 @@ _BENCHMARKS = {
     "models": models.against_the_default,
     "published": optimizers.published_against_joint,
     "sizes": optimizers.joint_against_sizes,
+    "banking": banking.gains,
+    "banking-grid": banking.grid,
     "throughput": runs.fading_frames,
     "length": runs.static_frames,
     "sweeps": sweeps.workers_and_overhead,

@@ -13,6 +13,8 @@ BENCHMARKS = (
     "optimizers",
     "models",
     "published",
+    "banking",
+    "banking-grid",
     "throughput",
     "length",
     "sizes",
