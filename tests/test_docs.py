@@ -1,5 +1,6 @@
 import inspect
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -90,6 +91,14 @@ def test_the_example_scenarios_run(path):
         result = wpcnsim.run(scenario.replace(frames=2, optimizer="joint"))
         assert result.sum_rate > 0
         assert_energy_is_conserved(result)
+
+
+def test_the_solar_sensor_sends_once_for_each_measurement():
+    result = runpy.run_path("scenarios/solar_sensor.py")["main"]()
+    assert_energy_is_conserved(result)
+    measurements = result["load_j"].sum().item() / 40e-6
+    assert measurements == pytest.approx(round(measurements))
+    assert 3 < measurements - 1.5 < (result["rate"] > 0).sum() < measurements + 0.5
 
 
 @pytest.mark.parametrize("optimizer", SOLVERS)
