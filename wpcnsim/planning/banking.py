@@ -112,7 +112,10 @@ class Banking(Policy):
 
     def _place_window(self, context: FrameContext) -> None:
         harvest_j = self._harvest_j
-        low_j, high_j = context.on_j + _MARGIN * harvest_j, context.capacity_j - _MARGIN * harvest_j
+        low_j, high_j = (
+            context.off_j + _MARGIN * harvest_j,
+            context.capacity_j - _MARGIN * harvest_j,
+        )
         self._banks = high_j - low_j > 2 * _LEAST_HALF_WINDOW * harvest_j
         half_j = ((high_j - low_j) / 2).clip(
             _LEAST_HALF_WINDOW * harvest_j, _MOST_HALF_WINDOW * harvest_j

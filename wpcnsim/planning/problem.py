@@ -103,7 +103,8 @@ class FrameProblem:
 
     def __post_init__(self) -> None:
         for name, default in _DEFAULTS.items():
-            if not np.size(getattr(self, name)):
+            given = getattr(self, name)  # `replace` may have changed the number of devices
+            if np.size(given) != len(self.weight) and np.all(given == default):
                 object.__setattr__(self, name, np.full(len(self.weight), default))
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray) and value.flags.writeable:

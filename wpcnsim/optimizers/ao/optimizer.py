@@ -10,27 +10,16 @@ from wpcnsim.base.errors import InputError
 from wpcnsim.base.keys import POSITIVE
 from wpcnsim.base.memory import require_memory
 from wpcnsim.optimizers.ao.method import Alternation, Tally
-from wpcnsim.optimizers.search.effort import ClimbLimits, Effort, Searches
+from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort, Searches
 from wpcnsim.optimizers.search.frame import solve_frame
 from wpcnsim.physics.links import Sizes
 from wpcnsim.planning.optimizer import Optimizer, Solution, own_parts
 from wpcnsim.planning.problem import FrameProblem, Model
 
-_FIRST = ClimbLimits(
-    trials=12,
-    breadth=2,
-    window=0.02,
-    slack=0.02,
-    changes=4,
-    restarts=1,
-    favourites=0,
-    finalists=2,
-    margin=0.015,
-)
-_HARD = replace(_FIRST, trials=20, window=0.05, slack=0.3, favourites=2, wide=True)
-_LISTED = Effort(_FIRST, _HARD, trials=0, patience=1, aims=1)
-_GROUPED = replace(_LISTED, first=replace(_FIRST, trials=50), hard=replace(_HARD, trials=30))
-_PLAIN = replace(_FIRST, trials=45, changes=0, restarts=0, finalists=1)
+_HARD = replace(SHORT_CLIMB, trials=20, window=0.05, slack=0.3, favourites=2, wide=True)
+_LISTED = Effort(SHORT_CLIMB, _HARD, trials=0, patience=1, aims=1)
+_GROUPED = replace(_LISTED, first=replace(SHORT_CLIMB, trials=50), hard=replace(_HARD, trials=30))
+_PLAIN = replace(SHORT_CLIMB, trials=45, changes=0, restarts=0, finalists=1)
 _FEASIBILITY = replace(_LISTED, first=_PLAIN, hard=replace(_PLAIN, trials=15))
 _BYTES_PER_COEFFICIENT = 32  # as complex numbers, embedded as real ones, and in CVXOPT's copies
 

@@ -8,25 +8,14 @@ from wpcnsim.base.memory import require_memory
 from wpcnsim.base.threads import one_thread
 from wpcnsim.optimizers.general.method import GeneralMethod
 from wpcnsim.optimizers.general.steps import stepped_parts
-from wpcnsim.optimizers.search.effort import ClimbLimits, Effort, Searches
+from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort, Searches
 from wpcnsim.optimizers.search.frame import solve_frame
 from wpcnsim.planning.optimizer import Optimizer, Solution
 from wpcnsim.planning.problem import FrameProblem
 
-_FIRST = ClimbLimits(
-    trials=12,
-    breadth=2,
-    window=0.02,
-    slack=0.02,
-    changes=4,
-    restarts=1,
-    favourites=0,
-    finalists=2,
-    margin=0.015,
-)
-_HARD = replace(_FIRST, trials=24, window=0.05, slack=0.3, favourites=2, wide=True)
-_LISTED = Effort(_FIRST, _HARD, trials=0, patience=1, aims=1)
-_GROUPED = replace(_LISTED, first=replace(_FIRST, trials=70), hard=replace(_HARD, trials=50))
+_HARD = replace(SHORT_CLIMB, trials=24, window=0.05, slack=0.3, favourites=2, wide=True)
+_LISTED = Effort(SHORT_CLIMB, _HARD, trials=0, patience=1, aims=1)
+_GROUPED = replace(_LISTED, first=replace(SHORT_CLIMB, trials=70), hard=replace(_HARD, trials=50))
 
 
 @dataclass(kw_only=True)

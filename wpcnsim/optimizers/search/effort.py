@@ -35,3 +35,17 @@ class Effort:
     trials: int  # a hard frame starts no further climb after so many sketches
     patience: int  # nor after so many climbs in a row that gained nothing
     aims: int  # how many beams are re-aimed from one plan, for each interval
+
+
+# For a method whose sketches are dear.
+SHORT_CLIMB = ClimbLimits(
+    trials=12,
+    breadth=2,
+    window=0.02,
+    slack=0.02,
+    changes=4,
+    restarts=1,
+    favourites=0,
+    finalists=2,
+    margin=0.015,
+)
