@@ -307,3 +307,59 @@ def test_the_ledger_closes_under_random_loads_and_sources(examples):
             assert (events.kind.values[1:] != events.kind.values[:-1]).all()
 
     check()
+
+
+def test_every_process_hears_of_a_level_that_holds():
+    def waiting(delay_s):
+        def process(env, device):
+            yield env.timeout(delay_s)
+            yield device.level_reaches(10 * UJ)
+            seen.append(env.now)
+
+        return process
+
+    seen, full = [], {"battery": {"capacity_j": 10 * UJ}, "devices.sleep_power_dbm": -np.inf}
+    run_with(small(DARK | full), *map(waiting, (0, 0, 1.5)))
+    assert seen == [0, 0, 1.5]
+
+
+def test_a_process_sees_the_restart_that_its_own_change_allows():
+    def shed(env, device):
+        device.ambient_w, device.load_w = 2 * UW, 1001 * UW
+        yield device.browned_out()
+        device.load_w = 0
+        yield device.restarted()
+        seen.append(env.now)
+
+    seen = []
+    run_with(small(DARK | {"battery": {"initial_j": 10 * UJ}}), shed)
+    assert seen == pytest.approx([0.01])
+
+
+def test_watching_a_store_with_equal_thresholds_changes_no_event():
+    def start(env, device):
+        device.ambient_w, device.load_w = 2 * UW, 3 * UW
+        yield env.timeout(0)
+
+    def watch(env, device):
+        while True:
+            device.level_reaches(0.5)
+            yield env.timeout(0.07)
+
+    scenario = small(DARK | {"battery": {"initial_j": 1.1 * UJ}}, frames=4)
+    alone, watched = run_with(scenario, start).events(), run_with(scenario, start, watch).events()
+    assert len(alone) > 2
+    np.testing.assert_allclose(watched.time_s, alone.time_s)
+
+
+def test_a_pulse_at_a_frames_start_is_planned_as_a_pulse():
+    def sensor(env, device):
+        while True:
+            device.load_w = 2000 * UW
+            yield env.timeout(0.001)
+            device.load_w = 0
+            yield env.timeout(1.999)
+
+    result = run_with(textbook([10], frames=5), sensor)
+    np.testing.assert_allclose(np.diff(result["battery_j"][:, -1, 0]), 0, atol=1e-9)
+    assert (result["rate"][1:] > 1).all()

@@ -52,6 +52,7 @@ class Device(Node):
         self._harvested_w = self._stored_w = self._circuit_w = self._net_w = 0.0
         self._alarm: simpy.Event | None = None
         self._restarts, self._has_warned = 0, False
+        self._failed_at_w: float | None = None  # a net power at which it would not last
         air.listeners.append(self)
 
     @property
@@ -103,13 +104,11 @@ class Device(Node):
         with self._air.changing():
             return self._watches.add(float(joules), self._store.level_j)
 
-    def expected_w(self, last_frame_s: float) -> tuple[float, float]:
+    def expected_w(self, frame_s: float) -> tuple[float, float]:
         """The load and the ambient power to plan the next frame with. Call it once for each."""
-        means_w = [
-            energy_j / last_frame_s if last_frame_s else None
-            for energy_j in (self.ledger.load_j, self.ledger.ambient_j)
-        ]
-        return self._load.expected_w(means_w[0]), self._ambient.expected_w(means_w[1])
+        now_s = self._air.env.now
+        load_w = self._load.expected_w(self.ledger.load_j, now_s, frame_s)
+        return load_w, self._ambient.expected_w(self.ledger.ambient_j, now_s, frame_s)
 
     def _set(self, power: SettablePower, name: str, power_w: float) -> None:
         if not (isinstance(power_w, numbers.Real) and 0 <= float(power_w) < math.inf):
@@ -118,7 +117,7 @@ class Device(Node):
             )
         if power_w != power.now_w:
             with self._air.changing():
-                power.set(float(power_w))
+                power.set(float(power_w), self._air.env.now)
 
     # Following the schedule.
 
@@ -132,7 +131,7 @@ class Device(Node):
         self._intervals = plan.layout.intervals
 
     def _begin(self, period: Period) -> None:
-        store, self._restarts = self._store, 0
+        store, self._restarts, self._failed_at_w = self._store, 0, None
         self._stop_sending()
         if self._asleep or self.number not in self._intervals[period.row].senders:
             return
@@ -162,8 +161,6 @@ class Device(Node):
         self._circuit_w = hardware.active_w if air.transmitting[self.number] else idle_w
         inflow_w, before_w = self._stored_w + self._ambient.now_w, self._net_w
         running_w = inflow_w - air.power_w[self.number] - self._circuit_w - self._load.now_w
-        if not self._powered and self._can_restart(running_w):
-            self._switch(powered=True)
         self._net_w = running_w if self._powered else inflow_w
         if self._net_w != before_w and air.period and air.period.start_s < air.env.now:
             self.ledger.corners.append((air.env.now, store.level_j))
@@ -172,6 +169,8 @@ class Device(Node):
             after_s = store.time_above(level_j, self._net_w, air.left_s)
         elif store.level_j < level_j:
             after_s = store.time_to(level_j, self._net_w, air.left_s)
+        elif self._can_restart(running_w):  # by an alarm too, so that a process can yet wait for it
+            after_s, level_j = 0.0, store.level_j
         for watched_j in self._watches.armed() if self._watches.waiting else ():
             sooner = store.time_to(watched_j, self._net_w, air.left_s), watched_j
             after_s, level_j = min((after_s, level_j), sooner)
@@ -221,22 +220,30 @@ class Device(Node):
         if alarm is not self._alarm:  # something else changed first
             return
         store, falling = self._store, level_j <= self._store.level_j
+        restarting = not self._powered and after_s == 0 and level_j >= store.on_j
         with self._air.changing(after_s):
             store.level_j = level_j  # but for rounding, it is there
             self._watches.notice(level_j)
             if self._powered and falling and level_j == store.off_j:
                 self._stop_sending()
                 self._switch(powered=False)
+            elif restarting and self._failed_at_w is None and self._restarts < _MOST_RESTARTS:
+                self._restarts += 1
+                self._switch(powered=True)
 
     def _can_restart(self, running_w: float) -> bool:
         store, left_s = self._store, self._air.left_s
         if store.level_j < store.on_j or left_s == 0:
             return False
-        # With no hysteresis it would restart only to brown out again at once.
-        if not (store.on_j > store.off_j or store.lasts(left_s, running_w)):
+        # With no hysteresis it would restart only to brown out again at once. It asks again only
+        # when its own powers change, or else what others do would decide when it restarts.
+        if store.on_j == store.off_j and (
+            running_w == self._failed_at_w or not store.lasts(left_s, running_w)
+        ):
+            self._failed_at_w = running_w
             return False
-        self._restarts += 1
-        if self._restarts > _MOST_RESTARTS and not self._has_warned:
+        self._failed_at_w = None
+        if self._restarts == _MOST_RESTARTS and not self._has_warned:
             self._has_warned = True
             warnings.warn(
                 f"device {self.number} restarts over {_MOST_RESTARTS:,} times in an interval, and "
@@ -244,7 +251,7 @@ class Device(Node):
                 SimulationWarning,
                 stacklevel=1,
             )
-        return self._restarts <= _MOST_RESTARTS
+        return self._restarts < _MOST_RESTARTS
 
     def _switch(self, powered: bool) -> None:
         self._powered, env = powered, self._air.env

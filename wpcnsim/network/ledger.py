@@ -1,5 +1,6 @@
 """A device's accounts."""
 
+import math
 from dataclasses import dataclass, field
 
 
@@ -30,17 +31,25 @@ class SettablePower:
     """A power that a user's process sets, and what to expect of it in the next frame."""
 
     now_w: float = 0.0
-    _rose: bool = False
+    _before_w: float = 0.0
+    _since_s: float = 0.0
+    _pulse_s: float = math.inf  # how long its last rise lasted
+    _rose: bool = False  # since the last frame was planned
     _fell: bool = False
 
-    def set(self, power_w: float) -> None:
-        self._rose, self._fell = (
-            self._rose or power_w > self.now_w,
-            self._fell or power_w < self.now_w,
-        )
-        self.now_w = power_w
+    def set(self, power_w: float, now_s: float) -> None:
+        if power_w < self.now_w > self._before_w:
+            self._pulse_s = now_s - self._since_s
+        self._rose |= power_w > self.now_w
+        self._fell |= power_w < self.now_w
+        self._before_w, self.now_w, self._since_s = self.now_w, power_w, now_s
 
-    def expected_w(self, mean_w: float | None) -> float:
-        """Its present value, or the last frame's mean if it went both up and down, as pulses do."""
+    def expected_w(self, last_frame_j: float, now_s: float, frame_s: float) -> float:
+        """Its present value, unless it comes in pulses."""
         pulsed, self._rose, self._fell = self._rose and self._fell, False, False
-        return mean_w if pulsed and mean_w is not None else self.now_w
+        if pulsed and now_s > 0:
+            return last_frame_j / frame_s
+        left_s = self._since_s + self._pulse_s - now_s  # if this pulse is as long as the last
+        if self.now_w > self._before_w and 0 < left_s < frame_s:
+            return self._before_w + (self.now_w - self._before_w) * left_s / frame_s
+        return self.now_w

@@ -81,7 +81,7 @@ class Scheduler:
 
     def _context(self, frame: int, estimate: Channels) -> FrameContext:
         scenario, frame_s = self._scenario, self._scenario.frame.duration_s
-        expected_w = [device.expected_w(frame_s if frame else 0.0) for device in self._devices]
+        expected_w = [device.expected_w(frame_s) for device in self._devices]
         load_w, ambient_w = read_only(expected_w).T
         last_rate = read_only(self._hap.bits_per_hz / frame_s)
         return FrameContext(
