@@ -96,7 +96,11 @@ class Banking(Policy):
         self._excess: Floats = _SPANS * distance.clip(-1, 3)
         # A device that misses its minimum at any price must not keep the beam from the others.
         step = np.where(context.last_outage, -_OUTAGE_STEP, -self._excess / _INTEGRAL_FRAMES)
-        self._bias: Floats = (self._bias + step * self._banks).clip(_LEAST_BIAS, _MOST_BIAS)
+        # High prices make frames hoard, so they come down as the lead is spent.
+        highest = _MOST_BIAS + _SPANS - _MOST_LEAD + max(self._lead, 0.0)
+        bias = self._bias + step * self._banks
+        self._bias: Floats = bias.clip(_LEAST_BIAS, min(_MOST_BIAS, highest))
+        self._excess = np.maximum(self._excess, self._bias - highest)
         self._frame = context.frame
 
     def _average_typical_sizes(self, context: FrameContext) -> None:
