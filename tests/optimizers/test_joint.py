@@ -6,7 +6,7 @@ from support import OBJECTIVES, RECEIVERS, Fixed, first_problem, small
 
 import wpcnsim
 from wpcnsim import Interval, Layout
-from wpcnsim.optimizers.joint.inputs import frame_data_of, service_terms, task_of
+from wpcnsim.optimizers.joint.inputs import budget_terms, frame_data_of, service_terms, task_of
 from wpcnsim.optimizers.joint.kernel import entry
 from wpcnsim.optimizers.joint.points import Point
 from wpcnsim.optimizers.search.merit import FormMerit
@@ -55,7 +55,7 @@ def random_point(changes, drawing=(0, 0, 0, 0)):
     everyone, generator = np.ones(4, bool), np.random.default_rng(1)
     service = Service(everyone, everyone, np.array(drawing, bool))
     problem, order = service.narrow(problem), np.argsort(generator.random((4, 4)))
-    terms = service_terms(FormMerit(problem), problem, service)
+    terms = *budget_terms(problem, LAYOUT), *service_terms(FormMerit(problem), problem, service)
     point = Point(problem, task_of(problem, LAYOUT, order, terms))
     point.values[:] = generator.standard_normal(len(point.values))
     point.log_energy[:] -= 11

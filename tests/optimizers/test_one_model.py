@@ -15,7 +15,7 @@ from wpcnsim.optimizers.ao.phases import uplink_form
 from wpcnsim.optimizers.ao.resources import CurveBound, ResourceBlock
 from wpcnsim.optimizers.conic.lifting import paths_of, phasor_of
 from wpcnsim.optimizers.general import flows as general
-from wpcnsim.optimizers.joint.inputs import frame_data_of, service_terms, task_of
+from wpcnsim.optimizers.joint.inputs import budget_terms, frame_data_of, service_terms, task_of
 from wpcnsim.optimizers.joint.kernel import entry
 from wpcnsim.optimizers.joint.kernel.data import DEMAND, RADIATED, RATE, SUPPLY
 from wpcnsim.optimizers.joint.points import Point, set_to_plan
@@ -142,7 +142,9 @@ def test_the_network_plays_what_the_forecast_says(case):
 def test_the_kernel_agrees(case):
     _, problem, plan = case
     terms = service_terms(FormMerit(problem), problem, everyone(problem))
-    task = task_of(problem, plan.layout, plan.decoding_order, terms)
+    task = task_of(
+        problem, plan.layout, plan.decoding_order, budget_terms(problem, plan.layout) + terms
+    )
     point, expected = Point(problem, task), forecast(problem, plan)
     set_to_plan(problem, point, plan)
     totals = entry.linearise(

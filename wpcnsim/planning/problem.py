@@ -154,7 +154,7 @@ class FrameProblem:
     def can_decode(self, layout: Layout) -> bool:
         """Whether the receiver takes so many senders at once."""
         most = self.receiver.most_senders(self.sizes.rx_antennas)
-        return all(len(interval.senders) <= most for interval in layout.intervals)
+        return most == np.inf or all(len(each.senders) <= most for each in layout.intervals)
 
 
 def require_room(problem: FrameProblem) -> None:

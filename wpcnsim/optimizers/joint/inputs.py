@@ -101,19 +101,18 @@ def service_terms(merit: FormMerit, problem: FrameProblem, service: Service) -> 
     )
 
 
+def budget_terms(problem: FrameProblem, layout: Layout) -> tuple[Floats, ...]:
+    """The fields of a `Task` that follow from the numbers of intervals and repeats."""
+    coverage = np.array(coverage_of(problem, layout))
+    credit_w = credit_j(problem, len(coverage)) / problem.frame_s
+    return coverage, credit_w, problem.storable_j * (layout.repeats / problem.frame_s)
+
+
 def task_of(problem: FrameProblem, layout: Layout, order: Ints, terms: tuple[Any, ...]) -> Task:
-    drain_limit_w = problem.storable_j * (layout.repeats / problem.frame_s)
-    sizes, coverage = problem.sizes, coverage_of(problem, layout)
+    """`terms` are the budgets' and then the service's."""
+    of_layout = _layout_terms(layout, *problem.sizes[:2])
     return Task._make(
-        (
-            *_layout_terms(layout, sizes.devices, sizes.tx_antennas),
-            np.array(order),
-            np.array(coverage),
-            credit_j(problem, len(coverage)) / problem.frame_s,
-            drain_limit_w,
-            *terms,
-            _NONE_HELD,
-        )
+        (*of_layout, order if order.flags.writeable else order.copy(), *terms, _NONE_HELD)
     )
 
 

@@ -8,7 +8,13 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools, Floats, Ints
 from wpcnsim.base.errors import SolverFailure
-from wpcnsim.optimizers.joint.inputs import frame_data_of, service_terms, shaded, task_of
+from wpcnsim.optimizers.joint.inputs import (
+    budget_terms,
+    frame_data_of,
+    service_terms,
+    shaded,
+    task_of,
+)
 from wpcnsim.optimizers.joint.kernel import entry
 from wpcnsim.optimizers.joint.kernel.data import DRAIN, RADIATED, RATE, SUPPLY, FrameData
 from wpcnsim.optimizers.joint.kernel.descent import Outcome, Settings
@@ -79,6 +85,7 @@ class JointMethod(Method[Iterate]):
         super().__init__(problem, FormMerit(problem))
         self._frame = frame_data_of(problem, self.merit)
         self._generator = generator
+        self._budgets: dict[tuple[bytes, int, int], tuple[Floats, ...]] = {}
         self._terms: dict[bytes, tuple[Any, ...]] = {}
 
     def sketch(self, start: Start[Iterate], give_up_below: float) -> Attempt[Iterate]:
@@ -210,7 +217,12 @@ class JointMethod(Method[Iterate]):
         problem = self.narrowed(service)
         if service.key not in self._terms:
             self._terms[service.key] = service_terms(self.merit, problem, service)
-        return Point(problem, task_of(problem, layout, order, self._terms[service.key]))
+        # Splits of one shape differ in their senders alone, and a frame tries a hundred.
+        shape = service.key, len(layout.intervals), layout.repeats
+        if shape not in self._budgets:
+            self._budgets[shape] = budget_terms(problem, layout)
+        terms = *self._budgets[shape], *self._terms[service.key]
+        return Point(problem, task_of(problem, layout, order, terms))
 
     def _copy(self, attempt: Attempt[Iterate]) -> Point:
         blank = self._blank(attempt.layout, attempt.service, attempt.decoding_order)

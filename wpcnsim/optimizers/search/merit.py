@@ -38,6 +38,7 @@ class Merit(ABC):
 
     def __init__(self, problem: FrameProblem) -> None:
         self._problem = problem
+        self._offsets: dict[bytes, float] = {}
         self.draw_unit_j = draw_unit_j(problem) if problem.reserve_j.any() else problem.reserve_j
 
     @abstractmethod
@@ -49,8 +50,10 @@ class Merit(ABC):
 
     def offset(self, service: Service) -> float:
         """The part that the service alone decides."""
-        silent = np.count_nonzero(self.essential & ~service.awake)
-        return -_SILENCE_COST * service.objective_weight * int(silent)
+        if service.key not in self._offsets:
+            silent = int(np.count_nonzero(self.essential & ~service.awake))
+            self._offsets[service.key] = -_SILENCE_COST * service.objective_weight * silent
+        return self._offsets[service.key]
 
     def of(self, service: Service, expected: Forecast, rate: Floats | None = None) -> float:
         """The weighted utility, less ln(1 + draw/unit) for each device that draws."""
