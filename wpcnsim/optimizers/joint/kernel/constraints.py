@@ -7,7 +7,7 @@ of its constraint would cost.
 import math
 
 from wpcnsim.base.arrays import Floats
-from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
+from wpcnsim.optimizers.joint.kernel.compiling import inlined
 from wpcnsim.optimizers.joint.kernel.data import (
     BUDGET,
     COMMON,
@@ -50,7 +50,7 @@ def outgo_w(task: Task, totals: Floats, budget: int, device: int) -> float:
     return float(totals[DEMAND + 2 * budget, device] + max(-credit_w, 0.0) + TINY_W)
 
 
-@compiled
+@inlined
 def set_violations(task: Task, totals: Floats, violation: Floats) -> None:
     for k in range(len(task.awake)):
         for row in range(len(violation)):
@@ -70,7 +70,7 @@ def set_violations(task: Task, totals: Floats, violation: Floats) -> None:
                 violation[BUDGET + b, k] = math.log(spent_w / income_w(task, totals, b, k))
 
 
-@compiled
+@inlined
 def set_prices(task: Task, totals: Floats, multiplier: Floats, price: Floats) -> None:
     """The derivatives of Σ multiplier · violation against the totals."""
     price[RADIATED, 0] = price[COMMON, 0] = 0.0

@@ -65,6 +65,9 @@ def cost_of(frame: FrameData, task: Task, totals: Floats, duals: Duals) -> float
     for row in range(len(duals.violation)):
         for k in range(len(task.awake)):
             violation, penalty = duals.violation[row, k], duals.penalty[row, k]
+            if duals.multiplier[row, k] == 0 and violation <= 0:  # as most are
+                duals.next_multiplier[row, k] = 0.0
+                continue
             near = min(violation, _LARGE_VIOLATION)
             term, slope = _term(near, duals.multiplier[row, k], penalty, limit)
             if violation > near:

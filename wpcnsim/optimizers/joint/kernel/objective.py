@@ -40,7 +40,7 @@ def _log_term(task: Task, totals: Floats, device: int) -> float:
     return float(math.log(task.weight[device]) + task.mean_order * log_rate)
 
 
-@compiled
+@inlined
 def log_mean(task: Task, totals: Floats) -> float:
     """ln of the rates' power mean, or of the common rate."""
     order, devices = task.mean_order, len(task.weight)
@@ -88,7 +88,7 @@ def _stored_value(banking: Floats, totals: Floats, device: int) -> tuple[float, 
     return price * value, price * slope * (1 - beyond_w / rounded_w) / 2
 
 
-@compiled
+@inlined
 def utility(
     frame: FrameData, task: Task, totals: Floats, log_of_mean: float
 ) -> tuple[float, float, float]:
@@ -117,8 +117,12 @@ def add_objective(frame: FrameData, task: Task, totals: Floats, price: Floats) -
         price[COMMON, 0] -= on_mean
     on_power = weight * per_log_form * task.power_exponent
     price[RADIATED, 0] += on_power / (totals[RADIATED, 0] + task.static_w)
+    per_weight = math.exp(-log_of_mean) if task.mean_order == 1 else 0.0  # spares one for each
     for k in range(len(task.awake)):
-        price[RATE, k] -= on_mean * mean_slope(task, totals, log_of_mean, k)
+        slope = (
+            per_weight * task.weight[k] if per_weight else mean_slope(task, totals, log_of_mean, k)
+        )
+        price[RATE, k] -= on_mean * slope
         if per_banked > 0:
             slope = weight * per_banked * _stored_value(frame.banking, totals, k)[1]
             price[DEMAND, k] += slope

@@ -19,7 +19,7 @@ from wpcnsim.optimizers.joint.kernel.algebra import (
     power_of,
     scaled,
 )
-from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
+from wpcnsim.optimizers.joint.kernel.compiling import inlined
 from wpcnsim.optimizers.joint.kernel.data import BITS_PER_NAT
 
 MMSE, SIC, ZERO_FORCING, MRC = range(4)
@@ -27,7 +27,7 @@ _LOADING = 1e-13  # of A's diagonal, so that senders in line with each other lea
 _FAINT = 1e-80
 
 
-@compiled
+@inlined
 def decode(
     receiver: int, uplink: Complexes, count: int, gram: Complexes, mixture: Complexes, sinr: Floats
 ) -> None:
@@ -74,7 +74,7 @@ def _unwanted(gram: Complexes, count: int, s: int) -> float:
     return float(total)
 
 
-@compiled
+@inlined
 def decode_back(
     receiver: int,
     count: int,

@@ -3,7 +3,7 @@
 import math
 
 from wpcnsim.base.arrays import Bools, Floats
-from wpcnsim.optimizers.joint.kernel.compiling import compiled
+from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
 from wpcnsim.optimizers.joint.kernel.constraints import (
     TINY_W,
     income_w,
@@ -157,7 +157,7 @@ def _guess_common_rate(
         multiplier[FAIRNESS, k] *= task.objective_weight * slope / total
 
 
-@compiled
+@inlined
 def _turns(task: Task, signals: Signals, budget: int, device: int) -> tuple[float, float, float]:
     """Within a budget: the time that it sends, what it radiates, and `rate_per_log_power`."""
     time = radiated_w = slope = 0.0
