@@ -86,6 +86,8 @@ scenarios = st.fixed_dictionaries(
 )
 
 
+# Thresholds a hair apart chatter, and the ledger must close then too.
+@pytest.mark.filterwarnings("ignore:device .* restarts over")
 @pytest.mark.parametrize("examples", [150, pytest.param(1500, marks=pytest.mark.slow)])
 def test_energy_is_conserved_and_batteries_stay_within_their_limits(examples):
     @settings(max_examples=examples)

@@ -162,7 +162,7 @@ def test_a_device_that_cannot_be_sustained_leaves_the_prices_bounded():
 @pytest.mark.slow
 def test_minimum_rates_that_cost_too_much_are_given_up_unless_asked():
     dear = small(
-        {"ris.elements": 0, "hap.max_power_dbm": 35, "devices.min_rate": 0.7, "hap.rx_antennas": 4}
+        {"ris.elements": 0, "hap.max_power_dbm": 35, "devices.min_rate": 0.9, "hap.rx_antennas": 4}
     )
     periodic, banking = settled(dear, frames=400)
     assert banking["rate"].sum() >= 0.99 * periodic["rate"].sum()

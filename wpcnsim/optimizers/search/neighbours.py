@@ -149,9 +149,17 @@ class Neighbours(Generic[State]):
             return
         for device in sleepers:
             yield from self.joining(attempt, service.waking([device]), device)
+        yield self._in_the_lead(attempt, sleepers[0])
         spare = self.strongest_first(service.awake & ~service.served & self.method.needy)
         for out, device in islice(product(reversed(spare), sleepers), most):
             yield from self.joining(attempt, service.sleeping([out]).waking([device]), device)
+
+    def _in_the_lead(self, attempt: Attempt[State], device: int) -> Start[State]:
+        """A sleeper that can barely pay for its circuit may need the frame made over for it."""
+        service = attempt.service.waking([device])
+        plan = favouring(self._problem, attempt.layout, service, self.aligned, device)
+        plan = replace(plan, decoding_order=attempt.decoding_order)
+        return Start(attempt.layout, service, None, plan)
 
     def _exchanged(self, attempt: Attempt[State], most: int) -> Iterator[Start[State]]:
         """A served device for one that was given up: the worst violator, for the strongest."""
