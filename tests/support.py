@@ -118,7 +118,9 @@ def assert_energy_is_conserved(result):
     )
     spent_j = (result["consumed_j"] + result["lost_j"]).values
     # Each interval and each corner rounds the level once, whatever the flows.
-    rounding_j = (levels_j.shape[1] + result["corner_time_s"].size) * np.spacing(levels_j.max(1))
+    ends_s = np.append(0, result["time_s"].values[:, -1])
+    corners = np.histogram(result["corner_time_s"].values, ends_s)[0][:, None]
+    rounding_j = (levels_j.shape[1] + corners) * np.spacing(levels_j.max(1))
     error_j = abs(start_j + harvested_j - spent_j - levels_j[:, -1])
     assert (error_j <= 1e-9 * (harvested_j + spent_j) + rounding_j).all()
     np.testing.assert_array_equal(start_j[1:], levels_j[:-1, -1])
