@@ -167,15 +167,19 @@ def test_loads_and_sources_are_planned_for(optimizer, load_w, ambient_w):
     assert result.sum_rate == pytest.approx(((1 - charging) * np.log2(1 + snr)).max(), rel=2e-4)
 
 
-def test_a_pulsed_load_is_planned_at_its_mean():
+def pulses(load_w, on_s, off_s):
     def sensor(env, device):
         while True:
-            device.load_w = 200 * UW
-            yield env.timeout(0.005)
+            device.load_w = load_w
+            yield env.timeout(on_s)
             device.load_w = 0
-            yield env.timeout(0.495)
+            yield env.timeout(off_s)
 
-    result = run_with(textbook([10], frames=4), sensor)
+    return sensor
+
+
+def test_a_pulsed_load_is_planned_at_its_mean():
+    result = run_with(textbook([10], frames=4), pulses(200 * UW, 0.005, 0.495))
     np.testing.assert_allclose(np.diff(result["battery_j"][1:, -1, 0]), 0, atol=1e-9)
     assert (result["rate"][1:] > 1).all()
 
@@ -353,13 +357,6 @@ def test_watching_a_store_with_equal_thresholds_changes_no_event():
 
 
 def test_a_pulse_at_a_frames_start_is_planned_as_a_pulse():
-    def sensor(env, device):
-        while True:
-            device.load_w = 2000 * UW
-            yield env.timeout(0.001)
-            device.load_w = 0
-            yield env.timeout(1.999)
-
-    result = run_with(textbook([10], frames=5), sensor)
+    result = run_with(textbook([10], frames=5), pulses(2000 * UW, 0.001, 1.999))
     np.testing.assert_allclose(np.diff(result["battery_j"][:, -1, 0]), 0, atol=1e-9)
     assert (result["rate"][1:] > 1).all()

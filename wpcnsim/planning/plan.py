@@ -27,7 +27,7 @@ class Plan:
     hap_covariance_w: Complexes  # (interval, tx_antenna, tx_antenna)
     ris_phase_rad: Floats  # (interval, element)
     uplink_power_w: Floats  # (interval, device)
-    # (device,): a sleeping device sends and draws nothing, and still charges. By default none.
+    # (device,): a sleeper sends nothing, draws its sleep power, and charges. By default none.
     asleep: Bools = field(default_factory=lambda: np.zeros(0, bool))
     # (interval, device): all devices' numbers, the first decoded first. By default ascending.
     decoding_order: Ints = field(default_factory=lambda: np.zeros(0, np.int64))

@@ -147,6 +147,10 @@ class FrameProblem:
         """Whose stored energy has a price."""
         return np.zeros_like(self.powered) if self.energy_price is None else self.energy_price > 0
 
+    def worth_charging(self, awake: Bools) -> Bools:
+        """Whose harvest counts: a sleeper's only if its energy has a price."""
+        return awake | self.values_energy
+
     @property
     def model(self) -> "Model":
         return Model(self.objective, self.receiver, self.causal, self.energy_price is not None)

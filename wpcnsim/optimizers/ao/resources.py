@@ -222,10 +222,8 @@ class ResourceBlock:
         problem, plan, time = self._problem, self._plan, self._time[interval]
         reflection, sending = np.exp(1j * plan.ris_phase_rad[interval]), plan.sending[interval]
         order = plan.decoding_order[interval]
-        senders, harvesters = (
-            order[sending[order]],
-            np.flatnonzero(~sending & (~plan.asleep | problem.values_energy)),
-        )
+        senders = order[sending[order]]
+        harvesters = np.flatnonzero(~sending & problem.worth_charging(~plan.asleep))
         hap_w, received_w = self._add_beam(interval, problem.channels.down(reflection)[harvesters])
         self._hap_w += hap_w
         sent_w = [self._program.scalar() * self._scales.energy_w[device] for device in senders]

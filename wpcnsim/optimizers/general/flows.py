@@ -45,9 +45,8 @@ class Flows:
         )
         devices, tx_antennas, rx_antennas, elements = problem.sizes
         self._sending = layout.sending(devices) & service.awake
-        self._radiates = layout.hap_on & (
-            ~self._sending & (service.awake | problem.values_energy)
-        ).any(1)
+        charged = ~self._sending & problem.worth_charging(service.awake)
+        self._radiates = layout.hap_on & charged.any(1)
         self._drawn_w = drawn_w(problem, self._sending, ~service.awake)
         self._rank, self._fixed = beam_rank(layout, devices, tx_antennas), layout.fixed_fraction
         counts, intervals = self._sending.sum(1), len(self._fixed)

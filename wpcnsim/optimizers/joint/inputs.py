@@ -85,7 +85,7 @@ def service_terms(merit: FormMerit, problem: FrameProblem, service: Service) -> 
     idle = merit.indifferent or not (weight.any() or assured)
     return (
         service.awake,
-        service.awake | problem.values_energy,
+        problem.worth_charging(service.awake),
         drawn_w(problem, np.zeros_like(service.awake), ~service.awake),
         merit.slope(service) if merit.priced else 0.0,
         weight + (1.0 if idle else 0.0),

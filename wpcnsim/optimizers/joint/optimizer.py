@@ -8,24 +8,14 @@ from wpcnsim.base.notices import notify
 from wpcnsim.optimizers.general.optimizer import GeneralOptimizer
 from wpcnsim.optimizers.joint.loading import load_kernel
 from wpcnsim.optimizers.joint.method import JointMethod
-from wpcnsim.optimizers.search.effort import ClimbLimits, Effort, Searches
+from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort, Searches
 from wpcnsim.optimizers.search.frame import solve_frame
 from wpcnsim.physics.links import Sizes
 from wpcnsim.planning.objectives import form_of
 from wpcnsim.planning.optimizer import Optimizer, Solution, own_parts
 from wpcnsim.planning.problem import FrameProblem, Model
 
-_FIRST = ClimbLimits(
-    trials=24,
-    breadth=3,
-    window=0.02,
-    slack=0.02,
-    changes=6,
-    restarts=1,
-    favourites=0,
-    finalists=3,
-    margin=0.01,
-)
+_FIRST = replace(SHORT_CLIMB, trials=24, breadth=3, changes=6, finalists=3, margin=0.01)
 _HARD = replace(_FIRST, trials=60, breadth=2, window=0.05, slack=0.3, favourites=3, wide=True)
 _LISTED = Effort(_FIRST, _HARD, trials=40, patience=2, aims=3)
 # A cost on the HAP's power leaves many optima that are nearly as good as each other.

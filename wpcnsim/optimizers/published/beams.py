@@ -19,6 +19,7 @@ from wpcnsim.optimizers.conic.lifting import (
 from wpcnsim.optimizers.conic.receiver import mmse_combiners
 from wpcnsim.optimizers.conic.solving import solve
 from wpcnsim.optimizers.published.scope import Saturating
+from wpcnsim.optimizers.search.pricing import interference
 from wpcnsim.optimizers.search.scales import Scales
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.forecast import drawn_w
@@ -50,9 +51,7 @@ class BeamStep:
     ) -> None:
         self._problem, self._paths, self._scales, self._curve = problem, paths, scales, curve
         self._plan, self._fraction = plan, plan.duration_s / problem.frame_s
-        self._self_interference = (
-            problem.self_interference_gain * problem.max_power_w / problem.noise_w
-        )
+        self._self_interference = interference(problem)
         phasor = phasor_of(plan.ris_phase_rad)
         self.start = Lifted(
             hermitian(plan.hap_covariance_w / problem.max_power_w),

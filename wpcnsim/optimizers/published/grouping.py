@@ -11,6 +11,7 @@ import picos
 
 from wpcnsim.base.arrays import Floats, Ints
 from wpcnsim.optimizers.conic.solving import solve
+from wpcnsim.optimizers.search.service import upkeep_j
 from wpcnsim.physics.interval import Arrivals, Emissions, assemble
 from wpcnsim.planning.forecast import emissions_of, forecast
 from wpcnsim.planning.plan import Plan
@@ -75,8 +76,7 @@ def _after_moving(problem: FrameProblem, plan: Plan, own: Ints) -> tuple[Floats,
 
     stored_w = problem.charging_w(arriving(own, power_w[own] * ~alone).received_w)[devices, devices]
     harvesting_s, sending_s = plan.duration_s[own], np.maximum(plan.duration_s[1 - own], 1e-100)
-    spare_j = harvesting_s * (stored_w - problem.passive_w) + problem.allowance_j
-    spare_j -= (problem.leakage_w + problem.load_w - problem.ambient_w) * problem.frame_s
+    spare_j = harvesting_s * (stored_w - problem.passive_w) - upkeep_j(problem)
     moved_w = np.maximum(spare_j / sending_s - problem.active_w, 0.0) * ~plan.asleep
     efficiency = arriving(1 - own, power_w[1 - own] + np.diag(moved_w)).spectral_efficiency
     return sending_s * efficiency.diagonal() / problem.frame_s, moved_w

@@ -159,9 +159,8 @@ class _Interval:
         strength_w, direction = np.linalg.eigh(covariance_w)
         strong = strength_w > _FAINT_BEAM * strength_w[-1]
         beams = direction[:, strong] * np.sqrt(strength_w[strong])
-        if (
-            ~self._sending & (~plan.asleep | problem.values_energy)
-        ).sum() == 1:  # its beam will follow its channel
+        charged = ~self._sending & problem.worth_charging(~plan.asleep)
+        if charged.sum() == 1:  # its beam will follow its channel
             beams = direction * np.sqrt(strength_w.sum().clip(0))
         sent = channels.device_to_ris[:, senders] * amplitude
         peers = channels.device_to_device[:, senders] * amplitude

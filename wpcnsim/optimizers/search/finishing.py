@@ -38,9 +38,9 @@ class Finisher(Generic[State]):
         """Finish the attempts in turn, while one may yet beat the best solution and `to_beat`."""
         best = None
         for attempt in attempts:
-            possible_gain = attempt.merit + (0.0 if attempt.converged else margin)
-            possible_gain -= _SAME_MERIT + _LUCKY_ROUNDING * min(self._rounding_losses, default=0.0)
-            if attempt.violation >= NEARLY_FEASIBLE or possible_gain < to_beat:
+            at_best = attempt.merit + (0.0 if attempt.converged else margin)
+            at_best -= _SAME_MERIT + _LUCKY_ROUNDING * min(self._rounding_losses, default=0.0)
+            if attempt.violation >= NEARLY_FEASIBLE or at_best < to_beat:
                 continue
             trial = attempt if attempt.solution is not None else self._finish(attempt)
             best = trial if best is None else max(best, trial, key=lambda each: each.rank)

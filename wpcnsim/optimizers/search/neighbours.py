@@ -110,9 +110,7 @@ class Neighbours(Generic[State]):
         for _ in range(limits.restarts):
             yield Start(attempt.layout, attempt.service)
         for device in self.strongest_first(attempt.service.awake)[: limits.favourites]:
-            plan = favouring(self._problem, attempt.layout, attempt.service, self.aligned, device)
-            plan = replace(plan, decoding_order=attempt.decoding_order)
-            yield Start(attempt.layout, attempt.service, None, plan)
+            yield self._favouring(attempt, attempt.service, device)
         if self.threshold_w.any():
             plans = reaimed(self.pricing(attempt), self.threshold_w, self.generator)
             for plan in islice(plans, self._aims * min(len(attempt.layout.intervals) - 1, 8) + 1):
@@ -149,14 +147,14 @@ class Neighbours(Generic[State]):
             return
         for device in sleepers:
             yield from self.joining(attempt, service.waking([device]), device)
-        yield self._in_the_lead(attempt, sleepers[0])
+        # A sleeper that can barely pay for its circuit may need the frame made over for it.
+        yield self._favouring(attempt, service.waking(sleepers[:1]), sleepers[0])
         spare = self.strongest_first(service.awake & ~service.served & self.method.needy)
         for out, device in islice(product(reversed(spare), sleepers), most):
             yield from self.joining(attempt, service.sleeping([out]).waking([device]), device)
 
-    def _in_the_lead(self, attempt: Attempt[State], device: int) -> Start[State]:
-        """A sleeper that can barely pay for its circuit may need the frame made over for it."""
-        service = attempt.service.waking([device])
+    def _favouring(self, attempt: Attempt[State], service: Service, device: int) -> Start[State]:
+        """A fresh start that is aimed at one device, in the attempt's layout and order."""
         plan = favouring(self._problem, attempt.layout, service, self.aligned, device)
         plan = replace(plan, decoding_order=attempt.decoding_order)
         return Start(attempt.layout, service, None, plan)

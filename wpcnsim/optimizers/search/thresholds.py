@@ -39,7 +39,7 @@ def reaimed(
     down = problem.channels.down(np.exp(1j * plan.ris_phase_rad))
     most_w = problem.max_power_w * (abs(down) ** 2).sum(-1)
     within_reach = (
-        ~plan.sending & (~plan.asleep | problem.values_energy) & plan.layout.hap_on[:, None]
+        ~plan.sending & problem.worth_charging(~plan.asleep) & plan.layout.hap_on[:, None]
     )
     within_reach &= (most_w > _WITHIN_REACH * threshold_w) & (threshold_w > 0)
     lit = within_reach & (pricing.expected.received_w > 0.9 * threshold_w)
