@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from wpcnsim.base.keys import REQUIRED, parameters_of
-from wpcnsim.results.variables import PLANS, VARIABLES
+from wpcnsim.results.variables import OPTIONAL, VARIABLES
 from wpcnsim.scenario.kinds import BUILT_IN, class_of
 from wpcnsim.scenario.scenario import PLAIN_SECTIONS, RunSettings
 from wpcnsim.scenario.template import toml_value
@@ -54,7 +54,8 @@ def variables():
             f"`{name}`",
             ", ".join(each.dims),
             each.units,
-            each.meaning + " Kept with `record.plans`." * (name in PLANS),
+            each.meaning
+            + "".join(f" Kept with `record.{key}`." for key in OPTIONAL if name in OPTIONAL[key]),
         ]
         for name, each in VARIABLES.items()
     ]

@@ -10,6 +10,7 @@ LAYERS = [
     ["base"],
     ["physics"],
     ["planning"],
+    ["bounds"],
     ["protocols", "optimizers"],
     ["scenario"],
     ["results"],

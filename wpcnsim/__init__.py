@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from wpcnsim.base.errors import SolverFailure as SolverFailure
     from wpcnsim.base.errors import WpcnsimError as WpcnsimError
     from wpcnsim.base.keys import PerDevice as PerDevice
+    from wpcnsim.bounds.bound import Bound as Bound
+    from wpcnsim.bounds.bound import bound as bound
     from wpcnsim.network.checking import check_objective as check_objective
     from wpcnsim.network.checking import check_optimizer as check_optimizer
     from wpcnsim.network.checking import check_protocol as check_protocol
@@ -111,6 +113,7 @@ _EXPORTS = {
         "WpcnsimError",
     ],
     "base.keys": ["PerDevice"],
+    "bounds.bound": ["Bound", "bound"],
     "network.checking": ["check_objective", "check_optimizer", "check_protocol", "check_receiver"],
     "network.running": ["run"],
     "network.simulation": ["Simulation"],

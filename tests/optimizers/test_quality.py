@@ -32,7 +32,9 @@ def test_each_family_reaches_its_independent_answer(optimizer, cases, family):
     if not poses(optimizer, family):
         assert family.startswith("own ")
         return
-    share, extra_outages = np.transpose(scores(family, optimizer, 0, cases))
+    found = scores(family, optimizer, 0, cases, bound=cases.stop <= 10)
+    share, extra_outages = np.transpose([score[:2] for score in found])
+    assert not any(score.refutes_the_bound for score in found)
     assert not extra_outages.any()
     assert share.min() >= LEAST.get(family, 0.999)
     assert share.mean() >= 0.995

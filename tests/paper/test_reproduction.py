@@ -11,6 +11,7 @@ from wpcnsim.cli.main import main
 from wpcnsim.paper import reproduction
 from wpcnsim.paper.claims import _percent
 from wpcnsim.paper.crossing import CrossStarted
+from wpcnsim.paper.proofs import Proof, _lead
 from wpcnsim.paper.studies import Extent
 from wpcnsim.paper.verdicts import Claim, judge
 
@@ -52,6 +53,14 @@ def test_a_percentage_that_is_the_same_in_every_drop_has_no_error():
     assert (finding.low, finding.high) == pytest.approx((15, 15))
 
 
+def test_a_claim_is_proven_only_where_the_rate_passes_the_other_bound():
+    better = xr.Dataset(
+        {"sum_rate": ("power", [12.0, 13.0]), "comparable_bound": ("power", [20, 20])}
+    )
+    worse = xr.Dataset({"sum_rate": ("power", [5.0, 5.0]), "comparable_bound": ("power", [11, 10])})
+    assert [Proof("", _lead(better, worse, by)).proven for by in (0, 0.2, 0.4)] == [2, 1, 0]
+
+
 def test_a_cross_start_never_loses():
     scenario = small({"devices.radius_m": 0.5}, frames=5)
     plain, crossed = (
@@ -78,6 +87,7 @@ def test_one_command_writes_every_figure_and_claim_and_resumes(monkeypatch):
         assert all(len(pd.read_csv(figure.with_suffix(".csv"))) for figure in figures)
     claims = Path("out/claims.md").read_text()
     assert claims.count("**holds** (") > 10
+    assert claims.count("**proven** (") > 4
     assert "nan" not in claims.split()
     written = {path: path.stat().st_mtime_ns for path in Path("out").rglob("*.json")}
     assert main(["reproduce", "--quick", "--out", "out"]) == 0

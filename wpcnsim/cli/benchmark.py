@@ -2,12 +2,13 @@
 
 from argparse import Namespace
 
-from wpcnsim.benchmarks import banking, models, optimizers, runs, sweeps
+from wpcnsim.benchmarks import banking, bounds, models, optimizers, runs, sweeps
 from wpcnsim.benchmarks.quality.scoring import quality
 from wpcnsim.cli.inputs import scenario_of
 
 _BENCHMARKS = {
     "quality": quality,
+    "bounds": bounds.gaps_and_proofs,
     "optimizers": optimizers.ao_against_joint,
     "models": models.against_the_default,
     "published": optimizers.published_against_joint,

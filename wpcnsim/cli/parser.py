@@ -10,6 +10,7 @@ from wpcnsim.base.version import VERSION
 PLOTS = ("batteries", "schedule", "budget", "rates", "objective", "layout", "convergence")
 BENCHMARKS = (
     "quality",
+    "bounds",
     "optimizers",
     "models",
     "published",

@@ -7,6 +7,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Complexes, Floats
 from wpcnsim.network.air import Air
+from wpcnsim.network.certifier import Certifier
 from wpcnsim.network.device import Device
 from wpcnsim.network.hap import Hap
 from wpcnsim.network.planner import Decision
@@ -44,6 +45,7 @@ class Meter:
         self._recorder, self._min_rate, self._air = recorder, min_rate, air
         self._hap, self._ris, self._devices = hap, ris, devices
         self._keeps_plans = "uplink_power_w" in recorder.names
+        self._certifier = Certifier(min_rate) if "objective_bound" in recorder.names else None
         self._by_interval: dict[str, list[Any]] = {}
         self._stretches: list[tuple[float, Complexes, list[float]]] = []
         air.listeners.append(self)
@@ -70,9 +72,10 @@ class Meter:
     def __call__(self, schedule: Schedule, decision: Decision, draw: Draw) -> None:
         periods, problem, propagation = schedule.periods, decision.problem, self._air.propagation
         rate = self._hap.bits_per_hz / problem.frame_s
+        objective = problem.value(rate, self._hap.radiated_j)
         values = {
             "rate": rate,
-            "objective": problem.value(rate, self._hap.radiated_j),
+            "objective": objective,
             "outage": falls_short(rate, self._min_rate),
             "planned_outage": falls_short(decision.expected.rate, self._min_rate),
             "hap_radiated_j": self._hap.radiated_j,
@@ -85,6 +88,8 @@ class Meter:
             **_planning(decision),
         }
         self._by_interval = {}
+        if self._certifier:
+            values |= self._certifier(decision, objective, draw.estimate != draw.channels)
         if self._keeps_plans:
             values["decoding_order"] = schedule.plan.decoding_order[[each.row for each in periods]]
         switches, corners = (

@@ -31,7 +31,7 @@ _SEVERAL = 10
 _SETTLED = 1e-3  # relative change in a step
 _OPTIMAL_PERCENT = 99.0
 _VERY_SMALL_PERCENT = 5.0
-_MUCH_PERCENT = 20.0
+MUCH_PERCENT = 20.0
 _NOT_NEGLIGIBLE_PERCENT = 1.0
 _UJ = "µJ/frame"
 
@@ -127,10 +127,10 @@ def _rate_against_power(rate: xr.DataArray) -> Iterator[Claim]:
     proposed = rate.sel({VARIANT: PROPOSED})
     yield Claim("Every scheme's sum rate rises with the power", rate.diff(POWER), f"{RATE} a step")
     yield Claim(
-        f"Group switching delivers much more than user switching (over {_MUCH_PERCENT:g}%)",
+        f"Group switching delivers much more than user switching (over {MUCH_PERCENT:g}%)",
         _percent(_less(proposed, PROTOCOL, GROUP, USER), proposed.sel({PROTOCOL: USER})),
         "%",
-        above=_MUCH_PERCENT,
+        above=MUCH_PERCENT,
     )
     for protocol in PROTOCOLS:
         own, under = rate.sel({PROTOCOL: protocol}), f"under {_words(protocol)}"
@@ -191,8 +191,8 @@ def _rate_against_devices(devices: xr.Dataset) -> Iterator[Claim]:
     proposed = devices.sel({VARIANT: PROPOSED})
     rate, outage = proposed["sum_rate"], 100 * proposed["outage_share"]
     gap = _percent(_less(rate, PROTOCOL, GROUP, USER), rate.sel({PROTOCOL: USER}))
-    leads = f"group switching delivers much more (over {_MUCH_PERCENT:g}%)"
-    yield from _gap_claims(gap, "sum rate", leads, _MUCH_PERCENT)
+    leads = f"group switching delivers much more (over {MUCH_PERCENT:g}%)"
+    yield from _gap_claims(gap, "sum rate", leads, MUCH_PERCENT)
     yield Claim(
         "Under user switching each device's rate falls with the devices",
         -(rate / rate[DEVICES]).sel({PROTOCOL: USER}).diff(DEVICES),

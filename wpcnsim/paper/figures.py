@@ -7,7 +7,15 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.axes import Axes
 
-from wpcnsim.paper.studies import DEVICES, ELEMENTS, OPTIMIZER, POWER, PROTOCOL, PROTOCOLS
+from wpcnsim.paper.studies import (
+    DEVICES,
+    ELEMENTS,
+    OPTIMIZER,
+    POWER,
+    PROTOCOL,
+    PROTOCOLS,
+    bounds_of,
+)
 from wpcnsim.paper.traces import published_runs, trace_table
 from wpcnsim.results.plots import style
 from wpcnsim.results.plots.convergence import plot_convergence
@@ -22,16 +30,26 @@ _X_LABELS = {POWER: "HAP power limit (dBm)", ELEMENTS: "RIS elements", DEVICES: 
 def draw_figures(sweeps: Mapping[str, SweepResult], folder: Path) -> None:
     power, devices = sweeps["power"], sweeps["devices"]
     _convergence(sweeps["optimizers"], folder / "convergence")
-    _means(sweeps["elements"], ELEMENTS, ["sum_rate"], folder / "rate_vs_elements")
-    _means(power, POWER, ["sum_rate"], folder / "rate_vs_power")
+    for name, x in (("elements", ELEMENTS), ("power", POWER), ("devices", DEVICES)):
+        _rates(sweeps[name], sweeps[bounds_of(name)], x, folder / f"rate_vs_{name}")
     for protocol in PROTOCOLS:
         one = replace(power, dataset=power.dataset.sel({PROTOCOL: [protocol]}))
         metrics = ["harvested_hap_j", "harvested_recycled_j"]
         _means(one, POWER, metrics, folder / f"energy_vs_power_{protocol}", protocol)
-    _means(devices, DEVICES, ["sum_rate"], folder / "rate_vs_devices")
     _means(devices, DEVICES, ["harvested_j"], folder / "harvest_vs_devices")
     _means(sweeps["feasibility"], POWER, ["infeasible_share"], folder / "infeasible_vs_power")
     _optimizers(sweeps["optimizers"], folder / "optimizers")
+
+
+def _rates(sweep: SweepResult, bounded: SweepResult, x: str, stem: Path) -> None:
+    """A bound is of its own drops, so those have a panel to themselves."""
+    axes = style.panels(1, 2, _PANEL_IN)
+    for ax, each, which in zip(axes, (sweep, bounded), ("All", "The first"), strict=True):
+        each.plot(ax, metric="sum_rate", x=x).set_xlabel(_X_LABELS[x])
+        ax.set_title(ax.get_title() or f"{which} drops: {each.dataset.sizes['replication']}")
+    _save(axes, _summary_of(sweep, ["sum_rate"]), stem)
+    table = _summary_of(bounded, ["sum_rate", "comparable_bound", "optimality_gap"])
+    write_table(table, stem.with_name(f"{bounds_of(stem.name)}.csv"))
 
 
 def _means(sweep: SweepResult, x: str, metrics: list[str], stem: Path, title: str = "") -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from wpcnsim.optimizers.published.optimizer import PublishedOptimizer
 from wpcnsim.paper.claims import claims_of
+from wpcnsim.paper.proofs import Proof, proofs_of
 from wpcnsim.paper.studies import PAPER_MIN_RATE, POWER, PROPOSED, PROTOCOL, PROTOCOLS, Extent
 from wpcnsim.paper.verdicts import Claim, judge
 from wpcnsim.study.outcome import SweepResult
@@ -20,6 +21,11 @@ with it. It **does not hold** if one contradicts it, even when widened for the n
 unclear and contradict. The effect is the mean over the comparisons, with its own interval.
 Infeasible drops count with what they delivered. The claims of figure 5 are about every drop, so
 there each drop is a comparison, and one that a solver's failure cut short is unclear."""
+_PROOFS = """\
+On the first {} drops, a comparison is **proven** if one scheme's mean delivered rate exceeds the
+other's mean `comparable_bound`. No better search for the second could then reverse it, short of
+giving up a minimum rate that its plans keep. The table counts the proven comparisons, and gives the
+least lead over the bound. This is a theorem about those channels, and says nothing of others."""
 
 
 def claims_text(sweeps: Sweeps, extent: Extent, optimizer: str, seed: int) -> str:
@@ -30,6 +36,7 @@ def claims_text(sweeps: Sweeps, extent: Extent, optimizer: str, seed: int) -> st
         "iterations at the latest."
     )
     lines = ["# The paper's claims", "", setting, "", _METHOD, "", *_claim_table(sweeps)]
+    lines += ["", "## Proofs", "", _PROOFS.format(extent.bounded_drops), "", *_proof_table(sweeps)]
     lines += ["", "## Feasible drops", "", *_feasibility_table(sweeps), "", *_caveats(sweeps)]
     return "\n".join(lines) + "\n"
 
@@ -54,6 +61,18 @@ def _cell(claim: Claim) -> str:
     interval = "" if math.isnan(found.low) else f" [{found.low:.3g}, {found.high:.3g}]"
     counts = f"{found.agree}/{found.unclear}/{found.disagree}"
     return f"**{found.verdict}** ({counts}): {found.effect:.3g}{interval}"
+
+
+def _proof_table(sweeps: Sweeps) -> Iterator[str]:
+    yield _row("Claim", *(f"{geometry.capitalize()} geometry" for geometry in sweeps))
+    yield _row(*["---"] * (1 + len(sweeps)))
+    for proofs in zip(*map(proofs_of, sweeps.values()), strict=True):
+        yield _row(proofs[0].text, *map(_proof_cell, proofs))
+
+
+def _proof_cell(proof: Proof) -> str:
+    verdict = "**proven**" if proof.proven == proof.lead.size else "open"
+    return f"{verdict} ({proof.proven} of {proof.lead.size}): {float(proof.lead.min()):+.1%}"
 
 
 def _feasibility_table(sweeps: Sweeps) -> Iterator[str]:

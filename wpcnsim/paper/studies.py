@@ -35,9 +35,10 @@ class Extent:
     devices: tuple[int, ...]
     published_drops: int
     published_size: int  # devices, antennas and elements alike
+    bounded_drops: int = 1  # the first so many also get a bound, which takes seconds
 
 
-FULL = Extent(100, (30, 32.5, 35, 37.5, 40), (8, 16, 32, 64), (4, 8, 12), (2, 4, 6, 8, 10), 3, 8)
+FULL = Extent(100, (30, 32.5, 35, 37.5, 40), (8, 16, 32, 64), (4, 8, 12), (2, 4, 6, 8, 10), 3, 8, 5)
 QUICK = Extent(10, (30, 35, 40), (8, 16, 32), (4, 8), (2, 4, 8), 2, 3)
 
 
@@ -48,12 +49,14 @@ def studies_of(geometry: str, extent: Extent, optimizer: str, seed: int) -> dict
     crossed = base.replace(optimizer=CrossStarted(inner=optimizer)) if takes_starts else base
     size = extent.published_size
 
-    def study(scenario: Scenario, key: str, values: Any, variants: Any = None) -> Study:
+    def study(
+        scenario: Scenario, key: str, values: Any, variants: Any = None, drops: int = extent.drops
+    ) -> Study:
         grid = {PROTOCOL: PROTOCOLS, key: values}
-        return Study(scenario, grid, variants=variants, replications=extent.drops)
+        return Study(scenario, grid, variants=variants, replications=drops)
 
     antennas = {f"{count} antennas": _antennas(count) for count in extent.antennas}
-    return {
+    studies = {
         "power": study(crossed, POWER, extent.powers_dbm, _SCHEMES),
         "devices": study(crossed, DEVICES, extent.devices, _SCHEMES),
         "elements": study(base, ELEMENTS, extent.elements, antennas),
@@ -67,6 +70,21 @@ def studies_of(geometry: str, extent: Extent, optimizer: str, seed: int) -> dict
             keep_results=True,
         ),
     }
+    # Recycling changes the rate by far less than the gap, so that scheme gets no bound.
+    schemes = {name: _SCHEMES[name] for name in (PROPOSED, NO_RIS)}
+    bounded = base.replace({"record.bound": True})
+    for name, key, values, variants in (
+        ("power", POWER, extent.powers_dbm, schemes),
+        ("devices", DEVICES, extent.devices, schemes),
+        ("elements", ELEMENTS, extent.elements, antennas),
+    ):
+        studies[bounds_of(name)] = study(bounded, key, values, variants, extent.bounded_drops)
+    return studies
+
+
+def bounds_of(name: str) -> str:
+    """The name of the study that has a study's first drops again, with their bounds."""
+    return f"{name}_bounds"
 
 
 def _antennas(count: int) -> dict[str, int]:

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from wpcnsim.base.errors import InputError
+from wpcnsim.planning.objectives import SumRate
 from wpcnsim.results.variables import OBJECTIVE_UNIT, RATE
 
 _ENERGIES = ("harvested_hap_j", "harvested_recycled_j", "consumed_j", "lost_j")
@@ -29,12 +30,33 @@ TOTAL_UNITS = {
     "objective": OBJECTIVE_UNIT,
     "ambient_j": "J",
 }
+# A run has these only with `record.bound`.
+BOUND_UNITS = {
+    "comparable_bound": OBJECTIVE_UNIT,
+    "optimality_gap": "1",
+    "proven_infeasible_share": "1",
+}
+TOTAL_UNITS |= BOUND_UNITS
 
 
 def objective_label(objective: xr.DataArray) -> str:
     """Its name, with its unit if it has one."""
     name, unit = objective.attrs["long_name"], objective.attrs["units"]
     return str(name if unit == "1" else f"{name} ({unit})")
+
+
+def bound_of(dataset: xr.Dataset, metric: str) -> xr.DataArray | None:
+    """For a result or a sweep: the bound on `objective`, or on a `sum_rate` that equals it."""
+    if "comparable_bound" not in dataset or metric not in ("objective", "sum_rate"):
+        return None
+    bound = dataset["comparable_bound"].where(np.isfinite(dataset["comparable_bound"]))
+    if metric == "sum_rate":
+        sum_rate = dataset["rate"].sum("device") if "rate" in dataset else dataset["sum_rate"]
+        same = abs(dataset["objective"] - sum_rate) <= 1e-9 * sum_rate
+        is_rate = dataset["objective"].attrs["long_name"] == SumRate.name
+        # With nothing delivered, any weights give the same.
+        bound = bound.where(same & is_rate & ((sum_rate > 0) | (same | sum_rate.isnull()).all()))
+    return bound if bound.notnull().any() else None
 
 
 def require_frames(dataset: xr.Dataset) -> None:
@@ -86,4 +108,11 @@ def totals(dataset: xr.Dataset) -> dict[str, float]:
         "objective": values["objective"].mean(),
         "ambient_j": values["ambient_j"].mean(0).sum(),
     }
+    if "objective_bound" in values:
+        gaps = values["optimality_gap"][~np.isnan(values["optimality_gap"])]
+        figures |= {
+            "comparable_bound": values["comparable_bound"].mean(),
+            "optimality_gap": gaps.mean() if len(gaps) else math.nan,
+            "proven_infeasible_share": values["proven_infeasible"].mean(),
+        }
     return {name: float(figure) for name, figure in figures.items()}

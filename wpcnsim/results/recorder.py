@@ -2,6 +2,7 @@
 
 import functools
 import importlib.metadata
+import itertools
 import json
 import math
 import platform
@@ -17,13 +18,13 @@ from wpcnsim.base.arrays import Floats
 from wpcnsim.base.memory import require_memory
 from wpcnsim.base.version import VERSION
 from wpcnsim.planning.objectives import label_of
-from wpcnsim.results.variables import FORMAT_VERSION, OBJECTIVE_UNIT, PLANS, RECORDED, VARIABLES
+from wpcnsim.results.variables import FORMAT_VERSION, OBJECTIVE_UNIT, OPTIONAL, RECORDED, VARIABLES
 from wpcnsim.scenario.files import scenario_text
 from wpcnsim.scenario.kinds import kind_of
 from wpcnsim.scenario.scenario import Scenario
 
 _RAGGED = ("interval", "iteration", "inner_step")
-_PACKAGES = ("numpy", "scipy", "simpy", "picos", "cvxopt", "numba", "networkx", "xarray")
+_PACKAGES = ("numpy", "scipy", "simpy", "picos", "cvxopt", "highspy", "numba", "networkx", "xarray")
 
 
 @functools.cache
@@ -39,7 +40,8 @@ class Recorder:
     def __init__(self, scenario: Scenario, **by_device: ArrayLike) -> None:
         self._scenario, self._by_device = scenario, by_device
         self._scenario_text = scenario_text(scenario)
-        self.names = [*RECORDED, *(PLANS if scenario.record.plans else ())]
+        asked = (names for key, names in OPTIONAL.items() if getattr(scenario.record, key))
+        self.names = list(itertools.chain(RECORDED, *asked))
         sizes = scenario.sizes
         self._lengths = dict.fromkeys(_RAGGED, 0) | {
             "frame": scenario.frames,

@@ -20,7 +20,7 @@ from wpcnsim.results.formats import read_dataset, write_dataset
 from wpcnsim.results.metrics import device_table, totals
 from wpcnsim.results.migrations import migrated
 from wpcnsim.results.summary import headline, summary_html, summary_text
-from wpcnsim.results.variables import PLANS
+from wpcnsim.results.variables import OPTIONAL
 from wpcnsim.scenario.files import stored_scenario
 from wpcnsim.scenario.scenario import Scenario
 
@@ -37,7 +37,8 @@ class Result:
     def __getitem__(self, name: str) -> xr.DataArray:
         if name not in self.dataset:
             mend = suggestion(name, map(str, self.dataset.data_vars))
-            mend = "set record.plans = true to keep it" if name in PLANS else mend
+            for key, names in OPTIONAL.items():
+                mend = f"set record.{key} = true to keep it" if name in names else mend
             raise KeyError(f"the result has no {name}; {mend}")
         return self.dataset[name]
 

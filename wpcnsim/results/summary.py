@@ -10,6 +10,7 @@ import xarray as xr
 from wpcnsim.base.units import readable, readable_unit
 from wpcnsim.results.causes import explanations
 from wpcnsim.results.metrics import device_table, objective_label, totals
+from wpcnsim.results.proofs import proof_notes
 from wpcnsim.results.variables import RATE, STATUSES
 
 _FLOWS = {
@@ -91,7 +92,7 @@ def _notes(dataset: xr.Dataset) -> list[str]:
         )
     if created := int(dataset["created_power"].sum()):
         notes.append(f"WARNING: channels delivered more power than was sent in {created:,} frames")
-    return notes + explanations(dataset)
+    return [*notes, *proof_notes(dataset), *explanations(dataset)]
 
 
 def _objective_note(dataset: xr.Dataset) -> str:

@@ -85,6 +85,21 @@ PLANS = {
     ),
 }
 
+# Kept when record.bound is true.
+BOUNDS = {
+    "objective_bound": Variable(
+        _FRAME, OBJECTIVE_UNIT, "No plan that meets every minimum rate has more; -inf if none can."
+    ),
+    "comparable_bound": Variable(
+        _FRAME, OBJECTIVE_UNIT, "The same, among the plans that keep what the played plan keeps."
+    ),
+    "optimality_gap": Variable(_FRAME, "1", "The share of comparable_bound that was missed."),
+    "proven_infeasible": Variable(_FRAME, "1", "Whether no plan meets every minimum rate.", bool),
+    "conflicting": Variable(_DEVICE, "1", "Whether that proof needs its minimum rate.", bool),
+}
+
+OPTIONAL = {"plans": PLANS, "bound": BOUNDS}  # by the key of the section `record`
+
 # Worked out from the above, or held once for the run.
 DERIVED = {
     "consumed_j": Variable(_DEVICE, "J", "Radio, circuits and load."),
@@ -107,4 +122,4 @@ DERIVED = {
     "ris_position_m": Variable(("xy",), "m", "Where the RIS is; NaN if there is none."),
 }
 
-VARIABLES = RECORDED | PLANS | DERIVED
+VARIABLES = RECORDED | PLANS | BOUNDS | DERIVED

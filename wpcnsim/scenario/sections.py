@@ -133,3 +133,4 @@ class RecordSettings(Parameterized):
     _section: ClassVar[str] = "record"
 
     plans: Annotated[bool, "Whether to keep the covariances, phases and powers as played."] = False
+    bound: Annotated[bool, "Whether to prove a bound on each frame's optimum."] = False

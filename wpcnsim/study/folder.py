@@ -21,7 +21,7 @@ from wpcnsim.scenario.files import scenario_text
 from wpcnsim.study.study import Study
 from wpcnsim.study.workload import Job, Outcome, replicated
 
-SWEEP_FORMAT = 2
+SWEEP_FORMAT = 3
 DATASET_NAME = "sweep.nc"
 _SILENT_WAIT_S = 2.0
 

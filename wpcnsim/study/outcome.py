@@ -127,6 +127,8 @@ class SweepResult:
         columns = [*tables.axes_of(self.dataset), "finished"]
         columns += [f"{tables.main_metric(self.dataset)}_{end}" for end in ("mean", "low", "high")]
         columns += ["outage_share_mean", "infeasible_share"]
+        if summary["proven_infeasible_share_mean"].notna().any():
+            columns += ["proven_infeasible_share_mean", "optimality_gap_mean"]
         return summary[columns + [name for name in rare if summary[name].any()]]
 
 

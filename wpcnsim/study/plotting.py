@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from wpcnsim.base.text import inert_label
 from wpcnsim.base.units import readable_unit
-from wpcnsim.results.metrics import TOTAL_UNITS, objective_label
+from wpcnsim.results.metrics import TOTAL_UNITS, bound_of, objective_label
 from wpcnsim.results.plots import style
 from wpcnsim.study.statistics import estimate
 from wpcnsim.study.tables import axes_of
@@ -36,11 +36,13 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
     places = dataset[x].values if continuous else np.arange(dataset.sizes[x])
     others = [key for key in axes if key != x]
     size, y_label = _y_scale(dataset, metric)
+    bound = bound_of(dataset, metric)
     curves = list(itertools.product(*(dataset[key].values.tolist() for key in others)))
     for number, labels in enumerate(curves):
         where = dict(zip(others, labels, strict=True))
         curve, colour = dataset.sel(where), style.colour(number)
-        mean, low, high = (part.values / size for part in estimate(curve[metric])[:3])
+        *means, runs = estimate(curve[metric])
+        mean, low, high = (part.values / size for part in means)
         at = places if continuous else places + 0.4 * ((number + 0.5) / len(curves) - 0.5)
         marker = _MARKERS[number % len(_MARKERS)]
         # Paired schemes often coincide, and a solid line would hide the one under it.
@@ -50,10 +52,17 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
             ax.fill_between(at, low, high, color=colour, alpha=0.15, linewidth=0)
         else:
             ax.vlines(at, low, high, color=colour)
+        if bound is not None:  # only where every run has one, so that both means are of the same
+            own = bound.sel(where)
+            most = own.mean("replication").where(own.count("replication") == runs)
+            shape = style.BOUND if continuous else {"linestyle": ""}
+            ax.plot(at, most, marker="_", ms=9, color=colour, **shape)
         relaxed = (curve["infeasible_share"] > 0).any("replication").values
         ax.plot(at[relaxed], mean[relaxed], marker=marker, ms=5, ls="", color=colour, mfc="white")
     if (dataset["infeasible_share"] > 0).any():
         ax.plot([], [], "o", ms=5, color="dimgray", mfc="white", label="some frames infeasible")
+    if bound is not None:
+        ax.plot([], [], marker="_", ms=9, color="dimgray", label="proven bound", **style.BOUND)
     if not continuous:
         ax.set_xticks(places, [inert_label(label) for label in dataset[x].values])
         ax.set_xlim(-0.5, len(places) - 0.5)
@@ -79,8 +88,9 @@ def _x_label(key: str) -> str:
 
 
 def _y_scale(dataset: xr.Dataset, metric: str) -> tuple[float, str]:
-    if metric == "objective":
-        return 1.0, inert_label(objective_label(dataset[metric]))
+    if metric in ("objective", "comparable_bound"):
+        bounded = "" if metric == "objective" else "Bound: "
+        return 1.0, inert_label(bounded + objective_label(dataset["objective"]))
     unit, size, title = TOTAL_UNITS[metric], 1.0, metric
     if unit in ("J", "s"):
         mean = estimate(dataset[metric]).mean.values

@@ -12,7 +12,7 @@ import xarray as xr
 from wpcnsim.base.atomic import write_atomically
 from wpcnsim.base.text import inert_cell
 from wpcnsim.planning.objectives import SumRate, label_of
-from wpcnsim.results.metrics import TOTAL_UNITS
+from wpcnsim.results.metrics import BOUND_UNITS, TOTAL_UNITS
 from wpcnsim.results.migrations import fixed_weight
 from wpcnsim.results.recorder import package_versions
 from wpcnsim.scenario.files import scenario_text
@@ -51,6 +51,7 @@ def sweep_dataset(
     labels = [label_of(scenario.objective) for scenario in study.scenarios]
     name, unit = labels[0] if len(set(labels)) == 1 else (_SEVERAL, "")
     variables["objective"][2].update(units=unit or "1", long_name=name)
+    variables["comparable_bound"][2].update(units=unit or "1")
     by_point = {
         "fingerprint": list(fingerprints),
         "scenario": [scenario_text(scenario) for scenario in study.scenarios],
@@ -62,9 +63,16 @@ def sweep_dataset(
 
 
 def migrated(dataset: xr.Dataset) -> xr.Dataset:
-    """Format 1 has no `objective`. It is the sum rate where all weights were 1, else unknown."""
-    if "objective" in dataset:
-        return dataset
+    """Formats 1 and 2 have no bounds."""
+    dataset = dataset if "objective" in dataset else _with_objective(dataset)
+    units = BOUND_UNITS | {"comparable_bound": dataset["objective"].attrs["units"]}
+    unknown = xr.full_like(dataset["sum_rate"], np.nan)
+    lacking = [name for name in units if name not in dataset]
+    return dataset.assign({name: unknown.assign_attrs(units=units[name]) for name in lacking})
+
+
+def _with_objective(dataset: xr.Dataset) -> xr.Dataset:
+    """Format 1 has none. It is the sum rate where all weights were 1, else unknown."""
     texts = dataset["scenario"]
     plain = [bool((fixed_weight(text) == 1).all()) for text in texts.values.ravel().tolist()]
     objective = dataset["sum_rate"].where(texts.copy(data=np.reshape(plain, texts.shape)))

@@ -1,6 +1,7 @@
 """What a worker does: runs of a study's points. It needs nothing from the user's disk."""
 
 import copy
+import math
 import sys
 import threading
 import time
@@ -17,6 +18,7 @@ from wpcnsim.base.errors import InputError, SimulationWarning, WpcnsimError
 from wpcnsim.base.notices import without_repeats
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.network.simulation import Simulation
+from wpcnsim.results.metrics import BOUND_UNITS
 from wpcnsim.scenario.scenario import Scenario
 
 _ONE_AT_A_TIME = threading.Lock()  # PICOS is not thread-safe, and a Dask worker may have threads
@@ -89,7 +91,7 @@ class Workload:
             warnings.simplefilter("always", SimulationWarning)
             try:
                 result = Simulation(replicated(self.scenarios[job.point], job.replication)).run()
-                totals = result.totals()
+                totals = dict.fromkeys(BOUND_UNITS, math.nan) | result.totals()
             except (Exception, SystemExit) as error:
                 return Outcome(job, error=described(error), run_s=time.perf_counter() - started_s)
         ours = (str(each.message) for each in raised if each.category is SimulationWarning)

@@ -1,5 +1,6 @@
 """Playing each family's frames, and scoring what they deliver."""
 
+import math
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator
@@ -17,11 +18,25 @@ from wpcnsim.scenario.kinds import kind_of
 from wpcnsim.scenario.scenario import Scenario
 
 _JOINT_CASES = 10  # for each case of a slower optimiser
+_COLUMNS = (
+    "frames, mean and least share of the optimum, extra outages; median and greatest gap to the "
+    "bound, infeasible frames that are proven so, frames that refute the bound"
+)
 
 
 class Score(NamedTuple):
     share: float  # of the optimum
     extra_outages: int
+    feasible: bool  # whether the optimum meets every minimum rate
+    gap: float = math.nan  # to the bound, if that is asked for and the plan is feasible
+    proven_infeasible: bool = False
+
+    @property
+    def refutes_the_bound(self) -> bool:
+        """Whether the plan or the optimum passes it, or a feasible frame is called infeasible."""
+        return (
+            self.gap < 0 or self.share < 1 - self.gap or (self.feasible and self.proven_infeasible)
+        )
 
 
 def case_of(family: str, seed: int, case: int) -> Scenario:
@@ -39,11 +54,14 @@ def poses(optimizer: Optimizer | str, family: str) -> bool:
     return True
 
 
-def scores(family: str, optimizer: Optimizer | str, seed: int, cases: Iterable[int]) -> list[Score]:
+def scores(
+    family: str, optimizer: Optimizer | str, seed: int, cases: Iterable[int], bound: bool = False
+) -> list[Score]:
     """One for each frame, from the rates that the network delivers."""
     found = []
     for case in cases:
-        simulation = Simulation(case_of(family, seed, case).replace(optimizer=optimizer))
+        keys = {"optimizer": optimizer, "record.bound": bound}
+        simulation = Simulation(case_of(family, seed, case).replace(keys))
         while not simulation.finished:
             simulation.step()
             result, problem = simulation.result(), simulation.problem
@@ -52,7 +70,12 @@ def scores(family: str, optimizer: Optimizer | str, seed: int, cases: Iterable[i
             answer = FAMILIES[family].answer(problem)
             outages = int(result["outage"].values[-1].sum())
             share = (objective + 1e-30) / (answer.objective + 1e-30)
-            found.append(Score(share, outages - answer.outages))
+            score = Score(share, outages - answer.outages, not answer.outages)
+            if bound:
+                gap = math.nan if outages else float(result["optimality_gap"].values[-1])
+                proven = bool(result["proven_infeasible"].values[-1])
+                score = score._replace(gap=gap, proven_infeasible=proven)
+            found.append(score)
     return found
 
 
@@ -64,7 +87,7 @@ def quality(scenario: Scenario) -> Iterator[str]:
     runs += [] if isinstance(own, JointOptimizer) else [(own, 1)]
     for optimizer, factor in runs:
         name = kind_of("optimizer", type(optimizer))
-        yield f"{name}: frames, mean and least share of the optimum, extra outages"
+        yield f"{name}: {_COLUMNS}"
         everything: list[Score] = []
         for family in FAMILIES:
             if not poses(optimizer, family):
@@ -74,7 +97,8 @@ def quality(scenario: Scenario) -> Iterator[str]:
                 warnings.catch_warnings(action="ignore", category=SimulationWarning),
                 without_repeats(),
             ):
-                found = scores(family, optimizer, scenario.seed, range(factor * scenario.frames))
+                cases = range(factor * scenario.frames)
+                found = scores(family, optimizer, scenario.seed, cases, bound=True)
             everything += found
             yield _line(family, found)
         yield _line("all", everything)
@@ -84,4 +108,10 @@ def _line(title: str, found: list[Score]) -> str:
     """A share counts only where the outages are as few as the optimum's, and at most as 100%."""
     shares = [min(score.share, 1.0) for score in found if score.extra_outages == 0] or [np.nan]
     extra = sum(max(score.extra_outages, 0) for score in found)
-    return f"  {title:<18}{len(found):>6}{np.mean(shares):>10.3%}{min(shares):>10.3%}{extra:>4}"
+    gaps = [score.gap for score in found if not math.isnan(score.gap)] or [np.nan]
+    proven = [score.proven_infeasible for score in found if not score.feasible]
+    return (
+        f"  {title:<18}{len(found):>6}{np.mean(shares):>10.3%}{min(shares):>10.3%}{extra:>4}"
+        f"{np.median(gaps):>10.2%}{max(gaps):>9.2%}{f'{sum(proven)}/{len(proven)}':>8}"
+        f"{sum(score.refutes_the_bound for score in found):>4}"
+    )

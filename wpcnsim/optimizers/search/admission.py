@@ -20,6 +20,7 @@ from wpcnsim.optimizers.search.neighbours import Neighbours
 from wpcnsim.optimizers.search.pricing import STRONG_INTERFERENCE, interference
 from wpcnsim.optimizers.search.service import Service, upkeep_j
 from wpcnsim.planning.forecast import forecast
+from wpcnsim.planning.plan import Plan
 
 _DROPPING_VIOLATION = 3.0  # short by a factor of 20
 _STOPPING_VIOLATION = 1.5  # for one more device
@@ -72,6 +73,14 @@ class Search(Generic[State]):
         """The better of an attempt and what one more start gives."""
         limits = replace(self._effort.first, trials=1, finalists=1)
         return self._better(best, self._climb(limits, [start], best))
+
+    def started_from(self, plan: Plan) -> Attempt[State] | None:
+        """What a plan for every minimum rate leads to."""
+        awake = self._near.viable & ~plan.asleep
+        if not (plan.uplink_power_w * awake).any():
+            return None
+        service = Service(awake, awake & (self._rated | self._kept_up), self._nobody.drawing)
+        return self._climb(self._effort.first, [Start(plan.layout, service, plan=plan)])
 
     def _without_reserves(self) -> Attempt[State] | None:
         near, effort = self._near, self._effort
@@ -170,15 +179,19 @@ class Search(Generic[State]):
             restarts=0,
             finalists=1,
         )
+        failed: set[bytes] = set()  # a climb may wake a device again, and so lead in a circle
         while True:
             if (
                 attempt.solution is None
                 and attempt.violation < NEARLY_FEASIBLE
                 and not attempt.converged
             ):
-                attempt = self._climb(quick, [attempt])
+                climbed = self._climb(quick, [attempt])
+                if climbed.solution is not None or climbed.service.key not in failed:
+                    attempt = climbed
             if attempt.solution is not None:
                 return attempt
+            failed.add(attempt.service.key)
             service = self._dropped(attempt, droppable)
             if not (service.awake & droppable).any():
                 return None

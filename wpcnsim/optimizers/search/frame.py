@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wpcnsim.bounds.proposal import proposed_plan
 from wpcnsim.optimizers.equal import equal_plan
 from wpcnsim.optimizers.search.admission import Search
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start, State
@@ -23,6 +24,7 @@ from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.rules import is_offered
 
 NewMethod = Callable[[FrameProblem, np.random.Generator], Method[State]]
+_SEARCHES_WITH_COLUMNS = 3  # the bound takes far longer than one search
 
 
 def solve_frame(
@@ -54,7 +56,7 @@ def solve_frame(
 def _best_attempt(
     new_method: NewMethod[State], problem: FrameProblem, effort: Effort, searches: int
 ) -> Attempt[State] | None:
-    """Of several searches, and of one more start from the previous plan.
+    """Of several searches, and of starts from the previous plan and from the bound's columns.
 
     Each has its own method and fixed seed, so it goes the same way whichever others are made.
     Hence neither more searches nor a previous plan can give a worse plan.
@@ -77,6 +79,8 @@ def _best_attempt(
             first.resumed(found[0], Start(previous.layout, found[0].service, plan=previous))
         )
     found += [search(number).run() for number in range(1, searches)]
+    if searches >= _SEARCHES_WITH_COLUMNS and (proposal := proposed_plan(problem)):
+        found.append(search(0).started_from(proposal))
     return max(found, key=first.rank)
 
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from matplotlib.axes import Axes
 
-from wpcnsim.base.arrays import Bools, Floats
+from wpcnsim.base.arrays import Bools, Floats, Ints
+from wpcnsim.results.metrics import bound_of
 from wpcnsim.results.plots import style
 from wpcnsim.results.plots.selection import (
     Frames,
@@ -16,6 +17,7 @@ from wpcnsim.results.plots.selection import (
     labelled,
     shared_objective,
 )
+from wpcnsim.results.result import Result
 from wpcnsim.results.variables import RATE
 
 _BINS = 200
@@ -37,7 +39,7 @@ def plot_rates(
     for label, result in named.items():
         span = chosen_frames(result, frames)
         rate, outage = result["rate"].values[span], result["outage"].values[span]
-        edges_s = np.arange(span.start, span.stop + 1) * result.dataset.attrs["frame_s"]
+        edges_s = _edges_s(result, span)
         if devices is None:
             curves.append((label or "sum rate", edges_s, rate.sum(1), np.asarray(outage.any(1))))
         for device in () if devices is None else chosen_devices(result, devices):
@@ -46,6 +48,8 @@ def plot_rates(
     ax = style.axes_or_new(ax)
     for number, curve in enumerate(curves):
         _draw(ax, style.colour(number), *curve)
+    if devices is None:
+        _draw_bounds(ax, named.values(), "sum_rate", frames)
     if any(outage.any() for *_, outage in curves):
         ax.plot([], [], "x", color="dimgray", label="outage")
     ax.set_ylim(bottom=0)
@@ -60,11 +64,12 @@ def plot_objective(results: Results, ax: Axes | None = None, *, frames: Frames =
     for number, (label, result) in enumerate(named.items()):
         span = chosen_frames(result, frames)
         value, outage = result["objective"].values[span], result["outage"].values[span].any(1)
-        edges_s = np.arange(span.start, span.stop + 1) * result.dataset.attrs["frame_s"]
+        edges_s = _edges_s(result, span)
         finite = np.isfinite(value)
         shown = np.where(finite, value, np.nan)
         _draw(ax, style.colour(number), label or "objective", edges_s, shown, outage & finite)
         outages, gaps = outages or (outage & finite).any(), gaps + int((~finite).sum())
+    _draw_bounds(ax, named.values(), "objective", frames)
     if outages:
         ax.plot([], [], "x", color="dimgray", label="outage")
     if gaps:
@@ -73,10 +78,30 @@ def plot_objective(results: Results, ax: Axes | None = None, *, frames: Frames =
     return style.finish(ax, "Time (s)", title)
 
 
+def _draw_bounds(ax: Axes, results: Iterable[Result], metric: str, frames: Frames) -> None:
+    drawn = False
+    for number, result in enumerate(results):
+        if (bound := bound_of(result.dataset, metric)) is not None:
+            span, drawn = chosen_frames(result, frames), True
+            _, edges_s, mean = _binned(_edges_s(result, span), bound.values[span])
+            ax.stairs(mean, edges_s, baseline=None, color=style.colour(number), **style.BOUND)
+    if drawn:
+        ax.plot([], [], color="dimgray", label="proven bound", **style.BOUND)
+
+
+def _edges_s(result: Result, span: slice) -> Floats:
+    return np.arange(span.start, span.stop + 1) * float(result.dataset.attrs["frame_s"])
+
+
+def _binned(edges_s: Floats, values: Floats) -> tuple[Ints, Floats, Floats]:
+    """Each bin's first frame, the bins' edges, and their means."""
+    first = np.arange(0, len(values), -(-len(values) // _BINS))
+    ends = np.append(first, len(values))
+    return first, edges_s[ends], np.add.reduceat(values, first) / np.diff(ends)
+
+
 def _draw(ax: Axes, colour: str, label: str, edges_s: Floats, rate: Floats, outage: Bools) -> None:
-    first = np.arange(0, len(rate), -(-len(rate) // _BINS))
-    bounds = np.append(first, len(rate))
-    bin_edges_s, mean = edges_s[bounds], np.add.reduceat(rate, first) / np.diff(bounds)
+    first, bin_edges_s, mean = _binned(edges_s, rate)
     ax.stairs(mean, bin_edges_s, baseline=None, color=colour, linewidth=1.3, label=label)
     if len(first) < len(rate):
         low, high = np.minimum.reduceat(rate, first), np.maximum.reduceat(rate, first)

@@ -16,6 +16,7 @@ BLUE, ORANGE, GREEN, RED, SKY, PURPLE, BLACK, OLIVE = COLOURS = (
 )
 GREY, YELLOW, BROWN = "#BBBBBB", "#F0E442", "#882255"
 SIZE_IN = (8.0, 4.2)
+BOUND: dict[str, Any] = {"linestyle": (0, (1, 1.5)), "linewidth": 1.1}
 _DASHES = ("-", "--", ":", "-.")
 _FORMATS = (".png", ".svg", ".pdf")
 _LEGEND_ENTRIES = 24

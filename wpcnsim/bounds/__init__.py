@@ -1,0 +1,1 @@
+"""Proven bounds on the optimum of a frame. docs/bounds.md derives them."""

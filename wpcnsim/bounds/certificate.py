@@ -1,0 +1,68 @@
+"""What a run records of a frame's bound, and how far from it the frame was."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from wpcnsim.base.arrays import Floats
+from wpcnsim.bounds.bound import Bound, bound, bound_with
+from wpcnsim.bounds.case import Decided
+from wpcnsim.planning.forecast import Forecast, falls_short
+from wpcnsim.planning.objectives import form_of
+from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.problem import FrameProblem, same_problem
+from wpcnsim.planning.typical import typical
+
+_ROUNDING = 1e-9  # of the energy that a device handles
+_NEGLIGIBLE = 1e-3  # of the rates that the channels suggest
+
+
+class Certificate(NamedTuple):
+    overall: Bound  # of the objective alone, and from the problem alone
+    comparable: float  # of the objective, among the plans that keep what one plan keeps
+    reason: str  # why either is NaN
+
+
+def certificate(
+    problem: FrameProblem, plan: Plan, expected: Forecast, min_rate: Floats
+) -> Certificate:
+    """`min_rate` is without the margin that the problem may have.
+
+    A plan may put other aims before the objective. It is fairly compared only with plans that keep
+    the same minimum rates, cover the same leaks, spare the reserves if it does, and leave the
+    stores as valuable.
+    """
+    plain = replace(problem, min_rate=np.minimum(problem.min_rate, min_rate), energy_price=None)
+    overall = bound(plain)
+    kept = plain.min_rate * ~falls_short(expected.rate, plain.min_rate)
+    kept = np.where(falls_short(expected.rate, problem.min_rate), kept, problem.min_rate)
+    draws = expected.surplus_j < -_ROUNDING * (expected.stored_j + expected.radiated_j)
+    alike = replace(problem, min_rate=kept, reserve_j=problem.reserve_j * draws)
+    drain_w = problem.leakage_w + problem.load_w + problem.sleep_w - problem.ambient_w
+    drained = drain_w * problem.frame_s > problem.allowance_j
+    kept_up = drained & ~plan.asleep & ~draws & (kept == 0)
+    decided = Decided(awake=kept_up, asleep=plan.asleep & ~problem.powered)
+    same = same_problem(alike, plain) and not np.any(decided.awake | decided.asleep)
+    own = overall if same else bound_with(alike, decided)
+    return Certificate(overall, own.value - expected.stored_value, overall.reason or own.reason)
+
+
+def optimality_gap(problem: FrameProblem, value: float, most: float, stored_value: float) -> float:
+    """The share of the bound that is missed, as a rate or an energy and not as a utility."""
+    form = form_of(problem.objective)
+    if form is None or math.isnan(most):
+        return math.nan
+    if value == most or most == -math.inf:
+        return 0.0 if value == most else -math.inf
+    rates, most_j = typical(problem).rate, problem.max_power_w * problem.frame_s
+    nothing, next_to_nothing = (problem.probe(share * rates, most_j) for share in (0, _NEGLIGIBLE))
+    if value == nothing and value < most <= next_to_nothing:
+        return math.nan  # such a bound is only its own tolerance
+    if not form.growth:
+        return -math.expm1(min((value - most) / problem.weight.sum(), 100))
+    if stored_value and abs(form.growth) == 1:  # a frame may rightly do little but store
+        return (most - value) / (max(abs(most), abs(value)) + abs(stored_value))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(1 - abs(np.divide(value, most)) ** (1 / form.growth))
