@@ -1,14 +1,19 @@
 """No plan passes the bound, whatever is combined and whatever the solver does."""
 
+import math
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import OBJECTIVES, RECEIVERS, Fixed, first_problem, small
+from support import OBJECTIVES, RECEIVERS, Fixed, Given, first_problem, small, textbook
 
 import wpcnsim
 from wpcnsim import Groupings, Interval, Layout
 from wpcnsim.bounds import branching, master
+from wpcnsim.bounds.limits import Limits
+from wpcnsim.bounds.proposal import proposed_plan
+from wpcnsim.optimizers.search.admission import Search
 
 CHOICES = [
     [{"objective": each} for each in OBJECTIVES.values()],
@@ -127,6 +132,62 @@ def test_the_order_of_groups_counts_unless_they_are_interchangeable():
 
     for weight in np.eye(3).tolist():
         keys = {"devices.min_rate": 0, "devices.weight": weight, "ris.elements": 0}
+        keys["harvester.recycling"] = False  # or the others would send, for it to harvest
         problem = first_problem(small(keys, protocol=Fixed(Groupings(first_alone))))
         best = best_of(first_problem(small(keys, protocol="harvest_then_transmit")))
         assert best <= wpcnsim.bound(problem).value <= 1.001 * best
+
+
+def test_a_device_that_only_its_peer_reaches_can_live_on_recycling():
+    links = {
+        "hap_to_device": np.array([[0.1], [0]]),
+        "device_to_hap": 1e-2,
+        "device_to_device": 0.3,
+    }
+    keys = {"harvester.recycling": True, "harvester.sensitivity_dbm": -30, "devices.weight": [0, 1]}
+    problem = first_problem(
+        textbook([0, 0], keys | {"devices.min_rate": [0, 1]}, channel=Given(links))
+    )
+    beams, powers_w = np.reshape([1, 0, 0], (3, 1, 1)), [[0, 0], [5e-3, 0], [0, 4e-4]]
+    plan = wpcnsim.Plan(problem.layouts[0], np.full(3, 1 / 3), beams, np.zeros((3, 0)), powers_w)
+    expected = wpcnsim.forecast(problem, plan)
+    assert (expected.surplus_j >= 0).all()
+    assert 3.9 < expected.objective <= wpcnsim.bound(problem).value
+
+
+def test_a_senders_limited_power_does_not_carry_over_to_another_case():
+    limits, sender = Limits(first_problem(textbook([10]))), np.array([0])
+    worths = [
+        limits.uplink(sender, np.array([[0, most, 1e5]])).best(np.ones(1), np.array([[1e-7]])).worth
+        for most in (1e3, np.inf)
+    ]
+    assert worths[1] > 10 * worths[0]
+
+
+def test_an_efficiency_with_no_limit_is_nan():
+    keys = {"devices.count": 2, "ris.elements": 2, "devices.min_rate": 0}
+    problem = first_problem(small(keys, objective="energy_efficiency"))
+    found = wpcnsim.bound(replace(problem, ambient_w=np.full(2, 1e-4)))
+    assert math.isnan(found.value)
+    assert "static_power_w" in found.reason
+
+
+def test_a_curve_is_not_asked_beyond_the_range_in_which_it_was_checked():
+    class Parabola(wpcnsim.Harvester):
+        def output_w(self, received_w):
+            return 0.6 * received_w - 1e-3 * received_w**2
+
+    problem = first_problem(small(harvester=Parabola()))
+    assert best_of(problem) <= wpcnsim.bound(problem).value <= 1.05 * best_of(problem)
+
+
+@pytest.mark.parametrize("protocol", ["user_switching", "group_switching", "noma"])
+def test_the_columns_make_a_plan_that_joint_takes_at_effort_3(monkeypatch, protocol):
+    problem = first_problem(small({"ris.elements": 0, "hap.rx_antennas": 4}, protocol=protocol))
+    best = best_of(problem)
+    assert wpcnsim.forecast(problem, proposed_plan(problem)).objective > 0.9 * best
+    monkeypatch.setattr(Search, "run", lambda search: None)  # a search that finds nothing
+    plans = (wpcnsim.JointOptimizer(effort=effort).solve(problem).plan for effort in (2, 3))
+    poor, rescued = (wpcnsim.forecast(problem, plan).objective for plan in plans)
+    assert poor < 0.95 * best
+    assert rescued > 0.999 * best

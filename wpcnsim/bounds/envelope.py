@@ -6,11 +6,11 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from wpcnsim.base.arrays import Floats, Ints
-from wpcnsim.physics.harvesters.model import Curve
+from wpcnsim.physics.harvesters.model import MOST_CHECKED_W, Curve
 
-# Inputs as shares of the peak: 0.03% apart near it, and further apart towards 1e±12 of it.
-_SPREAD = np.sinh(np.linspace(0, np.arcsinh(28 / 2), 22_000)) * 2
-_UP_TO_PEAK, _BEYOND = np.exp(-_SPREAD[::-1]), np.exp(_SPREAD[1:])
+# Inputs as shares of the peak: 0.03% apart near it, and further apart away from it.
+_SPREAD = 2 * np.sinh(1.5e-4 * np.arange(29_000))
+_UP_TO_PEAK, _BEYOND = np.exp(-_SPREAD[_SPREAD < 28][::-1]), np.exp(_SPREAD[1:])
 _SAME = 1e-12
 _THINNING = 3e-4  # of the highest output
 
@@ -44,9 +44,13 @@ class Envelope(NamedTuple):
 
 
 def envelope(curve: Curve, peak_w: float, recycling: bool) -> Envelope:
-    """Between two samples, the curve's output or its efficiency is taken to be monotone."""
+    """Between two samples, the curve's output or its efficiency is taken to be monotone.
+
+    Beyond the range in which curves are checked, its efficiency is taken to be no higher.
+    """
     peak_w = max(peak_w, 1e-30)
-    input_w = peak_w * (np.append(_UP_TO_PEAK, _BEYOND) if recycling else _UP_TO_PEAK)
+    beyond = _BEYOND[: recycling * np.searchsorted(_BEYOND, max(MOST_CHECKED_W / peak_w, 3))]
+    input_w = peak_w * np.append(_UP_TO_PEAK, beyond)
     sampled = curve(input_w) / input_w
     changes = abs(np.diff(sampled)) > _SAME * sampled[1:]
     between = np.maximum(sampled[1:], sampled[:-1])

@@ -50,9 +50,9 @@ class Limits:
         return self.problem.noise_w + self.problem.self_interference_gain * hap_w
 
     def uplink(self, senders: Ints, strengths: Floats) -> Uplink:
-        """A single sender's is exact at every strength, so it is made once."""
+        """A single sender's is exact, whatever its likely strength."""
         strengths = strengths[senders]
-        key = senders.tobytes() + (strengths.tobytes() if len(senders) > 1 else b"")
+        key = senders.tobytes() + (strengths if len(senders) > 1 else strengths[:, :2]).tobytes()
         if key not in self._uplinks:
             if len(self._uplinks) > 1024:
                 self._uplinks.clear()

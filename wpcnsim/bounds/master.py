@@ -16,6 +16,7 @@ from wpcnsim.bounds.goal import Goal, Slopes
 from wpcnsim.bounds.worth import Beams, Multipliers, Turns
 
 _SHORTFALL_COST = 1e4  # in units of the objective's size
+_LARGEST = 1e12  # HiGHS takes 1e20 for infinity, and can crash on such a cost
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
@@ -72,6 +73,7 @@ class Master:
         self._highs = highspy.Highs()
         for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
+        self._unit = np.maximum(self._unit, abs(need) / _LARGEST)
         lower, nothing = need / self._unit, np.zeros(0, np.int32)
         upper = np.where(is_equality, lower, np.inf)
         self._highs.addRows(len(need), lower, upper, 0, nothing, nothing, np.zeros(0))
@@ -115,7 +117,8 @@ class Master:
         """None if the solver fails."""
         values = np.array([slopes.mean, -slopes.hap, 1.0, -_SHORTFALL_COST * scale]) / scale
         highs, count = self._highs, len(self._totals)
-        highs.changeColsCost(count, np.arange(count, dtype=np.int32), -self._totals @ values)
+        costs = np.nan_to_num(-self._totals @ values).clip(-_LARGEST, _LARGEST)
+        highs.changeColsCost(count, np.arange(count, dtype=np.int32), costs)
         for _ in range(2):
             highs.run()
             solution = highs.getSolution()
@@ -185,7 +188,7 @@ class Master:
             self._add(entries, stored_value=value[points, device])
 
     def _add(self, entries: Floats, **totals: Floats | float) -> slice:
-        entries, count = entries / self._unit, len(entries)
+        entries, count = np.nan_to_num(entries / self._unit), len(entries)
         sizes = abs(entries).max(1, initial=1e-100)
         own = np.zeros((count, len(_TOTALS)))
         for name, total in totals.items():

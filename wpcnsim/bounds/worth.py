@@ -106,6 +106,7 @@ class Pricer:
             -prices.min_rate * limits.min_rate,
             -prices.gain * case.unbudgeted_w,
         )
+        free += _OUTWARD * np.count_nonzero(fixed) * abs(worths).max()  # a fraction's tolerance
         worth = fixed @ worths + free + sum(_outward(each).sum() for each in constants)
         return Pricing(float(worth), turns, beams)
 

@@ -13,7 +13,8 @@ from wpcnsim.base.errors import RuleError, calling
 from wpcnsim.base.parameters import Parameterized
 
 Curve = Callable[[Floats], Floats]
-_PROBE_W = np.concatenate([[0.0], np.logspace(-12, 2, 1401)])
+MOST_CHECKED_W = 100.0
+_PROBE_W = np.concatenate([[0.0], np.geomspace(1e-12, MOST_CHECKED_W, 1401)])
 _ROUNDING = 1e-9
 
 
