@@ -1,6 +1,7 @@
 """The scenario that a command's arguments describe."""
 
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 import wpcnsim
@@ -20,3 +21,9 @@ def scenario_of(arguments: Namespace) -> wpcnsim.Scenario:
     if path.suffix.lower() in (".nc", ".npz", ".mat"):
         return wpcnsim.load_result(path).scenario(changes)
     return wpcnsim.load_scenario(path, changes)
+
+
+def by_label(paths: list[Path]) -> dict[str, Path]:
+    """Each by its file's name, or by its whole path if two names are alike."""
+    distinct = len({path.stem for path in paths}) == len(paths)
+    return {path.stem if distinct else str(path): path for path in paths}

@@ -7,6 +7,7 @@ from typing import Any
 import wpcnsim
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.text import inert_label
+from wpcnsim.cli.inputs import by_label
 from wpcnsim.cli.parser import PLOTS
 from wpcnsim.results.plots import style
 from wpcnsim.study.tables import main_metric
@@ -19,22 +20,27 @@ def execute(arguments: Namespace) -> None:
 
 def _plot_sweep(arguments: Namespace) -> Path:
     folder, *others = arguments.results
-    if others or arguments.devices or arguments.frames or arguments.kind != PLOTS[0]:
-        raise InputError("a sweep's folder is plotted alone, and takes only --metric and --out")
+    if others or arguments.frames or arguments.kind != PLOTS[0]:
+        raise InputError("a sweep's folder is plotted alone, and takes neither --kind nor --frames")
     swept = wpcnsim.load_sweep(folder)
-    metric = arguments.metric or main_metric(swept.dataset)
-    ax = swept.plot(style.panels()[0], metric=metric)
-    out: Path = arguments.out or folder / f"{metric}.png"
-    return wpcnsim.save_figure(ax, out)
+    devices = arguments.devices
+    metric = arguments.metric or ("device_rate" if devices else main_metric(swept.dataset))
+    ax = swept.plot(style.panels()[0], metric=metric, x=arguments.axis, devices=devices)
+    out: Path = arguments.out or folder / f"{metric}{_suffix(arguments)}"
+    return wpcnsim.save_figure(ax, out, arguments.preset)
+
+
+def _suffix(arguments: Namespace) -> str:
+    return ".pdf" if arguments.preset else ".png"
 
 
 def _plot_runs(arguments: Namespace) -> Path:
-    if arguments.metric:
-        raise InputError("--metric: it is for a sweep's folder; for a result, use --kind")
+    for flag in ("metric", "axis"):
+        if getattr(arguments, flag):
+            raise InputError(f"--{flag}: it is for a sweep's folder; for a result, use --kind")
     kind, paths = arguments.kind, arguments.results
-    distinct = len({path.stem for path in paths}) == len(paths)
-    results = {path.stem if distinct else str(path): wpcnsim.load_result(path) for path in paths}
-    out: Path = arguments.out or paths[0].with_name(f"{paths[0].stem}-{kind}.png")
+    results = {label: wpcnsim.load_result(path) for label, path in by_label(paths).items()}
+    out: Path = arguments.out or paths[0].with_name(f"{paths[0].stem}-{kind}{_suffix(arguments)}")
     style.check_figure_path(out)
     draw, options = getattr(wpcnsim, f"plot_{kind}"), _options(arguments)
     if kind == "layout":
@@ -46,7 +52,7 @@ def _plot_runs(arguments: Namespace) -> Path:
     else:
         axes = style.panels()
         draw(results if len(results) > 1 else next(iter(results.values())), axes[0], **options)
-    return wpcnsim.save_figure(axes[0], out)
+    return wpcnsim.save_figure(axes[0], out, arguments.preset)
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:

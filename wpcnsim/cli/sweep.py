@@ -16,7 +16,7 @@ def execute(arguments: Namespace) -> int:
     if compared:
         table = result.difference(*compared).to_string(index=False, float_format="{:.4g}".format)
         print(f"\nSum rate of {compared[0]} minus {compared[1]}:\n{table}")
-    print(f"\nIn {arguments.out}: runs.csv, summary.csv, sweep.nc and sweep.png")
+    print(f"\nIn {arguments.out}: runs.csv, summary.csv, devices.csv, sweep.nc and sweep.png")
     return int(result.failed > 0)
 
 

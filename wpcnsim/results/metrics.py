@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import InputError
 from wpcnsim.planning.objectives import SumRate
 from wpcnsim.results.variables import OBJECTIVE_UNIT, RATE
@@ -38,6 +39,34 @@ BOUND_UNITS = {
 }
 TOTAL_UNITS |= BOUND_UNITS
 
+# What a sweep keeps for each device, by the name under which it offers it.
+DEVICE_UNITS = {
+    "device_rate": RATE,
+    "device_outage_share": "1",
+    **{f"device_{name}": "J" for name in (*_ENERGIES, "lowest_battery_j")},
+    "device_brownouts": "1",
+}
+_TITLES = {
+    "harvested_j": "Total harvest",
+    "harvested_hap_j": "Harvest from the HAP",
+    "harvested_recycled_j": "Recycled harvest",
+    "hap_radiated_j": "Radiated by the HAP",
+    "solve_s": "Planning time",
+    "brownouts": "Brown-outs",
+    "comparable_bound": "Proven bound",
+}
+
+
+def title_and_unit(dataset: xr.Dataset, metric: str) -> tuple[str, str]:
+    """Of a total, or of a device's figure. The dataset is a result's or a sweep's."""
+    name, unit = metric.removeprefix("device_"), (TOTAL_UNITS | DEVICE_UNITS)[metric]
+    plain = name.removesuffix("_j").removesuffix("_s").replace("_", " ").capitalize()
+    title, objective = _TITLES.get(name, plain), dataset["objective"].attrs
+    if unit == OBJECTIVE_UNIT:
+        return objective["long_name"] if name == "objective" else title, objective["units"]
+    by_frame = unit in ("J", "s") and name not in ("lifetime_s", "lowest_battery_j")
+    return title, f"{unit}/frame" if by_frame else unit
+
 
 def objective_label(objective: xr.DataArray) -> str:
     """Its name, with its unit if it has one."""
@@ -66,13 +95,17 @@ def require_frames(dataset: xr.Dataset) -> None:
 
 def device_table(dataset: xr.Dataset) -> pd.DataFrame:
     """A row for each device. Rates and energies are means over the frames."""
+    return pd.DataFrame(device_columns(dataset)).rename_axis("device")
+
+
+def device_columns(dataset: xr.Dataset) -> dict[str, Floats]:
     require_frames(dataset)
     browned_out = dataset["event_device"].values[dataset["event_kind"].values == "brownout"]
     lowest_j = np.minimum(
         dataset["battery_j"].values.min(axis=(0, 1)), dataset["battery_start_j"].values[0]
     )
     np.minimum.at(lowest_j, dataset["corner_device"].values, dataset["corner_level_j"].values)
-    columns = {
+    return {
         "rate": dataset["rate"].values.mean(0),
         "outage_share": dataset["outage"].values.mean(0),
         **{name: dataset[name].values.mean(0) for name in _ENERGIES},
@@ -80,7 +113,6 @@ def device_table(dataset: xr.Dataset) -> pd.DataFrame:
         "brownouts": np.bincount(browned_out, minlength=dataset.sizes["device"]),
         "ambient_j": dataset["ambient_j"].values.mean(0),
     }
-    return pd.DataFrame(columns).rename_axis("device")
 
 
 def totals(dataset: xr.Dataset) -> dict[str, float]:

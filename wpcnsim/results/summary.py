@@ -25,15 +25,15 @@ _FLOWS = {
 def summary_text(dataset: xr.Dataset) -> str:
     if dataset.sizes["frame"] == 0:
         return headline(dataset)
-    return "\n".join([headline(dataset), "", _table(dataset).to_string(), "", *_notes(dataset)])
+    return "\n".join([headline(dataset), "", _table(dataset).to_string(), "", *notes(dataset)])
 
 
 def summary_html(dataset: xr.Dataset) -> str:
     title = f"<p><b>{html.escape(headline(dataset))}</b></p>"
     if dataset.sizes["frame"] == 0:
         return title
-    notes = "<br>".join(map(html.escape, _notes(dataset)))
-    return f"{title}{_table(dataset).to_html()}<p>{notes}</p>"
+    lines = "<br>".join(map(html.escape, notes(dataset)))
+    return f"{title}{_table(dataset).to_html()}<p>{lines}</p>"
 
 
 def headline(dataset: xr.Dataset) -> str:
@@ -70,29 +70,29 @@ def _table(dataset: xr.Dataset) -> pd.DataFrame:
     return shown
 
 
-def _notes(dataset: xr.Dataset) -> list[str]:
+def notes(dataset: xr.Dataset) -> list[str]:
     figures, status = totals(dataset), dataset["status"].values
     counts = ", ".join(f"{np.count_nonzero(status == name):,} {name}" for name in STATUSES)
     fairness = "" if math.isnan(figures["fairness"]) else f", fairness {figures['fairness']:.3f}"
-    notes = [
+    lines = [
         f"Sum rate {figures['sum_rate']:.3f} {RATE}{fairness}",
         f"Frames: {counts}; planning took {readable(figures['solve_s'], 's')} a frame",
     ]
     if dataset.attrs["objective"] != "sum_rate" or (
         abs(figures["objective"] - figures["sum_rate"]) > 1e-9 * figures["sum_rate"]
     ):
-        notes.insert(0, _objective_note(dataset))
-    notes += dataset.attrs.get("inputs", "").splitlines()
+        lines.insert(0, _objective_note(dataset))
+    lines += dataset.attrs.get("inputs", "").splitlines()
     if failed := int(dataset["failed_solves"].sum()):
-        notes.append(f"Failed solver calls: {failed:,}")
+        lines.append(f"Failed solver calls: {failed:,}")
     if figures["brownouts"]:
-        notes.append(
+        lines.append(
             f"Brown-outs: {figures['brownouts']:,.0f}; "
             f"lifetime until the first: {figures['lifetime_s']:.6g} s"
         )
     if created := int(dataset["created_power"].sum()):
-        notes.append(f"WARNING: channels delivered more power than was sent in {created:,} frames")
-    return [*notes, *proof_notes(dataset), *explanations(dataset)]
+        lines.append(f"WARNING: channels delivered more power than was sent in {created:,} frames")
+    return [*lines, *proof_notes(dataset), *explanations(dataset)]
 
 
 def _objective_note(dataset: xr.Dataset) -> str:

@@ -22,7 +22,7 @@ from wpcnsim.study.study import Study
 from wpcnsim.study.workload import Job, Outcome, replicated
 
 SWEEP_FORMAT = 3
-DATASET_NAME = "sweep.nc"
+DATASET_NAME, DEVICES_NAME = "sweep.nc", "devices.nc"
 _SILENT_WAIT_S = 2.0
 
 
@@ -85,7 +85,8 @@ class RunStore:
             version = record["format_version"]
             if version == SWEEP_FORMAT:
                 totals = {name: float(record["totals"][name]) for name in TOTAL_UNITS}
-                outcome = Outcome(job, totals, warning=record["warning"], run_s=record["run_s"])
+                kept = {name: record[name] for name in ("warning", "run_s", "by_device")}
+                outcome = Outcome(job, totals, **kept)
                 lacking = self._study.keep_results and not self._path(job, ".nc").exists()
                 return None if lacking else outcome
         except (OSError, ValueError, KeyError, TypeError):
@@ -102,7 +103,8 @@ class RunStore:
             scenario = replicated(self._study.scenarios[job.point], job.replication)
             dataset = outcome.dataset.assign_attrs(scenario=scenario_text(scenario))
             write_dataset(dataset, self._path(job, ".nc"))
-        fields = {name: getattr(outcome, name) for name in ("totals", "error", "warning", "run_s")}
+        names = "totals", "by_device", "error", "warning", "run_s"
+        fields = {name: getattr(outcome, name) for name in names}
         # A record that a power cut leaves empty is run again, so waiting for the disk buys nothing.
         record = json.dumps({"format_version": SWEEP_FORMAT, **fields})
         write_text(self._path(job, ".json"), record, durable=False)

@@ -17,21 +17,27 @@ from wpcnsim.base.interrupts import uninterrupted
 from wpcnsim.base.names import suggestion
 from wpcnsim.base.text import printable
 from wpcnsim.results.formats import read_netcdf, refusing_damage, write_netcdf
-from wpcnsim.results.metrics import TOTAL_UNITS
+from wpcnsim.results.metrics import DEVICE_UNITS, TOTAL_UNITS
 from wpcnsim.results.plots import style
+from wpcnsim.results.plots.selection import chosen_devices
 from wpcnsim.results.result import Result, load_result
 from wpcnsim.study import tables
-from wpcnsim.study.folder import DATASET_NAME, check_format, locked, run_path
-from wpcnsim.study.plotting import plot_means
+from wpcnsim.study.folder import DATASET_NAME, DEVICES_NAME, check_format, locked, run_path
+from wpcnsim.study.plotting import axes_along, plot_means
 from wpcnsim.study.statistics import estimate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SweepResult:
-    """`dataset` has each run's totals, over the swept keys and `replication`."""
+    """`dataset` has each run's totals, over the swept keys and `replication`.
+
+    `by_device` has each device's figures, such as `device_rate`; it is None in a folder of format 1
+    or 2. Their names serve as a `metric` too.
+    """
 
     dataset: xr.Dataset
     folder: Path
+    by_device: xr.Dataset | None = None
 
     def __repr__(self) -> str:
         finished, runs = (
@@ -59,6 +65,10 @@ class SweepResult:
         """A row for each point, as in summary.csv: counts, means and 95% intervals."""
         return tables.summary_table(self.dataset)
 
+    def devices(self) -> pd.DataFrame:
+        """A row for each point and device, as in devices.csv: means and 95% intervals."""
+        return tables.devices_table(self._having("device_rate"))
+
     def difference(
         self, first: Any, second: Any, *, metric: str = "sum_rate", key: str | None = None
     ) -> pd.DataFrame:
@@ -78,10 +88,9 @@ class SweepResult:
                 f"{first!r} and {second!r} must be labels of one axis; name it as the key if "
                 f"several have them ({labels})"
             )
-        one, other = (self.dataset.sel({having[0]: label}, drop=True) for label in (first, second))
-        mean, low, high, pairs = estimate(
-            one[_known("metric", metric, TOTAL_UNITS)] - other[metric]
-        )
+        dataset = self._having(metric)
+        one, other = (dataset.sel({having[0]: label}, drop=True) for label in (first, second))
+        mean, low, high, pairs = estimate(one[metric] - other[metric])
         infeasible = ((one["infeasible_share"] > 0) | (other["infeasible_share"] > 0)).sum(
             "replication"
         )
@@ -97,15 +106,26 @@ class SweepResult:
         return tables.table_of(columns | {"infeasible_pairs": infeasible})
 
     def plot(
-        self, ax: Axes | None = None, *, metric: str | None = None, x: str | None = None
+        self,
+        ax: Axes | None = None,
+        *,
+        metric: str | None = None,
+        x: str | None = None,
+        devices: int | Iterable[int] | None = None,
     ) -> Axes:
         """A total against a swept key (by default the first numeric one), with 95% bands.
 
-        By default that is the sum rate, or the objective if all points share another.
+        By default that is the sum rate, or the objective if all points share another. A device's
+        figure has the further axis "device", and `devices` chooses some.
         """
-        x = x and _known("x", x, tables.axes_of(self.dataset))
-        metric = _known("metric", metric or tables.main_metric(self.dataset), TOTAL_UNITS)
-        return plot_means(self.dataset, metric, x, style.axes_or_new(ax))
+        metric = metric or (tables.main_metric(self.dataset) if devices is None else "device_rate")
+        dataset = self._having(metric)
+        if devices is not None:
+            if metric not in DEVICE_UNITS:
+                raise InputError(f"devices: {metric} is of all devices; use one like device_rate")
+            dataset = dataset.isel(device=chosen_devices(dataset, devices))
+        x = x and _known("x", x, axes_along(dataset, metric))
+        return plot_means(dataset, metric, x, style.axes_or_new(ax))
 
     def result(self, point: Mapping[str, Any] | None = None, replication: int = 0) -> Result:
         """One run's full result, if the study kept them. `point` has a label for each axis."""
@@ -121,6 +141,13 @@ class SweepResult:
             )
         return load_result(path)
 
+    def _having(self, metric: str) -> xr.Dataset:
+        if _known("metric", metric, TOTAL_UNITS | DEVICE_UNITS) in TOTAL_UNITS:
+            return self.dataset
+        if self.by_device is None:
+            raise InputError(f"{self.folder} has no figures by device; run the sweep again")
+        return self.dataset.assign(self.by_device.data_vars)
+
     def _brief(self) -> pd.DataFrame:
         summary = self.summary()
         rare = ("failed", "missing", "fallback_share", "created_power_share")
@@ -133,12 +160,15 @@ class SweepResult:
 
 
 def write_outputs(result: SweepResult) -> None:
-    """The dataset, the two tables and the plot. The lock keeps them from being of two studies."""
+    """The datasets, the tables and the plot. The lock keeps them from being of two studies."""
     folder = result.folder
     with locked(folder), uninterrupted():
         write_atomically(folder / DATASET_NAME, partial(write_netcdf, result.dataset))
         tables.write_table(result.runs(), folder / "runs.csv")
         tables.write_table(result.summary(), folder / "summary.csv")
+        if result.by_device is not None:
+            write_atomically(folder / DEVICES_NAME, partial(write_netcdf, result.by_device))
+            tables.write_table(result.devices(), folder / "devices.csv")
         style.save_figure(result.plot(style.panels()[0]), folder / "sweep.png")
 
 
@@ -150,7 +180,12 @@ def load_sweep(folder: str | os.PathLike[str]) -> SweepResult:
     with refusing_damage(path):
         dataset = read_netcdf(path)
         check_format(dataset.attrs["sweep_format"], path)
-        return SweepResult(tables.migrated(dataset), user_path(folder))
+        dataset = tables.migrated(dataset)
+    path, by_device = path.with_name(DEVICES_NAME), None
+    if dataset.attrs["sweep_format"] > 2 and path.is_file():
+        with refusing_damage(path):
+            by_device = read_netcdf(path)
+    return SweepResult(dataset, user_path(folder), by_device)
 
 
 def _known(what: str, name: str, names: Iterable[str]) -> str:

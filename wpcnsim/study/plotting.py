@@ -6,37 +6,57 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from wpcnsim.base.arrays import Floats
 from wpcnsim.base.text import inert_label
 from wpcnsim.base.units import readable_unit
-from wpcnsim.results.metrics import TOTAL_UNITS, bound_of, objective_label
+from wpcnsim.results.metrics import bound_of, title_and_unit
 from wpcnsim.results.plots import style
 from wpcnsim.study.statistics import estimate
-from wpcnsim.study.tables import axes_of
+from wpcnsim.study.tables import numeric_axis
 
 _UNITS = {"dbm": "dBm", "db": "dB", "j": "J", "w": "W", "s": "s", "m": "m", "v": "V", "f": "F"}
 _MARKERS = "osD^vP*X"
-_TITLES = {
-    "harvested_j": "Total harvest",
-    "harvested_hap_j": "Harvest from the HAP",
-    "harvested_recycled_j": "Recycled harvest",
-    "hap_radiated_j": "Radiated by the HAP",
-    "solve_s": "Planning time",
-}
+
+
+def axes_along(dataset: xr.Dataset, metric: str) -> list[str]:
+    """The swept keys, and "device" for a device's figure."""
+    return [str(dim) for dim in dataset[metric].dims if dim != "replication"]
+
+
+def continuous_axis(dataset: xr.Dataset, key: str) -> tuple[str, Floats] | None:
+    """Its name and its numbers, if curves may join its points."""
+    axis = numeric_axis(dataset, key) if key != "device" and dataset.sizes[key] > 1 else None
+    return axis if axis and np.isfinite(axis[1]).all() else None
+
+
+def default_axis(dataset: xr.Dataset, axes: list[str]) -> str:
+    """The first numeric one, which may be that of the devices."""
+    numeric = (key for key in axes if dataset.sizes[key] > 1 and numeric_axis(dataset, key))
+    return next(numeric, axes[0])
+
+
+def mean_bound(dataset: xr.Dataset, metric: str) -> xr.DataArray | None:
+    """Only where every run has one, so that it is of the same runs as the metric's mean."""
+    if (bound := bound_of(dataset, metric)) is None:
+        return None
+    complete = bound.count("replication") == dataset[metric].count("replication")
+    return bound.mean("replication").where(complete)
 
 
 def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axes:
     """One curve for each combination of the other axes. Hollow marks had infeasible frames."""
-    if not axes_of(dataset):
+    if not axes_along(dataset, metric):
         dataset = dataset.expand_dims(scenario_alone=[""])
-    axes = axes_of(dataset)
-    numeric = [key for key in axes if dataset[key].dtype.kind in "if" and dataset.sizes[key] > 1]
-    x = x or (numeric or axes)[0]
-    continuous = x in numeric and bool(np.isfinite(dataset[x]).all())
-    dataset = dataset.sortby(x) if continuous else dataset
-    places = dataset[x].values if continuous else np.arange(dataset.sizes[x])
+    axes = axes_along(dataset, metric)
+    x = x or default_axis(dataset, axes)
+    numeric = continuous_axis(dataset, x)
+    continuous = numeric is not None
+    if numeric:
+        dataset = dataset.isel({x: np.argsort(numeric[1])})
+    places = np.sort(numeric[1]) if numeric else np.arange(dataset.sizes[x])
     others = [key for key in axes if key != x]
-    size, y_label = _y_scale(dataset, metric)
-    bound = bound_of(dataset, metric)
+    size, y_label = y_scale(dataset, metric)
+    bound = mean_bound(dataset, metric)
     curves = list(itertools.product(*(dataset[key].values.tolist() for key in others)))
     for number, labels in enumerate(curves):
         where = dict(zip(others, labels, strict=True))
@@ -47,17 +67,17 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
         marker = _MARKERS[number % len(_MARKERS)]
         # Paired schemes often coincide, and a solid line would hide the one under it.
         line = style.dashes(number + number // len(style.COLOURS)) if continuous else ""
+        line = "-" if bound is not None and line == ":" else line  # dots are the bound's
         ax.plot(at, mean, marker=marker, ms=5, ls=line, color=colour, label=_name(dataset, where))
         if continuous:
             ax.fill_between(at, low, high, color=colour, alpha=0.15, linewidth=0)
         else:
             ax.vlines(at, low, high, color=colour)
-        if bound is not None:  # only where every run has one, so that both means are of the same
-            own = bound.sel(where)
-            most = own.mean("replication").where(own.count("replication") == runs)
+        if bound is not None:
             shape = style.BOUND if continuous else {"linestyle": ""}
-            ax.plot(at, most, marker="_", ms=9, color=colour, **shape)
-        relaxed = (curve["infeasible_share"] > 0).any("replication").values
+            ax.plot(at, bound.sel(where), marker="_", ms=9, color=colour, **shape)
+        infeasible = (curve["infeasible_share"] > 0).any("replication")
+        relaxed = infeasible.broadcast_like(runs).values
         ax.plot(at[relaxed], mean[relaxed], marker=marker, ms=5, ls="", color=colour, mfc="white")
     if (dataset["infeasible_share"] > 0).any():
         ax.plot([], [], "o", ms=5, color="dimgray", mfc="white", label="some frames infeasible")
@@ -70,7 +90,7 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
         ax.set_xticks(places)
     if unfinished := int((dataset["status"] != "finished").sum()):
         ax.set_title(f"{unfinished:,} of {dataset['status'].size:,} runs are failed or missing")
-    return style.finish(ax, _x_label(x), y_label)
+    return style.finish(ax, inert_label(axis_label(dataset, x)), inert_label(y_label))
 
 
 def _name(dataset: xr.Dataset, where: dict[str, object]) -> str:
@@ -82,20 +102,15 @@ def _name(dataset: xr.Dataset, where: dict[str, object]) -> str:
     return inert_label(", ".join(parts) or "mean")
 
 
-def _x_label(key: str) -> str:
-    unit = _UNITS.get(key.rpartition("_")[2])
-    return "" if key == "scenario_alone" else inert_label(f"{key} ({unit})" if unit else key)
+def axis_label(dataset: xr.Dataset, key: str) -> str:
+    unit, (name, _) = _UNITS.get(key.rpartition("_")[2]), continuous_axis(dataset, key) or (key, 0)
+    return "" if key == "scenario_alone" else f"{name} ({unit})" if unit else name
 
 
-def _y_scale(dataset: xr.Dataset, metric: str) -> tuple[float, str]:
-    if metric in ("objective", "comparable_bound"):
-        bounded = "" if metric == "objective" else "Bound: "
-        return 1.0, inert_label(bounded + objective_label(dataset["objective"]))
-    unit, size, title = TOTAL_UNITS[metric], 1.0, metric
-    if unit in ("J", "s"):
+def y_scale(dataset: xr.Dataset, metric: str) -> tuple[float, str]:
+    """The size of the axis's unit, and its label."""
+    (title, unit), size = title_and_unit(dataset, metric), 1.0
+    if metric.endswith(("_j", "_s")):
         mean = estimate(dataset[metric]).mean.values
-        per = "" if metric == "lifetime_s" else "/frame"
-        unit, size = readable_unit(mean[np.isfinite(mean)].max(initial=0.0), unit + per)
-        title = metric[:-2]
-    title = _TITLES.get(metric, title.replace("_", " ").capitalize())
+        unit, size = readable_unit(mean[np.isfinite(mean)].max(initial=0.0), unit)
     return size, title if unit == "1" else f"{title} ({unit})"

@@ -23,7 +23,7 @@ from wpcnsim.study.folder import RunStore
 from wpcnsim.study.outcome import SweepResult, write_outputs
 from wpcnsim.study.pools import Pool, Processes, ThisProcess, local_cores
 from wpcnsim.study.study import Study
-from wpcnsim.study.tables import alike_along, sweep_dataset
+from wpcnsim.study.tables import alike_along, device_dataset, sweep_dataset
 from wpcnsim.study.workload import Job, Workload, replicated
 
 MAX_WORKERS = 4096
@@ -62,7 +62,8 @@ def sweep(
     workers = min(workers or local_cores(), len(missing))
 
     def written() -> SweepResult:
-        result = SweepResult(sweep_dataset(study, fingerprints, outcomes), folder)
+        dataset = sweep_dataset(study, fingerprints, outcomes)
+        result = SweepResult(dataset, folder, device_dataset(dataset, outcomes))
         write_outputs(result)
         return result
 

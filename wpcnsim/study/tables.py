@@ -1,7 +1,7 @@
 """A sweep's labelled dataset, and the tables made from it."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from wpcnsim.base.arrays import Floats
 from wpcnsim.base.atomic import write_atomically
 from wpcnsim.base.text import inert_cell
 from wpcnsim.planning.objectives import SumRate, label_of
-from wpcnsim.results.metrics import BOUND_UNITS, TOTAL_UNITS
+from wpcnsim.results.metrics import BOUND_UNITS, DEVICE_UNITS, TOTAL_UNITS
 from wpcnsim.results.migrations import fixed_weight
 from wpcnsim.results.recorder import package_versions
 from wpcnsim.scenario.files import scenario_text
@@ -62,6 +63,24 @@ def sweep_dataset(
     return xr.Dataset(variables, {**study.axes, "replication": replications}, attributes)
 
 
+def device_dataset(dataset: xr.Dataset, outcomes: Mapping[Job, Outcome]) -> xr.Dataset:
+    """Each device's figures, over the sweep's axes. They are NaN where there is no such device."""
+    figures = {job: each.by_device for job, each in outcomes.items() if each.by_device}
+    devices = max((len(each["device_rate"]) for each in figures.values()), default=0)
+    runs = dataset["sum_rate"]
+    variables = {}
+    for name, unit in DEVICE_UNITS.items():
+        values = np.full((dataset["fingerprint"].size, runs.shape[-1], devices), np.nan)
+        for job, each in figures.items():
+            values[job][: len(each[name])] = each[name]
+        variables[name] = (
+            (*runs.dims, "device"),
+            values.reshape(*runs.shape, devices),
+            {"units": unit},
+        )
+    return xr.Dataset(variables, {**runs.coords, "device": np.arange(devices)})
+
+
 def migrated(dataset: xr.Dataset) -> xr.Dataset:
     """Formats 1 and 2 have no bounds."""
     dataset = dataset if "objective" in dataset else _with_objective(dataset)
@@ -91,6 +110,23 @@ def axes_of(dataset: xr.Dataset) -> list[str]:
     return [str(dim) for dim in dataset["fingerprint"].dims]
 
 
+def numeric_axis(dataset: xr.Dataset, key: str) -> tuple[str, Floats] | None:
+    """A name and numbers: the labels themselves, or the one coordinate in which they differ."""
+    labels = dataset[key].values
+    if labels.dtype.kind in "if":
+        return key, labels
+    try:
+        points = np.array([json.loads(label) for label in labels.tolist()], float)
+    except (ValueError, TypeError):
+        return None
+    varied = np.argwhere((points != points[0]).any(0))
+    if points.ndim < 2 or len(varied) != 1:
+        return None
+    *entry, last = varied[0].tolist()
+    part = f".{'xyz'[last]}" if key.endswith("_m") else f"[{last}]"
+    return key + "".join(f"[{each}]" for each in entry) + part, points[:, *varied[0]]
+
+
 def alike_along(dataset: xr.Dataset, axis: str) -> xr.DataArray:
     """Where two or more runs along an axis have finished, all with the same totals."""
     alike = dataset["sum_rate"].count(axis) > 1
@@ -111,18 +147,36 @@ def table_of(columns: Mapping[str, xr.DataArray]) -> pd.DataFrame:
 
 def runs_table(dataset: xr.Dataset) -> pd.DataFrame:
     names = ["status", *TOTAL_UNITS, "run_s", "error", "warning", "fingerprint"]
-    return table_of({name: dataset[name] for name in names})
+    return table_of({name: dataset[name] for name in names} | _coordinates(dataset))
 
 
 def summary_table(dataset: xr.Dataset) -> pd.DataFrame:
     columns = {state: (dataset["status"] == state).sum("replication") for state in _STATES}
     columns |= {name: estimate(dataset[name]).mean for name in _FLAGS}
-    copies = alike_along(dataset, "replication")
-    for name in (name for name in TOTAL_UNITS if name not in _FLAGS):
+    columns |= estimates(dataset, [name for name in TOTAL_UNITS if name not in _FLAGS])
+    return table_of(columns | _coordinates(dataset))
+
+
+def devices_table(dataset: xr.Dataset) -> pd.DataFrame:
+    table = table_of(estimates(dataset, DEVICE_UNITS) | _coordinates(dataset))
+    return table.dropna(subset="device_rate_mean", ignore_index=True)
+
+
+def estimates(dataset: xr.Dataset, metrics: Iterable[str]) -> dict[str, xr.DataArray]:
+    """Each metric's `_mean`, `_low` and `_high`. Identical replications give no interval."""
+    copies, columns = alike_along(dataset, "replication"), dict[str, xr.DataArray]()
+    for name in metrics:
         mean, low, high, _ = estimate(dataset[name])
         low, high = low.where(~copies), high.where(~copies)
         columns |= {f"{name}_mean": mean, f"{name}_low": low, f"{name}_high": high}
-    return table_of(columns)
+    return columns
+
+
+def _coordinates(dataset: xr.Dataset) -> dict[str, xr.DataArray]:
+    """The swept coordinates of positions, as numbers."""
+    axes = {key: numeric_axis(dataset, key) for key in axes_of(dataset)}
+    named = {key: axis for key, axis in axes.items() if axis and axis[0] != key}
+    return {name: xr.DataArray(values, dims=key) for key, (name, values) in named.items()}
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:

@@ -18,7 +18,7 @@ from wpcnsim.base.errors import InputError, SimulationWarning, WpcnsimError
 from wpcnsim.base.notices import without_repeats
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.network.simulation import Simulation
-from wpcnsim.results.metrics import BOUND_UNITS
+from wpcnsim.results.metrics import BOUND_UNITS, DEVICE_UNITS, device_columns
 from wpcnsim.scenario.scenario import Scenario
 
 _ONE_AT_A_TIME = threading.Lock()  # PICOS is not thread-safe, and a Dask worker may have threads
@@ -39,6 +39,7 @@ class Outcome:
     warning: str = ""
     run_s: float = 0.0
     dataset: xr.Dataset | None = None
+    by_device: dict[str, list[float]] | None = None
 
 
 def replicated(scenario: Scenario, replication: int) -> Scenario:
@@ -96,7 +97,10 @@ class Workload:
                 return Outcome(job, error=described(error), run_s=time.perf_counter() - started_s)
         ours = (str(each.message) for each in raised if each.category is SimulationWarning)
         dataset = result.dataset if self.keep_results else None
-        return Outcome(job, totals, "", next(ours, ""), time.perf_counter() - started_s, dataset)
+        columns = device_columns(result.dataset)
+        by_device = {name: columns[name.removeprefix("device_")].tolist() for name in DEVICE_UNITS}
+        run_s = time.perf_counter() - started_s
+        return Outcome(job, totals, "", next(ours, ""), run_s, dataset, by_device)
 
 
 def described(error: BaseException) -> str:

@@ -12,9 +12,9 @@ from wpcnsim.results.plots import style
 from wpcnsim.results.plots.selection import (
     Frames,
     Results,
+    battery_levels,
     chosen_devices,
     chosen_frames,
-    extremes,
     joined,
     labelled,
 )
@@ -38,9 +38,9 @@ def plot_batteries(
     """
     named, devices = labelled(results), list(devices) if isinstance(devices, Iterable) else devices
     series = {
-        (number, device): _levels(result, chosen_frames(result, frames), device)
+        (number, device): battery_levels(result, chosen_frames(result, frames), device)
         for number, result in enumerate(named.values())
-        for device in chosen_devices(result, devices)
+        for device in chosen_devices(result.dataset, devices)
     }
     ax = style.axes_or_new(ax)
     zero_j, size_j, y_label = _scale([level_j for _, level_j in series.values()])
@@ -59,30 +59,11 @@ def plot_batteries(
             segments = np.stack([points[:-1], points[1:]], axis=1)[sent]
             ax.add_collection(LineCollection(list(segments), colors=colour, linewidths=2.8))
     for result in named.values():
-        chosen = chosen_devices(result, devices)
+        chosen = chosen_devices(result.dataset, devices)
         _annotate(ax, result, chosen_frames(result, frames), chosen, zero_j, size_j)
     ax.margins(x=0.01)
     ax.ticklabel_format(useOffset=False)
     return style.finish(ax, "Time (s)", y_label)
-
-
-def _levels(result: Result, span: slice, device: int) -> tuple[Floats, Floats]:
-    time_s = np.append(result["frame_start_s"].values[span.start], result["time_s"].values[span])
-    first_j = result["battery_start_j"].values[span.start, device]
-    level_j = np.append(first_j, result["battery_j"].values[span, :, device])
-    corner_s = result["corner_time_s"].values
-    own = (
-        (result["corner_device"].values == device)
-        & (corner_s > time_s[0])
-        & (corner_s < time_s[-1])
-    )
-    time_s, level_j = (
-        np.append(time_s, corner_s[own]),
-        np.append(level_j, result["corner_level_j"].values[own]),
-    )
-    in_order = np.argsort(time_s, kind="stable")
-    kept = in_order[extremes(level_j[in_order])]
-    return time_s[kept], level_j[kept]
 
 
 def _sending_at(time_s: Floats, result: Result, span: slice, device: int) -> Bools:

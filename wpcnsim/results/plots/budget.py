@@ -46,7 +46,7 @@ def plot_budget(
     rows = {}
     for label, result in named.items():
         flows_j = _flows_j(result, chosen_frames(result, frames))
-        for device in chosen_devices(result, devices):
+        for device in chosen_devices(result.dataset, devices):
             rows[joined(label, f"device {device}")] = flows_j[:, device]
     table_j, ax = np.array(list(rows.values())), style.axes_or_new(ax)
     unit, size_j = readable_unit(table_j.sum(1).max() / 2, "J")

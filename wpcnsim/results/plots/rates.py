@@ -42,7 +42,7 @@ def plot_rates(
         edges_s = _edges_s(result, span)
         if devices is None:
             curves.append((label or "sum rate", edges_s, rate.sum(1), np.asarray(outage.any(1))))
-        for device in () if devices is None else chosen_devices(result, devices):
+        for device in () if devices is None else chosen_devices(result.dataset, devices):
             name = joined(label, f"device {device}")
             curves.append((name, edges_s, rate[:, device], outage[:, device]))
     ax = style.axes_or_new(ax)

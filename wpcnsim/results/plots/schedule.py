@@ -27,7 +27,7 @@ def plot_schedule(
     ax = style.axes_or_new(ax)
     rows: list[str] = []
     for label, result in named.items():
-        names = _draw(ax, result, frame, chosen_devices(result, devices), len(rows))
+        names = _draw(ax, result, frame, chosen_devices(result.dataset, devices), len(rows))
         rows += [joined(label, name) for name in names]
     ax.set_yticks(range(len(rows)), rows)
     ax.set_ylim(len(rows) - 0.5, -0.5)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
+import xarray as xr
 
 from wpcnsim.base.arrays import Floats, Ints
 from wpcnsim.base.errors import InputError
@@ -24,11 +25,11 @@ def labelled(results: Results) -> dict[str, Result]:
         raise InputError("a plot takes a Result, a list of them, or a dict of them by label")
     for result in named.values():
         require_frames(result.dataset)
-    labels = list(results) if isinstance(results, Mapping) else _default_labels(list(results))
+    labels = list(results) if isinstance(results, Mapping) else default_labels(list(results))
     return dict(zip(map(inert_label, labels), named.values(), strict=True))
 
 
-def _default_labels(results: list[Result]) -> list[str]:
+def default_labels(results: list[Result]) -> list[str]:
     keys = [
         key
         for key in ("protocol", "optimizer", "objective", "receiver")
@@ -44,8 +45,8 @@ def joined(*parts: str) -> str:
     return ", ".join(part for part in parts if part)
 
 
-def chosen_devices(result: Result, devices: int | Iterable[int] | None) -> list[int]:
-    count = result.dataset.sizes["device"]
+def chosen_devices(dataset: xr.Dataset, devices: int | Iterable[int] | None) -> list[int]:
+    count = dataset.sizes["device"]
     if devices is None:
         return list(range(count))
     chosen = list(devices) if isinstance(devices, Iterable) else [devices]
@@ -68,15 +69,37 @@ def chosen_frames(result: Result, frames: Frames) -> slice:
     return slice(start, min(stop, result.frames))
 
 
-def extremes(values: Floats) -> Ints:
+def extremes(values: Floats, most_bins: int = _BINS) -> Ints:
     """The places of the ends and of each bin's minimum and maximum, in order."""
-    width = -(-len(values) // _BINS)
+    width = -(-len(values) // most_bins)
     if width <= 4:
         return np.arange(len(values))
     bins = np.pad(values, (0, -len(values) % width), mode="edge").reshape(-1, width)
     first = np.arange(len(bins)) * width
     places = np.concatenate([[0, len(values) - 1], first + bins.argmin(1), first + bins.argmax(1)])
     return np.unique(places)
+
+
+def battery_levels(
+    result: Result, span: slice, device: int, most_bins: int = _BINS
+) -> tuple[Floats, Floats]:
+    """Times and levels, at the intervals' ends and the corners, thinned to their extremes."""
+    time_s = np.append(result["frame_start_s"].values[span.start], result["time_s"].values[span])
+    first_j = result["battery_start_j"].values[span.start, device]
+    level_j = np.append(first_j, result["battery_j"].values[span, :, device])
+    corner_s = result["corner_time_s"].values
+    own = (
+        (result["corner_device"].values == device)
+        & (corner_s > time_s[0])
+        & (corner_s < time_s[-1])
+    )
+    time_s, level_j = (
+        np.append(time_s, corner_s[own]),
+        np.append(level_j, result["corner_level_j"].values[own]),
+    )
+    in_order = np.argsort(time_s, kind="stable")
+    kept = in_order[extremes(level_j[in_order], most_bins)]
+    return time_s[kept], level_j[kept]
 
 
 def shared_objective(named: Mapping[str, Result]) -> str:

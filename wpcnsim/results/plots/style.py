@@ -4,11 +4,13 @@ import os
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wpcnsim.base.atomic import check_writable, user_path, write_atomically
 from wpcnsim.base.errors import InputError
+from wpcnsim.results.plots.presets import IEEE_SAVING, for_ieee_column
 
 # Okabe and Ito's colour-blind-safe palette, with an olive for its faint yellow.
 BLUE, ORANGE, GREEN, RED, SKY, PURPLE, BLACK, OLIVE = COLOURS = (
@@ -70,8 +72,16 @@ def check_figure_path(path: Path) -> None:
     check_writable(path)
 
 
-def save_figure(plot: Axes | Figure, path: str | os.PathLike[str]) -> Path:
-    """Write the whole figure as PNG, SVG or PDF, and return where, as `Result.save` does."""
-    path = user_path(path)
+def save_figure(
+    plot: Axes | Figure, path: str | os.PathLike[str], preset: str | None = None
+) -> Path:
+    """Write the whole figure as PNG, SVG or PDF, and return where, as `Result.save` does.
+
+    The preset "ieee" writes a copy that is one column wide, and reads in greyscale.
+    """
+    path, figure = user_path(path), plot.figure.figure
+    if preset not in (None, "ieee"):
+        raise InputError(f"preset: unknown name {preset!r}; the one preset is 'ieee'")
     check_figure_path(path)
-    return write_atomically(path, lambda scratch: plot.figure.figure.savefig(scratch, dpi=130))
+    with matplotlib.rc_context(IEEE_SAVING if preset else {"savefig.dpi": 130}):
+        return write_atomically(path, (for_ieee_column(figure) if preset else figure).savefig)
