@@ -16,6 +16,7 @@ LAYERS = [
     ["results"],
     ["network"],
     ["study"],
+    ["reporting"],
     ["paper", "benchmarks"],
     ["cli"],
 ]

@@ -22,7 +22,8 @@ def test_the_installed_package_runs_outside_the_checkout():
     installed = {path.relative_to("site") for path in Path("site/wpcnsim").rglob("*.py")}
     assert installed == {path.relative_to(ROOT) for path in (ROOT / "wpcnsim").rglob("*.py")}
     assert Path("site/wpcnsim/py.typed").exists()
-    arguments = ["run", "--set=frames=1", "--set=devices.count=2"]
+    arguments = ["run", "--set=frames=1", "--set=devices.count=2", "--report=run.html"]
     environment = os.environ | {"PYTHONPATH": str(Path("site").absolute())}
     subprocess.run(["site/bin/wpcnsim", *arguments], env=environment, check=True)
     assert wpcnsim.load_result("wpcnsim-result.nc").sum_rate > 0
+    assert "class Timeline" in Path("run.html").read_text("utf-8")

@@ -84,6 +84,8 @@ if TYPE_CHECKING:
     from wpcnsim.protocols.harvest_then_transmit import HarvestThenTransmit as HarvestThenTransmit
     from wpcnsim.protocols.noma import Noma as Noma
     from wpcnsim.protocols.user_switching import UserSwitching as UserSwitching
+    from wpcnsim.reporting.page import Report as Report
+    from wpcnsim.reporting.page import report as report
     from wpcnsim.results.plots.batteries import plot_batteries as plot_batteries
     from wpcnsim.results.plots.budget import plot_budget as plot_budget
     from wpcnsim.results.plots.convergence import plot_convergence as plot_convergence
@@ -159,6 +161,7 @@ _EXPORTS = {
     "protocols.harvest_then_transmit": ["HarvestThenTransmit"],
     "protocols.noma": ["Noma"],
     "protocols.user_switching": ["UserSwitching"],
+    "reporting.page": ["Report", "report"],
     "results.plots.batteries": ["plot_batteries"],
     "results.plots.budget": ["plot_budget"],
     "results.plots.convergence": ["plot_convergence"],

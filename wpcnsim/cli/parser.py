@@ -20,6 +20,7 @@ BENCHMARKS = (
     "length",
     "sizes",
     "sweeps",
+    "report",
 )
 
 
@@ -42,6 +43,7 @@ def make_parser() -> argparse.ArgumentParser:
         "--out", type=user_path, metavar="FILE", help="a .nc, .npz, .mat or .csv result"
     )
     run.add_argument("--plot", type=user_path, metavar="FIGURE", help="also plot the batteries")
+    run.add_argument("--report", type=user_path, metavar="FILE.html", help="also write a report")
     _add_quiet(run)
 
     command("init", "Print a commented scenario with every key.")
@@ -55,6 +57,12 @@ def make_parser() -> argparse.ArgumentParser:
         "--frames", type=_frames, metavar="START:STOP", help="one frame, or a span without STOP"
     )
     plot.add_argument("--metric", metavar="TOTAL", help="for a sweep; default: sum_rate")
+    plot.add_argument("--axis", metavar="KEY", help="for a sweep: the key along the x axis")
+    plot.add_argument("--preset", choices=["ieee"], help="one column wide, in greyscale, as a PDF")
+
+    report = command("report", "Write one page on results or sweeps, for a browser.")
+    report.add_argument("results", type=user_path, nargs="+", metavar="RESULT")
+    report.add_argument("--out", type=user_path, metavar="FILE.html", help="default: beside it")
 
     sweep = command("sweep", "Run a study in parallel, or finish one.")
     sweep.add_argument("study", type=user_path, metavar="STUDY", help="a scenario with [sweep]")

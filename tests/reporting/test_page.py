@@ -1,0 +1,384 @@
+"""The report in a headless Chromium with no network, against the result that it shows."""
+
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from support import ROOT, small
+
+import wpcnsim
+from wpcnsim.cli.main import main
+from wpcnsim.reporting import page as page_module
+
+CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="the report's page needs chromium on the PATH")
+expect.set_options(timeout=60_000)  # only keeps a broken test from hanging
+
+MARKUP = "</script><b>x"
+SIZES = {"p": 1e-12, "n": 1e-9, "µ": 1e-6, "m": 1e-3, "": 1}
+STORES = {"battery.initial_j": 4e-5, "battery.off_j": 1e-5, "battery.on_j": 2e-5}
+BLACKOUT = STORES | {"battery.leakage_w": [1e-6, 9e-6, 1e-6], "hap.blackouts_s": [[20, 30]]}
+BLACKOUT["battery.capacity_j"] = 8e-5
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture
+def opened(browser):
+    """Opens a report, and at the end finds no error and no request."""
+    context, troubles = (
+        browser.new_context(offline=True, viewport={"width": 1200, "height": 950}),
+        [],
+    )
+    context.set_default_timeout(60_000)
+
+    def open_page(source):
+        if not isinstance(source, str):
+            wpcnsim.report(source, source := "report.html")
+        page = context.new_page()
+        page.on("console", lambda said: said.type == "error" and troubles.append(said.text))
+        page.on("pageerror", troubles.append)
+        page.on("request", lambda asked: asked.url.startswith("http") and troubles.append(asked))
+        page.goto(Path(source).absolute().as_uri())
+        expect(page.frames[-1].locator("main")).to_have_attribute("data-state", "ready")
+        return page
+
+    yield open_page
+    context.close()
+    assert not troubles
+
+
+@pytest.fixture(scope="module")
+def result():
+    keys = BLACKOUT | {"record.plans": True, "channel": "rician", "frame.duration_s": 0.5}
+    return wpcnsim.run(small(keys, frames=80, optimizer="joint", policy="banking"))
+
+
+def number(text):
+    """In plain units, from such as "12.5 µJ"."""
+    figure, prefix = re.match(r"(-?[\d.e+-]+)(?: ([pnµm])[JWs])?", text).groups("")
+    return float(figure) * SIZES[prefix]
+
+
+def traces(page, meta, chart="timeline"):
+    return [
+        each for each in page.evaluate(f"window['{chart}-chart'].data") if each.get("meta") == meta
+    ]
+
+
+def span_s(page):
+    return page.evaluate("window['timeline-chart'].layout.xaxis.range")
+
+
+def column(page, table, title):
+    rows = [row.split("\t") for row in page.locator(f"#{table} tr").all_inner_texts()]
+    place = next(at for at, cell in enumerate(rows[0]) if cell.startswith(title))
+    return [row[place] for row in rows[1:]]
+
+
+def pixel(page, time_s):
+    """Halfway up the battery panel."""
+    page.locator("#timeline").scroll_into_view_if_needed()
+    box, (from_s, to_s) = page.locator("#timeline .nsewdrag").first.bounding_box(), span_s(page)
+    return box["x"] + box["width"] * (time_s - from_s) / (to_s - from_s), box["y"] + box[
+        "height"
+    ] / 2
+
+
+def drag(page, from_s, to_s):
+    before = span_s(page)
+    page.mouse.move(*pixel(page, from_s))
+    page.mouse.down()
+    page.mouse.move(*pixel(page, to_s), steps=4)
+    page.mouse.up()
+    page.wait_for_function(
+        "old => window['timeline-chart'].layout.xaxis.range[1] != old[1]", arg=before
+    )
+
+
+def saved(page, chart, kind):
+    with page.expect_download() as download:
+        page.locator(f"#{chart}").get_by_role("button", name=kind).click()
+    return Path(download.value.path())
+
+
+def test_it_opens_on_the_totals_the_warnings_and_the_trajectories(opened, result):
+    page = opened(result)
+    cards = dict(
+        text.split("\n") for text in page.locator(".overview .cards div").all_inner_texts()
+    )
+    assert number(cards["Sum rate"]) == pytest.approx(result.sum_rate, rel=1e-3)
+    assert int(cards["Brown-outs"]) == result.totals()["brownouts"] > 0
+    expect(
+        page.locator(".overview .warning", has_text="minimum rate or its margin")
+    ).to_be_visible()
+    expect(page.locator("#timeline")).to_be_in_viewport(ratio=0.8)
+    for device, trace in enumerate(traces(page, "level")):
+        lowest_uj = 1e6 * result.devices()["lowest_battery_j"][device]
+        assert min(trace["y"]) == pytest.approx(lowest_uj, rel=1e-4, abs=1e-6)
+    np.testing.assert_allclose(
+        traces(page, "rate")[-1]["y"][::2], result["rate"].sum("device"), 1e-4
+    )
+
+
+def test_zoom_to_one_interval_pick_a_device_and_hover(opened, result):
+    page = opened(result)
+    page.get_by_role("button", name="None").click()
+    page.get_by_role("button", name="device 2", exact=True).click()
+    assert [trace["name"] for trace in traces(page, "level")] == ["device 2"]
+    start_s, end_s = result["time_s"].values[10, :2]
+    drag(page, 4.5, 6)
+    drag(page, start_s - 0.02, end_s + 0.02)
+    assert span_s(page) == pytest.approx([start_s - 0.02, end_s + 0.02], abs=0.005)
+
+    trace, level_j = traces(page, "level")[0], result["battery_j"].values[10, 1, 2]
+    assert 1e-6 * np.interp(end_s, trace["x"], trace["y"]) == pytest.approx(level_j, rel=1e-4)
+    low, high = page.evaluate("window['timeline-chart'].layout.yaxis.range")
+    box = page.locator("#timeline .nsewdrag").first.bounding_box()
+    height = box["y"] + box["height"] * (high - 1e6 * level_j) / (high - low)
+    page.mouse.move(pixel(page, end_s)[0], height, steps=3)
+    hover = page.locator("#timeline .hovertext")
+    expect(hover).to_contain_text("µJ at")
+    assert number(hover.text_content().removeprefix("device 2")) == pytest.approx(level_j, rel=1e-3)
+
+    page.get_by_role("button", name="Whole run").click()
+    assert span_s(page) == [0, 40]
+
+
+def test_the_lists_jump_to_a_brownout_and_to_a_relaxed_frame(opened, result):
+    page, event = opened(result), result.events().iloc[0]
+    page.get_by_role("button", name="None").click()
+    page.locator("#events button").first.click()
+    assert span_s(page)[0] < event.time_s < span_s(page)[1] <= span_s(page)[0] + 2.5
+    (trace,) = traces(page, "level")
+    assert trace["name"] == f"device {event.device}"
+    assert np.interp(event.time_s, trace["x"], trace["y"]) == pytest.approx(10, rel=1e-4)
+    assert traces(page, "events")[0]["x"][0] == event.time_s
+    expect(page.get_by_label("Frame", exact=True)).to_have_value(str(event.frame))
+
+    relaxed = np.flatnonzero(result["status"] == "relaxed")
+    expect(page.locator("#relaxed button")).to_have_count(len(relaxed))
+    page.locator("#relaxed button").nth(1).click()
+    missed = ", ".join(map(str, np.flatnonzero(result["outage"][relaxed[1]])))
+    expect(page.locator("#frame .warning")).to_have_text(re.compile(f"minimum rate: {missed}$"))
+
+
+@pytest.mark.parametrize("plans", [True, False])
+def test_a_click_opens_a_frame_with_the_results_values(opened, result, plans):
+    dropped = [] if plans else ["uplink_power_w", "hap_covariance_w", "ris_phase_rad"]
+    page = opened(wpcnsim.Result(result.dataset.drop_vars(dropped)))
+    page.mouse.click(*pixel(page, 13.25))
+    expect(page.get_by_label("Frame", exact=True)).to_have_value("26")
+    frame = result.dataset.isel(frame=26)
+    for title, values in {
+        "Rate": frame["rate"],
+        "From the HAP": frame["harvested_hap_j"],
+        "Recycled": frame["harvested_recycled_j"],
+        "Radiated": frame["radiated_j"],
+        "Leaked": frame["leaked_j"],
+        "Level at start": frame["battery_start_j"],
+        "Level at end": frame["battery_j"][-1],
+        "Price": frame["energy_price"],
+    }.items():
+        np.testing.assert_allclose(list(map(number, column(page, "devices", title))), values, 1e-3)
+    lasts_s = list(map(number, column(page, "intervals", "Lasts")))
+    np.testing.assert_allclose(lasts_s, frame["duration_s"], 1e-3)
+    for device, text in enumerate(column(page, "intervals", "Senders")):
+        power_w = number(text.removeprefix(f"device {device} at "))
+        assert power_w == pytest.approx(frame["uplink_power_w"][device, device].item(), rel=1e-3)
+
+
+def test_each_chart_saves_as_an_image_and_as_data(opened, result):
+    page = opened(result)
+    for chart in ("timeline", "energy", "map"):
+        assert saved(page, chart, "PNG").read_bytes().startswith(b"\x89PNG")
+        assert saved(page, chart, "SVG").read_text("utf-8").startswith("<svg")
+    table = pd.read_csv(saved(page, "timeline", "CSV")).query("series == 'device 1'")
+    np.testing.assert_allclose(
+        table.query("unit == 'bit/s/Hz'").value[::2], result["rate"][:, 1], 1e-4
+    )
+    turns = table.query("unit == 'W'")
+    assert turns.value @ turns.duration_s == pytest.approx(
+        result["radiated_j"].values[:, 1].sum(), rel=1e-4
+    )
+    energies = pd.read_csv(saved(page, "energy", "CSV"))
+    np.testing.assert_allclose(energies["circuit_j"], result["circuit_j"][0], 1e-4)
+
+
+def test_the_map_takes_a_figure_and_shows_what_a_device_would_receive(opened):
+    sight = {f"channel.{link}_factor_db": 100 for link in ("ris_device", "hap_device")}
+    sight["channel.hap_ris_factor_db"] = -np.inf
+    keys = {"channel.kind": "rician", "record.plans": True, "devices.positions_m": [[8, 2]]}
+    keys |= sight | {"devices.count": 1, "ris.reflection_loss_db": 3, "devices.min_rate": 0}
+    simulation = wpcnsim.Simulation(
+        small(keys, protocol="harvest_then_transmit", optimizer="joint")
+    )
+    simulation.step()
+    page = opened(simulation.result())
+    page.get_by_label("Colour by").select_option("Consumed")
+    consumed_uj = 1e6 * simulation.result()["consumed_j"].item()
+    assert traces(page, "devices", "map")[0]["marker"]["color"] == pytest.approx([consumed_uj])
+    page.get_by_label("During").select_option("interval 0")
+    links, plan = simulation.problem.channels, simulation.plan
+    reflected = links.down(np.exp(1j * plan.ris_phase_rad[0])) - links.hap_to_device
+    for source, gain in (("HAP", links.hap_to_device[0]), ("RIS", reflected[0])):
+        page.get_by_label("Power from").select_option(source)
+        field = pd.read_csv(saved(page, "map", "CSV")).query("unit == 'dBm'")
+        shown_dbm = field.value[np.hypot(field.x_m - 8, field.y_m - 2).idxmin()]
+        power_w = (gain @ plan.hap_covariance_w[0] @ gain.conj()).real
+        assert shown_dbm == pytest.approx(10 * np.log10(power_w) + 30, abs=1)
+
+
+def test_results_overlay_with_the_keys_in_which_they_differ(opened):
+    first = wpcnsim.run(small({"record.bound": True}, optimizer="joint"))
+    second = wpcnsim.run(
+        small({"record.bound": True, "devices.count": 2}, optimizer="joint", frames=3)
+    )
+    page = opened({"three": first, "two": second})
+    assert page.locator("#differences tr").all_inner_texts()[1:] == [
+        "devices.count\t3\t2",
+        "frames\t2\t3",
+    ]
+    by_name = {trace["name"]: trace["y"][::2] for trace in traces(page, "rate")}
+    np.testing.assert_allclose(by_name["two, proven bound"], second["objective_bound"], 1e-4)
+    gap = page.locator(".overview .cards div", has_text="Optimality gap").first.locator("b")
+    assert number(gap.inner_text()) == pytest.approx(
+        100 * first.totals()["optimality_gap"], rel=0.01
+    )
+    page.get_by_label("The schedule").select_option("two")
+    np.testing.assert_allclose(
+        list(map(number, column(page, "devices", "Rate"))), second["rate"][0], 1e-3
+    )
+
+
+def test_a_sweep_has_a_choice_of_metric_and_axis_and_its_names_stay_text(opened):
+    variants = {MARKUP: {}, "=1+1 %{x}": {"ris.elements": 0}}
+    grid = {"devices.center_m": [[12, 0], [8, 0], [9, 0]]}
+    swept = wpcnsim.sweep(
+        wpcnsim.Study(small(), grid, variants=variants, replications=3), "s", workers=1
+    )
+    assert main(["report", "s"]) == 0
+    page, summary = opened("s/report.html"), swept.summary().sort_values("devices.center_m.x")
+    assert page.locator("#sweep .legendtext").all_text_contents() == list(variants)
+    curve, own = traces(page, "mean", "sweep")[0], summary[summary.variant == MARKUP]
+    assert curve["x"] == [8, 9, 12]
+    np.testing.assert_allclose(curve["y"], own.sum_rate_mean, 1e-6)
+    np.testing.assert_allclose(
+        curve["error_y"]["array"], own.sum_rate_high - own.sum_rate_mean, 1e-4
+    )
+    assert set(pd.read_csv(saved(page, "sweep", "CSV")).curve) == {MARKUP, "'=1+1 %{x}"}
+
+    page.get_by_label("Metric").select_option("Each device: Rate (bit/s/Hz)")
+    page.get_by_label("Axis").select_option("variant")
+    page.get_by_label("device", exact=True).select_option("1")
+    assert page.locator("#sweep .xtick").all_text_contents() == list(variants)
+    rates = swept.by_device["device_rate"].sel(device=1).mean("replication")
+    np.testing.assert_allclose([each["y"] for each in traces(page, "mean", "sweep")], rates.T, 1e-6)
+
+
+def test_a_class_and_a_label_stay_text(opened):
+    protocol = type(MARKUP, (wpcnsim.UserSwitching,), {})()
+    objective = type(MARKUP, (wpcnsim.Objective,), {"value": lambda self, totals: 7.0})()
+    named = wpcnsim.run(small(protocol=protocol, objective=objective))
+    page = opened({f"{MARKUP}<!--{{data}}{{plotly}}": named, "plain": wpcnsim.run(small())})
+    assert page.locator("h1").first.inner_text().count(MARKUP) == 2
+    expect(page.locator("#frame .cards")).to_contain_text(MARKUP)
+    expect(page.locator("#timeline .legendtext").first).to_contain_text(MARKUP)
+    assert not page.locator("b", has_text=re.compile("^x")).count()
+
+
+def test_a_run_that_does_not_fit_is_thinned_and_keeps_its_dips(opened, monkeypatch):
+    keys = STORES | {"battery.leakage_w": 1e-6, "hap.blackouts_s": [[500, 560]], "frames": 700}
+    long = wpcnsim.run(small(keys, policy="saving"))
+    dips = long.dataset.copy(deep=True)
+    dips["battery_j"][123, 1, 2] = dips["rate"][77, 0] = 1e-9  # in frames with no event
+    most_bytes = len(wpcnsim.report(wpcnsim.run(small())).html.encode()) + 150_000
+    monkeypatch.setattr(page_module, "MOST_BYTES", most_bytes)
+    page = opened(wpcnsim.Result(dips))
+    assert Path("report.html").stat().st_size <= most_bytes
+    expect(page.locator(".thinned")).to_contain_text("of 700 frames are in detail")
+    trace = traces(page, "level")[2]
+    assert trace["x"][np.argmin(np.array(trace["y"])[np.array(trace["x"]) < 400])] == pytest.approx(
+        dips["time_s"].values[123, 1], abs=1e-6
+    )
+    assert 1e-9 in np.round(traces(page, "rate")[0]["y"], 12)
+    events = long.events()
+    expect(page.locator("#events button")).to_have_count(len(events))
+    page.locator("#events button").last.click()
+    expect(page.get_by_label("Frame", exact=True)).to_have_value(str(events.frame.iloc[-1]))
+
+
+def partial(frames):
+    simulation = wpcnsim.Simulation(small())
+    for _ in range(frames):
+        simulation.step()
+    return simulation.result()
+
+
+@pytest.mark.parametrize(
+    ("make", "says", "curves"),
+    [
+        (lambda: partial(1), "this result is partial", 3),
+        (
+            lambda: wpcnsim.run(small({"ris.elements": 0, "record.plans": True}, frames=1)),
+            "1 frame",
+            3,
+        ),
+        (lambda: wpcnsim.run(small({"devices.count": 64})), "Next", 8),
+        (
+            lambda: wpcnsim.run(small({"hap.max_power_dbm": -np.inf}, objective="alpha_fair")),
+            "-inf",
+            3,
+        ),
+        (
+            lambda: wpcnsim.run(
+                wpcnsim.load_scenario(
+                    ROOT / "tests/data/faults/one_bit/scenario.toml", {"optimizer": "equal"}
+                )
+            ),
+            "positions are unknown",
+            1,
+        ),
+    ],
+    ids=["partial", "one frame and no RIS", "64 devices", "dark", "channel file"],
+)
+def test_unusual_runs_give_a_sensible_page(opened, make, says, curves):
+    page = opened(make())
+    page.set_viewport_size({"width": 380, "height": 800})
+    expect(page.locator("main")).to_contain_text(says)
+    assert len(traces(page, "level")) == curves
+    assert not re.search("NaN|undefined", page.locator("main").inner_text())
+    page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_a_result_with_no_frames_says_so(opened):
+    expect(opened(partial(0)).locator("h1")).to_contain_text("PARTIAL, 0 of 2 frames")
+
+
+def test_released_results_and_sweeps_open(opened):
+    stored = [
+        str(ROOT / "tests/data/format_1" / name) for name in ("result.nc", "result.mat", "sweep")
+    ]
+    assert main(["report", *stored, "--out", "old.html"]) == 0
+    page = opened("old.html")
+    rates = wpcnsim.load_result(stored[0])["rate"].sum("device")
+    np.testing.assert_allclose(traces(page, "rate")[-1]["y"][::2], rates, 1e-4)
+    assert traces(page, "mean", "sweep")
+
+
+def test_a_notebook_and_a_run_give_the_same_page(opened):
+    assert main(["run", "--set=optimizer.kind=equal", "--out=a.nc", "--report=a.html"]) == 0
+    report = wpcnsim.report({"a": wpcnsim.load_result("a.nc")})
+    assert report.html == Path("a.html").read_text("utf-8")
+    Path("notebook.html").write_text(f'<meta charset="utf-8">{report._repr_html_()}', "utf-8")
+    expect(opened("notebook.html").frame_locator("iframe").locator("h1")).to_contain_text(
+        "5 frames"
+    )

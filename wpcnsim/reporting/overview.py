@@ -1,0 +1,86 @@
+"""What the page opens on: a run's totals, its warnings, and how several runs differ."""
+
+import math
+import tomllib
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wpcnsim.base.units import readable
+from wpcnsim.results.metrics import title_and_unit, totals
+from wpcnsim.results.summary import headline, notes
+
+_ALWAYS = ("sum_rate", "optimality_gap", "lowest_rate", "outage_share", "infeasible_share")
+_SHARES = ("_share", "_gap")
+
+
+def overview(dataset: xr.Dataset) -> dict[str, Any]:
+    if not dataset.sizes["frame"]:
+        return {"headline": headline(dataset), "totals": [], "warnings": [], "notes": []}
+    figures = totals(dataset)
+    main = [*_ALWAYS, "brownouts"]
+    if not math.isclose(figures["objective"], figures["sum_rate"]):
+        main.insert(0, "objective")
+    names = [*(name for name in main if name in figures), *figures]
+    lines = notes(dataset)
+    return {
+        "headline": headline(dataset),
+        "totals": [
+            {"name": name, "main": name in main, **_shown(dataset, name, figures[name])}
+            for name in dict.fromkeys(names)
+        ],
+        "warnings": [*_warnings(dataset), *filter(_is_warning, lines)],
+        "notes": [line for line in lines if not _is_warning(line)],
+    }
+
+
+def _shown(dataset: xr.Dataset, name: str, value: float) -> dict[str, str]:
+    title, unit = title_and_unit(dataset, name)
+    if not math.isfinite(value):
+        text = "none" if math.isnan(value) or name == "lifetime_s" else f"{value}"
+    elif name.endswith(_SHARES):
+        text = f"{100 * value:.3g}%"
+    elif name.endswith(("_j", "_s")):
+        text = readable(value, unit)
+    else:
+        text = f"{value:,.0f}" if name == "brownouts" else f"{value:.4g} {unit}".removesuffix(" 1")
+    return {"title": title, "text": text}
+
+
+def _is_warning(line: str) -> bool:
+    return line.startswith(("WARNING", "Failed", "Brown-outs", "Unplanned"))
+
+
+def _warnings(dataset: xr.Dataset) -> Iterator[str]:
+    if dataset.attrs["partial"]:
+        yield "The run was cut short, so this result is partial"
+    for status, meaning in (
+        ("fallback", "the solver failed, and the equal plan was played"),
+        ("relaxed", "a minimum rate or its margin was given up"),
+    ):
+        if count := np.count_nonzero(dataset["status"].values == status):
+            yield f"In {count:,} of {dataset.sizes['frame']:,} frames, {meaning}"
+
+
+def scenario_keys(dataset: xr.Dataset) -> dict[str, Any]:
+    """By dotted key. Nothing that the scenario names is loaded."""
+    try:
+        keys = tomllib.loads(dataset.attrs["scenario"])
+    except tomllib.TOMLDecodeError:
+        return {}
+    dotted = {key: value for key, value in keys.items() if not isinstance(value, dict)}
+    for section in keys.keys() - dotted.keys():
+        dotted |= {f"{section}.{key}": value for key, value in keys[section].items()}
+    return dotted
+
+
+def differences(datasets: Sequence[xr.Dataset]) -> list[list[str]]:
+    """A row for each key in which they differ: the key, and each one's value."""
+    scenarios = [scenario_keys(dataset) for dataset in datasets]
+    rows = (
+        [key, *(f"{each.get(key, '–')}" for each in scenarios)]
+        for key in sorted(set[str]().union(*scenarios))
+    )
+    return [row for row in rows if len(set(row[1:])) > 1]

@@ -1,0 +1,79 @@
+"""The power that a played plan puts on a grid of points, by the run's own channel model."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wpcnsim.base.arrays import Complexes, Floats
+from wpcnsim.base.units import db_to_ratio
+from wpcnsim.physics.channels.fading import Rayleigh
+from wpcnsim.physics.channels.model import Site
+from wpcnsim.physics.geometry import Positions
+from wpcnsim.physics.interval import hap_power_w, received_from_hap_w
+from wpcnsim.physics.links import Sizes
+from wpcnsim.physics.streams import Streams
+
+_GRID = 72
+_MOST_FRAMES = 24
+_MOST_PRODUCTS = 3e9  # for all of them
+
+
+class Probes:
+    def __init__(self, dataset: xr.Dataset, model: Rayleigh, keys: Mapping[str, Any]) -> None:
+        self._dataset, self._model = dataset, model
+        self._amplitude = db_to_ratio(-keys["ris.reflection_loss_db"]) ** 0.5
+        devices, antennas, elements = (
+            dataset.sizes[dim] for dim in ("device", "tx_row", "element")
+        )
+        self._sizes = Sizes(devices, antennas, keys["hap.rx_antennas"], elements)
+        products = _GRID**2 * dataset.sizes["interval"] * antennas * (antennas + elements)
+        self._frames = min(dataset.sizes["frame"], _MOST_FRAMES, int(_MOST_PRODUCTS / products))
+        nodes = [dataset[f"{name}position_m"].values for name in ("hap_", "ris_", "")]
+        nodes_m = np.vstack([*nodes[:2], *nodes[2][:_MOST_FRAMES]])
+        low_m, high_m = np.nanmin(nodes_m, 0), np.nanmax(nodes_m, 0)
+        margin_m = 0.2 * (high_m - low_m).max() + 0.5
+        self.x_m, self.y_m = np.linspace(low_m - margin_m, high_m + margin_m, _GRID).T
+
+    def maps_w(self) -> Iterator[dict[str, Floats]]:
+        """For the first frames: from "HAP" and from any "RIS", each shaped (interval, point).
+
+        The link from the HAP to the RIS is drawn again from the seed, since the phases fit it.
+        """
+        dataset = self._dataset
+        grid = self._site(0, np.stack(np.meshgrid(self.x_m, self.y_m), -1).reshape(-1, 2))
+        direct, onward = self._link(grid, "hap_to_device"), self._link(grid, "ris_to_device")
+        self._model.prepare(self._sizes, self._frames)
+        for frame in range(self._frames):
+            beams_w = dataset["hap_covariance_w"].values[frame]
+            maps_w = {"HAP": _received_w(*direct, np.eye(self._sizes.tx_antennas)[None], beams_w)}
+            if self._sizes.elements:
+                inward = self._model.draw(self._site(frame, dataset["position_m"].values[frame]))
+                reflection = self._amplitude * np.exp(1j * dataset["ris_phase_rad"].values[frame])
+                maps_w["RIS"] = _received_w(
+                    *onward, reflection[..., None] * inward.hap_to_ris, beams_w
+                )
+            yield maps_w
+
+    def _site(self, frame: int, devices_m: Floats) -> Site:
+        dataset = self._dataset
+        hap_m, ris_m = dataset["hap_position_m"].values, dataset["ris_position_m"].values
+        streams = Streams(int(dataset.attrs["seed"]), int(dataset.attrs["replication"]))
+        positions = Positions(hap_m, np.nan_to_num(ris_m), devices_m)
+        return Site(frame, self._sizes._replace(devices=len(devices_m)), positions, streams)
+
+    def _link(self, grid: Site, link: str) -> tuple[Complexes, Floats]:
+        """Its line of sight, and its scatter's power at each point."""
+        mean, spread = self._model._fixed_and_spread(grid, link)
+        return np.broadcast_to(mean, grid.sizes.shape_of(link)).astype(complex), spread[:, 0] ** 2
+
+
+def _received_w(
+    sight: Complexes, scatter: Floats, feed: Complexes | Floats, beams_w: Complexes
+) -> Floats:
+    """`feed` leads from the HAP's antennas to the array, shaped (interval, element, tx_antenna)."""
+    leaving_w = hap_power_w(feed.conj().swapaxes(1, 2) @ feed @ beams_w)
+    feeds = np.broadcast_to(feed, (len(beams_w), *feed.shape[1:]))
+    steered_w = list(map(received_from_hap_w, (sight @ each for each in feeds), beams_w))
+    return np.array(steered_w) + np.outer(leaving_w, scatter)

@@ -1,0 +1,70 @@
+"""The map's data: the devices' figures, the recycled flows, and where the energy goes."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wpcnsim.base.arrays import Floats
+from wpcnsim.base.errors import InputError
+from wpcnsim.physics.channels.fading import Rayleigh, Rician
+from wpcnsim.reporting.overview import scenario_keys
+from wpcnsim.reporting.packing import as_script, packed
+from wpcnsim.reporting.probes import Probes
+from wpcnsim.results.metrics import DEVICE_UNITS, device_columns, title_and_unit
+
+_MOST_FLOWS, _FAINTEST_FLOW = 60, 0.02  # the latter as a share of the largest
+_STEP_DB = 0.25
+_MODELS = {"rayleigh": Rayleigh, "rician": Rician}
+
+
+def site_data(dataset: xr.Dataset, budget_bytes: int) -> dict[str, Any]:
+    columns, figures = device_columns(dataset), []
+    for name in DEVICE_UNITS:
+        title, unit = title_and_unit(dataset, name)
+        values = packed(columns[name.removeprefix("device_")].astype(float), 32)
+        figures.append({"title": title, "unit": unit, "values": values})
+    flow_j = dataset["recycled_flow_j"].values
+    largest = np.argsort(-flow_j, None)[:_MOST_FLOWS]
+    largest = largest[flow_j.flat[largest] > _FAINTEST_FLOW * flow_j.max()]
+    to, source = np.unravel_index(largest, flow_j.shape)
+    return {
+        "figures": figures,
+        "flows": {"to": packed(to), "source": packed(source), "j": packed(flow_j[to, source])},
+        "hap_m": packed(dataset["hap_position_m"].values, 32),
+        "ris_m": packed(dataset["ris_position_m"].values, 32),
+        **_fields(dataset, budget_bytes),
+    }
+
+
+def _fields(dataset: xr.Dataset, budget_bytes: int) -> dict[str, Any]:
+    """The first frames' maps of received power, and a sentence on what they show."""
+    keys = scenario_keys(dataset)
+    kind = _MODELS.get(str(keys.pop("channel.kind", None)))
+    if kind is None or "hap_covariance_w" not in dataset:
+        return {"field_note": "With record.plans and a fading channel, the map shows the beams."}
+    own = {key.removeprefix("channel."): keys[key] for key in keys if key.startswith("channel.")}
+    try:
+        probes = Probes(dataset, kind(**own), keys)
+    except (InputError, TypeError, KeyError):
+        return {"field_note": "The stored channel cannot be read, so the map shows no beams."}
+    fields = []
+    for maps_w in probes.maps_w():
+        maps = {source: _in_decibels(power_w) for source, power_w in maps_w.items()}
+        if (budget_bytes := budget_bytes - len(as_script(maps))) < 0:
+            break
+        fields.append(maps)
+    beams = "" if kind is Rician else " Rayleigh fading has no line of sight, so no beam shows."
+    note = (
+        f"The first {len(fields)} frames have maps of the power that one antenna would receive "
+        f"from the played plan, as a mean over the scatter around it.{beams}"
+    )
+    axes = {"x_m": packed(probes.x_m), "y_m": packed(probes.y_m)}
+    return {"field_note": note, "fields": fields, **axes}
+
+
+def _in_decibels(power_w: Floats) -> dict[str, Any]:
+    """Steps down from the peak, shaped (interval, y, x)."""
+    power_dbm = 10 * np.log10(power_w + 1e-30) + 30
+    steps = np.round((power_dbm.max() - power_dbm) / _STEP_DB).clip(max=255).astype(np.uint8)
+    return {"peak_dbm": float(power_dbm.max()), "step_db": _STEP_DB, "steps": packed(steps)}

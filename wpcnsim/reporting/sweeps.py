@@ -1,0 +1,69 @@
+"""A sweep's means and intervals for the page."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wpcnsim.reporting.packing import ALL_BITS, packed
+from wpcnsim.results.metrics import DEVICE_UNITS, TOTAL_UNITS
+from wpcnsim.study import plotting, tables
+from wpcnsim.study.outcome import SweepResult
+
+_TEXTS_QUOTED = 5
+
+
+def sweep_data(sweep: SweepResult) -> dict[str, Any]:
+    dataset = sweep.dataset if sweep.by_device is None else sweep._having("device_rate")
+    known = (name for name in TOTAL_UNITS | DEVICE_UNITS if name in dataset)
+    names = [name for name in known if dataset[name].notnull().any()]
+    keys = tables.axes_of(dataset)
+    finished = dataset["status"] == "finished"
+    estimates = tables.estimates(dataset, names)
+    return {
+        "headline": f"{int(finished.sum()):,} of {finished.size:,} runs finished",
+        "warnings": list(_warnings(dataset)),
+        "axes": [_axis(dataset, key) for key in [*keys, *["device"] * ("device" in dataset.dims)]],
+        "default_axis": plotting.default_axis(dataset, keys) if keys else "",
+        "default_metric": tables.main_metric(dataset),
+        "metrics": [_metric(dataset, name, estimates) for name in names],
+        "infeasible": packed((dataset["infeasible_share"] > 0).any("replication").values),
+    }
+
+
+def _axis(dataset: xr.Dataset, key: str) -> dict[str, Any]:
+    numeric = plotting.continuous_axis(dataset, key)
+    return {
+        "key": key,
+        "title": plotting.axis_label(dataset, key),
+        "labels": list(map(str, dataset[key].values.tolist())),
+        "numbers": numeric and packed(numeric[1].astype(float), ALL_BITS),
+    }
+
+
+def _metric(dataset: xr.Dataset, name: str, estimates: dict[str, xr.DataArray]) -> dict[str, Any]:
+    """Arrays are shaped by the axes in order, with the devices last if it is a device's figure."""
+    size, title = plotting.y_scale(dataset, name)
+    curves = {end: estimates[f"{name}_{end}"] for end in ("mean", "low", "high")}
+    if (bound := plotting.mean_bound(dataset, name)) is not None:
+        curves["bound"] = bound
+    by_device = name in DEVICE_UNITS
+    return {
+        "name": name,
+        "title": f"Each device: {title}" if by_device else title,
+        "by_device": by_device,
+        **{end: packed(values.values / size, 23) for end, values in curves.items()},
+    }
+
+
+def _warnings(dataset: xr.Dataset) -> Iterator[str]:
+    if missing := np.count_nonzero(dataset["status"].values == "missing"):
+        yield f"{missing:,} runs are missing; the same sweep command does the rest"
+    for name, verb in (("error", "failed"), ("warning", "warned")):
+        counts = Counter(filter(None, dataset[name].values.ravel().tolist()))
+        for text, count in counts.most_common(_TEXTS_QUOTED):
+            yield f"{count:,} of the runs {verb}: {text}"
+        if len(counts) > _TEXTS_QUOTED:
+            yield f"runs.csv lists {len(counts) - _TEXTS_QUOTED:,} further {name}s"

@@ -1,0 +1,149 @@
+// One frame: who sent when, and where each device's energy came from and went.
+
+// The name, the title, the side, and the colour. The store's two are worked out from its levels.
+const FLOWS = [
+  ["harvested_hap_j", "From the HAP", 1, "#0072B2"],
+  ["harvested_recycled_j", "Recycled", 1, "#009E73"],
+  ["ambient_j", "Ambient", 1, "#F0E442"],
+  ["drawn_j", "From the store", 1, "#56B4E9"],
+  ["radiated_j", "Radiated", -1, "#D55E00"],
+  ["circuit_j", "Circuits", -1, "#E69F00"],
+  ["load_j", "Load", -1, "#882255"],
+  ["charging_loss_j", "Charging loss", -1, "#999933"],
+  ["leaked_j", "Leaked", -1, "#CC79A7"],
+  ["overflow_j", "Overflow", -1, "#000000"],
+  ["saved_j", "Into the store", -1, "#BBBBBB"],
+];
+
+class FramePanel {
+  constructor(view) {
+    this.view = view;
+    this.number = element("input", { type: "number", min: 0, "aria-label": "Frame", onchange: () => view.open(Number(this.number.value)) });
+    const step = (by) => view.open(view.run.detail.frame[Math.min(Math.max(view.row + by, 0), view.run.rows - 1)]);
+    this.body = element("div");
+    this.chart = new Chart("energy", () => this.rows());
+    this.element = element(
+      "section",
+      { id: "frame" },
+      controls(
+        element("h2", {}, "Frame"),
+        this.number,
+        button("Previous", () => step(-1)),
+        button("Next", () => step(1)),
+        button("Zoom to it", () => view.jump(view.frame, undefined, 0)),
+      ),
+      this.body,
+      this.chart.element,
+    );
+  }
+
+  /** Those that any device has, each with its energies by device. */
+  flows() {
+    const { run, row } = this.view;
+    const gain_j = (device) => run.level(row, run.intervals, device) - run.level(row, 0, device);
+    const ofStore = { drawn_j: (device) => Math.max(-gain_j(device), 0), saved_j: (device) => Math.max(gain_j(device), 0) };
+    const flows = FLOWS.map(([name, title, side, colour]) => {
+      const values_j = range(run.devices).map(ofStore[name] ?? ((device) => run.figure(name, row, device)));
+      return { name, title, side, colour, values_j, most_j: Math.max(...values_j) };
+    });
+    const rounding_j = 2e-4 * Math.max(...flows.map((flow) => flow.most_j));
+    return flows.filter(({ name, most_j }) => most_j > (name in ofStore ? rounding_j : 0));
+  }
+
+  *rows() {
+    const flows = this.flows();
+    yield ["frame", "device", ...flows.map((flow) => flow.name)];
+    for (const device of range(this.view.run.devices)) {
+      yield [this.view.frame, device, ...flows.map((flow) => flow.values_j[device])];
+    }
+  }
+
+  summary() {
+    const { run, row, frame, asked } = this.view;
+    const { detail } = run;
+    const [title, unit] = run.objective;
+    const having = (name) => range(run.devices).filter((device) => run.figure(name, row, device));
+    const cards = [
+      ["Status", STATUSES[detail.status[row]]],
+      ["Sum rate", readable(run.sumRate(row), RATE)],
+      Math.abs(detail.objective[row] - run.sumRate(row)) > 1e-4 * run.sumRate(row) && [title, readable(detail.objective[row], unit)],
+      detail.comparable_bound && ["Proven bound", readable(detail.comparable_bound[row], unit)],
+      detail.optimality_gap && !Number.isNaN(detail.optimality_gap[row]) && ["Optimality gap", `${readable(100 * detail.optimality_gap[row], "1", 3)}%`],
+      ["Radiated by the HAP", readable(detail.hap_radiated_j[row], "J")],
+    ];
+    return [
+      asked !== frame && warning(`Frame ${asked} is not in the page. This is frame ${frame}, the nearest that is.`),
+      cardsOf(cards.filter(Boolean)),
+      having("outage").length && warning(`Devices that missed their minimum rate: ${having("outage").join(", ")}`),
+      having("conflicting").length && warning(`No plan meets the minimum rates of all these devices: ${having("conflicting").join(", ")}`),
+    ];
+  }
+
+  deviceTable(flows) {
+    const { run, row } = this.view;
+    const figure = (name) => (device) => run.figure(name, row, device);
+    const level = (level_j) => readable(level_j, "J", run.digitsOf(level_j));
+    const remark = (device) =>
+      joined(
+        figure("outage")(device) && (figure("planned_outage")(device) ? "given up" : "missed"),
+        figure("asleep")(device) && "asleep",
+      );
+    const columns = [
+      ["Device", String],
+      ["Remark", remark],
+      [`Rate (${RATE})`, (device) => readable(figure("rate")(device))],
+      ["Planned", (device) => readable(figure("planned_rate")(device))],
+      ["Minimum", (device) => readable(run.min_rate[device])],
+      ["Level at start", (device) => level(run.level(row, 0, device))],
+      ...flows.filter(({ name }) => name in run.detail).map(({ title, values_j }) => [title, (device) => readable(values_j[device], "J")]),
+      ["Level at end", (device) => level(run.level(row, run.intervals, device))],
+      [`Price (${run.price_unit})`, (device) => (figure("energy_price")(device) ? readable(figure("energy_price")(device)) : "none")],
+    ];
+    const rows = range(run.devices).map((device) => columns.map(([, cell]) => cell(device)));
+    return table({ id: "devices" }, columns.map(([title]) => title), rows, figure("outage"));
+  }
+
+  intervalTable() {
+    const { run, row } = this.view;
+    const hap_w = run.detail.hap_w;
+    const rows = range(run.intervals)
+      .filter((interval) => run.duration(row, interval) > 0)
+      .map((interval) => [
+        `${interval}`,
+        readable(run.edge(row, interval) - run.edge(row, 0), "s"),
+        readable(run.duration(row, interval), "s"),
+        ...(hap_w ? [readable(hap_w[row * run.intervals + interval], "W")] : []),
+        range(run.devices)
+          .filter((device) => run.sending(row, interval, device))
+          .map((device) => `device ${device} at ${readable(run.power(row, interval, device), "W")}`)
+          .join(", ") || "none",
+      ]);
+    const titles = ["Interval", "Starts after", "Lasts", ...(hap_w ? ["HAP"] : []), "Senders"];
+    return [
+      table({ id: "intervals", class: "words" }, titles, rows),
+      !hap_w && faint("Each power is the device's mean over its turns. record.plans keeps those of each interval, and the HAP's."),
+    ];
+  }
+
+  draw() {
+    const { run, frame } = this.view;
+    const flows = this.flows();
+    this.number.value = frame;
+    this.body.replaceChildren(...[...this.summary(), this.deviceTable(flows), ...this.intervalTable()].filter(Boolean));
+    const [unit, size_j] = unitFor(Math.max(0, ...flows.map((flow) => flow.most_j)), "J");
+    const traces = flows.map(({ title, side, colour, values_j }) => ({
+      type: "bar",
+      name: title,
+      y: values_j.map((value_j) => (side * value_j) / size_j),
+      customdata: values_j.map((value_j) => readable(value_j, "J")),
+      marker: { color: colour },
+      hovertemplate: `device %{x}<br>${title}: %{customdata}<extra></extra>`,
+    }));
+    return this.chart.draw(traces, {
+      height: 300,
+      barmode: "relative",
+      xaxis: axis("Device", { dtick: Math.ceil(run.devices / 16), fixedrange: true }),
+      yaxis: axis(`Out and in (${unit})`, { fixedrange: true, zeroline: true }),
+    });
+  }
+}

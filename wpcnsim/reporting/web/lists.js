@@ -1,0 +1,34 @@
+// The events and the frames that are not ok. Each entry jumps to its place.
+
+const PAGE = 200;
+
+function jumpList(id, title, count, entryAt) {
+  const list = element("div", { class: "list" }, !count && faint("None."));
+  const extend = (start) => {
+    const stop = Math.min(start + PAGE, count);
+    list.append(...range(stop - start).map((at) => entryAt(start + at)));
+    if (stop === count) return;
+    const more = button(`Show more of the ${(count - stop).toLocaleString("en")} that follow`, () => {
+      more.remove();
+      extend(stop);
+    });
+    list.append(more);
+  };
+  extend(0);
+  return element("section", { id }, element("h2", {}, `${title} (${count.toLocaleString("en")})`), list);
+}
+
+function jumpLists(view) {
+  const { events, troubled } = view.run;
+  const event = (at) => {
+    const [what, device] = [events.restart[at] ? "restarts" : "browns out", events.device[at]];
+    const text = `Frame ${events.frame[at]}, at ${readable(events.time_s[at], "s", 9)}: device ${device} ${what}`;
+    return button(text, () => view.jump(events.frame[at], device));
+  };
+  const frame = (at) =>
+    button(`Frame ${troubled.frame[at]}: ${STATUSES[troubled.status[at]]}`, () => view.jump(troubled.frame[at]));
+  return [
+    jumpList("events", "Events", events.frame.length, event),
+    jumpList("relaxed", "Relaxed and fallback frames", troubled.frame.length, frame),
+  ];
+}

@@ -1,0 +1,137 @@
+// One result's data. A "row" is a frame's place among the frames that are in detail.
+
+const STATUSES = ["ok", "relaxed", "fallback", "relaxed, proven infeasible"];
+
+/** The first place whose value is not under `value`. */
+function firstAtLeast(sorted, value) {
+  let [low, high] = [0, sorted.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (sorted[middle] < value) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** A series is {x, y} with ascending x. Where both have an x, `first` comes first. */
+function merged(first, second) {
+  if (!second.x.length) return first;
+  const count = first.x.length + second.x.length;
+  const both = { x: new Float64Array(count), y: new Float64Array(count) };
+  for (let at = 0, one = 0, other = 0; at < count; at++) {
+    const isFirst = other === second.x.length || first.x[one] <= second.x[other];
+    both.x[at] = isFirst ? first.x[one] : second.x[other];
+    both.y[at] = isFirst ? first.y[one++] : second.y[other++];
+  }
+  return both;
+}
+
+class Run {
+  #series = new Map();
+
+  constructor(data) {
+    Object.assign(this, data);
+    this.rows = this.detail.frame.length;
+    this.end_s = this.frames * this.frame_s;
+    this.swing_j = this.detail.above_lowest_j.reduce((most_j, above_j) => Math.max(most_j, above_j), 0);
+    this.edges_s = new Float64Array(this.rows * (this.intervals + 1));
+    for (let row = 0, at = 0; row < this.rows; row++) {
+      const [start_s, stop_s] = [0, 1].map((past) => (this.detail.frame[row] + past) * this.frame_s);
+      this.edges_s[at++] = start_s;
+      for (let interval = 0; interval < this.intervals; interval++, at++) {
+        this.edges_s[at] = Math.min(this.edges_s[at - 1] + this.duration(row, interval), stop_s);
+      }
+      this.edges_s[at - 1] = stop_s;
+    }
+  }
+
+  nearestRow(frame) {
+    const frames = this.detail.frame;
+    const row = Math.min(firstAtLeast(frames, frame), this.rows - 1);
+    return row && frame - frames[row - 1] < frames[row] - frame ? row - 1 : row;
+  }
+
+  rowsWithin([from_s, to_s]) {
+    const ends = [Math.floor(from_s / this.frame_s), Math.ceil(to_s / this.frame_s)];
+    return ends.map((frame) => firstAtLeast(this.detail.frame, frame));
+  }
+
+  figure = (name, row, device) => this.detail[name]?.[device * this.rows + row];
+  duration = (row, interval) => this.detail.duration_s[row * this.intervals + interval];
+  edge = (row, edge) => this.edges_s[row * (this.intervals + 1) + edge];
+  #cell = (row, interval, device) => (device * this.rows + row) * this.intervals + interval;
+
+  level(row, edge, device) {
+    const at = device * this.rows + row;
+    return this.detail.lowest_j[at] + this.detail.above_lowest_j[at * (this.intervals + 1) + edge];
+  }
+
+  /** How many digits of such a level are right. A small swing on a full store has more. */
+  digitsOf = (level_j) => 4 + Math.min(Math.max(Math.floor(Math.log10(level_j / this.swing_j)) || 0, 0), 5);
+
+  /** For how long it sent. A brown-out ends a turn. */
+  sending(row, interval, device) {
+    if (!this.detail.transmitting[this.#cell(row, interval, device)]) return 0;
+    const { time_s, restart, device: whose } = this.events;
+    const [start_s, stop_s] = [this.edge(row, interval), this.edge(row, interval + 1)];
+    const slack_s = 1e-6 * this.frame_s; // the edges are rounded
+    for (let at = firstAtLeast(time_s, start_s + slack_s); time_s[at] < stop_s - slack_s; at++) {
+      if (whose[at] === device && !restart[at]) return time_s[at] - start_s;
+    }
+    return this.duration(row, interval);
+  }
+
+  /** While it sends. Without recorded plans it is the mean over the device's turns in the frame. */
+  power(row, interval, device) {
+    const mean_w = this.detail.uplink_power_w?.[this.#cell(row, interval, device)];
+    if (mean_w !== undefined) return (mean_w * this.duration(row, interval)) / this.sending(row, interval, device);
+    const turns_s = sum(range(this.intervals).map((each) => this.sending(row, each, device)));
+    return this.figure("radiated_j", row, device) / turns_s;
+  }
+
+  levels(device) {
+    return this.#remembered(`level ${device}`, () => {
+      const y = new Float64Array(this.edges_s.length);
+      for (let row = 0, at = 0; row < this.rows; row++) {
+        for (let edge = 0; edge <= this.intervals; edge++) y[at++] = this.level(row, edge, device);
+      }
+      const isOwn = (_, at) => this.detail.corner_device[at] === device;
+      const corners = { x: this.detail.corner_time_s.filter(isOwn), y: this.detail.corner_level_j.filter(isOwn) };
+      const outline = this.outline?.levels[device];
+      const series = merged({ x: this.edges_s, y }, corners);
+      return outline ? merged(series, { x: outline.time_s, y: outline.level_j }) : series;
+    });
+  }
+
+  rates(device) {
+    return this.#steps(`rate ${device}`, (row) => this.figure("rate", row, device), this.outline?.rates[device]);
+  }
+
+  sumRate(row) {
+    let total = 0;
+    for (let device = 0; device < this.devices; device++) total += this.figure("rate", row, device);
+    return total;
+  }
+
+  sumRates = () => this.#steps("sum", (row) => this.sumRate(row), this.outline?.sum_rate);
+  bounds = () => this.#steps("bound", (row) => this.detail.rate_bound[row]);
+
+  /** Two points for each frame. */
+  #steps(name, valueOf, outline) {
+    return this.#remembered(name, () => {
+      const frames = this.detail.frame;
+      let byFrame = { x: frames, y: Float64Array.from(frames, (_, row) => valueOf(row)) };
+      if (outline) {
+        const isNew = (_, at) => frames[firstAtLeast(frames, outline.frame[at])] !== outline.frame[at];
+        byFrame = merged(byFrame, { x: outline.frame.filter(isNew), y: outline.value.filter(isNew) });
+      }
+      const x = new Float64Array(2 * byFrame.x.length).map((_, at) => (byFrame.x[at >> 1] + (at & 1)) * this.frame_s);
+      return { x, y: x.map((_, at) => byFrame.y[at >> 1]) };
+    });
+  }
+
+  #remembered(name, make) {
+    if (!this.#series.has(name)) this.#series.set(name, make());
+    return this.#series.get(name);
+  }
+}

@@ -1,0 +1,119 @@
+// A sweep's curves with their intervals, for a chosen metric and axis.
+
+const MOST_CURVES = 32;
+const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "triangle-down"];
+
+class SweepPanel {
+  constructor(sweep, number) {
+    this.sweep = sweep;
+    this.metric = sweep.metrics.find((each) => each.name === sweep.default_metric) ?? sweep.metrics[0];
+    this.along = sweep.default_axis;
+    this.held = new Map(); // from an axis's key to the one label that is shown
+    this.controls = controls();
+    this.note = faint("");
+    this.chart = new Chart(number ? `sweep-${number + 1}` : "sweep", () => this.rows());
+    const parts = this.metric ? [this.controls, this.chart.element, this.note] : [];
+    this.element = element("section", {}, element("h1", {}, sweep.label), faint(sweep.headline), sweep.warnings.map(warning), parts);
+  }
+
+  axes() {
+    const axes = this.sweep.axes.filter(({ key }) => key !== "device" || this.metric.by_device);
+    return axes.length ? axes : [{ key: "", title: "", labels: ["the scenario"] }];
+  }
+
+  xAxis = () => this.axes().find(({ key }) => key === this.along) ?? this.axes()[0];
+
+  /** Each has a name, and for each point its place in the metric's arrays. */
+  curves() {
+    const x = this.xAxis();
+    let curves = [{ name: "", first: 0 }];
+    let [stride, xStride] = [1, 1];
+    for (const each of this.axes().toReversed()) {
+      if (each === x) xStride = stride;
+      else {
+        const places = this.held.has(each.key) ? [this.held.get(each.key)] : range(each.labels.length);
+        const isPlain = (label) => Number.isNaN(Number(label)) && !label.startsWith("[");
+        const nameOf = (label) => each.labels.length > 1 && (isPlain(label) ? label : `${each.key} = ${label}`);
+        curves = places.flatMap((at) =>
+          curves.map(({ name, first }) => ({ name: joined(nameOf(each.labels[at]), name), first: first + at * stride })),
+        );
+      }
+      stride *= each.labels.length;
+    }
+    const order = range(x.labels.length).sort((one, other) => (x.numbers ? x.numbers[one] - x.numbers[other] : 0));
+    return curves.map(({ name, first }) => ({ name: name || "mean", order, places: order.map((at) => first + at * xStride) }));
+  }
+
+  *rows() {
+    const [x, ends] = [this.xAxis(), ["mean", "low", "high", "bound"].filter((end) => end in this.metric)];
+    yield ["curve", x.title, "metric", ...ends];
+    for (const { name, order, places } of this.curves()) {
+      for (const [point, at] of order.entries()) {
+        yield [name, x.numbers?.[at] ?? x.labels[at], this.metric.title, ...ends.map((end) => this.metric[end][places[point]])];
+      }
+    }
+  }
+
+  showControls() {
+    const [{ metrics }, axes, x] = [this.sweep, this.axes(), this.xAxis()];
+    const redrawn = (change) => (chosen) => {
+      change(chosen);
+      this.draw();
+    };
+    const holding = ({ key, labels }) => {
+      const hold = (chosen) => (chosen ? this.held.set(key, chosen - 1) : this.held.delete(key));
+      return choice(key, ["all", ...labels], (this.held.get(key) ?? -1) + 1, redrawn(hold));
+    };
+    const keys = axes.map((each) => each.key);
+    this.controls.replaceChildren(
+      choice("Metric", metrics.map((each) => each.title), metrics.indexOf(this.metric), redrawn((at) => (this.metric = metrics[at]))),
+      ...(x.key ? [choice("Axis", keys, keys.indexOf(x.key), redrawn((at) => (this.along = keys[at])))] : []),
+      ...axes.filter(({ key, labels }) => key !== x.key && labels.length > 1).map(holding),
+    );
+  }
+
+  tracesOf({ name, order, places }, number, count) {
+    const [{ metric, sweep }, x] = [this, this.xAxis()];
+    const [mean, low, high, bound] = ["mean", "low", "high", "bound"].map((end) => places.map((at) => metric[end]?.[at]));
+    const devices = metric.by_device ? sweep.axes.at(-1).labels.length : 1;
+    const symbol = SYMBOLS[number % SYMBOLS.length];
+    const shared = {
+      x: order.map((at) => x.numbers?.[at] ?? at + 0.5 * ((number + 0.5) / count - 0.5)),
+      mode: x.numbers ? "lines+markers" : "markers",
+      legendgroup: `${number}`,
+      name: inertLabel(name),
+    };
+    const colour = colourOf(number);
+    const interval = (at) => (Number.isNaN(low[at]) ? "" : `, from ${readable(low[at])} to ${readable(high[at])}`);
+    const curve = {
+      ...shared,
+      meta: "mean",
+      y: mean,
+      line: { color: colour, dash: DASHES[Math.floor(number / colours.length)] },
+      marker: { size: 8, color: colour, symbol: places.map((at) => (sweep.infeasible[Math.floor(at / devices)] ? `${symbol}-open` : symbol)) },
+      error_y: { array: high.map((end, at) => end - mean[at] || 0), color: colour, thickness: 1, width: 3 },
+      hovertext: order.map((at, point) => [name, `${x.key} = ${x.labels[at]}`, `${metric.title}: ${readable(mean[point])}${interval(point)}`].map(inertLabel).join("<br>")),
+      hoverinfo: "text",
+    };
+    if (!metric.bound) return [curve];
+    const look = { line: { color: colour, dash: "dot", width: 1 }, marker: { symbol: "line-ew-open", color: colour } };
+    return [curve, { ...shared, ...look, y: bound, showlegend: false, hovertemplate: "proven bound: %{y:.4~g}<extra></extra>" }];
+  }
+
+  draw() {
+    if (!this.metric) return undefined;
+    const [x, curves] = [this.xAxis(), this.curves()];
+    const shown = curves.slice(0, MOST_CURVES);
+    const ticks = x.numbers ? {} : { tickvals: range(x.labels.length), ticktext: x.labels.map(inertLabel), range: [-0.5, x.labels.length - 0.5] };
+    const notes = [
+      "Bars are 95% intervals of the mean.",
+      this.sweep.infeasible.includes(1) && "A hollow mark had infeasible frames.",
+      this.metric.bound && "A dotted line or a dash is the proven bound.",
+      shown.length < curves.length && `The chart has ${shown.length} of ${curves.length} curves; hold an axis to choose others.`,
+    ];
+    this.note.textContent = notes.filter(Boolean).join(" ");
+    this.showControls();
+    const traces = shown.flatMap((curve, number) => this.tracesOf(curve, number, shown.length));
+    return this.chart.draw(traces, { height: 480, showlegend: true, xaxis: axis(x.title, ticks), yaxis: axis(this.metric.title) });
+  }
+}

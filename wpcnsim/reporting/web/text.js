@@ -1,0 +1,62 @@
+// Elements and numbers. Every string enters the page as a text node, never as markup.
+
+const PREFIXES = [["", 1], ["m", 1e-3], ["µ", 1e-6], ["n", 1e-9], ["p", 1e-12]];
+const RATE = "bit/s/Hz";
+
+const range = (count) => Array.from({ length: count }, (_, at) => at);
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+const joined = (...parts) => parts.filter(Boolean).join(", ");
+
+function element(tag, attributes = {}, ...children) {
+  const made = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) made[name] = value;
+    else made.setAttribute(name, value);
+  }
+  made.append(...children.flat().filter(Boolean));
+  return made;
+}
+
+const button = (text, onclick) => element("button", { onclick }, text);
+const controls = (...children) => element("div", { class: "controls" }, ...children);
+const faint = (text) => element("p", { class: "faint" }, text);
+const warning = (text) => element("p", { class: "warning" }, text);
+
+function choice(title, options, chosen, onchoice) {
+  const onchange = () => onchoice(select.selectedIndex);
+  const entries = options.map((text) => element("option", {}, text));
+  const select = element("select", { onchange, "aria-label": title }, entries);
+  select.selectedIndex = chosen;
+  return element("label", {}, `${title} `, select);
+}
+
+function table(attributes, titles, rows, isMarked = () => false) {
+  const line = (tag, cells, marked) =>
+    element("tr", marked ? { class: "missed" } : {}, cells.map((cell) => element(tag, {}, cell)));
+  const body = rows.map((cells, at) => line("td", cells, isMarked(at)));
+  return element("div", { class: "table" }, element("table", attributes, line("th", titles), body));
+}
+
+/** The prefixed unit in which a magnitude is from 1 to 1000, and that unit's size. */
+function unitFor(magnitude, unit) {
+  if (!/^(J|W|s)(\/frame)?$/.test(unit)) return [unit === "1" ? "" : unit, 1];
+  const fitting = PREFIXES.find(([, size]) => Math.abs(magnitude) >= size || !magnitude);
+  const [prefix, size] = fitting ?? PREFIXES.at(-1);
+  return [prefix + unit, size];
+}
+
+function readable(value, unit = "1", digits = 4) {
+  if (Number.isNaN(value)) return "none";
+  if (unit === "J" && Math.abs(value) < 1e-15) return "0 J"; // what rounding leaves of an empty store
+  const [name, size] = unitFor(value, unit);
+  return `${Number((value / size).toPrecision(digits))} ${name}`.trim();
+}
+
+/** Plotly reads a few tags and templates in its labels. */
+const inertLabel = (text) => text.replace(/[&<>%]/g, (character) => `&#${character.charCodeAt(0)};`);
+
+function csvCell(value) {
+  if (typeof value !== "string") return value === undefined || Number.isNaN(value) ? "" : value;
+  const isFormula = /^\s*[=+\-@]/.test(value) && Number.isNaN(Number(value));
+  return `"${isFormula ? "'" : ""}${value.replaceAll('"', '""')}"`;
+}
