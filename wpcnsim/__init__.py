@@ -56,6 +56,11 @@ if TYPE_CHECKING:
     from wpcnsim.physics.storage import Storage as Storage
     from wpcnsim.physics.storage import StorageLimits as StorageLimits
     from wpcnsim.physics.storage import Supercapacitor as Supercapacitor
+    from wpcnsim.physics.surface_table import SurfaceTable as SurfaceTable
+    from wpcnsim.physics.surfaces import Active as Active
+    from wpcnsim.physics.surfaces import Ideal as Ideal
+    from wpcnsim.physics.surfaces import Practical as Practical
+    from wpcnsim.physics.surfaces import Surface as Surface
     from wpcnsim.planning.banking import Banking as Banking
     from wpcnsim.planning.context import FrameContext as FrameContext
     from wpcnsim.planning.forecast import Forecast as Forecast
@@ -139,6 +144,8 @@ _EXPORTS = {
     "physics.links": ["Channels", "Sizes"],
     "physics.receivers": ["Mmse", "Mrc", "Receiver", "Sic", "ZeroForcing"],
     "physics.storage": ["Battery", "Storage", "StorageLimits", "Supercapacitor"],
+    "physics.surface_table": ["SurfaceTable"],
+    "physics.surfaces": ["Active", "Ideal", "Practical", "Surface"],
     "planning.banking": ["Banking"],
     "planning.context": ["FrameContext"],
     "planning.forecast": ["Forecast", "forecast"],

@@ -62,6 +62,11 @@ def random_scenario(seed):
     keys = {"hap.rx_antennas": 3, "protocol": protocols[random.integers(len(protocols))]}
     for options in CHOICES:
         keys |= options[random.integers(len(options))]
+    if seed % 4 == 3:
+        keys |= {
+            "surface": "practical",
+            "ris.phases": random.choice(["optimized", "static", "random"]),
+        }
     return small(keys | {"record.bound": True}, seed=seed, frames=2)
 
 

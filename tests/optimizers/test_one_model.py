@@ -39,7 +39,7 @@ class Scripted(wpcnsim.Optimizer):
         return self.plan
 
 
-def random_case(seed, receiver):
+def random_case(seed, receiver, surface="ideal"):
     """A scenario, its problem and a plan. Nothing is at its default, and all links count."""
     random = np.random.default_rng([seed, RECEIVERS.index(receiver)])
     devices, tx, rx, elements = (
@@ -70,6 +70,7 @@ def random_case(seed, receiver):
         battery={"leakage_w": 1e-7, "charge_efficiency": 0.9, "initial_j": 1e-3},
         protocol=Fixed(layout),
         receiver=receiver,
+        surface=surface,
     )
     problem = replace(
         first_problem(scenario), **{name: random.uniform(0, 3e-6, devices) for name in SET}
@@ -85,6 +86,10 @@ def random_case(seed, receiver):
         10 ** random.uniform(-6, -3.5, (4, devices)) * layout.sending(devices),
         decoding_order=np.argsort(random.random((4, devices))),
     )
+    if problem.amplifier:
+        plan = replace(
+            plan, ris_gain=problem.amplifier.max_gain * random.uniform(0.3, 1, (4, elements))
+        )
     return scenario, problem, plan
 
 
@@ -93,18 +98,54 @@ def case(request):
     return random_case(*request.param)
 
 
+# The limit on the output is far from binding, or binds by far in the loud intervals.
+SURFACES = {
+    "ideal": "ideal",
+    "practical": "practical",
+    "free": {"kind": "active", "max_power_dbm": 60, "noise_dbm": -60},
+    "limited": {"kind": "active", "max_power_dbm": -55, "max_gain_db": 50, "noise_dbm": -60},
+}
+EVERY_SURFACE = [(seed, kind, "ideal") for kind in RECEIVERS for seed in range(6)]
+EVERY_SURFACE += itertools.product(range(2), RECEIVERS, ["practical", "free", "limited"])
+
+
+@pytest.fixture(params=EVERY_SURFACE, ids=str)
+def any_surface(request):
+    *case, surface = request.param
+    return random_case(*case, SURFACES[surface])
+
+
+def coefficients(problem, plan, i):
+    """As the manual writes them; and the covariance of the noise that they pass to the HAP."""
+    links, phase_rad, keys = problem.channels, plan.ris_phase_rad[i], vars(problem.surface)
+    amplitude, noise_w = 1 + 0 * phase_rad, 0.0
+    if "steepness" in keys:
+        amplitude = 0.8 * ((np.sin(phase_rad - 0.43 * np.pi) + 1) / 2) ** 1.6 + 0.2
+    if plan.ris_gain is not None:
+        noise_w, limit_w = (10 ** (keys[key] / 10 - 3) for key in ("noise_dbm", "max_power_dbm"))
+        arriving_w = np.diag(
+            links.hap_to_ris @ plan.hap_covariance_w[i] @ links.hap_to_ris.conj().T
+        )
+        arriving_w = arriving_w.real + abs(links.device_to_ris) ** 2 @ plan.uplink_power_w[i]
+        output_w = plan.ris_gain[i] ** 2 @ (arriving_w + noise_w)
+        amplitude = plan.ris_gain[i] * min(1, limit_w / output_w) ** 0.5
+    passed = links.ris_to_hap * amplitude
+    return amplitude * np.exp(1j * phase_rad), noise_w * passed @ passed.conj().T
+
+
 def everyone(problem):
     nobody = np.zeros(problem.sizes.devices, bool)
     return Service(~nobody, nobody, nobody)
 
 
-def test_the_assembly_is_the_model_as_the_manual_writes_it(case):
-    scenario, problem, plan = case
+def test_the_assembly_is_the_model_as_the_manual_writes_it(any_surface):
+    scenario, problem, plan = any_surface
     links, expected = problem.channels, forecast(problem, plan)
     for i, (covariance_w, power_w) in enumerate(
         zip(plan.hap_covariance_w, plan.uplink_power_w, strict=True)
     ):
-        theta = np.diag(np.exp(1j * plan.ris_phase_rad[i]))
+        reflection, added_w = coefficients(problem, plan, i)
+        theta = np.diag(reflection)
         down = links.hap_to_device + links.ris_to_device @ theta @ links.hap_to_ris
         up = links.device_to_hap + links.ris_to_hap @ theta @ links.device_to_ris
         side = links.device_to_device + links.ris_to_device @ theta @ links.device_to_ris
@@ -114,14 +155,14 @@ def test_the_assembly_is_the_model_as_the_manual_writes_it(case):
         floor_w = problem.noise_w + problem.self_interference_gain * np.trace(covariance_w).real
         senders = [device for device in plan.decoding_order[i] if power_w[device]]
         efficiency, kind = np.zeros(len(power_w)), kind_of("receiver", type(scenario.receiver))
-        efficiency[senders] = plain_efficiencies(
-            kind, (up * np.sqrt(power_w / floor_w))[:, senders]
-        )
+        root = np.linalg.cholesky(floor_w * np.eye(len(up)) + added_w)
+        signals = np.linalg.solve(root, up * np.sqrt(power_w))
+        efficiency[senders] = plain_efficiencies(kind, signals[:, senders])
         np.testing.assert_allclose(expected.spectral_efficiency[i], efficiency, rtol=1e-8)
 
 
-def test_the_network_plays_what_the_forecast_says(case):
-    scenario, problem, plan = case
+def test_the_network_plays_what_the_forecast_says(any_surface):
+    scenario, problem, plan = any_surface
     expected = forecast(problem, plan)
     simulation = wpcnsim.Simulation(
         scenario.replace({"record.plans": True}, optimizer=Scripted(plan))
@@ -139,25 +180,49 @@ def test_the_network_plays_what_the_forecast_says(case):
         np.testing.assert_allclose(expected.balance_j[1:], ends_j, rtol=1e-11)
 
 
-def test_the_kernel_agrees(case):
-    _, problem, plan = case
+def test_the_kernel_agrees(any_surface):
+    _, problem, plan = any_surface
     terms = service_terms(FormMerit(problem), problem, everyone(problem))
     task = task_of(
         problem, plan.layout, plan.decoding_order, budget_terms(problem, plan.layout) + terms
     )
     point, expected = Point(problem, task), forecast(problem, plan)
     set_to_plan(problem, point, plan)
-    totals = entry.linearise(
-        frame_data_of(problem, FormMerit(problem)), task, point.values, point.multiplier, 0, 0.0
-    ).totals
-    np.testing.assert_allclose(totals[RATE], expected.rate, rtol=1e-7)
-    np.testing.assert_allclose(0.3 * totals[RADIATED, 0], expected.hap_radiated_j, rtol=1e-8)
+    frame = frame_data_of(problem, FormMerit(problem))._replace(ris_power_weight=1.0)
+    totals = entry.linearise(frame, task, point.values, point.multiplier, 4, 0.0).totals
+    rtol = 1e-5 if frame.response.size else 1e-7  # a response is read from a table
+    np.testing.assert_allclose(totals[RATE], expected.rate, rtol=rtol)
+    drawn_j = expected.hap_radiated_j + expected.ris_drawn_j
+    np.testing.assert_allclose(0.3 * totals[RADIATED, 0], drawn_j, rtol=1e-8)
     balance_w = totals[SUPPLY::2] - totals[DEMAND::2] + task.credit_w
-    np.testing.assert_allclose(0.3 * balance_w, expected.balance_j, rtol=1e-7)
+    np.testing.assert_allclose(0.3 * balance_w, expected.balance_j, rtol=rtol)
 
 
-def test_the_general_methods_variables_agree(case):
-    _, problem, plan = case
+def test_the_kernels_gradient_is_that_of_its_cost(any_surface):
+    _, problem, plan = any_surface
+    problem = replace(problem, objective=wpcnsim.EnergyEfficiency(static_power_w=0.1))
+    if problem.amplifier:  # so that the limit's corner and the surface's cost both count
+        output_dbm = 10 * np.log10(forecast(problem, plan).ris_w.max()) + 30
+        problem = replace(problem, surface=replace(problem.surface, max_power_dbm=output_dbm - 0.2))
+    terms = budget_terms(problem, plan.layout) + service_terms(
+        FormMerit(problem), problem, everyone(problem)
+    )
+    point = Point(problem, task_of(problem, plan.layout, plan.decoding_order, terms))
+    set_to_plan(problem, point, plan)
+    frame = frame_data_of(problem, FormMerit(problem))._replace(ris_power_weight=30.0)
+
+    def local(step):
+        return entry.linearise(
+            frame, point.task, point.values + step, 0.1 + point.multiplier, 0, 0.0
+        )
+
+    for step in 1e-6 * np.random.default_rng(0).normal(size=(3, len(point.values))):
+        change = (local(step).cost - local(-step).cost) / 2
+        assert local(0.0).gradient @ step == pytest.approx(change, rel=2e-3, abs=1e-11)
+
+
+def test_the_general_methods_variables_agree(any_surface):
+    _, problem, plan = any_surface
     flows = general.Flows(problem, plan.layout, everyone(problem), plan.decoding_order)
     table, expected = flows.spread(flows.point_of(plan)), forecast(problem, plan)
     here, changes = flows.changes(table, 0.1, problem.charging_w)
@@ -169,8 +234,8 @@ def test_the_general_methods_variables_agree(case):
         )
 
 
-def test_the_search_of_discrete_phases_agrees(case):
-    _, problem, plan = case
+def test_the_search_of_discrete_phases_agrees(any_surface):
+    _, problem, plan = any_surface
     if not problem.sizes.elements:
         pytest.skip("there are no phases")
     turned_rad = plan.ris_phase_rad + 1.0 * (np.arange(problem.sizes.elements) == 0)
@@ -178,9 +243,10 @@ def test_the_search_of_discrete_phases_agrees(case):
     for i, fraction in enumerate(plan.duration_s / 0.3):
         if (~plan.sending[i]).sum() == 1:  # it then lets the beam follow the channel
             continue
-        reflection = np.exp(1j * plan.ris_phase_rad[i])
-        change = np.exp(1j * turned_rad[i, :1]) - reflection[:1]
-        totals = _Interval(problem, plan, i, 1.0).totals(reflection, [0], change, False)[0]
+        reflection = problem.surface.reflection(plan.ris_phase_rad[i])
+        change = problem.surface.reflection(turned_rad[i, :1]) - reflection[:1]
+        interval = _Interval(problem, plan, i, 1.0, coefficients(problem, plan, i)[0])
+        totals = interval.totals(reflection, [0], change, False)[0]
         per_time = np.append(expected.spectral_efficiency[i], expected.stored_w[i])
         np.testing.assert_allclose(totals, fraction * per_time, rtol=1e-7, atol=1e-18)
 

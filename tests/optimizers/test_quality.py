@@ -14,6 +14,8 @@ LEAST = {
     "2-bit phases": 0.97,
     "bits and antennas": 0.97,
     "groups": 0.97,
+    "practical surface": 0.99,
+    "active surface": 0.997,
 }
 
 
@@ -30,7 +32,7 @@ LEAST = {
 )
 def test_each_family_reaches_its_independent_answer(optimizer, cases, family):
     if not poses(optimizer, family):
-        assert family.startswith("own ")
+        assert family.startswith("own ") or family.endswith(" surface")
         return
     found = scores(family, optimizer, 0, cases, bound=cases.stop <= 10)
     share, extra_outages = np.transpose([score[:2] for score in found])

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from support import all_channels, small
 
+import wpcnsim
 from wpcnsim import Channels
 from wpcnsim.physics import interval
 
@@ -35,6 +36,6 @@ def test_the_ris_gain_follows_the_law_of_wu_and_zhang(bits, expected):
     unit_gains |= {"channel.ris_device_exponent": 0, "ris.elements": 8}
     links = all_channels(small(unit_gains, frames=2500))
     paths = links["ris_to_device"][:, :, None] * links["hap_to_ris"].swapaxes(1, 2)[:, None]
-    phase_rad = interval.rounded_phase_rad(-np.angle(paths), bits)
+    phase_rad = wpcnsim.Ideal()._rounded_rad(-np.angle(paths), bits)
     gain = abs((paths * np.exp(1j * phase_rad)).sum(-1)) ** 2
     assert gain.mean() == pytest.approx(expected, rel=0.02)

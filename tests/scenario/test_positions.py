@@ -35,8 +35,13 @@ def test_positions_come_from_arrays_and_data_frames():
     array = np.array(POSITIONS_M)
     named = pd.DataFrame({"name": ["a", "b"], "y": array[:, 1], "x": array[:, 0]})
     assert {positions_m(each) for each in (array, pd.DataFrame(array), named)} == {POSITIONS_M}
-    with pytest.raises(wpcnsim.InputError, match=r"shape \(devices, 2\), not \(2, 3\)"):
-        positions_m(np.ones((2, 3)))
+    with pytest.raises(wpcnsim.InputError, match=r"or \(devices, 3\), not \(2, 4\)"):
+        positions_m(np.ones((2, 4)))
+
+
+def test_a_table_may_have_heights():
+    Path("places.csv").write_text("x,y,height (cm)\n1,2,300")
+    assert positions_m("places.csv") == positions_m(np.array([[1, 2, 3]])) == ((1, 2, 3),)
 
 
 @pytest.mark.parametrize(
@@ -45,7 +50,6 @@ def test_positions_come_from_arrays_and_data_frames():
         ("lat,lon\n50.1,4.2", "one column x"),
         ("1,9.5,1\n2,11,-2", "one column x"),
         ("x (yd),y (yd)\n1,2", "must be in m"),
-        ("x,y,z\n1,2,3", "heights"),
         ("x,y\n1,2\n3,n/a", "line 3"),
     ],
 )

@@ -1,4 +1,4 @@
-"""What another objective or receiver costs `joint`, against the default on the same frames."""
+"""What another objective, receiver or surface costs `joint`, against the default."""
 
 import time
 from collections.abc import Iterator
@@ -21,6 +21,7 @@ _BUILT_IN: dict[str, dict[str, Any]] = {
     "energy_efficiency": {"objective": {"kind": "energy_efficiency", "static_power_w": 0.5}},
     "least_energy": {"objective": "least_energy"},
     **{kind: {"receiver": kind} for kind in ("sic", "zero_forcing", "mrc")},
+    **{f"{kind} surface": {"surface": kind} for kind in ("practical", "active")},
     "causal, from 3 uJ": {"frame.causal": True, "battery.initial_j": 3e-6},
 }
 _OWN: dict[str, dict[str, Any]] = {

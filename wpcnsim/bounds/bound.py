@@ -79,6 +79,8 @@ def bound_with(problem: FrameProblem, decided: Decided) -> Bound:
 def bar_to_any_proof(problem: FrameProblem) -> str:
     if built_in_receiver(problem.receiver) is None:
         return f"nothing is known of what the receiver {type(problem.receiver).__name__} can decode"
+    if problem.amplifier is not None:
+        return "it does not cover an active surface"
     intervals = max(len(layout.intervals) for layout in problem.layouts)
     if intervals * problem.sizes.devices > _LARGEST:
         return f"the frame's intervals times its devices exceed {_LARGEST:,}"

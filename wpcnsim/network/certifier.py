@@ -16,7 +16,7 @@ class Certifier:
         self._last: Certificate | None = None
         self._told: set[str] = set()
 
-    def __call__(self, decision: Decision, delivered: float, estimated: bool) -> dict[str, Any]:
+    def __call__(self, decision: Decision, delivered: float, misjudged: bool) -> dict[str, Any]:
         """By the names of the result's variables."""
         problem, expected = decision.problem, decision.expected
         if self._last is None or not decision.reused:
@@ -25,8 +25,8 @@ class Certifier:
         if reason and reason not in self._told:
             self._told.add(reason)
             notify(f"record.bound: the bound is NaN, since {reason}")
-        # The bound knows only the estimates, so it says nothing of what the true channels deliver.
-        value = expected.objective if estimated else delivered
+        # The bound knows the channels and the surface as the scheduler does, and no better.
+        value = expected.objective if misjudged else delivered
         return {
             "objective_bound": overall.value,
             "comparable_bound": comparable,

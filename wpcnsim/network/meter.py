@@ -28,6 +28,7 @@ _LEDGER = (
     "load_j",
     "charging_loss_j",
 )
+_AVERAGED = "hap_covariance_w", "uplink_power_w", "ris_amplitude"  # over an interval's stretches
 
 
 class Meter:
@@ -47,7 +48,8 @@ class Meter:
         self._keeps_plans = "uplink_power_w" in recorder.names
         self._certifier = Certifier(min_rate) if "objective_bound" in recorder.names else None
         self._by_interval: dict[str, list[Any]] = {}
-        self._stretches: list[tuple[float, Complexes, list[float]]] = []
+        self._stretches: list[tuple[float, Complexes, list[float], Floats]] = []
+        self._ris_drawn_j = 0.0
         air.listeners.append(self)
 
     def hear(self, field: Field) -> None:
@@ -55,14 +57,16 @@ class Meter:
             self._note("transmitting", self._air.transmitting.copy())
 
     def advance(self, duration_s: float, field: Field) -> None:
-        self._stretches.append((duration_s, field.covariance_w, self._air.power_w.copy()))
+        power_w = self._air.power_w.copy()
+        self._stretches.append((duration_s, field.covariance_w, power_w, field.ris_amplitude))
+        self._ris_drawn_j += duration_s * field.ris_power_w
 
     def end_interval(self) -> None:
         if self._keeps_plans:
-            durations_s, covariances_w, powers_w = zip(*self._stretches, strict=True)
-            weights = durations_s if sum(durations_s) and len(durations_s) > 1 else None
-            self._note("hap_covariance_w", np.average(covariances_w, 0, weights))
-            self._note("uplink_power_w", np.average(powers_w, 0, weights))
+            durations_s, *played = zip(*self._stretches, strict=True)
+            weights = np.array(durations_s) if sum(durations_s) else np.ones(len(durations_s))
+            for name, values in zip(_AVERAGED, played, strict=True):
+                self._note(name, np.tensordot(weights / weights.sum(), values, 1))
             self._note("ris_phase_rad", self._ris.phase_rad)
         self._stretches.clear()
 
@@ -72,13 +76,14 @@ class Meter:
     def __call__(self, schedule: Schedule, decision: Decision, draw: Draw) -> None:
         periods, problem, propagation = schedule.periods, decision.problem, self._air.propagation
         rate = self._hap.bits_per_hz / problem.frame_s
-        objective = problem.value(rate, self._hap.radiated_j)
+        objective = problem.value(rate, self._hap.radiated_j, self._ris_drawn_j)
         values = {
             "rate": rate,
             "objective": objective,
             "outage": falls_short(rate, self._min_rate),
             "planned_outage": falls_short(decision.expected.rate, self._min_rate),
             "hap_radiated_j": self._hap.radiated_j,
+            "ris_drawn_j": self._ris_drawn_j,
             "created_power": propagation.created_power,
             "duration_s": [period.duration_s for period in periods],
             "slot": [period.slot for period in periods],
@@ -87,9 +92,10 @@ class Meter:
             **self._energies(),
             **_planning(decision),
         }
-        self._by_interval = {}
+        self._by_interval, self._ris_drawn_j = {}, 0.0
         if self._certifier:
-            values |= self._certifier(decision, objective, draw.estimate != draw.channels)
+            misjudged = draw.estimate != draw.channels or self._ris._surface.plan_as_ideal
+            values |= self._certifier(decision, objective, misjudged)
         if self._keeps_plans:
             values["decoding_order"] = schedule.plan.decoding_order[[each.row for each in periods]]
         switches, corners = (

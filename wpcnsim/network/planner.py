@@ -12,11 +12,14 @@ from wpcnsim.base.arrays import Floats, read_only
 from wpcnsim.base.errors import InputError, RuleError, SimulationWarning, SolverFailure
 from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.optimizers.equal import Equal
-from wpcnsim.physics.links import similarity
+from wpcnsim.physics.links import similarity, with_fixed_ris
+from wpcnsim.physics.streams import Purpose
+from wpcnsim.physics.surfaces import response
 from wpcnsim.planning.context import FrameContext
 from wpcnsim.planning.forecast import Forecast, falls_short, forecast
 from wpcnsim.planning.layout import Groupings, Layout
 from wpcnsim.planning.optimizer import Solution, Stop, checked_solution
+from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.policies import Periodic, Policy, policy_terms
 from wpcnsim.planning.problem import ChargingCurves, FrameProblem, require_room, same_problem
 from wpcnsim.planning.protocol import offer
@@ -39,6 +42,14 @@ class Decision:
     asked: FrameProblem | None = None  # with the whole margins
     reused: bool = False
     solve_s: float = 0.0
+    random_rad: Floats | None = None  # the RIS's phases, if the problem has them in its channels
+
+    @property
+    def played(self) -> Plan:
+        plan = self.solution.plan
+        if self.random_rad is None:
+            return plan
+        return replace(plan, ris_phase_rad=np.tile(self.random_rad, (len(plan.duration_s), 1)))
 
 
 def per_device(setting: float | tuple[float, ...], devices: int) -> Floats:
@@ -59,7 +70,7 @@ def _may_overdraw(problem: FrameProblem, usable_j: Floats) -> bool:
     """Whether prices might have a device spend a harvest that comes after its turn."""
     if problem.energy_price is None:
         return False
-    received_w = problem.max_power_w * problem.channels.peak_amplitudes()[0] ** 2
+    received_w = problem.max_power_w * problem.peak_amplitudes[0] ** 2
     most_j = (2 * problem.charging_w(received_w) + problem.ambient_w) * problem.frame_s
     return bool((problem.allowance_j + problem.reserve_j + most_j > usable_j).any())
 
@@ -94,7 +105,8 @@ class Planner:
             if similarity(last.problem.channels, problem.channels) >= _SIMILAR_CHANNELS:
                 problem = replace(problem, previous_plan=last.solution.plan)
             decision = self._solve_with_margin(problem, context.frame)
-        self.last = replace(decision, asked=problem, solve_s=time.perf_counter() - started_s)
+        solve_s, random_rad = time.perf_counter() - started_s, self._random_rad(context)
+        self.last = replace(decision, asked=problem, solve_s=solve_s, random_rad=random_rad)
         return self.last
 
     def typical(self, context: FrameContext) -> Typical:
@@ -107,7 +119,8 @@ class Planner:
 
     def _problem(self, context: FrameContext, max_power_w: float) -> FrameProblem:
         self._offered = None
-        self._offered = max_power_w, *offer(self.protocol, context)
+        static = self._scenario.ris.phases == "static"
+        self._offered = max_power_w, *offer(self.protocol, context, static)
         return self._under(self.policy, context)
 
     def neutral(self, context: FrameContext) -> Forecast:
@@ -128,6 +141,7 @@ class Planner:
         usable_j = context.battery_j - context.off_j
         if self._scenario.frame.causal or _may_overdraw(problem, usable_j):
             problem = replace(problem, usable_j=usable_j)
+        _ = problem.ris_power_weight  # refuses an objective that no search could follow
         return self._decodable(problem)
 
     def _posed(self, context: FrameContext, max_power_w: float, **terms: Any) -> FrameProblem:
@@ -136,12 +150,11 @@ class Planner:
         if "energy_price" in terms or not powered.all():  # or no plan could be reused
             terms["room_j"] = context.capacity_j - context.battery_j
         return FrameProblem(
-            channels=context.channels,
+            **self._through_the_ris(context),
             frame_s=context.frame_s,
             max_power_w=max_power_w,
             noise_w=dbm_to_watts(hap.noise_dbm),
             self_interference_gain=hap.self_interference_gain,
-            phase_bits=scenario.ris.phase_bits,
             recycling=scenario.harvester.recycling,
             charging_w=self._charging_w,
             active_w=self._active_w,
@@ -156,6 +169,25 @@ class Planner:
             receiver=scenario.receiver,
             **terms,
         )
+
+    def _random_rad(self, context: FrameContext) -> Floats | None:
+        ris = self._scenario.ris
+        if ris.phases != "random":
+            return None
+        generator = context._streams.generator(Purpose.RANDOM_PHASES, context.frame)
+        return generator.uniform(0, 2 * np.pi, ris.elements)
+
+    def _through_the_ris(self, context: FrameContext) -> dict[str, Any]:
+        """Random phases leave nothing of it to plan, so they become part of the direct links."""
+        surface, channels = self._scenario._planned_surface, context.channels
+        bits = surface._phase_bits(self._scenario.ris.phase_bits)
+        if (phase_rad := self._random_rad(context)) is not None:
+            reflection = response(surface, surface._rounded_rad(phase_rad, bits))
+            return {"channels": with_fixed_ris(channels, reflection), "phase_bits": 0}
+        terms = {"channels": channels, "phase_bits": bits}
+        if not channels.sizes.elements:
+            return terms
+        return terms | {"surface": surface, "element_amplitude": context._element_amplitude}
 
     def _decodable(self, problem: FrameProblem) -> FrameProblem:
         """Without the layouts that have more senders at once than the receiver takes."""

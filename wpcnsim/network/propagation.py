@@ -8,6 +8,7 @@ from wpcnsim.base.arrays import Complexes, Floats, Ints
 from wpcnsim.physics.interval import Emissions, assemble, hap_power_w
 from wpcnsim.physics.links import Channels
 from wpcnsim.physics.receivers import Receiver
+from wpcnsim.physics.surfaces import Amplifier
 from wpcnsim.planning.plan import Plan
 
 _ROUNDING = 1e-9
@@ -27,6 +28,8 @@ class Field:
     by_peer_w: Floats  # (device, sender)
     spectral_efficiency: Floats
     hap_power_w: float
+    ris_amplitude: Floats  # (element,), after an active surface's limit
+    ris_power_w: float  # its output
     creates_power: bool  # more arrives than was sent
     recycled_j: list[float]  # what the harvesters made of the peers' signals, so far
     # (harvested, stored) watts by the curves that gave them, for the devices that share those
@@ -37,8 +40,14 @@ class Propagation:
     """The medium as it really is. It keeps a frame's fields, since slots repeat."""
 
     def __init__(
-        self, noise_w: float, self_interference_gain: float, recycling: bool, receiver: Receiver
+        self,
+        noise_w: float,
+        self_interference_gain: float,
+        recycling: bool,
+        receiver: Receiver,
+        amplifier: Amplifier | None,
     ) -> None:
+        self.amplifier = amplifier
         self.noise_w, self.self_interference_gain = noise_w, self_interference_gain
         self.recycling, self.receiver = recycling, receiver
         self.created_power = False
@@ -82,12 +91,14 @@ class Propagation:
         emissions = Emissions(
             reflection, covariance_w, power_w, ~sending, self._decoding_order[rows]
         )
-        senders, from_hap_w, by_peer_w, at_hap, efficiency = assemble(self, emissions)
+        senders, from_hap_w, by_peer_w, at_hap, efficiency, played, ris_w = assemble(
+            self, emissions
+        )
         hap_w, delivered_w = hap_power_w(covariance_w), by_peer_w.sum(1) + (abs(at_hap) ** 2).sum(1)
         sent_w = power_w[np.arange(len(rows))[:, None], senders]
-        creates = from_hap_w.sum(1) > hap_w * (1 + _ROUNDING)
-        creates |= (delivered_w > sent_w * (1 + _ROUNDING)).any(1)
-        from_peers_w = by_peer_w.sum(2)
+        creates = from_hap_w.sum(1) > (hap_w + ris_w) * (1 + _ROUNDING)
+        creates |= (delivered_w > (sent_w + ris_w[:, None]) * (1 + _ROUNDING)).any(1)
+        from_peers_w, amplitude = by_peer_w.sum(2), abs(played)
         for at, signals in enumerate(intervals):
             self._fields[_key(*signals)] = Field(
                 covariance_w=signals[1],
@@ -98,6 +109,8 @@ class Propagation:
                 by_peer_w=by_peer_w[at],
                 spectral_efficiency=efficiency[at],
                 hap_power_w=float(hap_w[at]),
+                ris_amplitude=amplitude[at],
+                ris_power_w=float(ris_w[at]),
                 creates_power=bool(creates[at]),
                 recycled_j=[0.0] * power_w.shape[1],
             )

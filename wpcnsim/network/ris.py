@@ -10,7 +10,7 @@ from wpcnsim.base.units import db_to_ratio
 from wpcnsim.network.air import Air
 from wpcnsim.network.node import Node
 from wpcnsim.network.schedule import Period, Schedule
-from wpcnsim.physics.interval import rounded_phase_rad
+from wpcnsim.physics.surfaces import Surface, check_surface, response
 from wpcnsim.scenario.sections import RisSettings
 
 
@@ -20,9 +20,11 @@ class Ris(Node):
     `fail` and `repair` act at once. The scheduler learns of them when the next frame starts.
     """
 
-    def __init__(self, air: Air, settings: RisSettings) -> None:
+    def __init__(self, air: Air, settings: RisSettings, surface: Surface) -> None:
         super().__init__(air)
-        self._bits = settings.phase_bits
+        check_surface(surface)
+        self._surface, self._bits = surface, surface._phase_bits(settings.phase_bits)
+        self._coefficients = np.ones((1, settings.elements), complex)
         self._sound_amplitude = db_to_ratio(-settings.reflection_loss_db) ** 0.5
         self._amplitude = np.full(settings.elements, self._sound_amplitude)
         self._settings_rad = np.zeros((1, settings.elements))
@@ -56,12 +58,17 @@ class Ris(Node):
             self._set_reflections()
 
     def _open_frame(self, schedule: Schedule) -> None:
-        self._settings_rad = rounded_phase_rad(schedule.plan.ris_phase_rad, self._bits)
+        plan, amplifier = schedule.plan, self._surface._amplifier()
+        self._settings_rad = self._surface._rounded_rad(plan.ris_phase_rad, self._bits)
+        self._coefficients = response(self._surface, self._settings_rad)
+        if amplifier is not None:
+            gain = np.inf if plan.ris_gain is None else plan.ris_gain
+            self._coefficients *= np.minimum(gain, amplifier.max_gain)
         self._row = 0
         self._set_reflections()
 
     def _set_reflections(self) -> None:
-        self._air.reflections = list(self._amplitude * np.exp(1j * self._settings_rad))
+        self._air.reflections = list(self._amplitude * self._coefficients)
 
     def _begin(self, period: Period) -> None:
         self._row = period.row

@@ -66,7 +66,7 @@ class Scheduler:
             draw = self.draw = next(self._draws)
             context = self._context(frame, draw.estimate)
             decision = self._planner.decide(context, self._hap.available_w)
-            schedule = lay_out(decision.solution.plan, frame, frame_s)
+            schedule = lay_out(decision.played, frame, frame_s)
             yield from self._air.play(schedule, draw.channels)
             self._record(schedule, decision, draw)
             self._warn_of_created_power(frame)
@@ -89,6 +89,7 @@ class Scheduler:
                 falls_short(last_rate, self._planner.min_rate) & (frame > 0), bool
             ),
             last_forecast=self._planner.last.expected if self._planner.last else None,
+            _element_amplitude=self._ris.amplitude,
             _neutral=self._planner.neutral,
             _typical=self._planner.typical,
             load_w=load_w,

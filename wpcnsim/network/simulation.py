@@ -22,7 +22,7 @@ from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.results.recorder import Recorder
 from wpcnsim.results.result import Result
-from wpcnsim.scenario.draws import positions_in
+from wpcnsim.scenario.motion import positions_in
 from wpcnsim.scenario.scenario import Scenario
 
 
@@ -44,10 +44,13 @@ class Simulation:
         self.env = simpy.Environment()
         hap, recycling = scenario.hap, scenario.harvester.recycling
         noise_w, receiver = dbm_to_watts(hap.noise_dbm), scenario.receiver
-        propagation = Propagation(noise_w, hap.self_interference_gain, recycling, receiver)
+        amplifier = scenario.surface._amplifier()
+        propagation = Propagation(
+            noise_w, hap.self_interference_gain, recycling, receiver, amplifier
+        )
         air = Air(self.env, propagation, scenario.sizes.devices)
         self.hap = Hap(air, hap, scenario.sizes.devices)
-        self.ris = Ris(air, scenario.ris)
+        self.ris = Ris(air, scenario.ris, scenario.surface)
         self.devices = make_devices(scenario, air)
         self._planner = Planner(scenario, charging_curves(self.devices))
         self._recorder = Recorder(

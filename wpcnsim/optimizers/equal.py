@@ -30,7 +30,7 @@ def equal_plan(problem: FrameProblem, layout: Layout) -> tuple[Plan, Forecast]:
     """The `equal` plan for one layout."""
     sizes = problem.sizes
     sending = layout.sending(sizes.devices)
-    down = problem.channels.down(np.ones(sizes.elements, complex))
+    down = problem.channels.down(problem.reflection(np.zeros(sizes.elements)))
     plan = Plan(
         layout,
         duration_s=layout.equal_fraction * problem.frame_s,

@@ -14,6 +14,7 @@ TABLE_START, TABLE_STEP, TABLE_POINTS = math.log(1e-12), 0.004, 8060
 GRID_W = np.exp(TABLE_START + TABLE_STEP * np.arange(TABLE_POINTS))
 # Widths in ln(watts) by which the curves' kinks and steps are rounded, from the start to the end.
 SMOOTHINGS = (0.1, 0.07, 0.03, 0.015, 0.006)
+LEAST_BACKOFF = 0.25  # of a gain at a start, since the gradient vanishes at the greatest
 _STEEPEST_POWERS = (1, 3, 10, 40, 400)  # by which each table's efficiency may rise with its input
 
 

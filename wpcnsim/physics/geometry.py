@@ -1,5 +1,6 @@
-"""Where the nodes are, in a plane."""
+"""Where the nodes are."""
 
+import math
 from dataclasses import dataclass
 
 import networkx as nx
@@ -10,11 +11,11 @@ from wpcnsim.base.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Positions:
-    """Coordinates (x, y) in metres."""
+    """Coordinates (x, y) in metres, or (x, y, z) if any node has a height."""
 
-    hap_m: Floats  # (2,)
-    ris_m: Floats  # (2,)
-    devices_m: Floats  # (device, 2)
+    hap_m: Floats
+    ris_m: Floats
+    devices_m: Floats  # (device, coordinate)
 
 
 def draw_in_disc(
@@ -37,7 +38,7 @@ def topology(positions: Positions, has_ris: bool) -> nx.DiGraph:
         graph.add_node(device, kind="device", position_m=tuple(position_m))
     places = dict(graph.nodes(data="position_m"))
     graph.add_edges_from(
-        (source, to, {"distance_m": float(np.hypot(*np.subtract(places[source], places[to])))})
+        (source, to, {"distance_m": math.dist(places[source], places[to])})
         for source in places
         for to in places
         if source != to

@@ -11,6 +11,7 @@ import numpy as np
 from wpcnsim.base.arrays import Bools, Complexes, Floats, Ints
 from wpcnsim.physics.links import Channels
 from wpcnsim.physics.receivers import Receiver, decoded
+from wpcnsim.physics.surfaces import Amplifier
 
 
 class Medium(Protocol):
@@ -26,6 +27,8 @@ class Medium(Protocol):
     def recycling(self) -> bool: ...
     @property
     def receiver(self) -> Receiver: ...
+    @property
+    def amplifier(self) -> Amplifier | None: ...
 
 
 class Emissions(NamedTuple):
@@ -46,6 +49,8 @@ class Arrivals(NamedTuple):
     by_peer_w: Floats  # (interval, device, sender); likewise
     at_hap: Complexes  # (interval, rx_antenna, sender): amplitudes, in √W
     spectral_efficiency: Floats  # (interval, device), in bit/s/Hz
+    reflection: Complexes  # (interval, element), after an active surface's limit
+    ris_w: Floats  # (interval,): an active surface's output
 
     @property
     def received_w(self) -> Floats:
@@ -56,7 +61,8 @@ class Arrivals(NamedTuple):
 
 def assemble(medium: Medium, emissions: Emissions) -> Arrivals:
     """The powers at the harvesters, and the senders' efficiencies."""
-    reflection, covariance_w, power_w, harvesting, order = emissions
+    _, covariance_w, power_w, harvesting, order = emissions
+    reflection, ris_w = limited(medium, emissions)
     channels, rows = medium.channels, np.arange(len(power_w))[:, None]
     loud_first = np.argsort(power_w[rows, order] == 0, kind="stable")
     senders = order[rows, loud_first[:, : (power_w > 0).sum(1).max()]]
@@ -69,10 +75,39 @@ def assemble(medium: Medium, emissions: Emissions) -> Arrivals:
         by_peer_w = (side.real**2 + side.imag**2) * sent_w * harvesting[..., None]
 
     at_hap = channels.up_from(reflection, senders) * np.sqrt(sent_w)
-    signals = at_hap / np.sqrt(noise_floor_w(medium, covariance_w))[:, None, None]
+    signals = whitened(medium, covariance_w, reflection, at_hap)
     efficiency = np.zeros(power_w.shape)
     efficiency[rows, senders] = decoded(medium.receiver, signals)
-    return Arrivals(senders, from_hap_w, by_peer_w, at_hap, efficiency)
+    return Arrivals(senders, from_hap_w, by_peer_w, at_hap, efficiency, reflection, ris_w)
+
+
+def limited(medium: Medium, emissions: Emissions) -> tuple[Complexes, Floats]:
+    """The coefficients, scaled so that Σ |c|²·(what arrives + σ²) keeps its limit; and that sum."""
+    reflection, covariance_w, power_w, _, _ = emissions
+    if (amplifier := medium.amplifier) is None:
+        return reflection, np.zeros(len(reflection))
+    arriving_w = received_from_hap_w(medium.channels.hap_to_ris, covariance_w) + amplifier.noise_w
+    arriving_w += power_w @ abs(medium.channels.device_to_ris.T) ** 2
+    output_w = (abs(reflection) ** 2 * arriving_w).sum(1)
+    share = amplifier.max_output_w / np.maximum(output_w, amplifier.max_output_w)
+    return reflection * np.sqrt(share)[:, None], output_w * share
+
+
+def whitened(
+    medium: Medium, covariance_w: Complexes, reflection: Complexes, at_hap: Complexes
+) -> Complexes:
+    """Amplitudes shaped (..., rx_antenna, any), over white noise of unit power.
+
+    An active surface adds the coloured noise σ²·R·diag(|c|²)·Rᴴ to the floor.
+    """
+    floor_w = np.asarray(noise_floor_w(medium, covariance_w))[..., None, None]
+    if (amplifier := medium.amplifier) is None:
+        return np.asarray(at_hap / np.sqrt(floor_w))
+    onward = medium.channels.ris_to_hap
+    added_w = (onward * (amplifier.noise_w * abs(reflection) ** 2)[..., None, :]) @ onward.conj().T
+    strength_w, direction = np.linalg.eigh(added_w)
+    root = np.sqrt(floor_w + strength_w.clip(0)[..., None])
+    return np.asarray(direction.conj().swapaxes(-1, -2) @ at_hap / root)
 
 
 def hap_power_w(covariance_w: Complexes) -> Floats:
@@ -90,12 +125,3 @@ def received_from_hap_w(down: Complexes, covariance_w: Complexes) -> Floats:
 def noise_floor_w(medium: Medium, covariance_w: Complexes) -> Floats:
     """δ² + βγ·tr V at each receive antenna."""
     return medium.noise_w + medium.self_interference_gain * hap_power_w(covariance_w)
-
-
-def rounded_phase_rad(phase_rad: Floats, bits: int) -> Floats:
-    """The nearest of 2^bits evenly spaced phases from 0. Zero bits leave the phase as it is."""
-    if bits == 0:
-        return phase_rad
-    step_rad = 2 * np.pi / 2**bits
-    rounded: Floats = np.round(phase_rad / step_rad) % 2**bits * step_rad
-    return rounded

@@ -96,11 +96,18 @@ class Channels:
         ) @ self.ris_to_device.T
         return (self.device_to_device.T[senders] + reflected).swapaxes(-1, -2)
 
-    def peak_amplitudes(self) -> tuple[Floats, Floats]:
-        """Bounds on the norm of each device's downlink and uplink, under any phases."""
+    def peak_amplitudes(
+        self,
+        gain: float = 1.0,
+        most: tuple[Floats, Floats] | tuple[float, float] = (np.inf, np.inf),
+    ) -> tuple[Floats, Floats]:
+        """Bounds on the norm of each device's downlink and uplink, under any phases.
+
+        The RIS has at most this `gain`, and its part of each link is at `most` so much.
+        """
         norm = np.linalg.norm
-        down = abs(self.ris_to_device) @ norm(self.hap_to_ris, axis=1)
-        up = norm(self.ris_to_hap, axis=0) @ abs(self.device_to_ris)
+        down = np.minimum(gain * abs(self.ris_to_device) @ norm(self.hap_to_ris, axis=1), most[0])
+        up = np.minimum(gain * norm(self.ris_to_hap, axis=0) @ abs(self.device_to_ris), most[1])
         return down + norm(self.hap_to_device, axis=1), up + norm(self.device_to_hap, axis=0)
 
 
@@ -112,6 +119,19 @@ def attenuated(channels: Channels, amplitude: Floats) -> Channels:
         channels,
         hap_to_ris=amplitude[:, None] * channels.hap_to_ris,
         device_to_ris=amplitude[:, None] * channels.device_to_ris,
+    )
+
+
+def with_fixed_ris(channels: Channels, reflection: Complexes) -> Channels:
+    """The channels that one setting gives, as direct links with no RIS."""
+    return Channels(
+        hap_to_device=channels.down(reflection),
+        hap_to_ris=channels.hap_to_ris[:0],
+        ris_to_device=channels.ris_to_device[:, :0],
+        device_to_hap=channels.up(reflection),
+        device_to_ris=channels.device_to_ris[:0],
+        ris_to_hap=channels.ris_to_hap[:, :0],
+        device_to_device=channels.side(reflection),
     )
 
 

@@ -18,6 +18,7 @@ class Purpose(enum.IntEnum):
     ESTIMATION = 2
     USER_CHANNEL = 3
     USER_PROTOCOL = 4
+    RANDOM_PHASES = 5
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,7 @@ class FrameContext:
     ambient_w: Floats  # likewise
     last_outage: Bools  # whether it missed its minimum rate in the frame before
     last_forecast: Forecast | None  # of the plan of the frame before
+    _element_amplitude: Floats
     _typical: Callable[["FrameContext"], Typical]
     _neutral: Callable[["FrameContext"], Forecast]
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wpcnsim.base.arrays import Bools, Floats, read_only
-from wpcnsim.physics.interval import Emissions, assemble, hap_power_w, rounded_phase_rad
+from wpcnsim.base.arrays import Bools, Complexes, Floats, read_only
+from wpcnsim.physics.interval import Emissions, assemble, hap_power_w, limited
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
@@ -58,6 +58,8 @@ class Forecast:
     spare_j: Floats  # how much more it could radiate
     hap_w: Floats  # (interval,)
     hap_radiated_j: float
+    ris_w: Floats  # (interval,): an active surface's output
+    ris_drawn_j: float
     _problem: FrameProblem = field(repr=False)
 
     @property
@@ -69,7 +71,16 @@ class Forecast:
     @functools.cached_property
     def objective(self) -> float:
         """In its own unit."""
-        return self._problem.value(self.rate, self.hap_radiated_j)
+        return self._problem.value(self.rate, self.hap_radiated_j, self.ris_drawn_j)
+
+    @property
+    def counted_w(self) -> Floats:
+        """By interval, the power that the objective sees: the HAP's, and maybe the surface's."""
+        return self.hap_w + self._problem.ris_power_weight * self.ris_w
+
+    @property
+    def counted_j(self) -> float:
+        return self.hap_radiated_j + self._problem.ris_power_weight * self.ris_drawn_j
 
     @property
     def stored_value(self) -> float:
@@ -88,10 +99,15 @@ class Forecast:
 
 
 def emissions_of(problem: FrameProblem, plan: Plan) -> Emissions:
-    reflection = np.exp(1j * rounded_phase_rad(plan.ris_phase_rad, problem.phase_bits))
+    reflection = problem.reflection(plan.ris_phase_rad, plan.ris_gain)
     return Emissions(
         reflection, plan.hap_covariance_w, plan.uplink_power_w, ~plan.sending, plan.decoding_order
     )
+
+
+def reflection_of(problem: FrameProblem, plan: Plan) -> Complexes:
+    """As it would be played, shaped (interval, element)."""
+    return limited(problem, emissions_of(problem, plan))[0]
 
 
 def drawn_w(problem: FrameProblem, sending: Bools, asleep: Bools) -> Floats:
@@ -129,6 +145,8 @@ def forecast(problem: FrameProblem, plan: Plan) -> Forecast:
         spare_j=spare_j,
         hap_w=hap_w,
         hap_radiated_j=float(duration_s @ hap_w),
+        ris_w=arrivals.ris_w,
+        ris_drawn_j=float(duration_s @ arrivals.ris_w),
         _problem=problem,
     )
 

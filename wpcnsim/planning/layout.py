@@ -1,8 +1,9 @@
 """What a frame looks like: its slots and intervals, who sends, and whether the HAP radiates."""
 
+import copy
 import numbers
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -140,6 +141,13 @@ class Layout:
                 f"the fixed fractions add up to {sum(fixed):g}, which leaves no time for the other "
                 "intervals; they must add up to less than 1"
             )
+
+
+def with_one_setting(layout: Layout) -> Layout:
+    """With the RIS held through the frame."""
+    shared = copy.copy(layout)
+    vars(shared)["intervals"] = tuple(replace(each, ris_setting=0) for each in layout.intervals)
+    return shared
 
 
 def check_layout(layout: object, devices: int) -> Layout:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ class Totals:
     weight: Floats  # the scenario's, times the policy's
     hap_radiated_j: float
     frame_s: float
+    ris_drawn_j: float = 0.0  # an active surface's output
 
 
 class Form(NamedTuple):
@@ -114,7 +115,7 @@ class AlphaFair(Objective):
 
 @dataclass(kw_only=True)
 class EnergyEfficiency(Objective):
-    """Σ weight · rate over the mean power: what the HAP radiates, and a static part."""
+    """Σ weight · rate over the mean power: the HAP's, an active surface's, and a static part."""
 
     name, unit = "Energy efficiency", "bit/J/Hz"
 
@@ -124,7 +125,8 @@ class EnergyEfficiency(Objective):
 
     def value(self, totals: Totals) -> float:
         rate = float(totals.weight @ totals.rate)
-        power_w = float(totals.hap_radiated_j / totals.frame_s + self.static_power_w)
+        drawn_j = totals.hap_radiated_j + totals.ris_drawn_j
+        power_w = float(drawn_j / totals.frame_s + self.static_power_w)
         return rate / power_w if power_w else math.inf if rate else 0.0
 
     def _form(self) -> Form:
@@ -213,6 +215,24 @@ def _at(totals: Totals) -> str:
     return f"at the rates {rates} and {totals.hap_radiated_j:.3g} J from the HAP"
 
 
-def totals_of(rate: Floats, weight: Floats, hap_radiated_j: float, frame_s: float) -> Totals:
+def counts_the_surface(objective: Objective, totals: Totals) -> bool | None:
+    """Whether an active surface's energy counts as the HAP's does, or not at all; else None."""
+    hap_j = totals.hap_radiated_j
+    neither, hap, ris = (
+        probed_value(objective, each)
+        for each in (
+            totals,
+            replace(totals, hap_radiated_j=2 * hap_j),
+            replace(totals, ris_drawn_j=hap_j),
+        )
+    )
+    if math.isclose(ris, neither, rel_tol=1e-12):
+        return False
+    return math.isclose(ris, hap, rel_tol=1e-9) or None
+
+
+def totals_of(
+    rate: Floats, weight: Floats, hap_radiated_j: float, frame_s: float, ris_drawn_j: float = 0.0
+) -> Totals:
     """Safe to hand to a user: nothing can be changed, and dividing by zero raises nothing."""
-    return Totals(read_only(rate), weight, np.float64(hap_radiated_j), frame_s)
+    return Totals(read_only(rate), weight, np.float64(hap_radiated_j), frame_s, ris_drawn_j)

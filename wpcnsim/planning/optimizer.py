@@ -9,6 +9,7 @@ from wpcnsim.base.errors import calling
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.physics.links import Sizes
 from wpcnsim.physics.receivers import built_in_receiver
+from wpcnsim.physics.surfaces import has_unit_amplitude
 from wpcnsim.planning.objectives import form_of
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem, Model
@@ -60,6 +61,13 @@ def own_parts(model: Model) -> list[str]:
     objective, receiver = model[:2]
     known = ((objective, form_of(objective)), (receiver, built_in_receiver(receiver)))
     return [type(part).__name__ for part, form in known if form is None]
+
+
+def real_surface(model: Model) -> list[str]:
+    """Its name, unless it is the ideal one."""
+    surface = model.surface
+    is_ideal = has_unit_amplitude(surface) and surface._amplifier() is None
+    return [] if is_ideal else [f"the surface {type(surface).__name__}"]
 
 
 def checked_solution(optimizer: Optimizer, problem: FrameProblem) -> Solution:

@@ -18,7 +18,7 @@ def first_order(problem: FrameProblem, layout: Layout) -> Ints:
     shape = len(layout.intervals), problem.sizes.devices
     if not problem.receiver.successive:
         return _ascending(shape)
-    down, up = problem.channels.peak_amplitudes()
+    down, up = problem.peak_amplitudes
     order = np.tile(np.lexsort((-down * up, problem.weight)), (shape[0], 1))
     bits = layout.sender_bits
     for row, sending in enumerate(layout.sending(shape[1])):

@@ -13,6 +13,7 @@ _TYPES = {
     "hap_covariance_w": complex,
     "ris_phase_rad": float,
     "uplink_power_w": float,
+    "ris_gain": float,
     "asleep": bool,
     "decoding_order": np.int64,
 }
@@ -31,6 +32,8 @@ class Plan:
     asleep: Bools = field(default_factory=lambda: np.zeros(0, bool))
     # (interval, device): all devices' numbers, the first decoded first. By default ascending.
     decoding_order: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    # (interval, element): an active surface's amplitude gains. By default the greatest.
+    ris_gain: Floats | None = None
 
     def __post_init__(self) -> None:
         shape = np.shape(self.uplink_power_w)
@@ -39,7 +42,8 @@ class Plan:
         if np.size(self.decoding_order) == 0 or _is_stale_default(self.decoding_order, shape):
             object.__setattr__(self, "decoding_order", np.zeros(shape) + np.arange(sum(shape[-1:])))
         for name, dtype in _TYPES.items():
-            values = getattr(self, name)
+            if (values := getattr(self, name)) is None and name == "ris_gain":
+                continue
             if dtype is not complex and np.iscomplexobj(values):
                 raise RuleError(f"a plan's {name} must be real")
             object.__setattr__(self, name, read_only(values, dtype))

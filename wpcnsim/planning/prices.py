@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wpcnsim.base.arrays import Complexes, Floats
-from wpcnsim.physics.interval import assemble, noise_floor_w
-from wpcnsim.planning.forecast import Forecast, emissions_of
+from wpcnsim.physics.interval import assemble, limited, noise_floor_w
+from wpcnsim.planning.forecast import Forecast, emissions_of, reflection_of
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 
@@ -33,7 +33,7 @@ def worth(prices: Prices, expected: Forecast) -> Floats:
     net_w = expected.net_w
     energy = (net_w * prices.energy).sum(-1) - np.maximum(-net_w, 0.0) @ prices.drain
     worths: Floats = expected.spectral_efficiency @ prices.rate + energy
-    return worths - prices.hap * expected.hap_w
+    return worths - prices.hap * expected.counted_w
 
 
 def time_price(plan: Plan, worths: Floats) -> float:
@@ -48,7 +48,7 @@ def best_beams(problem: FrameProblem, plan: Plan, prices: Prices) -> Complexes:
     That is the top eigenvector of Σ price·downᴴ·down. It is exact for a straight charging curve,
     and takes any other at the efficiency that it has under a beam on that device alone.
     """
-    down = problem.channels.down(np.exp(1j * plan.ris_phase_rad))
+    down = problem.channels.down(reflection_of(problem, plan))
     most_w = problem.max_power_w * (abs(down) ** 2).sum(-1) + 1e-100
     price = ~plan.sending * prices.energy * problem.charging_w(most_w) / most_w
     form = (down.conj() * price[..., None]).swapaxes(1, 2) @ down
@@ -60,7 +60,7 @@ def best_beams(problem: FrameProblem, plan: Plan, prices: Prices) -> Complexes:
 def water_filled(problem: FrameProblem, plan: Plan, prices: Prices, most_w: Floats) -> Plan:
     """Each sender at the power that is worth the most to it, up to `most_w`, against the others."""
     emissions = emissions_of(problem, plan)
-    gain = (abs(problem.channels.up(emissions.reflection)) ** 2).sum(1) + 1e-100
+    gain = (abs(problem.channels.up(limited(problem, emissions)[0])) ** 2).sum(1) + 1e-100
     faint_w = _PROBE_SNR * noise_floor_w(problem, plan.hap_covariance_w)[:, None] / gain
     probe_w = np.maximum(plan.uplink_power_w, faint_w) * plan.sending
     efficiency = assemble(problem, emissions._replace(uplink_power_w=probe_w)).spectral_efficiency

@@ -1,5 +1,6 @@
 """The frame problem: all that an optimiser knows."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -8,13 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wpcnsim.base.arrays import Bools, Floats, read_only
+from wpcnsim.base.arrays import Bools, Complexes, Floats, read_only
+from wpcnsim.base.errors import InputError
 from wpcnsim.base.memory import require_memory
 from wpcnsim.physics.harvesters.model import Curve
 from wpcnsim.physics.links import Channels, Sizes
 from wpcnsim.physics.receivers import Mmse, Receiver
+from wpcnsim.physics.surfaces import Amplifier, Ideal, Surface, response
 from wpcnsim.planning.layout import Groupings, Layout
-from wpcnsim.planning.objectives import Objective, SumRate, checked_value, probed_value, totals_of
+from wpcnsim.planning.objectives import (
+    Objective,
+    SumRate,
+    checked_value,
+    counts_the_surface,
+    probed_value,
+    totals_of,
+)
 from wpcnsim.planning.plan import Plan
 
 _DEFAULTS = {
@@ -54,6 +64,7 @@ class Model(NamedTuple):
     receiver: Receiver
     causal: bool
     priced: bool
+    surface: Surface
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -91,6 +102,8 @@ class FrameProblem:
     previous_plan: Plan | None = None  # a good start, given if the channels have changed little
     objective: Objective = field(default_factory=SumRate)
     receiver: Receiver = field(default_factory=Mmse)
+    surface: Surface = field(default_factory=Ideal)
+    element_amplitude: Floats | float = 1.0  # the RIS's losses, which its own noise passes too
     usable_j: Floats | None = None  # the level over the off threshold; None unless it is causal
     # These take their defaults if they are empty.
     sleep_w: Floats = field(default_factory=_empty)  # the circuit, while asleep
@@ -120,9 +133,49 @@ class FrameProblem:
     def causal(self) -> bool:
         return self.usable_j is not None
 
-    def value(self, rate: Floats, hap_radiated_j: float) -> float:
+    @cached_property
+    def amplifier(self) -> Amplifier | None:
+        """None unless there is an active surface."""
+        if (own := self.surface._amplifier()) is None or not self.sizes.elements:
+            return None
+        passed = np.broadcast_to(self.element_amplitude, self.sizes.elements) ** 2
+        return own._replace(noise_w=own.noise_w * passed)
+
+    @cached_property
+    def ris_power_weight(self) -> float:
+        """1 if the objective counts the surface's power as the HAP's, and 0 if not at all."""
+        if self.amplifier is None:
+            return 0.0
+        rate, hap_j = np.ones(self.sizes.devices), (self.max_power_w or 1.0) * self.frame_s / 2
+        counts = counts_the_surface(self.objective, totals_of(rate, rate, hap_j, self.frame_s))
+        if counts is None:
+            raise InputError(
+                f"objective.kind: with an active surface, {type(self.objective).__name__} must add "
+                "ris_drawn_j to hap_radiated_j, or leave it out"
+            )
+        return float(counts)
+
+    @cached_property
+    def peak_amplitudes(self) -> tuple[Floats, Floats]:
+        """Of each device's downlink and uplink, as far as an active surface's limits allow."""
+        if (own := self.amplifier) is None:
+            return self.channels.peak_amplitudes()
+        passed = np.maximum(own.noise_w, 1e-100)[:, None]
+        down = np.linalg.norm(self.channels.ris_to_device, axis=1)
+        down *= math.sqrt(own.max_output_w / (self.max_power_w + 1e-100))
+        up = np.sqrt((abs(self.channels.device_to_ris) ** 2 * self.noise_w / passed).sum(0))
+        return self.channels.peak_amplitudes(own.max_gain, (down, up))
+
+    def reflection(self, phase_rad: Floats, gain: Floats | None = None) -> Complexes:
+        """The elements' coefficients at a plan's phases and gains, before any limit on output."""
+        passive = response(self.surface, self.surface._rounded_rad(phase_rad, self.phase_bits))
+        if self.amplifier is None:
+            return passive
+        return passive * (self.amplifier.max_gain if gain is None else gain)
+
+    def value(self, rate: Floats, hap_radiated_j: float, ris_drawn_j: float = 0.0) -> float:
         """The objective of a frame with these totals."""
-        totals = totals_of(rate, self.weight, hap_radiated_j, self.frame_s)
+        totals = totals_of(rate, self.weight, hap_radiated_j, self.frame_s, ris_drawn_j)
         return checked_value(self.objective, totals)
 
     def probe(self, rate: Floats, hap_radiated_j: float) -> float:
@@ -153,7 +206,9 @@ class FrameProblem:
 
     @property
     def model(self) -> "Model":
-        return Model(self.objective, self.receiver, self.causal, self.energy_price is not None)
+        return Model(
+            self.objective, self.receiver, self.causal, self.energy_price is not None, self.surface
+        )
 
     def can_decode(self, layout: Layout) -> bool:
         """Whether the receiver takes so many senders at once."""

@@ -8,7 +8,7 @@ from typing import ClassVar
 from wpcnsim.base.errors import RuleError, calling
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.planning.context import FrameContext
-from wpcnsim.planning.layout import Groupings, Layout, check_layout
+from wpcnsim.planning.layout import Groupings, Layout, check_layout, with_one_setting
 
 
 @dataclass(kw_only=True, eq=False)
@@ -29,17 +29,24 @@ class _NamedBuilder:
 
     protocol: Protocol
     groupings: Groupings
+    static: bool
 
     def __call__(self, *groups: tuple[int, ...]) -> Layout:
         try:
-            return check_layout(self.groupings.build(*groups), sum(map(len, groups)))
+            layout = check_layout(self.groupings.build(*groups), sum(map(len, groups)))
+            return with_one_setting(layout) if self.static else layout
         except Exception:
             with calling(self.protocol, "layouts"):
                 raise
 
 
-def offer(protocol: Protocol, context: FrameContext) -> tuple[tuple[Layout, ...], Groupings | None]:
-    """The protocol's checked layouts. Groupings come with the layout of one plain split."""
+def offer(
+    protocol: Protocol, context: FrameContext, static: bool = False
+) -> tuple[tuple[Layout, ...], Groupings | None]:
+    """The protocol's checked layouts. Groupings come with the layout of one plain split.
+
+    If `static`, all intervals of each share one RIS setting.
+    """
     devices = len(context.devices)
     with calling(protocol, "layouts"):
         offered = protocol.layouts(context)
@@ -47,9 +54,10 @@ def offer(protocol: Protocol, context: FrameContext) -> tuple[tuple[Layout, ...]
             layouts = tuple(offered) if isinstance(offered, Iterable) else (offered,)
             if not layouts:
                 raise RuleError("must return at least one Layout")
-            return tuple(check_layout(layout, devices) for layout in layouts), None
+            layouts = tuple(check_layout(layout, devices) for layout in layouts)
+            return tuple(map(with_one_setting, layouts)) if static else layouts, None
         count = offered.groups
         if not (isinstance(count, int) and 1 <= count <= devices):
             raise RuleError(f"{devices} devices cannot form {count} non-empty groups")
-    groupings = Groupings(_NamedBuilder(protocol, offered), count, offered.interchangeable)
+    groupings = Groupings(_NamedBuilder(protocol, offered, static), count, offered.interchangeable)
     return (groupings.layout(*(range(first, devices, count) for first in range(count))),), groupings

@@ -27,6 +27,7 @@ def check_plan(problem: FrameProblem, plan: Plan) -> None:
         raise RuleError("uplink_power_w must not be negative")
     for interval, device in np.argwhere((plan.uplink_power_w > 0) & ~plan.sending):
         raise RuleError(f"device {device} has power in interval {interval}, but only senders may")
+    _check_gains(problem, plan)
     _check_shared_settings(plan)
     if (np.sort(plan.decoding_order) != np.arange(problem.sizes.devices)).any():
         raise RuleError("each row of decoding_order must list every device's number once")
@@ -56,6 +57,8 @@ def _check_arrays(problem: FrameProblem, plan: Plan) -> None:
         "asleep": (sizes.devices,),
         "decoding_order": (intervals, sizes.devices),
     }
+    if plan.ris_gain is not None:
+        shapes["ris_gain"] = shapes["ris_phase_rad"]
     for name, shape in shapes.items():
         values = getattr(plan, name)
         if values.shape != shape:
@@ -93,11 +96,23 @@ def _check_covariances(problem: FrameProblem, plan: Plan) -> None:
         raise RuleError(f"the HAP radiates in interval {interval}, where the layout has it off")
 
 
+def _check_gains(problem: FrameProblem, plan: Plan) -> None:
+    if plan.ris_gain is None:
+        return
+    if problem.amplifier is None:
+        raise RuleError("ris_gain is for an active surface; leave it out")
+    most = problem.amplifier.max_gain
+    if ((plan.ris_gain < 0) | (plan.ris_gain > most * (1 + TOLERANCE))).any():
+        raise RuleError(f"ris_gain must be from 0 to the surface's greatest amplitude, {most:g}")
+
+
 def _check_shared_settings(plan: Plan) -> None:
     first_with: dict[int, int] = {}
     for interval, setting in enumerate(plan.layout.setting_of.tolist()):
         first = first_with.setdefault(setting, interval)
         if first != interval:
             turn = np.exp(1j * (plan.ris_phase_rad[interval] - plan.ris_phase_rad[first]))
-            if (abs(turn - 1) > TOLERANCE).any():
+            gain = plan.ris_gain
+            same_gain = gain is None or np.allclose(gain[interval], gain[first], TOLERANCE, 0)
+            if (abs(turn - 1) > TOLERANCE).any() or not same_gain:
                 raise RuleError(f"intervals {first} and {interval} must share one RIS setting")

@@ -26,7 +26,7 @@ class Typical(NamedTuple):
 
 def typical(problem: FrameProblem) -> Typical:
     devices, tx_antennas, _, _ = problem.sizes
-    down, up = problem.channels.peak_amplitudes()
+    down, up = problem.peak_amplitudes
     # A beam for several devices gives each about twice its even share of a beam of its own.
     own_w = problem.charging_w(problem.max_power_w * down**2) * min(
         2 / min(devices, tx_antennas), 1

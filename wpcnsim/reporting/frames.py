@@ -18,7 +18,7 @@ _BY_DEVICE = (
     *("harvested_hap_j", "harvested_recycled_j", "ambient_j", "radiated_j", "circuit_j", "load_j"),
     *("charging_loss_j", "leaked_j", "overflow_j"),
 )
-_BY_FRAME = ("objective", "hap_radiated_j", "comparable_bound", "optimality_gap")
+_BY_FRAME = ("objective", "hap_radiated_j", "ris_drawn_j", "comparable_bound", "optimality_gap")
 _SWING_BITS = 14  # of a level's height over the frame's lowest
 _SAMPLED_FRAMES = 400
 _OUTLINE_BYTES = 70  # for one bin of one device
@@ -73,7 +73,7 @@ def _detail(dataset: xr.Dataset, frames: Ints) -> dict[str, Any]:
         "lowest_j": packed(lowest_j, LEVEL_BITS),
         "above_lowest_j": packed(level_j - lowest_j[..., None], _SWING_BITS),
         "transmitting": packed(by_device("transmitting")),
-        "position_m": packed(dataset["position_m"].values[frames]),
+        "position_m": packed(dataset["position_m"].values[frames, :, :2]),
         "corner_time_s": packed(corner_s[corners], ALL_BITS),
         "corner_device": packed(dataset["corner_device"].values[corners]),
         "corner_level_j": packed(dataset["corner_level_j"].values[corners], LEVEL_BITS),

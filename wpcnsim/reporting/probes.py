@@ -1,12 +1,14 @@
 """The power that a played plan puts on a grid of points, by the run's own channel model."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from wpcnsim.base.arrays import Complexes, Floats
+from wpcnsim.base.parameters import device_lists
 from wpcnsim.base.units import db_to_ratio
 from wpcnsim.physics.channels.fading import Rayleigh
 from wpcnsim.physics.channels.model import Site
@@ -31,7 +33,8 @@ class Probes:
         products = _GRID**2 * dataset.sizes["interval"] * antennas * (antennas + elements)
         self._frames = min(dataset.sizes["frame"], _MOST_FRAMES, int(_MOST_PRODUCTS / products))
         nodes = [dataset[f"{name}position_m"].values for name in ("hap_", "ris_", "")]
-        nodes_m = np.vstack([*nodes[:2], *nodes[2][:_MOST_FRAMES]])
+        nodes_m = np.vstack([*nodes[:2], *nodes[2][:_MOST_FRAMES]])[:, :2]
+        self._height_m = nodes[2][0, :, 2:].mean(0).tolist()  # none if all lie in a plane
         low_m, high_m = np.nanmin(nodes_m, 0), np.nanmax(nodes_m, 0)
         margin_m = 0.2 * (high_m - low_m).max() + 0.5
         self.x_m, self.y_m = np.linspace(low_m - margin_m, high_m + margin_m, _GRID).T
@@ -42,7 +45,8 @@ class Probes:
         The link from the HAP to the RIS is drawn again from the seed, since the phases fit it.
         """
         dataset = self._dataset
-        grid = self._site(0, np.stack(np.meshgrid(self.x_m, self.y_m), -1).reshape(-1, 2))
+        points_m = np.stack(np.meshgrid(self.x_m, self.y_m, *self._height_m), -1)
+        grid = self._site(0, points_m.reshape(_GRID**2, -1))
         direct, onward = self._link(grid, "hap_to_device"), self._link(grid, "ris_to_device")
         self._model.prepare(self._sizes, self._frames)
         for frame in range(self._frames):
@@ -50,7 +54,9 @@ class Probes:
             maps_w = {"HAP": _received_w(*direct, np.eye(self._sizes.tx_antennas)[None], beams_w)}
             if self._sizes.elements:
                 inward = self._model.draw(self._site(frame, dataset["position_m"].values[frame]))
-                reflection = self._amplitude * np.exp(1j * dataset["ris_phase_rad"].values[frame])
+                played = dataset.isel(frame=frame)
+                amplitude = np.asarray(played.get("ris_amplitude", self._amplitude))
+                reflection = amplitude * np.exp(1j * played["ris_phase_rad"].values)
                 maps_w["RIS"] = _received_w(
                     *onward, reflection[..., None] * inward.hap_to_ris, beams_w
                 )
@@ -65,7 +71,10 @@ class Probes:
 
     def _link(self, grid: Site, link: str) -> tuple[Complexes, Floats]:
         """Its line of sight, and its scatter's power at each point."""
-        mean, spread = self._model._fixed_and_spread(grid, link)
+        plain: dict[str, Any] = dict.fromkeys(
+            device_lists(self._model), 0.0
+        )  # no point is any one device
+        mean, spread = replace(self._model, **plain)._fixed_and_spread(grid, link)
         return np.broadcast_to(mean, grid.sizes.shape_of(link)).astype(complex), spread[:, 0] ** 2
 
 

@@ -14,6 +14,7 @@ _MISJUDGED = (
     "plans are made on estimated channels (channel.estimation_error); devices.rate_margin leaves "
     "room for the error"
 )
+_AS_IDEAL = "plans are made for an ideal surface (surface.plan_as_ideal)"
 _UNPAID = (
     "a device was off, its store could not pay at its turn (see battery.initial_j), or the network "
     "changed within the frame"
@@ -107,8 +108,10 @@ def _is_estimated(keys: dict[str, Any]) -> bool:
 
 def _unplanned_outages(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[str]:
     unplanned = values["outage"] & ~values["planned_outage"]
-    misjudged = unplanned & (values["radiated_j"] > 0) & _is_estimated(keys)
-    for outages, cause in ((misjudged, _MISJUDGED), (unplanned & ~misjudged, _UNPAID)):
+    as_ideal = bool(keys.get("surface", {}).get("plan_as_ideal"))
+    misjudged = unplanned & (values["radiated_j"] > 0) & (_is_estimated(keys) or as_ideal)
+    why = _MISJUDGED if _is_estimated(keys) else _AS_IDEAL
+    for outages, cause in ((misjudged, why), (unplanned & ~misjudged, _UNPAID)):
         if count := np.count_nonzero(outages):
             yield f"Unplanned outages: {count:,}, since {cause}"
 

@@ -30,6 +30,7 @@ TOTAL_UNITS = {
     "solve_s": "s",
     "objective": OBJECTIVE_UNIT,
     "ambient_j": "J",
+    "ris_drawn_j": "J",
 }
 # A run has these only with `record.bound`.
 BOUND_UNITS = {
@@ -51,6 +52,7 @@ _TITLES = {
     "harvested_hap_j": "Harvest from the HAP",
     "harvested_recycled_j": "Recycled harvest",
     "hap_radiated_j": "Radiated by the HAP",
+    "ris_drawn_j": "Drawn by the RIS",
     "solve_s": "Planning time",
     "brownouts": "Brown-outs",
     "comparable_bound": "Proven bound",
@@ -139,6 +141,7 @@ def totals(dataset: xr.Dataset) -> dict[str, float]:
         "solve_s": values["solve_s"].mean(),
         "objective": values["objective"].mean(),
         "ambient_j": values["ambient_j"].mean(0).sum(),
+        "ris_drawn_j": values["ris_drawn_j"].mean(),
     }
     if "objective_bound" in values:
         gaps = values["optimality_gap"][~np.isnan(values["optimality_gap"])]

@@ -1,6 +1,7 @@
 """What results of earlier formats lack, worked out from what they have."""
 
 import tomllib
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
@@ -32,18 +33,27 @@ def fixed_weight(scenario_text: str) -> Floats:
 
 
 def migrated(dataset: xr.Dataset) -> xr.Dataset:
-    """Format 1 has no `objective`. It was always the weighted sum rate, behind MMSE.
-
-    Nor had it loads, ambient sources, prices or corners.
-    """
-    if dataset.attrs.get("format_version") != 1 or "objective" in dataset or "rate" not in dataset:
+    """Formats 1 and 2 had no active surface."""
+    if dataset.attrs.get("format_version") not in (1, 2) or "rate" not in dataset:
         return dataset
+    if dataset.attrs["format_version"] == 1 and "objective" not in dataset:
+        dataset = _with_zeros(_with_objective(dataset), _ZERO_IN_FORMAT_1)
+    return dataset if "ris_drawn_j" in dataset else _with_zeros(dataset, ["ris_drawn_j"])
+
+
+def _with_zeros(dataset: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
+    zeros = {}
+    for name in names:
+        dims, units, meaning, dtype, _ = VARIABLES[name]
+        notes = {"units": units.replace(OBJECTIVE_UNIT, SumRate.unit), "description": meaning}
+        zeros[name] = dims, np.zeros([dataset.sizes.get(dim, 0) for dim in dims], dtype), notes
+    return dataset.assign(zeros)
+
+
+def _with_objective(dataset: xr.Dataset) -> xr.Dataset:
+    """In format 1 it was always the weighted sum rate, behind MMSE."""
     value = (dataset["rate"].values * fixed_weight(dataset.attrs.get("scenario", ""))).sum(1)
     meaning = VARIABLES["objective"].meaning
     notes = {"units": SumRate.unit, "description": meaning, "long_name": SumRate.name}
     dataset = dataset.assign(objective=("frame", value, notes))
-    for name in _ZERO_IN_FORMAT_1:
-        dims, units, meaning, dtype, _ = VARIABLES[name]
-        notes = {"units": units.replace(OBJECTIVE_UNIT, SumRate.unit), "description": meaning}
-        dataset[name] = dims, np.zeros([dataset.sizes.get(dim, 0) for dim in dims], dtype), notes
     return dataset.assign_attrs(objective="sum_rate", receiver="mmse")

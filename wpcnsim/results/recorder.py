@@ -21,6 +21,7 @@ from wpcnsim.planning.objectives import label_of
 from wpcnsim.results.variables import FORMAT_VERSION, OBJECTIVE_UNIT, OPTIONAL, RECORDED, VARIABLES
 from wpcnsim.scenario.files import scenario_text
 from wpcnsim.scenario.kinds import kind_of
+from wpcnsim.scenario.motion import positions_in
 from wpcnsim.scenario.scenario import Scenario
 
 _RAGGED = ("interval", "iteration", "inner_step")
@@ -42,7 +43,7 @@ class Recorder:
         self._scenario_text = scenario_text(scenario)
         asked = (names for key, names in OPTIONAL.items() if getattr(scenario.record, key))
         self.names = list(itertools.chain(RECORDED, *asked))
-        sizes = scenario.sizes
+        sizes, self._positions = scenario.sizes, positions_in(scenario, 0)
         self._lengths = dict.fromkeys(_RAGGED, 0) | {
             "frame": scenario.frames,
             "device": sizes.devices,
@@ -50,7 +51,7 @@ class Recorder:
             "element": sizes.elements,
             "tx_row": sizes.tx_antennas,
             "tx_column": sizes.tx_antennas,
-            "xy": 2,
+            "xy": len(self._positions.hap_m),
         }
         self._require_memory(intervals=1)
         self._arrays = {name: self._blank(name) for name in self.names}
@@ -118,8 +119,8 @@ class Recorder:
             "frame_start_s": start_s,
             "time_s": start_s[:, None] + values["duration_s"].cumsum(1),
             "recycled_flow_j": self._flow_j,
-            "hap_position_m": scenario.hap.position_m,
-            "ris_position_m": scenario.ris.position_m if scenario.ris.elements else [np.nan] * 2,
+            "hap_position_m": self._positions.hap_m,
+            "ris_position_m": self._positions.ris_m + (0.0 if scenario.ris.elements else np.nan),
             **self._by_device,
         }
 

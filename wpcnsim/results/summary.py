@@ -83,6 +83,8 @@ def notes(dataset: xr.Dataset) -> list[str]:
     ):
         lines.insert(0, _objective_note(dataset))
     lines += dataset.attrs.get("inputs", "").splitlines()
+    if figures["ris_drawn_j"]:
+        lines.append(f"The active surface put out {readable(figures['ris_drawn_j'], 'J')} a frame")
     if failed := int(dataset["failed_solves"].sum()):
         lines.append(f"Failed solver calls: {failed:,}")
     if figures["brownouts"]:

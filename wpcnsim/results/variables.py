@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RATE = "bit/s/Hz"
 OBJECTIVE_UNIT = "the objective's"  # a run puts in its own
 STATUSES = ("ok", "relaxed", "fallback")
@@ -48,6 +48,7 @@ RECORDED = {
     "duration_s": Variable(_INTERVAL, "s", "Shorter frames are padded with zero-length intervals."),
     "slot": Variable(_INTERVAL, "1", "The interval's slot; -1 for padding.", "int16", -1),
     "hap_radiated_j": Variable(_FRAME, "J", "Radiated by the HAP."),
+    "ris_drawn_j": Variable(_FRAME, "J", "Put out by an active surface."),
     "created_power": Variable(_FRAME, "1", "Whether more power arrived than was sent.", bool),
     "status": Variable(
         _FRAME,
@@ -69,7 +70,9 @@ RECORDED = {
         ("frame", "inner_step"), "1", "The iteration of each inner step, from 1; 0 pads.", "int32"
     ),
     "position_m": Variable(
-        ("frame", "device", "xy"), "m", "Where the device is; NaN if a channel file decides."
+        ("frame", "device", "xy"),
+        "m",
+        "Where the device is, with any height; NaN if a file decides.",
     ),
 }
 
@@ -79,6 +82,9 @@ PLANS = {
         ("frame", "interval", "tx_row", "tx_column"), "W", "The HAP's beam, as played.", complex
     ),
     "ris_phase_rad": Variable(("frame", "interval", "element"), "rad", "The phases, as played."),
+    "ris_amplitude": Variable(
+        ("frame", "interval", "element"), "1", "The mean amplitudes, with gains and losses."
+    ),
     "uplink_power_w": Variable(_BOTH, "W", "The mean uplink power, as played."),
     "decoding_order": Variable(
         ("frame", "interval", "place"), "1", "The devices, the first decoded first.", "int16", -1

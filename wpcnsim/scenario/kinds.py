@@ -15,6 +15,7 @@ from wpcnsim.physics.channels.model import ChannelModel
 from wpcnsim.physics.harvesters.model import Harvester
 from wpcnsim.physics.receivers import Receiver
 from wpcnsim.physics.storage import Storage
+from wpcnsim.physics.surfaces import Surface
 from wpcnsim.planning.objectives import OBJECTIVE_KINDS, Objective
 from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.policies import Policy
@@ -29,6 +30,7 @@ BASES: dict[str, type] = {
     "policy": Policy,
     "objective": Objective,
     "receiver": Receiver,
+    "surface": Surface,
 }
 
 # The default comes first. Classes are named, not imported, so a run loads only the solver it uses.
@@ -74,6 +76,12 @@ BUILT_IN = {
         "sic": "wpcnsim.physics.receivers:Sic",
         "zero_forcing": "wpcnsim.physics.receivers:ZeroForcing",
         "mrc": "wpcnsim.physics.receivers:Mrc",
+    },
+    "surface": {
+        "ideal": "wpcnsim.physics.surfaces:Ideal",
+        "practical": "wpcnsim.physics.surfaces:Practical",
+        "active": "wpcnsim.physics.surfaces:Active",
+        "table": "wpcnsim.physics.surface_table:SurfaceTable",
     },
 }
 

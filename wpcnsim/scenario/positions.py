@@ -16,7 +16,7 @@ _FILLERS = {"pos", "position", "coord", "coordinate", "device", "node", "locatio
 
 
 def read_positions(source: Any) -> Any:
-    """Rows of [x, y] in metres. Anything that is no table is returned as it is, to be refused."""
+    """Rows of coordinates in metres. What is no table is returned as it is, to be refused."""
     if isinstance(source, Path):
         try:
             columns = read_columns(source)
@@ -31,15 +31,16 @@ def read_positions(source: Any) -> Any:
     if hasattr(source, "iloc") and hasattr(source, "columns"):
         places = _places([str(title) for title in source.columns])
         return _rows([source.iloc[:, at].to_numpy(float) * size_m for at, size_m in places])
-    if hasattr(source, "__array__") and (np.ndim(source) != 2 or np.shape(source)[1] != 2):
-        raise InputError(f"should have the shape (devices, 2), not {np.shape(source)}")
+    if hasattr(source, "__array__") and (np.ndim(source) != 2 or np.shape(source)[1] not in (2, 3)):
+        raise InputError(
+            f"should have the shape (devices, 2) or (devices, 3), not {np.shape(source)}"
+        )
     return np.asarray(source).tolist() if hasattr(source, "__array__") else source
 
 
 def _rows(coordinates: list[Any]) -> Any:
-    if len(coordinates) > 2 and coordinates[2].any():
-        raise InputError("has heights, but the network lies in a plane; remove the column z")
-    return np.transpose(coordinates[:2]).tolist()
+    has_heights = len(coordinates) > 2 and coordinates[2].any()
+    return np.transpose(coordinates[: 2 + has_heights]).tolist()
 
 
 def _places(titles: Sequence[str]) -> list[tuple[int, float]]:

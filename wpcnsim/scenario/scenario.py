@@ -20,6 +20,7 @@ from wpcnsim.physics.harvesters.model import Harvester
 from wpcnsim.physics.links import Sizes
 from wpcnsim.physics.receivers import Receiver
 from wpcnsim.physics.storage import Storage
+from wpcnsim.physics.surfaces import Ideal, Surface
 from wpcnsim.planning.objectives import Objective, form_of
 from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.policies import Policy, sets_prices
@@ -89,6 +90,7 @@ class Scenario:
     policy: Policy
     objective: Objective
     receiver: Receiver
+    surface: Surface
 
     def __init__(self, **keys: Any) -> None:
         vars(self).update(vars(assemble(keys, {}, Path.cwd())))
@@ -100,7 +102,14 @@ class Scenario:
 
     @property
     def _model(self) -> Model:
-        return Model(self.objective, self.receiver, self.frame.causal, sets_prices(self.policy))
+        settable = self.ris.elements and self.ris.phases != "random"
+        surface = self._planned_surface if settable else Ideal()
+        priced = sets_prices(self.policy)
+        return Model(self.objective, self.receiver, self.frame.causal, priced, surface)
+
+    @property
+    def _planned_surface(self) -> Surface:
+        return Ideal() if self.surface.plan_as_ideal else self.surface
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> "Scenario":
         """A copy with some keys changed: `replace({"ris.elements": 32}, optimizer="joint")`.
@@ -246,14 +255,27 @@ def _sizes(parts: Mapping[str, Any]) -> Sizes:
 
 
 def _count(devices: DeviceSettings) -> int:
-    return devices.count or len(devices.positions_m or ()) or _DEFAULT_DEVICES
+    return devices.count or len(devices.positions_m or devices.waypoints or ()) or _DEFAULT_DEVICES
+
+
+def _surface_conflicts(ris: RisSettings, surface: Surface) -> Iterator[str]:
+    name = type(surface).__name__
+    if ris.phase_bits and surface._phase_bits(0):
+        yield f"ris.phase_bits: the states of {name} are its only phases; remove the key"
+    if ris.phases == "random" and surface._amplifier():
+        yield f"ris.phases: random leaves the gains of {name} unplanned; use static or optimized"
 
 
 def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
     """Problems between sections, among those that are valid alone."""
+    if "ris" in parts and "surface" in parts:
+        yield from _surface_conflicts(parts["ris"], parts["surface"])
     if "devices" not in parts:
         return
-    count = _count(parts["devices"])
+    count, channel = _count(parts["devices"]), parts.get("channel")
+    for name in ("waypoints", "motion") if channel and not channel.uses_positions else ():
+        if getattr(parts["devices"], name):
+            yield f"devices.{name}: the channel {type(channel).__name__} takes no positions"
     for section, part in parts.items():
         for name, values in device_lists(part).items():
             if len(values) != count:

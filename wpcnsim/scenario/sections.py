@@ -1,13 +1,15 @@
 """The sections of a scenario that are plain settings."""
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
+from pydantic_core import PydanticCustomError
 
-from wpcnsim.base.keys import NOT_NEGATIVE, POWER_DBM, FromTable, PerDevice
+from wpcnsim.base.keys import FINITE, NOT_NEGATIVE, POWER_DBM, FromTable, PerDevice
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.base.units import db_to_ratio
 from wpcnsim.scenario.positions import read_positions
@@ -16,9 +18,21 @@ MAX_DEVICES = 512
 MAX_ANTENNAS = 512
 MAX_ELEMENTS = 16_384
 
+
+def _of_length(least: int) -> Callable[[tuple[float, ...]], tuple[float, ...]]:
+    def checked(numbers: tuple[float, ...]) -> tuple[float, ...]:
+        if len(numbers) not in (least, least + 1):
+            before = "time_s, " * (least - 2)
+            raise PydanticCustomError("length", f"should be [{before}x, y] or [{before}x, y, z]")
+        return numbers
+
+    return checked
+
+
 _ANTENNAS = Field(ge=1, le=MAX_ANTENNAS)
 _Coordinate = Annotated[float, Field(ge=-1e7, le=1e7)]
-_Point = tuple[_Coordinate, _Coordinate]
+_Point = Annotated[tuple[_Coordinate, ...], AfterValidator(_of_length(2))]
+_Waypoint = Annotated[tuple[Annotated[float, FINITE], ...], AfterValidator(_of_length(3))]
 _Time = Annotated[float, Field(ge=0)]
 
 
@@ -50,7 +64,7 @@ class HapSettings(Parameterized):
     cancellation_db: Annotated[
         float, Field(le=0), "What cancellation leaves of that; -inf is perfect."
     ] = -60.0
-    position_m: Annotated[_Point, "Its (x, y)."] = (0.0, 0.0)
+    position_m: Annotated[_Point, "Its [x, y], or [x, y, z] with a height."] = (0.0, 0.0)
     blackouts_s: Annotated[
         tuple[tuple[_Time, _Time], ...],
         "Spans [start, end] in which it radiates nothing. A frame that starts dark stays dark.",
@@ -78,7 +92,11 @@ class RisSettings(Parameterized):
     reflection_loss_db: Annotated[
         float, Field(ge=0), "Power lost on reflection, as a positive number."
     ] = 0.0
-    position_m: Annotated[_Point, "Its (x, y)."] = (10.0, 2.5)
+    position_m: Annotated[_Point, "Its [x, y], or [x, y, z] with a height."] = (10.0, 2.5)
+    phases: Annotated[
+        Literal["optimized", "static", "random"],
+        "optimized for each interval; static, with one setting for the frame; or random.",
+    ] = "optimized"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,16 +120,37 @@ class DeviceSettings(Parameterized):
     active_power_dbm: Annotated[PerDevice, POWER_DBM, "Its circuit while it sends."] = -25.0
     passive_power_dbm: Annotated[PerDevice, POWER_DBM, "Its circuit while it harvests."] = -25.0
     sleep_power_dbm: Annotated[PerDevice, POWER_DBM, "Its circuit while it sleeps."] = -math.inf
-    center_m: Annotated[_Point, "The centre of the disc in which devices are drawn."] = (10.0, 0.0)
+    center_m: Annotated[_Point, "The centre of the level disc in which devices are drawn."] = (
+        10.0,
+        0.0,
+    )
     radius_m: Annotated[float, Field(ge=0, le=1e7), "The disc's radius."] = 3.0
     positions_m: Annotated[
         tuple[_Point, ...] | None,
         FromTable(read_positions),
-        "Each device's [x, y], or a CSV file of them, in place of the disc.",
+        "Each device's [x, y] or [x, y, z], or a CSV file of them, in place of the disc.",
     ] = None
     new_drop_each_frame: Annotated[bool, "Whether positions are drawn anew for each frame."] = False
+    waypoints: Annotated[
+        tuple[tuple[_Waypoint, ...], ...] | None,
+        "For each device, its [time_s, x, y] or [time_s, x, y, z] in turn; [] if it stays.",
+    ] = None
+    motion: Annotated[
+        Callable[..., Any] | None, "In Python: a function from the time in s to all positions."
+    ] = None
 
     def _conflicts(self) -> Iterator[str]:
+        ways = [
+            name for name in ("new_drop_each_frame", "waypoints", "motion") if getattr(self, name)
+        ]
+        if len(ways) > 1:
+            yield f"devices.{ways[1]}: devices.{ways[0]} moves the devices too; remove one"
+        count = self.count or len(self.positions_m or self.waypoints or ())
+        if self.waypoints is not None and not 0 < len(self.waypoints) == count <= MAX_DEVICES:
+            yield f"devices.waypoints: lists {len(self.waypoints)} paths for {count} devices"
+        for device, path in enumerate(self.waypoints or ()):
+            if any(early[0] >= late[0] for early, late in itertools.pairwise(path)):
+                yield f"devices.waypoints: the times of device {device} must rise"
         if self.positions_m is None:
             return
         listed = len(self.positions_m)

@@ -82,7 +82,9 @@ def device_dataset(dataset: xr.Dataset, outcomes: Mapping[Job, Outcome]) -> xr.D
 
 
 def migrated(dataset: xr.Dataset) -> xr.Dataset:
-    """Formats 1 and 2 have no bounds."""
+    """Formats 1 and 2 have no bounds, and no active surface."""
+    if "ris_drawn_j" not in dataset:
+        dataset = dataset.assign(ris_drawn_j=(0 * dataset["consumed_j"]).assign_attrs(units="J"))
     dataset = dataset if "objective" in dataset else _with_objective(dataset)
     units = BOUND_UNITS | {"comparable_bound": dataset["objective"].attrs["units"]}
     unknown = xr.full_like(dataset["sum_rate"], np.nan)

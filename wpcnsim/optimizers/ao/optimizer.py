@@ -13,7 +13,7 @@ from wpcnsim.optimizers.ao.method import Alternation, Tally
 from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort, Searches
 from wpcnsim.optimizers.search.frame import solve_frame
 from wpcnsim.physics.links import Sizes
-from wpcnsim.planning.optimizer import Optimizer, Solution, own_parts
+from wpcnsim.planning.optimizer import Optimizer, Solution, own_parts, real_surface
 from wpcnsim.planning.problem import FrameProblem, Model
 
 _HARD = replace(SHORT_CLIMB, trials=20, window=0.05, slack=0.3, favourites=2, wide=True)
@@ -35,7 +35,7 @@ class AlternatingOptimizer(Optimizer):
     effort: Searches = 1
 
     def _accept(self, model: Model) -> None:
-        if names := own_parts(model):
+        if names := own_parts(model) + real_surface(model):
             raise InputError(
                 f"optimizer.kind: ao cannot pose {' or '.join(names)} as a conic program; "
                 "set optimizer.kind = joint"

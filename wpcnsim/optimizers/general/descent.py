@@ -237,7 +237,7 @@ class Descent:
         )
         first = np.einsum("cifk,ifk->cif", local.flow_slopes, local.cost_slopes)
         own = np.hypot(first, second).sum(-1)
-        for part in (flows.phases, flows.beams):
+        for part in (flows.phases, flows.gains, flows.beams):
             own[part] += own[part].sum(0) / max(part.stop - part.start, 1) / 2
         penalty = self._penalty * (local.violation > _NEARLY_BINDING)
         penalty[BUDGET] = self._penalty[BUDGET] * self.model.service.awake

@@ -17,7 +17,7 @@ from wpcnsim.optimizers.search.pricing import interference
 from wpcnsim.optimizers.search.scales import scales_of
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.optimizers.search.starts import Starts
-from wpcnsim.optimizers.smoothing import smoothed_charging_w
+from wpcnsim.optimizers.smoothing import LEAST_BACKOFF, smoothed_charging_w
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.optimizer import Solution, Stop
@@ -131,6 +131,7 @@ class GeneralMethod(Method[Descent]):
         quiet = 0.05 / (interference(self.problem) + 1e-100)
         lowest = min(_LEVELS[0] * np.sin(table[:, 1].max()) + 1e-6, quiet**0.5)
         table[:, 1] = table[:, 1].clip(lowest, _LEVELS[1])
+        table[:, flows.gains] = abs(table[:, flows.gains]).clip(LEAST_BACKOFF)
         noise = self._generator.standard_normal(table[:, flows.beams].shape)
         table[:, flows.beams] += _BEAM_NOISE * noise / noise.shape[1] ** 0.5
         return table.ravel()

@@ -8,6 +8,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Floats, Ints
 from wpcnsim.optimizers.beams import beam_rank
+from wpcnsim.optimizers.joint.elements import LIMIT_SHARPNESS, response_tables
 from wpcnsim.optimizers.joint.kernel import receivers
 from wpcnsim.optimizers.joint.kernel.data import FrameData, Task
 from wpcnsim.optimizers.search.merit import FormMerit
@@ -55,8 +56,18 @@ def frame_data_of(problem: FrameProblem, merit: FormMerit) -> FrameData:
             merit.reference,
             efficiency_tables(problem.charging_w),
             problem.charging_w.curve_of,
+            response_tables(problem.surface),
+            *_amplifier(problem),
+            np.array(LIMIT_SHARPNESS),
+            problem.ris_power_weight,
         )
     )
+
+
+def _amplifier(problem: FrameProblem) -> tuple[Floats, float, float]:
+    if (own := problem.amplifier) is None:
+        return np.zeros(0), 1.0, 1.0
+    return np.array(own.noise_w), own.max_gain, own.max_output_w
 
 
 def _banking(problem: FrameProblem, scale: float) -> Floats:

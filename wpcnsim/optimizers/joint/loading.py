@@ -23,9 +23,9 @@ def _compile() -> None:
     """For the types that the method passes."""
     vector, matrix, flags = np.zeros(1), np.zeros((1, 1)), np.zeros(1, bool)
     numbers, links = np.zeros(1, np.int64), [matrix.astype(complex)] * len(LINK_AXES)
-    frame = FrameData._make(
-        (*links, 0.0, 0.0, True, 0, vector, vector, matrix, 0.0, 0.0, matrix[None], numbers)
-    )
+    energy = vector, vector, matrix, 0.0, 0.0, matrix[None], numbers
+    surface = links[0], vector, 0.0, 0.0, vector, 0.0
+    frame = FrameData._make((*links, 0.0, 0.0, True, 0, *energy, *surface))
     layout = matrix.astype(bool), flags, vector, numbers, 1, numbers[None], matrix, matrix, vector
     task = Task._make(
         (*layout, flags, flags, vector, 0.0, vector, *[0.0] * 6, *[vector] * 3, flags)

@@ -24,7 +24,6 @@ from wpcnsim.optimizers.search.attempt import Attempt, Method, Start
 from wpcnsim.optimizers.search.merit import FormMerit
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.optimizers.smoothing import SMOOTHINGS
-from wpcnsim.physics.interval import rounded_phase_rad
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.optimizer import Solution, Stop
@@ -194,7 +193,7 @@ class JointMethod(Method[Iterate]):
         turn_rad = np.angle(np.exp(1j * (target_rad - phase_rad)).sum(1, keepdims=True))
         phase_rad += turn_rad
         for share in _ROUNDED_SHARES:
-            nearest_rad = rounded_phase_rad(phase_rad, bits)
+            nearest_rad = self.problem.surface._rounded_rad(phase_rad, bits)
             distance = abs(np.angle(np.exp(1j * (nearest_rad - phase_rad))))
             held = distance <= np.quantile(distance, share, axis=1, keepdims=True)
             phase_rad[held] = nearest_rad[held]
@@ -239,7 +238,9 @@ class JointMethod(Method[Iterate]):
         settings = settings._replace(
             cost_tolerance=settings.cost_tolerance * task.objective_weight**0.5
         )
-        return entry.descend(frame, task, point.values, point.multiplier, fresh, noise, settings)
+        outcome = entry.descend(frame, task, point.values, point.multiplier, fresh, noise, settings)
+        point.fold_gains(turning=not frame.response.size)
+        return outcome
 
     def _attempt(
         self, layout: Layout, service: Service, point: Point, outcome: Outcome, converged: bool

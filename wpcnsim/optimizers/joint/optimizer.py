@@ -20,6 +20,8 @@ _HARD = replace(_FIRST, trials=60, breadth=2, window=0.05, slack=0.3, favourites
 _LISTED = Effort(_FIRST, _HARD, trials=40, patience=2, aims=3)
 # A cost on the HAP's power leaves many optima that are nearly as good as each other.
 _PRICED = replace(_LISTED, first=replace(_FIRST, breadth=2))
+# So does an active surface's limit, and there each takes many steps to refine.
+_LIMITED = replace(_LISTED, first=replace(_FIRST, breadth=1, finalists=1))
 _GROUPED = Effort(
     replace(_FIRST, trials=100),
     replace(_HARD, trials=120, breadth=3),
@@ -91,4 +93,6 @@ def _effort_for(problem: FrameProblem) -> Effort:
     if problem.groupings is not None:
         return _GROUPED
     form = form_of(problem.objective)
-    return _PRICED if form and form.power_exponent else _LISTED
+    if form and form.power_exponent:
+        return _PRICED
+    return _LIMITED if problem.amplifier else _LISTED

@@ -20,7 +20,7 @@ class Point:
         (intervals, devices), sizes = task.sending.shape, problem.sizes
         self._settings = max(task.setting_of.tolist()) + 1
         phases, entries = self._settings * sizes.elements, task.beam_rank * sizes.tx_antennas
-        self._at = offsets(intervals, devices, phases, entries)
+        self._at = offsets(intervals, devices, phases, phases * bool(problem.amplifier), entries)
         self.task = task
         self.values = np.zeros(self._at.end)
         self.multiplier = np.zeros((BUDGET + len(task.coverage), devices))
@@ -39,12 +39,22 @@ class Point:
 
     @property
     def phase_rad(self) -> Floats:
-        return self.values[self._at.phase : self._at.beam].reshape(self._settings, -1)
+        return self.values[self._at.phase : self._at.backoff].reshape(self._settings, -1)
+
+    @property
+    def backoff(self) -> Floats:
+        return self.values[self._at.backoff : self._at.beam].reshape(self._settings, -1)
 
     @property
     def beams(self) -> Complexes:
         shape = len(self.task.hap_on), self.task.beam_rank, -1
         return self.values[self._at.beam :].view(complex).reshape(shape)
+
+    def fold_gains(self, turning: bool) -> None:
+        """Make all gains positive. If `turning`, a negative one stood for the opposite phase."""
+        if self._at.backoff < self._at.beam:
+            self.phase_rad[:] += np.pi * turning * (np.cos(self.backoff) < 0)
+            self.backoff[:] = np.arcsin(abs(np.sin(self.backoff)))
 
     def copy_from(self, other: "Point") -> "Point":
         self.values[:], self.multiplier[:] = other.values, other.multiplier
@@ -60,7 +70,7 @@ def set_at_random(problem: FrameProblem, point: Point, generator: np.random.Gene
     point.level[:] = generator.uniform(*_LOUD_LEVELS, len(point.level))
     point.logit[:] = generator.standard_normal(len(point.logit))
     point.phase_rad[:] = generator.uniform(0, 2 * np.pi, point.phase_rad.shape)
-    down = problem.channels.down(np.exp(1j * point.phase_rad))[task.setting_of]
+    down = problem.channels.down(problem.reflection(point.phase_rad))[task.setting_of]
     matched = down.conj() / np.maximum(np.linalg.norm(down, axis=2, keepdims=True), 1e-150)
     shape = len(task.hap_on), task.beam_rank, 2 * len(task.awake)
     mixture = generator.standard_normal(shape).view(complex)
@@ -74,13 +84,16 @@ def set_to_plan(problem: FrameProblem, point: Point, plan: Plan) -> None:
     point.level[:] = np.arcsin(np.sqrt(np.clip(share, 0, 1)))
     point.log_energy[:] = np.log(plan.uplink_power_w * fraction[:, None] + 1e-30)
     point.phase_rad[point.task.setting_of] = plan.ris_phase_rad
+    if problem.amplifier is not None:
+        share = 1.0 if plan.ris_gain is None else plan.ris_gain / problem.amplifier.max_gain
+        point.backoff[point.task.setting_of] = np.arccos(np.minimum(share, 1.0))
     point.beams[:] = strongest_beams(plan.hap_covariance_w, rank)
 
 
 def plan_of(
     problem: FrameProblem, layout: Layout, point: Point, fraction: Floats, hap_w: Floats
 ) -> Plan:
-    task = point.task
+    task, own = point.task, problem.amplifier
     energy_w = np.exp(np.where(task.sending & task.awake, point.log_energy, -np.inf))
     return Plan(
         layout,
@@ -90,4 +103,5 @@ def plan_of(
         uplink_power_w=energy_w / fraction[:, None],
         asleep=~task.awake,
         decoding_order=task.decoding_order,
+        ris_gain=own and own.max_gain * abs(np.cos(point.backoff[task.setting_of])),
     )

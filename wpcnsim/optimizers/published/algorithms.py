@@ -15,7 +15,6 @@ from wpcnsim.optimizers.published.scope import Saturating
 from wpcnsim.optimizers.search.merit import FormMerit
 from wpcnsim.optimizers.search.scales import scales_of
 from wpcnsim.optimizers.search.service import Service
-from wpcnsim.physics.interval import rounded_phase_rad
 from wpcnsim.planning.budget import within_budget
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.optimizer import Solution, Stop
@@ -82,7 +81,7 @@ class Algorithm:
 
     def _close(self, plan: Plan) -> None:
         """Fit times and powers to the phases as the RIS will set them."""
-        phase_rad = rounded_phase_rad(plan.ris_phase_rad, self._true.phase_bits)
+        phase_rad = self._true.surface._rounded_rad(plan.ris_phase_rad, self._true.phase_bits)
         plan = replace(plan, ris_phase_rad=phase_rad)
         if self._true.phase_bits or not self._rank(plan)[0]:
             self._resources(plan, Held.BEAMS)

@@ -18,7 +18,7 @@ from wpcnsim.physics.links import Sizes
 from wpcnsim.physics.receivers import Mmse, built_in_receiver
 from wpcnsim.planning.forecast import falls_short, forecast
 from wpcnsim.planning.objectives import SumRate
-from wpcnsim.planning.optimizer import Optimizer, Solution
+from wpcnsim.planning.optimizer import Optimizer, Solution, real_surface
 from wpcnsim.planning.problem import FrameProblem, Model
 
 
@@ -33,11 +33,12 @@ class PublishedOptimizer(Optimizer):
     max_inner_iterations: Annotated[int, Field(ge=1), "The limit on each inner loop."] = 10
 
     def _accept(self, model: Model) -> None:
-        objective, receiver, causal, priced = model
+        objective, receiver, causal, priced, _ = model
         beyond = {
             f"the objective {type(objective).__name__}": definer_of(objective, "value")
             is not SumRate,
             f"the receiver {type(receiver).__name__}": built_in_receiver(receiver) is not Mmse,
+            **dict.fromkeys(real_surface(model), True),
             "frame.causal": causal,
             "a policy's energy prices": priced,
         }

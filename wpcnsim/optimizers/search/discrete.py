@@ -1,19 +1,20 @@
 """Discrete phases: common rotations before rounding, and then element by element."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from wpcnsim.base.arrays import Bools, Complexes, Floats, Ints
-from wpcnsim.physics.interval import noise_floor_w
+from wpcnsim.physics.interval import whitened
 from wpcnsim.physics.receivers import decoded
-from wpcnsim.planning.forecast import forecast
+from wpcnsim.physics.surfaces import has_unit_amplitude, place_among, response
+from wpcnsim.planning.forecast import forecast, reflection_of
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.prices import Prices
 from wpcnsim.planning.problem import FrameProblem
 
 _PASSES = 12
+_FAR_LEVELS = 8
 _FAINT_BEAM = 1e-4  # of an interval's strongest
 _NOTABLE_GAIN = 1e-6
 _LEAST_VALUE = 0.02  # of the mean, for a total whose constraint is free now but soon binds
@@ -36,8 +37,18 @@ class PhaseSearch:
         concavity: float,
         essential: Bools,
     ) -> None:
-        self._plan, self._step_rad = plan, 2 * math.pi / 2**bits
-        self._turns = np.array([1] if bits == 1 else [1, -1])
+        self._plan, self._surface = plan, problem.surface
+        self._levels_rad = problem.surface._levels_rad(bits)
+        self._coefficients, count = (
+            response(problem.surface, self._levels_rad),
+            len(self._levels_rad),
+        )
+        self._turns = np.array([1] if count == 2 else [1, -1])
+        if not has_unit_amplitude(problem.surface):  # a far level may be better than the next
+            self._turns = np.union1d(
+                self._turns % count, range(0, count, -(-count // _FAR_LEVELS))
+            )[1:]
+        played = reflection_of(problem, plan)
         expected = forecast(problem, plan)
         # In a causal frame a late harvest counts for less.
         energy_price = prices.energy.max(0)
@@ -54,7 +65,7 @@ class PhaseSearch:
         self._setting_of = plan.layout.setting_of
         self._settings = [
             [
-                _Interval(problem, plan, i, counts[i])
+                _Interval(problem, plan, i, counts[i], played[i])
                 for i in np.flatnonzero(self._setting_of == setting).tolist()
             ]
             for setting in range(self._setting_of.max() + 1)
@@ -77,11 +88,12 @@ class PhaseSearch:
         return np.maximum(self._totals - self._present(setting), 0.0)
 
     def _present(self, setting: int) -> Floats:
+        reflection = response(self._surface, self._phase_rad[setting])
         no_change = np.zeros(1, np.int64), np.zeros(1, complex)
-        return self._own(setting, np.exp(1j * self._phase_rad[setting]), *no_change, False).ravel()
+        return self._own(setting, reflection, *no_change, False).ravel()
 
     def _keep(self, setting: int, level: Floats, others: Floats) -> None:
-        self._phase_rad[setting] = level * self._step_rad % (2 * math.pi)
+        self._phase_rad[setting] = self._levels_rad[level.astype(int) % len(self._levels_rad)]
         self._totals = others + self._present(setting)
 
     def _own(
@@ -104,8 +116,11 @@ class PhaseSearch:
         summed: bool,
     ) -> Floats:
         """After each change of an element's level: alone, or together with those before it."""
-        change = np.exp(1j * self._step_rad * after) - np.exp(1j * self._step_rad * before)
-        own = self._own(setting, np.exp(1j * self._step_rad * level), elements, change, summed)
+        now, old, new = (
+            self._coefficients.take(each.astype(int), mode="wrap")
+            for each in (level, before, after)
+        )
+        own = self._own(setting, now, elements, new - old, summed)
         log_ratio = np.log((others + own + self._floor) / self._start)
         bent = -np.expm1(np.minimum(-self._concavity * log_ratio, 100)) / self._concavity
         scores: Floats = bent @ self._value
@@ -113,7 +128,7 @@ class PhaseSearch:
 
     def _rotations(self, setting: int, others: Floats, count: int) -> list[Floats]:
         """As all phases turn together through two steps, one rounded level changes at a time."""
-        exact = self._phase_rad[setting] / self._step_rad
+        exact = place_among(self._levels_rad, self._phase_rad[setting])
         nearest = np.round(exact)
         order, level = np.argsort(nearest - exact), nearest - 1
         elements = np.concatenate([order, order])
@@ -149,7 +164,10 @@ class PhaseSearch:
 class _Interval:
     """The amplitudes that arrive in an interval, which are affine in the RIS's coefficients."""
 
-    def __init__(self, problem: FrameProblem, plan: Plan, interval: int, counts: Floats) -> None:
+    def __init__(
+        self, problem: FrameProblem, plan: Plan, interval: int, counts: Floats, played: Complexes
+    ) -> None:
+        """An active surface's gains and noise stay as `played` has them."""
         channels, covariance_w = problem.channels, plan.hap_covariance_w[interval]
         self._problem, self._fraction = problem, plan.duration_s[interval] / problem.frame_s
         self._sending, self._counts = plan.sending[interval], counts
@@ -162,13 +180,15 @@ class _Interval:
         charged = ~self._sending & problem.worth_charging(~plan.asleep)
         if charged.sum() == 1:  # its beam will follow its channel
             beams = direction * np.sqrt(strength_w.sum().clip(0))
-        sent = channels.device_to_ris[:, senders] * amplitude
+        gain = (abs(played) if problem.amplifier else np.ones(len(played)))[:, None]
+        self._sent = sent = gain * channels.device_to_ris[:, senders] * amplitude
         peers = channels.device_to_device[:, senders] * amplitude
         self._to_devices = np.hstack([channels.hap_to_device @ beams, peers * problem.recycling])
-        self._to_ris = np.hstack([channels.hap_to_ris @ beams, sent * problem.recycling])
-        noise = math.sqrt(noise_floor_w(problem, covariance_w))
-        self._to_hap = channels.device_to_hap[:, senders] * amplitude / noise
-        self._sent = sent / noise
+        self._to_ris = np.hstack([gain * channels.hap_to_ris @ beams, sent * problem.recycling])
+        self._to_hap, self._onward = (
+            whitened(problem, covariance_w, played, link)
+            for link in (channels.device_to_hap[:, senders] * amplitude, channels.ris_to_hap)
+        )
 
     def totals(
         self, reflection: Complexes, elements: Ints, change: Complexes, summed: bool
@@ -182,7 +202,7 @@ class _Interval:
 
         down = arriving(self._to_devices, channels.ris_to_device, self._to_ris)
         received_w = (down.real**2 + down.imag**2).sum(-1) * ~self._sending
-        up = arriving(self._to_hap, channels.ris_to_hap, self._sent)
+        up = arriving(self._to_hap, self._onward, self._sent)
         efficiency = np.zeros(received_w.shape)
         efficiency[:, self._senders] = decoded(self._problem.receiver, up)
         stored_w = self._counts * (self._problem.charging_w(received_w) + self._problem.ambient_w)

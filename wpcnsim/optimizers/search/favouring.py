@@ -54,7 +54,8 @@ def favouring(
     phase_rad = phase_rad[np.unique(layout.setting_of, return_index=True)[1]][layout.setting_of]
     beam_share = np.where(np.arange(len(service.awake)) == device, 1.0, _OTHERS_SHARE)
     beams = matched_beams(
-        problem.channels.down(np.exp(1j * phase_rad)), beam_share * (~sending & service.awake)
+        problem.channels.down(problem.reflection(phase_rad)),
+        beam_share * (~sending & service.awake),
     )
     quiet = own & (interference(problem) > STRONG_INTERFERENCE)
     power_w = problem.max_power_w * layout.hap_on * np.where(quiet, QUIET, 1.0)

@@ -112,6 +112,7 @@ def _is_better_dark(problem: FrameProblem, plan: Plan) -> bool:
 
 def _dark(plan: Plan) -> Plan:
     silence_w, everyone = 0 * plan.uplink_power_w, np.ones_like(plan.asleep)
+    plan = plan if plan.ris_gain is None else replace(plan, ris_gain=0 * plan.ris_gain)
     return replace(
         plan, hap_covariance_w=0 * plan.hap_covariance_w, uplink_power_w=silence_w, asleep=everyone
     )

@@ -58,7 +58,7 @@ class Merit(ABC):
     def of(self, service: Service, expected: Forecast, rate: Floats | None = None) -> float:
         """The weighted utility, less ln(1 + draw/unit) for each device that draws."""
         problem = self._problem
-        hap_w = expected.hap_radiated_j / problem.frame_s
+        hap_w = expected.counted_j / problem.frame_s
         banked = 0.0 if problem.energy_price is None else expected.stored_value / self.scale
         utility = self.utility(service, expected.rate if rate is None else rate, hap_w, banked)
         merit = service.objective_weight * utility + self.offset(service)
@@ -184,7 +184,7 @@ class ProbedMerit(Merit):
 
 def _ample_rate(problem: FrameProblem) -> Floats:
     """More than any device gets: that of the strongest, with all the frame and all the beam."""
-    down, up = problem.channels.peak_amplitudes()
+    down, up = problem.peak_amplitudes
     has_j = np.maximum(problem.allowance_j + problem.reserve_j, 0.0)
     sent_w = problem.max_power_w * down**2 + has_j / problem.frame_s
     return np.full(len(up), np.log2(1 + sent_w * up**2 / problem.noise_w).max() + 1e-9)

@@ -63,7 +63,7 @@ class Neighbours(Generic[State]):
 
     @cached_property
     def _by_strength(self) -> list[int]:
-        down, up = self._problem.channels.peak_amplitudes()
+        down, up = self._problem.peak_amplitudes
         order: list[int] = np.argsort(-down * up, kind="stable").tolist()
         return order
 

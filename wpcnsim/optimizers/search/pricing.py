@@ -7,7 +7,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools, Complexes, Floats
 from wpcnsim.physics.interval import hap_power_w
-from wpcnsim.planning.forecast import forecast
+from wpcnsim.planning.forecast import forecast, reflection_of
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.prices import Prices, best_beams, time_price, water_filled, worth
 from wpcnsim.planning.problem import FrameProblem
@@ -70,8 +70,8 @@ class Pricing:
         is_loud = loud(problem, hap_power_w(now_w))
         flipped_w = QUIET * now_w
         mild = interference(problem) < _MILD_INTERFERENCE
-        if self.prices.hap and mild and slack < _SLACK_IF_QUIET:
-            # Its cost already quiets the HAP, and most flips then about break even.
+        if (self.prices.hap or problem.amplifier) and mild and slack < _SLACK_IF_QUIET:
+            # Its cost or the surface's limit already quiets the HAP, so most flips break even.
             slack, most = -_PRICE_ERROR, _FLIPS_IF_MILD
         elif not is_loud[duplex].all():
             slack = max(slack, _SLACK_IF_QUIET)
@@ -119,7 +119,7 @@ class Pricing:
         may_lead = plan.sending & (holding_back | (senders > problem.sizes.rx_antennas))
         if not may_lead.any():
             return
-        gain = (abs(problem.channels.up(np.exp(1j * plan.ris_phase_rad))) ** 2).sum(1)
+        gain = (abs(problem.channels.up(reflection_of(problem, plan))) ** 2).sum(1)
         promise = may_lead * gain * self.has_w * self.prices.rate
         promise[holding_back] *= 10  # the others lead already
         for place in np.argsort(-promise, axis=None)[: np.count_nonzero(promise)].tolist():

@@ -75,7 +75,7 @@ def can_send(problem: FrameProblem) -> Bools:
         if problem.usable_j is not None:
             sending[0] &= problem.usable_j > 0
         turns |= sending.any(0)
-    able: Bools = turns & problem.powered & (problem.channels.peak_amplitudes()[1] > 0)
+    able: Bools = turns & problem.powered & (problem.peak_amplitudes[1] > 0)
     return able
 
 
@@ -93,7 +93,7 @@ def needs_j(problem: FrameProblem) -> Floats:
 
 def viable(problem: FrameProblem) -> Bools:
     """Who would have energy left to send with, if the HAP and the RIS served it alone."""
-    most_w = problem.max_power_w * problem.channels.peak_amplitudes()[0] ** 2
+    most_w = problem.max_power_w * problem.peak_amplitudes[0] ** 2
     stored_w = problem.charging_w(_PROBES * most_w).max(0)  # a curve may fall
     spare_w = stored_w - np.minimum(problem.active_w, problem.passive_w)
     return np.asarray(spare_w * problem.frame_s > upkeep_j(problem))
@@ -101,7 +101,7 @@ def viable(problem: FrameProblem) -> Bools:
 
 def draw_unit_j(problem: FrameProblem) -> Floats:
     """About what each minimum rate takes with the frame to itself. Draws are measured in this."""
-    gain = problem.channels.peak_amplitudes()[1] ** 2
+    gain = problem.peak_amplitudes[1] ** 2
     sent_w = (
         np.expm1(np.minimum(problem.min_rate, 100) * np.log(2)) * problem.noise_w / (gain + 1e-100)
     )

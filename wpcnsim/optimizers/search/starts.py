@@ -73,7 +73,7 @@ class Starts:
     def _loud_beams_w(self, layout: Layout, awake: Bools, phase_rad: Floats) -> Complexes:
         harvesting = ~(layout.sending(len(awake)) & awake)
         charged = harvesting & self._problem.worth_charging(awake) & layout.hap_on[:, None]
-        down = self._problem.channels.down(np.exp(1j * phase_rad))
+        down = self._problem.channels.down(self._problem.reflection(phase_rad))
         return self._problem.max_power_w * matched_beams(down, charged.astype(float))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Complexes, Floats
 from wpcnsim.optimizers.search.pricing import Pricing
+from wpcnsim.planning.forecast import reflection_of
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 
@@ -22,7 +23,7 @@ def thresholds_w(problem: FrameProblem) -> Floats:
 
     That is a sensitivity, or the foot of an S-shaped curve.
     """
-    amplitude = problem.channels.peak_amplitudes()[0]
+    amplitude = problem.peak_amplitudes[0]
     received_w = _PROBES * (problem.max_power_w * amplitude**2 + 1e-100)
     efficiency = problem.charging_w(received_w) / received_w
     peak = efficiency.max(0)
@@ -36,7 +37,7 @@ def reaimed(
 ) -> Iterator[Plan]:
     """Without end: an interval's beam lifts one device more, one fewer, or one for another."""
     problem, plan = pricing.problem, pricing.plan
-    down = problem.channels.down(np.exp(1j * plan.ris_phase_rad))
+    down = problem.channels.down(reflection_of(problem, plan))
     most_w = problem.max_power_w * (abs(down) ** 2).sum(-1)
     within_reach = (
         ~plan.sending & problem.worth_charging(~plan.asleep) & plan.layout.hap_on[:, None]

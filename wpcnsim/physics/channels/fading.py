@@ -1,25 +1,34 @@
 """Rayleigh and Rician fading around a power law of distance."""
 
+import math
 from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
+from scipy.special import j0
 
 from wpcnsim.base.arrays import Complexes, Floats
-from wpcnsim.base.keys import FINITE, FRACTION, POSITIVE
+from wpcnsim.base.keys import FINITE, FRACTION, POSITIVE, PerDevice
 from wpcnsim.base.units import db_to_ratio
+from wpcnsim.physics.channels.antennas import Grid
 from wpcnsim.physics.channels.model import ChannelModel, Site
 from wpcnsim.physics.geometry import Positions
 from wpcnsim.physics.links import LINK_AXES, REVERSE_OF, Channels, Sizes
 from wpcnsim.physics.streams import Purpose
 
 _EXPONENT = Field(ge=0, le=10)
-_FACTOR_DB = Field(le=200)
+_FACTOR_DB = Field(le=math.inf)
+_PURE_SIGHT_DB = 200  # a factor over this leaves no scatter
+_GAIN_DBI = Field(ge=-100, le=100)
+_LOSS_DB = Field(ge=0)
+_COUNT = Field(ge=1)
+_SPACING = Field(gt=0, le=1e3)
+_LIGHT_M_PER_S = 299_792_458
 
 
 def _offset_m(positions: Positions, link: str) -> Floats:
-    """From the link's source to its end, shaped (to, from, 2) with arrays as single points."""
+    """From the source to the end, shaped (to, from, coordinate). An array is one point."""
     places = {
         "hap": positions.hap_m[None],
         "ris": positions.ris_m[None],
@@ -32,6 +41,11 @@ def _offset_m(positions: Positions, link: str) -> Floats:
 def _pair(link: str) -> str:
     """The name that a link shares with its reverse in the keys, such as "hap_ris"."""
     return REVERSE_OF.get(link, link).replace("_to_", "_")
+
+
+def _along(values: Floats | float, axis: int) -> Floats:
+    """One number, or one for each device, along an axis of a link."""
+    return np.expand_dims(np.atleast_1d(values), 1 - axis)
 
 
 @dataclass(kw_only=True)
@@ -50,18 +64,42 @@ class Rayleigh(ChannelModel):
         float, FRACTION, "Correlation of the fading from frame to frame; 1 is a static channel."
     ] = 0.0
     reciprocal: Annotated[bool, "Whether each uplink is the transpose of its downlink."] = False
+    hap_gain_dbi: Annotated[float, _GAIN_DBI, "The gain of each of the HAP's antennas."] = 0.0
+    ris_gain_dbi: Annotated[float, _GAIN_DBI, "That of each element, on the way in and out."] = 0.0
+    device_gain_dbi: Annotated[PerDevice, _GAIN_DBI, "That of a device's antenna."] = 0.0
+    hap_ris_loss_db: Annotated[float, _LOSS_DB, "Extra loss, HAP–RIS; inf blocks the link."] = 0.0
+    ris_device_loss_db: Annotated[PerDevice, _LOSS_DB, "The same, RIS–device."] = 0.0
+    hap_device_loss_db: Annotated[PerDevice, _LOSS_DB, "The same, HAP–device."] = 0.0
+    device_device_loss_db: Annotated[float, _LOSS_DB, "The same, device–device."] = 0.0
+    hap_rows: Annotated[int | None, _COUNT, "Rows of each HAP array; by default one."] = None
+    hap_columns: Annotated[int | None, _COUNT, "Or its columns."] = None
+    hap_spacing: Annotated[float, _SPACING, "Between its antennas, in wavelengths."] = 0.5
+    ris_rows: Annotated[int | None, _COUNT, "Rows of the RIS; by default one."] = None
+    ris_columns: Annotated[int | None, _COUNT, "Or its columns."] = None
+    ris_spacing: Annotated[float, _SPACING, "Between its elements, in wavelengths."] = 0.5
+    spatial_correlation: Annotated[bool, "Whether close elements share their scatter."] = False
+    doppler: Annotated[
+        bool, "Whether a device's links take their correlation from how far it has moved."
+    ] = False
+    carrier_hz: Annotated[float, POSITIVE, "Sets the wavelength."] = 915e6
 
     def prepare(self, sizes: Sizes, frames: int) -> None:
+        arrays = {"tx_antennas": "hap", "rx_antennas": "hap", "elements": "ris"}
+        self._roots: dict[str, Floats] = {}
+        for axis, node in arrays.items():
+            self._grid(node).places(count := getattr(sizes, axis))
+            if self.spatial_correlation and count:
+                self._roots[axis] = self._grid(node).correlation_root(count)
         self._scatter: dict[str, Complexes] = {}
         self._positions: Positions | None = None
 
     def draw(self, site: Site) -> Channels:
-        moved = site.positions is not self._positions
+        before, moved = self._positions or site.positions, site.positions is not self._positions
         if moved:
             self._positions = site.positions
             self._terms = {link: self._fixed_and_spread(site, link) for link in LINK_AXES}
         if moved or self.correlation < 1:
-            self._advance_scatter(site)
+            self._advance_scatter(site, before)
             self._channels: Channels = Channels(
                 **{
                     link: fixed + spread * self._scatter[link]
@@ -77,7 +115,12 @@ class Rayleigh(ChannelModel):
         distance_m = np.linalg.norm(_offset_m(positions, link), axis=-1)
         exponent = getattr(self, f"{_pair(link)}_exponent")
         decay = np.maximum(distance_m, self.min_distance_m) ** -exponent
-        gain: Floats = db_to_ratio(self.reference_gain_db) * decay
+        source, to = link.split("_to_")
+        extra_db = _along(getattr(self, f"{to}_gain_dbi"), 0) + _along(
+            getattr(self, f"{source}_gain_dbi"), 1
+        )
+        extra_db = extra_db - _along(getattr(self, f"{_pair(link)}_loss_db"), int(to != "device"))
+        gain: Floats = db_to_ratio(self.reference_gain_db) * decay * 10 ** (extra_db / 10)
         if link == "device_to_device":
             np.fill_diagonal(gain, 0.0)
         return gain
@@ -86,12 +129,30 @@ class Rayleigh(ChannelModel):
         """The link's mean, and the amplitude of its scattered part."""
         return 0.0, np.sqrt(self._path_gain(site.positions, link))
 
-    def _advance_scatter(self, site: Site) -> None:
-        fresh = self._reciprocal_draw(site) if self.reciprocal else self._independent_draw(site)
-        if self._scatter and self.correlation > 0:
-            kept, renewed = self.correlation, (1 - self.correlation**2) ** 0.5
-            fresh = {link: kept * self._scatter[link] + renewed * fresh[link] for link in fresh}
+    def _grid(self, node: str) -> Grid:
+        return Grid(node, *(getattr(self, f"{node}_{key}") for key in Grid._fields[1:]))
+
+    def _coloured(self, link: str, white: Complexes) -> Complexes:
+        to, source = map(self._roots.get, LINK_AXES[link])
+        coloured = white if to is None else to @ white
+        return coloured if source is None else coloured @ source
+
+    def _advance_scatter(self, site: Site, before: Positions) -> None:
+        white = self._reciprocal_draw(site) if self.reciprocal else self._independent_draw(site)
+        fresh = {link: self._coloured(link, white[link]) for link in white}
+        for link in fresh if self._scatter and (self.correlation or self.doppler) else ():
+            kept = self._kept(link, site.positions, before)
+            fresh[link] = kept * self._scatter[link] + (1 - kept**2) ** 0.5 * fresh[link]
         self._scatter = fresh
+
+    def _kept(self, link: str, now: Positions, before: Positions) -> Floats | float:
+        """Under `doppler`, Clarke's J₀(2π·distance/λ) for each end of the link that is a device."""
+        if not self.doppler or "device" not in link:
+            return self.correlation
+        moved_m = np.linalg.norm(now.devices_m - before.devices_m, axis=1)
+        own = j0(2 * np.pi * moved_m * self.carrier_hz / _LIGHT_M_PER_S)
+        to, source = (own if axis == "devices" else 1.0 for axis in LINK_AXES[link])
+        return _along(to, 0) * _along(source, 1)
 
     @staticmethod
     def _independent_draw(site: Site) -> dict[str, Complexes]:
@@ -109,34 +170,40 @@ class Rayleigh(ChannelModel):
 
 @dataclass(kw_only=True)
 class Rician(Rayleigh):
-    """Adds a far-field line of sight between uniform linear arrays at half-wavelength spacing."""
+    """Adds a far-field line of sight between the arrays."""
 
     hap_ris_factor_db: Annotated[
-        float, _FACTOR_DB, "Line of sight over scatter, HAP–RIS; -inf is Rayleigh."
+        float,
+        _FACTOR_DB,
+        "Line of sight over scatter, HAP–RIS; -inf is Rayleigh, and inf no scatter.",
     ] = 10.0
     ris_device_factor_db: Annotated[float, _FACTOR_DB, "The same, RIS–device."] = 10.0
     hap_device_factor_db: Annotated[float, _FACTOR_DB, "The same, HAP–device."] = 3.0
     device_device_factor_db: Annotated[float, _FACTOR_DB, "The same, device–device."] = 3.0
-    carrier_hz: Annotated[float, POSITIVE, "Sets the phase that a distance adds."] = 915e6
-    hap_axis_deg: Annotated[float, FINITE, "Direction of the HAP's arrays, from the x axis."] = 90.0
-    ris_axis_deg: Annotated[float, FINITE, "Direction of the RIS's row, from the x axis."] = 0.0
+    hap_axis_deg: Annotated[float, FINITE, "Direction of the HAP's rows, from the x axis."] = 90.0
+    ris_axis_deg: Annotated[float, FINITE, "Direction of the RIS's rows, from the x axis."] = 0.0
+    hap_tilt_deg: Annotated[float, FINITE, "Of the HAP's columns: 0 is upright, 90 flat."] = 0.0
+    ris_tilt_deg: Annotated[float, FINITE, "The same for the RIS."] = 0.0
 
     def _fixed_and_spread(self, site: Site, link: str) -> tuple[Complexes | float, Floats]:
-        factor = db_to_ratio(getattr(self, f"{_pair(link)}_factor_db"))
+        factor_db = getattr(self, f"{_pair(link)}_factor_db")
+        factor = db_to_ratio(min(factor_db, _PURE_SIGHT_DB))
         spread = np.sqrt(self._path_gain(site.positions, link) / (1 + factor))
-        return factor**0.5 * spread * self._line_of_sight(site, link), spread
+        sight = factor**0.5 * spread * self._line_of_sight(site, link)
+        return sight, spread * (factor_db <= _PURE_SIGHT_DB)
 
     def _line_of_sight(self, site: Site, link: str) -> Complexes:
         """exp(−2πj·distance/λ) between each pair of antennas, for a plane wave."""
         offset_m = _offset_m(site.positions, link)
-        bearing_rad = np.arctan2(offset_m[..., 1], offset_m[..., 0])
-        wavelengths = np.linalg.norm(offset_m, axis=-1) * self.carrier_hz / 299_792_458
-        axis_deg = {"hap": self.hap_axis_deg, "ris": self.ris_axis_deg}
-        source, to = link.split("_to_")
-        rows, columns = np.indices(site.sizes.shape_of(link))
-        for node, index in ((to, rows), (source, -columns)):
-            if node in axis_deg:
-                along_path = np.cos(bearing_rad - np.radians(axis_deg[node]))
-                wavelengths = wavelengths + index * along_path / 2
+        wavelengths = np.linalg.norm(offset_m, axis=-1) * self.carrier_hz / _LIGHT_M_PER_S
+        (source, to), (rows, columns) = link.split("_to_"), site.sizes.shape_of(link)
+        if to != "device":
+            wavelengths = wavelengths + self._lead(to, rows, offset_m[0]).T
+        if source != "device":
+            wavelengths = wavelengths - self._lead(source, columns, offset_m[:, 0])
         phasors: Complexes = np.exp(-2j * np.pi * wavelengths)
         return phasors
+
+    def _lead(self, node: str, count: int, offset_m: Floats) -> Floats:
+        angles_deg = (getattr(self, f"{node}_{key}_deg") for key in ("axis", "tilt"))
+        return self._grid(node).lead(count, offset_m, *angles_deg)

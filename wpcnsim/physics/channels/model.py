@@ -59,6 +59,10 @@ class ChannelModel(Parameterized, ABC):
     def draw(self, site: Site) -> Channels:
         """The true channels of one frame. Frames are drawn once each, in order."""
 
+    def _coloured(self, link: str, white: Complexes) -> Complexes:
+        """With the spatial correlation of the link's scatter."""
+        return white
+
     def _prior(self, site: Site, link: str, gains: Complexes) -> tuple[Complexes | float, Floats]:
         """A link's known mean, and its scatter's amplitude.
 
@@ -78,6 +82,6 @@ def estimate(model: ChannelModel, site: Site, truth: Channels) -> Channels:
     for link in LINK_AXES:
         gains = getattr(truth, link)
         mean, spread = model._prior(site, link, gains)
-        noise = site._gaussian(Purpose.ESTIMATION, link, gains.shape)
+        noise = model._coloured(link, site._gaussian(Purpose.ESTIMATION, link, gains.shape))
         estimates[link] = mean + (1 - error) * (gains - mean) + noise_share * spread * noise
     return Channels(**estimates)

@@ -70,6 +70,7 @@ class FramePanel {
       detail.comparable_bound && ["Proven bound", readable(detail.comparable_bound[row], unit)],
       detail.optimality_gap && !Number.isNaN(detail.optimality_gap[row]) && ["Optimality gap", `${readable(100 * detail.optimality_gap[row], "1", 3)}%`],
       ["Radiated by the HAP", readable(detail.hap_radiated_j[row], "J")],
+      detail.ris_drawn_j[row] && ["Drawn by the RIS", readable(detail.ris_drawn_j[row], "J")],
     ];
     return [
       asked !== frame && warning(`Frame ${asked} is not in the page. This is frame ${frame}, the nearest that is.`),

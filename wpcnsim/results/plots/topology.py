@@ -26,7 +26,7 @@ def plot_layout(result: Result, ax: Axes | None = None, *, frame: int = 0) -> Ax
         raise InputError("plot_layout takes one Result; give each its own axes")
     require_frames(result.dataset)
     graph, ax = result.graph(frame), style.axes_or_new(ax)
-    places = {node: np.array(place) for node, place in graph.nodes(data="position_m")}
+    places = {node: np.array(place[:2]) for node, place in graph.nodes(data="position_m")}
     devices = [node for node, kind in graph.nodes(data="kind") if kind == "device"]
     known = np.isfinite([places[device] for device in devices]).all()
     places = _drawn_near(ax, places, devices) if known else nx.circular_layout(devices)

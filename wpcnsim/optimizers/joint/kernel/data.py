@@ -43,6 +43,12 @@ class FrameData(NamedTuple):
     reference: float  # a typical Φ
     efficiency: Floats  # (smoothing, curve, point): stored over received, against ln(received)
     curve_of: Ints  # (device,)
+    response: Complexes  # (2, point): see `elements.response_tables`
+    element_noise_w: Floats  # (element,); empty unless the surface is active
+    max_gain: float
+    max_output_w: float
+    sharpness: Floats  # (smoothing,): of the corner at that limit
+    ris_power_weight: float  # 1 if the surface's output counts with the HAP's power
 
 
 class Task(NamedTuple):
@@ -81,6 +87,7 @@ class Offsets(NamedTuple):
     common: int  # under max-min, ln of a rate that each device must reach, times its weight
     energy: int  # (interval, device): ln of the sender's energy
     phase: int  # (setting, element)
+    backoff: int  # (setting, element) if active: the gain is max_gain · cos(backoff)
     beam: int  # (interval, beam, tx_antenna, 2): B, for the covariance B·Bᴴ/‖B‖²
     end: int
 
@@ -109,6 +116,14 @@ class Signals(NamedTuple):
     sinr: Floats  # (interval, sender)
     efficiency: Floats  # (interval, sender): bit/s/Hz
     totals: Floats  # (row, device)
+    log_slope: Complexes  # (setting, element): of ln(reflection) against the phase
+    # An active surface's:
+    scale: Floats  # (interval,): by which its limit lowers all amplitudes
+    limiting: Floats  # (interval,): minus the slope of ln(scale²) against ln(output)
+    ris_w: Floats  # (interval,)
+    noise_w: Floats  # (interval, element): leaving it
+    weighted: Complexes  # like `uplink`: that over the noise's covariance
+    inverse: Complexes  # (rx_antenna, rx_antenna): room for that covariance
 
 
 class Adjoints(NamedTuple):
@@ -126,14 +141,17 @@ class Adjoints(NamedTuple):
     log_reflection: Complexes  # (setting, element): its imaginary part is against the phase
     log_delivered: Floats  # (interval,): against ln of the power that the beams deliver
     hap_share: Floats  # (interval,): against sin²(level)
+    log_noise: Floats  # (element,): against ln of what it adds in the present interval
+    log_signal: Complexes  # as `log_reflection`, but for an active surface's noise and limit
 
 
-def offsets(intervals: int, devices: int, phases: int, beam_entries: int) -> Offsets:
-    """`phases` counts those of all settings, and `beam_entries` those of one interval."""
+def offsets(intervals: int, devices: int, phases: int, gains: int, beam_entries: int) -> Offsets:
+    """`phases` and `gains` are those of all settings, and `beam_entries` those of one interval."""
     energy = 2 * intervals + 1
     phase = energy + intervals * devices
-    beam = phase + phases
-    return Offsets(intervals, energy - 1, energy, phase, beam, beam + 2 * intervals * beam_entries)
+    beam = phase + phases + gains
+    end = beam + 2 * intervals * beam_entries
+    return Offsets(intervals, energy - 1, energy, phase, phase + phases, beam, end)
 
 
 _offsets = allocating(offsets)
@@ -158,8 +176,11 @@ def scratch(frame: FrameData, task: Task) -> tuple[Signals, Adjoints]:
                 harvesters[i, harvester_count[i]] = device
                 harvester_count[i] += 1
         most, settings = max(most, sender_count[i]), max(settings, task.setting_of[i] + 1)
+    active = len(frame.element_noise_w)
+    uplink = np.zeros((intervals, most, rx_antennas), np.complex128)
+    log_reflection = np.zeros((settings, elements), np.complex128)
     signals = Signals(
-        _offsets(intervals, devices, settings * elements, rank * tx_antennas),
+        _offsets(intervals, devices, settings * elements, settings * active, rank * tx_antennas),
         senders,
         sender_count,
         harvesters,
@@ -174,12 +195,19 @@ def scratch(frame: FrameData, task: Task) -> tuple[Signals, Adjoints]:
         np.zeros((intervals, devices, rank + most), np.complex128),
         np.zeros((intervals, devices)),
         np.zeros((intervals, devices)),
-        np.zeros((intervals, most, rx_antennas), np.complex128),
+        uplink,
         np.zeros((intervals, most, most), np.complex128),
         np.zeros((intervals, most, most), np.complex128),
         np.zeros((intervals, most)),
         np.zeros((intervals, most)),
         np.zeros((SUPPLY + 2 * len(task.coverage), devices)),
+        np.zeros((settings, elements if frame.response.shape[1] else 0), np.complex128),
+        np.zeros(intervals),
+        np.zeros(intervals),
+        np.zeros(intervals),
+        np.zeros((intervals, active)),
+        np.zeros((intervals, most, rx_antennas), np.complex128) if active else uplink,
+        np.zeros((rx_antennas, rx_antennas if active else 0), np.complex128),
     )
     adjoints = Adjoints(
         np.zeros(devices),
@@ -191,8 +219,10 @@ def scratch(frame: FrameData, task: Task) -> tuple[Signals, Adjoints]:
         np.zeros(rx_antennas, np.complex128),
         np.zeros(most),
         np.zeros(intervals),
-        np.zeros((settings, elements), np.complex128),
+        log_reflection,
         np.zeros(intervals),
         np.zeros(intervals),
+        np.zeros(active),
+        np.zeros((settings, elements), np.complex128) if active else log_reflection,
     )
     return signals, adjoints

@@ -24,8 +24,14 @@ from wpcnsim.optimizers.joint.kernel.data import (
     Signals,
     Task,
 )
-from wpcnsim.optimizers.joint.kernel.model import idle_drain, noise_floor, radiates
+from wpcnsim.optimizers.joint.kernel.model import counted_w, idle_drain, noise_floor, radiates
 from wpcnsim.optimizers.joint.kernel.receivers import decode_back
+from wpcnsim.optimizers.joint.kernel.surface import (
+    is_active,
+    limit_back,
+    noise_back,
+    reflections_back,
+)
 
 
 @compiled
@@ -41,6 +47,7 @@ def differentiate(
     """Fill in `gradient`. `signals` must be those of `point`, and `price` is shaped like totals."""
     for setting in range(len(back.log_reflection)):
         clear(back.log_reflection[setting])
+        clear(back.log_signal[setting])
     for i in range(len(task.hap_on)):
         _reset(back, task.beam_rank + signals.sender_count[i])
         budgets_back(task, price, back, i)
@@ -48,10 +55,13 @@ def differentiate(
         hap_w_back += harvest_back(frame, task, signals, price, back, i)
         efficiencies_back(frame, signals, back, i)
         hap_w_back += receive_back(frame, task, signals, back, i)
+        if is_active(frame):
+            cost_per_w = frame.ris_power_weight * signals.fraction[i] * price[RADIATED, 0]
+            hap_w_back += limit_back(task, signals, back, cost_per_w, i)
         reflect_back(frame, task, signals, back, i)
         beams_back(signals, back, gradient, i)
         powers_back(frame, task, point, signals, back, hap_w_back, gradient, i)
-    reflections_back(signals, back, gradient)
+    reflections_back(frame, point, signals, back, gradient)
     fractions_back(task, signals, back, gradient)
     gradient[signals.at.common] = price[COMMON, 0]
 
@@ -62,6 +72,7 @@ def _reset(back: Adjoints, sources: int) -> None:
         clear(back.wave[source])
     for b in range(len(back.beam)):
         clear(back.beam[b])
+    clear(back.log_noise)
 
 
 @inlined
@@ -78,7 +89,7 @@ def tally_back(
     frame: FrameData, task: Task, signals: Signals, price: Floats, back: Adjoints, i: int
 ) -> float:
     """Returns the derivative against the HAP's power, through its own cost."""
-    fraction, per_time = signals.fraction[i], price[RADIATED, 0] * signals.hap_w[i]
+    fraction, per_time = signals.fraction[i], price[RADIATED, 0] * counted_w(frame, signals, i)
     for s in range(signals.sender_count[i]):
         device, power_w = signals.senders[i, s], signals.power_w[i, s]
         ambient_w = frame.ambient_w[device]
@@ -142,10 +153,11 @@ def receive_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints,
     for s in range(signals.sender_count[i]):
         clear(back.uplink)
         for other in range(signals.sender_count[i]):
-            add(back.uplink, back.gram[other, s], signals.uplink[i, other])
-        log_snr_back = inner(signals.uplink[i, s], back.uplink).real
-        back.log_power[s] += log_snr_back
-        log_floor_back -= log_snr_back
+            add(back.uplink, back.gram[other, s], signals.weighted[i, other])
+        back.log_power[s] += inner(signals.uplink[i, s], back.uplink).real
+        log_floor_back -= inner(signals.weighted[i, s], back.uplink).real
+        if is_active(frame):
+            noise_back(frame, signals, back, floor, i, s)
         strength = 2 * math.sqrt(signals.power_w[i, s] / floor)
         for m in range(len(back.uplink)):
             adjoint = scaled(strength, back.uplink[m])
@@ -161,10 +173,11 @@ def reflect_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints,
         adjoint, wave = back.wave[source], signals.wave[i, source]
         for n in range(len(log_back)):
             log_back[n] += adjoint[n] * wave[n].conjugate()
+    scale = signals.scale[i] if is_active(frame) else 1.0
     for b in range(task.beam_rank):
         adjoint = back.wave[b]
         for n in range(len(adjoint)):
-            adjoint[n] *= reflection[n].conjugate()
+            adjoint[n] *= scaled(scale, reflection[n].conjugate())
         for m in range(len(frame.hap_to_ris)):
             back.beam[b, m] += inner(frame.hap_to_ris[m], adjoint)
 
@@ -201,16 +214,6 @@ def powers_back(
     for s in range(signals.sender_count[i]):
         energy_back[signals.senders[i, s]] = back.log_power[s]
         back.log_fraction[i] -= back.log_power[s]
-
-
-@inlined
-def reflections_back(signals: Signals, back: Adjoints, gradient: Floats) -> None:
-    settings, elements = back.log_reflection.shape
-    for setting in range(settings):
-        for n in range(elements):
-            gradient[signals.at.phase + setting * elements + n] = back.log_reflection[
-                setting, n
-            ].imag
 
 
 @inlined

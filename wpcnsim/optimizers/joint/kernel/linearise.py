@@ -47,7 +47,7 @@ def linearise(
     evaluate(frame, task, point, smoothing, signals)
     cost = cost_of(frame, task, signals.totals, duals)
     differentiate(frame, task, point, signals, price, back, gradient)
-    set_metric(frame, task, signals, back, duals, _LEAST_CURVATURE, True, metric)
+    set_metric(frame, task, point, signals, back, duals, _LEAST_CURVATURE, True, metric)
     unit = np.zeros((rows, devices))
     for row in range(rows):
         for k in range(devices):

@@ -55,7 +55,7 @@ def minimise(
     for step in range(now.steps):
         if step % _METRIC_STEPS == 0:
             least = max(now.barrier, _LEAST_CURVATURE)
-            set_metric(frame, task, signals, back, duals, least, now.free_levels, metric)
+            set_metric(frame, task, point, signals, back, duals, least, now.free_levels, metric)
         set_direction(history, stored, metric, gradient, direction)
         assign(origin, point)
         assign(origin_gradient, gradient)

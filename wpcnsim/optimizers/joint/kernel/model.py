@@ -21,6 +21,12 @@ from wpcnsim.optimizers.joint.kernel.data import (
     Task,
 )
 from wpcnsim.optimizers.joint.kernel.receivers import decode
+from wpcnsim.optimizers.joint.kernel.surface import (
+    is_active,
+    limit_output,
+    set_reflections,
+    weigh_by_noise,
+)
 from wpcnsim.optimizers.smoothing import TABLE_POINTS, TABLE_START, TABLE_STEP
 
 _DRAIN_ROUNDING = 0.04  # of the idle power
@@ -30,15 +36,19 @@ _DRAIN_ROUNDING = 0.04  # of the idle power
 def evaluate(frame: FrameData, task: Task, point: Floats, smoothing: int, signals: Signals) -> None:
     """Fill in `signals`, and last its totals."""
     set_fractions(task, point, signals)
-    set_reflections(point, signals)
+    set_reflections(frame, point, smoothing, signals)
     for row in range(len(signals.totals)):
         clear(signals.totals[row])
     for i in range(len(task.hap_on)):
         set_powers(frame, task, point, signals, i)
         set_beams(point, signals, i)
         reflect(frame, task, signals, i)
+        if is_active(frame):
+            limit_output(frame, task, smoothing, signals, i)
         harvest(frame, task, smoothing, signals, i)
         receive(frame, task, signals, i)
+        if is_active(frame):
+            weigh_by_noise(frame, signals, noise_floor(frame, signals, i), i)
         set_efficiencies(frame, signals, i)
         tally(frame, task, signals, i)
     signals.totals[COMMON, 0] = point[signals.at.common]
@@ -59,15 +69,6 @@ def set_fractions(task: Task, point: Floats, signals: Signals) -> None:
             total += fraction[i]
     for i in range(len(fixed)):
         fraction[i] = fixed[i] if fixed[i] > 0 else fraction[i] * free_time / total
-
-
-@inlined
-def set_reflections(point: Floats, signals: Signals) -> None:
-    settings, elements = signals.reflection.shape
-    for setting in range(settings):
-        phase_rad = point[signals.at.phase + setting * elements :]
-        for n in range(elements):
-            signals.reflection[setting, n] = complex(math.cos(phase_rad[n]), math.sin(phase_rad[n]))
 
 
 @inlined
@@ -169,7 +170,8 @@ def receive(frame: FrameData, task: Task, signals: Signals, i: int) -> None:
 @inlined
 def set_efficiencies(frame: FrameData, signals: Signals, i: int) -> None:
     count, sinr = signals.sender_count[i], signals.sinr[i]
-    decode(frame.receiver, signals.uplink[i], count, signals.gram[i], signals.mixture[i], sinr)
+    uplink, weighted = signals.uplink[i], signals.weighted[i]
+    decode(frame.receiver, uplink, weighted, count, signals.gram[i], signals.mixture[i], sinr)
     for s in range(count):
         signals.efficiency[i, s] = BITS_PER_NAT * math.log(1 + sinr[s])
 
@@ -189,9 +191,15 @@ def idle_drain(idle_w: float, stored_w: float) -> tuple[float, float]:
 
 
 @inlined
+def counted_w(frame: FrameData, signals: Signals, i: int) -> float:
+    """The power that the objective sees."""
+    return float(signals.hap_w[i] + frame.ris_power_weight * signals.ris_w[i])
+
+
+@inlined
 def tally(frame: FrameData, task: Task, signals: Signals, i: int) -> None:
     totals, fraction = signals.totals, signals.fraction[i]
-    totals[RADIATED, 0] += fraction * signals.hap_w[i]
+    totals[RADIATED, 0] += fraction * counted_w(frame, signals, i)
     for s in range(signals.sender_count[i]):
         device = signals.senders[i, s]
         spent_w = fraction * (signals.power_w[i, s] + frame.sending_w[device])

@@ -29,12 +29,18 @@ _FAINT = 1e-80
 
 @inlined
 def decode(
-    receiver: int, uplink: Complexes, count: int, gram: Complexes, mixture: Complexes, sinr: Floats
+    receiver: int,
+    uplink: Complexes,
+    weighted: Complexes,
+    count: int,
+    gram: Complexes,
+    mixture: Complexes,
+    sinr: Floats,
 ) -> None:
     """Fill in `sinr` for the first `count` senders, and what `decode_back` needs."""
     for s in range(count):
         for other in range(s + 1):
-            gram[s, other] = inner(uplink[s], uplink[other])
+            gram[s, other] = inner(uplink[s], weighted[other])
             gram[other, s] = gram[s, other].conjugate()
     if receiver == MRC:
         for s in range(count):

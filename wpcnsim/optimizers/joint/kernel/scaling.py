@@ -34,6 +34,7 @@ _NEARLY_BINDING = -0.3  # a constraint that is slacker adds no curvature
 def set_metric(
     frame: FrameData,
     task: Task,
+    point: Floats,
     signals: Signals,
     back: Adjoints,
     duals: Duals,
@@ -68,7 +69,7 @@ def set_metric(
         for k in range(len(task.awake)):
             common += _penalty(duals, FAIRNESS, k)
         metric[at.common] = 1 / common
-    _set_phases(signals, back, least, metric)
+    _set_elements(point, signals, back, least, metric)
     for n in range(len(task.held_phases)):
         if task.held_phases[n]:
             metric[at.phase + n] = 0.0
@@ -126,13 +127,34 @@ def _set_senders(
 
 
 @inlined
-def _set_phases(signals: Signals, back: Adjoints, least: float, metric: Floats) -> None:
+def _set_elements(
+    point: Floats, signals: Signals, back: Adjoints, least: float, metric: Floats
+) -> None:
     """The cost is about a sinusoid in each phase, whose amplitude is its curvature at the best."""
     settings, elements = back.log_reflection.shape
     for setting in range(settings):
         phase, mean = metric[signals.at.phase + setting * elements :], 0.0
         for n in range(elements):
-            phase[n] = math.sqrt(power_of(back.log_reflection[setting, n]))
+            phase[n] = math.sqrt(power_of(back.log_signal[setting, n]))
             mean += phase[n] / elements
+        if signals.at.backoff < signals.at.beam:
+            _set_gains(point, signals, back, least, metric, setting)
         for n in range(elements):
             phase[n] = 1 / (phase[n] + 0.5 * mean + least / elements)
+
+
+@inlined
+def _set_gains(
+    point: Floats, signals: Signals, back: Adjoints, least: float, metric: Floats, setting: int
+) -> None:
+    """A gain bends the cost about as a typical element's phase does, over a typical gain."""
+    elements = back.log_signal.shape[1]
+    first, pull, typical = signals.at.backoff + setting * elements, 0.0, 1e-100
+    for n in range(elements):
+        pull += math.sqrt(power_of(back.log_signal[setting, n])) / elements
+        typical += math.cos(point[first + n]) ** 2 / elements
+    for n in range(elements):
+        own = math.sqrt(power_of(back.log_signal[setting, n]))
+        reach = math.sin(point[first + n]) ** 2 / typical + 0.05
+        at_limit = abs(back.log_reflection[setting, n].real)
+        metric[first + n] = 1 / ((own + pull) * reach + at_limit + least / elements)

@@ -22,6 +22,7 @@ from wpcnsim.optimizers.joint.kernel.data import (
 )
 from wpcnsim.optimizers.joint.kernel.model import evaluate, rate_per_log_power
 from wpcnsim.optimizers.joint.kernel.objective import is_max_min, log_mean, mean_slope, utility
+from wpcnsim.optimizers.smoothing import LEAST_BACKOFF
 
 _LOWEST_LEVEL, _HIGHEST_LEVEL = 0.2, 1.4
 _QUIET_INTERFERENCE = 0.05  # over the thermal noise
@@ -60,7 +61,7 @@ def start_anew(
 def _perturb(frame: FrameData, task: Task, point: Floats, noise: Floats, signals: Signals) -> None:
     """Move off the places where a gradient vanishes.
 
-    These are a short interval, a HAP at no power or at full power, and a beam's empty column.
+    These are a short interval, no or full power, the greatest gain, and a beam's empty column.
     """
     intervals, at = len(task.hap_on), signals.at
     interference = frame.self_interference_per_w * frame.max_power_w + 1e-100
@@ -72,6 +73,8 @@ def _perturb(frame: FrameData, task: Task, point: Floats, noise: Floats, signals
         loudest = max(loudest, abs(math.sin(point[at.level + i])) if task.hap_on[i] else 0.0)
     if task.power_exponent > 0:  # the best power may be far under the limit
         lowest = min(lowest, _LOWEST_LEVEL * loudest + 1e-6)
+    for n in range(at.backoff, at.beam):
+        point[n] = max(point[n], LEAST_BACKOFF)
     for i in range(intervals):
         point[i] = max(point[i], longest - _LOGIT_RANGE)
         level = math.asin(abs(math.sin(point[at.level + i])))

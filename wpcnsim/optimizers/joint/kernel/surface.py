@@ -1,0 +1,146 @@
+"""The surface's coefficients, and an active one's limit and noise, each with its gradient."""
+
+import math
+
+from wpcnsim.base.arrays import Floats
+from wpcnsim.optimizers.joint.kernel.algebra import dot, eliminate, power_of, scaled
+from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
+from wpcnsim.optimizers.joint.kernel.data import Adjoints, FrameData, Signals, Task
+from wpcnsim.optimizers.smoothing import SMOOTHINGS
+
+_FIRST_TRUE_CURVE = len(SMOOTHINGS) - 2  # the smoothings before it take the curve's hull
+
+
+@inlined
+def is_active(frame: FrameData) -> bool:
+    return len(frame.element_noise_w) > 0
+
+
+@compiled
+def set_reflections(frame: FrameData, point: Floats, smoothing: int, signals: Signals) -> None:
+    settings, elements = signals.reflection.shape
+    table = frame.response[1 if smoothing >= _FIRST_TRUE_CURVE else 0]
+    per_rad = (len(table) - 1) / (2 * math.pi)
+    for setting in range(settings):
+        phase_rad = point[signals.at.phase + setting * elements :]
+        reflection = signals.reflection[setting]
+        for n in range(elements):
+            reflection[n] = complex(math.cos(phase_rad[n]), math.sin(phase_rad[n]))
+        for n in range(elements if len(table) else 0):
+            place = phase_rad[n] % (2 * math.pi) * per_rad
+            below = min(int(place), len(table) - 2) if place > 0 else 0
+            rise = table[below + 1] - table[below]
+            here = table[below] + scaled(place - below, rise)
+            reflection[n] *= here
+            slope = scaled(per_rad / (power_of(here) + 1e-30), rise * here.conjugate())
+            signals.log_slope[setting, n] = slope + 1j
+        for n in range(len(frame.element_noise_w)):
+            # Through zero, a gain can turn its phase about, where a logarithm would be stuck.
+            share = math.cos(point[signals.at.backoff + setting * elements + n])
+            share = abs(share) if len(table) else share
+            reflection[n] = scaled(frame.max_gain * share, reflection[n])
+
+
+@compiled
+def reflections_back(
+    frame: FrameData, point: Floats, signals: Signals, back: Adjoints, gradient: Floats
+) -> None:
+    settings, elements = back.log_reflection.shape
+    for setting in range(settings):
+        for n in range(elements):
+            place, log_back = setting * elements + n, back.log_reflection[setting, n]
+            slope = signals.log_slope[setting, n] if frame.response.shape[1] else 1j
+            gradient[signals.at.phase + place] = (log_back * slope.conjugate()).real
+            if is_active(frame):
+                backoff = point[signals.at.backoff + place]
+                gradient[signals.at.backoff + place] = -math.tan(backoff) * log_back.real
+
+
+@inlined
+def _sent_w(task: Task, signals: Signals, i: int, source: int) -> float:
+    rank = task.beam_rank
+    return float(signals.hap_w[i] if source < rank else signals.power_w[i, source - rank])
+
+
+@compiled
+def limit_output(frame: FrameData, task: Task, smoothing: int, signals: Signals, i: int) -> None:
+    """Scale the waves by a smooth min(1, limit / output)."""
+    sources, noise_w = task.beam_rank + signals.sender_count[i], signals.noise_w[i]
+    reflection, output_w = signals.reflection[task.setting_of[i]], 1e-200
+    for n in range(len(noise_w)):
+        noise_w[n] = frame.element_noise_w[n] * power_of(reflection[n])
+        output_w += noise_w[n]
+    for source in range(sources):
+        for amplitude in signals.wave[i, source]:
+            output_w += _sent_w(task, signals, i, source) * power_of(amplitude)
+    excess = frame.sharpness[smoothing] * math.log(output_w / frame.max_output_w)
+    softened = max(excess, 0.0) + math.log1p(math.exp(-abs(excess)))
+    share = math.exp(-softened / frame.sharpness[smoothing])
+    signals.scale[i], signals.ris_w[i] = math.sqrt(share), share * output_w
+    signals.limiting[i] = math.exp(excess - softened)
+    for n in range(len(noise_w)):
+        noise_w[n] *= share
+        for source in range(sources):
+            signals.wave[i, source, n] = scaled(signals.scale[i], signals.wave[i, source, n])
+
+
+@compiled
+def limit_back(task: Task, signals: Signals, back: Adjoints, cost_per_w: float, i: int) -> float:
+    """Add what the output's size changes. Returns the derivative against the HAP's power."""
+    rank, setting, log_scale_back = task.beam_rank, task.setting_of[i], 0.0
+    sources = rank + signals.sender_count[i]
+    for n in range(len(back.log_noise)):
+        log_scale_back += 2 * back.log_noise[n]
+        for source in range(sources):
+            own = back.wave[source, n] * signals.wave[i, source, n].conjugate()
+            back.log_signal[setting, n] += own
+            log_scale_back += own.real
+    limiting, hap_w_back = signals.limiting[i], 0.0
+    per_w = (1 - limiting) * cost_per_w - limiting * log_scale_back / (2 * signals.ris_w[i])
+    for n in range(len(back.log_noise)):
+        back.log_reflection[setting, n] += 2 * (back.log_noise[n] + per_w * signals.noise_w[i, n])
+    for source in range(sources):
+        wave, sent_w, gain = signals.wave[i, source], _sent_w(task, signals, i, source), 0.0
+        for n in range(len(wave)):
+            gain += power_of(wave[n])
+            back.wave[source, n] += scaled(2 * per_w * sent_w, wave[n])
+        if source < rank:
+            hap_w_back += per_w * gain
+        else:
+            back.log_power[source - rank] += per_w * gain * sent_w
+    back.log_delivered[i] += hap_w_back * signals.hap_w[i]
+    return hap_w_back
+
+
+@compiled
+def weigh_by_noise(frame: FrameData, signals: Signals, floor: float, i: int) -> None:
+    """weighted = (I + R·diag(noise)·Rᴴ / floor)⁻¹ · uplink."""
+    inverse, onward, noise_w = signals.inverse, frame.ris_to_hap, signals.noise_w[i]
+    antennas = len(inverse) if signals.sender_count[i] else 0
+    for row in range(antennas):
+        for column in range(row + 1):
+            total = 0j
+            for n in range(len(noise_w)):
+                total += scaled(noise_w[n], onward[row, n] * onward[column, n].conjugate())
+            inverse[row, column] = scaled(1 / floor, total)
+            inverse[column, row] = inverse[row, column].conjugate()
+        inverse[row, row] += 1.0
+    for pivot in range(antennas):
+        eliminate(inverse, antennas, pivot, 1.0)
+    for s in range(signals.sender_count[i]):
+        for row in range(antennas):
+            signals.weighted[i, s, row] = dot(inverse[row], signals.uplink[i, s])
+
+
+@compiled
+def noise_back(
+    frame: FrameData, signals: Signals, back: Adjoints, floor: float, i: int, s: int
+) -> None:
+    """One sender's part. `back.uplink` must be that sender's."""
+    onward = frame.ris_to_hap
+    for n in range(len(back.log_noise)):
+        own = mixed = 0j
+        for m in range(len(onward)):
+            own += onward[m, n].conjugate() * signals.weighted[i, s, m]
+            mixed += onward[m, n].conjugate() * back.uplink[m]
+        back.log_noise[n] -= signals.noise_w[i, n] / floor * (own.conjugate() * mixed).real
