@@ -44,7 +44,7 @@ def test_a_sweep_prints_its_summary_and_a_difference(capsys):
     assert "Sum rate of 40.0 minus 30.0" in capsys.readouterr().out
     assert main(["plot", "out", "--metric=harvested_j"]) == 0
     assert Path("out/harvested_j.png").exists()
-    assert main(["plot", "out/sweep.nc"]) == main(["plot", "out", "--devices=0"]) == 2
+    assert main(["plot", "out/sweep.nc"]) == main(["plot", "out", "--frames=0"]) == 2
     assert "give its folder" in capsys.readouterr().err
 
 

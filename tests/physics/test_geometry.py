@@ -1,5 +1,6 @@
 """Heights, planar arrays, losses and motion, against positions worked out apart."""
 
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,8 @@ from support import NO_CIRCUITS, ROOT, all_channels, small
 
 import wpcnsim
 from wpcnsim.cli.main import main
+from wpcnsim.reporting.overview import scenario_keys
+from wpcnsim.reporting.probes import Probes
 
 PAIRS = ("hap_ris", "ris_device", "hap_device", "device_device")
 SIGHT = {"channel.kind": "rician", **{f"channel.{pair}_factor_db": np.inf for pair in PAIRS}}
@@ -164,9 +167,69 @@ def test_under_doppler_the_correlation_follows_the_speed():
             },
             "takes no positions",
         ),
+        ({"channel.hap_rows": 2, "hap.tx_antennas": 4, "channel.reciprocal": True}, "hap_columns"),
+        ({"devices.waypoints": [[[0, 1e200, 0]], [], []]}, "within 1e"),
         ({"devices.motion": lambda time_s: [[1, 1]]}, "for each of 3 devices"),
     ],
 )
 def test_bad_geometry_is_refused_before_the_run(keys, says):
     with pytest.raises(wpcnsim.InputError, match=says):
         wpcnsim.Simulation(small(keys))
+
+
+def test_correlated_arrays_stay_reciprocal_and_extend_their_draw():
+    keys = {"kind": "rician", "spatial_correlation": True, "hap_spacing": 0.2, "hap_columns": 2}
+    scenario = small(
+        {"hap.tx_antennas": 8, "hap.rx_antennas": 4}, channel=keys | {"reciprocal": True}
+    )
+    links, fewer = (
+        all_channels(each) for each in (scenario, scenario.replace({"hap.tx_antennas": 4}))
+    )
+    np.testing.assert_allclose(links["hap_to_device"][..., :4], links["device_to_hap"].mT, 1e-6)
+    np.testing.assert_allclose(links["hap_to_device"][..., :4], fewer["hap_to_device"], 1e-6)
+
+
+def test_a_subclass_keeps_its_own_field_that_is_named_like_a_key():
+    @dataclass
+    class Applying(wpcnsim.Rayleigh):
+        hap_gain_dbi: float = 20.0
+        doppler: float = 5.0
+
+        def draw(self, site):
+            links = super().draw(site)
+            return replace(
+                links, hap_to_device=links.hap_to_device * 10 ** (self.hap_gain_dbi / 20)
+            )
+
+    @dataclass
+    class Presetting(wpcnsim.Rayleigh):
+        hap_gain_dbi: float = 20.0
+
+    for model in (Applying(), Presetting()):
+        gains = all_channels(small(channel=model))["hap_to_device"]
+        np.testing.assert_allclose(gains, 10 * all_channels(small())["hap_to_device"])
+
+
+def test_a_motion_is_named_when_it_changes_its_shape_or_is_missing():
+    def walk(time_s):
+        return np.full((3, 2 + (time_s > 1)), 5.0) + np.arange(3)[:, None]
+
+    result = wpcnsim.run(small({"devices.motion": walk}))
+    with pytest.raises(wpcnsim.InputError, match=r"or devices\.motion"):
+        result.scenario()
+    with pytest.raises(wpcnsim.InputError, match="heights at all times"):
+        wpcnsim.run(result.scenario({"devices.motion": walk}, frames=3))
+    assert wpcnsim.Study(small(), {"devices.motion": [walk]}).axes["devices.motion"] == ["walk"]
+
+
+def test_the_reports_map_counts_the_correlation_of_the_scatter():
+    keys = {"channel.spatial_correlation": True, "channel.hap_spacing": 0.05, "ris.elements": 0}
+    keys |= {"record.plans": True, "devices.positions_m": [[8, 0]] * 3, "hap.tx_antennas": 8}
+    scenario = small(keys, frames=1)
+    played = wpcnsim.run(scenario).dataset
+    probes = Probes(played, scenario.channel, scenario_keys(played))
+    shown_w = next(probes.maps_w())["HAP"][0].reshape(len(probes.y_m), -1)
+    down = all_channels(scenario.replace(frames=1500))["hap_to_device"].reshape(-1, 8)
+    mean_w = ((down @ played["hap_covariance_w"].values[0, 0]) * down.conj()).real.sum(1).mean()
+    nearest = abs(probes.y_m).argmin(), abs(probes.x_m - 8).argmin()
+    assert shown_w[nearest] == pytest.approx(mean_w, rel=0.1)

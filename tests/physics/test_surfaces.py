@@ -85,7 +85,12 @@ def test_a_subclass_runs_in_the_kernel_and_may_shift_its_phase(caplog):
         def reflection(self, phase_rad):
             return 0.5 * np.exp(1j * (phase_rad + 0.4 * np.sin(phase_rad) + 2))
 
-    own = wpcnsim.run(one_link(12, 1, surface=Shifted())[0])
+    scenario, down, _ = one_link(12, 1, PLANS, surface=Shifted())
+    own = wpcnsim.run(scenario)
+    played = (own["ris_amplitude"] * np.exp(1j * own["ris_phase_rad"])).values[0, 0]
+    assert abs(played @ down) ** 2 * own["hap_radiated_j"] == pytest.approx(
+        own["harvested_hap_j"].item()
+    )
     lossy = wpcnsim.run(one_link(12, 1, {"ris.reflection_loss_db": 20 * np.log10(2)})[0])
     assert own.sum_rate == pytest.approx(lossy.sum_rate, rel=2e-3)
     assert "general" not in caplog.text
@@ -213,6 +218,9 @@ def test_a_passive_surface_has_a_bound_and_takes_random_phases_under_ao(surface)
 
 def test_an_active_surface_has_no_bound():
     assert "active surface" in wpcnsim.bound(first_problem(small(surface="active"))).reason
+    keys = {"record.bound": True, "devices.min_rate": 9, "surface.plan_as_ideal": True}
+    result = wpcnsim.run(small(keys, surface="active"))
+    assert result["objective_bound"].isnull().all() and not result["proven_infeasible"].any()
 
 
 class Amplifying(wpcnsim.Surface):

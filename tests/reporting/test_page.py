@@ -173,6 +173,8 @@ def test_the_lists_jump_to_a_brownout_and_to_a_relaxed_frame(opened, result):
 
 @pytest.mark.parametrize("plans", [True, False])
 def test_a_click_opens_a_frame_with_the_results_values(opened, result, plans):
+    large = {"battery.capacity_j": 0.01, "battery.initial_j": 0.005, "hap.blackouts_s": []}
+    result = wpcnsim.run(result.scenario(large))  # so that its stores have prices
     dropped = [] if plans else ["uplink_power_w", "hap_covariance_w", "ris_phase_rad"]
     page = opened(wpcnsim.Result(result.dataset.drop_vars(dropped)))
     page.mouse.click(*pixel(page, 13.25))
@@ -188,7 +190,8 @@ def test_a_click_opens_a_frame_with_the_results_values(opened, result, plans):
         "Level at end": frame["battery_j"][-1],
         "Price": frame["energy_price"],
     }.items():
-        np.testing.assert_allclose(list(map(number, column(page, "devices", title))), values, 1e-3)
+        shown = list(map(number, column(page, "devices", title)))
+        np.testing.assert_allclose(shown, values, 1e-3, 1e-20)  # a rounding error shows as zero
     lasts_s = list(map(number, column(page, "intervals", "Lasts")))
     np.testing.assert_allclose(lasts_s, frame["duration_s"], 1e-3)
     for device, text in enumerate(column(page, "intervals", "Senders")):

@@ -1,5 +1,6 @@
 """With `record.bound`: each frame's bound, beside what the network delivered."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,20 @@ from wpcnsim.base.arrays import Floats
 from wpcnsim.base.notices import notify
 from wpcnsim.bounds.certificate import Certificate, certificate, optimality_gap
 from wpcnsim.network.planner import Decision
+from wpcnsim.physics.surfaces import Surface
 
 
 class Certifier:
-    def __init__(self, min_rate: Floats) -> None:
-        self._min_rate = min_rate
+    def __init__(self, min_rate: Floats, surface: Surface) -> None:
+        self._min_rate, self._surface = min_rate, surface
         self._last: Certificate | None = None
         self._told: set[str] = set()
 
-    def __call__(self, decision: Decision, delivered: float, misjudged: bool) -> dict[str, Any]:
+    def __call__(self, decision: Decision, delivered: float, estimated: bool) -> dict[str, Any]:
         """By the names of the result's variables."""
         problem, expected = decision.problem, decision.expected
+        if self._surface.plan_as_ideal and self._surface._amplifier():  # it can beat an ideal one
+            problem = replace(problem, surface=self._surface)
         if self._last is None or not decision.reused:
             self._last = certificate(problem, decision.solution.plan, expected, self._min_rate)
         overall, comparable, reason = self._last
@@ -26,7 +30,7 @@ class Certifier:
             self._told.add(reason)
             notify(f"record.bound: the bound is NaN, since {reason}")
         # The bound knows the channels and the surface as the scheduler does, and no better.
-        value = expected.objective if misjudged else delivered
+        value = expected.objective if estimated or self._surface.plan_as_ideal else delivered
         return {
             "objective_bound": overall.value,
             "comparable_bound": comparable,

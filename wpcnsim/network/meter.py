@@ -46,7 +46,8 @@ class Meter:
         self._recorder, self._min_rate, self._air = recorder, min_rate, air
         self._hap, self._ris, self._devices = hap, ris, devices
         self._keeps_plans = "uplink_power_w" in recorder.names
-        self._certifier = Certifier(min_rate) if "objective_bound" in recorder.names else None
+        bounded = "objective_bound" in recorder.names
+        self._certifier = Certifier(min_rate, ris._surface) if bounded else None
         self._by_interval: dict[str, list[Any]] = {}
         self._stretches: list[tuple[float, Complexes, list[float], Floats]] = []
         self._ris_drawn_j = 0.0
@@ -94,8 +95,7 @@ class Meter:
         }
         self._by_interval, self._ris_drawn_j = {}, 0.0
         if self._certifier:
-            misjudged = draw.estimate != draw.channels or self._ris._surface.plan_as_ideal
-            values |= self._certifier(decision, objective, misjudged)
+            values |= self._certifier(decision, objective, draw.estimate != draw.channels)
         if self._keeps_plans:
             values["decoding_order"] = schedule.plan.decoding_order[[each.row for each in periods]]
         switches, corners = (

@@ -10,7 +10,7 @@ from wpcnsim.base.units import db_to_ratio
 from wpcnsim.network.air import Air
 from wpcnsim.network.node import Node
 from wpcnsim.network.schedule import Period, Schedule
-from wpcnsim.physics.surfaces import Surface, check_surface, response
+from wpcnsim.physics.surfaces import Surface, check_surface, has_unit_amplitude, response
 from wpcnsim.scenario.sections import RisSettings
 
 
@@ -27,7 +27,7 @@ class Ris(Node):
         self._coefficients = np.ones((1, settings.elements), complex)
         self._sound_amplitude = db_to_ratio(-settings.reflection_loss_db) ** 0.5
         self._amplitude = np.full(settings.elements, self._sound_amplitude)
-        self._settings_rad = np.zeros((1, settings.elements))
+        self._phases_rad = np.zeros((1, settings.elements))
         self._row = 0
 
     @property
@@ -37,8 +37,8 @@ class Ris(Node):
 
     @property
     def phase_rad(self) -> Floats:
-        """Each element's present phase."""
-        return read_only(self._settings_rad[self._row])
+        """The phase with which each element reflects at present."""
+        return read_only(self._phases_rad[self._row])
 
     def fail(self, elements: Iterable[int]) -> None:
         """These elements reflect nothing from now on."""
@@ -59,8 +59,10 @@ class Ris(Node):
 
     def _open_frame(self, schedule: Schedule) -> None:
         plan, amplifier = schedule.plan, self._surface._amplifier()
-        self._settings_rad = self._surface._rounded_rad(plan.ris_phase_rad, self._bits)
-        self._coefficients = response(self._surface, self._settings_rad)
+        self._phases_rad = set_rad = self._surface._rounded_rad(plan.ris_phase_rad, self._bits)
+        self._coefficients = response(self._surface, set_rad)
+        if not has_unit_amplitude(self._surface):  # it may miss the phase that it is set to
+            self._phases_rad = set_rad + np.angle(self._coefficients * np.exp(-1j * set_rad))
         if amplifier is not None:
             gain = np.inf if plan.ris_gain is None else plan.ris_gain
             self._coefficients *= np.minimum(gain, amplifier.max_gain)

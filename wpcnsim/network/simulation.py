@@ -68,7 +68,7 @@ class Simulation:
         optimizer._accept(scenario._model)
         try:
             with calling(optimizer, "prepare"):  # last, as it may compile for long
-                optimizer.prepare(scenario.sizes)
+                optimizer.prepare(scenario._planned_sizes)
         except KeyboardInterrupt as interrupt:
             vars(interrupt)["partial_result"] = self.result()
             raise

@@ -47,8 +47,8 @@ class Probes:
         dataset = self._dataset
         points_m = np.stack(np.meshgrid(self.x_m, self.y_m, *self._height_m), -1)
         grid = self._site(0, points_m.reshape(_GRID**2, -1))
-        direct, onward = self._link(grid, "hap_to_device"), self._link(grid, "ris_to_device")
         self._model.prepare(self._sizes, self._frames)
+        direct, onward = self._link(grid, "hap_to_device"), self._link(grid, "ris_to_device")
         for frame in range(self._frames):
             beams_w = dataset["hap_covariance_w"].values[frame]
             maps_w = {"HAP": _received_w(*direct, np.eye(self._sizes.tx_antennas)[None], beams_w)}
@@ -69,20 +69,23 @@ class Probes:
         positions = Positions(hap_m, np.nan_to_num(ris_m), devices_m)
         return Site(frame, self._sizes._replace(devices=len(devices_m)), positions, streams)
 
-    def _link(self, grid: Site, link: str) -> tuple[Complexes, Floats]:
-        """Its line of sight, and its scatter's power at each point."""
+    def _link(self, grid: Site, link: str) -> tuple[Complexes, Floats, Complexes]:
+        """Its line of sight, its scatter's power at each point, and its correlation's root."""
         plain: dict[str, Any] = dict.fromkeys(
             device_lists(self._model), 0.0
         )  # no point is any one device
         mean, spread = replace(self._model, **plain)._fixed_and_spread(grid, link)
-        return np.broadcast_to(mean, grid.sizes.shape_of(link)).astype(complex), spread[:, 0] ** 2
+        sight = np.broadcast_to(mean, grid.sizes.shape_of(link)).astype(complex)
+        root = self._model._coloured(link, np.eye(sight.shape[1], dtype=complex))
+        return sight, spread[:, 0] ** 2, root
 
 
 def _received_w(
-    sight: Complexes, scatter: Floats, feed: Complexes | Floats, beams_w: Complexes
+    sight: Complexes, scatter: Floats, root: Complexes, feed: Complexes | Floats, beams_w: Complexes
 ) -> Floats:
     """`feed` leads from the HAP's antennas to the array, shaped (interval, element, tx_antenna)."""
-    leaving_w = hap_power_w(feed.conj().swapaxes(1, 2) @ feed @ beams_w)
+    scattered = root @ feed
+    leaving_w = hap_power_w(scattered.conj().swapaxes(1, 2) @ scattered @ beams_w)
     feeds = np.broadcast_to(feed, (len(beams_w), *feed.shape[1:]))
     steered_w = list(map(received_from_hap_w, (sight @ each for each in feeds), beams_w))
     return np.array(steered_w) + np.outer(leaving_w, scatter)

@@ -57,7 +57,8 @@ def _fields(dataset: xr.Dataset, budget_bytes: int) -> dict[str, Any]:
     beams = "" if kind is Rician else " Rayleigh fading has no line of sight, so no beam shows."
     note = (
         f"The first {len(fields)} frames have maps of the power that one antenna would receive "
-        f"from the played plan, as a mean over the scatter around it.{beams}"
+        f"from the played plan, as a mean over the scatter around it, and with no gain or loss "
+        f"that is listed by device.{beams}"
     )
     axes = {"x_m": packed(probes.x_m), "y_m": packed(probes.y_m)}
     return {"field_note": note, "fields": fields, **axes}

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from wpcnsim.base.errors import calling
+from wpcnsim.base.errors import RuleError, calling
 from wpcnsim.physics.channels.model import ChannelModel, Site, estimate
 from wpcnsim.physics.geometry import Positions
 from wpcnsim.physics.links import Channels, check_channels
@@ -36,7 +36,9 @@ def _draw_frames(scenario: Scenario, model: ChannelModel) -> Iterator[Draw]:
     positions, checked = positions_in(scenario, 0), None
     for frame in range(scenario.frames):
         if frame and devices_move(scenario):
-            positions = positions_in(scenario, frame)
+            before, positions = positions, positions_in(scenario, frame)
+            if len(positions.hap_m) != len(before.hap_m):
+                raise RuleError("devices.motion must give heights at all times, or at none")
         site = Site(frame, sizes, positions, streams)
         with calling(model, "draw"):
             channels = model.draw(site)

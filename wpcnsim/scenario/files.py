@@ -93,14 +93,15 @@ def scenario_text(scenario: Scenario) -> str:
 
 def stored_scenario(text: str, changes: Mapping[str, Any]) -> Scenario:
     """The scenario that `scenario_text` wrote."""
-    scenario = assemble(parse_keys(text, "the stored scenario"), changes, Path.cwd())
-    for section, keys in scenario_keys(scenario).items():
-        if _UNRECORDED in repr(keys) and section not in changes:
-            raise InputError(
-                f"{section}: a parameter was a Python object, which a result cannot store; "
-                f"pass the {section} again"
-            )
-    return scenario
+    stored = parse_keys(text, "the stored scenario")
+    for section in stored.keys() & set(SECTIONS) - changes.keys():
+        for key, value in dict(stored[section]).items():
+            if _UNRECORDED in repr(value) and f"{section}.{key}" not in changes:
+                raise InputError(
+                    f"{section}: a parameter was a Python object, which a result cannot store; "
+                    f"pass the {section} again, or {section}.{key}"
+                )
+    return assemble(stored, changes, Path.cwd())
 
 
 def check_not_an_input(out: Path, scenario: Scenario) -> None:

@@ -102,10 +102,14 @@ class Scenario:
 
     @property
     def _model(self) -> Model:
-        settable = self.ris.elements and self.ris.phases != "random"
-        surface = self._planned_surface if settable else Ideal()
+        surface = self._planned_surface if self._planned_sizes.elements else Ideal()
         priced = sets_prices(self.policy)
         return Model(self.objective, self.receiver, self.frame.causal, priced, surface)
+
+    @property
+    def _planned_sizes(self) -> Sizes:
+        """Random phases leave no element to plan."""
+        return self.sizes._replace(elements=0) if self.ris.phases == "random" else self.sizes
 
     @property
     def _planned_surface(self) -> Surface:

@@ -17,6 +17,7 @@ from wpcnsim.scenario.positions import read_positions
 MAX_DEVICES = 512
 MAX_ANTENNAS = 512
 MAX_ELEMENTS = 16_384
+_FURTHEST_M = 1e7
 
 
 def _of_length(least: int) -> Callable[[tuple[float, ...]], tuple[float, ...]]:
@@ -24,15 +25,17 @@ def _of_length(least: int) -> Callable[[tuple[float, ...]], tuple[float, ...]]:
         if len(numbers) not in (least, least + 1):
             before = "time_s, " * (least - 2)
             raise PydanticCustomError("length", f"should be [{before}x, y] or [{before}x, y, z]")
+        if max(map(abs, numbers[least - 2 :])) > _FURTHEST_M:
+            raise PydanticCustomError("range", f"should lie within {_FURTHEST_M:g} m of the origin")
         return numbers
 
     return checked
 
 
 _ANTENNAS = Field(ge=1, le=MAX_ANTENNAS)
-_Coordinate = Annotated[float, Field(ge=-1e7, le=1e7)]
+_Coordinate = Annotated[float, FINITE]
 _Point = Annotated[tuple[_Coordinate, ...], AfterValidator(_of_length(2))]
-_Waypoint = Annotated[tuple[Annotated[float, FINITE], ...], AfterValidator(_of_length(3))]
+_Waypoint = Annotated[tuple[_Coordinate, ...], AfterValidator(_of_length(3))]
 _Time = Annotated[float, Field(ge=0)]
 
 
@@ -145,6 +148,8 @@ class DeviceSettings(Parameterized):
         ]
         if len(ways) > 1:
             yield f"devices.{ways[1]}: devices.{ways[0]} moves the devices too; remove one"
+        if self.motion and self.positions_m:
+            yield "devices.motion: it gives all positions; remove devices.positions_m"
         count = self.count or len(self.positions_m or self.waypoints or ())
         if self.waypoints is not None and not 0 < len(self.waypoints) == count <= MAX_DEVICES:
             yield f"devices.waypoints: lists {len(self.waypoints)} paths for {count} devices"

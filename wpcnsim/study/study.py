@@ -1,5 +1,6 @@
 """A study: a scenario, and what to vary in it."""
 
+import inspect
 import itertools
 import json
 import math
@@ -226,4 +227,6 @@ def _label(key: str, given: Any, scenario: Scenario) -> Label:
         value = value.tolist()
     if isinstance(value, Path):
         return str(given)
+    if inspect.isfunction(value):
+        return value.__name__
     return value if isinstance(value, Label) else json.dumps(value, default=str)

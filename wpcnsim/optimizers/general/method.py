@@ -106,7 +106,7 @@ class GeneralMethod(Method[Descent]):
     def _refined(self, attempt: Attempt[Descent], descent: Descent) -> Attempt[Descent]:
         descent.trace, descent.converged, worst = [], False, np.inf
         for done, stage in enumerate(_REFINE):
-            settled = descent.play(self._round(stage, 50, 1e-6, 100.0))
+            settled = descent.play(self._round(stage, 50, 3e-7, 100.0))
             totals = descent.local.terms.totals
             descent.trace.append(self.problem.value(totals[:-2], totals[-2] * self.problem.frame_s))
             final = stage == _REFINE[-1] or (done > 1 and not descent.kinked)

@@ -85,8 +85,8 @@ def set_to_plan(problem: FrameProblem, point: Point, plan: Plan) -> None:
     point.log_energy[:] = np.log(plan.uplink_power_w * fraction[:, None] + 1e-30)
     point.phase_rad[point.task.setting_of] = plan.ris_phase_rad
     if problem.amplifier is not None:
-        share = 1.0 if plan.ris_gain is None else plan.ris_gain / problem.amplifier.max_gain
-        point.backoff[point.task.setting_of] = np.arccos(np.minimum(share, 1.0))
+        of_most = 1.0 if plan.ris_gain is None else plan.ris_gain / problem.amplifier.max_gain
+        point.backoff[point.task.setting_of] = np.arccos(np.minimum(of_most, 1.0))
     point.beams[:] = strongest_beams(plan.hap_covariance_w, rank)
 
 

@@ -8,6 +8,8 @@ from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.memory import require_memory
 
+_LOADING = 1e-8  # close elements make their correlation singular
+
 
 class Grid(NamedTuple):
     """Elements are numbered row by row. The first stands at the node's position."""
@@ -45,12 +47,10 @@ class Grid(NamedTuple):
         return lead
 
     def correlation_root(self, count: int) -> Floats:
-        """The root of sinc(2·distance/λ), the correlation under isotropic scatter."""
+        """Cholesky's root of sinc(2·distance/λ), so that more elements extend the same draw."""
         require_memory(
             48 * count**2, f"channel.spatial_correlation: {count:,} elements", "use fewer elements"
         )
         along, up = self.places(count)
         apart = np.hypot(along[:, None] - along, up[:, None] - up)
-        strength, direction = np.linalg.eigh(np.sinc(2 * apart))
-        root: Floats = (direction * np.sqrt(strength.clip(0))) @ direction.T
-        return root
+        return np.linalg.cholesky(np.sinc(2 * apart) + _LOADING * np.eye(count)).astype(float)

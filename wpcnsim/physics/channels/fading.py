@@ -1,14 +1,16 @@
 """Rayleigh and Rician fading around a power law of distance."""
 
+import inspect
 import math
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 from scipy.special import j0
 
 from wpcnsim.base.arrays import Complexes, Floats
+from wpcnsim.base.errors import InputError
 from wpcnsim.base.keys import FINITE, FRACTION, POSITIVE, PerDevice
 from wpcnsim.base.units import db_to_ratio
 from wpcnsim.physics.channels.antennas import Grid
@@ -41,6 +43,10 @@ def _offset_m(positions: Positions, link: str) -> Floats:
 def _pair(link: str) -> str:
     """The name that a link shares with its reverse in the keys, such as "hap_ris"."""
     return REVERSE_OF.get(link, link).replace("_to_", "_")
+
+
+def _declares(cls: type, name: str) -> bool:
+    return name in vars(cls) or name in inspect.get_annotations(cls)
 
 
 def _along(values: Floats | float, axis: int) -> Floats:
@@ -85,10 +91,16 @@ class Rayleigh(ChannelModel):
 
     def prepare(self, sizes: Sizes, frames: int) -> None:
         arrays = {"tx_antennas": "hap", "rx_antennas": "hap", "elements": "ris"}
+        unequal = sizes.tx_antennas != sizes.rx_antennas
+        if self.reciprocal and unequal and (self._key_of("hap_rows") or 1) > 1:
+            raise InputError(
+                "channel.hap_rows: unequal arrays would not share their first antennas, as "
+                "channel.reciprocal needs; give channel.hap_columns instead"
+            )
         self._roots: dict[str, Floats] = {}
         for axis, node in arrays.items():
             self._grid(node).places(count := getattr(sizes, axis))
-            if self.spatial_correlation and count:
+            if self._key_of("spatial_correlation") and count:
                 self._roots[axis] = self._grid(node).correlation_root(count)
         self._scatter: dict[str, Complexes] = {}
         self._positions: Positions | None = None
@@ -116,10 +128,10 @@ class Rayleigh(ChannelModel):
         exponent = getattr(self, f"{_pair(link)}_exponent")
         decay = np.maximum(distance_m, self.min_distance_m) ** -exponent
         source, to = link.split("_to_")
-        extra_db = _along(getattr(self, f"{to}_gain_dbi"), 0) + _along(
-            getattr(self, f"{source}_gain_dbi"), 1
+        extra_db = _along(self._key_of(f"{to}_gain_dbi"), 0) + _along(
+            self._key_of(f"{source}_gain_dbi"), 1
         )
-        extra_db = extra_db - _along(getattr(self, f"{_pair(link)}_loss_db"), int(to != "device"))
+        extra_db = extra_db - _along(self._key_of(f"{_pair(link)}_loss_db"), int(to != "device"))
         gain: Floats = db_to_ratio(self.reference_gain_db) * decay * 10 ** (extra_db / 10)
         if link == "device_to_device":
             np.fill_diagonal(gain, 0.0)
@@ -129,25 +141,37 @@ class Rayleigh(ChannelModel):
         """The link's mean, and the amplitude of its scattered part."""
         return 0.0, np.sqrt(self._path_gain(site.positions, link))
 
+    def _key_of(self, name: str) -> Any:
+        """A subclass with methods may apply a field of this name itself, so then it is its own."""
+        for cls in type(self).__mro__:
+            if cls in (Rayleigh, Rician):
+                break
+            has_methods = any(inspect.isfunction(v) and k[:2] != "__" for k, v in vars(cls).items())
+            if has_methods and _declares(cls, name):
+                return getattr(Rician, name)
+        return getattr(self, name)
+
     def _grid(self, node: str) -> Grid:
-        return Grid(node, *(getattr(self, f"{node}_{key}") for key in Grid._fields[1:]))
+        return Grid(node, *(self._key_of(f"{node}_{key}") for key in Grid._fields[1:]))
 
     def _coloured(self, link: str, white: Complexes) -> Complexes:
         to, source = map(self._roots.get, LINK_AXES[link])
         coloured = white if to is None else to @ white
-        return coloured if source is None else coloured @ source
+        return coloured if source is None else coloured @ source.T
 
     def _advance_scatter(self, site: Site, before: Positions) -> None:
         white = self._reciprocal_draw(site) if self.reciprocal else self._independent_draw(site)
         fresh = {link: self._coloured(link, white[link]) for link in white}
-        for link in fresh if self._scatter and (self.correlation or self.doppler) else ():
+        for link in (
+            fresh if self._scatter and (self.correlation or self._key_of("doppler")) else ()
+        ):
             kept = self._kept(link, site.positions, before)
             fresh[link] = kept * self._scatter[link] + (1 - kept**2) ** 0.5 * fresh[link]
         self._scatter = fresh
 
     def _kept(self, link: str, now: Positions, before: Positions) -> Floats | float:
         """Under `doppler`, Clarke's J₀(2π·distance/λ) for each end of the link that is a device."""
-        if not self.doppler or "device" not in link:
+        if not self._key_of("doppler") or "device" not in link:
             return self.correlation
         moved_m = np.linalg.norm(now.devices_m - before.devices_m, axis=1)
         own = j0(2 * np.pi * moved_m * self.carrier_hz / _LIGHT_M_PER_S)
@@ -205,5 +229,5 @@ class Rician(Rayleigh):
         return phasors
 
     def _lead(self, node: str, count: int, offset_m: Floats) -> Floats:
-        angles_deg = (getattr(self, f"{node}_{key}_deg") for key in ("axis", "tilt"))
+        angles_deg = getattr(self, f"{node}_axis_deg"), self._key_of(f"{node}_tilt_deg")
         return self._grid(node).lead(count, offset_m, *angles_deg)
