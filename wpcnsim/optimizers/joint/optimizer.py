@@ -21,7 +21,7 @@ _LISTED = Effort(_FIRST, _HARD, trials=40, patience=2, aims=3)
 # A cost on the HAP's power leaves many optima that are nearly as good as each other.
 _PRICED = replace(_LISTED, first=replace(_FIRST, breadth=2))
 # So does an active surface's limit, and there each takes many steps to refine.
-_LIMITED = replace(_LISTED, first=replace(_FIRST, breadth=1, finalists=1))
+_LIMITED = replace(_LISTED, first=replace(_FIRST, breadth=1, restarts=0, finalists=1))
 _GROUPED = Effort(
     replace(_FIRST, trials=100),
     replace(_HARD, trials=120, breadth=3),
