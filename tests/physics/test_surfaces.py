@@ -20,6 +20,7 @@ from support import (
 import wpcnsim
 from wpcnsim.benchmarks.quality.formulas import best_rate
 from wpcnsim.benchmarks.quality.models import SnrGap
+from wpcnsim.benchmarks.quality.scoring import scores
 
 ACTIVE = {"kind": "active", "max_gain_db": 40, "max_power_dbm": 10}
 STATES = [[0.9, 0.3], [0.4, 1.5], [0.7, 2.2], [0.2, -1.9], [1.0, 5.6]]
@@ -52,6 +53,27 @@ def test_an_active_surface_gives_the_known_snr():
     )
     assert 10 * np.log10(2**result.sum_rate - 1) == pytest.approx(58.019, abs=1e-3)
     assert result["ris_drawn_j"].item() == pytest.approx(0.01)
+
+
+def test_a_run_that_planned_as_ideal_says_what_its_stores_paid():
+    keys = {"surface": {"kind": "practical", "plan_as_ideal": True}, "ris.elements": 64}
+    scenario = small(keys | {"channel.correlation": 1}, frames=30, optimizer="joint")
+    assert "WARNING: the stores paid for" in wpcnsim.run(scenario).summary()
+    empty = scenario.replace({"battery.initial_j": 0})
+    unaware, aware = (
+        wpcnsim.run(empty),
+        wpcnsim.run(empty.replace({"surface.plan_as_ideal": False})),
+    )
+    assert "the stores paid" not in unaware.summary()
+    assert unaware.sum_rate < aware.sum_rate
+
+
+@pytest.mark.parametrize(
+    ("family", "seed", "case"),
+    [("active", 2, 1), ("active", 2, 37), *(("practical", 0, case) for case in range(12))],
+)
+def test_a_surface_escapes_a_poor_direction_of_its_sum(family, seed, case):
+    assert scores(f"{family} surface", "joint", seed, [case])[0].share > 0.997
 
 
 def test_planning_a_practical_surface_as_ideal_loses_5_5_db():

@@ -47,7 +47,7 @@ def test_at_an_optimum_all_intervals_in_use_are_worth_the_same(problem):
     np.testing.assert_allclose(beam, plan.hap_covariance_w[0] / problem.max_power_w, atol=0.02)
     filled_w = water_filled(problem, plan, pricing.prices, np.inf).uplink_power_w
     np.testing.assert_allclose(filled_w[used], plan.uplink_power_w[used], rtol=0.02)
-    assert PriceCheck(pricing, lambda: alignment(problem.channels)).best()[1] is None
+    assert PriceCheck(pricing, lambda: alignment(problem)).best()[1] is None
 
 
 def test_the_prices_expose_a_collapsed_slot(problem):
@@ -57,7 +57,7 @@ def test_the_prices_expose_a_collapsed_slot(problem):
     collapsed = replace(pricing.plan, asleep=NOBODY)
     assert wpcnsim.forecast(problem, collapsed).rate[device] == 0
     checked = Pricing(problem, collapsed, pricing.prices)
-    gain, plan = PriceCheck(checked, lambda: alignment(problem.channels)).best()
+    gain, plan = PriceCheck(checked, lambda: alignment(problem)).best()
     assert gain > 0.01
     assert plan.duration_s[1 + device] > 0.01
     assert plan.uplink_power_w[1 + device, device] > 0

@@ -8,12 +8,13 @@ from wpcnsim.base.arrays import Complexes, Floats
 from wpcnsim.optimizers.equal import matched_beams
 from wpcnsim.optimizers.search.pricing import QUIET, STRONG_INTERFERENCE, interference
 from wpcnsim.optimizers.search.service import Service
-from wpcnsim.physics.links import Channels
+from wpcnsim.physics.surfaces import has_unit_amplitude, response
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 
 _ALIGNMENTS = 8
+_ANGLES_RAD = np.linspace(0, 2 * np.pi, 128, endpoint=False)
 _OTHERS_SHARE = 0.1  # of the beam, for each other harvester
 
 
@@ -24,19 +25,40 @@ class Alignment(NamedTuple):
     up_rad: Floats
 
 
-def alignment(channels: Channels) -> Alignment:
+def alignment(problem: FrameProblem) -> Alignment:
+    links, surface = problem.channels, problem.surface
+    curve = None if has_unit_amplitude(surface) else response(surface, _ANGLES_RAD)
     return Alignment(
-        _aligned_rad(channels.hap_to_device, channels.ris_to_device, channels.hap_to_ris),
-        _aligned_rad(channels.device_to_hap.T, channels.device_to_ris.T, channels.ris_to_hap.T),
+        _aligned_rad(links.hap_to_device, links.ris_to_device, links.hap_to_ris, curve),
+        _aligned_rad(links.device_to_hap.T, links.device_to_ris.T, links.ris_to_hap.T, curve),
     )
 
 
-def _aligned_rad(direct: Complexes, near: Complexes, far: Complexes) -> Floats:
+def _aligned_rad(
+    direct: Complexes, near: Complexes, far: Complexes, curve: Complexes | None
+) -> Floats:
     """Raise the norm of each row of direct + (near · reflection) @ far, by turns with its beam."""
     phase_rad = np.zeros(near.shape)
-    for _ in range(_ALIGNMENTS if near.size else 0):
+    for left in reversed(range(_ALIGNMENTS if near.size else 0)):
         beam = (direct + (near * np.exp(1j * phase_rad)) @ far).conj()
-        phase_rad = np.angle((direct * beam).sum(1))[:, None] - np.angle(near * (beam @ far.T))
+        fixed, paths = (direct * beam).sum(1), near * (beam @ far.T)
+        phase_rad = np.angle(fixed)[:, None] - np.angle(paths)
+        if curve is not None and not left:
+            return _on_the_curve_rad(fixed, paths, curve)
+    return phase_rad
+
+
+def _on_the_curve_rad(fixed: Complexes, paths: Complexes, curve: Complexes) -> Floats:
+    """Try each direction of the sum, with each element at the phase that adds the most along it."""
+    count, turns = len(curve), np.exp(-1j * _ANGLES_RAD)
+    along = (turns[:, None] * curve).real
+    place = np.round(np.angle(paths) * count / (2 * np.pi)).astype(int)
+    reach, directions = along.max(1), np.arange(count)[:, None]
+    sums = [
+        reach[(directions - own) % count] @ abs(row) for own, row in zip(place, paths, strict=True)
+    ]
+    best = (sums + (fixed[:, None] * turns).real).argmax(1)
+    phase_rad: Floats = _ANGLES_RAD[along.argmax(1)[(best[:, None] - place) % count]]
     return phase_rad
 
 

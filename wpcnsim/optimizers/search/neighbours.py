@@ -17,6 +17,7 @@ from wpcnsim.optimizers.search.pricing import Pricing, loud
 from wpcnsim.optimizers.search.reordering import reorderings
 from wpcnsim.optimizers.search.service import Service, can_send, needs_j, viable
 from wpcnsim.optimizers.search.thresholds import reaimed, thresholds_w
+from wpcnsim.physics.surfaces import has_unit_amplitude
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.problem import FrameProblem
 
@@ -56,7 +57,7 @@ class Neighbours(Generic[State]):
 
     @cached_property
     def aligned(self) -> Alignment:
-        return alignment(self._problem.channels)
+        return alignment(self._problem)
 
     def strongest_first(self, devices: Bools) -> list[int]:
         return [device for device in self._by_strength if devices[device]]
@@ -109,12 +110,23 @@ class Neighbours(Generic[State]):
         """The same choice from fresh starts, and with its beams aimed at other devices."""
         for _ in range(limits.restarts):
             yield Start(attempt.layout, attempt.service)
-        for device in self.strongest_first(attempt.service.awake)[: limits.favourites]:
+        favourites = max(limits.favourites, self._may_be_misaligned(attempt))
+        for device in self.strongest_first(attempt.service.awake)[:favourites]:
             yield self._favouring(attempt, attempt.service, device)
         if self.threshold_w.any():
             plans = reaimed(self.pricing(attempt), self.threshold_w, self.generator)
             for plan in islice(plans, self._aims * min(len(attempt.layout.intervals) - 1, 8) + 1):
                 yield Start(attempt.layout, attempt.service, attempt, plan)
+
+    def _may_be_misaligned(self, attempt: Attempt[State]) -> bool:
+        """Where the amplitude follows the phase, the direction of a link's sum has local optima.
+
+        An active surface can also oppose the direct path, if a dim HAP leaves that faint.
+        """
+        problem, layout = self._problem, attempt.layout
+        charging = layout.hap_on & ~layout.sending(len(self.can_send)).any(1)
+        dim = problem.amplifier and (attempt.hap_w[charging] < 0.9 * problem.max_power_w).any()
+        return bool(dim) or not has_unit_amplitude(problem.surface)
 
     def joining(
         self, attempt: Attempt[State], service: Service, device: int
