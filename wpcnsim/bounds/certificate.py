@@ -44,9 +44,30 @@ def certificate(
     drained = drain_w * problem.frame_s > problem.allowance_j
     kept_up = drained & ~plan.asleep & ~draws & (kept == 0)
     decided = Decided(awake=kept_up, asleep=plan.asleep & ~problem.powered)
+    alike, of_emptied = _without_the_emptied(alike, expected)
     same = same_problem(alike, plain) and not np.any(decided.awake | decided.asleep)
     own = overall if same else bound_with(alike, decided)
-    return Certificate(overall, own.value - expected.stored_value, overall.reason or own.reason)
+    most = own.value + of_emptied - expected.stored_value
+    form = form_of(problem.objective)
+    if problem.queued and form and not form.power_exponent and problem.energy_price is None:
+        most = min(most, problem.value(np.minimum(problem.max_rate, 1e6), 0.0))
+    return Certificate(overall, most, overall.reason or own.reason)
+
+
+def usable_objective(problem: FrameProblem, expected: Forecast) -> float:
+    """With each rate counted as far as its queue can use it."""
+    rate = np.minimum(expected.rate, problem.max_rate)
+    return problem.value(rate, expected.hap_radiated_j, expected.ris_drawn_j)
+
+
+def _without_the_emptied(problem: FrameProblem, expected: Forecast) -> tuple[FrameProblem, float]:
+    """The queues that the plan empties become minimum rates, and their part of a sum a constant."""
+    form, emptied = form_of(problem.objective), expected.rate >= problem.max_rate
+    if not (emptied.any() and form and form.order > -math.inf and not form.power_exponent):
+        return problem, 0.0
+    rate = np.where(emptied, problem.max_rate, problem.min_rate)
+    rest = replace(problem, weight=problem.weight * ~emptied, min_rate=rate)
+    return rest, replace(problem, weight=problem.weight * emptied).value(rate, 0.0)
 
 
 def optimality_gap(problem: FrameProblem, value: float, most: float, stored_value: float) -> float:
@@ -60,7 +81,7 @@ def optimality_gap(problem: FrameProblem, value: float, most: float, stored_valu
     nothing, next_to_nothing = (problem.probe(share * rates, most_j) for share in (0, _NEGLIGIBLE))
     if value == nothing and value < most <= next_to_nothing:
         return math.nan  # such a bound is only its own tolerance
-    if not form.growth:
+    if not form.growth and problem.weight.any():
         return -math.expm1(min((value - most) / problem.weight.sum(), 100))
     if stored_value and abs(form.growth) == 1:  # a frame may rightly do little but store
         return (most - value) / (max(abs(most), abs(value)) + abs(stored_value))

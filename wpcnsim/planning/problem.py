@@ -29,7 +29,7 @@ from wpcnsim.planning.plan import Plan
 
 _DEFAULTS = {
     **dict.fromkeys(("sleep_w", "load_w", "ambient_w"), 0.0),
-    **dict.fromkeys(("price_span_j", "room_j"), np.inf),
+    **dict.fromkeys(("price_span_j", "room_j", "max_rate"), np.inf),
     "powered": True,
 }
 STEEPEST_PRICE = 20.0  # a draw raises a price by at most e to this power
@@ -65,6 +65,7 @@ class Model(NamedTuple):
     causal: bool
     priced: bool
     surface: Surface
+    queued: bool = False  # whether a device may have less to send than it could
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,6 +78,7 @@ class FrameProblem:
     - in a causal frame, it is at no interval's end more than `usable_j` under its start.
 
     With an `energy_price`, what the stores gain or lose is added to the objective at its worth.
+    A rate beyond `max_rate` is of no use.
 
     Arrays are read-only and shaped (device,).
     """
@@ -113,6 +115,7 @@ class FrameProblem:
     energy_price: Floats | None = None  # in the objective's unit for each joule
     price_span_j: Floats = field(default_factory=_empty)  # a gain that lowers it by the factor e
     room_j: Floats = field(default_factory=_empty)  # a gain beyond this is worth nothing
+    max_rate: Floats = field(default_factory=_empty)  # that empties its queue; else infinite
 
     def __post_init__(self) -> None:
         for name, default in _DEFAULTS.items():
@@ -132,6 +135,10 @@ class FrameProblem:
     @property
     def causal(self) -> bool:
         return self.usable_j is not None
+
+    @cached_property
+    def queued(self) -> bool:
+        return bool(np.isfinite(self.max_rate).any())
 
     @cached_property
     def amplifier(self) -> Amplifier | None:
@@ -206,9 +213,8 @@ class FrameProblem:
 
     @property
     def model(self) -> "Model":
-        return Model(
-            self.objective, self.receiver, self.causal, self.energy_price is not None, self.surface
-        )
+        priced = self.energy_price is not None
+        return Model(self.objective, self.receiver, self.causal, priced, self.surface, self.queued)
 
     def can_decode(self, layout: Layout) -> bool:
         """Whether the receiver takes so many senders at once."""

@@ -11,6 +11,7 @@ from wpcnsim.optimizers.ao.program import Affine, Program, total
 from wpcnsim.optimizers.search.merit import FormMerit
 from wpcnsim.optimizers.search.service import Service
 
+_LEAST_UNIT = 1e-3  # of a rate
 _STEEPEST = 1e3  # chords end where a term of the mean would grow to so many times the whole
 
 
@@ -28,7 +29,7 @@ class Goal:
         """Rates that are next to nothing are no guide to the scale of the objective."""
         merit, service = self.merit, self.service
         enough = merit.log_mean(service, rate) > merit.log_mean(service, least_rate)
-        return rate if enough else np.maximum(rate, least_rate)
+        return np.minimum(rate if enough else np.maximum(rate, least_rate), merit.ceiling)
 
 
 class PosedGoal:
@@ -58,6 +59,11 @@ class PosedGoal:
         )
         self.expression = hap_w * -self.hap_price
         counted = np.flatnonzero(weight).tolist()
+        self._usable_rows: dict[int, tuple[int, float]] = {}
+        rate = [
+            self._usable(k, own, merit.ceiling[k]) if merit.may_empty[k] and weight[k] else own
+            for k, own in enumerate(rate)
+        ]
         if form.order == 1:
             self._linear = self._factor * weight * math.exp(-log_mean)
             self.expression += total(map(Affine.__mul__, rate, self._linear))
@@ -78,7 +84,19 @@ class PosedGoal:
         price = self._linear.copy()
         for device, (row, unit) in self._rows.items():
             price[device] = max(self._program.prices[row], 0.0) / unit
+        for device, (row, unit) in self._usable_rows.items():
+            price[device] = max(self._program.prices[row], 0.0) / unit
         return price
+
+    def _usable(self, device: int, rate: Affine, ceiling: float) -> Affine:
+        """The lesser of the two, written as what the ceiling leaves."""
+        usable = self._program.scalar() * -ceiling + ceiling
+        unit = max(ceiling, _LEAST_UNIT)
+        self._usable_rows[device] = (
+            self._program.require_nonnegative((rate - usable) * (1 / unit)),
+            unit,
+        )
+        return usable
 
     def _add_power(self, order: float, share: float) -> Affine:
         """Add share · (x^order − 1)/order, or share · ln x. Returns x, which is 1 at present."""

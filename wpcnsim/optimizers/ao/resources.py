@@ -17,6 +17,7 @@ from wpcnsim.optimizers.ao.goal import Goal, PosedGoal
 from wpcnsim.optimizers.ao.program import Affine, Program, Variable, total
 from wpcnsim.optimizers.conic.lifting import nearest_covariance
 from wpcnsim.optimizers.conic.receiver import combined_gains
+from wpcnsim.optimizers.search.ceilings import may_empty
 from wpcnsim.optimizers.search.scales import Scales
 from wpcnsim.physics.interval import hap_power_w, received_from_hap_w
 from wpcnsim.planning.forecast import coverage_of, credit_j, drawn_w, forecast
@@ -87,6 +88,7 @@ class ResourceBlock:
         self._drain_limit_w = problem.storable_j * plan.layout.repeats / problem.frame_s
         self._most_w = scales.most_received_w + scales.energy_w + problem.active_w
         self._store_binds = self._drain_limit_w < self._most_w
+        self._may_empty = may_empty(problem)
         self._held, self._fixed = held, plan.layout.fixed_fraction
         if Held.DURATIONS in held:
             self._fixed = np.maximum(plan.duration_s / problem.frame_s, 1e-100)
@@ -233,6 +235,7 @@ class ResourceBlock:
             self._net_w[interval][device] -= spent_w
             self._drain_w[device] += energy_w + time * self._sending_drain_w(interval, device)
         side_gain = abs(problem.channels.side_from(reflection, senders)) ** 2 * problem.recycling
+        side_gain *= ~self._may_empty[senders]  # their powers are lowered after the solve
         for device, from_hap_w in zip(harvesters.tolist(), received_w, strict=True):
             from_peers_w = total(map(Affine.__mul__, sent_w, side_gain[device]))
             self._add_harvest(interval, device, from_hap_w + from_peers_w)

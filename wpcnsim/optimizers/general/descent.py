@@ -12,7 +12,7 @@ from scipy.optimize import Bounds, minimize
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.base.errors import SolverFailure
 from wpcnsim.optimizers.general.flows import RADIATED, RATE, Curves
-from wpcnsim.optimizers.general.model import BUDGET, MIN_RATE, PIECE, Model, Terms
+from wpcnsim.optimizers.general.model import BUDGET, CEILING, MIN_RATE, PIECE, Model, Terms
 from wpcnsim.optimizers.projection import projecting_step
 
 _STEP, _WIDE_STEP = 1e-6, 0.2  # for slopes, and for curvatures
@@ -67,7 +67,11 @@ class Descent:
         slopes = abs(terms.piece_slopes.mean(0)) * self._weight / self._unit
         slope = slopes[RATE] * terms.totals[:-2]
         rest = slopes[RADIATED, 0] * terms.totals[-2] / max(len(self._awake), 1)
-        self.multiplier[MIN_RATE:, fresh] = 0.0
+        self.multiplier[CEILING:, fresh] = 0.0
+        over = fresh & (terms.violation[CEILING] > 0)  # then that holds it, and not its energy
+        self.multiplier[CEILING, over] = (slope * np.exp(terms.violation[CEILING]))[over]
+        self.multiplier[CEILING, over] /= 1 + terms.violation[CEILING, over]
+        fresh = fresh & ~over
         tightest = BUDGET + terms.violation[BUDGET:].argmax(0)
         guess = 0.5 * slope + rest
         self.multiplier[tightest[fresh], fresh] = guess[fresh]
@@ -129,7 +133,7 @@ class Descent:
         if self._lift:  # as if its pieces had been evened out
             shares = self.multiplier[PIECE, self._awake] + 1e-100
             utility += float(shares @ terms.pieces / shares.sum() - terms.pieces.min())
-        excess = float(np.vdot(self.multiplier[MIN_RATE:], violation[MIN_RATE:]))
+        excess = float(np.vdot(self.multiplier[CEILING:], violation[CEILING:]))
         return self._weight * utility - terms.draws - self._unit * excess
 
     @property
@@ -143,7 +147,7 @@ class Descent:
         for done in range(_REPAIRS):
             local = self._local(self.point, now)
             true = self.model.terms(flows.at(local.table, true_curves), 0.0).violation
-            true[PIECE] = local.violation[PIECE]
+            true[PIECE], true[CEILING] = local.violation[PIECE], -1.0  # a lower power mends that
             if done and true.max() <= 0:
                 return
             step = projecting_step(true, self._jacobian(local), metric, self.multiplier)
@@ -211,6 +215,8 @@ class Descent:
         used = self.model.flows.used
         barred = used.copy()
         barred[:, 1], barred[:, self.model.flows.energies.stop :] = False, False
+        at_ceiling = self.model.flows.by_turn(self.multiplier[CEILING]) > 0
+        barred[:, self.model.flows.energies] &= ~at_ceiling  # as in the kernel
         weight: Floats = barred * (now.barrier * self._weight / max(barred.sum(), 1))
         return weight
 

@@ -94,7 +94,13 @@ class Flows:
     def scale_energies(self, point: Floats, log_factor: Floats) -> None:
         """In place, by a factor for each device."""
         energies = point[: self.used.size].reshape(self.used.shape)[:, self.energies]
-        energies[self._is_turn] += log_factor[np.nonzero(self._sending)[1]]
+        energies += self.by_turn(log_factor)
+
+    def by_turn(self, by_device: Floats) -> Floats:
+        """Shaped like the table's columns of energies."""
+        values = np.zeros(self._is_turn.shape)
+        values[self._is_turn] = by_device[np.nonzero(self._sending)[1]]
+        return values
 
     def spread(self, point: Floats) -> Floats:
         """A softmax shares out the time that the fixed intervals leave."""

@@ -19,7 +19,7 @@ from wpcnsim.planning.prices import Prices
 from wpcnsim.planning.problem import FrameProblem
 
 # The rows of the constraints, whose columns are the devices. Budget b is at BUDGET + b.
-PIECE, MIN_RATE, STORAGE, BUDGET = range(4)
+PIECE, CEILING, MIN_RATE, STORAGE, BUDGET = range(5)
 _SLACK = -50.0  # the value of a constraint that does not apply
 _TINY, _RATE_FLOOR, _RATE_MARGIN = 1e-30, 1e-3, 3e-6
 _DRAW_ROUNDING = 0.01  # of the draw's unit
@@ -54,6 +54,7 @@ class Model:
         self._credit_w = credit_j(problem, len(self._coverage)) / problem.frame_s
         self._drain_limit_w = problem.storable_j * layout.repeats / problem.frame_s
         self._min_rate = problem.min_rate * (1 + _RATE_MARGIN)
+        self._ceiling = np.minimum(merit.ceiling, 1e100)
         self._reserve_w = problem.reserve_j / problem.frame_s
         self._draw_unit_w = np.where(service.drawing, merit.draw_unit_j / problem.frame_s, 1.0)
         self.shape = BUDGET + len(self._coverage), len(service.awake)
@@ -67,6 +68,8 @@ class Model:
         ratio, slopes = np.zeros(self.shape), np.zeros((self.shape[0], *flows.shape))
         ratio[MIN_RATE] = (1 + _RATE_FLOOR) * self._min_rate / rate
         slopes[MIN_RATE, :, RATE] = -1 / rate
+        ratio[CEILING] = sums[RATE] / self._ceiling
+        slopes[CEILING, :, RATE] = 1 / (sums[RATE] + _TINY)
         ratio[STORAGE] = sums[DRAINED] / (self._drain_limit_w + _TINY)
         slopes[STORAGE, :, DRAINED] = 1 / (sums[DRAINED] + _TINY)
         ratio[BUDGET:] = outgo_w / income_w * (outgo_w > _TINY)
@@ -75,10 +78,12 @@ class Model:
         violation = np.log(np.maximum(ratio * self.service.awake, np.exp(_SLACK)))
 
         banked, per_gain_w = self._banked(supply_w[0] - demand_w[0])
-        totals = np.append(sums[RATE], [sums[RADIATED, 0], np.exp(np.arcsinh(banked))]) + _TINY
+        over = np.maximum(ratio[CEILING], 1.0)  # as in the kernel, that counts by its logarithm
+        counted = sums[RATE] / over * (1 + np.log(over))
+        totals = np.append(counted, [sums[RADIATED, 0], np.exp(np.arcsinh(banked))]) + _TINY
         pieces, by_log = self.utility.pieces(totals, lift)
         piece_slopes = np.zeros((len(pieces), *sums.shape))
-        piece_slopes[:, RATE] = by_log[:, :-2] / totals[:-2]
+        piece_slopes[:, RATE] = by_log[:, :-2] / (totals[:-2] * over)
         piece_slopes[:, RADIATED, 0] = by_log[:, -2] / totals[-2]
         piece_slopes[:, STORED] = by_log[:, -1:] / np.hypot(1, banked) * per_gain_w
         piece_slopes[:, SPENT] = -piece_slopes[:, STORED]

@@ -107,6 +107,7 @@ def service_terms(merit: FormMerit, problem: FrameProblem, service: Service) -> 
         merit.form.power_exponent,
         merit.static_w,
         problem.min_rate * (1 + _RATE_MARGIN),
+        np.minimum(merit.ceiling, 1e100),
         problem.reserve_j / problem.frame_s,
         merit.draw_unit_j / problem.frame_s,
     )

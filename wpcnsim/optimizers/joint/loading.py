@@ -28,7 +28,7 @@ def _compile() -> None:
     frame = FrameData._make((*links, 0.0, 0.0, True, 0, *energy, *surface))
     layout = matrix.astype(bool), flags, vector, numbers, 1, numbers[None], matrix, matrix, vector
     task = Task._make(
-        (*layout, flags, flags, vector, 0.0, vector, *[0.0] * 6, *[vector] * 3, flags)
+        (*layout, flags, flags, vector, 0.0, vector, *[0.0] * 6, *[vector] * 4, flags)
     )
     descend, linearise = entry.COMPILED
     _compile_for(descend, frame, task, vector, matrix, flags, vector, SKETCH)

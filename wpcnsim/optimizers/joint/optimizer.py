@@ -78,7 +78,7 @@ def _require_room(problem: FrameProblem) -> None:
     intervals = max(len(layout.intervals) for layout in problem.layouts)
     rank = min(tx_antennas, math.isqrt(devices))
     variables = intervals * (devices + elements + 2 * rank * tx_antennas)
-    rows = 8 + 2 * intervals * problem.causal
+    rows = 10 + 2 * intervals * problem.causal
     require_memory(
         8 * (rows * devices + 200) * variables,  # copies of the Jacobian, and the search's points
         f"optimizer.kind: joint with {devices} devices in {intervals:,} intervals",

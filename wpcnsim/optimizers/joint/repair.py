@@ -1,7 +1,7 @@
 """Removing the last of the constraints' violation, by Newton's method."""
 
 from wpcnsim.optimizers.joint.kernel import entry
-from wpcnsim.optimizers.joint.kernel.data import MIN_RATE, FrameData
+from wpcnsim.optimizers.joint.kernel.data import CEILING, MIN_RATE, FrameData
 from wpcnsim.optimizers.joint.kernel.linearise import Linearisation
 from wpcnsim.optimizers.joint.points import Point
 from wpcnsim.optimizers.projection import NEAR, projecting_step
@@ -16,6 +16,7 @@ def repair(frame: FrameData, point: Point) -> Linearisation:
     multiplier[MIN_RATE] += 1e-9 * (point.task.reserve_w > 0)  # who draws gets just its minimum
     for done in range(_STEPS + 1):
         local = entry.linearise(frame, point.task, point.values, point.multiplier, sharpest, NEAR)
+        local.violation[CEILING] = -1.0  # its margin and a lower power take care of that
         if (done > 0 and local.violation.max() <= 0) or done == _STEPS:
             break
         step = projecting_step(local.violation, local.jacobian, local.metric, multiplier)

@@ -33,7 +33,7 @@ class PublishedOptimizer(Optimizer):
     max_inner_iterations: Annotated[int, Field(ge=1), "The limit on each inner loop."] = 10
 
     def _accept(self, model: Model) -> None:
-        objective, receiver, causal, priced, _ = model
+        objective, receiver, causal, priced, _, queued = model
         beyond = {
             f"the objective {type(objective).__name__}": definer_of(objective, "value")
             is not SumRate,
@@ -41,6 +41,7 @@ class PublishedOptimizer(Optimizer):
             **dict.fromkeys(real_surface(model), True),
             "frame.causal": causal,
             "a policy's energy prices": priced,
+            "the queues of traffic.kind": queued,
         }
         if names := [name for name, used in beyond.items() if used]:
             raise InputError(

@@ -18,7 +18,7 @@ from wpcnsim.optimizers.search.effort import ClimbLimits, Effort
 from wpcnsim.optimizers.search.finishing import Finisher
 from wpcnsim.optimizers.search.neighbours import Neighbours
 from wpcnsim.optimizers.search.pricing import STRONG_INTERFERENCE, interference
-from wpcnsim.optimizers.search.service import Service, upkeep_j
+from wpcnsim.optimizers.search.service import Service, drains_asleep
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.plan import Plan
 
@@ -40,8 +40,7 @@ class Search(Generic[State]):
         self._effort, self._thorough = effort, thorough
         self._finisher, self._memory = Finisher(neighbours), Memory()
         self._rated = neighbours.can_send & (self._problem.min_rate > 0)
-        asleep_j = upkeep_j(self._problem) + self._problem.sleep_w * self._problem.frame_s
-        self._kept_up = neighbours.can_send & ~self._rated & (asleep_j > 0)
+        self._kept_up = neighbours.can_send & ~self._rated & drains_asleep(self._problem)
         nobody = np.zeros_like(self._rated)
         self._nobody = Service(nobody, nobody, nobody)
 
@@ -113,6 +112,8 @@ class Search(Generic[State]):
     def _widened(self, best: Attempt[State] | None) -> Attempt[State] | None:
         """Climb more widely from the best, and then from random starts."""
         if best is None or best.service.seeking:
+            return best
+        if self._method.merit.is_unbeatable(best.service, best.merit):
             return best
         effort = self._effort
         seeds = self._seeds(best.service) if (~best.service.awake).any() else ()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, TypeVar
 
 from wpcnsim.base.arrays import Floats, Ints
+from wpcnsim.optimizers.search.ceilings import under_ceilings
 from wpcnsim.optimizers.search.merit import Merit
 from wpcnsim.optimizers.search.service import Service, needs_j
 from wpcnsim.planning.budget import within_budget
@@ -100,6 +101,6 @@ class Method(ABC, Generic[State]):
     def settle(self, service: Service, plan: Plan) -> tuple[Plan, Forecast, bool]:
         """Trim a plan to the budgets on the true model; and whether it gives the service."""
         problem = self.narrowed(service)
-        plan, expected = within_budget(problem, plan)
+        plan, expected = within_budget(problem, under_ceilings(problem, plan))
         short = falls_short(expected.rate, problem.min_rate) | (plan.asleep & service.awake)
         return plan, expected, not short.any()

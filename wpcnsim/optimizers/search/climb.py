@@ -70,14 +70,18 @@ class Climb(Generic[State]):
 
     def _done(self, stop_violation: float) -> bool:
         best = self._ranked[0]
-        if best.attempt.service.seeking and best.refined and best.plausible:
+        if best.refined and best.plausible and self._suffices(best.attempt):
             return True
         return best.attempt.violation > stop_violation and self._trials > self._limits.trials // 4
+
+    def _suffices(self, attempt: Attempt[State], error: float = 0.0) -> bool:
+        merit, service = self._neighbours.method.merit, attempt.service
+        return service.seeking or merit.is_unbeatable(service, attempt.merit, error)
 
     def _starts(self, node: _Node[State]) -> Iterator[Start[State] | None]:
         """The nearest first. None hands control back, since the node's rank may have changed."""
         near, limits, explored = self._neighbours, self._limits, self._memory.explored
-        if node.attempt.service.seeking:
+        if self._suffices(node.attempt, limits.margin):
             self._refine(node)
             yield None
         yield from near.regrouped(node.attempt)

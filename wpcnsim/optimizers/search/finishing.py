@@ -66,7 +66,8 @@ class Finisher(Generic[State]):
         """A plan has not converged while an unused interval or a silent sender is worth more."""
         near, method = self._neighbours, self._method
         for left in reversed(range(_PRICE_CHECKS + 1)):
-            if (solution := attempt.solution) is None:
+            solution = attempt.solution
+            if solution is None or method.merit.is_unbeatable(attempt.service, attempt.merit):
                 break
             gain, plan = PriceCheck(near.pricing(attempt), lambda: near.aligned).best()
             if plan is None:

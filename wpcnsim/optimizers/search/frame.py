@@ -1,7 +1,9 @@
 """The search of one frame, from its problem to its solution."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +11,11 @@ from wpcnsim.bounds.proposal import proposed_plan
 from wpcnsim.optimizers.equal import equal_plan
 from wpcnsim.optimizers.search.admission import Search
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start, State
+from wpcnsim.optimizers.search.ceilings import (
+    under_ceilings,
+    water_filled_levels,
+    without_idle_relays,
+)
 from wpcnsim.optimizers.search.charging import (
     for_charging_alone,
     topped_up,
@@ -18,6 +25,7 @@ from wpcnsim.optimizers.search.effort import Effort
 from wpcnsim.optimizers.search.neighbours import Neighbours
 from wpcnsim.planning.budget import within_budget
 from wpcnsim.planning.forecast import Forecast, forecast
+from wpcnsim.planning.objectives import form_of
 from wpcnsim.planning.optimizer import Solution
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
@@ -31,7 +39,16 @@ def solve_frame(
     new_method: NewMethod[State], problem: FrameProblem, effort: Effort, searches: int
 ) -> Solution:
     """The best plan that is found. Of plans that are as good, it is one that stores more."""
-    problem = with_prices_for_the_off(problem)
+    solve, form = partial(_solved, new_method, effort, searches), form_of(problem.objective)
+    if problem.queued and form and form.order == -math.inf:
+        return water_filled_levels(solve, problem)
+    return solve(problem)
+
+
+def _solved(
+    new_method: NewMethod[State], effort: Effort, searches: int, problem: FrameProblem
+) -> Solution:
+    problem = with_prices_for_the_off(without_idle_relays(problem))
     best = _best_attempt(new_method, problem, effort, searches)
     solution = best.solution if best and best.solution else Solution(_baseline(problem)[0])
     budgets = best.service.narrow(problem) if best else problem
@@ -43,6 +60,8 @@ def solve_frame(
     elif _is_free_to_charge(problem, plan):
         charging = _best_attempt(new_method, for_charging_alone(problem), effort, 1)
         plan = charging.solution.plan if charging and charging.solution else plan
+    if not problem.max_rate.all():  # one that is only kept up has next to no power
+        plan = replace(plan, uplink_power_w=plan.uplink_power_w * (problem.max_rate > 0))
     if plan.asleep.any():  # whoever covers its circuit with energy that has no price stays awake
         woken = replace(plan, asleep=plan.asleep & (problem.values_energy | ~problem.powered))
         plan = within_budget(budgets, woken)[0]
@@ -85,14 +104,13 @@ def _best_attempt(
 
 
 def _baseline(problem: FrameProblem) -> tuple[Plan, Forecast]:
-    """The `equal` plan, without the devices that are off."""
+    """The `equal` plan, without the devices that are off or have nothing to send."""
     plan, expected = equal_plan(problem, problem.layouts[0])
-    if problem.powered.all():
+    if problem.powered.all() and not problem.queued:
         return plan, expected
-    power_w = plan.uplink_power_w * problem.powered
-    return within_budget(
-        problem, replace(plan, uplink_power_w=power_w, asleep=plan.asleep | ~problem.powered)
-    )
+    power_w = plan.uplink_power_w * (problem.powered & (problem.max_rate > 0))
+    plan = replace(plan, uplink_power_w=power_w, asleep=plan.asleep | ~problem.powered)
+    return within_budget(problem, under_ceilings(problem, plan))
 
 
 def _is_free_to_charge(problem: FrameProblem, plan: Plan) -> bool:

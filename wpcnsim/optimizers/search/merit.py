@@ -12,6 +12,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.optimizers.equal import equal_plan
+from wpcnsim.optimizers.search.ceilings import CEILING_MARGIN, ample_rate, ceiling_rate, may_empty
 from wpcnsim.optimizers.search.service import Service, draw_unit_j
 from wpcnsim.planning.forecast import Forecast
 from wpcnsim.planning.objectives import Form, form_of
@@ -39,6 +40,7 @@ class Merit(ABC):
     def __init__(self, problem: FrameProblem) -> None:
         self._problem = problem
         self._offsets: dict[bytes, float] = {}
+        self.ceiling, self.may_empty = ceiling_rate(problem), may_empty(problem)
         self.draw_unit_j = draw_unit_j(problem) if problem.reserve_j.any() else problem.reserve_j
 
     @abstractmethod
@@ -47,6 +49,10 @@ class Merit(ABC):
 
         A device that draws counts with its minimum rate at most, so that it draws for that alone.
         """
+
+    def is_unbeatable(self, service: Service, merit: float, error: float = 0.0) -> bool:
+        """Whether every queue is emptied and nothing else counts, if the merit is so accurate."""
+        return False
 
     def offset(self, service: Service) -> float:
         """The part that the service alone decides."""
@@ -60,7 +66,8 @@ class Merit(ABC):
         problem = self._problem
         hap_w = expected.counted_j / problem.frame_s
         banked = 0.0 if problem.energy_price is None else expected.stored_value / self.scale
-        utility = self.utility(service, expected.rate if rate is None else rate, hap_w, banked)
+        rate = np.minimum(expected.rate if rate is None else rate, self.ceiling)
+        utility = self.utility(service, rate, hap_w, banked)
         merit = service.objective_weight * utility + self.offset(service)
         if service.drawing.any():
             drawn_j = np.maximum(problem.reserve_j - expected.surplus_j, 0.0)
@@ -100,6 +107,16 @@ class FormMerit(Merit):
         slope = (high - low) / (higher - self.reference) if high > low > -math.inf else 0.0
         self.scale = max(slope, float(price @ sizes.harvest_j), 1e-100)
         self._slope = slope / self.scale
+
+    def is_unbeatable(self, service: Service, merit: float, error: float = 0.0) -> bool:
+        problem = self._problem
+        if not problem.queued or self.priced or self.form.power_exponent or service.drawing.any():
+            return False
+        wanting = (problem.weight > 0) | (problem.min_rate > 0)
+        if (wanting & ~(service.awake & np.isfinite(problem.max_rate))).any():
+            return False
+        most = self.log_mean(service, np.where(wanting, self.ceiling, 0.0))
+        return merit + error > most - CEILING_MARGIN / 5
 
     def slope(self, service: Service) -> float:
         """Under prices, that of the objective over `scale` against Φ, at the reference."""
@@ -157,7 +174,7 @@ class ProbedMerit(Merit):
 
     def __init__(self, problem: FrameProblem) -> None:
         super().__init__(problem)
-        self._ample_rate = _ample_rate(problem)
+        self._ample_rate = ample_rate(problem)
         devices, baseline = problem.sizes.devices, equal_plan(problem, problem.layouts[0])[1]
         rate = np.maximum(baseline.rate, 0.03 * self._ample_rate / devices)
         hap_j = baseline.hap_radiated_j
@@ -180,14 +197,6 @@ class ProbedMerit(Merit):
         rate = np.where(self.essential & (service.drawing | ~service.awake), self._ample_rate, rate)
         value = problem.value(rate, hap_w * problem.frame_s)
         return math.asinh(min(max((value - self._zero) / self._unit + banked, -1e100), 1e100))
-
-
-def _ample_rate(problem: FrameProblem) -> Floats:
-    """More than any device gets: that of the strongest, with all the frame and all the beam."""
-    down, up = problem.peak_amplitudes
-    has_j = np.maximum(problem.allowance_j + problem.reserve_j, 0.0)
-    sent_w = problem.max_power_w * down**2 + has_j / problem.frame_s
-    return np.full(len(up), np.log2(1 + sent_w * up**2 / problem.noise_w).max() + 1e-9)
 
 
 def merit_for(problem: FrameProblem) -> Merit:

@@ -75,8 +75,14 @@ def can_send(problem: FrameProblem) -> Bools:
         if problem.usable_j is not None:
             sending[0] &= problem.usable_j > 0
         turns |= sending.any(0)
+    # With an empty queue, it is planned for only if it would drain asleep.
+    turns &= (problem.max_rate > 0) | drains_asleep(problem)
     able: Bools = turns & problem.powered & (problem.peak_amplitudes[1] > 0)
     return able
+
+
+def drains_asleep(problem: FrameProblem) -> Bools:
+    return upkeep_j(problem) + problem.sleep_w * problem.frame_s > 0
 
 
 def upkeep_j(problem: FrameProblem) -> Floats:

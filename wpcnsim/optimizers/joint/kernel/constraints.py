@@ -10,6 +10,7 @@ from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.joint.kernel.compiling import inlined
 from wpcnsim.optimizers.joint.kernel.data import (
     BUDGET,
+    CEILING,
     COMMON,
     DEMAND,
     DRAIN,
@@ -60,6 +61,8 @@ def set_violations(task: Task, totals: Floats, violation: Floats) -> None:
         if task.min_rate[k] > 0:
             needed = (1 + _RATE_FLOOR) * task.min_rate[k]
             violation[MIN_RATE, k] = math.log(needed / padded_rate(task, totals, k))
+        if totals[RATE, k] > _RATE_FLOOR * task.ceiling_rate[k]:
+            violation[CEILING, k] = math.log(totals[RATE, k] / task.ceiling_rate[k])
         if totals[DRAIN, k] > 1e-3 * task.drain_limit_w[k]:
             violation[STORAGE, k] = math.log(totals[DRAIN, k] / (task.drain_limit_w[k] + TINY_W))
         if is_max_min(task) and task.weight[k] > 0:
@@ -76,7 +79,8 @@ def set_prices(task: Task, totals: Floats, multiplier: Floats, price: Floats) ->
     price[RADIATED, 0] = price[COMMON, 0] = 0.0
     for k in range(len(task.awake)):
         price[RATE, k] = -multiplier[MIN_RATE, k] / padded_rate(task, totals, k)
-        price[RATE, k] -= multiplier[FAIRNESS, k] / (totals[RATE, k] + TINY_RATE)
+        on_log_rate = multiplier[CEILING, k] - multiplier[FAIRNESS, k]
+        price[RATE, k] += on_log_rate / (totals[RATE, k] + TINY_RATE)
         price[COMMON, 0] += multiplier[FAIRNESS, k]
         price[DRAIN, k] = multiplier[STORAGE, k] / (totals[DRAIN, k] + TINY_W)
         for b in range(len(task.coverage)):

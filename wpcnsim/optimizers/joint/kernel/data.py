@@ -16,7 +16,7 @@ from wpcnsim.optimizers.joint.kernel.compiling import allocating
 # power and ln of max-min's common rate take column 0. Budget b is at SUPPLY + 2b and DEMAND + 2b.
 RATE, DRAIN, RADIATED, COMMON, SUPPLY, DEMAND = range(6)
 # The rows of the constraints, and of their multipliers. Budget b is at BUDGET + b.
-MIN_RATE, STORAGE, FAIRNESS, BUDGET = range(4)
+MIN_RATE, STORAGE, FAIRNESS, CEILING, BUDGET = range(5)
 # The rows of `banking`: a watt's worth, its span, the room, its rounding, and credit not to spend.
 PRICE, SPAN, ROOM, ROUNDING, UNLIKELY = range(5)
 BITS_PER_NAT = 1 / math.log(2)
@@ -75,6 +75,7 @@ class Task(NamedTuple):
     power_exponent: float
     static_w: float
     min_rate: Floats  # (device,)
+    ceiling_rate: Floats  # (device,); huge if it has none
     reserve_w: Floats  # (device,); zero unless it may draw
     draw_unit_w: Floats  # (device,)
     held_phases: Bools  # (setting · element,); empty if none is

@@ -16,6 +16,7 @@ from wpcnsim.optimizers.joint.kernel.compiling import allocating, compiled, inli
 from wpcnsim.optimizers.joint.kernel.constraints import set_prices, set_violations
 from wpcnsim.optimizers.joint.kernel.data import (
     BUDGET,
+    CEILING,
     FAIRNESS,
     MIN_RATE,
     FrameData,
@@ -126,8 +127,8 @@ def worst_violation(duals: Duals) -> float:
 def set_device_violations(duals: Duals, by_device: Floats) -> float:
     """Each device's violations, and a little for what its constraints cost. Returns the worst one.
 
-    A lower common rate mends a `FAIRNESS` constraint, so those do not count. Of its budgets, which
-    count the same energy, only the worst does.
+    A lower common rate mends a `FAIRNESS` constraint, and a lower power a `CEILING`, so those do
+    not count. Of its budgets, which count the same energy, only the worst does.
     """
     worst = 0.0
     for k in range(len(by_device)):
@@ -151,18 +152,24 @@ def barrier_terms(signals: Signals) -> int:
 
 
 @compiled
-def barrier_cost(task: Task, point: Floats, signals: Signals) -> float:
-    """−Σ ln, over the durations and the senders' energies."""
+def barrier_cost(task: Task, point: Floats, signals: Signals, duals: Duals) -> float:
+    """−Σ ln, over the durations and the senders' energies.
+
+    A sender at its ceiling is left out, or it would get a short turn in which to waste its energy.
+    """
     cost, devices = 0.0, len(task.awake)
     for i in range(len(signals.fraction)):
         cost -= math.log(signals.fraction[i])
         for s in range(signals.sender_count[i]):
-            cost -= point[signals.at.energy + i * devices + signals.senders[i, s]]
+            k = signals.senders[i, s]
+            cost -= point[signals.at.energy + i * devices + k] * (duals.multiplier[CEILING, k] == 0)
     return cost
 
 
 @compiled
-def add_barrier_gradient(task: Task, signals: Signals, barrier: float, gradient: Floats) -> None:
+def add_barrier_gradient(
+    task: Task, signals: Signals, duals: Duals, barrier: float, gradient: Floats
+) -> None:
     devices, free_count, free_time = len(task.awake), 0, 0.0
     for i in range(len(signals.fraction)):
         if task.fixed_fraction[i] == 0:
@@ -171,4 +178,5 @@ def add_barrier_gradient(task: Task, signals: Signals, barrier: float, gradient:
         if task.fixed_fraction[i] == 0:
             gradient[i] -= barrier * (1 - free_count * signals.fraction[i] / free_time)
         for s in range(signals.sender_count[i]):
-            gradient[signals.at.energy + i * devices + signals.senders[i, s]] -= barrier
+            if duals.multiplier[CEILING, signals.senders[i, s]] == 0:
+                gradient[signals.at.energy + i * devices + signals.senders[i, s]] -= barrier

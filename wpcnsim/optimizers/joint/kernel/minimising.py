@@ -109,9 +109,8 @@ def _cost_at(
     frame: FrameData, task: Task, point: Floats, now: Round, signals: Signals, duals: Duals
 ) -> float:
     evaluate(frame, task, point, now.smoothing, signals)
-    return cost_of(frame, task, signals.totals, duals) + now.barrier * barrier_cost(
-        task, point, signals
-    )
+    barrier = barrier_cost(task, point, signals, duals)
+    return cost_of(frame, task, signals.totals, duals) + now.barrier * barrier
 
 
 @inlined
@@ -126,4 +125,4 @@ def _set_gradient(
     gradient: Floats,
 ) -> None:
     differentiate(frame, task, point, signals, duals.price, back, gradient)
-    add_barrier_gradient(task, signals, now.barrier, gradient)
+    add_barrier_gradient(task, signals, duals, now.barrier, gradient)

@@ -7,7 +7,6 @@ Max-min has no gradient where rates tie. So a common rate is maximised in its pl
 import math
 
 from wpcnsim.base.arrays import Floats
-from wpcnsim.optimizers.joint.kernel.algebra import real_dot
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
 from wpcnsim.optimizers.joint.kernel.data import (
     COMMON,
@@ -34,9 +33,22 @@ def is_max_min(task: Task) -> bool:
 
 
 @inlined
+def _counted_rate(task: Task, totals: Floats, device: int) -> float:
+    """Beyond its ceiling it rises by its logarithm, so that it pulls no harder than there."""
+    rate, ceiling = totals[RATE, device], task.ceiling_rate[device]
+    return float(rate if rate <= ceiling else ceiling * (1 + math.log(rate / ceiling)))
+
+
+@inlined
+def _counted_slope(task: Task, totals: Floats, device: int) -> float:
+    rate, ceiling = totals[RATE, device], task.ceiling_rate[device]
+    return float(1.0 if rate <= ceiling else ceiling / rate)
+
+
+@inlined
 def _log_term(task: Task, totals: Floats, device: int) -> float:
     """ln(weight · rate^order)."""
-    log_rate = math.log(totals[RATE, device] + TINY_RATE)
+    log_rate = math.log(_counted_rate(task, totals, device) + TINY_RATE)
     return float(math.log(task.weight[device]) + task.mean_order * log_rate)
 
 
@@ -45,13 +57,16 @@ def log_mean(task: Task, totals: Floats) -> float:
     """ln of the rates' power mean, or of the common rate."""
     order, devices = task.mean_order, len(task.weight)
     if order == 1:
-        return math.log(real_dot(task.weight, totals[RATE]) + task.assured + TINY_RATE)
+        total = 0.0
+        for k in range(devices):
+            total += task.weight[k] * _counted_rate(task, totals, k)
+        return math.log(total + task.assured + TINY_RATE)
     if is_max_min(task):
         return float(totals[COMMON, 0])
     total, highest = 0.0, math.log(task.assured + 1e-300)
     if order == 0:
         for k in range(devices):
-            total += task.weight[k] * math.log(totals[RATE, k] + TINY_RATE)
+            total += task.weight[k] * math.log(_counted_rate(task, totals, k) + TINY_RATE)
         return total
     for k in range(devices):
         if task.weight[k] > 0:
@@ -68,10 +83,11 @@ def mean_slope(task: Task, totals: Floats, log_of_mean: float, device: int) -> f
     """The derivative of `log_mean` against a rate."""
     if task.weight[device] == 0 or is_max_min(task):
         return 0.0
+    counted = _counted_slope(task, totals, device)
     if task.mean_order == 1:
-        return float(task.weight[device] * math.exp(-log_of_mean))
+        return float(counted * task.weight[device] * math.exp(-log_of_mean))
     share = math.exp(_log_term(task, totals, device) - task.mean_order * log_of_mean)
-    return float(share / (totals[RATE, device] + TINY_RATE))
+    return float(counted * share / (_counted_rate(task, totals, device) + TINY_RATE))
 
 
 @inlined
@@ -119,9 +135,8 @@ def add_objective(frame: FrameData, task: Task, totals: Floats, price: Floats) -
     price[RADIATED, 0] += on_power / (totals[RADIATED, 0] + task.static_w)
     per_weight = math.exp(-log_of_mean) if task.mean_order == 1 else 0.0  # spares one for each
     for k in range(len(task.awake)):
-        slope = (
-            per_weight * task.weight[k] if per_weight else mean_slope(task, totals, log_of_mean, k)
-        )
+        slope = per_weight * task.weight[k] * _counted_slope(task, totals, k)
+        slope = slope if per_weight else mean_slope(task, totals, log_of_mean, k)
         price[RATE, k] -= on_mean * slope
         if per_banked > 0:
             slope = weight * per_banked * _stored_value(frame.banking, totals, k)[1]

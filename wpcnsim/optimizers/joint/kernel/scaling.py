@@ -11,6 +11,7 @@ from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
 from wpcnsim.optimizers.joint.kernel.constraints import income_w, outgo_w, padded_rate
 from wpcnsim.optimizers.joint.kernel.data import (
     BUDGET,
+    CEILING,
     DEMAND,
     FAIRNESS,
     MIN_RATE,
@@ -111,6 +112,7 @@ def _set_senders(
         rate, slope = padded_rate(task, totals, device), rate_per_log_power(signals, i, s)
         rate_price = abs(duals.price[RATE, device])
         per_log_rate = _penalty(duals, MIN_RATE, device) + _penalty(duals, FAIRNESS, device)
+        per_log_rate += _penalty(duals, CEILING, device)
         if not is_max_min(task):
             per_log_rate += (1 - task.mean_order) * rate_price * rate
         per_log_outgo = duals.penalty[BUDGET, device] + _penalty(duals, STORAGE, device)

@@ -13,8 +13,10 @@ from wpcnsim.optimizers.joint.kernel.constraints import (
 )
 from wpcnsim.optimizers.joint.kernel.data import (
     BUDGET,
+    CEILING,
     FAIRNESS,
     MIN_RATE,
+    RATE,
     UNLIKELY,
     FrameData,
     Signals,
@@ -133,6 +135,9 @@ def _guess_multipliers(
         if task.rate_exponent == 0:
             multiplier[MIN_RATE, k] = even_share if task.min_rate[k] > 0 else 0.0
             rate_price = multiplier[MIN_RATE, k] / padded_rate(task, totals, k)
+        if totals[RATE, k] > task.ceiling_rate[k]:  # then that holds it, and not its energy
+            multiplier[CEILING, k], multiplier[MIN_RATE, k] = rate_price * totals[RATE, k], 0.0
+            continue
         _, radiated_w, slope = _turns(task, signals, 0, k)
         budget, causal_w = _tightest_causal(task, signals, k)
         budget = budget if causal_w < 2 * radiated_w else 0
