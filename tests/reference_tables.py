@@ -55,7 +55,7 @@ def variables():
             ", ".join(each.dims),
             each.units,
             each.meaning
-            + "".join(f" Kept with `record.{key}`." for key in OPTIONAL if name in OPTIONAL[key]),
+            + "".join(f" Kept with {key}." for key in OPTIONAL if name in OPTIONAL[key]),
         ]
         for name, each in VARIABLES.items()
     ]

@@ -61,6 +61,12 @@ if TYPE_CHECKING:
     from wpcnsim.physics.surfaces import Ideal as Ideal
     from wpcnsim.physics.surfaces import Practical as Practical
     from wpcnsim.physics.surfaces import Surface as Surface
+    from wpcnsim.physics.traffic import AtWill as AtWill
+    from wpcnsim.physics.traffic import PeriodicTraffic as PeriodicTraffic
+    from wpcnsim.physics.traffic import PoissonTraffic as PoissonTraffic
+    from wpcnsim.physics.traffic import Saturated as Saturated
+    from wpcnsim.physics.traffic import Traffic as Traffic
+    from wpcnsim.physics.traffic_trace import TraceTraffic as TraceTraffic
     from wpcnsim.planning.banking import Banking as Banking
     from wpcnsim.planning.context import FrameContext as FrameContext
     from wpcnsim.planning.forecast import Forecast as Forecast
@@ -68,6 +74,7 @@ if TYPE_CHECKING:
     from wpcnsim.planning.layout import Groupings as Groupings
     from wpcnsim.planning.layout import Interval as Interval
     from wpcnsim.planning.layout import Layout as Layout
+    from wpcnsim.planning.max_weight import MaxWeight as MaxWeight
     from wpcnsim.planning.objectives import AlphaFair as AlphaFair
     from wpcnsim.planning.objectives import EnergyEfficiency as EnergyEfficiency
     from wpcnsim.planning.objectives import LeastEnergy as LeastEnergy
@@ -94,6 +101,9 @@ if TYPE_CHECKING:
     from wpcnsim.results.plots.batteries import plot_batteries as plot_batteries
     from wpcnsim.results.plots.budget import plot_budget as plot_budget
     from wpcnsim.results.plots.convergence import plot_convergence as plot_convergence
+    from wpcnsim.results.plots.packets import plot_age as plot_age
+    from wpcnsim.results.plots.packets import plot_delays as plot_delays
+    from wpcnsim.results.plots.packets import plot_queues as plot_queues
     from wpcnsim.results.plots.rates import plot_objective as plot_objective
     from wpcnsim.results.plots.rates import plot_rates as plot_rates
     from wpcnsim.results.plots.schedule import plot_schedule as plot_schedule
@@ -146,10 +156,13 @@ _EXPORTS = {
     "physics.storage": ["Battery", "Storage", "StorageLimits", "Supercapacitor"],
     "physics.surface_table": ["SurfaceTable"],
     "physics.surfaces": ["Active", "Ideal", "Practical", "Surface"],
+    "physics.traffic": ["AtWill", "PeriodicTraffic", "PoissonTraffic", "Saturated", "Traffic"],
+    "physics.traffic_trace": ["TraceTraffic"],
     "planning.banking": ["Banking"],
     "planning.context": ["FrameContext"],
     "planning.forecast": ["Forecast", "forecast"],
     "planning.layout": ["Groupings", "Interval", "Layout"],
+    "planning.max_weight": ["MaxWeight"],
     "planning.objectives": [
         "AlphaFair",
         "EnergyEfficiency",
@@ -172,6 +185,7 @@ _EXPORTS = {
     "results.plots.batteries": ["plot_batteries"],
     "results.plots.budget": ["plot_budget"],
     "results.plots.convergence": ["plot_convergence"],
+    "results.plots.packets": ["plot_age", "plot_delays", "plot_queues"],
     "results.plots.rates": ["plot_objective", "plot_rates"],
     "results.plots.schedule": ["plot_schedule"],
     "results.plots.style": ["save_figure"],

@@ -28,34 +28,40 @@ _UNIT_APART = re.compile(r"(?<=[\d.]) +(?=(?:dB[mW]|[munpµμ]?W|%)(?: |$))")
 _WORKBOOKS = (".xlsx", ".xlsm")
 
 
-def read_rows(path: Path, sheet: str | None) -> tuple[list[Row], str]:
-    """The rows that hold anything but a comment, and what separated their cells."""
+class NoData(InputError):
+    """No row has enough numbers."""
+
+
+def read_rows(path: Path, sheet: str | None, least: int = 2) -> tuple[list[Row], str]:
+    """The rows that hold anything but a comment, and what separated their cells.
+
+    A row of data has at least `least` numbers.
+    """
     if path.suffix.lower() in (".xls", ".ods"):
         raise InputError("save it as .xlsx or .csv")
     if path.suffix.lower() in _WORKBOOKS:
-        return _sheet_rows(path, sheet), ";"
+        return _sheet_rows(path, sheet, least), ";"
     text = read_text(path).translate(_PLAIN)
     spaced = _uncommented(_spaced_rows(text))
     cells = [cell for _, own in spaced[first_data(spaced) or 0 :] for cell in own]
     only_numbers = bool(cells) and all(NUMBER.fullmatch(each) and each[-1] != "," for each in cells)
     # Commas come last, since a file of decimal commas splits on them too.
     for delimiter in ";\t|" if only_numbers else ";\t|,":
-        rows = _uncommented(_delimited_rows(text, delimiter))
-        if first_data(rows) is not None:
+        rows = _uncommented(_delimited_rows(text, delimiter), least)
+        if first_data(rows, least) is not None:
             return rows, delimiter
     if first_data(spaced) is None:
-        raise InputError(
-            "no row has two numbers; separate columns by commas, semicolons, tabs or spaces"
-        )
+        mend = "separate columns by commas, semicolons, tabs or spaces"
+        raise NoData(f"no row has two numbers; {mend}" if least > 1 else "no row has a number")
     return spaced, " "
 
 
-def first_data(rows: list[Row]) -> int | None:
+def first_data(rows: list[Row], least: int = 2) -> int | None:
     """The place of the first row of numbers."""
     for at, (_, cells) in enumerate(rows):
         found = [number for number in map(NUMBER.fullmatch, cells) if number]
         frequencies = sum(number[2].lower().endswith("hz") for number in found)  # may be titles
-        if len(found) - frequencies >= 2 and not _is_comment(cells):
+        if len(found) - frequencies >= least and not _is_comment(cells):
             return at
     return None
 
@@ -72,12 +78,12 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cells[0])
 
 
-def _uncommented(rows: list[Row]) -> list[Row]:
+def _uncommented(rows: list[Row], least: int = 2) -> list[Row]:
     """A comment right above the numbers is the header, as NumPy writes it."""
     rows = [(line, cells) for line, cells in rows if any(cells)]
     rows = rows[:-1] if rows and rows[-1][1][0].lower().rstrip(":") in _TOTALS else rows
-    first = first_data(rows) or 0
-    has_header = any(not _is_comment(cells) and len(cells) > 1 for _, cells in rows[:first])
+    first = first_data(rows, least) or 0
+    has_header = any(not _is_comment(cells) and len(cells) >= least for _, cells in rows[:first])
     return [
         row
         for at, row in enumerate(rows)
@@ -118,7 +124,7 @@ def _titles(line: str, width: int) -> list[str]:
     return [mark + line]
 
 
-def _sheet_rows(path: Path, sheet: str | None) -> list[Row]:
+def _sheet_rows(path: Path, sheet: str | None, least: int) -> list[Row]:
     import openpyxl  # slow to import
 
     try:
@@ -129,13 +135,15 @@ def _sheet_rows(path: Path, sheet: str | None) -> list[Row]:
     except Exception as error:  # each library has its own ways to fail on a damaged file
         raise InputError(f"it is damaged, or no workbook ({type(error).__name__})") from error
     sheets = {
-        each.title: _uncommented([(row[0].row, list(map(_cell_text, row))) for row in each.rows])
+        each.title: _uncommented(
+            [(row[0].row, list(map(_cell_text, row))) for row in each.rows], least
+        )
         for each in book.worksheets
     }
-    filled = [title for title, rows in sheets.items() if first_data(rows) is not None]
+    filled = [title for title, rows in sheets.items() if first_data(rows, least) is not None]
     chosen = [title for title in filled if sheet is None or title.lower() == sheet.lower()]
     if not filled:
-        raise InputError("no row of any sheet has two numbers")
+        raise NoData(f"no row of any sheet has {'two numbers' if least > 1 else 'a number'}")
     if len(chosen) != 1:
         raise InputError(f"the sheets with numbers are {filled}; pick one with the key sheet")
     return sheets[chosen[0]]

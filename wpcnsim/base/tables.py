@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from wpcnsim.base.arrays import Floats
-from wpcnsim.base.cells import NUMBER, Row, first_data, read_rows
+from wpcnsim.base.cells import NUMBER, NoData, Row, first_data, read_rows
 from wpcnsim.base.errors import InputError
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -60,11 +60,19 @@ class Column:
         return [number for number in numbers if number]
 
 
-def read_columns(path: Path, sheet: str | None = None) -> list[Column]:
-    """The columns under the header. Titles above it, empty rows and # comments are skipped."""
-    rows, delimiter = read_rows(path, sheet)
-    first = first_data(rows) or 0
-    titles, data = _titles(rows[:first], rows[first][1]), rows[first:]
+def read_columns(path: Path, sheet: str | None = None, alone: bool = False) -> list[Column]:
+    """The columns under the header. Titles above it, empty rows and # comments are skipped.
+
+    If `alone`, one column of numbers will do.
+    """
+    try:
+        (rows, delimiter), least = read_rows(path, sheet), 2
+    except NoData:
+        if not alone:
+            raise
+        (rows, delimiter), least = read_rows(path, sheet, 1), 1
+    first = first_data(rows, least) or 0
+    titles, data = _titles(rows[:first], rows[first][1], least), rows[first:]
     data = [(line, cells) for line, cells in data if cells != titles]  # as joined files repeat it
     for line, cells in data:
         if any(cells[len(titles) :]):
@@ -86,9 +94,9 @@ def read_columns(path: Path, sheet: str | None = None) -> list[Column]:
     ]
 
 
-def _titles(above: list[Row], first_cells: list[str]) -> list[str]:
+def _titles(above: list[Row], first_cells: list[str], least: int) -> list[str]:
     """The row above the numbers, joined with the one above it if it holds units alone."""
-    if not above or (len(above[-1][1]) < 2 and not NUMBER.fullmatch(above[-1][1][0])):
+    if not above or (len(above[-1][1]) < least and not NUMBER.fullmatch(above[-1][1][0])):
         return [f"number {at + 1}" for at in range(len(first_cells))]
     line, titles = above[-1]
     if any(NUMBER.fullmatch(cell) and not cell.lower().endswith("hz") for cell in titles):

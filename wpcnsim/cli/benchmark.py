@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from wpcnsim.benchmarks import banking, bounds, models, optimizers, reports, runs, sweeps
+from wpcnsim.benchmarks import banking, bounds, models, optimizers, reports, runs, sweeps, traffic
 from wpcnsim.benchmarks.quality.scoring import quality
 from wpcnsim.cli.inputs import scenario_of
 
@@ -17,6 +17,7 @@ _BENCHMARKS = {
     "banking-grid": banking.grid,
     "throughput": runs.fading_frames,
     "length": runs.static_frames,
+    "traffic": traffic.against_saturated,
     "report": reports.size_and_opening,
     "sweeps": sweeps.workers_and_overhead,
 }

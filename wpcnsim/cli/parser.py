@@ -7,7 +7,18 @@ from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.version import VERSION
 
-PLOTS = ("batteries", "schedule", "budget", "rates", "objective", "layout", "convergence")
+PLOTS = (
+    "batteries",
+    "schedule",
+    "budget",
+    "rates",
+    "objective",
+    "layout",
+    "convergence",
+    "queues",
+    "delays",
+    "age",
+)
 BENCHMARKS = (
     "quality",
     "bounds",
@@ -21,6 +32,7 @@ BENCHMARKS = (
     "sizes",
     "sweeps",
     "report",
+    "traffic",
 )
 
 

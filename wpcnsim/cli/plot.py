@@ -63,6 +63,8 @@ def _options(arguments: Namespace) -> dict[str, Any]:
         options["devices"] = arguments.devices
     if arguments.frames is not None:
         start, stop = arguments.frames
+        if kind == "delays":
+            raise InputError("--frames: the delays plot shows the whole run; leave it out")
         if kind not in ("schedule", "layout"):
             return options | {"frames": (start, stop)}
         if stop != start + 1:

@@ -16,6 +16,7 @@ from wpcnsim.network.schedule import Period, Schedule
 from wpcnsim.physics.links import Channels
 
 Steps = Generator[simpy.Event, Any, None]
+CLOCK_SLACK = 1e-14  # events of one instant can differ in their time's last bits, by this share
 
 
 class Listener(Protocol):

@@ -14,10 +14,12 @@ from wpcnsim.network.air import Air
 from wpcnsim.network.ledger import Ledger, SettablePower
 from wpcnsim.network.node import Node
 from wpcnsim.network.propagation import Field
+from wpcnsim.network.queue import Queue
 from wpcnsim.network.schedule import Period, Schedule
 from wpcnsim.network.watching import LevelWatches
 from wpcnsim.physics.harvesters.model import Curve
 from wpcnsim.physics.store import Store
+from wpcnsim.physics.traffic import Traffic
 
 _ROUNDING = 1e-9
 _MOST_RESTARTS = 1000  # in one interval
@@ -36,11 +38,16 @@ class Device(Node):
     """Sends what its store can pay for, and harvests whenever it does not send.
 
     It browns out at the instant when its store falls to the off threshold, and restarts at the
-    instant when it has risen to the on threshold.
+    instant when it has risen to the on threshold. With a queue, it sends only while that has data.
     """
 
-    def __init__(self, air: Air, number: int, hardware: Hardware) -> None:
+    def __init__(
+        self, air: Air, number: int, hardware: Hardware, traffic: Traffic, bandwidth_hz: float
+    ) -> None:
         super().__init__(air)
+        has_packets = traffic._has_packets
+        self.queue = Queue(air, traffic, bandwidth_hz, self._queue_changed) if has_packets else None
+        self._turn_w: float | None = None  # the planned power, while it has its turn
         self.number, self.hardware = number, hardware
         self._store = store = hardware.store
         self._powered = store.level_j > store.off_j or store.level_j >= store.on_j
@@ -104,6 +111,15 @@ class Device(Node):
         with self._air.changing():
             return self._watches.add(float(joules), self._store.level_j)
 
+    def add_packet(self) -> None:
+        """A packet joins its queue now, beside those that the scenario's traffic brings."""
+        if self.queue is None:
+            raise InputError(
+                f"device {self.number}: saturated traffic has no queue; set traffic.kind = poisson "
+                "with packets_per_s = 0 to have only your own packets"
+            )
+        self.queue.add()
+
     def expected_w(self, frame_s: float) -> tuple[float, float]:
         """The load and the ambient power to plan the next frame with. Call it once for each."""
         now_s = self._air.env.now
@@ -131,22 +147,37 @@ class Device(Node):
         self._intervals = plan.layout.intervals
 
     def _begin(self, period: Period) -> None:
-        store, self._restarts, self._failed_at_w = self._store, 0, None
+        self._restarts, self._failed_at_w = 0, None
         self._stop_sending()
-        if self._asleep or self.number not in self._intervals[period.row].senders:
+        if not self._asleep and self.number in self._intervals[period.row].senders:
+            self._turn_w = self._planned_w[period.row]
+            self._take_turn(period.duration_s)
+
+    def _take_turn(self, left_s: float) -> None:
+        store, planned_w, queue = self._store, self._turn_w, self.queue
+        if planned_w is None or (not self._powered and store.level_j < store.on_j):
             return
-        if not self._powered and store.level_j < store.on_j:
+        if queue is not None and not (planned_w and queue.has_data):
+            queue.tally.ran_dry |= planned_w > 0
             return
-        planned_w = self._planned_w[period.row]
         beside_w = self.hardware.active_w + self._load.now_w - self._ambient.now_w
         wanted_w = planned_w + beside_w
-        paid_w = store.affordable_w(period.duration_s, wanted_w)
+        paid_w = store.affordable_w(left_s, wanted_w)
         if paid_w < wanted_w and paid_w <= beside_w:
             return  # it stays silent, and harvests
         if not self._powered:
             self._switch(powered=True)
         self._air.transmitting[self.number] = True
         self._air.power_w[self.number] = planned_w if paid_w == wanted_w else paid_w - beside_w
+
+    def _queue_changed(self) -> None:
+        air = self._air
+        if not self._turn_w or air.period is None:
+            return
+        with air.changing():
+            self._stop_sending()
+            if air.left_s > _ROUNDING * air.period.duration_s:
+                self._take_turn(air.left_s)
 
     def _stop_sending(self) -> None:
         self._air.transmitting[self.number], self._air.power_w[self.number] = False, 0.0
@@ -156,6 +187,8 @@ class Device(Node):
     def hear(self, field: Field) -> None:
         """Take up the new powers, and set an alarm for the first level that matters."""
         air, store, hardware = self._air, self._store, self.hardware
+        if self.queue is not None and air.transmitting[self.number]:
+            self.queue.serve(float(field.spectral_efficiency[self.number]))
         self._harvested_w, self._stored_w = self._convert(field)
         idle_w = hardware.sleep_w if self._asleep else hardware.passive_w
         self._circuit_w = hardware.active_w if air.transmitting[self.number] else idle_w
@@ -182,6 +215,8 @@ class Device(Node):
 
     def advance(self, duration_s: float, field: Field) -> None:
         store, ledger, self._alarm = self._store, self.ledger, None
+        if self.queue is not None:
+            self.queue.stop(duration_s)
         if self._harvested_w:
             from_hap_w, from_peers_w = (
                 field.from_hap_w[self.number],
@@ -203,6 +238,7 @@ class Device(Node):
             self._watches.notice(store.level_j)
 
     def end_interval(self) -> None:
+        self._turn_w = None
         self.ledger.levels_j.append(self._store.level_j)
 
     def _convert(self, field: Field) -> tuple[float, float]:
@@ -226,6 +262,7 @@ class Device(Node):
             self._watches.notice(level_j)
             if self._powered and falling and level_j == store.off_j:
                 self._stop_sending()
+                self._turn_w = None
                 self._switch(powered=False)
             elif restarting and self._failed_at_w is None and self._restarts < _MOST_RESTARTS:
                 self._restarts += 1

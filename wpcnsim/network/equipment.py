@@ -29,7 +29,11 @@ def make_devices(scenario: Scenario, air: Air) -> tuple[Device, ...]:
         per_device_w(settings.sleep_power_dbm, count).tolist(),
         strict=True,
     )
-    return tuple(Device(air, number, Hardware(*own)) for number, own in enumerate(parts))
+    traffic, bandwidth_hz = for_each_device(scenario.traffic, count), scenario.frame.bandwidth_hz
+    return tuple(
+        Device(air, number, Hardware(*own), traffic[number], bandwidth_hz)
+        for number, own in enumerate(parts)
+    )
 
 
 def charging_curves(devices: Sequence[Device]) -> ChargingCurves:

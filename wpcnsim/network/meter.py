@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from wpcnsim.base.arrays import Complexes, Floats
+from wpcnsim.base.arrays import Bools, Complexes, Floats, read_only
 from wpcnsim.network.air import Air
 from wpcnsim.network.certifier import Certifier
 from wpcnsim.network.device import Device
 from wpcnsim.network.hap import Hap
+from wpcnsim.network.packet_meter import PacketMeter
 from wpcnsim.network.planner import Decision
 from wpcnsim.network.propagation import Field
 from wpcnsim.network.ris import Ris
@@ -37,21 +38,28 @@ class Meter:
     def __init__(
         self,
         recorder: Recorder,
-        min_rate: Floats,
         air: Air,
         hap: Hap,
         ris: Ris,
         devices: Sequence[Device],
     ) -> None:
-        self._recorder, self._min_rate, self._air = recorder, min_rate, air
+        self._recorder, self._air = recorder, air
+        self.outage: Bools = read_only(np.zeros(len(devices)), bool)  # in the latest frame
         self._hap, self._ris, self._devices = hap, ris, devices
         self._keeps_plans = "uplink_power_w" in recorder.names
         bounded = "objective_bound" in recorder.names
-        self._certifier = Certifier(min_rate, ris._surface) if bounded else None
+        self._certifier = Certifier(ris._surface) if bounded else None
         self._by_interval: dict[str, list[Any]] = {}
         self._stretches: list[tuple[float, Complexes, list[float], Floats]] = []
         self._ris_drawn_j = 0.0
+        self._queues = [device.queue for device in devices if device.queue is not None]
+        self._packets = PacketMeter(recorder, self._queues) if self._queues else None
+        self._sending_s = np.zeros(len(devices))
         air.listeners.append(self)
+
+    @property
+    def complete(self) -> bool:
+        return self._recorder.complete
 
     def hear(self, field: Field) -> None:
         if not self._stretches:  # the interval starts
@@ -61,6 +69,8 @@ class Meter:
         power_w = self._air.power_w.copy()
         self._stretches.append((duration_s, field.covariance_w, power_w, field.ris_amplitude))
         self._ris_drawn_j += duration_s * field.ris_power_w
+        if self._packets:
+            self._sending_s[self._air.transmitting] += duration_s
 
     def end_interval(self) -> None:
         if self._keeps_plans:
@@ -69,20 +79,27 @@ class Meter:
             for name, values in zip(_AVERAGED, played, strict=True):
                 self._note(name, np.tensordot(weights / weights.sum(), values, 1))
             self._note("ris_phase_rad", self._ris.phase_rad)
+        if self._packets:
+            self._note("sending_s", self._sending_s)
+            self._by_interval["transmitting"][-1] = self._sending_s > 0
+            self._sending_s = np.zeros(len(self._devices))
         self._stretches.clear()
 
     def _note(self, name: str, value: Any) -> None:
         self._by_interval.setdefault(name, []).append(value)
 
-    def __call__(self, schedule: Schedule, decision: Decision, draw: Draw) -> None:
+    def read(self, schedule: Schedule, decision: Decision, draw: Draw, min_rate: Floats) -> None:
+        """`min_rate` is as far as each queue had data for it."""
         periods, problem, propagation = schedule.periods, decision.problem, self._air.propagation
         rate = self._hap.bits_per_hz / problem.frame_s
         objective = problem.value(rate, self._hap.radiated_j, self._ris_drawn_j)
+        ran_dry = np.array([queue.tally.ran_dry for queue in self._queues] or False)
+        self.outage = read_only(falls_short(rate, min_rate) & ~ran_dry, bool)
         values = {
             "rate": rate,
             "objective": objective,
-            "outage": falls_short(rate, self._min_rate),
-            "planned_outage": falls_short(decision.expected.rate, self._min_rate),
+            "outage": self.outage,
+            "planned_outage": falls_short(decision.expected.rate, min_rate),
             "hap_radiated_j": self._hap.radiated_j,
             "ris_drawn_j": self._ris_drawn_j,
             "created_power": propagation.created_power,
@@ -95,7 +112,9 @@ class Meter:
         }
         self._by_interval, self._ris_drawn_j = {}, 0.0
         if self._certifier:
-            values |= self._certifier(decision, objective, draw.estimate != draw.channels)
+            values |= self._certifier(decision, min_rate, objective, draw.estimate != draw.channels)
+        if self._packets:
+            values |= self._packets.read(problem.frame_s)
         if self._keeps_plans:
             values["decoding_order"] = schedule.plan.decoding_order[[each.row for each in periods]]
         switches, corners = (
@@ -107,6 +126,9 @@ class Meter:
             for name in ("switches", "corners")
         )
         self._recorder.add_frame(values, switches, corners, propagation.recycled_flow_j())
+        self._recorder.steered_frames += bool(decision.steering)
+        if self._packets:
+            self._packets.warn_if_unstable()
 
     def _energies(self) -> dict[str, Any]:
         ledgers = [device.ledger for device in self._devices]
@@ -124,7 +146,7 @@ def _planning(decision: Decision) -> dict[str, Any]:
     inner = () if decision.reused else solution.inner_traces
     return {
         "status": decision.status,
-        "planned_rate": decision.expected.rate,
+        "planned_rate": np.minimum(decision.expected.rate, decision.problem.max_rate),
         "energy_price": 0.0 if price is None else price,
         "asleep": solution.plan.asleep,
         "solve_s": decision.solve_s,

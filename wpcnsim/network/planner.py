@@ -3,14 +3,16 @@
 import copy
 import time
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wpcnsim.base.arrays import Floats, read_only
 from wpcnsim.base.errors import InputError, RuleError, SimulationWarning, SolverFailure
 from wpcnsim.base.units import dbm_to_watts
+from wpcnsim.network.steering import Steering
 from wpcnsim.optimizers.equal import Equal
 from wpcnsim.physics.links import similarity, with_fixed_ris
 from wpcnsim.physics.streams import Purpose
@@ -20,7 +22,7 @@ from wpcnsim.planning.forecast import Forecast, falls_short, forecast
 from wpcnsim.planning.layout import Groupings, Layout
 from wpcnsim.planning.optimizer import Solution, Stop, checked_solution
 from wpcnsim.planning.plan import Plan
-from wpcnsim.planning.policies import Periodic, Policy, policy_terms
+from wpcnsim.planning.policies import Periodic, checked_term, policy_terms
 from wpcnsim.planning.problem import ChargingCurves, FrameProblem, require_room, same_problem
 from wpcnsim.planning.protocol import offer
 from wpcnsim.planning.rules import is_offered
@@ -28,6 +30,7 @@ from wpcnsim.planning.typical import Typical, typical
 from wpcnsim.scenario.scenario import Scenario
 
 _SIMILAR_CHANNELS = 0.8
+_LONG_QUEUE = 2.0  # frames of its planned rate
 _FAILURES_REPORTED = 3
 
 
@@ -43,6 +46,7 @@ class Decision:
     reused: bool = False
     solve_s: float = 0.0
     random_rad: Floats | None = None  # the RIS's phases, if the problem has them in its channels
+    steering: Steering = field(default_factory=Steering)
 
     @property
     def played(self) -> Plan:
@@ -62,8 +66,18 @@ def per_device_w(setting_dbm: float | tuple[float, ...], devices: int) -> Floats
     return read_only([dbm_to_watts(dbm) for dbm in per_device(setting_dbm, devices).tolist()])
 
 
-def _still_offered(problem: FrameProblem, last: Decision) -> bool:
-    return is_offered(problem, last.solution.plan.layout)
+def _is_a_guide(last: Decision, problem: FrameProblem) -> bool:
+    solved = last.status != "fallback" and last.steering.optimizer is None
+    return solved and is_offered(problem, last.solution.plan.layout)
+
+
+def _answers(last: Decision, problem: FrameProblem) -> bool:
+    """Queues that the plan comes nowhere near to emptying may have any length."""
+    assert last.asked is not None
+    long = np.minimum(last.asked.max_rate, problem.max_rate) > _LONG_QUEUE * last.expected.rate
+    if problem.queued and long.all() and last.expected.rate.any():
+        problem = replace(problem, max_rate=last.asked.max_rate)
+    return same_problem(last.asked, problem)
 
 
 def _may_overdraw(problem: FrameProblem, usable_j: Floats) -> bool:
@@ -86,27 +100,31 @@ class Planner:
         self._scenario, self._charging_w = scenario, charging_w
         settings, count = scenario.devices, scenario.sizes.devices
         self.min_rate = per_device(settings.min_rate, count)
-        self._aimed_rate = read_only(self.min_rate * (1 + per_device(settings.rate_margin, count)))
+        self._aim = 1 + per_device(settings.rate_margin, count)
+        traffic, self._steering = scenario.traffic, Steering()
+        self._headroom_bits = np.multiply(traffic.headroom_packets, traffic.packet_bits)
         self._weight = per_device(settings.weight, count)
         self._active_w = per_device_w(settings.active_power_dbm, count)
         self._sleep_w = per_device_w(settings.sleep_power_dbm, count)
         self._offered: tuple[float, tuple[Layout, ...], Groupings | None] | None = None
         self._failures, self._warned_of_no_harvest = 0, False
 
-    def decide(self, context: FrameContext, max_power_w: float) -> Decision:
+    def decide(self, context: FrameContext, max_power_w: float, steering: Steering) -> Decision:
         """Plan a frame. The last plan is kept if its problem has not changed."""
-        started_s = time.perf_counter()
+        started_s, self._steering = time.perf_counter(), steering
         problem, last = self._problem(context, max_power_w), self.last
-        if last is None or last.status == "fallback" or not _still_offered(problem, last):
-            decision = self._solve_with_margin(problem, context.frame)
-        elif last.asked and same_problem(last.asked, problem):
+        if last is None or steering.optimizer or not _is_a_guide(last, problem):
+            decision = self._solve_with_margin(problem, context)
+        elif _answers(last, problem):
             decision = replace(last, reused=True)
         else:
             if similarity(last.problem.channels, problem.channels) >= _SIMILAR_CHANNELS:
                 problem = replace(problem, previous_plan=last.solution.plan)
-            decision = self._solve_with_margin(problem, context.frame)
+            decision = self._solve_with_margin(problem, context)
         solve_s, random_rad = time.perf_counter() - started_s, self._random_rad(context)
-        self.last = replace(decision, asked=problem, solve_s=solve_s, random_rad=random_rad)
+        self.last = replace(
+            decision, asked=problem, solve_s=solve_s, random_rad=random_rad, steering=steering
+        )
         return self.last
 
     def typical(self, context: FrameContext) -> Typical:
@@ -120,23 +138,28 @@ class Planner:
     def _problem(self, context: FrameContext, max_power_w: float) -> FrameProblem:
         self._offered = None
         static = self._scenario.ris.phases == "static"
-        self._offered = max_power_w, *offer(self.protocol, context, static)
-        return self._under(self.policy, context)
+        protocol = self._steering.protocol or self.protocol
+        self._offered = max_power_w, *offer(protocol, context, static)
+        return self._under(policy_terms(self.policy, context, self._steering.terms), context)
 
-    def neutral(self, context: FrameContext) -> Forecast:
+    def neutral(self, context: FrameContext, weight: ArrayLike) -> Forecast:
         if self._offered is None:
             raise RuleError("neutral_forecast needs the layouts, so only a policy can call it")
-        problem = self._under(Periodic(), context)
+        given = {"weight": checked_term("weight", weight, len(context.devices))}
+        problem = self._under(policy_terms(Periodic(), context, given), context)
         try:
             return forecast(problem, checked_solution(self.optimizer, problem).plan)
         except SolverFailure:
             return forecast(problem, Equal().solve(problem))
 
-    def _under(self, policy: Policy, context: FrameContext) -> FrameProblem:
+    def _under(self, terms: dict[str, Any], context: FrameContext) -> FrameProblem:
+        """With a policy's terms."""
         assert self._offered is not None
-        (max_power_w, layouts, groupings), terms = self._offered, policy_terms(policy, context)
-        terms["weight"] *= self._weight
-        terms["min_rate"] = self._aimed_rate * (terms.pop("keeps_min_rate") > 0)
+        max_power_w, layouts, groupings = self._offered
+        bits_per_rate = self._scenario.frame.bandwidth_hz * context.frame_s
+        terms["max_rate"] = self._aim * (context.backlog_bits + self._headroom_bits) / bits_per_rate
+        terms["weight"] *= self._weight * (terms["max_rate"] > 0)
+        terms["min_rate"] = self._aim * context.min_rate * (terms.pop("keeps_min_rate") > 0)
         problem = self._posed(context, max_power_w, layouts=layouts, groupings=groupings, **terms)
         usable_j = context.battery_j - context.off_j
         if self._scenario.frame.causal or _may_overdraw(problem, usable_j):
@@ -205,41 +228,44 @@ class Planner:
             )
         return problem if layouts == problem.layouts else replace(problem, layouts=layouts)
 
-    def _solve_with_margin(self, problem: FrameProblem, frame: int) -> Decision:
+    def _solve_with_margin(self, problem: FrameProblem, context: FrameContext) -> Decision:
         """A margin that would cost a device its minimum rate is halved, or else given up."""
 
-        least = np.minimum(problem.min_rate, self.min_rate)
+        least = np.minimum(problem.min_rate, context.min_rate)
 
         def outages(decision: Decision) -> int:
             return int(falls_short(decision.expected.rate, least).sum())
 
-        decisions, margin = [self._solve(problem, frame)], problem.min_rate - least
+        decisions, margin = [self._solve(problem, context)], problem.min_rate - least
         for share in (0.5, 0.0) if margin.any() else ():
             if decisions[-1].status != "fallback" and outages(decisions[-1]):
                 lower = replace(problem, min_rate=least + share * margin)
-                decisions.append(self._solve(lower, frame))
+                decisions.append(self._solve(lower, context))
         best = min(decisions, key=outages)
         lost_margin = best.status == "ok" and best is not decisions[0]
         return replace(best, status="relaxed") if lost_margin else best
 
-    def _solve(self, problem: FrameProblem, frame: int) -> Decision:
+    def _solve(self, problem: FrameProblem, context: FrameContext) -> Decision:
         require_room(problem)
+        optimizer, frame = self._steering.optimizer or self.optimizer, context.frame
         try:
-            solution = checked_solution(self.optimizer, problem)
+            solution = checked_solution(optimizer, problem)
         except SolverFailure as failure:
             self._report(failure, frame)
             fallback = Solution(Equal().solve(problem), stop=Stop.FAILED, failed_solves=1)
             return Decision(problem, fallback, forecast(problem, fallback.plan), "fallback")
         expected = forecast(problem, solution.plan)
-        if not expected.rate.any():
+        if not (expected.rate.any() or solution.plan.uplink_power_w.any()):
             self._warn_of_no_harvest(problem, frame)
-        short = falls_short(expected.rate, np.maximum(problem.min_rate, self.min_rate))
+        short = falls_short(expected.rate, np.maximum(problem.min_rate, context.min_rate))
         return Decision(problem, solution, expected, "relaxed" if short.any() else "ok")
 
     def _warn_of_no_harvest(self, problem: FrameProblem, frame: int) -> None:
         layouts = (each.sending(problem.sizes.devices).all(0) for each in problem.layouts)
-        starved = np.all(list(layouts), axis=0) & (
-            problem.allowance_j + problem.reserve_j + problem.ambient_w <= 0
+        starved = (
+            np.all(list(layouts), axis=0)
+            & (problem.max_rate > 0)
+            & (problem.allowance_j + problem.reserve_j + problem.ambient_w <= 0)
         )
         if starved.any() and not self._warned_of_no_harvest:
             self._warned_of_no_harvest = True

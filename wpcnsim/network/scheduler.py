@@ -1,27 +1,37 @@
 """The process that opens each frame, has it planned, announces it, and closes it."""
 
+import copy
+import itertools
+import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
+import numpy as np
 import simpy
 
 from wpcnsim.base.arrays import read_only
 from wpcnsim.base.errors import SimulationWarning
-from wpcnsim.network.air import Air, Steps
+from wpcnsim.base.parameters import for_each_device
+from wpcnsim.network.air import CLOCK_SLACK, Air, Steps
+from wpcnsim.network.arrivals import arrivals, checked_times_s
 from wpcnsim.network.device import Device
 from wpcnsim.network.hap import Hap
-from wpcnsim.network.planner import Decision, Planner
+from wpcnsim.network.meter import Meter
+from wpcnsim.network.planner import Planner
 from wpcnsim.network.ris import Ris
-from wpcnsim.network.schedule import Schedule, lay_out
+from wpcnsim.network.schedule import lay_out
+from wpcnsim.network.steering import Steering
 from wpcnsim.physics.links import Channels, attenuated
-from wpcnsim.physics.streams import Streams
+from wpcnsim.physics.streams import Purpose, Streams
 from wpcnsim.planning.context import FrameContext
-from wpcnsim.planning.forecast import falls_short
 from wpcnsim.scenario.draws import Draw, draws
 from wpcnsim.scenario.scenario import Scenario
 
-# Events of one instant can differ in their time's last bits; those this close count as earlier.
-_CLOCK_SLACK = 1e-14
+
+def _queue_state(device: Device) -> tuple[float, float, float, float]:
+    if (queue := device.queue) is None:
+        return math.inf, math.inf, 0.0, 0.0
+    return len(queue), queue.backlog_bits, queue.waited_s, queue.age_s
 
 
 class Scheduler:
@@ -35,13 +45,12 @@ class Scheduler:
         ris: Ris,
         devices: Sequence[Device],
         planner: Planner,
-        record: Callable[[Schedule, Decision, Draw], None],
+        meter: Meter,
     ) -> None:
-        self._scenario, self._air, self._planner, self._record = scenario, air, planner, record
+        self._scenario, self._air, self._planner, self._meter = scenario, air, planner, meter
         self._hap, self._ris, self._devices = hap, ris, devices
         self._draws = draws(scenario)
         self._fixed = {
-            "min_rate": planner.min_rate,
             "initial_j": read_only([device.battery_j for device in devices]),
             "capacity_j": read_only([device.hardware.store.capacity_j for device in devices]),
             "off_j": read_only([device.hardware.store.off_j for device in devices]),
@@ -50,44 +59,69 @@ class Scheduler:
         }
         self._warned = False
         self.draw: Draw | None = None
+        self.context: FrameContext | None = None  # of a frame that is open, but not yet planned
+        self.steering = Steering()
         self.frames_opened = 0
         self.frame_starts: dict[int, simpy.Event] = {}
         self.frame_end = air.env.event()
         air.env.process(self._live())
+        self._start_traffic()
+
+    def _start_traffic(self) -> None:
+        scenario, env = self._scenario, self._air.env
+        streams, frame_s = Streams(scenario.seed, scenario.replication), scenario.frame.duration_s
+        parts = for_each_device(copy.deepcopy(scenario.traffic), len(self._devices))
+        for device, traffic in zip(self._devices, parts, strict=True):
+            if device.queue is not None:
+                random = streams.generator(Purpose.TRAFFIC, 0, device.number)
+                times_s = checked_times_s(traffic, device.number, random)
+                env.process(arrivals(env, device.queue, times_s, frame_s, lambda: self.frame_end))
 
     def _live(self) -> Steps:
         env, frame_s = self._air.env, self._scenario.frame.duration_s
-        for frame in range(self._scenario.frames):
+        for frame in itertools.count():
             yield from self._let_others_go_first()
             self.frames_opened += 1
             if frame in self.frame_starts:
                 self.frame_starts.pop(frame).succeed(frame)
                 yield from self._let_others_go_first()
             draw = self.draw = next(self._draws)
-            context = self._context(frame, draw.estimate)
-            decision = self._planner.decide(context, self._hap.available_w)
+            context = self.context = self.context_of(frame, draw.estimate)
+            yield env.timeout(0)  # so that a caller can look, and steer
+            self.context, steering, self.steering = None, self.steering, Steering()
+            decision = self._planner.decide(context, self._hap.available_w, steering)
             schedule = lay_out(decision.played, frame, frame_s)
             yield from self._air.play(schedule, draw.channels)
-            self._record(schedule, decision, draw)
+            self._meter.read(schedule, decision, draw, context.min_rate)
             self._warn_of_created_power(frame)
             ended, self.frame_end = self.frame_end, env.event()
             ended.succeed(frame)
+            if self._meter.complete:
+                return
 
     def _let_others_go_first(self) -> Steps:
         """Wait out all that is due now, so that a change at a frame's start is planned for."""
         env = self._air.env
-        while env.peek() <= env.now * (1 + _CLOCK_SLACK):
+        while self.others_are_due():
             yield env.timeout(env.peek() - env.now)
 
-    def _context(self, frame: int, estimate: Channels) -> FrameContext:
+    def others_are_due(self) -> bool:
+        return self._air.env.peek() <= self._air.env.now * (1 + CLOCK_SLACK)
+
+    def context_of(self, frame: int, estimate: Channels) -> FrameContext:
         scenario, frame_s = self._scenario, self._scenario.frame.duration_s
         expected_w = [device.expected_w(frame_s) for device in self._devices]
         load_w, ambient_w = read_only(expected_w).T
         last_rate = read_only(self._hap.bits_per_hz / frame_s)
+        queued, backlog_bits, waited_s, age_s = read_only(list(map(_queue_state, self._devices))).T
+        backlog_rate = backlog_bits / (scenario.frame.bandwidth_hz * frame_s)
         return FrameContext(
-            last_outage=read_only(
-                falls_short(last_rate, self._planner.min_rate) & (frame > 0), bool
-            ),
+            queued_packets=queued,
+            backlog_bits=backlog_bits,
+            waited_s=waited_s,
+            age_s=age_s,
+            min_rate=read_only(np.minimum(self._planner.min_rate, backlog_rate)),
+            last_outage=self._meter.outage,
             last_forecast=self._planner.last.expected if self._planner.last else None,
             _element_amplitude=self._ris.amplitude,
             _neutral=self._planner.neutral,

@@ -1,6 +1,6 @@
 """A simulation: the SimPy processes of one scenario, joined."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Any
 
 import networkx as nx
@@ -16,8 +16,10 @@ from wpcnsim.network.planner import Decision, Planner
 from wpcnsim.network.propagation import Propagation
 from wpcnsim.network.ris import Ris
 from wpcnsim.network.scheduler import Scheduler
+from wpcnsim.network.steering import steering_of
 from wpcnsim.physics.geometry import topology
 from wpcnsim.physics.links import Channels
+from wpcnsim.planning.context import FrameContext
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.results.recorder import Recorder
@@ -61,7 +63,7 @@ class Simulation:
             on_j=[device.hardware.store.on_j for device in self.devices],
         )
         nodes = (air, self.hap, self.ris, self.devices)
-        meter = Meter(self._recorder, self._planner.min_rate, *nodes)
+        meter = Meter(self._recorder, *nodes)
         self._scheduler = Scheduler(scenario, *nodes, self._planner, meter)
         self._broken = False
         optimizer = self._planner.optimizer
@@ -122,14 +124,42 @@ class Simulation:
         """An event that fires when the next frame to end has been recorded, with its number."""
         return self._scheduler.frame_end
 
-    def step(self) -> None:
-        """Play one frame."""
-        if self._broken or self.finished:
+    def next_context(self) -> FrameContext:
+        """Open the next frame, and give what it will be planned from.
+
+        Once the run has finished, it is the state that was left, on the last frame's channels.
+        """
+        scheduler = self._scheduler
+        if not self.finished:
+            self._advance(lambda: scheduler.context is not None)
+        elif scheduler.context is None:
+            assert scheduler.draw is not None
+            self._advance(lambda: not scheduler.others_are_due(), finished=True)
+            scheduler.context = scheduler.context_of(self.frame, scheduler.draw.estimate)
+        assert scheduler.context is not None
+        return scheduler.context
+
+    def step(self, **choices: Any) -> None:
+        """Play one frame.
+
+        The choices hold for this frame alone. Any method of `Policy` can be given a value, such as
+        `weight=[2, 1]`. A `layout` stands in for the protocol's, and a `plan` for the optimiser's.
+        """
+        self._scheduler.steering, ended = steering_of(choices, len(self.devices)), self.frame_end()
+        self._advance(lambda: ended.processed)
+
+    def last_frame(self) -> dict[str, Any]:
+        """The latest frame's variables by their names, without making a result."""
+        self._latest()
+        return {name: values[-1].copy() for name, values in self._recorder.so_far().items()}
+
+    def _advance(self, done: Callable[[], bool], finished: bool = False) -> None:
+        if self._broken or self.finished != finished:
             why = "was interrupted within a frame" if self._broken else "has finished"
             raise InputError(f"the simulation {why}; result() has its {self.frame} frames")
-        ended, self._broken = self.frame_end(), True
+        self._broken = True
         try:
-            while not ended.processed:
+            while not done():
                 self.env.step()
         except BaseException as copied:
             # SimPy raises a copy of a process's exception, with the original as its cause.

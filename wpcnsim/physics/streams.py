@@ -19,6 +19,7 @@ class Purpose(enum.IntEnum):
     USER_CHANNEL = 3
     USER_PROTOCOL = 4
     RANDOM_PHASES = 5
+    TRAFFIC = 6
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ import numpy as np
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.base.keys import NOT_NEGATIVE, PerDevice
 from wpcnsim.planning.context import FrameContext
-from wpcnsim.planning.forecast import falls_short
+from wpcnsim.planning.forecast import Forecast, falls_short
 from wpcnsim.planning.policies import Policy
 
 _MARGIN = 3.0  # harvests at each end of the store, for the swing within a frame
@@ -56,10 +56,13 @@ class Banking(Policy):
             return True
         if self._compared == context.frame - 1 and context.last_forecast is not None:
             self._account(context, context.last_forecast.objective - self._neutral_objective)
-        neutral = context.neutral_forecast()
+        neutral = self._neutral(context)
         self._neutral_objective: float = neutral.objective
         self._level_j, self._compared = context.battery_j, context.frame
         return self._lead > 0 or ~falls_short(neutral.rate, context.min_rate)
+
+    def _neutral(self, context: FrameContext) -> Forecast:
+        return context.neutral_forecast()
 
     def _account(self, context: FrameContext, ahead: float) -> None:
         """In units of the neutral objective's mean size. What was saved counts at a plain price."""

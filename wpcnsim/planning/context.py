@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.physics.links import Channels
@@ -29,20 +30,24 @@ class FrameContext:
     last_rate: Floats  # delivered in the frame before, in bit/s/Hz; zero at first
     last_harvest_j: Floats  # that reached the store in the frame before; zero at first
     _streams: Streams
-    min_rate: Floats
+    min_rate: Floats  # as far as the queue has data for it
     on_j: Floats
     leakage_w: Floats
     load_w: Floats  # as the frame is planned with
     ambient_w: Floats  # likewise
     last_outage: Bools  # whether it missed its minimum rate in the frame before
     last_forecast: Forecast | None  # of the plan of the frame before
+    queued_packets: Floats  # infinite under saturated traffic
+    backlog_bits: Floats  # still to send; infinite under saturated and at-will traffic
+    waited_s: Floats  # by the oldest packet in the queue; zero if there is none
+    age_s: Floats  # of the freshest packet that the HAP has; zero under saturated traffic
     _element_amplitude: Floats
     _typical: Callable[["FrameContext"], Typical]
-    _neutral: Callable[["FrameContext"], Forecast]
+    _neutral: Callable[["FrameContext", ArrayLike], Forecast]
 
-    def neutral_forecast(self) -> Forecast:
-        """For a policy: what `periodic` would plan for this frame. It costs one more solve."""
-        return self._neutral(self)
+    def neutral_forecast(self, weight: ArrayLike = 1.0) -> Forecast:
+        """For a policy: what `periodic` would plan, with these weights. It costs one more solve."""
+        return self._neutral(self, weight)
 
     @property
     def typical_harvest_j(self) -> Floats:

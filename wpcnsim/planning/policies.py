@@ -1,5 +1,6 @@
 """Energy policies: how much each device may spend, and what its rate and its energy are worth."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
@@ -13,6 +14,7 @@ from wpcnsim.base.keys import NOT_NEGATIVE, PerDevice
 from wpcnsim.base.parameters import Parameterized, definer_of
 from wpcnsim.planning.context import FrameContext
 
+TERMS = ("allowance_j", "reserve_j", "weight", "keeps_min_rate", "energy_price", "price_span_j")
 _FRAMES = Field(ge=1, allow_inf_nan=False)
 _SAVED_SHARE = 0.75  # of the last harvest, at most; the rest is for the circuit and the rate
 _KEPT_SHARE = 0.1  # of the way from the off threshold to the target
@@ -54,6 +56,9 @@ class Policy(Parameterized):
     def price_span_j(self, context: FrameContext) -> ArrayLike:
         """A gain within the frame that lowers the price by the factor e, as a draw raises it."""
         return np.inf
+
+    def _sets_prices(self) -> bool:
+        return definer_of(self, "energy_price") is not Policy
 
 
 @dataclass(kw_only=True)
@@ -115,37 +120,43 @@ class ProportionalFair(Policy):
 
 
 def sets_prices(policy: Policy) -> bool:
-    return definer_of(policy, "energy_price") is not Policy
+    return policy._sets_prices()
 
 
-def policy_terms(policy: Policy, context: FrameContext) -> dict[str, Any]:
-    """The policy's checked answers, each shaped (device,), by the name of its method."""
-    terms = {
-        name: _answer(policy, name, context)
-        for name in ("allowance_j", "reserve_j", "weight", "keeps_min_rate")
-    }
-    if sets_prices(policy) and (price := _answer(policy, "energy_price", context)) is not None:
+def policy_terms(
+    policy: Policy, context: FrameContext, given: Mapping[str, Floats]
+) -> dict[str, Any]:
+    """The policy's checked answers by the name of its method, but for those that are `given`."""
+
+    def answer(method: str) -> Any:
+        if method in given:
+            return given[method].copy()
+        with calling(policy, method):
+            value = getattr(policy, method)(context)
+            if value is None and method == "energy_price":
+                return None
+            return checked_term(method, value, len(context.devices))
+
+    terms = {name: answer(name) for name in TERMS[:4]}
+    priced = "energy_price" in given or sets_prices(policy)
+    if priced and (price := answer("energy_price")) is not None:
         usable_j = np.maximum(context.battery_j - context.off_j, 0.0)
-        own = definer_of(policy, "allowance_j") is not Policy
+        own = "allowance_j" in given or definer_of(policy, "allowance_j") is not Policy
         terms["allowance_j"] = np.minimum(terms["allowance_j"], usable_j) if own else usable_j
-        terms |= {"energy_price": price, "price_span_j": _answer(policy, "price_span_j", context)}
+        terms |= {"energy_price": price, "price_span_j": answer("price_span_j")}
     return terms
 
 
-def _answer(policy: Policy, method: str, context: FrameContext) -> Any:
-    devices = len(context.devices)
-    with calling(policy, method):
-        answer = getattr(policy, method)(context)
-        if answer is None and method == "energy_price":
-            return None
-        values = np.asarray(answer, float)
-        if values.shape not in ((), (devices,)):
-            raise RuleError(f"must return 1 number or {devices}, not shape {values.shape}")
-        if method == "price_span_j":
-            if not (values > 0).all():
-                raise RuleError("must be above zero")
-        elif not np.isfinite(values).all():
-            raise RuleError("returned NaN or infinity; every value must be finite")
-        elif method != "allowance_j" and values.min() < 0:
-            raise RuleError("must not be negative")
+def checked_term(method: str, answer: ArrayLike, devices: int) -> Floats:
+    """Shaped (device,)."""
+    values = np.asarray(answer, float)
+    if values.shape not in ((), (devices,)):
+        raise RuleError(f"must return 1 number or {devices}, not shape {values.shape}")
+    if method == "price_span_j":
+        if not (values > 0).all():
+            raise RuleError("must be above zero")
+    elif not np.isfinite(values).all():
+        raise RuleError("returned NaN or infinity; every value must be finite")
+    elif method != "allowance_j" and values.min() < 0:
+        raise RuleError("must not be negative")
     return np.full(devices, values)

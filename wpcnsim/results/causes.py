@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 _NOTHING = 5e-4  # a sum rate that the summary prints as zero
+_NOTABLE_DRAW = 0.01
 _RATES_ALONE = (None, "sum_rate", "max_min", "alpha_fair")
 _FADING_KINDS = ("rayleigh", "rician")
 _MISJUDGED = (
@@ -28,9 +29,12 @@ def explanations(dataset: xr.Dataset) -> list[str]:
         keys = tomllib.loads(dataset.attrs["scenario"])
     except tomllib.TOMLDecodeError:
         keys = {}
-    if values["rate"].sum(1).mean() >= _NOTHING:
+    if _had_no_packets(values, keys):
+        return ["WARNING: nothing was delivered: no packet arrived in time to be planned for"]
+    if values["rate"].sum(1).mean() >= _NOTHING or np.any(values.get("delivered_packets", 0)):
         return [
             *_unplanned_outages(values, keys),
+            *_overdrawn(values, keys),
             *_chosen_sleep(values),
             *_free_sleep(values, keys),
         ]
@@ -38,6 +42,13 @@ def explanations(dataset: xr.Dataset) -> list[str]:
     if keys.get("channel", {}).get("kind") not in _FADING_KINDS:
         lines.append("Channels are complex amplitudes: give the square root of a power gain")
     return [*lines, *_free_sleep(values, keys)]
+
+
+def _had_no_packets(values: dict[str, Any], keys: dict[str, Any]) -> bool:
+    if "queued_packets" not in values or keys.get("traffic", {}).get("kind") == "at_will":
+        return False
+    planned = values["planned_outage"].any() or values["planned_rate"].any()
+    return not (planned or values["queued_packets"][:-1].any() or values["rate"].any())
 
 
 def _why_nothing(values: dict[str, Any], keys: dict[str, Any]) -> str:
@@ -116,6 +127,20 @@ def _unplanned_outages(values: dict[str, Any], keys: dict[str, Any]) -> Iterator
             yield f"Unplanned outages: {count:,}, since {cause}"
 
 
+def _overdrawn(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[str]:
+    """An energy-neutral plan that counted on more than came has borrowed its rate."""
+    as_ideal = keys.get("surface", {}).get("plan_as_ideal")
+    if not (as_ideal and keys.get("policy", {}).get("kind") == "periodic"):
+        return
+    drawn_j = np.maximum(values["battery_start_j"][0] - values["battery_j"][-1, -1], 0).sum()
+    if drawn_j > _NOTABLE_DRAW * values["consumed_j"].sum() > 0:
+        yield (
+            f"WARNING: the stores paid for {drawn_j / values['consumed_j'].sum():.0%} of what was "
+            f"consumed, since {_AS_IDEAL}; for rates that last, play many frames from "
+            "battery.initial_j = 0"
+        )
+
+
 def _free_sleep(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[str]:
     costless = np.array(keys.get("devices", {}).get("sleep_power_dbm", -np.inf)) == -np.inf
     if (slept := values["asleep"] & costless).any():
@@ -127,7 +152,7 @@ def _free_sleep(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[str]:
 
 def _chosen_sleep(values: dict[str, Any]) -> Iterator[str]:
     slept = values["asleep"] & (values["min_rate"] == 0)
-    if slept.any():
+    if slept.any() and "arrived_packets" not in values:
         yield (
             f"Devices with no minimum rate slept in {slept.mean():.1%} of all devices' frames; "
             "any devices.min_rate above 0 keeps one awake where it can be"

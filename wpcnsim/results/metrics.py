@@ -9,6 +9,7 @@ import xarray as xr
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import InputError
 from wpcnsim.planning.objectives import SumRate
+from wpcnsim.results.packets import PACKET_UNITS, PERCENTILES, packet_columns, packet_figures
 from wpcnsim.results.variables import OBJECTIVE_UNIT, RATE
 
 _ENERGIES = ("harvested_hap_j", "harvested_recycled_j", "consumed_j", "lost_j")
@@ -38,7 +39,8 @@ BOUND_UNITS = {
     "optimality_gap": "1",
     "proven_infeasible_share": "1",
 }
-TOTAL_UNITS |= BOUND_UNITS
+OPTIONAL_UNITS = BOUND_UNITS | PACKET_UNITS
+TOTAL_UNITS |= OPTIONAL_UNITS
 
 # What a sweep keeps for each device, by the name under which it offers it.
 DEVICE_UNITS = {
@@ -46,6 +48,7 @@ DEVICE_UNITS = {
     "device_outage_share": "1",
     **{f"device_{name}": "J" for name in (*_ENERGIES, "lowest_battery_j")},
     "device_brownouts": "1",
+    **{f"device_{name}": unit for name, unit in PACKET_UNITS.items()},
 }
 _TITLES = {
     "harvested_j": "Total harvest",
@@ -56,6 +59,10 @@ _TITLES = {
     "solve_s": "Planning time",
     "brownouts": "Brown-outs",
     "comparable_bound": "Proven bound",
+    "delay_s": "Mean delay",
+    **{f"delay_p{percent}_s": f"Delay, {percent}th percentile" for percent in PERCENTILES},
+    "age_s": "Mean age",
+    "mean_queue_packets": "Mean queue in packets",
 }
 
 
@@ -66,7 +73,7 @@ def title_and_unit(dataset: xr.Dataset, metric: str) -> tuple[str, str]:
     title, objective = _TITLES.get(name, plain), dataset["objective"].attrs
     if unit == OBJECTIVE_UNIT:
         return objective["long_name"] if name == "objective" else title, objective["units"]
-    by_frame = unit in ("J", "s") and name not in ("lifetime_s", "lowest_battery_j")
+    by_frame = unit in ("J", "s") and name not in ("lifetime_s", "lowest_battery_j", *PACKET_UNITS)
     return title, f"{unit}/frame" if by_frame else unit
 
 
@@ -114,6 +121,7 @@ def device_columns(dataset: xr.Dataset) -> dict[str, Floats]:
         "lowest_battery_j": lowest_j,
         "brownouts": np.bincount(browned_out, minlength=dataset.sizes["device"]),
         "ambient_j": dataset["ambient_j"].values.mean(0),
+        **(packet_columns(dataset) if "delay_s" in dataset else {}),
     }
 
 
@@ -150,4 +158,5 @@ def totals(dataset: xr.Dataset) -> dict[str, float]:
             "optimality_gap": gaps.mean() if len(gaps) else math.nan,
             "proven_infeasible_share": values["proven_infeasible"].mean(),
         }
+    figures |= packet_figures(dataset) if "delay_s" in values else {}
     return {name: float(figure) for name, figure in figures.items()}

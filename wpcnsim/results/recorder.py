@@ -18,7 +18,16 @@ from wpcnsim.base.arrays import Floats
 from wpcnsim.base.memory import require_memory
 from wpcnsim.base.version import VERSION
 from wpcnsim.planning.objectives import label_of
-from wpcnsim.results.variables import FORMAT_VERSION, OBJECTIVE_UNIT, OPTIONAL, RECORDED, VARIABLES
+from wpcnsim.results.packets import DelayHistogram
+from wpcnsim.results.variables import (
+    BOUNDS,
+    FORMAT_VERSION,
+    OBJECTIVE_UNIT,
+    PACKETS,
+    PLANS,
+    RECORDED,
+    VARIABLES,
+)
 from wpcnsim.scenario.files import scenario_text
 from wpcnsim.scenario.kinds import kind_of
 from wpcnsim.scenario.motion import positions_in
@@ -41,8 +50,11 @@ class Recorder:
     def __init__(self, scenario: Scenario, **by_device: ArrayLike) -> None:
         self._scenario, self._by_device = scenario, by_device
         self._scenario_text = scenario_text(scenario)
-        asked = (names for key, names in OPTIONAL.items() if getattr(scenario.record, key))
-        self.names = list(itertools.chain(RECORDED, *asked))
+        kept = scenario.record.plans, scenario.record.bound, scenario.traffic._has_packets
+        self.names = list(
+            itertools.chain(RECORDED, *itertools.compress((PLANS, BOUNDS, PACKETS), kept))
+        )
+        self.delays, self.steered_frames = DelayHistogram(scenario.sizes.devices), 0
         sizes, self._positions = scenario.sizes, positions_in(scenario, 0)
         self._lengths = dict.fromkeys(_RAGGED, 0) | {
             "frame": scenario.frames,
@@ -94,10 +106,14 @@ class Recorder:
             self._corners.extend((time_s, self.frames, device, level_j))
         self._flow_j, self.frames = self._flow_j + flow_j, self.frames + 1
 
+    def so_far(self) -> dict[str, Any]:
+        return {name: stored[: self.frames] for name, stored in self._arrays.items()}
+
     def dataset(self) -> xr.Dataset:
         """The finished frames. It shares their memory, which the recorder never writes again."""
-        values = {name: stored[: self.frames] for name, stored in self._arrays.items()}
+        values = self.so_far()
         values |= self._derived(values) | self._event_values()
+        values |= self.delays.variables() if "delay_s" in values else {}
         variables, (title, unit) = {}, label_of(self._scenario.objective)
         for name, variable in VARIABLES.items():
             if name in values:
@@ -142,6 +158,7 @@ class Recorder:
 
     def _attributes(self) -> dict[str, Any]:
         scenario = self._scenario
+        rare = {"inputs": scenario.harvester._reading, "steered_frames": self.steered_frames}
         return {
             "format_version": FORMAT_VERSION,
             "scenario": self._scenario_text,
@@ -155,7 +172,7 @@ class Recorder:
             "frames_requested": scenario.frames,
             "partial": int(not self.complete),
             "package_versions": json.dumps(package_versions()),
-        } | ({"inputs": reading} if (reading := scenario.harvester._reading) else {})
+        } | {name: value for name, value in rare.items() if value}
 
     def _blank(self, name: str) -> NDArray[Any]:
         variable = VARIABLES[name]

@@ -38,7 +38,7 @@ class Result:
         if name not in self.dataset:
             mend = suggestion(name, map(str, self.dataset.data_vars))
             for key, names in OPTIONAL.items():
-                mend = f"set record.{key} = true to keep it" if name in names else mend
+                mend = f"it is kept with {key}" if name in names else mend
             raise KeyError(f"the result has no {name}; {mend}")
         return self.dataset[name]
 

@@ -10,6 +10,7 @@ import xarray as xr
 from wpcnsim.base.units import readable, readable_unit
 from wpcnsim.results.causes import explanations
 from wpcnsim.results.metrics import device_table, objective_label, totals
+from wpcnsim.results.packets import packet_figures, packet_notes
 from wpcnsim.results.proofs import proof_notes
 from wpcnsim.results.variables import RATE, STATUSES
 
@@ -65,6 +66,13 @@ def _table(dataset: xr.Dataset) -> pd.DataFrame:
         columns[title, f"{unit}/frame"] = (table[name] / size).map("{:.2f}".format)
     unit, size = readable_unit(table["lowest_battery_j"].max(), "J")
     columns["lowest battery", unit] = (table["lowest_battery_j"] / size).map("{:.3f}".format)
+    if "delay_s" in table:
+        for name, figure in packet_figures(dataset).items():
+            table.loc["all", name] = figure
+        for name, title in (("delay_s", "delay"), ("age_s", "age")):
+            unit, size = readable_unit(table[name].fillna(0).max(), "s")
+            columns[title, unit] = (table[name] / size).map("{:.3f}".format).replace("nan", "-")
+        columns["loss", "%"] = (100 * table["loss_share"]).map("{:.1f}".format).replace("nan", "-")
     shown = pd.DataFrame(columns).rename_axis(None)
     shown.columns.names = ["device", None]
     return shown
@@ -83,6 +91,10 @@ def notes(dataset: xr.Dataset) -> list[str]:
     ):
         lines.insert(0, _objective_note(dataset))
     lines += dataset.attrs.get("inputs", "").splitlines()
+    if steered := dataset.attrs.get("steered_frames"):
+        lines.append(
+            f"A caller steered {steered:,} frames, so the scenario alone does not repeat them"
+        )
     if figures["ris_drawn_j"]:
         lines.append(f"The active surface put out {readable(figures['ris_drawn_j'], 'J')} a frame")
     if failed := int(dataset["failed_solves"].sum()):
@@ -94,7 +106,7 @@ def notes(dataset: xr.Dataset) -> list[str]:
         )
     if created := int(dataset["created_power"].sum()):
         lines.append(f"WARNING: channels delivered more power than was sent in {created:,} frames")
-    return [*lines, *proof_notes(dataset), *explanations(dataset)]
+    return [*lines, *packet_notes(dataset), *proof_notes(dataset), *explanations(dataset)]
 
 
 def _objective_note(dataset: xr.Dataset) -> str:

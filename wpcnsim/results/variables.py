@@ -27,7 +27,9 @@ RECORDED = {
     "rate": Variable(_DEVICE, RATE, "Delivered, over the frame."),
     "outage": Variable(_DEVICE, "1", "Whether the delivered rate missed the minimum.", bool),
     "objective": Variable(_FRAME, OBJECTIVE_UNIT, "The objective, as delivered."),
-    "planned_rate": Variable(_DEVICE, RATE, "The plan's rate, on the channels as estimated."),
+    "planned_rate": Variable(
+        _DEVICE, RATE, "The plan's rate on the channels as estimated, up to the queue's."
+    ),
     "planned_outage": Variable(_DEVICE, "1", "Whether the plan gave the minimum up.", bool),
     "asleep": Variable(_DEVICE, "1", "Whether the plan had the device sleep.", bool),
     "harvested_hap_j": Variable(_DEVICE, "J", "The harvester's output, from the HAP."),
@@ -44,7 +46,7 @@ RECORDED = {
     "overflow_j": Variable(_DEVICE, "J", "Turned away by a full store."),
     "battery_start_j": Variable(_DEVICE, "J", "The level at the frame's start."),
     "battery_j": Variable(_BOTH, "J", "The level at the interval's end."),
-    "transmitting": Variable(_BOTH, "1", "Whether the device began it sending.", bool),
+    "transmitting": Variable(_BOTH, "1", "Whether the device sent in it.", bool),
     "duration_s": Variable(_INTERVAL, "s", "Shorter frames are padded with zero-length intervals."),
     "slot": Variable(_INTERVAL, "1", "The interval's slot; -1 for padding.", "int16", -1),
     "hap_radiated_j": Variable(_FRAME, "J", "Radiated by the HAP."),
@@ -104,7 +106,29 @@ BOUNDS = {
     "conflicting": Variable(_DEVICE, "1", "Whether that proof needs its minimum rate.", bool),
 }
 
-OPTIONAL = {"plans": PLANS, "bound": BOUNDS}  # by the key of the section `record`
+# Kept under any traffic but saturated.
+PACKETS = {
+    "arrived_packets": Variable(_DEVICE, "1", "Came in the frame.", "int64"),
+    "delivered_packets": Variable(_DEVICE, "1", "Had their last bit decoded in it.", "int64"),
+    "dropped_packets": Variable(_DEVICE, "1", "Met a full queue, or their deadline.", "int64"),
+    "expired_packets": Variable(_DEVICE, "1", "The latter alone.", "int64"),
+    "queued_packets": Variable(_DEVICE, "1", "At the frame's end, with one half sent.", "int64"),
+    "mean_queue_packets": Variable(_DEVICE, "1", "The queue's mean length over the frame."),
+    "delay_s": Variable(_DEVICE, "s", "The mean of those delivered; NaN if there is none."),
+    "age_s": Variable(_DEVICE, "s", "The mean age of the freshest packet that the HAP has."),
+    "sending_s": Variable(_BOTH, "s", "For how much of the interval the device sent."),
+}
+DELAYS = {
+    "delay_bin_s": Variable(("delay_bin",), "s", "The mean of the delays in a bin 0.5% wide."),
+    "delay_packets": Variable(("device", "delay_bin"), "1", "Those delivered, by delay.", "int64"),
+}
+
+# By what keeps them.
+OPTIONAL = {
+    "record.plans = true": PLANS,
+    "record.bound = true": BOUNDS,
+    "any traffic but saturated": PACKETS | DELAYS,
+}
 
 # Worked out from the above, or held once for the run.
 DERIVED = {
@@ -128,4 +152,4 @@ DERIVED = {
     "ris_position_m": Variable(("xy",), "m", "Where the RIS is; NaN if there is none."),
 }
 
-VARIABLES = RECORDED | PLANS | BOUNDS | DERIVED
+VARIABLES = RECORDED | PLANS | BOUNDS | PACKETS | DELAYS | DERIVED

@@ -16,6 +16,7 @@ from wpcnsim.physics.harvesters.model import Harvester
 from wpcnsim.physics.receivers import Receiver
 from wpcnsim.physics.storage import Storage
 from wpcnsim.physics.surfaces import Surface
+from wpcnsim.physics.traffic import Traffic
 from wpcnsim.planning.objectives import OBJECTIVE_KINDS, Objective
 from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.policies import Policy
@@ -31,6 +32,7 @@ BASES: dict[str, type] = {
     "objective": Objective,
     "receiver": Receiver,
     "surface": Surface,
+    "traffic": Traffic,
 }
 
 # The default comes first. Classes are named, not imported, so a run loads only the solver it uses.
@@ -67,6 +69,7 @@ BUILT_IN = {
         "saving": "wpcnsim.planning.policies:Saving",
         "proportional_fair": "wpcnsim.planning.policies:ProportionalFair",
         "banking": "wpcnsim.planning.banking:Banking",
+        "max_weight": "wpcnsim.planning.max_weight:MaxWeight",
     },
     "objective": {
         kind: f"{cls.__module__}:{cls.__name__}" for kind, cls in OBJECTIVE_KINDS.items()
@@ -82,6 +85,13 @@ BUILT_IN = {
         "practical": "wpcnsim.physics.surfaces:Practical",
         "active": "wpcnsim.physics.surfaces:Active",
         "table": "wpcnsim.physics.surface_table:SurfaceTable",
+    },
+    "traffic": {
+        "saturated": "wpcnsim.physics.traffic:Saturated",
+        "poisson": "wpcnsim.physics.traffic:PoissonTraffic",
+        "periodic": "wpcnsim.physics.traffic:PeriodicTraffic",
+        "trace": "wpcnsim.physics.traffic_trace:TraceTraffic",
+        "at_will": "wpcnsim.physics.traffic:AtWill",
     },
 }
 

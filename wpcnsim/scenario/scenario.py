@@ -21,6 +21,7 @@ from wpcnsim.physics.links import Sizes
 from wpcnsim.physics.receivers import Receiver
 from wpcnsim.physics.storage import Storage
 from wpcnsim.physics.surfaces import Ideal, Surface
+from wpcnsim.physics.traffic import Traffic
 from wpcnsim.planning.objectives import Objective, form_of
 from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.policies import Policy, sets_prices
@@ -91,6 +92,7 @@ class Scenario:
     objective: Objective
     receiver: Receiver
     surface: Surface
+    traffic: Traffic
 
     def __init__(self, **keys: Any) -> None:
         vars(self).update(vars(assemble(keys, {}, Path.cwd())))
@@ -103,8 +105,8 @@ class Scenario:
     @property
     def _model(self) -> Model:
         surface = self._planned_surface if self._planned_sizes.elements else Ideal()
-        priced = sets_prices(self.policy)
-        return Model(self.objective, self.receiver, self.frame.causal, priced, surface)
+        priced, queued = sets_prices(self.policy), not self.traffic._endless
+        return Model(self.objective, self.receiver, self.frame.causal, priced, surface, queued)
 
     @property
     def _planned_sizes(self) -> Sizes:
@@ -280,6 +282,8 @@ def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
     for name in ("waypoints", "motion") if channel and not channel.uses_positions else ():
         if getattr(parts["devices"], name):
             yield f"devices.{name}: the channel {type(channel).__name__} takes no positions"
+    if "traffic" in parts:
+        yield from parts["traffic"]._conflicts_with(count)
     for section, part in parts.items():
         for name, values in device_lists(part).items():
             if len(values) != count:

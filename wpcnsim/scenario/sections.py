@@ -47,6 +47,9 @@ class FrameSettings(Parameterized):
 
     duration_s: Annotated[float, Field(ge=1e-9, le=1e9), "How long the channels hold."] = 1.0
     causal: Annotated[bool, "Whether a plan may spend only what is in the store by then."] = False
+    bandwidth_hz: Annotated[
+        float, Field(gt=0, le=1e15), "Turns rates into bits. It does not change hap.noise_dbm."
+    ] = 1e6
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -156,6 +156,8 @@ class SweepResult:
         columns += ["outage_share_mean", "infeasible_share"]
         if summary["proven_infeasible_share_mean"].notna().any():
             columns += ["proven_infeasible_share_mean", "optimality_gap_mean"]
+        if summary["age_s_mean"].notna().any():
+            columns += ["delay_s_mean", "age_s_mean", "loss_share_mean"]
         return summary[columns + [name for name in rare if summary[name].any()]]
 
 

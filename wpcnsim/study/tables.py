@@ -13,7 +13,7 @@ from wpcnsim.base.arrays import Floats
 from wpcnsim.base.atomic import write_atomically
 from wpcnsim.base.text import inert_cell
 from wpcnsim.planning.objectives import SumRate, label_of
-from wpcnsim.results.metrics import BOUND_UNITS, DEVICE_UNITS, TOTAL_UNITS
+from wpcnsim.results.metrics import DEVICE_UNITS, OPTIONAL_UNITS, TOTAL_UNITS
 from wpcnsim.results.migrations import fixed_weight
 from wpcnsim.results.recorder import package_versions
 from wpcnsim.scenario.files import scenario_text
@@ -82,11 +82,11 @@ def device_dataset(dataset: xr.Dataset, outcomes: Mapping[Job, Outcome]) -> xr.D
 
 
 def migrated(dataset: xr.Dataset) -> xr.Dataset:
-    """Formats 1 and 2 have no bounds, and no active surface."""
+    """Formats 1 and 2 have no bounds, no packets and no active surface."""
     if "ris_drawn_j" not in dataset:
         dataset = dataset.assign(ris_drawn_j=(0 * dataset["consumed_j"]).assign_attrs(units="J"))
     dataset = dataset if "objective" in dataset else _with_objective(dataset)
-    units = BOUND_UNITS | {"comparable_bound": dataset["objective"].attrs["units"]}
+    units = OPTIONAL_UNITS | {"comparable_bound": dataset["objective"].attrs["units"]}
     unknown = xr.full_like(dataset["sum_rate"], np.nan)
     lacking = [name for name in units if name not in dataset]
     return dataset.assign({name: unknown.assign_attrs(units=units[name]) for name in lacking})

@@ -18,7 +18,7 @@ from wpcnsim.base.errors import InputError, SimulationWarning, WpcnsimError
 from wpcnsim.base.notices import without_repeats
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.network.simulation import Simulation
-from wpcnsim.results.metrics import BOUND_UNITS, DEVICE_UNITS, device_columns
+from wpcnsim.results.metrics import DEVICE_UNITS, OPTIONAL_UNITS, device_columns
 from wpcnsim.scenario.scenario import Scenario
 
 _ONE_AT_A_TIME = threading.Lock()  # PICOS is not thread-safe, and a Dask worker may have threads
@@ -92,13 +92,14 @@ class Workload:
             warnings.simplefilter("always", SimulationWarning)
             try:
                 result = Simulation(replicated(self.scenarios[job.point], job.replication)).run()
-                totals = dict.fromkeys(BOUND_UNITS, math.nan) | result.totals()
+                totals = dict.fromkeys(OPTIONAL_UNITS, math.nan) | result.totals()
             except (Exception, SystemExit) as error:
                 return Outcome(job, error=described(error), run_s=time.perf_counter() - started_s)
         ours = (str(each.message) for each in raised if each.category is SimulationWarning)
         dataset = result.dataset if self.keep_results else None
         columns = device_columns(result.dataset)
-        by_device = {name: columns[name.removeprefix("device_")].tolist() for name in DEVICE_UNITS}
+        by_device = {f"device_{name}": values.tolist() for name, values in columns.items()}
+        by_device = {name: by_device.get(name, []) for name in DEVICE_UNITS}
         run_s = time.perf_counter() - started_s
         return Outcome(job, totals, "", next(ours, ""), run_s, dataset, by_device)
 

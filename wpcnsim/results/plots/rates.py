@@ -5,7 +5,6 @@ from collections.abc import Iterable
 import numpy as np
 from matplotlib.axes import Axes
 
-from wpcnsim.base.arrays import Bools, Floats, Ints
 from wpcnsim.results.metrics import bound_of
 from wpcnsim.results.plots import style
 from wpcnsim.results.plots.selection import (
@@ -17,10 +16,9 @@ from wpcnsim.results.plots.selection import (
     labelled,
     shared_objective,
 )
+from wpcnsim.results.plots.steps import binned, draw_steps, frame_edges_s
 from wpcnsim.results.result import Result
 from wpcnsim.results.variables import RATE
-
-_BINS = 200
 
 
 def plot_rates(
@@ -39,7 +37,7 @@ def plot_rates(
     for label, result in named.items():
         span = chosen_frames(result, frames)
         rate, outage = result["rate"].values[span], result["outage"].values[span]
-        edges_s = _edges_s(result, span)
+        edges_s = frame_edges_s(result, span)
         if devices is None:
             curves.append((label or "sum rate", edges_s, rate.sum(1), np.asarray(outage.any(1))))
         for device in () if devices is None else chosen_devices(result.dataset, devices):
@@ -47,7 +45,7 @@ def plot_rates(
             curves.append((name, edges_s, rate[:, device], outage[:, device]))
     ax = style.axes_or_new(ax)
     for number, curve in enumerate(curves):
-        _draw(ax, style.colour(number), *curve)
+        draw_steps(ax, style.colour(number), *curve)
     if devices is None:
         _draw_bounds(ax, named.values(), "sum_rate", frames)
     if any(outage.any() for *_, outage in curves):
@@ -64,10 +62,10 @@ def plot_objective(results: Results, ax: Axes | None = None, *, frames: Frames =
     for number, (label, result) in enumerate(named.items()):
         span = chosen_frames(result, frames)
         value, outage = result["objective"].values[span], result["outage"].values[span].any(1)
-        edges_s = _edges_s(result, span)
+        edges_s = frame_edges_s(result, span)
         finite = np.isfinite(value)
         shown = np.where(finite, value, np.nan)
-        _draw(ax, style.colour(number), label or "objective", edges_s, shown, outage & finite)
+        draw_steps(ax, style.colour(number), label or "objective", edges_s, shown, outage & finite)
         outages, gaps = outages or (outage & finite).any(), gaps + int((~finite).sum())
     _draw_bounds(ax, named.values(), "objective", frames)
     if outages:
@@ -83,30 +81,7 @@ def _draw_bounds(ax: Axes, results: Iterable[Result], metric: str, frames: Frame
     for number, result in enumerate(results):
         if (bound := bound_of(result.dataset, metric)) is not None:
             span, drawn = chosen_frames(result, frames), True
-            _, edges_s, mean = _binned(_edges_s(result, span), bound.values[span])
+            _, edges_s, mean = binned(frame_edges_s(result, span), bound.values[span])
             ax.stairs(mean, edges_s, baseline=None, color=style.colour(number), **style.BOUND)
     if drawn:
         ax.plot([], [], color="dimgray", label="proven bound", **style.BOUND)
-
-
-def _edges_s(result: Result, span: slice) -> Floats:
-    return np.arange(span.start, span.stop + 1) * float(result.dataset.attrs["frame_s"])
-
-
-def _binned(edges_s: Floats, values: Floats) -> tuple[Ints, Floats, Floats]:
-    """Each bin's first frame, the bins' edges, and their means."""
-    first = np.arange(0, len(values), -(-len(values) // _BINS))
-    ends = np.append(first, len(values))
-    return first, edges_s[ends], np.add.reduceat(values, first) / np.diff(ends)
-
-
-def _draw(ax: Axes, colour: str, label: str, edges_s: Floats, rate: Floats, outage: Bools) -> None:
-    first, bin_edges_s, mean = _binned(edges_s, rate)
-    ax.stairs(mean, bin_edges_s, baseline=None, color=colour, linewidth=1.3, label=label)
-    if len(first) < len(rate):
-        low, high = np.minimum.reduceat(rate, first), np.maximum.reduceat(rate, first)
-        ax.stairs(high, bin_edges_s, baseline=low, fill=True, color=colour, alpha=0.2)
-    # The lowest frame in outage of each bin.
-    lowest = np.minimum.reduceat(np.where(outage, rate, np.inf), first)
-    middle_s, marked = (bin_edges_s[:-1] + bin_edges_s[1:]) / 2, np.isfinite(lowest)
-    ax.plot(middle_s[marked], lowest[marked], "x", color=colour, markersize=5, clip_on=False)

@@ -49,10 +49,16 @@ def _draw(ax: Axes, result: Result, frame: int, devices: list[int], top: int) ->
         sending = result["transmitting"].values[frame, :, device]
         asleep = result["asleep"].values[frame, device]
         idle = ("asleep", style.GREY) if asleep else ("harvesting", style.SKY)
-        for (label, colour), when in ((idle, ~sending), (("sending", style.RED), sending)):
+        sent_s = duration_s * sending
+        if "sending_s" in result.dataset:  # drawn as one piece, even if its queue ran dry between
+            sent_s = result["sending_s"].values[frame, :, device]
+        for (label, colour), when, left_s, width_s in (
+            (idle, ~sending | (sent_s < duration_s), start_s + sent_s, duration_s - sent_s),
+            (("sending", style.RED), sending, start_s, sent_s),
+        ):
             if when.any():
-                row, left_s = top + len(names), start_s[when]
-                ax.barh(row, duration_s[when], _HEIGHT, left_s, color=colour, label=label)
+                row = top + len(names)
+                ax.barh(row, width_s[when], _HEIGHT, left_s[when], color=colour, label=label)
         outage = " (outage)" if result["outage"].values[frame, device] else ""
         names.append(f"device {device}{outage}")
     slot = result["slot"].values[frame]

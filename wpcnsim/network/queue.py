@@ -1,0 +1,222 @@
+"""A device's packets: first in, first out, with a size and a deadline."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import simpy
+
+from wpcnsim.base.memory import require_memory
+from wpcnsim.network.air import Air
+from wpcnsim.physics.traffic import Traffic
+
+_ROUNDING = 1e-9  # of a packet, and of an interval
+_BYTES_PER_PACKET = 64  # twice what it takes, to leave room for the result
+
+
+@dataclass(slots=True)
+class Tally:
+    """One queue over one frame."""
+
+    arrived: int = 0
+    overflowed: int = 0
+    expired: int = 0
+    delays_s: list[float] = field(default_factory=list)
+    batches: list[tuple[float, int]] = field(default_factory=list)  # (delay, further packets)
+    packet_s: float = 0.0  # the integral of the queue's length
+    age_s2: float = 0.0  # and that of the age
+    ran_dry: bool = False  # its device had a turn, and nothing to send
+
+
+class Queue:
+    """It is served at one speed between two changes on the air, so it catches up when asked."""
+
+    def __init__(
+        self, air: Air, traffic: Traffic, bandwidth_hz: float, changed: Callable[[], None]
+    ) -> None:
+        """`changed` is told when it runs empty while it is served, and when it ceases to be."""
+        self._air, self._env, self._changed = air, air.env, changed
+        self._bandwidth_hz, self._at_will = bandwidth_hz, traffic._endless
+        self._packet_bits, self._size = float(traffic.packet_bits), traffic.queue_packets
+        self._deadline_s = float(traffic.deadline_s)
+        self._arrived_s: deque[float] = deque()
+        self._head_bits = self._packet_bits  # what the first packet has left
+        self._now_s = self._age_s = self._aged_s = 0.0  # the last two at the latest delivery
+        self._served, self._bits_per_s = False, 0.0
+        self._start_s = self._done_s = self._slack_s = 0.0  # of the present stretch
+        self._alarm: simpy.Event | None = None
+        self.tally = Tally()
+
+    def __len__(self) -> int:
+        self._catch_up()
+        return len(self._arrived_s)
+
+    @property
+    def has_data(self) -> bool:
+        return self._at_will or len(self) > 0
+
+    @property
+    def backlog_bits(self) -> float:
+        if self._at_will:
+            return math.inf
+        return (len(self) - 1) * self._packet_bits + self._head_bits
+
+    @property
+    def waited_s(self) -> float:
+        return max(self._env.now - self._arrived_s[0], 0.0) if len(self) else 0.0
+
+    @property
+    def age_s(self) -> float:
+        self._catch_up()
+        return self._age_s + max(self._env.now - self._aged_s, 0.0)
+
+    def add(self) -> None:
+        """A packet arrives now."""
+        now_s, arrived_s, tally = self._env.now, self._arrived_s, self.tally
+        if self._served or self._deadline_s < math.inf:
+            self._catch_up()
+        else:  # as most arrivals find it, so this is spelt out
+            tally.packet_s += len(arrived_s) * (now_s - self._now_s)
+            self._now_s = now_s
+        waiting = len(arrived_s)
+        tally.arrived += 1
+        if waiting >= self._size:
+            tally.overflowed += 1
+            return
+        arrived_s.append(now_s)
+        if not (waiting or self._served):
+            self._changed()
+
+    def take_tally(self) -> Tally:
+        """As a frame ends."""
+        self._age_until(self._env.now)
+        require_memory(
+            _BYTES_PER_PACKET * len(self) * len(self._air.power_w),
+            f"a queue of {len(self):,} packets for each device",
+            "lower traffic.queue_packets, or the traffic",
+        )
+        tally, self.tally = self.tally, Tally()
+        return tally
+
+    # Following the air.
+
+    def serve(self, spectral_efficiency: float) -> None:
+        """A steady stretch starts, in which its device sends."""
+        assert self._air.period is not None
+        self._catch_up()
+        self._served, self._bits_per_s = True, self._bandwidth_hz * spectral_efficiency
+        self._start_s, self._done_s = self._env.now, 0.0
+        self._slack_s = 4 * math.ulp(self._air.period.end_s)
+        self._set_alarm()
+
+    def stop(self, duration_s: float) -> None:
+        """That stretch ends."""
+        if self._served:
+            self._send_until(duration_s)
+            self._served, self._alarm = False, None
+
+    def _set_alarm(self) -> None:
+        """For the first instant at which it can be empty. An arrival only puts that off."""
+        if self._at_will:
+            return
+        air, after_s = self._air, 0.0
+        if self._arrived_s:
+            after_s = self.backlog_bits / self._bits_per_s if self._bits_per_s else math.inf
+            after_s = min(after_s, self._expiry_s() - self._done_s)
+        until_s = self._done_s + max(after_s, 0.0)
+        assert air.period is not None
+        if until_s < air.left_s - _ROUNDING * air.period.duration_s:
+            self._alarm = self._env.timeout(max(until_s - air.elapsed_s, 0.0), until_s)
+            self._alarm.callbacks.append(self._wake)
+
+    def _wake(self, alarm: simpy.Event) -> None:
+        if alarm is not self._alarm:  # the stretch has ended
+            return
+        assert isinstance(alarm.value, float)
+        self._send_until(alarm.value)
+        if self._arrived_s:
+            self._set_alarm()
+        else:
+            self._changed()
+
+    # Letting time pass.
+
+    def _catch_up(self) -> None:
+        if self._served:
+            self._send_until(self._air.elapsed_s)
+            return
+        now_s, arrived_s = self._env.now, self._arrived_s
+        latest_s = now_s - self._deadline_s + 4 * math.ulp(now_s)
+        while arrived_s and arrived_s[0] <= latest_s:
+            self._leave(min(arrived_s[0] + self._deadline_s, now_s))
+            self.tally.expired += 1
+        self._count_until(now_s)
+
+    def _expiry_s(self) -> float:
+        """The first packet's, from the stretch's start."""
+        return self._arrived_s[0] - self._start_s + self._deadline_s
+
+    def _send_until(self, until_s: float) -> None:
+        """From the stretch's start, since the clock has fewer digits."""
+        arrived_s, bits_per_s, tally = self._arrived_s, self._bits_per_s, self.tally
+        packet_s = self._packet_bits / bits_per_s if bits_per_s else math.inf
+        slack_s = self._slack_s + _ROUNDING * min(packet_s, self._air.left_s)
+        while arrived_s or (self._at_will and self._make_fresh(until_s - slack_s, packet_s)):
+            end_s = self._done_s + (self._head_bits / bits_per_s if bits_per_s else math.inf)
+            expiry_s = self._expiry_s()
+            if min(end_s, expiry_s) > until_s + slack_s:
+                self._head_bits -= bits_per_s * max(until_s - self._done_s, 0.0)
+                break
+            in_time = end_s <= expiry_s + slack_s
+            self._done_s = max(min(end_s if in_time else expiry_s, until_s), self._done_s)
+            if in_time:
+                self._deliver(self._start_s - arrived_s[0] + self._done_s)
+            else:
+                tally.expired += 1
+            self._leave(self._start_s + self._done_s)
+        self._done_s = max(until_s, self._done_s)
+        self._count_until(self._start_s + self._done_s)
+
+    def _make_fresh(self, before_s: float, packet_s: float) -> bool:
+        """At will. A long run of packets that are all alike is booked at once."""
+        if self._done_s >= before_s:
+            return False
+        cycle_s, tally = min(packet_s, self._deadline_s), self.tally
+        if (count := int((before_s - self._done_s) / cycle_s) - 1) > 0:
+            self._count_until(self._start_s + self._done_s)
+            self._done_s += cycle_s
+            if packet_s <= self._deadline_s:
+                self._deliver(packet_s)
+                tally.batches.append((packet_s, count - 1))
+                tally.age_s2 += (count - 1) * 1.5 * packet_s**2
+                self._aged_s += (count - 1) * packet_s
+            else:
+                tally.expired += count
+            self._done_s += (count - 1) * cycle_s
+            tally.arrived += count
+            tally.packet_s += count * cycle_s
+            self._now_s = self._start_s + self._done_s
+        self._count_until(self._start_s + self._done_s)
+        self._arrived_s.append(self._start_s + self._done_s)
+        tally.arrived += 1
+        return True
+
+    def _deliver(self, delay_s: float) -> None:
+        self._age_until(self._start_s + self._done_s)
+        self._age_s = delay_s
+        self.tally.delays_s.append(delay_s)
+
+    def _leave(self, time_s: float) -> None:
+        self._count_until(time_s)
+        self._arrived_s.popleft()
+        self._head_bits = self._packet_bits
+
+    def _count_until(self, time_s: float) -> None:
+        self.tally.packet_s += len(self._arrived_s) * (time_s - self._now_s)
+        self._now_s = time_s
+
+    def _age_until(self, time_s: float) -> None:
+        span_s = time_s - self._aged_s
+        self.tally.age_s2 += span_s * (self._age_s + span_s / 2)
+        self._age_s, self._aged_s = self._age_s + span_s, time_s

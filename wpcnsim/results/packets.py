@@ -1,0 +1,131 @@
+"""Figures of a run's packets: delay, loss, age, and whether a queue is unstable."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wpcnsim.base.arrays import Floats, Ints
+from wpcnsim.base.units import readable
+
+PERCENTILES = (50, 95, 99)
+# For the network, and with "device_" before them for each device.
+PACKET_UNITS = {
+    "delay_s": "s",
+    **{f"delay_p{percent}_s": "s" for percent in PERCENTILES},
+    "age_s": "s",
+    "loss_share": "1",
+    "mean_queue_packets": "1",
+}
+_BINS_PER_E, _SHORTEST_S = 200, 1e-15
+_GROWTH, _FRAMES_BEHIND, _DEVIATIONS = 1.5, 2.0, 3.0
+
+
+class DelayHistogram:
+    """Its bins are even in the logarithm, so any number of packets takes little memory."""
+
+    def __init__(self, devices: int) -> None:
+        self._first = 0  # bin
+        self._packets, self._total_s = np.zeros((devices, 0)), np.zeros(0)
+
+    def add(self, device: Ints, delay_s: Floats, packets: Floats) -> None:
+        if not len(device):
+            return
+        bins = np.floor(_BINS_PER_E * np.log(np.maximum(delay_s, _SHORTEST_S))).astype(int)
+        self._first = self._first if len(self._total_s) else int(bins.min())
+        before = max(self._first - int(bins.min()), 0)
+        after = max(int(bins.max()) + 1 - self._first - len(self._total_s), 0)
+        if before or after:
+            self._packets = np.pad(self._packets, ((0, 0), (before, after)))
+            self._total_s, self._first = (
+                np.pad(self._total_s, (before, after)),
+                self._first - before,
+            )
+        np.add.at(self._packets, (device, bins - self._first), packets)
+        np.add.at(self._total_s, bins - self._first, packets * delay_s)
+
+    def variables(self) -> dict[str, Floats]:
+        used = self._packets.any(0)
+        packets = self._packets[:, used]
+        return {"delay_bin_s": self._total_s[used] / packets.sum(0), "delay_packets": packets}
+
+
+def packet_figures(dataset: xr.Dataset, devices: Any = slice(None)) -> dict[str, float]:
+    """Those of `PACKET_UNITS`, over some devices. Age and queue are means over them."""
+    arrived, delivered, dropped, delay_s, age_s, queue = (
+        dataset[name].values[:, devices]
+        for name in (
+            *("arrived_packets", "delivered_packets", "dropped_packets"),
+            *("delay_s", "age_s", "mean_queue_packets"),
+        )
+    )
+    so_far, bins_s = (
+        dataset["delay_packets"].values[devices].sum(0).cumsum(),
+        dataset["delay_bin_s"],
+    )
+    count = delivered.sum()
+    percentiles_s = [
+        bins_s.values[np.searchsorted(so_far, percent / 100 * count)] if count else math.nan
+        for percent in PERCENTILES
+    ]
+    figures = (
+        np.nansum(delivered * delay_s) / count if count else math.nan,
+        *percentiles_s,
+        age_s.mean(),
+        dropped.sum() / arrived.sum() if arrived.any() else math.nan,
+        queue.mean(),
+    )
+    return dict(zip(PACKET_UNITS, map(float, figures), strict=True))
+
+
+def packet_columns(dataset: xr.Dataset) -> dict[str, Floats]:
+    rows = [packet_figures(dataset, [device]) for device in range(dataset.sizes["device"])]
+    return {name: np.array([row[name] for row in rows]) for name in PACKET_UNITS}
+
+
+def packet_notes(dataset: xr.Dataset) -> Iterator[str]:
+    """Lines for the summary."""
+    if "delay_s" not in dataset:
+        return
+    values = {str(name): variable.values for name, variable in dataset.variables.items()}
+    arrived, delivered, dropped, expired = (
+        values[f"{name}_packets"].sum() for name in ("arrived", "delivered", "dropped", "expired")
+    )
+    yield (
+        f"Packets: {arrived:,} arrived, {delivered:,} delivered, {dropped - expired:,} met a full "
+        f"queue, {expired:,} expired, {values['queued_packets'][-1].sum():,} still wait"
+    )
+    if delivered:
+        shown = {name: readable(value, "s") for name, value in packet_figures(dataset).items()}
+        yield (
+            f"Delay of those delivered: mean {shown['delay_s']}, 95% within "
+            f"{shown['delay_p95_s']}; mean age {shown['age_s']}"
+        )
+    if note := unstable_note(values):
+        yield f"WARNING: {note}"
+
+
+def unstable_note(values: Mapping[str, Any]) -> str:
+    """Of the queues that were never empty in the run's second half, and fell ever further behind.
+
+    What a queue turned away counts as behind. It must be more than a few frames bring, and more
+    than chance would leave in a queue that is just stable.
+    """
+    queued, arrived = values["queued_packets"], values["arrived_packets"].sum(0)
+    frames = len(queued)
+    behind = queued + (values["dropped_packets"] - values["expired_packets"]).cumsum(0)
+    unstable = (
+        (queued[frames // 2 :] > 0).all(0)
+        & (behind[-1] >= _GROWTH * behind[(frames - 1) // 2])
+        & (behind[-1] > np.maximum(_FRAMES_BEHIND * arrived / frames, _DEVIATIONS * arrived**0.5))
+    )
+    if not unstable.any():
+        return ""
+    listed = np.flatnonzero(unstable).tolist()
+    names = ", ".join(map(str, listed[:8])) + ", …" * (len(listed) > 8)
+    return (
+        f"the queue seems unstable at device {names}: packets arrive faster than they are sent, so "
+        "its delay depends on the run's length or on traffic.queue_packets"
+    )
