@@ -199,6 +199,23 @@ def test_a_click_opens_a_frame_with_the_results_values(opened, result, plans):
         assert power_w == pytest.approx(frame["uplink_power_w"][device, device].item(), rel=1e-3)
 
 
+def test_queues_and_ages_share_the_time_axis_and_a_frame_lists_its_packets(opened):
+    traffic = {"kind": "poisson", "packets_per_s": [3, 0, 40], "deadline_s": 0.8}
+    result = wpcnsim.run(small(frames=12, traffic=traffic))
+    page, frame = opened(result), result.dataset.isel(frame=5)
+    expect(page.locator(".overview .cards")).to_contain_text("Mean delay")
+    for meta, name in (("queue", "mean_queue_packets"), ("age", "age_s")):
+        np.testing.assert_allclose(traces(page, meta)[2]["y"][::2], result[name][:, 2], 1e-4)
+    page.mouse.click(*pixel(page, 5.5))
+    expect(page.get_by_label("Frame", exact=True)).to_have_value("5")
+    for title in ("Delivered", "Dropped"):
+        shown = list(map(int, column(page, "packets", title)))
+        assert shown == frame[f"{title.lower()}_packets"].values.tolist()
+    assert column(page, "packets", "Mean delay")[1] == "none"
+    turns = traces(page, "schedule")[0]
+    assert sum(turns["x"]) == pytest.approx(result["sending_s"].sum().item(), rel=1e-4)
+
+
 def test_each_chart_saves_as_an_image_and_as_data(opened, result):
     page = opened(result)
     for chart in ("timeline", "energy", "map"):

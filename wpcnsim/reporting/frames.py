@@ -17,8 +17,11 @@ _BY_DEVICE = (
     *("rate", "planned_rate", "outage", "planned_outage", "asleep", "energy_price", "conflicting"),
     *("harvested_hap_j", "harvested_recycled_j", "ambient_j", "radiated_j", "circuit_j", "load_j"),
     *("charging_loss_j", "leaked_j", "overflow_j"),
+    *("arrived_packets", "delivered_packets", "dropped_packets", "queued_packets"),
+    *("mean_queue_packets", "delay_s", "age_s", "sending_s"),
 )
 _BY_FRAME = ("objective", "hap_radiated_j", "ris_drawn_j", "comparable_bound", "optimality_gap")
+_STEPS = ("rate", "mean_queue_packets", "age_s")  # on the time axis
 _SWING_BITS = 14  # of a level's height over the frame's lowest
 _SAMPLED_FRAMES = 400
 _OUTLINE_BYTES = 70  # for one bin of one device
@@ -37,7 +40,8 @@ def frame_data(result: Result, budget_bytes: int) -> dict[str, Any]:
         detail = _detail(dataset, np.arange(frames))
         if len(as_script(detail)) <= budget_bytes:
             return {**lists, "detail": detail, "thinned": left_out}
-    bins = budget_bytes // (4 * _OUTLINE_BYTES * (dataset.sizes["device"] + 2))
+    curves = dataset.sizes["device"] * (2 if "age_s" in dataset else 1) + 2
+    bins = budget_bytes // (4 * _OUTLINE_BYTES * curves)
     bins = min(max(bins, 1), _MOST_BINS)
     outline, ranked = _outline(result, bins), _by_interest(dataset)
     budget_bytes -= len(as_script(outline))
@@ -105,7 +109,9 @@ def _outline(result: Result, bins: int) -> dict[str, Any]:
     for device in range(rate.shape[1]):
         time_s, level_j = battery_levels(result, slice(0, result.frames), device, bins)
         levels.append({"time_s": packed(time_s, ALL_BITS), "level_j": packed(level_j, LEVEL_BITS)})
-    return {"levels": levels, "rates": list(map(rates, rate.T)), "sum_rate": rates(rate.sum(1))}
+    steps = (name for name in _STEPS if name in result.dataset)
+    by_device = {name: list(map(rates, result[name].values.T)) for name in steps}
+    return {"levels": levels, "sum_rate": rates(rate.sum(1)), **by_device}
 
 
 def _by_interest(dataset: xr.Dataset) -> Ints:

@@ -20,7 +20,7 @@ def overview(dataset: xr.Dataset) -> dict[str, Any]:
     if not dataset.sizes["frame"]:
         return {"headline": headline(dataset), "totals": [], "warnings": [], "notes": []}
     figures = totals(dataset)
-    main = [*_ALWAYS, "brownouts"]
+    main = [*_ALWAYS, "brownouts", "delay_s", "age_s", "loss_share"]
     if not math.isclose(figures["objective"], figures["sum_rate"]):
         main.insert(0, "objective")
     names = [*(name for name in main if name in figures), *figures]

@@ -20,7 +20,7 @@ _MODELS = {"rayleigh": Rayleigh, "rician": Rician}
 
 def site_data(dataset: xr.Dataset, budget_bytes: int) -> dict[str, Any]:
     columns, figures = device_columns(dataset), []
-    for name in DEVICE_UNITS:
+    for name in (each for each in DEVICE_UNITS if each.removeprefix("device_") in columns):
         title, unit = title_and_unit(dataset, name)
         values = packed(columns[name.removeprefix("device_")].astype(float), 32)
         figures.append({"title": title, "unit": unit, "values": values})

@@ -104,6 +104,20 @@ class FramePanel {
     return table({ id: "devices" }, columns.map(([title]) => title), rows, figure("outage"));
   }
 
+  packetTable() {
+    const { run, row } = this.view;
+    if (!run.detail.age_s) return null;
+    const counts = ["arrived", "delivered", "dropped", "queued"];
+    const seconds = (time_s) => (Number.isNaN(time_s) ? "none" : readable(time_s, "s"));
+    const rows = range(run.devices).map((device) => [
+      `${device}`,
+      ...counts.map((name) => `${run.figure(`${name}_packets`, row, device)}`),
+      ...["delay_s", "age_s"].map((name) => seconds(run.figure(name, row, device))),
+    ]);
+    const titles = ["Device", "Packets arrived", "Delivered", "Dropped", "Queued at the end", "Mean delay", "Mean age"];
+    return table({ id: "packets" }, titles, rows);
+  }
+
   intervalTable() {
     const { run, row } = this.view;
     const hap_w = run.detail.hap_w;
@@ -130,7 +144,7 @@ class FramePanel {
     const { run, frame } = this.view;
     const flows = this.flows();
     this.number.value = frame;
-    this.body.replaceChildren(...[...this.summary(), this.deviceTable(flows), ...this.intervalTable()].filter(Boolean));
+    this.body.replaceChildren(...[...this.summary(), this.deviceTable(flows), this.packetTable(), ...this.intervalTable()].filter(Boolean));
     const [unit, size_j] = unitFor(Math.max(0, ...flows.map((flow) => flow.most_j)), "J");
     const traces = flows.map(({ title, side, colour, values_j }) => ({
       type: "bar",

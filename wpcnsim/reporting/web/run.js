@@ -69,8 +69,9 @@ class Run {
   /** How many digits of such a level are right. A small swing on a full store has more. */
   digitsOf = (level_j) => 4 + Math.min(Math.max(Math.floor(Math.log10(level_j / this.swing_j)) || 0, 0), 5);
 
-  /** For how long it sent. A brown-out ends a turn. */
+  /** For how long it sent. A brown-out or an empty queue ends a turn. */
   sending(row, interval, device) {
+    if (this.detail.sending_s) return this.detail.sending_s[this.#cell(row, interval, device)];
     if (!this.detail.transmitting[this.#cell(row, interval, device)]) return 0;
     const { time_s, restart, device: whose } = this.events;
     const [start_s, stop_s] = [this.edge(row, interval), this.edge(row, interval + 1)];
@@ -103,8 +104,8 @@ class Run {
     });
   }
 
-  rates(device) {
-    return this.#steps(`rate ${device}`, (row) => this.figure("rate", row, device), this.outline?.rates[device]);
+  byFrame(name, device) {
+    return this.#steps(`${name} ${device}`, (row) => this.figure(name, row, device), this.outline?.[name][device]);
   }
 
   sumRate(row) {

@@ -5,6 +5,13 @@ const MOST_TURNS = 1500; // beyond so many, the schedule shows shares of time
 const SHARE_BINS = 160;
 const FIRST_DEVICES = 8;
 const RUN_COLOURS = ["#66738c", "#882255", "#44aa99", "#332288"];
+// By unit.
+const PANELS = {
+  J: { quantity: "battery level", meta: "level", yaxis: "y" },
+  [RATE]: { quantity: "rate", meta: "rate", yaxis: "y2" },
+  packets: { quantity: "mean queue", meta: "queue", yaxis: "y4" },
+  s: { quantity: "mean age", meta: "age", yaxis: "y5" },
+};
 
 /** What lies in the span, with a point to each side. */
 function within(series, [from_s, to_s]) {
@@ -113,7 +120,10 @@ class Timeline {
       for (const device of this.devicesOf(run)) {
         const line = { color: several && this.picked.size === 1 ? own : colourOf(device) };
         yield curve(`device ${device}`, "J", run.levels(device), line);
-        yield curve(`device ${device}`, RATE, run.rates(device), line);
+        yield curve(`device ${device}`, RATE, run.byFrame("rate", device), line);
+        if (!run.detail.age_s) continue;
+        yield curve(`device ${device}`, "packets", run.byFrame("mean_queue_packets", device), line);
+        yield curve(`device ${device}`, "s", run.byFrame("age_s", device), line);
       }
       yield curve("sum rate", RATE, run.sumRates(), { color: own, width: 2 }, { listed: true });
       if (run.detail.rate_bound) {
@@ -138,7 +148,7 @@ class Timeline {
     yield ["series", "quantity", "time_s", "value", "unit", "duration_s"];
     for (const { name, unit, series } of this.curves()) {
       for (const [at, time_s] of series.x.entries()) {
-        yield [name, unit === "J" ? "battery level" : "rate", time_s, series.y[at], unit, undefined];
+        yield [name, PANELS[unit].quantity, time_s, series.y[at], unit, undefined];
       }
     }
     const { run, runs } = this.view;
@@ -226,28 +236,31 @@ class Timeline {
     const digits = Math.min(...this.view.runs.map((each) => each.digitsOf(highest_j)));
     const traces = curves.map(({ name, unit, x, y, line, listed }) => ({
       name: inertLabel(name),
-      meta: unit === "J" ? "level" : "rate",
+      meta: PANELS[unit].meta,
       mode: "lines",
       x,
       y: unit === "J" ? y.map((level_j) => level_j / size_j) : y,
-      yaxis: unit === "J" ? "y" : "y2",
+      yaxis: PANELS[unit].yaxis,
       line,
       showlegend: Boolean(listed),
-      hovertemplate: `%{fullData.name}<br>${unit === "J" ? `%{y:.${digits}~g} ${unit_j}` : `%{y:.4~g} ${RATE}`} at %{x:.9~g} s<extra></extra>`,
+      hovertemplate: `%{fullData.name}<br>${unit === "J" ? `%{y:.${digits}~g} ${unit_j}` : `%{y:.4~g} ${unit}`} at %{x:.9~g} s<extra></extra>`,
     }));
     const devices = this.devicesOf(run);
     const rows = { tickvals: range(devices.length).filter((at) => at % Math.ceil(devices.length / 10) === 0) };
     rows.ticktext = rows.tickvals.map((at) => `${devices[at]}`);
     const opened = { type: "rect", yref: "paper", y0: 0, y1: 1, x0: frame * run.frame_s, x1: (frame + 1) * run.frame_s };
     const panel = (domain) => ({ domain, fixedrange: true });
+    const fromZero = (title, domain) => axis(title, { ...panel(domain), rangemode: "tozero" });
+    const queued = this.view.runs.some((each) => each.detail.age_s);
     return this.chart.draw([...traces, ...this.events(size_j), this.schedule(run)], {
-      height: 560,
+      height: queued ? 760 : 560,
       showlegend: true,
       barmode: "overlay",
       xaxis: axis("Time (s)", { range: [...this.span_s], anchor: "y3", exponentformat: "none" }),
-      yaxis: axis(`Battery level (${unit_j})`, panel([0.58, 1])),
-      yaxis2: axis(`Rate (${RATE})`, { ...panel([0.27, 0.54]), rangemode: "tozero" }),
-      yaxis3: axis("Sender", { ...panel([0, 0.23]), ...rows, showgrid: false, range: [Math.max(devices.length, 1) - 0.5, -0.5] }),
+      yaxis: axis(`Battery level (${unit_j})`, panel([queued ? 0.74 : 0.58, 1])),
+      yaxis2: fromZero(`Rate (${RATE})`, queued ? [0.55, 0.71] : [0.27, 0.54]),
+      ...(queued && { yaxis4: fromZero("Queue (packets)", [0.37, 0.52]), yaxis5: fromZero("Age (s)", [0.19, 0.34]) }),
+      yaxis3: axis("Sender", { ...panel([0, queued ? 0.16 : 0.23]), ...rows, showgrid: false, range: [Math.max(devices.length, 1) - 0.5, -0.5] }),
       shapes: run.frames > 1 ? [{ ...opened, layer: "below", fillcolor: "#fff6d6", line: { width: 1, color: "#f0dc9a" } }] : [],
     });
   }
