@@ -15,7 +15,7 @@ LAYERS = [
     ["scenario"],
     ["results"],
     ["network"],
-    ["study"],
+    ["study", "gym"],
     ["reporting"],
     ["paper", "benchmarks"],
     ["cli"],

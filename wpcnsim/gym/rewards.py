@@ -1,0 +1,50 @@
+"""What the agent is paid for a frame."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from wpcnsim.base.errors import InputError
+from wpcnsim.base.names import suggestion
+from wpcnsim.network.planner import per_device
+from wpcnsim.planning.objectives import checked_value, totals_of
+from wpcnsim.scenario.scenario import Scenario
+
+Reward = Callable[[Mapping[str, Any]], float]
+_LEAST_RATE, _LARGEST = 1e-6, 1e6  # so that a logarithm or a ratio stays finite
+
+
+def _objective(scenario: Scenario, frame: Mapping[str, Any]) -> float:
+    """With the scenario's weights, or an agent could raise its pay by raising its own."""
+    weight = per_device(scenario.devices.weight, scenario.sizes.devices)
+    energies = frame["hap_radiated_j"], scenario.frame.duration_s, frame["ris_drawn_j"]
+    for rate in (frame["rate"], np.maximum(frame["rate"], _LEAST_RATE)):
+        if (
+            value := checked_value(scenario.objective, totals_of(rate, weight, *energies))
+        ) > -np.inf:
+            break
+    return float(np.clip(value, -_LARGEST, _LARGEST))
+
+
+def _queue(scenario: Scenario, frame: Mapping[str, Any]) -> float:
+    """A dropped packet counts as waiting for ten frames, or dropping would pay."""
+    return -float(np.log1p((frame["mean_queue_packets"] + 10 * frame["dropped_packets"]).mean()))
+
+
+def _age(scenario: Scenario, frame: Mapping[str, Any]) -> float:
+    return -float(frame["age_s"].mean() / scenario.frame.duration_s)
+
+
+_NAMED = {"objective": _objective, "queue": _queue, "age": _age}
+
+
+def reward_of(reward: str | Reward, scenario: Scenario) -> Reward:
+    if callable(reward):
+        return reward
+    if reward not in _NAMED:
+        raise InputError(f"reward: unknown name {reward!r}; {suggestion(str(reward), _NAMED)}")
+    if reward != "objective" and not scenario.traffic._has_packets:
+        raise InputError(f"reward: {reward} needs packets; set traffic.kind")
+    return partial(_NAMED[reward], scenario)
