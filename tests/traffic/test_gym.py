@@ -94,6 +94,15 @@ def test_any_action_gives_a_finite_reward_and_a_true_result(keys, action):
     assert_energy_is_conserved(result)
 
 
+@pytest.mark.parametrize("objective", ["max_min", "alpha_fair"])
+def test_the_reward_is_the_episodes_objective_also_with_empty_queues(objective):
+    env = gymnasium.make(NAME, scenario=QUEUED.replace({"traffic.packets_per_s": 0.7}, frames=8))
+    env.reset(seed=0, options={"objective": objective})
+    rewards = [env.step(None)[1] for _ in range(8)]
+    np.testing.assert_allclose(rewards, env.unwrapped.result()["objective"])
+    assert any(rewards)
+
+
 def test_only_the_chosen_devices_send():
     env = gymnasium.make(NAME, scenario=small(optimizer="joint"), action=wpcnsim.gym.Senders())
     result, *_ = episode(env, lambda: np.array([1, 0, 1]))

@@ -128,6 +128,18 @@ def test_headroom_lets_a_packet_leave_in_the_frame_in_which_it_came():
     assert wpcnsim.run(scenario.replace({"traffic.headroom_packets": 1}))["delay_bin_s"].max() < 1
 
 
+def test_packets_that_expire_before_their_turn_are_an_outage():
+    traffic = holding([0.1, 0.1, 0.1]) | {"deadline_s": [9, 9, 0.01]}
+    result = wpcnsim.run(textbook(SNR_DB, {"devices.min_rate": 0.05}, traffic=traffic))
+    assert result["outage"].values.tolist() == [[False, False, True]]
+    assert "met traffic.deadline_s before their turn" in result.summary()
+
+
+def test_the_objective_counts_packets_that_came_and_left_within_the_frame():
+    result = wpcnsim.run(small(frames=9, traffic={"kind": "poisson", "packets_per_s": 1}))
+    np.testing.assert_allclose(result["objective"], result["rate"].sum("device"))
+
+
 def test_a_queue_that_gets_less_than_its_minimum_is_an_outage():
     result = wpcnsim.run(textbook(SNR_DB, {"devices.min_rate": 5}, traffic=holding([0.1, 9, 0.1])))
     assert result["outage"].values.tolist() == [[False, True, False]]

@@ -49,7 +49,7 @@ def read_rows(path: Path, sheet: str | None, least: int = 2) -> tuple[list[Row],
     for delimiter in ";\t|" if only_numbers else ";\t|,":
         rows = _uncommented(_delimited_rows(text, delimiter), least)
         if first_data(rows, least) is not None:
-            return rows, delimiter
+            return rows, delimiter if delimiter in text else "\t"  # one column shows no locale
     if first_data(spaced) is None:
         mend = "separate columns by commas, semicolons, tabs or spaces"
         raise NoData(f"no row has two numbers; {mend}" if least > 1 else "no row has a number")

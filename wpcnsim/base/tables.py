@@ -63,7 +63,7 @@ class Column:
 def read_columns(path: Path, sheet: str | None = None, alone: bool = False) -> list[Column]:
     """The columns under the header. Titles above it, empty rows and # comments are skipped.
 
-    If `alone`, one column of numbers will do.
+    If `alone`, one column of numbers will do, and an empty one that has a title is kept.
     """
     try:
         (rows, delimiter), least = read_rows(path, sheet), 2
@@ -90,7 +90,7 @@ def read_columns(path: Path, sheet: str | None = None, alone: bool = False) -> l
     return [
         Column(title, [cells[at] for cells in padded], lines, decimal_comma, at + 1)
         for at, title in enumerate(titles)
-        if title and any(cells[at] for cells in padded)
+        if title and (any(cells[at] for cells in padded) or (alone and title[:6] != "number"))
     ]
 
 

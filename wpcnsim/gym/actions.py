@@ -30,7 +30,7 @@ class Action(ABC):
 class WeightsAndEnergy(Action):
     """Numbers from −1 to 1: first each device's weight, and then what it spends or saves.
 
-    Zeros give the `periodic` policy. A weight runs from 0.1 to 10. A device may spend up to two
+    Zeros leave a frame energy neutral. A weight runs from 0.1 to 10. A device may spend up to two
     typical harvests from its store, or must save up to three quarters of one.
     """
 

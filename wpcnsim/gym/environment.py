@@ -47,7 +47,7 @@ class WpcnEnv(gymnasium.Env[Any, Any]):
         self.scenario = _scenario_of(scenario)
         self._observation = _own_copy("observation", observation or DeviceFeatures(), Observation)
         self._action = _own_copy("action", action or WeightsAndEnergy(), Action)
-        self._reward = reward_of(reward, self.scenario)
+        self._asked_reward, self._reward = reward, reward_of(reward, self.scenario)
         self.observation_space = self._observation.space(self.scenario)
         self.action_space = self._action.space(self.scenario)
         self._played: Simulation | None = None
@@ -63,6 +63,7 @@ class WpcnEnv(gymnasium.Env[Any, Any]):
             raise InputError(
                 "options: the spaces fix the number of devices; make a new environment"
             )
+        self._reward = reward_of(self._asked_reward, scenario)
         self.simulation, self.total_reward = Simulation(scenario), 0.0
         return self._observation.observe(self.simulation.next_context()), {}
 

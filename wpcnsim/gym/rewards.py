@@ -19,6 +19,10 @@ _LEAST_RATE, _LARGEST = 1e-6, 1e6  # so that a logarithm or a ratio stays finite
 def _objective(scenario: Scenario, frame: Mapping[str, Any]) -> float:
     """With the scenario's weights, or an agent could raise its pay by raising its own."""
     weight = per_device(scenario.devices.weight, scenario.sizes.devices)
+    if "queued_packets" in frame and not scenario.traffic._endless:  # as in the result
+        gone = frame["delivered_packets"] + frame["dropped_packets"]
+        had_data = frame["queued_packets"] + gone > frame["arrived_packets"]
+        weight = weight * (had_data | (frame["rate"] > 0))
     energies = frame["hap_radiated_j"], scenario.frame.duration_s, frame["ris_drawn_j"]
     for rate in (frame["rate"], np.maximum(frame["rate"], _LEAST_RATE)):
         if (
@@ -47,4 +51,6 @@ def reward_of(reward: str | Reward, scenario: Scenario) -> Reward:
         raise InputError(f"reward: unknown name {reward!r}; {suggestion(str(reward), _NAMED)}")
     if reward != "objective" and not scenario.traffic._has_packets:
         raise InputError(f"reward: {reward} needs packets; set traffic.kind")
+    if reward == "queue" and scenario.traffic._endless:
+        raise InputError("reward: under at_will traffic, queue would pay for silence; use age")
     return partial(_NAMED[reward], scenario)

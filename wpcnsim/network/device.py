@@ -158,7 +158,6 @@ class Device(Node):
         if planned_w is None or (not self._powered and store.level_j < store.on_j):
             return
         if queue is not None and not (planned_w and queue.has_data):
-            queue.tally.ran_dry |= planned_w > 0
             return
         beside_w = self.hardware.active_w + self._load.now_w - self._ambient.now_w
         wanted_w = planned_w + beside_w

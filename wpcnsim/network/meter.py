@@ -16,6 +16,7 @@ from wpcnsim.network.propagation import Field
 from wpcnsim.network.ris import Ris
 from wpcnsim.network.schedule import Schedule
 from wpcnsim.planning.forecast import falls_short
+from wpcnsim.planning.objectives import checked_value, totals_of
 from wpcnsim.results.recorder import Recorder
 from wpcnsim.scenario.draws import Draw
 
@@ -52,8 +53,8 @@ class Meter:
         self._by_interval: dict[str, list[Any]] = {}
         self._stretches: list[tuple[float, Complexes, list[float], Floats]] = []
         self._ris_drawn_j = 0.0
-        self._queues = [device.queue for device in devices if device.queue is not None]
-        self._packets = PacketMeter(recorder, self._queues) if self._queues else None
+        queues = [device.queue for device in devices if device.queue is not None]
+        self._packets = PacketMeter(recorder, queues) if queues else None
         self._sending_s = np.zeros(len(devices))
         air.listeners.append(self)
 
@@ -92,9 +93,10 @@ class Meter:
         """`min_rate` is as far as each queue had data for it."""
         periods, problem, propagation = schedule.periods, decision.problem, self._air.propagation
         rate = self._hap.bits_per_hz / problem.frame_s
-        objective = problem.value(rate, self._hap.radiated_j, self._ris_drawn_j)
-        ran_dry = np.array([queue.tally.ran_dry for queue in self._queues] or False)
-        self.outage = read_only(falls_short(rate, min_rate) & ~ran_dry, bool)
+        weight = read_only(np.where(rate > 0, decision.weight, problem.weight))
+        totals = totals_of(rate, weight, self._hap.radiated_j, problem.frame_s, self._ris_drawn_j)
+        objective = checked_value(problem.objective, totals)
+        self.outage = read_only(falls_short(rate, min_rate), bool)
         values = {
             "rate": rate,
             "objective": objective,

@@ -41,9 +41,9 @@ class PacketMeter:
         }
 
     def warn_if_unstable(self) -> None:
-        """It looks whenever the run has doubled, and at the end."""
+        """It looks at the end, and whenever a long run has doubled."""
         recorder, frames = self._recorder, self._recorder.frames
-        due = recorder.complete or (frames >= 64 and frames & (frames - 1) == 0)
+        due = recorder.complete or (frames >= 1024 and frames & (frames - 1) == 0)
         if due and not self._has_warned and (note := unstable_note(recorder.so_far())):
             self._has_warned = True
             warnings.warn(f"frame {frames - 1}: {note}", SimulationWarning, stacklevel=1)

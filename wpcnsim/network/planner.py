@@ -47,6 +47,7 @@ class Decision:
     solve_s: float = 0.0
     random_rad: Floats | None = None  # the RIS's phases, if the problem has them in its channels
     steering: Steering = field(default_factory=Steering)
+    weight: Floats | float = 1.0  # with the devices whose queues were empty
 
     @property
     def played(self) -> Plan:
@@ -112,7 +113,7 @@ class Planner:
     def decide(self, context: FrameContext, max_power_w: float, steering: Steering) -> Decision:
         """Plan a frame. The last plan is kept if its problem has not changed."""
         started_s, self._steering = time.perf_counter(), steering
-        problem, last = self._problem(context, max_power_w), self.last
+        (problem, weight), last = self._problem(context, max_power_w), self.last
         if last is None or steering.optimizer or not _is_a_guide(last, problem):
             decision = self._solve_with_margin(problem, context)
         elif _answers(last, problem):
@@ -123,7 +124,12 @@ class Planner:
             decision = self._solve_with_margin(problem, context)
         solve_s, random_rad = time.perf_counter() - started_s, self._random_rad(context)
         self.last = replace(
-            decision, asked=problem, solve_s=solve_s, random_rad=random_rad, steering=steering
+            decision,
+            asked=problem,
+            solve_s=solve_s,
+            random_rad=random_rad,
+            steering=steering,
+            weight=weight,
         )
         return self.last
 
@@ -135,12 +141,14 @@ class Planner:
         }
         return typical(self._posed(context, full_w, layouts=(), groupings=None, **terms))
 
-    def _problem(self, context: FrameContext, max_power_w: float) -> FrameProblem:
+    def _problem(self, context: FrameContext, max_power_w: float) -> tuple[FrameProblem, Floats]:
         self._offered = None
         static = self._scenario.ris.phases == "static"
         protocol = self._steering.protocol or self.protocol
         self._offered = max_power_w, *offer(protocol, context, static)
-        return self._under(policy_terms(self.policy, context, self._steering.terms), context)
+        terms = policy_terms(self.policy, context, self._steering.terms)
+        weight = terms["weight"] * self._weight
+        return self._under(terms, context), weight
 
     def neutral(self, context: FrameContext, weight: ArrayLike) -> Forecast:
         if self._offered is None:

@@ -26,7 +26,6 @@ class Tally:
     batches: list[tuple[float, int]] = field(default_factory=list)  # (delay, further packets)
     packet_s: float = 0.0  # the integral of the queue's length
     age_s2: float = 0.0  # and that of the age
-    ran_dry: bool = False  # its device had a turn, and nothing to send
 
 
 class Queue:

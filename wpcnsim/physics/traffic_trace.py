@@ -14,7 +14,10 @@ from wpcnsim.base.tables import Column, read_columns
 from wpcnsim.physics.traffic import Traffic
 
 _TIME = {"time", "times", "t", "arrival", "arrivals", "timestamp"}
-_DEVICE, _SIZE = {"device", "node", "sensor", "user"}, {"bits", "bytes", "size", "length"}
+_DEVICE, _SIZE = (
+    {"device", "node", "sensor", "user"},
+    {"bits", "bytes", "size", "length", "count", "packets"},
+)
 _FILLERS = {"in", "of", "packet"}
 _SECONDS = {"s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6}
 _SECONDS |= {"µs": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0, "minutes": 60.0, "h": 3600.0}
@@ -55,13 +58,16 @@ def _read_trace(path: Path) -> tuple[Floats, Ints | None]:
     if len(times) != 1 or len(devices) > 1 or times == devices:
         titles = [each.title for each in columns]
         raise InputError(
-            f"needs one column time_s, and may have one column device; it has {titles}"
+            f"needs one column time_s, and may have one column device; the row above the first "
+            f"number has {titles}"
         )
     if len(columns) > 1 and not devices:
         other = next(each.title for each in columns if each is not times[0])
         raise InputError(f"call the column {other!r} device if it names the devices, or remove it")
     for sizes in _titled(columns, _SIZE):
-        raise InputError(f"all packets have traffic.packet_bits; remove the column {sizes.title!r}")
+        raise InputError(
+            f"each row is one packet of traffic.packet_bits; remove the column {sizes.title!r}"
+        )
     time_s, lines = times[0].values() * _unit_s(times[0]), times[0].lines
     for row in np.flatnonzero(time_s < 0)[:1]:
         raise InputError(f"line {lines[row]}: a time must not be negative")
@@ -89,6 +95,7 @@ def _titled(columns: list[Column], names: set[str]) -> list[Column]:
 def _unit_s(column: Column) -> float:
     units = (_words(column) - _TIME - _FILLERS - {"number"}) | column.suffixes
     sizes_s = {_SECONDS.get(unit.lower(), 0.0) for unit in units} or {1.0}
-    if len(sizes_s) > 1 or 0.0 in sizes_s:
+    has_factor = re.search(r"\d", column.title.removeprefix("number 1"))
+    if len(sizes_s) > 1 or 0.0 in sizes_s or has_factor:
         raise InputError(f"the column {column.title!r} must be in one of s, ms, us, ns, min and h")
     return sizes_s.pop()

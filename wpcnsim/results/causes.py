@@ -122,7 +122,12 @@ def _unplanned_outages(values: dict[str, Any], keys: dict[str, Any]) -> Iterator
     as_ideal = bool(keys.get("surface", {}).get("plan_as_ideal"))
     misjudged = unplanned & (values["radiated_j"] > 0) & (_is_estimated(keys) or as_ideal)
     why = _MISJUDGED if _is_estimated(keys) else _AS_IDEAL
-    for outages, cause in ((misjudged, why), (unplanned & ~misjudged, _UNPAID)):
+    expired = unplanned & ~misjudged & (values.get("expired_packets", 0) > 0)
+    for outages, cause in (
+        (misjudged, why),
+        (expired, "packets met traffic.deadline_s before their turn; use shorter frames"),
+        (unplanned & ~misjudged & ~expired, _UNPAID),
+    ):
         if count := np.count_nonzero(outages):
             yield f"Unplanned outages: {count:,}, since {cause}"
 

@@ -20,6 +20,7 @@ PACKET_UNITS = {
     "mean_queue_packets": "1",
 }
 _BINS_PER_E, _SHORTEST_S = 200, 1e-15
+_SHORT_QUEUE = "; a plan carries only what waits, unless you set traffic.headroom_packets"
 _GROWTH, _FRAMES_BEHIND, _DEVIATIONS = 1.5, 2.0, 3.0
 
 
@@ -128,4 +129,4 @@ def unstable_note(values: Mapping[str, Any]) -> str:
     return (
         f"the queue seems unstable at device {names}: packets arrive faster than they are sent, so "
         "its delay depends on the run's length or on traffic.queue_packets"
-    )
+    ) + _SHORT_QUEUE * bool((queued[-1] < arrived / frames)[unstable].any())
