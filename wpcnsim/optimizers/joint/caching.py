@@ -11,10 +11,11 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numba
 from numba.core import event
@@ -23,8 +24,17 @@ from wpcnsim.base.atomic import write_atomically
 from wpcnsim.base.interrupts import uninterrupted
 
 _ROOM_BYTES = 4_000_000  # more than the kernel takes
-_COMPILING = "compiling the joint optimiser, which takes a minute or two"
+_COMPILING = "compiling the joint optimiser, which takes about half a minute"
+_LINE_EVERY_S = 5.0
 _logger = logging.getLogger("wpcnsim")
+
+
+class Compiler(Protocol):
+    """A module's function, which compiles the functions for the types that they get."""
+
+    __name__: str
+
+    def __call__(self, only: int | None = None, quickly: bool = False) -> None: ...
 
 
 class _NotCached(Exception):
@@ -45,8 +55,7 @@ class _Refusal(event.Listener):  # type: ignore[misc]
         pass
 
 
-def load_compiled(functions: Sequence[Any], compile_all: Callable[[], None]) -> None:
-    """`compile_all` is a module's function, which compiles these for the types that they get."""
+def load_compiled(functions: Sequence[Any], compile_all: Compiler) -> None:
     failure = _read(functions, compile_all)
     if failure is None:
         return
@@ -58,14 +67,8 @@ def load_compiled(functions: Sequence[Any], compile_all: Callable[[], None]) -> 
     else:
         _logger.warning("%s; set NUMBA_CACHE_DIR to a writable folder to keep it", _COMPILING)
         cached = _moved_to_scratch(functions)
-    if cached:
-        name = compile_all.__name__
-        subprocess.run(
-            [sys.executable, "-P", "-c", f"from {compile_all.__module__} import {name}; {name}()"],
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            capture_output=True,
-            check=False,  # if it fails, the last line compiles here and shows why
-        )
+    for quickly in (True, False) if cached else ():
+        _compile_apart(functions, compile_all, quickly)
         if _read(functions, compile_all) is None:
             return
     for function in functions:
@@ -73,7 +76,33 @@ def load_compiled(functions: Sequence[Any], compile_all: Callable[[], None]) -> 
     compile_all()
 
 
-def _read(functions: Sequence[Any], compile_all: Callable[[], None]) -> Exception | None:
+def _compile_apart(functions: Sequence[Any], compile_all: Compiler, quickly: bool) -> None:
+    """A process for each function, side by side. If all fail, the caller compiles and shows why."""
+    name = compile_all.__name__
+    code = f"from {compile_all.__module__} import {name}; {name}({{}}, {quickly})"
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+    processes, started_s = [], time.monotonic()
+    try:
+        for number in range(len(functions)):
+            command = [sys.executable, "-P", "-c", code.format(number)]
+            silence = subprocess.DEVNULL
+            processes.append(
+                subprocess.Popen(command, env=environment, stdout=silence, stderr=silence)
+            )
+        for done, process in enumerate(processes):
+            while process.poll() is None:
+                try:
+                    process.wait(_LINE_EVERY_S)
+                except subprocess.TimeoutExpired:
+                    message = "compiling: %d of %d parts done after %.0f s"
+                    _logger.info(message, done, len(processes), time.monotonic() - started_s)
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def _read(functions: Sequence[Any], compile_all: Compiler) -> Exception | None:
     try:  # LLVM calls back into Python, where an interrupt would be lost
         with uninterrupted(), event.install_listener("numba:compile", _Refusal(functions)):
             compile_all()

@@ -1,7 +1,6 @@
 """Getting the kernel ready."""
 
 import functools
-from typing import Any
 
 import numba
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from wpcnsim.optimizers.joint.caching import load_compiled
 from wpcnsim.optimizers.joint.kernel import entry
 from wpcnsim.optimizers.joint.kernel.data import FrameData, Task
+from wpcnsim.optimizers.joint.linking import optimise_entries_alone
 from wpcnsim.optimizers.joint.method import SKETCH
 from wpcnsim.physics.links import LINK_AXES
 
@@ -19,8 +19,10 @@ def load_kernel() -> None:
     load_compiled(entry.COMPILED, _compile)
 
 
-def _compile() -> None:
+def _compile(only: int | None = None, quickly: bool = False) -> None:
     """For the types that the method passes."""
+    if quickly:
+        optimise_entries_alone(entry.COMPILED)
     vector, matrix, flags = np.zeros(1), np.zeros((1, 1)), np.zeros(1, bool)
     numbers, links = np.zeros(1, np.int64), [matrix.astype(complex)] * len(LINK_AXES)
     energy = vector, vector, matrix, 0.0, 0.0, matrix[None], numbers
@@ -30,10 +32,10 @@ def _compile() -> None:
     task = Task._make(
         (*layout, flags, flags, vector, 0.0, vector, *[0.0] * 6, *[vector] * 4, flags)
     )
-    descend, linearise = entry.COMPILED
-    _compile_for(descend, frame, task, vector, matrix, flags, vector, SKETCH)
-    _compile_for(linearise, frame, task, vector, matrix, 0, 0.0)
-
-
-def _compile_for(function: Any, *arguments: object) -> None:
-    function.compile((numba.typeof(arguments),))
+    arguments = (
+        (frame, task, vector, matrix, flags, vector, SKETCH),
+        (frame, task, vector, matrix, 0, 0.0),
+    )
+    for number, (function, own) in enumerate(zip(entry.COMPILED, arguments, strict=True)):
+        if only in (None, number):
+            function.compile(tuple(map(numba.typeof, own)))

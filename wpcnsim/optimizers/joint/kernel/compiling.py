@@ -12,7 +12,7 @@ OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz", "afn"},
     "error_model": "numpy",
 }
-_INNER = OPTIONS | {"no_cfunc_wrapper": True}
+_INNER = OPTIONS | {"no_cfunc_wrapper": True, "no_cpython_wrapper": True}
 
 
 def allocating(function: Function) -> Function:

@@ -9,11 +9,10 @@ from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.optimizers.joint.kernel.algebra import assign
 from wpcnsim.optimizers.joint.kernel.compiling import allocating, inlined
 from wpcnsim.optimizers.joint.kernel.constraints import set_violations
-from wpcnsim.optimizers.joint.kernel.data import RADIATED, RATE, FrameData, Signals, Task, scratch
+from wpcnsim.optimizers.joint.kernel.data import RADIATED, RATE, Adjoints, FrameData, Signals, Task
 from wpcnsim.optimizers.joint.kernel.lagrangian import (
     Duals,
     barrier_terms,
-    new_duals,
     set_device_violations,
     set_penalties,
     update_multipliers,
@@ -61,22 +60,24 @@ class Outcome(NamedTuple):
 def descend(
     frame: FrameData,
     task: Task,
+    signals: Signals,
+    back: Adjoints,
+    duals: Duals,
     point: Floats,
-    multiplier: Floats,
     fresh: Bools,
     noise: Floats,
     settings: Settings,
 ) -> Outcome:
-    """Improve `point` and `multiplier` in place.
+    """Improve `point` and the multipliers in place.
 
     A new start comes with `noise`, shaped like `point`, and its `fresh` devices get new energies.
     """
-    signals, back = scratch(frame, task)
-    duals = new_duals(multiplier, signals, settings.max_multiplier)
     trace = np.zeros((settings.rounds, len(fresh) + 1))
     round_start, unused_price = np.zeros(len(point)), np.zeros(signals.totals.shape)
     if len(noise):
-        start_anew(frame, task, point, multiplier, fresh, noise, settings.first_smoothing, signals)
+        start_anew(
+            frame, task, point, duals.multiplier, fresh, noise, settings.first_smoothing, signals
+        )
     _measure(frame, task, point, settings.first_smoothing, signals, duals)
 
     rounds, restarts, penalty = 0, 0, _FIRST_PENALTY

@@ -6,12 +6,19 @@ from pathlib import Path
 from typing import Any, cast
 
 import numba
+import numpy as np
 
+from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.base.interrupts import uninterrupted
 from wpcnsim.optimizers import smoothing
 from wpcnsim.optimizers.joint.kernel import descent
 from wpcnsim.optimizers.joint.kernel import linearise as linearising
 from wpcnsim.optimizers.joint.kernel.compiling import OPTIONS, Function
+from wpcnsim.optimizers.joint.kernel.data import FrameData, Task, scratch
+from wpcnsim.optimizers.joint.kernel.descent import Outcome, Settings
+from wpcnsim.optimizers.joint.kernel.lagrangian import new_duals
+from wpcnsim.optimizers.joint.kernel.linearise import Linearisation
+from wpcnsim.optimizers.joint.kernel.references import by_reference, keep
 
 _SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(smoothing.__file__)]
 _descend, _linearise = descent.descend, linearising.linearise
@@ -28,13 +35,35 @@ def _cached(function: Callable[..., Any]) -> Any:
 def _entries(sources: int) -> tuple[Any, Any]:
     """Numba sees edits to this file alone, but it keys its cache by what a function closes over."""
 
-    def descend(*arguments: Any) -> Any:
+    def descend(
+        frame: FrameData,
+        task: Task,
+        point: Floats,
+        multiplier: Floats,
+        fresh: Bools,
+        noise: Floats,
+        settings: Settings,
+    ) -> Outcome:
         _ = sources
-        return _descend(*arguments)
+        signals, back = scratch(by_reference(frame), by_reference(task))
+        duals = new_duals(multiplier, signals.totals, settings.max_multiplier)
+        given = by_reference(frame), by_reference(task)
+        made = by_reference(signals), by_reference(back), by_reference(duals)
+        outcome = _descend(*given, *made, point, fresh, noise, settings)
+        keep((frame, task, signals, back, duals))
+        return outcome
 
-    def linearise(*arguments: Any) -> Any:
+    def linearise(
+        frame: FrameData, task: Task, point: Floats, multiplier: Floats, smoothing: int, near: float
+    ) -> Linearisation:
         _ = sources
-        return _linearise(*arguments)
+        signals, back = scratch(by_reference(frame), by_reference(task))
+        duals = new_duals(multiplier, signals.totals, np.inf)
+        given = by_reference(frame), by_reference(task)
+        made = by_reference(signals), by_reference(back), by_reference(duals)
+        local = _linearise(*given, *made, point, smoothing, near)
+        keep((frame, task, signals, back, duals))
+        return local
 
     return _cached(descend), _cached(linearise)
 

@@ -51,8 +51,8 @@ class Update(NamedTuple):
 
 
 @allocating
-def new_duals(multiplier: Floats, signals: Signals, max_multiplier: float) -> Duals:
-    shape, price = multiplier.shape, np.zeros(signals.totals.shape)
+def new_duals(multiplier: Floats, totals: Floats, max_multiplier: float) -> Duals:
+    shape, price = multiplier.shape, np.zeros(totals.shape)
     return Duals(
         multiplier, np.zeros(shape), np.zeros(shape), np.zeros(shape), price, max_multiplier
     )

@@ -7,9 +7,9 @@ import numpy as np
 from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.joint.kernel.compiling import allocating
 from wpcnsim.optimizers.joint.kernel.constraints import set_prices
-from wpcnsim.optimizers.joint.kernel.data import FrameData, Task, scratch
+from wpcnsim.optimizers.joint.kernel.data import Adjoints, FrameData, Signals, Task
 from wpcnsim.optimizers.joint.kernel.gradient import differentiate
-from wpcnsim.optimizers.joint.kernel.lagrangian import cost_of, new_duals
+from wpcnsim.optimizers.joint.kernel.lagrangian import Duals, cost_of
 from wpcnsim.optimizers.joint.kernel.model import evaluate
 from wpcnsim.optimizers.joint.kernel.scaling import set_metric
 
@@ -31,18 +31,18 @@ class Linearisation(NamedTuple):
 def linearise(
     frame: FrameData,
     task: Task,
+    signals: Signals,
+    back: Adjoints,
+    duals: Duals,
     point: Floats,
-    multiplier: Floats,
     smoothing: int,
     near: float,
 ) -> Linearisation:
-    signals, back = scratch(frame, task)
-    (rows, devices), size = multiplier.shape, len(point)
-    duals = new_duals(multiplier, signals, np.inf)
+    (rows, devices), size = duals.multiplier.shape, len(point)
     violation, price = duals.violation, duals.price
     for row in range(rows):
         for k in range(devices):
-            duals.penalty[row, k] = multiplier[row, k] + 1e-3
+            duals.penalty[row, k] = duals.multiplier[row, k] + 1e-3
     gradient, metric, jacobian = np.zeros(size), np.zeros(size), np.zeros((rows, devices, size))
     evaluate(frame, task, point, smoothing, signals)
     cost = cost_of(frame, task, signals.totals, duals)
