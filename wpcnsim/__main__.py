@@ -2,7 +2,7 @@
 
 import sys
 
-from wpcnsim.cli.main import main
+from wpcnsim.cli.main import command
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(command())

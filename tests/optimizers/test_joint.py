@@ -77,7 +77,9 @@ def test_every_gradient_agrees_with_finite_differences(model):
         slope = (above.cost - below.cost) / (2 * step)
         assert local.gradient[index] == pytest.approx(slope, rel=1e-4, abs=1e-6)
         slopes = (above.violation - below.violation) / (2 * step)
-        np.testing.assert_allclose(local.jacobian[..., index], slopes, rtol=1e-4, atol=1e-6)
+        np.testing.assert_allclose(
+            local.jacobian[:, index], slopes[local.violation > -40], rtol=1e-4, atol=1e-6
+        )
 
 
 def test_preparing_compiles_all_that_a_run_needs():

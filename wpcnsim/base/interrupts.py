@@ -54,6 +54,46 @@ def raise_if_interrupted() -> None:
         raise _raised[0]
 
 
+class Shield:
+    """As `uninterrupted`, for many short calls: within `ready`, the handlers are set only once."""
+
+    def __init__(self) -> None:
+        self._held: list[int] | None = None
+        self._ready_in: threading.Thread | None = None
+
+    @contextmanager
+    def ready(self) -> Iterator[None]:
+        if self._ready_in or threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        own: dict[int, Any] = {number: signal.getsignal(number) for number in _SIGNALS}
+
+        def hold_or_pass(number: int, frame: Any) -> None:
+            if self._held is None:
+                own[number](number, frame)
+            else:
+                self._held.append(number)
+
+        with _handling([number for number in own if callable(own[number])], hold_or_pass):
+            self._ready_in = threading.current_thread()
+            try:
+                yield
+            finally:
+                self._ready_in = None
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        if self._ready_in is not threading.current_thread():
+            with uninterrupted():
+                return function(*arguments)
+        held = self._held = []
+        try:
+            return function(*arguments)
+        finally:
+            self._held = None
+            for number in held:
+                signal.raise_signal(number)
+
+
 @contextmanager
 def uninterrupted() -> Iterator[None]:
     """Hold the signals back until the block has ended."""

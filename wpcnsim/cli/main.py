@@ -1,5 +1,6 @@
 """The entry point: runs a command, and turns whatever ends it into a message and an exit status."""
 
+import gc
 import importlib
 import io
 import logging
@@ -15,6 +16,7 @@ from wpcnsim.base.errors import ExtensionError, InputError, SimulationWarning, W
 from wpcnsim.base.interrupts import Terminated, terminate_as_interrupt
 from wpcnsim.cli.parser import make_parser
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 
@@ -45,6 +47,19 @@ def main(argv: Sequence[str] | None = None) -> int:
             traceback.print_exception(error.__cause__)  # it leads into the user's own code
         _say(error, f"error: {str(error) or type(error).__name__}")
         return _FAILED
+
+
+def command() -> int:
+    """As `main`, for a process that does nothing else.
+
+    Importing makes a million objects that live to the end, so looking for garbage among them, then
+    and on leaving, takes a fifth of a short run.
+    """
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def _say(error: BaseException, *lines: str) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools, Complexes, Floats, read_only
 from wpcnsim.network.air import Air
-from wpcnsim.network.certifier import Certifier
 from wpcnsim.network.device import Device
 from wpcnsim.network.hap import Hap
 from wpcnsim.network.packet_meter import PacketMeter
@@ -48,8 +47,11 @@ class Meter:
         self.outage: Bools = read_only(np.zeros(len(devices)), bool)  # in the latest frame
         self._hap, self._ris, self._devices = hap, ris, devices
         self._keeps_plans = "uplink_power_w" in recorder.names
-        bounded = "objective_bound" in recorder.names
-        self._certifier = Certifier(ris._surface) if bounded else None
+        self._certifier = None
+        if "objective_bound" in recorder.names:
+            from wpcnsim.network.certifier import Certifier  # its solvers are slow to import
+
+            self._certifier = Certifier(ris._surface)
         self._by_interval: dict[str, list[Any]] = {}
         self._stretches: list[tuple[float, Complexes, list[float], Floats]] = []
         self._ris_drawn_j = 0.0

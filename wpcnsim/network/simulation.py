@@ -1,9 +1,8 @@
 """A simulation: the SimPy processes of one scenario, joined."""
 
 from collections.abc import Callable, Generator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import networkx as nx
 import simpy
 
 from wpcnsim.base.errors import ExtensionError, InputError, WpcnsimError, calling
@@ -26,6 +25,9 @@ from wpcnsim.results.recorder import Recorder
 from wpcnsim.results.result import Result
 from wpcnsim.scenario.motion import positions_in
 from wpcnsim.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 class Simulation:
@@ -102,7 +104,7 @@ class Simulation:
         """The latest frame's plan."""
         return self._latest().solution.plan
 
-    def graph(self) -> nx.DiGraph:
+    def graph(self) -> "nx.DiGraph":
         """Nodes "hap", "ris" and 0, 1, … with `position_m`, and edges with `distance_m`."""
         draw = self._scheduler.draw
         positions = positions_in(self.scenario, 0) if draw is None else draw.positions

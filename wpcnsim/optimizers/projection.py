@@ -1,8 +1,7 @@
 """One Newton step towards the constraints."""
 
 import numpy as np
-import scipy.linalg
-from scipy.optimize import nnls
+import scipy  # its parts load on their first use
 
 from wpcnsim.base.arrays import Floats
 
@@ -20,8 +19,9 @@ def projecting_step(
     constraint whose multiplier it would turn negative is let go.
     """
     held = ((multiplier > 0) | (violation > 0)) & (violation > -NEAR)
-    moves, target = jacobian[held] * metric, violation[held] + _INSIDE
-    response = moves @ jacobian[held].T
+    rows = jacobian[held]
+    moves, target = rows * metric, violation[held] + _INSIDE
+    response = moves @ rows.T
     if not (held.any() and np.isfinite(response).all()):
         return None
     response[np.diag_indices_from(response)] += 1e-9 * response.diagonal() + 1e-30
@@ -33,7 +33,7 @@ def projecting_step(
             aim = scipy.linalg.solve_triangular(
                 root, scale * (target - response @ least), lower=True
             )
-            shift = least + scale * nnls(root.T, aim)[0]
+            shift = least + scale * scipy.optimize.nnls(root.T, aim)[0]
         except (np.linalg.LinAlgError, RuntimeError):
             return None
     step: Floats = -shift @ moves

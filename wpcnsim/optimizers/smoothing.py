@@ -4,7 +4,6 @@ import functools
 import math
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.planning.problem import ChargingCurves, FrameProblem
@@ -28,15 +27,20 @@ def efficiency_tables(curves: ChargingCurves) -> Floats:
 @functools.lru_cache(maxsize=64)  # by content, so that the runs of a sweep share the work
 def _smoothed(efficiency_bytes: bytes) -> Floats:
     efficiency = np.frombuffer(efficiency_bytes)
-    tables = np.array(
-        [gaussian_filter1d(efficiency, width / TABLE_STEP, mode="nearest") for width in SMOOTHINGS]
-    )
+    tables = np.array([_blurred(efficiency, width / TABLE_STEP) for width in SMOOTHINGS])
     # Below a sensitivity threshold a curve is flat. A power law there shows the way up to it.
     tilt = np.outer(_STEEPEST_POWERS, TABLE_STEP * np.arange(TABLE_POINTS))
     tilted = np.log(tables + 1e-300) - tilt
     tails = np.exp(np.maximum.accumulate(tilted[:, ::-1], axis=1)[:, ::-1] + tilt)
     smoothed: Floats = np.maximum(tables, tails)
     return smoothed
+
+
+def _blurred(values: Floats, deviation: float) -> Floats:
+    """By a Gaussian. SciPy's filter takes longer to import than a short run does."""
+    reach = int(4 * deviation + 0.5)
+    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
+    return np.convolve(np.pad(values, reach, "edge"), weights / weights.sum(), "valid")
 
 
 def smoothed_charging_w(curves: ChargingCurves, smoothing: int, received_w: Floats) -> Floats:

@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import networkx as nx
 import numpy as np
 
 from wpcnsim.base.arrays import Floats
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +31,10 @@ def draw_in_disc(
     return points_m
 
 
-def topology(positions: Positions, has_ris: bool) -> nx.DiGraph:
+def topology(positions: Positions, has_ris: bool) -> "nx.DiGraph":
     """The nodes "hap", "ris" and 0, 1, …, with `kind` and `position_m`; edges have `distance_m`."""
+    import networkx as nx  # slow to import
+
     graph = nx.DiGraph()
     graph.add_node("hap", kind="hap", position_m=tuple(positions.hap_m.tolist()))
     if has_ris:

@@ -1,6 +1,7 @@
 """What a frame looks like: its slots and intervals, who sends, and whether the HAP radiates."""
 
 import copy
+import itertools
 import numbers
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -91,6 +92,10 @@ class Layout:
         vars(self).update(intervals=intervals, slot_of=slot_of, repeats=int(repeats), groups=())
         self._check_fractions()
 
+    def __hash__(self) -> int:
+        """The search looks a layout up many times."""
+        return hash((self.sender_bits, self.repeats))
+
     def sending(self, devices: int) -> Bools:
         """Who transmits when, shaped (interval, device)."""
         sending = np.zeros((len(self.intervals), devices), bool)
@@ -107,7 +112,7 @@ class Layout:
     @cached_property
     def sender_bits(self) -> tuple[int, ...]:
         """Each interval's senders, as the bits of one number."""
-        return tuple(sum(1 << device for device in each.senders) for each in self.intervals)
+        return tuple(sum(1 << max(device, 0) for device in each.senders) for each in self.intervals)
 
     @property
     def fixed_fraction(self) -> Floats:
@@ -182,10 +187,11 @@ class Groupings:
 
     def layout(self, *groups: Iterable[int]) -> Layout:
         """The layout of one split."""
-        split = tuple(tuple(sorted(map(int, group))) for group in groups)
-        members = sorted(device for group in split for device in group)
+        split = tuple([tuple(sorted(map(int, group))) for group in groups])
+        members = sorted(itertools.chain(*split))
         if len(split) != self.groups or not all(split) or members != list(range(len(members))):
             raise RuleError(f"{split} is no split of the devices into {self.groups} groups")
+        built = check_layout(self.build(*split), len(members))
         layout = object.__new__(Layout)  # a copy, since `build` may hand out one object twice
-        vars(layout).update(vars(check_layout(self.build(*split), len(members))), groups=split)
+        vars(layout).update(vars(built), groups=split, sender_bits=built.sender_bits)
         return layout

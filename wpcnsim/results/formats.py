@@ -10,7 +10,7 @@ from typing import Any
 
 import h5netcdf
 import numpy as np
-import scipy.io
+import scipy  # its parts load on their first use
 import xarray as xr
 
 from wpcnsim.base.atomic import check_writable, write_atomically

@@ -4,9 +4,8 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -23,6 +22,9 @@ from wpcnsim.results.summary import headline, summary_html, summary_text
 from wpcnsim.results.variables import OPTIONAL
 from wpcnsim.scenario.files import stored_scenario
 from wpcnsim.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +85,7 @@ class Result:
         columns = ("time_s", "frame", "device", "kind")
         return pd.DataFrame({name: self[f"event_{name}"].values for name in columns})
 
-    def graph(self, frame: int = 0) -> nx.DiGraph:
+    def graph(self, frame: int = 0) -> "nx.DiGraph":
         """The topology in a frame. Edges into a device hold the whole run's `energy_j`."""
         if frame not in range(self.frames):
             raise InputError(f"there is no frame {frame}; the result has 0 to {self.frames - 1}")

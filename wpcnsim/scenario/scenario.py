@@ -246,6 +246,8 @@ def _carried_over(
     section: str, values: dict[str, Any], old_kind: object, new: type, folder: Path
 ) -> dict[str, Any]:
     """The keys without those that only the old kind takes. A misspelt key stays, to be reported."""
+    if not values:  # the old kind's class may be slow to import
+        return values
     try:
         old_keys = set(map(normal_name, parameters_of(class_of(section, old_kind, folder))))
     except InputError:

@@ -28,6 +28,7 @@ _PENALTY_ROUNDS = 4
 _PENALTY_GROWTH = 4.0
 _LEAST_PENALTY = 0.1
 _ASCENTS, _ROUNDS = 3, 5
+_PROOF_ROUNDS, _PROOF_ASCENTS = 6, 100
 _STEP_SHARES = (1.0, 0.5, 0.25, 0.1, 0.03)
 
 
@@ -131,6 +132,21 @@ def _harvest_rows(
     return rows
 
 
+def _rank_one_optimum(form: Complexes, start: Complexes) -> Complexes | None:
+    """A local maximum o solves the relaxation too if diag(Re(ō·Co)) − C is semidefinite.
+
+    That is its dual's constraint. The check costs a thousandth of a solve, and mostly succeeds.
+    """
+    definite = form - np.linalg.eigvalsh(form)[0] * np.eye(len(form))
+    phasor = np.exp(1j * np.angle(start))
+    for _ in range(_PROOF_ROUNDS):
+        phasor = ascend(definite, phasor, _PROOF_ASCENTS)
+        dual = (phasor.conj() * (form @ phasor)).real
+        if np.linalg.eigvalsh(np.diag(dual) - form)[0] > -_TOLERANCE * dual.mean():
+            return phasor
+    return None
+
+
 def _relax(form: Complexes, phasor: Complexes, penalty: float) -> Complexes:
     """Maximise tr(C O) − penalty·(tr O − ‖O‖₂) over O ⪰ 0 with a unit diagonal."""
     size = len(form)
@@ -140,11 +156,14 @@ def _relax(form: Complexes, phasor: Complexes, penalty: float) -> Complexes:
     form = form / abs(form).sum() * size
     top = phasor / math.sqrt(size)
     for _ in range(_PENALTY_ROUNDS):
+        penalised = form + penalty * np.outer(top, top.conj())
+        if (proven := _rank_one_optimum(penalised, top)) is not None:
+            return proven
         program = Program()
         lifted = program.matrix(size)
         for unit in np.eye(size):
             program.require_zero(lifted.dot(np.diag(unit)) - 1)
-        program.maximise(lifted.dot(form + penalty * np.outer(top, top.conj())), _TOLERANCE)
+        program.maximise(lifted.dot(penalised), _TOLERANCE)
         strength, direction = np.linalg.eigh(program.matrix_value(lifted))
         top, penalty = direction[:, -1], penalty * _PENALTY_GROWTH
         if strength[-1] >= _RANK_ONE * size:

@@ -40,7 +40,7 @@ class GeneralMethod(Method[Descent]):
         self._generator, self._kinked = generator, False
 
     def sketch(self, start: Start[Descent], give_up_below: float) -> Attempt[Descent]:
-        layout, service, parent, _ = start
+        layout, service, parent, *_ = start
         problem, order = self.narrowed(service), self.order_of(start)
         old, held_levels = self.plan_of(parent) if parent else None, start.plan is not None
         if old and start.plan is None and len(old.duration_s) == len(order):

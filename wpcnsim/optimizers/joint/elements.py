@@ -1,7 +1,7 @@
 """The RIS's elements as the kernel sees them."""
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
+import scipy  # its parts load on their first use
 
 from wpcnsim.base.arrays import Complexes
 from wpcnsim.physics.surfaces import Surface, has_unit_amplitude, response
@@ -21,8 +21,10 @@ def response_tables(surface: Surface) -> Complexes:
         return np.zeros((2, 0), complex)
     curve = response(surface, _PHASE_RAD)
     try:
-        corners = np.sort(ConvexHull(np.column_stack([curve.real, curve.imag])).vertices)
-    except QhullError:  # all points lie on a line
+        corners = np.sort(
+            scipy.spatial.ConvexHull(np.column_stack([curve.real, curve.imag])).vertices
+        )
+    except scipy.spatial.QhullError:  # all points lie on a line
         corners = np.arange(len(curve))
     hull = np.interp(_PHASE_RAD, _PHASE_RAD[corners], curve[corners], period=2 * np.pi)
     tables = np.array([hull, curve]) * np.exp(-1j * _PHASE_RAD)

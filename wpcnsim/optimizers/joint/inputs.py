@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wpcnsim.base.arrays import Floats, Ints
+from wpcnsim.base.arrays import Complexes, Floats, Ints
 from wpcnsim.optimizers.beams import beam_rank
 from wpcnsim.optimizers.joint.elements import LIMIT_SHARPNESS, response_tables
 from wpcnsim.optimizers.joint.kernel import receivers
@@ -14,6 +14,7 @@ from wpcnsim.optimizers.joint.kernel.data import FrameData, Task
 from wpcnsim.optimizers.search.merit import FormMerit
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.optimizers.smoothing import efficiency_tables, rounded_room_j
+from wpcnsim.physics.links import LINK_AXES
 from wpcnsim.physics.receivers import Mmse, Mrc, Sic, ZeroForcing, built_in_receiver
 from wpcnsim.planning.forecast import coverage_of, credit_j, drawn_w
 from wpcnsim.planning.layout import Layout
@@ -31,20 +32,9 @@ _RATE_MARGIN = 3e-5  # room for what trimming to the true curves takes away
 
 
 def frame_data_of(problem: FrameProblem, merit: FormMerit) -> FrameData:
-    channels, noise_amplitude = problem.channels, math.sqrt(problem.noise_w)
-    links = (
-        channels.hap_to_device,
-        channels.hap_to_ris.T,
-        channels.ris_to_device,
-        channels.device_to_hap.T / noise_amplitude,
-        channels.device_to_ris.T,
-        channels.ris_to_hap / noise_amplitude,
-        channels.device_to_device,
-    )
-    # Copies, since Numba compiles anew for arrays that are read-only or in another order.
     return FrameData._make(
         (
-            *(np.array(link, order="C") for link in links),
+            *_links(problem),
             float(problem.max_power_w),
             float(problem.self_interference_gain / problem.noise_w),
             bool(problem.recycling),
@@ -64,6 +54,18 @@ def frame_data_of(problem: FrameProblem, merit: FormMerit) -> FrameData:
     )
 
 
+def _links(problem: FrameProblem) -> list[Complexes]:
+    """Copies, since Numba compiles anew for arrays that are read-only or in another order."""
+    links = {name: getattr(problem.channels, name) for name in LINK_AXES}
+    for name in ("device_to_hap", "ris_to_hap"):
+        links[name] = links[name] / math.sqrt(problem.noise_w)
+    back = (
+        links[name].conj()
+        for name in ("hap_to_device", "hap_to_ris", "ris_to_device", "ris_to_hap")
+    )
+    return [*(link.T.copy() for link in links.values()), *map(np.ascontiguousarray, back)]
+
+
 def _amplifier(problem: FrameProblem) -> tuple[Floats, float, float]:
     if (own := problem.amplifier) is None:
         return np.zeros(0), 1.0, 1.0
@@ -81,11 +83,13 @@ def _banking(problem: FrameProblem, scale: float) -> Floats:
 
 def shaded(frame: FrameData, share: Floats) -> FrameData:
     """With each device receiving only this share of the power that reaches it."""
-    amplitude = np.sqrt(share)[:, None]
+    amplitude = np.sqrt(share)
     return frame._replace(
         hap_to_device=amplitude * frame.hap_to_device,
         ris_to_device=amplitude * frame.ris_to_device,
         device_to_device=amplitude * frame.device_to_device,
+        hap_to_device_back=amplitude[:, None] * frame.hap_to_device_back,
+        ris_to_device_back=amplitude[:, None] * frame.ris_to_device_back,
     )
 
 

@@ -24,7 +24,7 @@ def _compile(only: int | None = None, quickly: bool = False) -> None:
     if quickly:
         optimise_entries_alone(entry.COMPILED)
     vector, matrix, flags = np.zeros(1), np.zeros((1, 1)), np.zeros(1, bool)
-    numbers, links = np.zeros(1, np.int64), [matrix.astype(complex)] * len(LINK_AXES)
+    numbers, links = np.zeros(1, np.int64), [matrix.astype(complex)] * (len(LINK_AXES) + 4)
     energy = vector, vector, matrix, 0.0, 0.0, matrix[None], numbers
     surface = links[0], vector, 0.0, 0.0, vector, 0.0
     frame = FrameData._make((*links, 0.0, 0.0, True, 0, *energy, *surface))

@@ -45,6 +45,7 @@ SKETCH = Settings(
     held_rounds=0,
     give_up_below=-math.inf,
 )
+_NEIGHBOUR = SKETCH._replace(first_barrier=SKETCH.last_barrier, steps=10)  # it starts near its end
 _SECOND_LOOK = SKETCH._replace(
     first_smoothing=SKETCH.last_smoothing, first_barrier=SKETCH.last_barrier
 )
@@ -88,7 +89,7 @@ class JointMethod(Method[Iterate]):
         self._terms: dict[bytes, tuple[Any, ...]] = {}
 
     def sketch(self, start: Start[Iterate], give_up_below: float) -> Attempt[Iterate]:
-        layout, service, parent, plan = start
+        layout, service, parent, plan, _ = start
         point = self._blank(layout, service, self.order_of(start))
         task, fresh = point.task, service.awake.copy()
         # Against energy, a percent of a minimum rate can cost many percent.
@@ -97,14 +98,15 @@ class JointMethod(Method[Iterate]):
         if parent is not None and point.fits(old := parent.state.point):
             point.copy_from(old)
             fresh &= (task.sending != old.task.sending).any(0) | ~old.task.awake
-            point.multiplier *= task.objective_weight / old.task.objective_weight
+            if task.objective_weight != old.task.objective_weight:
+                point.multiplier *= task.objective_weight / old.task.objective_weight
             if parent.solution is not None or (parent.converged and parent.feasible):
                 limit = max(limit, 3 * point.multiplier.max())
         elif plan is None:
             set_at_random(self.problem, point, self._generator)
         if plan is not None:
             set_to_plan(self.problem, point, plan)
-        settings = SKETCH._replace(
+        settings = (SKETCH if parent is None or plan is not None else _NEIGHBOUR)._replace(
             max_multiplier=limit,
             give_up_below=give_up_below - self.merit.offset(service),
             held_rounds=int(plan is not None),
@@ -235,9 +237,9 @@ class JointMethod(Method[Iterate]):
         frame: FrameData, point: Point, settings: Settings, fresh: Bools, noise: Floats
     ) -> Outcome:
         task = point.task
-        settings = settings._replace(
-            cost_tolerance=settings.cost_tolerance * task.objective_weight**0.5
-        )
+        if task.objective_weight != 1:
+            tolerance = settings.cost_tolerance * task.objective_weight**0.5
+            settings = settings._replace(cost_tolerance=tolerance)
         outcome = entry.descend(frame, task, point.values, point.multiplier, fresh, noise, settings)
         point.fold_gains(turning=not frame.response.size)
         return outcome
@@ -257,4 +259,4 @@ class JointMethod(Method[Iterate]):
             raise SolverFailure("the descent left the range of floating-point numbers")
         # A device that needs nothing can always keep its budget, by lowering its power.
         by_device = outcome.device_violation * (service.served | self.needy)
-        return min(outcome.worst_violation, float(by_device.max())), by_device
+        return min(outcome.worst_violation, max(by_device.tolist())), by_device

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from wpcnsim.base.memory import require_memory
 from wpcnsim.base.notices import notify
-from wpcnsim.optimizers.general.optimizer import GeneralOptimizer
+from wpcnsim.optimizers.joint.kernel.entry import SHIELD
 from wpcnsim.optimizers.joint.loading import load_kernel
 from wpcnsim.optimizers.joint.method import JointMethod
 from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort, Searches
@@ -23,7 +23,7 @@ _PRICED = replace(_LISTED, first=replace(_FIRST, breadth=2))
 # So does an active surface's limit, and there each takes many steps to refine.
 _LIMITED = replace(_LISTED, first=replace(_FIRST, breadth=1, restarts=0, finalists=1))
 _GROUPED = Effort(
-    replace(_FIRST, trials=100),
+    replace(_FIRST, trials=100, window=0.01),
     replace(_HARD, trials=120, breadth=3),
     trials=250,
     patience=2,
@@ -62,6 +62,8 @@ class JointOptimizer(Optimizer):
     def solve(self, problem: FrameProblem) -> Solution:
         if names := own_parts(problem.model):
             if self._general is None:
+                from wpcnsim.optimizers.general.optimizer import GeneralOptimizer  # slow to import
+
                 self._general = GeneralOptimizer(effort=self.effort)
                 notify(
                     f"joint has no compiled form of {' or '.join(names)}, so it uses the general "
@@ -70,7 +72,8 @@ class JointOptimizer(Optimizer):
             return self._general.solve(problem)
         _require_room(problem)
         load_kernel()
-        return solve_frame(JointMethod, problem, _effort_for(problem), self.effort)
+        with SHIELD.ready():
+            return solve_frame(JointMethod, problem, _effort_for(problem), self.effort)
 
 
 def _require_room(problem: FrameProblem) -> None:

@@ -245,11 +245,11 @@ class Search(Generic[State]):
     def _seeds(self, service: Service, at_random: bool = False) -> Iterator[Start[State]]:
         layouts, most = self._near.layouts, self._effort.first.trials // 4
         for layout in (
-            layouts.at_random(service, _RANDOM_LAYOUTS)
-            if at_random
-            else layouts.seeds(service, most)
+            layouts.at_random(service, _RANDOM_LAYOUTS) if at_random else layouts.seeds(service)
         ):
             yield Start(layout, service)
+        for layout in () if at_random else layouts.long_shots(service, most):
+            yield Start(layout, service, long_shot=True)
 
     def _climb(
         self,

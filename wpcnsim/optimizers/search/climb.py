@@ -1,8 +1,10 @@
 """Best-first local search, among the plans that keep one number of minimum rates."""
 
 import math
+import sys
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Generic
 
 from wpcnsim.optimizers.search.attempt import Attempt, Start, State
@@ -10,6 +12,7 @@ from wpcnsim.optimizers.search.effort import ClimbLimits
 from wpcnsim.optimizers.search.neighbours import Neighbours
 
 NEARLY_FEASIBLE = 0.15  # of violation
+_MISSES, _FAR_BEHIND = 2, 0.1  # long shots, and by how much merit
 _NOTABLE_GAIN = 1e-3  # of merit
 
 
@@ -35,6 +38,9 @@ class _Node(Generic[State]):
         return self.plausible, self.attempt.merit
 
 
+_RANK = attrgetter("plausible", "attempt.merit")  # as `_Node.rank`, without a call for each
+
+
 class Climb(Generic[State]):
     """Keeps the best attempt for each discrete choice, and tries the neighbours of the leaders."""
 
@@ -51,11 +57,18 @@ class Climb(Generic[State]):
 
         It ends early if a quarter of its trials leave a violation over `stop_violation`.
         """
+        misses = 0
         for seed in seeds:
             if isinstance(seed, Attempt):
                 self._add(seed)
-            else:
+            elif not seed.long_shot:
                 self._try(seed)
+            elif misses < _MISSES or self._limits.wide:
+                attempt, best = self._try(seed), self._ranked[0]
+                far = (
+                    attempt and best.plausible and attempt.merit < best.attempt.merit - _FAR_BEHIND
+                )
+                misses = misses + 1 if far else -sys.maxsize
         while (
             self._ranked and self._trials < self._limits.trials and not self._done(stop_violation)
         ):
@@ -105,16 +118,17 @@ class Climb(Generic[State]):
             return math.inf
         return best.attempt.merit - node.attempt.merit
 
-    def _try(self, start: Start[State]) -> None:
+    def _try(self, start: Start[State]) -> Attempt[State] | None:
         if start.parent is not None and start.plan is None and self._ranked:
             key = self._neighbours.key(start.layout, start.service, start.parent)
             if key in self._memory.tried:
-                return
+                return None
             self._memory.tried.add(key)
         self._trials += 1
         self._memory.trials += 1
         best = self._ranked[0].attempt.merit if self._ranked else -math.inf
-        self._add(self._neighbours.method.sketch(start, give_up_below=best))
+        self._add(attempt := self._neighbours.method.sketch(start, give_up_below=best))
+        return attempt
 
     def _add(self, attempt: Attempt[State]) -> None:
         key = self._neighbours.key(attempt.layout, attempt.service, attempt)
@@ -133,7 +147,7 @@ class Climb(Generic[State]):
             self._ranked.remove(old)
         self._nodes[key] = node
         self._ranked.append(node)
-        self._ranked.sort(key=_Node.rank, reverse=True)
+        self._ranked.sort(key=_RANK, reverse=True)
 
     def _refine(self, node: _Node[State]) -> None:
         if node.refined or not node.plausible:
@@ -143,7 +157,7 @@ class Climb(Generic[State]):
             node.attempt = refined
         else:  # the sketch stays, since its merit compares with those of the other sketches
             node.plausible = False
-        self._ranked.sort(key=_Node.rank, reverse=True)
+        self._ranked.sort(key=_RANK, reverse=True)
 
     def _finalists(self) -> list[Attempt[State]]:
         count, margin = self._limits.finalists, self._limits.margin

@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from wpcnsim.bounds.proposal import proposed_plan
 from wpcnsim.optimizers.equal import equal_plan
 from wpcnsim.optimizers.search.admission import Search
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start, State
@@ -98,8 +97,11 @@ def _best_attempt(
             first.resumed(found[0], Start(previous.layout, found[0].service, plan=previous))
         )
     found += [search(number).run() for number in range(1, searches)]
-    if searches >= _SEARCHES_WITH_COLUMNS and (proposal := proposed_plan(problem)):
-        found.append(search(0).started_from(proposal))
+    if searches >= _SEARCHES_WITH_COLUMNS:
+        from wpcnsim.bounds.proposal import proposed_plan  # its solvers are slow to import
+
+        if proposal := proposed_plan(problem):
+            found.append(search(0).started_from(proposal))
     return max(found, key=first.rank)
 
 

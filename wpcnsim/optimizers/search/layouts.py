@@ -18,9 +18,13 @@ class Layouts:
     def __init__(self, problem: FrameProblem) -> None:
         self._listed = problem.layouts
 
-    def seeds(self, service: Service, most: int) -> Iterable[Layout]:
-        """Where to start. `most` is a hint."""
+    def seeds(self, service: Service) -> Iterable[Layout]:
+        """Where to start."""
         return self._listed
+
+    def long_shots(self, service: Service, most: int) -> Iterable[Layout]:
+        """Further starts, the likeliest first. `most` is a hint."""
+        return ()
 
     def at_random(self, service: Service, count: int) -> Iterable[Layout]:
         return self._listed
@@ -55,12 +59,20 @@ class GroupedLayouts(Layouts):
         self._splitter = Splitter(problem.channels, groupings.groups)
         self._built: dict[Split, Layout] = {}
 
-    def seeds(self, service: Service, most: int) -> Iterable[Layout]:
-        splitter, awake = self._splitter, service.awake
-        splits = [*splitter.seeds(awake), *islice(splitter.singletons(awake), most)]
-        if self._causal:  # the groups' order then matters
-            splits += [tuple(self._groupings.groups - 1 - group for group in s) for s in splits]
+    def seeds(self, service: Service) -> Iterable[Layout]:
+        splits = self._in_both_orders(self._splitter.seeds(service.awake))
         return list(self._layouts(splits, service)) or self._listed
+
+    def long_shots(self, service: Service, most: int) -> Iterable[Layout]:
+        splits = islice(self._splitter.singletons(service.awake), most)
+        return self._layouts(self._in_both_orders(splits), service)
+
+    def _in_both_orders(self, splits: Iterable[Split]) -> Iterator[Split]:
+        """If the frame is causal, since the groups' order then matters."""
+        for split in splits:
+            yield split
+            if self._causal:
+                yield tuple(self._groupings.groups - 1 - group for group in split)
 
     def at_random(self, service: Service, count: int) -> Iterable[Layout]:
         groups, devices = self._groupings.groups, len(service.awake)
@@ -82,9 +94,7 @@ class GroupedLayouts(Layouts):
 
     def key(self, layout: Layout, service: Service, modes: list[Any]) -> Hashable:
         awake = service.awake_bits
-        turns = [
-            (senders & awake, mode) for senders, mode in zip(layout.sender_bits, modes, strict=True)
-        ]
+        turns = zip([senders & awake for senders in layout.sender_bits], modes, strict=True)
         return service.key, *(sorted(turns) if self._interchangeable else turns)
 
     def _layouts(self, splits: Iterable[Split], service: Service) -> Iterator[Layout]:

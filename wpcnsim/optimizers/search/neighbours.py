@@ -21,6 +21,7 @@ from wpcnsim.physics.surfaces import has_unit_amplitude
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.problem import FrameProblem
 
+_WEAK_RIS = 0.8  # of the direct path's amplitude
 _NOTABLE_BURDEN = 0.15  # a circuit's price, over that of its device's rate
 
 
@@ -108,7 +109,7 @@ class Neighbours(Generic[State]):
 
     def restarted(self, attempt: Attempt[State], limits: ClimbLimits) -> Iterator[Start[State]]:
         """The same choice from fresh starts, and with its beams aimed at other devices."""
-        for _ in range(limits.restarts):
+        for _ in range(limits.restarts if limits.wide or self._has_poor_optima(attempt) else 0):
             yield Start(attempt.layout, attempt.service)
         favourites = max(limits.favourites, self._may_be_misaligned(attempt))
         for device in self.strongest_first(attempt.service.awake)[:favourites]:
@@ -117,6 +118,23 @@ class Neighbours(Generic[State]):
             plans = reaimed(self.pricing(attempt), self.threshold_w, self.generator)
             for plan in islice(plans, self._aims * min(len(attempt.layout.intervals) - 1, 8) + 1):
                 yield Start(attempt.layout, attempt.service, attempt, plan)
+
+    def _has_poor_optima(self, attempt: Attempt[State]) -> bool:
+        """Senders in turn on a straight curve are a convex problem, which a weak RIS barely bends.
+
+        The HAP's loudness has moves of its own.
+        """
+        problem, channels = self._problem, self._problem.channels
+        if any(len(interval.senders) > 1 for interval in attempt.layout.intervals):
+            return True
+        direct = (
+            np.linalg.norm(channels.hap_to_device, axis=1),
+            np.linalg.norm(channels.device_to_hap, axis=0),
+        )
+        strong = np.array(problem.peak_amplitudes) > (1 + _WEAK_RIS) * np.array(direct)
+        return bool(
+            strong.mean() > 0.25 or self.threshold_w.any() or problem.energy_price is not None
+        )
 
     def _may_be_misaligned(self, attempt: Attempt[State]) -> bool:
         """Where the amplitude follows the phase, the direction of a link's sum has local optima.

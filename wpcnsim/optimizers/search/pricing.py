@@ -68,13 +68,15 @@ class Pricing:
             return
         now_w = plan.hap_covariance_w
         is_loud = loud(problem, hap_power_w(now_w))
-        flipped_w = QUIET * now_w
         mild = interference(problem) < _MILD_INTERFERENCE
         if (self.prices.hap or problem.amplifier) and mild and slack < _SLACK_IF_QUIET:
             # Its cost or the surface's limit already quiets the HAP, so most flips break even.
             slack, most = -_PRICE_ERROR, _FLIPS_IF_MILD
         elif not is_loud[duplex].all():
             slack = max(slack, _SLACK_IF_QUIET)
+        if is_loud[duplex].all() and self._most_from_quiet()[duplex].max() < -slack:
+            return
+        flipped_w = QUIET * now_w
         if not is_loud[duplex].all():
             flipped_w[~is_loud] = self.loud_beams_w(plan)[~is_loud]
         flipped = replace(plan, hap_covariance_w=flipped_w)
@@ -97,6 +99,19 @@ class Pricing:
             covariance_w = now_w.copy()
             covariance_w[chosen] = flipped_w[chosen]
             yield replace(plan, hap_covariance_w=covariance_w)
+
+    def _most_from_quiet(self) -> Floats:
+        """Of the price of time, without evaluating: no SINR gains more than the noise falls."""
+        problem, prices, expected = self.problem, self.prices, self.expected
+        if problem.amplifier or prices.hap or self.plan.layout.fixed_fraction.any():
+            return np.full(len(self.worth), np.inf)
+        gain = np.log2(1 + interference(problem)) * (self.plan.sending @ prices.rate)
+        # A fifth of the harvest may be recycled, and would stay.
+        loss = 0.8 * ((expected.stored_w - problem.ambient_w) * prices.energy).sum(1)
+        most: Floats = (self.worth - self.time_price + gain - loss) / (
+            abs(self.time_price) + 1e-100
+        )
+        return most
 
     def obstructing(self, devices: Bools) -> list[int]:
         """Those whose rates are worth less than their presence costs the other senders.

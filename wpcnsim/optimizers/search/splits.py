@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import cached_property
 from itertools import combinations
 
-import networkx as nx
 import numpy as np
 
 from wpcnsim.base.arrays import Bools, Complexes, Floats
@@ -14,7 +13,10 @@ Split = tuple[int, ...]  # each device's group
 
 
 def groups_of(split: Split, groups: int) -> list[list[int]]:
-    return [[device for device, own in enumerate(split) if own == group] for group in range(groups)]
+    members: list[list[int]] = [[] for _ in range(groups)]
+    for device, group in enumerate(split):
+        members[group].append(device)
+    return members
 
 
 def split_of(groups: tuple[tuple[int, ...], ...]) -> Split:
@@ -101,6 +103,8 @@ class Splitter:
 
     @cached_property
     def _partition(self) -> Split:
+        import networkx as nx  # slow to import
+
         graph = nx.from_numpy_array(self._affinity)
         parts = [set(graph)]
         while len(parts) < self._groups:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.io
+import scipy  # its parts load on their first use
 from numpy.typing import NDArray
 
 from wpcnsim.base.atomic import write_atomically

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
+import scipy  # its parts load on their first use
 from pydantic import Field
-from scipy.special import j0
 
 from wpcnsim.base.arrays import Complexes, Floats
 from wpcnsim.base.errors import InputError
@@ -174,7 +174,7 @@ class Rayleigh(ChannelModel):
         if not self._key_of("doppler") or "device" not in link:
             return self.correlation
         moved_m = np.linalg.norm(now.devices_m - before.devices_m, axis=1)
-        own = j0(2 * np.pi * moved_m * self.carrier_hz / _LIGHT_M_PER_S)
+        own = scipy.special.j0(2 * np.pi * moved_m * self.carrier_hz / _LIGHT_M_PER_S)
         to, source = (own if axis == "devices" else 1.0 for axis in LINK_AXES[link])
         return _along(to, 0) * _along(source, 1)
 

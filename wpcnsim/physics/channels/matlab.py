@@ -8,7 +8,7 @@ from typing import Any
 
 import h5py
 import numpy as np
-import scipy.io
+import scipy  # its parts load on their first use
 import scipy.sparse
 from numpy.typing import NDArray
 

@@ -1,7 +1,9 @@
 """Vector operations as plain loops: at these sizes a call into BLAS costs more than the work."""
 
+import math
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from wpcnsim.base.arrays import Complexes, Floats
@@ -52,10 +54,15 @@ def add(target: NDArray[Any], factor: complex, source: NDArray[Any]) -> None:
 
 
 @inlined
-def add_conjugate(target: Complexes, factor: complex, source: Complexes) -> None:
-    """target += factor · conj(source)."""
-    for n in range(len(target)):
-        target[n] += factor * source[n].conjugate()
+def phasor(phase_rad: float) -> complex:
+    """exp(j·phase) to 1e-13, as the square of a series, since a loop of sines is not vectorised."""
+    half_rad = phase_rad / 2 - math.pi * np.rint(phase_rad / (2 * math.pi))
+    square, sine, cosine = half_rad * half_rad, 1.0, 1.0
+    for order in range(18, 0, -2):
+        sine = 1 - square * sine * (1 / (order * (order + 1)))
+        cosine = 1 - square * cosine * (1 / (order * (order - 1)))
+    sine *= half_rad
+    return complex(cosine * cosine - sine * sine, 2 * sine * cosine)
 
 
 @inlined
@@ -65,7 +72,7 @@ def clear(target: NDArray[Any]) -> None:
 
 
 @inlined
-def assign(target: Floats, source: Floats) -> None:
+def assign(target: NDArray[Any], source: NDArray[Any]) -> None:
     for n in range(len(target)):
         target[n] = source[n]
 

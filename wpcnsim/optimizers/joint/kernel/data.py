@@ -23,15 +23,19 @@ BITS_PER_NAT = 1 / math.log(2)
 
 
 class FrameData(NamedTuple):
-    """What holds for the whole frame. Each link has the axis that is summed over last."""
+    """What holds for the whole frame. A link is shaped (from, to), and one back is its adjoint."""
 
-    hap_to_device: Complexes  # (device, tx_antenna)
-    hap_to_ris: Complexes  # (tx_antenna, element)
-    ris_to_device: Complexes  # (device, element)
-    device_to_hap: Complexes  # (device, rx_antenna)
-    device_to_ris: Complexes  # (device, element)
-    ris_to_hap: Complexes  # (rx_antenna, element)
-    device_to_device: Complexes  # (to, from)
+    hap_to_device: Complexes
+    hap_to_ris: Complexes
+    ris_to_device: Complexes
+    device_to_hap: Complexes
+    device_to_ris: Complexes
+    ris_to_hap: Complexes
+    device_to_device: Complexes
+    hap_to_device_back: Complexes
+    hap_to_ris_back: Complexes
+    ris_to_device_back: Complexes
+    ris_to_hap_back: Complexes
     max_power_w: float
     self_interference_per_w: float  # over the thermal noise
     recycling: bool
@@ -105,10 +109,11 @@ class Signals(NamedTuple):
     hap_w: Floats  # (interval,)
     power_w: Floats  # (interval, sender)
     reflection: Complexes  # (setting, element)
+    phasors: Complexes  # the same memory, flat
     beam: Complexes  # (interval, beam, tx_antenna), of unit norm together
     beam_norm: Floats  # (interval,)
     wave: Complexes  # (interval, source, element): leaving the RIS; the beams, then the senders
-    arriving: Complexes  # (interval, harvester, source): amplitude for one watt sent
+    arriving: Complexes  # (interval, source, device): amplitude for one watt sent
     stored_w: Floats  # (interval, harvester)
     stored_slope: Floats  # (interval, harvester): against the received power
     uplink: Complexes  # (interval, sender, rx_antenna): with the power, over the noise floor
@@ -132,10 +137,11 @@ class Adjoints(NamedTuple):
 
     supply: Floats  # (device,): in the present interval, over all budgets
     demand: Floats  # (device,): likewise
+    arriving: Complexes  # (source, device)
     wave: Complexes  # (source, element)
     beam: Complexes  # (beam, tx_antenna)
     efficiency: Floats  # (sender,)
-    gram: Complexes  # (sender, sender)
+    gram: Complexes  # (sender, sender), transposed
     uplink: Complexes  # (rx_antenna,)
     log_power: Floats  # (sender,)
     log_fraction: Floats  # (interval,)
@@ -180,6 +186,7 @@ def scratch(frame: FrameData, task: Task) -> tuple[Signals, Adjoints]:
     active = len(frame.element_noise_w)
     uplink = np.zeros((intervals, most, rx_antennas), np.complex128)
     log_reflection = np.zeros((settings, elements), np.complex128)
+    reflection = np.zeros((settings, elements), np.complex128)
     signals = Signals(
         _offsets(intervals, devices, settings * elements, settings * active, rank * tx_antennas),
         senders,
@@ -189,11 +196,12 @@ def scratch(frame: FrameData, task: Task) -> tuple[Signals, Adjoints]:
         np.zeros(intervals),
         np.zeros(intervals),
         np.zeros((intervals, most)),
-        np.zeros((settings, elements), np.complex128),
+        reflection,
+        reflection.ravel(),
         np.zeros((intervals, rank, tx_antennas), np.complex128),
         np.zeros(intervals),
         np.zeros((intervals, rank + most, elements), np.complex128),
-        np.zeros((intervals, devices, rank + most), np.complex128),
+        np.zeros((intervals, rank + most, devices), np.complex128),
         np.zeros((intervals, devices)),
         np.zeros((intervals, devices)),
         uplink,
@@ -213,6 +221,7 @@ def scratch(frame: FrameData, task: Task) -> tuple[Signals, Adjoints]:
     adjoints = Adjoints(
         np.zeros(devices),
         np.zeros(devices),
+        np.zeros((rank + most, devices), np.complex128),
         np.zeros((rank + most, elements), np.complex128),
         np.zeros((rank, tx_antennas), np.complex128),
         np.zeros(most),

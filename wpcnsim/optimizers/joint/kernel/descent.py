@@ -102,7 +102,7 @@ def descend(
         converged = settled and is_final and residual < settings.violation_tolerance
 
         infeasible = update.at_limit and stalled and rounds > 2
-        possible_gain = 2 * update.uncertainty + 10 * last_gain + 0.03 / rounds  # a generous guess
+        possible_gain = update.uncertainty + 5 * last_gain + 0.005 / rounds  # a generous guess
         if infeasible or not merit + possible_gain > settings.give_up_below:
             break
         if stalled and settled and residual > 0:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -9,7 +10,7 @@ import numba
 import numpy as np
 
 from wpcnsim.base.arrays import Bools, Floats
-from wpcnsim.base.interrupts import uninterrupted
+from wpcnsim.base.interrupts import Shield
 from wpcnsim.optimizers import smoothing
 from wpcnsim.optimizers.joint.kernel import descent
 from wpcnsim.optimizers.joint.kernel import linearise as linearising
@@ -21,6 +22,7 @@ from wpcnsim.optimizers.joint.kernel.linearise import Linearisation
 from wpcnsim.optimizers.joint.kernel.references import by_reference, keep
 
 _SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(smoothing.__file__)]
+SHIELD = Shield()
 _descend, _linearise = descent.descend, linearising.linearise
 
 
@@ -70,12 +72,7 @@ def _entries(sources: int) -> tuple[Any, Any]:
 
 def _guarded(function: Function, compiled: Any) -> Function:
     """An exception from a signal's handler, while Numba builds the answer, crashes the process."""
-
-    def call(*arguments: Any) -> Any:
-        with uninterrupted():
-            return compiled(*arguments)
-
-    return cast(Function, call)
+    return cast(Function, partial(SHIELD.call, compiled))
 
 
 _digest = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()

@@ -5,7 +5,6 @@ import math
 from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.joint.kernel.algebra import (
     add,
-    add_conjugate,
     clear,
     inner,
     power_of,
@@ -25,6 +24,7 @@ from wpcnsim.optimizers.joint.kernel.data import (
     Task,
 )
 from wpcnsim.optimizers.joint.kernel.model import counted_w, idle_drain, noise_floor, radiates
+from wpcnsim.optimizers.joint.kernel.products import add_product
 from wpcnsim.optimizers.joint.kernel.receivers import decode_back
 from wpcnsim.optimizers.joint.kernel.surface import (
     is_active,
@@ -115,7 +115,11 @@ def harvest_back(
     frame: FrameData, task: Task, signals: Signals, price: Floats, back: Adjoints, i: int
 ) -> float:
     """Returns the derivative against the HAP's power."""
-    rank, hap_w_back = task.beam_rank, 0.0
+    rank, hap_w_back, arriving = task.beam_rank, 0.0, signals.arriving[i]
+    peers = signals.sender_count[i] if frame.recycling else 0
+    hap_w, power_w, adjoint = signals.hap_w[i], signals.power_w[i], back.arriving
+    for source in range(rank + peers):
+        clear(adjoint[source])
     for h in range(signals.harvester_count[i]):
         device = signals.harvesters[i, h]
         per_stored = back.supply[device]
@@ -123,18 +127,17 @@ def harvest_back(
             relief = idle_drain(task.idle_w[device], signals.stored_w[i, h])[1]
             per_stored -= price[DRAIN, device] * relief
         per_received = signals.fraction[i] * per_stored * signals.stored_slope[i, h]
-        if per_received == 0:
-            continue
-        from_ris = frame.ris_to_device[device]
         for b in range(rank):
-            hap_w_back += per_received * power_of(signals.arriving[i, h, b])
-            adjoint = scaled(2 * per_received * signals.hap_w[i], signals.arriving[i, h, b])
-            add_conjugate(back.beam[b], adjoint, frame.hap_to_device[device])
-            add_conjugate(back.wave[b], adjoint, from_ris)
-        for s in range(signals.sender_count[i] if frame.recycling else 0):
-            per_gain, side = per_received * signals.power_w[i, s], signals.arriving[i, h, rank + s]
+            hap_w_back += per_received * power_of(arriving[b, device])
+            adjoint[b, device] = scaled(2 * per_received * hap_w, arriving[b, device])
+        for s in range(peers):
+            per_gain, side = per_received * power_w[s], arriving[rank + s, device]
             back.log_power[s] += per_gain * power_of(side)
-            add_conjugate(back.wave[rank + s], scaled(2 * per_gain, side), from_ris)
+            adjoint[rank + s, device] = scaled(2 * per_gain, side)
+    for source in range(rank + peers if signals.harvester_count[i] else 0):
+        add_product(back.wave[source], adjoint[source], frame.ris_to_device_back)
+        if source < rank:
+            add_product(back.beam[source], adjoint[source], frame.hap_to_device_back)
     back.log_delivered[i] = hap_w_back * signals.hap_w[i]
     return hap_w_back
 
@@ -152,16 +155,17 @@ def receive_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints,
     floor, log_floor_back = noise_floor(frame, signals, i), 0.0
     for s in range(signals.sender_count[i]):
         clear(back.uplink)
-        for other in range(signals.sender_count[i]):
-            add(back.uplink, back.gram[other, s], signals.weighted[i, other])
-        back.log_power[s] += inner(signals.uplink[i, s], back.uplink).real
-        log_floor_back -= inner(signals.weighted[i, s], back.uplink).real
+        add_product(back.uplink, back.gram[s, : signals.sender_count[i]], signals.weighted[i])
+        along = inner(signals.uplink[i, s], back.uplink).real
+        back.log_power[s] += along
         if is_active(frame):
+            along = inner(signals.weighted[i, s], back.uplink).real
             noise_back(frame, signals, back, floor, i, s)
+        log_floor_back -= along
         strength = 2 * math.sqrt(signals.power_w[i, s] / floor)
         for m in range(len(back.uplink)):
-            adjoint = scaled(strength, back.uplink[m])
-            add_conjugate(back.wave[task.beam_rank + s], adjoint, frame.ris_to_hap[m])
+            back.uplink[m] = scaled(strength, back.uplink[m])
+        add_product(back.wave[task.beam_rank + s], back.uplink, frame.ris_to_hap_back)
     return log_floor_back * frame.self_interference_per_w / floor
 
 
@@ -178,8 +182,7 @@ def reflect_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints,
         adjoint = back.wave[b]
         for n in range(len(adjoint)):
             adjoint[n] *= scaled(scale, reflection[n].conjugate())
-        for m in range(len(frame.hap_to_ris)):
-            back.beam[b, m] += inner(frame.hap_to_ris[m], adjoint)
+        add_product(back.beam[b], adjoint, frame.hap_to_ris_back)
 
 
 @inlined

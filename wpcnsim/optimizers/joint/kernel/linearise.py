@@ -21,7 +21,7 @@ class Linearisation(NamedTuple):
     gradient: Floats  # (variable,)
     metric: Floats  # (variable,)
     violation: Floats  # (constraint row, device)
-    jacobian: Floats  # (constraint row, device, variable); zero where it is slacker than `near`
+    jacobian: Floats  # (constraint, variable), of those that are not slacker than `near`
     totals: Floats  # (row, device)
     fraction: Floats  # (interval,)
     hap_w: Floats  # (interval,)
@@ -43,19 +43,23 @@ def linearise(
     for row in range(rows):
         for k in range(devices):
             duals.penalty[row, k] = duals.multiplier[row, k] + 1e-3
-    gradient, metric, jacobian = np.zeros(size), np.zeros(size), np.zeros((rows, devices, size))
+    gradient, metric = np.zeros(size), np.zeros(size)
     evaluate(frame, task, point, smoothing, signals)
     cost = cost_of(frame, task, signals.totals, duals)
     differentiate(frame, task, point, signals, price, back, gradient)
     set_metric(frame, task, point, signals, back, duals, _LEAST_CURVATURE, True, metric)
-    unit = np.zeros((rows, devices))
+    unit, count = np.zeros((rows, devices)), 0
+    for row in range(rows):
+        for k in range(devices):
+            count += violation[row, k] > -near
+    jacobian, count = np.zeros((count, size)), 0
     for row in range(rows):
         for k in range(devices):
             if violation[row, k] > -near:
                 unit[row, k] = 1.0
                 set_prices(task, signals.totals, unit, price)
-                differentiate(frame, task, point, signals, price, back, jacobian[row, k])
-                unit[row, k] = 0.0
+                differentiate(frame, task, point, signals, price, back, jacobian[count])
+                unit[row, k], count = 0.0, count + 1
     return Linearisation(
         cost, gradient, metric, violation, jacobian, signals.totals, signals.fraction, signals.hap_w
     )

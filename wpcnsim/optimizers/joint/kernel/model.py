@@ -6,7 +6,7 @@
 import math
 
 from wpcnsim.base.arrays import Floats
-from wpcnsim.optimizers.joint.kernel.algebra import add, clear, dot, power_of, scaled
+from wpcnsim.optimizers.joint.kernel.algebra import assign, clear, power_of, scaled
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
 from wpcnsim.optimizers.joint.kernel.data import (
     BITS_PER_NAT,
@@ -20,6 +20,7 @@ from wpcnsim.optimizers.joint.kernel.data import (
     Signals,
     Task,
 )
+from wpcnsim.optimizers.joint.kernel.products import add_product
 from wpcnsim.optimizers.joint.kernel.receivers import decode
 from wpcnsim.optimizers.joint.kernel.surface import (
     is_active,
@@ -107,8 +108,7 @@ def reflect(frame: FrameData, task: Task, signals: Signals, i: int) -> None:
     for b in range(rank):
         wave = signals.wave[i, b]
         clear(wave)
-        for m in range(len(frame.hap_to_ris)):
-            add(wave, signals.beam[i, b, m], frame.hap_to_ris[m])
+        add_product(wave, signals.beam[i, b], frame.hap_to_ris)
         for n in range(len(wave)):
             wave[n] *= reflection[n]
     for s in range(signals.sender_count[i]):
@@ -120,18 +120,21 @@ def reflect(frame: FrameData, task: Task, signals: Signals, i: int) -> None:
 @inlined
 def harvest(frame: FrameData, task: Task, smoothing: int, signals: Signals, i: int) -> None:
     """What each harvester receives from the HAP and from the senders, and stores."""
-    rank = task.beam_rank
+    rank, arriving, hap_w = task.beam_rank, signals.arriving[i], signals.hap_w[i]
+    peers, power_w = signals.sender_count[i] if frame.recycling else 0, signals.power_w[i]
+    for source in range(rank + peers if signals.harvester_count[i] else 0):
+        if source < rank:
+            clear(arriving[source])
+            add_product(arriving[source], signals.beam[i, source], frame.hap_to_device)
+        else:
+            assign(arriving[source], frame.device_to_device[signals.senders[i, source - rank]])
+        add_product(arriving[source], signals.wave[i, source], frame.ris_to_device)
     for h in range(signals.harvester_count[i]):
         device, received_w = signals.harvesters[i, h], 0.0
-        from_ris = frame.ris_to_device[device]
         for b in range(rank):
-            direct = dot(frame.hap_to_device[device], signals.beam[i, b])
-            signals.arriving[i, h, b] = direct + dot(from_ris, signals.wave[i, b])
-            received_w += signals.hap_w[i] * power_of(signals.arriving[i, h, b])
-        for s in range(signals.sender_count[i] if frame.recycling else 0):
-            direct = frame.device_to_device[device, signals.senders[i, s]]
-            signals.arriving[i, h, rank + s] = direct + dot(from_ris, signals.wave[i, rank + s])
-            received_w += signals.power_w[i, s] * power_of(signals.arriving[i, h, rank + s])
+            received_w += hap_w * power_of(arriving[b, device])
+        for s in range(peers):
+            received_w += power_w[s] * power_of(arriving[rank + s, device])
         table = frame.efficiency[smoothing, frame.curve_of[device]]
         signals.stored_w[i, h], signals.stored_slope[i, h] = charging(table, received_w)
         signals.stored_w[i, h] += frame.ambient_w[device]
@@ -163,8 +166,11 @@ def receive(frame: FrameData, task: Task, signals: Signals, i: int) -> None:
         strength = math.sqrt(signals.power_w[i, s] / noise_floor(frame, signals, i))
         direct = frame.device_to_hap[signals.senders[i, s]]
         wave = signals.wave[i, task.beam_rank + s]
+        uplink = signals.uplink[i, s]
+        clear(uplink)
+        add_product(uplink, wave, frame.ris_to_hap)
         for m in range(len(direct)):
-            signals.uplink[i, s, m] = scaled(strength, direct[m] + dot(frame.ris_to_hap[m], wave))
+            uplink[m] = scaled(strength, direct[m] + uplink[m])
 
 
 @inlined

@@ -12,7 +12,7 @@ import math
 
 from wpcnsim.base.arrays import Complexes, Floats
 from wpcnsim.optimizers.joint.kernel.algebra import (
-    add_conjugate,
+    add,
     clear,
     eliminate,
     inner,
@@ -90,19 +90,20 @@ def decode_back(
     per_bit: Floats,
     gram_back: Complexes,
 ) -> None:
-    """The G for which Σ per_bit · efficiency changes by tr(G·dA)."""
+    """The transpose of the G for which Σ per_bit · efficiency changes by tr(G·dA)."""
     for row in range(count):
         clear(gram_back[row])
     for s in range(count):
         per_nat = BITS_PER_NAT * per_bit[s]
         if receiver != MRC:
             for row in range(count):
-                add_conjugate(gram_back[row, :count], scaled(per_nat, mixture[s, row]), mixture[s])
+                factor = scaled(per_nat, mixture[s, row].conjugate())
+                add(gram_back[row, :count], factor, mixture[s])
             continue
         per_unwanted = -per_nat * sinr[s] / (1 + sinr[s]) / _unwanted(gram, count, s)
         gram_back[s, s] += per_unwanted
         gram_back[s, s] += 2 * per_nat * sinr[s] / (1 + sinr[s]) / (gram[s, s].real + _FAINT)
         for other in range(count):
             if other != s:
-                gram_back[other, s] += scaled(per_unwanted, gram[other, s])
-                gram_back[s, other] += scaled(per_unwanted, gram[s, other])
+                gram_back[s, other] += scaled(per_unwanted, gram[other, s])
+                gram_back[other, s] += scaled(per_unwanted, gram[s, other])

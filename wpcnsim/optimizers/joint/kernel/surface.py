@@ -3,7 +3,7 @@
 import math
 
 from wpcnsim.base.arrays import Floats
-from wpcnsim.optimizers.joint.kernel.algebra import dot, eliminate, power_of, scaled
+from wpcnsim.optimizers.joint.kernel.algebra import dot, eliminate, phasor, power_of, scaled
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
 from wpcnsim.optimizers.joint.kernel.data import Adjoints, FrameData, Signals, Task
 from wpcnsim.optimizers.smoothing import SMOOTHINGS
@@ -21,11 +21,12 @@ def set_reflections(frame: FrameData, point: Floats, smoothing: int, signals: Si
     settings, elements = signals.reflection.shape
     table = frame.response[1 if smoothing >= _FIRST_TRUE_CURVE else 0]
     per_rad = (len(table) - 1) / (2 * math.pi)
+    phasors, phase_rad = signals.phasors, point[signals.at.phase :]
+    for n in range(len(phasors)):
+        phasors[n] = phasor(phase_rad[n])
     for setting in range(settings):
         phase_rad = point[signals.at.phase + setting * elements :]
         reflection = signals.reflection[setting]
-        for n in range(elements):
-            reflection[n] = complex(math.cos(phase_rad[n]), math.sin(phase_rad[n]))
         for n in range(elements if len(table) else 0):
             place = phase_rad[n] % (2 * math.pi) * per_rad
             below = min(int(place), len(table) - 2) if place > 0 else 0
@@ -115,13 +116,13 @@ def limit_back(task: Task, signals: Signals, back: Adjoints, cost_per_w: float, 
 @compiled
 def weigh_by_noise(frame: FrameData, signals: Signals, floor: float, i: int) -> None:
     """weighted = (I + R·diag(noise)·Rᴴ / floor)⁻¹ · uplink."""
-    inverse, onward, noise_w = signals.inverse, frame.ris_to_hap, signals.noise_w[i]
+    inverse, returning, noise_w = signals.inverse, frame.ris_to_hap_back, signals.noise_w[i]
     antennas = len(inverse) if signals.sender_count[i] else 0
     for row in range(antennas):
         for column in range(row + 1):
             total = 0j
             for n in range(len(noise_w)):
-                total += scaled(noise_w[n], onward[row, n] * onward[column, n].conjugate())
+                total += scaled(noise_w[n], returning[row, n].conjugate() * returning[column, n])
             inverse[row, column] = scaled(1 / floor, total)
             inverse[column, row] = inverse[row, column].conjugate()
         inverse[row, row] += 1.0
@@ -137,10 +138,10 @@ def noise_back(
     frame: FrameData, signals: Signals, back: Adjoints, floor: float, i: int, s: int
 ) -> None:
     """One sender's part. `back.uplink` must be that sender's."""
-    onward = frame.ris_to_hap
+    returning = frame.ris_to_hap_back
     for n in range(len(back.log_noise)):
         own = mixed = 0j
-        for m in range(len(onward)):
-            own += onward[m, n].conjugate() * signals.weighted[i, s, m]
-            mixed += onward[m, n].conjugate() * back.uplink[m]
+        for m in range(len(returning)):
+            own += returning[m, n] * signals.weighted[i, s, m]
+            mixed += returning[m, n] * back.uplink[m]
         back.log_noise[n] -= signals.noise_w[i, n] / floor * (own.conjugate() * mixed).real
