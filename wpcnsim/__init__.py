@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from wpcnsim.physics.channels.fading import Rayleigh as Rayleigh
     from wpcnsim.physics.channels.fading import Rician as Rician
     from wpcnsim.physics.channels.file import ChannelFile as ChannelFile
+    from wpcnsim.physics.channels.gains import Gains as Gains
     from wpcnsim.physics.channels.model import ChannelModel as ChannelModel
     from wpcnsim.physics.channels.model import Site as Site
     from wpcnsim.physics.harvesters.analytic import Logistic as Logistic
@@ -111,6 +112,8 @@ if TYPE_CHECKING:
     from wpcnsim.results.plots.topology import plot_layout as plot_layout
     from wpcnsim.results.result import Result as Result
     from wpcnsim.results.result import load_result as load_result
+    from wpcnsim.scenario.examples import examples as examples
+    from wpcnsim.scenario.examples import write_example as write_example
     from wpcnsim.scenario.export import export_channels as export_channels
     from wpcnsim.scenario.files import load_scenario as load_scenario
     from wpcnsim.scenario.scenario import Scenario as Scenario
@@ -147,6 +150,7 @@ _EXPORTS = {
     "paper.reproduction": ["reproduce"],
     "physics.channels.fading": ["Rayleigh", "Rician"],
     "physics.channels.file": ["ChannelFile"],
+    "physics.channels.gains": ["Gains"],
     "physics.channels.model": ["ChannelModel", "Site"],
     "physics.harvesters.analytic": ["Logistic", "PiecewiseLinear"],
     "physics.harvesters.model": ["Harvester"],
@@ -191,6 +195,7 @@ _EXPORTS = {
     "results.plots.style": ["save_figure"],
     "results.plots.topology": ["plot_layout"],
     "results.result": ["Result", "load_result"],
+    "scenario.examples": ["examples", "write_example"],
     "scenario.export": ["export_channels"],
     "scenario.files": ["load_scenario"],
     "scenario.scenario": ["Scenario"],

@@ -30,7 +30,7 @@ _OWN: dict[str, dict[str, Any]] = {
 }
 
 
-def _problems(scenario: Scenario) -> Iterator[FrameProblem]:
+def problems_of(scenario: Scenario) -> Iterator[FrameProblem]:
     simulation = Simulation(
         scenario.replace({"devices.new_drop_each_frame": True}, optimizer="equal")
     )
@@ -54,7 +54,7 @@ def against_the_default(scenario: Scenario) -> Iterator[str]:
         for name, changes in (_BUILT_IN | _OWN).items():
             frames = scenario.frames * (1 if name in _OWN else _FRAMES)
             plain = scenario.replace(protocol=protocol, frames=frames)
-            pairs = zip(_problems(plain.replace(changes)), _problems(plain), strict=True)
+            pairs = zip(problems_of(plain.replace(changes)), problems_of(plain), strict=True)
             with without_repeats():
                 times_s = np.array([[_solve_s(optimizer, each) for each in pair] for pair in pairs])
             median_s, mean_s = np.median(times_s, 0), times_s.mean(0)

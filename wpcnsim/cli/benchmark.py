@@ -2,7 +2,17 @@
 
 from argparse import Namespace
 
-from wpcnsim.benchmarks import banking, bounds, models, optimizers, reports, runs, sweeps, traffic
+from wpcnsim.benchmarks import (
+    banking,
+    bounds,
+    models,
+    optimizers,
+    peer,
+    reports,
+    runs,
+    sweeps,
+    traffic,
+)
 from wpcnsim.benchmarks.quality.scoring import quality
 from wpcnsim.cli.inputs import scenario_of
 
@@ -18,6 +28,7 @@ _BENCHMARKS = {
     "throughput": runs.fading_frames,
     "length": runs.static_frames,
     "traffic": traffic.against_saturated,
+    "cvxpy": peer.against_cvxpy,
     "report": reports.size_and_opening,
     "sweeps": sweeps.workers_and_overhead,
 }

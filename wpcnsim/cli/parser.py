@@ -33,6 +33,7 @@ BENCHMARKS = (
     "sweeps",
     "report",
     "traffic",
+    "cvxpy",
 )
 
 
@@ -59,6 +60,12 @@ def make_parser() -> argparse.ArgumentParser:
     _add_quiet(run)
 
     command("init", "Print a commented scenario with every key.")
+
+    examples = command("examples", "List the examples, or write one out to run and edit.")
+    examples.add_argument("name", nargs="?", metavar="NAME")
+    examples.add_argument(
+        "--out", type=user_path, metavar="DIR", help="default: the working folder"
+    )
 
     plot = command("plot", "Plot one result, several together, or a sweep's folder.")
     plot.add_argument("results", type=user_path, nargs="+", metavar="RESULT")

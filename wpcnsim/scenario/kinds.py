@@ -50,6 +50,7 @@ BUILT_IN = {
         "rayleigh": "wpcnsim.physics.channels.fading:Rayleigh",
         "rician": "wpcnsim.physics.channels.fading:Rician",
         "file": "wpcnsim.physics.channels.file:ChannelFile",
+        "gains": "wpcnsim.physics.channels.gains:Gains",
     },
     "protocol": {
         "user_switching": "wpcnsim.protocols.user_switching:UserSwitching",

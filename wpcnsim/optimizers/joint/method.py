@@ -44,8 +44,11 @@ SKETCH = Settings(
     last_barrier=2.1e-3,
     held_rounds=0,
     give_up_below=-math.inf,
+    caution=1.0,
 )
-_NEIGHBOUR = SKETCH._replace(first_barrier=SKETCH.last_barrier, steps=10)  # it starts near its end
+_NEIGHBOUR = SKETCH._replace(
+    caution=0.4, first_barrier=SKETCH.last_barrier, steps=10
+)  # it starts near its end
 _SECOND_LOOK = SKETCH._replace(
     first_smoothing=SKETCH.last_smoothing, first_barrier=SKETCH.last_barrier
 )

@@ -43,6 +43,7 @@ class Settings(NamedTuple):
     last_barrier: float
     held_rounds: int  # the HAP's powers stay as they start for so many rounds
     give_up_below: float  # a merit that is of no interest
+    caution: float  # the share of a generous guess at the gain to come by which it may fall short
 
 
 class Outcome(NamedTuple):
@@ -102,8 +103,8 @@ def descend(
         converged = settled and is_final and residual < settings.violation_tolerance
 
         infeasible = update.at_limit and stalled and rounds > 2
-        possible_gain = update.uncertainty + 5 * last_gain + 0.005 / rounds  # a generous guess
-        if infeasible or not merit + possible_gain > settings.give_up_below:
+        possible_gain = 2 * update.uncertainty + 10 * last_gain + 0.03 / rounds  # a generous guess
+        if infeasible or not merit + settings.caution * possible_gain > settings.give_up_below:
             break
         if stalled and settled and residual > 0:
             penalty *= 2
