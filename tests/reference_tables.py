@@ -1,7 +1,10 @@
-"""The docs' tables that come from the code. Run this file to rewrite them."""
+"""The parts of the docs that are made from the code. Run this file to rewrite them."""
 
+import json
 import re
 from pathlib import Path
+
+from api_page import api_page
 
 from wpcnsim.base.keys import REQUIRED, parameters_of
 from wpcnsim.results.variables import OPTIONAL, VARIABLES
@@ -10,7 +13,6 @@ from wpcnsim.scenario.scenario import PLAIN_SECTIONS, RunSettings
 from wpcnsim.scenario.template import toml_value
 
 DOCS = Path(__file__).parents[1] / "docs"
-PAGES = ["scenarios.md", "results.md"]
 
 
 def table(header, rows):
@@ -72,6 +74,29 @@ def with_fresh_tables(text):
     return text
 
 
+def notebook():
+    """The tutorial, in which the cells draw the pictures."""
+    text = re.sub(r"^!\[.*\n", "", (DOCS / "tutorial.md").read_text("utf-8"), flags=re.M)
+    cells = []
+    for number, part in enumerate(re.split(r"```(?:python)?\n", text)):
+        code = {"cell_type": "code", "outputs": [], "execution_count": None}
+        kind = code if number % 2 else {"cell_type": "markdown"}
+        source = part.strip().splitlines(keepends=True)
+        cells.append(kind | {"id": f"cell-{number}", "metadata": {}, "source": source})
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
+    book = {"cells": cells, "metadata": kernel, "nbformat": 4, "nbformat_minor": 5}
+    return json.dumps(book, indent=1, ensure_ascii=False) + "\n"
+
+
+def fresh_text(name):
+    if name in WHOLE:
+        return WHOLE[name]()
+    return with_fresh_tables((DOCS / name).read_text("utf-8"))
+
+
+WHOLE = {"api.md": api_page, "tutorial.ipynb": notebook}
+PAGES = ["scenarios.md", "results.md", *WHOLE]
+
 if __name__ == "__main__":
-    for page in (DOCS / name for name in PAGES):
-        page.write_text(with_fresh_tables(page.read_text("utf-8")), "utf-8")
+    for name in PAGES:
+        (DOCS / name).write_text(fresh_text(name), "utf-8")

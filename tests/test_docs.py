@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from reference_tables import DOCS, PAGES, with_fresh_tables
+from reference_tables import DOCS, PAGES, fresh_text
 from support import ROOT, SOLVERS, assert_energy_is_conserved
 
 import wpcnsim
@@ -73,9 +73,9 @@ def test_the_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize("name", PAGES)
-def test_the_tables_of_keys_and_variables_are_those_of_the_code(name):
+def test_what_is_made_from_the_code_is_fresh(name):
     text = (DOCS / name).read_text("utf-8")
-    assert text == with_fresh_tables(text), "run: python tests/reference_tables.py"
+    assert text == fresh_text(name), "run: python tests/reference_tables.py"
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def _by_cvxpy(problem: FrameProblem) -> tuple[float, float]:
 
 
 def against_cvxpy(scenario: Scenario) -> Iterator[str]:
-    """User switching with no RIS and no self-interference. Each frame is solved both ways in turn."""
+    """User switching with no RIS and no self-interference, solved both ways in turn."""
     if not find_spec("cvxpy"):
         raise InputError("benchmark cvxpy needs CVXPY, which is no dependency: pip install cvxpy")
     optimizer, rows = JointOptimizer(), []
