@@ -38,7 +38,7 @@ class Extent:
     bounded_drops: int = 1  # the first so many also get a bound, which takes seconds
 
 
-FULL = Extent(100, (30, 32.5, 35, 37.5, 40), (8, 16, 32, 64), (4, 8, 12), (2, 4, 6, 8, 10), 3, 8, 5)
+FULL = Extent(100, (30, 32.5, 35, 37.5, 40), (8, 16, 32, 64), (4, 8, 12), (2, 4, 6, 8, 10), 3, 8, 2)
 QUICK = Extent(10, (30, 35, 40), (8, 16, 32), (4, 8), (2, 4, 8), 2, 3)
 
 

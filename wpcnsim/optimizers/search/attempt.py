@@ -2,7 +2,10 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
 
 from wpcnsim.base.arrays import Floats, Ints
 from wpcnsim.optimizers.search.ceilings import under_ceilings
@@ -18,6 +21,7 @@ from wpcnsim.planning.prices import Prices
 from wpcnsim.planning.problem import FrameProblem
 
 State = TypeVar("State")
+_RIVALLED = 1.8  # the amplitude with the RIS, over that without
 
 
 @dataclass(eq=False, slots=True)
@@ -85,6 +89,13 @@ class Method(ABC, Generic[State]):
     @abstractmethod
     def prices_of(self, attempt: Attempt[State]) -> Prices:
         """Its multipliers, in units of merit."""
+
+    @cached_property
+    def has_strong_ris(self) -> bool:
+        """Whether its paths can rival the direct ones, for over a quarter of the links."""
+        links, norm = self.problem.channels, np.linalg.norm
+        direct = np.array([norm(links.hap_to_device, axis=1), norm(links.device_to_hap, axis=0)])
+        return bool((np.array(self.problem.peak_amplitudes) > _RIVALLED * direct).mean() > 0.25)
 
     def narrowed(self, service: Service) -> FrameProblem:
         if service.key not in self._narrowed:

@@ -21,7 +21,6 @@ from wpcnsim.physics.surfaces import has_unit_amplitude
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.problem import FrameProblem
 
-_WEAK_RIS = 0.8  # of the direct path's amplitude
 _NOTABLE_BURDEN = 0.15  # a circuit's price, over that of its device's rate
 
 
@@ -124,17 +123,10 @@ class Neighbours(Generic[State]):
 
         The HAP's loudness has moves of its own.
         """
-        problem, channels = self._problem, self._problem.channels
-        if any(len(interval.senders) > 1 for interval in attempt.layout.intervals):
-            return True
-        direct = (
-            np.linalg.norm(channels.hap_to_device, axis=1),
-            np.linalg.norm(channels.device_to_hap, axis=0),
-        )
-        strong = np.array(problem.peak_amplitudes) > (1 + _WEAK_RIS) * np.array(direct)
-        return bool(
-            strong.mean() > 0.25 or self.threshold_w.any() or problem.energy_price is not None
-        )
+        problem = self._problem
+        crowded = any(len(interval.senders) > 1 for interval in attempt.layout.intervals)
+        bent = self.method.has_strong_ris or problem.energy_price is not None
+        return bool(crowded or bent or self.threshold_w.any())
 
     def _may_be_misaligned(self, attempt: Attempt[State]) -> bool:
         """Where the amplitude follows the phase, the direction of a link's sum has local optima.

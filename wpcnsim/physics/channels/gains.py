@@ -35,7 +35,7 @@ class Gains(ChannelModel):
         amplitudes = {link: self._amplitude(site, link) for link in LINK_AXES}
         if self.fading:
             return Channels(**{link: a * site.gaussian(link) for link, a in amplitudes.items()})
-        return Channels(**{link: a + 0j for link, a in amplitudes.items()})
+        return Channels(**{link: a.astype(complex) for link, a in amplitudes.items()})
 
     def _prior(self, site: Site, link: str, gains: Complexes) -> tuple[Complexes | float, Floats]:
         return 0.0, self._amplitude(site, link)

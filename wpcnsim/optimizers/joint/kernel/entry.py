@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numba
 import numpy as np
@@ -14,7 +14,7 @@ from wpcnsim.base.interrupts import Shield
 from wpcnsim.optimizers import smoothing
 from wpcnsim.optimizers.joint.kernel import descent
 from wpcnsim.optimizers.joint.kernel import linearise as linearising
-from wpcnsim.optimizers.joint.kernel.compiling import OPTIONS, Function
+from wpcnsim.optimizers.joint.kernel.compiling import OPTIONS
 from wpcnsim.optimizers.joint.kernel.data import FrameData, Task, scratch
 from wpcnsim.optimizers.joint.kernel.descent import Outcome, Settings
 from wpcnsim.optimizers.joint.kernel.lagrangian import new_duals
@@ -49,9 +49,10 @@ def _entries(sources: int) -> tuple[Any, Any]:
         _ = sources
         signals, back = scratch(by_reference(frame), by_reference(task))
         duals = new_duals(multiplier, signals.totals, settings.max_multiplier)
-        given = by_reference(frame), by_reference(task)
         made = by_reference(signals), by_reference(back), by_reference(duals)
-        outcome = _descend(*given, *made, point, fresh, noise, settings)
+        outcome = _descend(
+            by_reference(frame), by_reference(task), *made, point, fresh, noise, settings
+        )
         keep((frame, task, signals, back, duals))
         return outcome
 
@@ -61,20 +62,16 @@ def _entries(sources: int) -> tuple[Any, Any]:
         _ = sources
         signals, back = scratch(by_reference(frame), by_reference(task))
         duals = new_duals(multiplier, signals.totals, np.inf)
-        given = by_reference(frame), by_reference(task)
         made = by_reference(signals), by_reference(back), by_reference(duals)
-        local = _linearise(*given, *made, point, smoothing, near)
+        local = _linearise(by_reference(frame), by_reference(task), *made, point, smoothing, near)
         keep((frame, task, signals, back, duals))
         return local
 
     return _cached(descend), _cached(linearise)
 
 
-def _guarded(function: Function, compiled: Any) -> Function:
-    """An exception from a signal's handler, while Numba builds the answer, crashes the process."""
-    return cast(Function, partial(SHIELD.call, compiled))
-
-
 _digest = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()
 COMPILED = _entries(int(_digest[:15], 16))
-descend, linearise = _guarded(_descend, COMPILED[0]), _guarded(_linearise, COMPILED[1])
+# An exception from a signal's handler, while Numba builds the answer, crashes the process.
+descend: Callable[..., Outcome] = partial(SHIELD.call, COMPILED[0])
+linearise: Callable[..., Linearisation] = partial(SHIELD.call, COMPILED[1])

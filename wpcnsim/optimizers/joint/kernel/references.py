@@ -15,7 +15,7 @@ from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, mod
 Fields = TypeVar("Fields")
 
 
-class Reference(types.Type):  # type: ignore[misc]
+class Reference(types.Type):
     def __init__(self, target: Any) -> None:
         self.target = target
         super().__init__(f"Reference({target.instance_class.__name__})")
@@ -39,11 +39,13 @@ class _FieldType(AttributeTemplate):  # type: ignore[misc]
         return own.target.types[own.target.fields.index(name)]
 
 
-@lower_getattr_generic(Reference)
 def _field(context: Any, builder: Any, own: Reference, address: Any, name: str) -> Any:
     place = own.target.fields.index(name)
     value = builder.load(cgutils.gep_inbounds(builder, address, 0, place))
     return impl_ret_borrowed(context, builder, own.target.types[place], value)
+
+
+lower_getattr_generic(Reference)(_field)
 
 
 def _address(typing: Any, target: Any) -> Any:
