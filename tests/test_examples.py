@@ -56,6 +56,15 @@ def test_the_textbook_has_its_known_rate():
     assert result.sum_rate == pytest.approx(4.378224, rel=1e-5)
 
 
+def test_plain_gains_say_when_a_ris_is_idle_and_when_senders_are_parallel(caplog):
+    keys = {"hap.rx_antennas": 4, "ris.elements": 2, "protocol": "noma", "receiver": "zero_forcing"}
+    scenario = wpcnsim.load_scenario(
+        wpcnsim.write_example("textbook"), keys | {"optimizer": "equal"}
+    )
+    assert "channels are parallel" in wpcnsim.run(scenario).summary()
+    assert "the RIS does nothing until" in caplog.text
+
+
 def test_plain_gains_reach_every_link():
     gains = {"hap_to_device_gain": [1e-4, 4e-4, 0], "ris_to_device_gain": [0, 1e-2, 4e-2]}
     gains |= {"hap_to_ris_gain": 1e-6, "ris_to_hap_gain": 4e-6, "device_to_device_gain": 9e-4}
@@ -68,5 +77,7 @@ def test_plain_gains_reach_every_link():
     np.testing.assert_allclose(links["device_to_device"], 0.03 * (1 - np.eye(3)))
     faded = all_channels(scenario.replace({"channel.fading": True}, frames=1000))["hap_to_device"]
     np.testing.assert_allclose((abs(faded) ** 2).mean((0, 2)), [1e-4, 4e-4, 0], rtol=0.06)
+    mirrored = all_channels(scenario.replace({"channel.fading": True, "channel.reciprocal": True}))
+    np.testing.assert_allclose(mirrored["device_to_ris"][0], mirrored["ris_to_device"][0].T)
     with pytest.raises(wpcnsim.InputError, match="hap_to_device_gain: should be greater"):
         scenario.replace({"channel.hap_to_device_gain": -50})

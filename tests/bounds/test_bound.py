@@ -215,3 +215,10 @@ def test_without_a_ris_the_bound_knows_what_mmse_loses():
     scenario = small(NO_CIRCUITS | {"hap.rx_antennas": 4, "ris.elements": 0}, protocol="noma")
     assert bounded(scenario).totals()["optimality_gap"] < 0.04
     assert bound_of(scenario).value < 0.98 * bound_of(scenario.replace(receiver="sic")).value
+
+
+@pytest.mark.slow
+def test_a_split_that_is_nearly_proven_infeasible_leaves_the_bound_of_a_sensible_size():
+    keys = {"ris.elements": 0, "hap.max_power_dbm": 30, "record.bound": True}
+    scenario = wpcnsim.Scenario(frames=1, protocol="group_switching", optimizer="joint")
+    assert 0 <= wpcnsim.run(scenario.replace(keys))["optimality_gap"] < 0.3

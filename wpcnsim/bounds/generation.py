@@ -12,6 +12,7 @@ from wpcnsim.bounds.worth import Multipliers, Pricer
 TOLERANCE = 2e-4  # of the level
 _PATIENCE = 20  # rounds with no progress, and one more for each device
 _SMOOTHING = 0.5  # the best prices' share in the next ones, since the program's own swing
+_MILD_COSTS = (0.03, 0.3, 1.0, 3.0) * 4  # of a shortfall, in units of the objective's size
 _FEASIBLE = 1e-9  # the program's shortfall
 
 
@@ -62,6 +63,15 @@ class Generation:
             self._record, self._idle = (shortfall, max(above, 0.0)), 0
         else:
             self._idle += 1
+        if self.finished and not self.is_feasible and self.level > -math.inf:
+            self._try_mild_prices()
+
+    def _try_mild_prices(self) -> None:
+        """Prices that nearly prove a case infeasible are huge, and so is their level."""
+        for shortfall_cost in _MILD_COSTS:
+            if (mix := self.master.solve(self._slopes, self.scale, shortfall_cost)) is not None:
+                self._try(mix.prices)
+        self.master.solve(self._slopes, self.scale)  # whose columns a branch goes by
 
     def _proposed(self) -> Multipliers:
         mix = self.master.solve(self._slopes, self.scale)

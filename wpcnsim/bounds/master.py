@@ -113,9 +113,11 @@ class Master:
         entries[:, self._rows["rate"]] = -rates
         self._add(entries, mean=1.0)
 
-    def solve(self, slopes: Slopes, scale: float) -> Mix | None:
+    def solve(
+        self, slopes: Slopes, scale: float, shortfall_cost: float = _SHORTFALL_COST
+    ) -> Mix | None:
         """None if the solver fails."""
-        values = np.array([slopes.mean, -slopes.hap, 1.0, -_SHORTFALL_COST * scale]) / scale
+        values = np.array([slopes.mean, -slopes.hap, 1.0, -shortfall_cost * scale]) / scale
         highs, count = self._highs, len(self._totals)
         costs = np.nan_to_num(-self._totals @ values).clip(-_LARGEST, _LARGEST)
         highs.changeColsCost(count, np.arange(count, dtype=np.int32), costs)

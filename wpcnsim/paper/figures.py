@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 
 from wpcnsim.paper.studies import (
     DEVICES,
@@ -47,6 +48,10 @@ def _rates(sweep: SweepResult, bounded: SweepResult, x: str, stem: Path) -> None
     for ax, each, which in zip(axes, (sweep, bounded), ("All", "The first"), strict=True):
         each.plot(ax, metric="sum_rate", x=x).set_xlabel(_X_LABELS[x])
         ax.set_title(ax.get_title() or f"{which} drops: {each.dataset.sizes['replication']}")
+    for band in [each for each in axes[1].collections if isinstance(each, PolyCollection)]:
+        band.remove()  # a proof is about these drops alone
+    axes[1].relim()
+    axes[1].autoscale()
     _save(axes, _summary_of(sweep, ["sum_rate"]), stem)
     table = _summary_of(bounded, ["sum_rate", "comparable_bound", "optimality_gap"])
     write_table(table, stem.with_name(f"{bounds_of(stem.name)}.csv"))

@@ -10,7 +10,7 @@ import xarray as xr
 _NOTHING = 5e-4  # a sum rate that the summary prints as zero
 _NOTABLE_DRAW = 0.01
 _RATES_ALONE = (None, "sum_rate", "max_min", "alpha_fair")
-_FADING_KINDS = ("rayleigh", "rician")
+_KINDS_OF_POWER_GAINS = ("rayleigh", "rician", "gains")
 _MISJUDGED = (
     "plans are made on estimated channels (channel.estimation_error); devices.rate_margin leaves "
     "room for the error"
@@ -39,7 +39,7 @@ def explanations(dataset: xr.Dataset) -> list[str]:
             *_free_sleep(values, keys),
         ]
     lines = [f"WARNING: next to nothing was delivered: {_why_nothing(values, keys)}"]
-    if keys.get("channel", {}).get("kind") not in _FADING_KINDS:
+    if keys.get("channel", {}).get("kind") not in _KINDS_OF_POWER_GAINS:
         lines.append("Channels are complex amplitudes: give the square root of a power gain")
     return [*lines, *_free_sleep(values, keys)]
 
@@ -87,6 +87,8 @@ def _why_nothing(values: dict[str, Any], keys: dict[str, Any]) -> str:
             "circuits (devices.active_power_dbm, devices.passive_power_dbm) and its leak, and its "
             "store must hold the energy for its turn"
         )
+    if keys.get("receiver", {}).get("kind") == "zero_forcing" and _has_parallel_links(keys):
+        return "zero forcing cancels senders whose channels are parallel; set channel.fading = true"
     return (
         "what the devices could send is far below the noise; see hap.max_power_dbm, hap.noise_dbm "
         "and devices.active_power_dbm"
@@ -111,6 +113,11 @@ def _bars_to_planning(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[
     protocol, lone = keys.get("protocol", {}).get("kind"), len(values["min_rate"]) == 1
     if protocol not in ("harvest_then_transmit", "noma") and (lone or protocol not in built_in):
         yield "each sends throughout (protocol.kind = harvest_then_transmit charges first)"
+
+
+def _has_parallel_links(keys: dict[str, Any]) -> bool:
+    channel = keys.get("channel", {})
+    return channel.get("kind") == "gains" and not channel.get("fading")
 
 
 def _is_estimated(keys: dict[str, Any]) -> bool:
