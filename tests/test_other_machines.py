@@ -27,7 +27,8 @@ def double(x):
 
 double = numba.njit(cache=CACHE)(double)
 
-def compile_all():
+def compile_all(only=None, quickly=False):
+    assert not (quickly and __import__("pathlib").Path("changed").exists())
     double.compile("(float64,)")
 
 def main():
@@ -156,6 +157,11 @@ def test_a_damaged_cache_is_made_again(suffix):
     answer, [line] = toy()
     assert (answer, "damaged" in line) == ("4.0 1", True)
     assert toy() == ("4.0 1", [])
+
+
+def test_if_the_quick_way_to_compile_fails_the_plain_way_fills_the_cache():
+    Path("changed").touch()
+    assert toy()[0] == "4.0 1"
 
 
 def test_with_no_cache_it_compiles_once_and_says_what_to_set():

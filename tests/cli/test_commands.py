@@ -25,13 +25,14 @@ def test_a_run_says_where_it_wrote_and_overwrites_no_earlier_default(capsys):
 def test_init_run_rerun_export_and_plot_work_together(capsys):
     assert main(["init"]) == 0
     Path("mine.toml").write_text(capsys.readouterr().out)
-    assert main(["run", "mine.toml", *QUICK, "--out", "first.mat"]) == 0
+    assert main(["run", "mine.toml", *QUICK, "--set=traffic=at_will", "--out", "first.mat"]) == 0
     assert main(["channels", "first.mat", "--out", "drawn.mat"]) == 0
     from_file = ["--set", "channel.kind=file", "--set", "channel.path=drawn.mat"]
     assert main(["run", "first.mat", *from_file, "--out", "second.nc"]) == 0
     assert wpcnsim.load_result("first.mat").sum_rate == wpcnsim.load_result("second.nc").sum_rate
     for kind in PLOTS:
-        assert main(["plot", "first.mat", "second.nc", "--kind", kind, "--frames", "1"]) == 0
+        frames = [] if kind == "delays" else ["--frames", "1"]
+        assert main(["plot", "first.mat", "second.nc", "--kind", kind, *frames]) == 0
         assert Path(f"first-{kind}.png").exists()
 
 

@@ -60,10 +60,11 @@ def test_a_shield_holds_a_signal_within_a_call_and_passes_it_outside():
         signal.raise_signal(signal.SIGINT)
         reached.append(True)
 
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell may ignore it
     with shield.ready():
         with pytest.raises(KeyboardInterrupt):
             shield.call(work)
         with pytest.raises(KeyboardInterrupt):
             work()
     assert reached == [True]
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler

@@ -109,7 +109,9 @@ class JointMethod(Method[Iterate]):
             set_at_random(self.problem, point, self._generator)
         if plan is not None:
             set_to_plan(self.problem, point, plan)
-        is_near = parent is not None and plan is None and not self.has_strong_ris
+        is_near = (
+            parent is not None and plan is None and not (self.has_strong_ris or against_energy)
+        )
         settings = (_NEIGHBOUR if is_near else SKETCH)._replace(
             max_multiplier=limit,
             give_up_below=give_up_below - self.merit.offset(service),
