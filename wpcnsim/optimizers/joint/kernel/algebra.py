@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from wpcnsim.base.arrays import Complexes, Floats
 from wpcnsim.optimizers.joint.kernel.compiling import inlined
+from wpcnsim.optimizers.joint.kernel.products import add_multiple
 
 
 @inlined
@@ -18,15 +19,6 @@ def power_of(amplitude: complex) -> float:
 @inlined
 def scaled(factor: float, value: complex) -> complex:
     return complex(factor * value.real, factor * value.imag)
-
-
-@inlined
-def dot(first: Complexes, second: Complexes) -> complex:
-    """Σ first · second."""
-    total = 0j
-    for n in range(len(first)):
-        total += first[n] * second[n]
-    return total
 
 
 @inlined
@@ -88,5 +80,4 @@ def eliminate(matrix: Complexes, size: int, pivot: int, least: float) -> None:
         if row != pivot:
             factor = matrix[row, pivot]
             matrix[row, pivot] = 0.0
-            for column in range(size):
-                matrix[row, column] -= factor * matrix[pivot, column]
+            add_multiple(matrix[row, :size], -factor, matrix[pivot])

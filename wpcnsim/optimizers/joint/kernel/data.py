@@ -130,6 +130,7 @@ class Signals(NamedTuple):
     noise_w: Floats  # (interval, element): leaving it
     weighted: Complexes  # like `uplink`: that over the noise's covariance
     inverse: Complexes  # (rx_antenna, rx_antenna): room for that covariance
+    by_element: Complexes  # (2, element): room for two vectors
 
 
 class Adjoints(NamedTuple):
@@ -217,6 +218,7 @@ def scratch(frame: FrameData, task: Task) -> tuple[Signals, Adjoints]:
         np.zeros((intervals, active)),
         np.zeros((intervals, most, rx_antennas), np.complex128) if active else uplink,
         np.zeros((rx_antennas, rx_antennas if active else 0), np.complex128),
+        np.zeros((2, active), np.complex128),
     )
     adjoints = Adjoints(
         np.zeros(devices),

@@ -36,12 +36,22 @@ def _masked(builder: Any, verb: str, result: Any, *arguments: Any) -> Any:
 
 
 def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    target, vector, matrix = (
-        context.make_array(kind)(context, builder, value)
-        for kind, value in zip(signature.args, arguments, strict=True)
+    """A number in place of the vector goes with a matrix of one row."""
+    is_number = signature.args[1] == types.complex128
+    target, matrix = (
+        context.make_array(signature.args[at])(context, builder, arguments[at]) for at in (0, 2)
     )
-    columns, rows = (builder.extract_value(each.shape, 0) for each in (target, vector))
-    width, zeros = builder.extract_value(matrix.shape, 1), _lanes(ir.DoubleType(), [0.0] * _LANES)
+    columns, zeros = builder.extract_value(target.shape, 0), _lanes(ir.DoubleType(), [0.0] * _LANES)
+    if is_number:
+        factors, rows, width = (
+            cgutils.alloca_once_value(builder, arguments[1]),
+            columns.type(1),
+            columns,
+        )
+    else:
+        vector = context.make_array(signature.args[1])(context, builder, arguments[1])
+        factors, rows = vector.data, builder.extract_value(vector.shape, 0)
+        width = builder.extract_value(matrix.shape, 1)
     sums = [cgutils.alloca_once(builder, _WIDE) for _ in range(2)]  # by the vector's two parts
 
     def place(array: Any, index: Any) -> Any:
@@ -58,7 +68,7 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
             builder.store(zeros, total)
         with cgutils.for_range(builder, rows) as loop:
             row = loaded(place(matrix, builder.add(builder.mul(loop.index, width), first)), mask)
-            factor = builder.load(builder.gep(vector.data, [loop.index]))
+            factor = builder.load(builder.gep(factors, [loop.index]))
             for part, total in enumerate(sums):
                 term = builder.fmul(
                     _spread(builder, builder.extract_value(factor, part)), row, flags=_FAST
@@ -78,12 +88,13 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
 
 
 def _typed(typing: Any, target: Any, vector: Any, matrix: Any) -> Any:
-    if all(
-        each.layout == "C" and each.dtype == types.complex128 for each in (target, vector, matrix)
-    ):
+    arrays = (target, matrix) if vector == types.complex128 else (target, vector, matrix)
+    if all(each.layout == "C" and each.dtype == types.complex128 for each in arrays):
         return types.none(target, vector, matrix), _generate
     return None
 
 
 # target += vector @ matrix, over the matrix's leading block of their lengths.
 add_product = cast(Callable[[Complexes, Complexes, Complexes], None], intrinsic(_typed))
+# target += number * source, over the target's length.
+add_multiple = cast(Callable[[Complexes, complex, Complexes], None], add_product)

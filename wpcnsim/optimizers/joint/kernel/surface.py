@@ -3,9 +3,10 @@
 import math
 
 from wpcnsim.base.arrays import Floats
-from wpcnsim.optimizers.joint.kernel.algebra import dot, eliminate, phasor, power_of, scaled
+from wpcnsim.optimizers.joint.kernel.algebra import clear, eliminate, phasor, power_of, scaled
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
 from wpcnsim.optimizers.joint.kernel.data import Adjoints, FrameData, Signals, Task
+from wpcnsim.optimizers.joint.kernel.products import add_product
 from wpcnsim.optimizers.smoothing import SMOOTHINGS
 
 _FIRST_TRUE_CURVE = len(SMOOTHINGS) - 2  # the smoothings before it take the curve's hull
@@ -116,21 +117,19 @@ def limit_back(task: Task, signals: Signals, back: Adjoints, cost_per_w: float, 
 @compiled
 def weigh_by_noise(frame: FrameData, signals: Signals, floor: float, i: int) -> None:
     """weighted = (I + R·diag(noise)·Rᴴ / floor)⁻¹ · uplink."""
-    inverse, returning, noise_w = signals.inverse, frame.ris_to_hap_back, signals.noise_w[i]
-    antennas = len(inverse) if signals.sender_count[i] else 0
+    transposed, returning, noise_w = signals.inverse, frame.ris_to_hap_back, signals.noise_w[i]
+    antennas, noisy = len(transposed) if signals.sender_count[i] else 0, signals.by_element[0]
     for row in range(antennas):
-        for column in range(row + 1):
-            total = 0j
-            for n in range(len(noise_w)):
-                total += scaled(noise_w[n], returning[row, n].conjugate() * returning[column, n])
-            inverse[row, column] = scaled(1 / floor, total)
-            inverse[column, row] = inverse[row, column].conjugate()
-        inverse[row, row] += 1.0
+        for n in range(len(noise_w)):
+            noisy[n] = scaled(noise_w[n] / floor, returning[row, n])
+        clear(transposed[row])
+        transposed[row, row] = 1.0
+        add_product(transposed[row], noisy, frame.ris_to_hap)
     for pivot in range(antennas):
-        eliminate(inverse, antennas, pivot, 1.0)
+        eliminate(transposed, antennas, pivot, 1.0)
     for s in range(signals.sender_count[i]):
-        for row in range(antennas):
-            signals.weighted[i, s, row] = dot(inverse[row], signals.uplink[i, s])
+        clear(signals.weighted[i, s])
+        add_product(signals.weighted[i, s], signals.uplink[i, s], transposed)
 
 
 @compiled
@@ -138,10 +137,10 @@ def noise_back(
     frame: FrameData, signals: Signals, back: Adjoints, floor: float, i: int, s: int
 ) -> None:
     """One sender's part. `back.uplink` must be that sender's."""
-    returning = frame.ris_to_hap_back
+    own, mixed = signals.by_element[0], signals.by_element[1]
+    clear(own)
+    clear(mixed)
+    add_product(own, signals.weighted[i, s], frame.ris_to_hap_back)
+    add_product(mixed, back.uplink, frame.ris_to_hap_back)
     for n in range(len(back.log_noise)):
-        own = mixed = 0j
-        for m in range(len(returning)):
-            own += returning[m, n] * signals.weighted[i, s, m]
-            mixed += returning[m, n] * back.uplink[m]
-        back.log_noise[n] -= signals.noise_w[i, n] / floor * (own.conjugate() * mixed).real
+        back.log_noise[n] -= signals.noise_w[i, n] / floor * (own[n].conjugate() * mixed[n]).real
