@@ -27,7 +27,7 @@ POLICIES = {
     "max_weight": "max_weight",
     "max_weight with banking": {"kind": "max_weight", "banking": True},
 }
-UNSEEN_SEEDS = range(1000, 1020)
+UNSEEN_SEEDS = range(1000, 1010)
 
 
 def make():
@@ -35,13 +35,13 @@ def make():
     return gymnasium.make("wpcnsim.gym:Wpcn-v0", scenario=SCENARIO, reward="queue")
 
 
-def train(steps=40_000, seed=0):
+def train(steps=12_000, seed=0):
     import torch
     from stable_baselines3 import PPO
-    from stable_baselines3.common.vec_env import SubprocVecEnv, VecNormalize
+    from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
     torch.set_num_threads(1)
-    envs = VecNormalize(SubprocVecEnv([make, make]), norm_obs=False, gamma=0.9)
+    envs = VecNormalize(DummyVecEnv([make, make]), norm_obs=False, gamma=0.9)
     options = {"n_steps": 256, "gamma": 0.9, "policy_kwargs": {"log_std_init": -1}}
     model = PPO("MlpPolicy", envs, seed=seed, device="cpu", **options).learn(steps)
     envs.close()
