@@ -53,6 +53,13 @@ def test_phases_that_are_proven_best_are_those_of_the_solver(seed, rank, monkeyp
     assert abs(np.vdot(quick, solved)) == pytest.approx(12, rel=1e-3)
 
 
+def test_a_stationary_point_that_is_not_the_best_is_not_proven():
+    form = np.ones((4, 4), complex) - np.eye(4)
+    assert phases._rank_one_optimum(form, np.ones(4, complex)) is not None
+    trap = np.outer([1, 1, -1, -1], [1, 1, -1, -1]) + 0.5 * form  # all ones is a saddle of it
+    assert phases._rank_one_optimum(trap, np.ones(4, complex)) is None
+
+
 def test_a_shield_holds_a_signal_within_a_call_and_passes_it_outside():
     shield, reached = Shield(), []
 

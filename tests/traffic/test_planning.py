@@ -164,6 +164,15 @@ def test_max_weight_is_stable_up_to_the_max_min_capacity(load, banking, recwarn)
     assert result["energy_price"].any() == banking
 
 
+def test_max_weight_maximises_the_rates_weighted_by_their_backlogs():
+    backlog = np.array([4.0, 8.0, 16.0])
+    result = wpcnsim.run(textbook(SNR_DB, traffic=holding(backlog), policy="max_weight"))
+    best = best_rates(SNR_DB, lambda rate: backlog @ rate, backlog)
+    plain = best_rates(SNR_DB, np.sum, backlog)
+    assert backlog @ result["rate"].values[0] == pytest.approx(backlog @ best, rel=1e-3)
+    assert backlog @ plain < 0.9 * backlog @ best
+
+
 def test_serving_the_oldest_lowers_the_age():
     path = ROOT / "scenarios/oldest_first.py"
     results = runpy.run_path(str(path))["compared"](frames=60)
