@@ -43,7 +43,7 @@ def test_at_an_optimum_all_intervals_in_use_are_worth_the_same(problem):
     pricing = solved(problem)[1]
     plan, used = pricing.plan, pricing.fraction > 0.01
     np.testing.assert_allclose(pricing.worth[used], pricing.time_price, rtol=0.01)
-    beam = best_beams(problem, plan, pricing.prices)[0]
+    beam = best_beams(problem, plan, pricing.prices, plan.layout.hap_on)[0]
     np.testing.assert_allclose(beam, plan.hap_covariance_w[0] / problem.max_power_w, atol=0.02)
     filled_w = water_filled(problem, plan, pricing.prices, np.inf).uplink_power_w
     np.testing.assert_allclose(filled_w[used], plan.uplink_power_w[used], rtol=0.02)

@@ -61,24 +61,31 @@ class Arrivals(NamedTuple):
 
 def assemble(medium: Medium, emissions: Emissions) -> Arrivals:
     """The powers at the harvesters, and the senders' efficiencies."""
-    _, covariance_w, power_w, harvesting, order = emissions
+    _, covariance_w, power_w, harvesting, _ = emissions
     reflection, ris_w = limited(medium, emissions)
-    channels, rows = medium.channels, np.arange(len(power_w))[:, None]
-    loud_first = np.argsort(power_w[rows, order] == 0, kind="stable")
-    senders = order[rows, loud_first[:, : (power_w > 0).sum(1).max()]]
-    sent_w = power_w[rows, senders][:, None]
-
-    from_hap_w = received_from_hap_w(channels.down(reflection), covariance_w) * harvesting
+    senders, at_hap, efficiency = uplink(medium, emissions, reflection)
+    from_hap_w = received_from_hap_w(medium.channels.down(reflection), covariance_w) * harvesting
     by_peer_w = np.zeros((*power_w.shape, senders.shape[1]))
     if medium.recycling:
-        side = channels.side_from(reflection, senders)
+        side = medium.channels.side_from(reflection, senders)
+        sent_w = power_w[np.arange(len(power_w))[:, None], senders][:, None]
         by_peer_w = (side.real**2 + side.imag**2) * sent_w * harvesting[..., None]
+    return Arrivals(senders, from_hap_w, by_peer_w, at_hap, efficiency, reflection, ris_w)
 
-    at_hap = channels.up_from(reflection, senders) * np.sqrt(sent_w)
+
+def uplink(
+    medium: Medium, emissions: Emissions, reflection: Complexes
+) -> tuple[Ints, Complexes, Floats]:
+    """The `senders`, `at_hap` and `spectral_efficiency` of `Arrivals`, given its `reflection`."""
+    _, covariance_w, power_w, _, order = emissions
+    rows = np.arange(len(power_w))[:, None]
+    loud_first = np.argsort(power_w[rows, order] == 0, kind="stable")
+    senders = order[rows, loud_first[:, : (power_w > 0).sum(1).max()]]
+    at_hap = medium.channels.up_from(reflection, senders) * np.sqrt(power_w[rows, senders][:, None])
     signals = whitened(medium, covariance_w, reflection, at_hap)
     efficiency = np.zeros(power_w.shape)
     efficiency[rows, senders] = decoded(medium.receiver, signals)
-    return Arrivals(senders, from_hap_w, by_peer_w, at_hap, efficiency, reflection, ris_w)
+    return senders, at_hap, efficiency
 
 
 def limited(medium: Medium, emissions: Emissions) -> tuple[Complexes, Floats]:

@@ -5,7 +5,7 @@ import itertools
 import numbers
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -191,7 +191,11 @@ class Groupings:
         members = sorted(itertools.chain(*split))
         if len(split) != self.groups or not all(split) or members != list(range(len(members))):
             raise RuleError(f"{split} is no split of the devices into {self.groups} groups")
-        built = check_layout(self.build(*split), len(members))
-        layout = object.__new__(Layout)  # a copy, since `build` may hand out one object twice
-        vars(layout).update(vars(built), groups=split, sender_bits=built.sender_bits)
-        return layout
+        return _labelled(check_layout(self.build(*split), len(members)), split)
+
+
+@lru_cache(maxsize=1024)  # one object for a split, frame after frame, compares at once
+def _labelled(built: Layout, split: tuple[tuple[int, ...], ...]) -> Layout:
+    layout = copy.copy(built)  # `build` may hand out one object twice
+    vars(layout)["groups"] = split
+    return layout

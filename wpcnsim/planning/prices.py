@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wpcnsim.base.arrays import Complexes, Floats
-from wpcnsim.physics.interval import assemble, limited, noise_floor_w
+from wpcnsim.base.arrays import Bools, Complexes, Floats
+from wpcnsim.physics.interval import limited, noise_floor_w, uplink
 from wpcnsim.planning.forecast import Forecast, emissions_of, reflection_of
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
@@ -42,15 +42,15 @@ def time_price(plan: Plan, worths: Floats) -> float:
     return float(free_s @ worths / (free_s.sum() + 1e-300))
 
 
-def best_beams(problem: FrameProblem, plan: Plan, prices: Prices) -> Complexes:
-    """For each interval, the unit-trace covariance whose harvest is worth the most.
+def best_beams(problem: FrameProblem, plan: Plan, prices: Prices, chosen: Bools) -> Complexes:
+    """For each chosen interval, the unit-trace covariance whose harvest is worth the most.
 
     That is the top eigenvector of Σ price·downᴴ·down. It is exact for a straight charging curve,
     and takes any other at the efficiency that it has under a beam on that device alone.
     """
-    down = problem.channels.down(reflection_of(problem, plan))
+    down = problem.channels.down(reflection_of(problem, plan)[chosen])
     most_w = problem.max_power_w * (abs(down) ** 2).sum(-1) + 1e-100
-    price = ~plan.sending * prices.energy * problem.charging_w(most_w) / most_w
+    price = (~plan.sending * prices.energy)[chosen] * problem.charging_w(most_w) / most_w
     form = (down.conj() * price[..., None]).swapaxes(1, 2) @ down
     top = np.linalg.eigh(form)[1][..., -1]
     beams: Complexes = top[:, :, None] * top[:, None, :].conj()
@@ -60,10 +60,13 @@ def best_beams(problem: FrameProblem, plan: Plan, prices: Prices) -> Complexes:
 def water_filled(problem: FrameProblem, plan: Plan, prices: Prices, most_w: Floats) -> Plan:
     """Each sender at the power that is worth the most to it, up to `most_w`, against the others."""
     emissions = emissions_of(problem, plan)
-    gain = (abs(problem.channels.up(limited(problem, emissions)[0])) ** 2).sum(1) + 1e-100
-    faint_w = _PROBE_SNR * noise_floor_w(problem, plan.hap_covariance_w)[:, None] / gain
-    probe_w = np.maximum(plan.uplink_power_w, faint_w) * plan.sending
-    efficiency = assemble(problem, emissions._replace(uplink_power_w=probe_w)).spectral_efficiency
+    turns, probe_w = np.nonzero(plan.sending), np.zeros(plan.sending.shape)
+    up = problem.channels.up_from(limited(problem, emissions)[0][turns[0]], turns[1][:, None])
+    gain = (abs(up) ** 2).sum((1, 2)) + 1e-100
+    faint_w = _PROBE_SNR * noise_floor_w(problem, plan.hap_covariance_w)[turns[0]] / gain
+    probe_w[turns] = np.maximum(plan.uplink_power_w[turns], faint_w)
+    probing = emissions._replace(uplink_power_w=probe_w)
+    efficiency = uplink(problem, probing, limited(problem, probing)[0])[2]
     noise_over_gain_w = probe_w / (np.expm1(math.log(2) * efficiency) + 1e-100)
     level_w = prices.rate / (math.log(2) * (prices.energy + prices.drain) + 1e-100)
     power_w = np.clip(level_w - noise_over_gain_w, 0.0, most_w) * plan.sending

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
 from typing import Annotated
 
 from pydantic import Field
@@ -9,7 +10,6 @@ from pydantic import Field
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.keys import POSITIVE
 from wpcnsim.base.memory import require_memory
-from wpcnsim.optimizers.ao.method import Alternation, Tally
 from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort, Searches
 from wpcnsim.optimizers.search.frame import solve_frame
 from wpcnsim.physics.links import Sizes
@@ -42,6 +42,7 @@ class AlternatingOptimizer(Optimizer):
             )
 
     def prepare(self, sizes: Sizes) -> None:
+        import_module("wpcnsim.optimizers.ao.method")  # now, so that no solve_s includes it
         # A matrix of side n has 4n² real entries, each with a coefficient for every constraint.
         phases = 4 * (sizes.elements + 1) ** 3
         beams = 4 * min(sizes.tx_antennas, sizes.devices) ** 2 * 5 * sizes.devices**2
@@ -56,6 +57,9 @@ class AlternatingOptimizer(Optimizer):
         return self._search(problem, _LISTED if problem.groupings is None else _GROUPED)
 
     def _search(self, problem: FrameProblem, effort: Effort) -> Solution:
+        # PICOS is slow to import, and every scenario starts out with this default.
+        from wpcnsim.optimizers.ao.method import Alternation, Tally
+
         tally = Tally()
         new_method = partial(Alternation, self.tolerance, self.max_iterations, tally)
         solution = solve_frame(new_method, problem, effort, self.effort)

@@ -12,8 +12,14 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from wpcnsim.base.arrays import Bools
-from wpcnsim.optimizers.search.attempt import Attempt, Start, State
-from wpcnsim.optimizers.search.climb import NEARLY_FEASIBLE, Climb, Memory
+from wpcnsim.optimizers.search.attempt import (
+    NEARLY_FEASIBLE,
+    Attempt,
+    Start,
+    State,
+    missing_devices,
+)
+from wpcnsim.optimizers.search.climb import Climb, Memory
 from wpcnsim.optimizers.search.effort import ClimbLimits, Effort
 from wpcnsim.optimizers.search.finishing import Finisher
 from wpcnsim.optimizers.search.neighbours import Neighbours
@@ -25,6 +31,7 @@ from wpcnsim.planning.plan import Plan
 _DROPPING_VIOLATION = 3.0  # short by a factor of 20
 _STOPPING_VIOLATION = 1.5  # for one more device
 _CANDIDATES = 4  # for readmission
+_MANY_DROPPED = 10  # fewer are readmitted one by one
 _RANDOM_LAYOUTS = 4
 _NOTABLE_GAIN = 2e-3  # of merit
 
@@ -181,12 +188,11 @@ class Search(Generic[State]):
             finalists=1,
         )
         failed: set[bytes] = set()  # a climb may wake a device again, and so lead in a circle
+        wanted: Service | None = attempt.service
         while True:
-            if (
-                attempt.solution is None
-                and attempt.violation < NEARLY_FEASIBLE
-                and not attempt.converged
-            ):
+            if wanted and attempt.plausible:
+                attempt, wanted = self._refilled(attempt, wanted), None
+            if attempt.solution is None and attempt.plausible and not attempt.converged:
                 climbed = self._climb(quick, [attempt])
                 if climbed.solution is not None or climbed.service.key not in failed:
                     attempt = climbed
@@ -209,9 +215,30 @@ class Search(Generic[State]):
         devices = np.flatnonzero(awake)
         devices = devices[np.argsort(-attempt.device_violation[devices], kind="stable")]
         violations = attempt.device_violation[devices]
-        missing_devices = -np.expm1(-violations).sum()
-        count = max(1, int(missing_devices / 2), int((violations > _DROPPING_VIOLATION).sum()))
+        hopeless = int((violations > _DROPPING_VIOLATION).sum())
+        count = max(1, int(missing_devices(violations) / 2), hopeless)
         return service.sleeping(devices[:count].tolist())
+
+    def _refilled(self, attempt: Attempt[State], wanted: Service) -> Attempt[State]:
+        """Take dropped devices back, the strongest first: doubling their number, then bisecting.
+
+        Among many devices a rough solve from an infeasible point blames far too many.
+        """
+        dropped = self._near.strongest_first(wanted.awake & ~attempt.service.awake)
+        fitting, too_many = 0, len(dropped) if len(dropped) >= _MANY_DROPPED else 0
+        while too_many - fitting > 1:
+            count = min(2 * fitting + 4, (fitting + too_many) // 2)
+            trial, service = attempt, wanted.sleeping(dropped[count:])
+            for _ in range(2):  # the second time settles the newcomers' multipliers
+                trial = self._method.sketch(Start(trial.layout, service, trial), -math.inf)
+                missing = missing_devices(trial.device_violation)
+                if trial.feasible or missing > 2:
+                    break
+            if trial.feasible and missing < 0.5:
+                attempt, fitting = trial, count
+            else:
+                too_many = count
+        return attempt
 
     def _readmitted(
         self, best: Attempt[State] | None, at_random: bool = False

@@ -21,7 +21,14 @@ from wpcnsim.planning.prices import Prices
 from wpcnsim.planning.problem import FrameProblem
 
 State = TypeVar("State")
+NEARLY_FEASIBLE = 0.15  # of violation
+_CROWD = 24  # devices; among so many, a whole device's shortfall hides in small violations
 _RIVALLED = 1.8  # the amplitude with the RIS, over that without
+
+
+def missing_devices(violations: Floats) -> float:
+    """The shortfalls together, in whole devices."""
+    return float(-np.expm1(-violations).sum())
 
 
 @dataclass(eq=False, slots=True)
@@ -43,6 +50,15 @@ class Attempt(Generic[State]):
     @property
     def rank(self) -> tuple[bool, float]:
         return self.solution is not None, self.merit
+
+    @property
+    def plausible(self) -> bool:
+        """Whether it may yet turn out feasible."""
+        if self.violation >= NEARLY_FEASIBLE:
+            return False
+        if self.service.seeking and not self.converged and self.service.served.sum() >= _CROWD:
+            return missing_devices(self.device_violation) < 1
+        return True
 
 
 class Start(NamedTuple, Generic[State]):

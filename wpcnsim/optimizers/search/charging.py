@@ -41,8 +41,9 @@ def topped_up(problem: FrameProblem, plan: Plan) -> Plan:
     if not (plan.asleep | (expected.surplus_j > _NOTABLE_SPARE * expected.stored_j)).any():
         return plan
     level = np.ones(plan.uplink_power_w.shape) * (problem.room_j > 0)
-    best_w = problem.max_power_w * best_beams(problem, plan, Prices(level[0], level, level[0], 0.0))
-    turn_w = (best_w - plan.hap_covariance_w) * idle[:, None, None]
+    beams = best_beams(problem, plan, Prices(level[0], level, level[0], 0.0), idle)
+    turn_w = np.zeros(plan.hap_covariance_w.shape, complex)
+    turn_w[idle] = problem.max_power_w * beams - plan.hap_covariance_w[idle]
     least_j = np.minimum(expected.balance_j, 0.0)[:, ~plan.asleep]
     for step in _STEPS.tolist():
         trial = replace(plan, hap_covariance_w=plan.hap_covariance_w + step * turn_w)

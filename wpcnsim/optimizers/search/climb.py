@@ -11,7 +11,6 @@ from wpcnsim.optimizers.search.attempt import Attempt, Start, State
 from wpcnsim.optimizers.search.effort import ClimbLimits
 from wpcnsim.optimizers.search.neighbours import Neighbours
 
-NEARLY_FEASIBLE = 0.15  # of violation
 _MISSES, _FAR_BEHIND = 2, 0.1  # long shots, and by how much merit
 _NOTABLE_GAIN = 1e-3  # of merit
 
@@ -133,9 +132,7 @@ class Climb(Generic[State]):
     def _add(self, attempt: Attempt[State]) -> None:
         key = self._neighbours.key(attempt.layout, attempt.service, attempt)
         self._memory.tried.add(key)
-        node = _Node(
-            key, attempt, attempt.violation < NEARLY_FEASIBLE, attempt.solution is not None
-        )
+        node = _Node(key, attempt, attempt.plausible, attempt.solution is not None)
         if (old := self._nodes.get(key)) is not None:
             if old.refined and node.rank() > old.rank():
                 self._refine(node)  # or a sketch's error could displace a better optimum

@@ -8,7 +8,6 @@ from typing import Generic
 import numpy as np
 
 from wpcnsim.optimizers.search.attempt import Attempt, Start, State
-from wpcnsim.optimizers.search.climb import NEARLY_FEASIBLE
 from wpcnsim.optimizers.search.discrete import PhaseSearch
 from wpcnsim.optimizers.search.neighbours import Neighbours
 from wpcnsim.optimizers.search.optimality import PriceCheck
@@ -40,7 +39,7 @@ class Finisher(Generic[State]):
         for attempt in attempts:
             at_best = attempt.merit + (0.0 if attempt.converged else margin)
             at_best -= _SAME_MERIT + _LUCKY_ROUNDING * min(self._rounding_losses, default=0.0)
-            if attempt.violation >= NEARLY_FEASIBLE or at_best < to_beat:
+            if not attempt.plausible or at_best < to_beat:
                 continue
             trial = attempt if attempt.solution is not None else self._finish(attempt)
             best = trial if best is None else max(best, trial, key=lambda each: each.rank)

@@ -13,7 +13,7 @@ from wpcnsim.optimizers.search.attempt import Attempt, Method, Start, State
 from wpcnsim.optimizers.search.effort import ClimbLimits
 from wpcnsim.optimizers.search.favouring import Alignment, alignment, favouring
 from wpcnsim.optimizers.search.layouts import layouts_of
-from wpcnsim.optimizers.search.pricing import Pricing, loud
+from wpcnsim.optimizers.search.pricing import LOUD, Pricing
 from wpcnsim.optimizers.search.reordering import reorderings
 from wpcnsim.optimizers.search.service import Service, can_send, needs_j, viable
 from wpcnsim.optimizers.search.thresholds import reaimed, thresholds_w
@@ -43,7 +43,7 @@ class Neighbours(Generic[State]):
     ) -> None:
         self.method, self._problem, self._aims = method, problem, aims
         self.phase_bits = problem.phase_bits if problem.sizes.elements else 0
-        self.generator = generator
+        self.generator, self._loud_from_w = generator, LOUD * problem.max_power_w
         self.layouts = layouts_of(problem, self.generator)
         self.can_send = can_send(problem)
         self.viable = self.can_send & viable(problem)
@@ -70,8 +70,9 @@ class Neighbours(Generic[State]):
 
     def key(self, layout: Layout, service: Service, like: Attempt[State]) -> Hashable:
         """A discrete choice: the layout, the service, and the loudness and order in `like`."""
-        fits = len(like.hap_w) == len(layout.intervals)
-        modes = loud(self._problem, like.hap_w).tolist() if fits else [True] * len(layout.intervals)
+        fits, modes = len(like.hap_w) == len(layout.intervals), [True] * len(layout.intervals)
+        if fits:
+            modes = [hap_w > self._loud_from_w for hap_w in like.hap_w.tolist()]
         if fits and self._problem.receiver.successive:
             sending = layout.sending(len(service.awake)) & service.awake
             rows = zip(modes, like.decoding_order, sending, strict=True)

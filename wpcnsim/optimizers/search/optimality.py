@@ -71,7 +71,7 @@ class PriceCheck:
             phase_rad = np.where(own[:, None], aligned_rad, plan.ris_phase_rad)
             plans.append(replace(plan, ris_phase_rad=phase_rad))
         for each in plans:
-            loud_w = self._pricing.loud_beams_w(each)
+            loud_w = self._pricing.loud_beams_w(each, unused)
             yield replace(each, hap_covariance_w=loud_w)
             if (unused & plan.layout.hap_on & plan.sending.any(1)).any():
                 yield replace(each, hap_covariance_w=QUIET * loud_w)

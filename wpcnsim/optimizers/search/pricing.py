@@ -12,6 +12,7 @@ from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.prices import Prices, best_beams, time_price, water_filled, worth
 from wpcnsim.planning.problem import FrameProblem
 
+LOUD = 0.25  # of the HAP's power
 QUIET = 1e-6  # of the HAP's power: enough to keep the beam's direction
 STRONG_INTERFERENCE = 4.0  # over the thermal noise
 _SHORT = 2e-3  # of the frame
@@ -26,7 +27,7 @@ _YIELDING = 0.03  # of its power, for a sender that makes way for another
 
 def loud(problem: FrameProblem, hap_w: Floats) -> Bools:
     """Self-interference makes a loud and a quiet HAP two local optima of each interval."""
-    return hap_w > problem.max_power_w / 4
+    return hap_w > LOUD * problem.max_power_w
 
 
 def interference(problem: FrameProblem) -> float:
@@ -49,9 +50,12 @@ class Pricing:
     def worth_of(self, plan: Plan) -> Floats:
         return worth(self.prices, forecast(self.problem, plan))
 
-    def loud_beams_w(self, plan: Plan) -> Complexes:
-        power_w = plan.layout.hap_on * self.problem.max_power_w
-        return best_beams(self.problem, plan, self.prices) * power_w[:, None, None]
+    def loud_beams_w(self, plan: Plan, chosen: Bools) -> Complexes:
+        """The plan's covariances, with the best beam at full power in the chosen intervals."""
+        covariance_w, chosen = plan.hap_covariance_w.astype(complex), chosen & plan.layout.hap_on
+        beams = best_beams(self.problem, plan, self.prices, chosen)
+        covariance_w[chosen] = self.problem.max_power_w * beams
+        return covariance_w
 
     def filled(self, plan: Plan, fraction: Floats | float) -> Plan:
         """Water-filled. Unspent energy has no price, so what a device has bounds its power too."""
@@ -78,7 +82,7 @@ class Pricing:
             return
         flipped_w = QUIET * now_w
         if not is_loud[duplex].all():
-            flipped_w[~is_loud] = self.loud_beams_w(plan)[~is_loud]
+            flipped_w[~is_loud] = self.loud_beams_w(plan, ~is_loud)[~is_loud]
         flipped = replace(plan, hap_covariance_w=flipped_w)
         worths = self.worth_of(self.filled(flipped, _SHORT))
         if (plan.sending.sum(1) > 1).any():  # water-filling ignores the harm to other senders

@@ -9,7 +9,6 @@ from typing import Any
 import h5py
 import numpy as np
 import scipy  # its parts load on their first use
-import scipy.sparse
 from numpy.typing import NDArray
 
 from wpcnsim.base.errors import InputError
