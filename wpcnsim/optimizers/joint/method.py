@@ -178,6 +178,7 @@ class JointMethod(Method[Iterate]):
                 stop = Stop.CONVERGED if outcome.converged else Stop.ITERATIONS
                 solution = Solution(plan, (*trace, expected.objective), stop=stop)
                 best = replace(attempt, merit=merit, violation=0, feasible=True, solution=solution)
+                best.expected = expected
                 credit_w = task.credit_w - np.minimum(excess_w, 0.0)
                 unused_w = np.maximum(credit_w - point.task.credit_w, 0.0)
                 if service.seeking or -np.vdot(outcome.price[SUPPLY::2], unused_w) < _NOTABLE_GAIN:

@@ -46,6 +46,7 @@ class Attempt(Generic[State]):
     state: State
     converged: bool = False  # so that its merit is accurate
     solution: Solution | None = None  # checked on the true model
+    expected: Forecast | None = None  # of the solution's plan, if that is at hand
 
     @property
     def rank(self) -> tuple[bool, float]:

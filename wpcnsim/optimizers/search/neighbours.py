@@ -83,7 +83,8 @@ class Neighbours(Generic[State]):
         if self._latest is None or self._latest[0] is not attempt:
             method = self.method
             plan, prices = method.plan_of(attempt), method.prices_of(attempt)
-            self._latest = attempt, Pricing(method.narrowed(attempt.service), plan, prices)
+            problem = method.narrowed(attempt.service)
+            self._latest = attempt, Pricing(problem, plan, prices, attempt.expected)
         return self._latest[1]
 
     def regrouped(self, attempt: Attempt[State]) -> Iterator[Start[State]]:

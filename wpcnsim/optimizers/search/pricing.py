@@ -7,7 +7,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools, Complexes, Floats
 from wpcnsim.physics.interval import hap_power_w
-from wpcnsim.planning.forecast import forecast, reflection_of
+from wpcnsim.planning.forecast import Forecast, forecast, reflection_of
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.prices import Prices, best_beams, time_price, water_filled, worth
 from wpcnsim.planning.problem import FrameProblem
@@ -38,9 +38,11 @@ def interference(problem: FrameProblem) -> float:
 class Pricing:
     """Arrays are by interval, but for `has_w`: each device's energy, over the frame's length."""
 
-    def __init__(self, problem: FrameProblem, plan: Plan, prices: Prices) -> None:
+    def __init__(
+        self, problem: FrameProblem, plan: Plan, prices: Prices, expected: Forecast | None = None
+    ) -> None:
         self.problem, self.plan, self.prices = problem, plan, prices
-        self.expected = expected = forecast(problem, plan)
+        self.expected = expected = expected or forecast(problem, plan)
         self.fraction = plan.duration_s / problem.frame_s
         self.worth = worth(prices, expected)
         self.time_price = time_price(plan, self.worth)

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from wpcnsim.base.arrays import Complexes, Floats
 from wpcnsim.optimizers.joint.kernel.compiling import inlined
-from wpcnsim.optimizers.joint.kernel.products import add_multiple
 
 
 @inlined
@@ -80,4 +79,4 @@ def eliminate(matrix: Complexes, size: int, pivot: int, least: float) -> None:
         if row != pivot:
             factor = matrix[row, pivot]
             matrix[row, pivot] = 0.0
-            add_multiple(matrix[row, :size], -factor, matrix[pivot])
+            add(matrix[row, :size], -factor, matrix[pivot])

@@ -36,39 +36,28 @@ def _masked(builder: Any, verb: str, result: Any, *arguments: Any) -> Any:
 
 
 def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """A number in place of the vector goes with a matrix of one row."""
-    is_number = signature.args[1] == types.complex128
-    target, matrix = (
-        context.make_array(signature.args[at])(context, builder, arguments[at]) for at in (0, 2)
+    target, vector, matrix = (
+        context.make_array(kind)(context, builder, argument)
+        for kind, argument in zip(signature.args, arguments, strict=True)
     )
-    columns, zeros = builder.extract_value(target.shape, 0), _lanes(ir.DoubleType(), [0.0] * _LANES)
-    if is_number:
-        factors, rows, width = (
-            cgutils.alloca_once_value(builder, arguments[1]),
-            columns.type(1),
-            columns,
-        )
-    else:
-        vector = context.make_array(signature.args[1])(context, builder, arguments[1])
-        factors, rows = vector.data, builder.extract_value(vector.shape, 0)
-        width = builder.extract_value(matrix.shape, 1)
+    columns, rows = builder.extract_value(target.shape, 0), builder.extract_value(vector.shape, 0)
+    width, zeros = builder.extract_value(matrix.shape, 1), _lanes(ir.DoubleType(), [0.0] * _LANES)
     sums = [cgutils.alloca_once(builder, _WIDE) for _ in range(2)]  # by the vector's two parts
 
     def place(array: Any, index: Any) -> Any:
         return builder.bitcast(builder.gep(array.data, [index]), _WIDE.as_pointer())
 
-    def loaded(address: Any, mask: Any) -> Any:
-        return _masked(builder, "load", _WIDE, address, _INT(8), mask, zeros)
+    def add_chunk(first: Any, mask: Any) -> None:
+        def loaded(address: Any) -> Any:
+            if mask is None:
+                return builder.load(address, align=8)
+            return _masked(builder, "load", _WIDE, address, _INT(8), mask, zeros)
 
-    chunks = cgutils.for_range_slice(builder, rows.type(0), columns, rows.type(_LANES // 2))
-    with chunks as (first, _):
-        left = _spread(builder, builder.trunc(builder.sub(columns, first), _INT))
-        mask = builder.icmp_signed("<", _lanes(_INT, (n // 2 for n in range(_LANES))), left)
         for total in sums:
             builder.store(zeros, total)
         with cgutils.for_range(builder, rows) as loop:
-            row = loaded(place(matrix, builder.add(builder.mul(loop.index, width), first)), mask)
-            factor = builder.load(builder.gep(factors, [loop.index]))
+            row = loaded(place(matrix, builder.add(builder.mul(loop.index, width), first)))
+            factor = builder.load(builder.gep(vector.data, [loop.index]))
             for part, total in enumerate(sums):
                 term = builder.fmul(
                     _spread(builder, builder.extract_value(factor, part)), row, flags=_FAST
@@ -82,13 +71,28 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
             swapped, _lanes(ir.DoubleType(), [-1.0, 1.0] * (_LANES // 2)), flags=_FAST
         )
         address = place(target, first)
-        total = builder.fadd(builder.fadd(loaded(address, mask), by_real), turned, flags=_FAST)
-        _masked(builder, "store", ir.VoidType(), total, address, _INT(8), mask)
+        total = builder.fadd(builder.fadd(loaded(address), by_real), turned, flags=_FAST)
+        if mask is None:
+            builder.store(total, address, align=8)
+        else:
+            _masked(builder, "store", ir.VoidType(), total, address, _INT(8), mask)
+
+    # Only the last columns go under a mask, since a masked store is slow before AVX-512.
+    chunk = columns.type(_LANES // 2)
+    rest = builder.urem(columns, chunk)
+    whole = builder.sub(columns, rest)
+    with cgutils.for_range_slice(builder, columns.type(0), whole, chunk) as (first, _):
+        add_chunk(first, None)
+    with builder.if_then(builder.icmp_signed("!=", rest, rest.type(0))):
+        left = _spread(builder, builder.trunc(rest, _INT))
+        add_chunk(
+            whole, builder.icmp_signed("<", _lanes(_INT, (n // 2 for n in range(_LANES))), left)
+        )
     return context.get_dummy_value()
 
 
 def _typed(typing: Any, target: Any, vector: Any, matrix: Any) -> Any:
-    arrays = (target, matrix) if vector == types.complex128 else (target, vector, matrix)
+    arrays = target, vector, matrix
     if all(each.layout == "C" and each.dtype == types.complex128 for each in arrays):
         return types.none(target, vector, matrix), _generate
     return None
@@ -96,5 +100,3 @@ def _typed(typing: Any, target: Any, vector: Any, matrix: Any) -> Any:
 
 # target += vector @ matrix, over the matrix's leading block of their lengths.
 add_product = cast(Callable[[Complexes, Complexes, Complexes], None], intrinsic(_typed))
-# target += number * source, over the target's length.
-add_multiple = cast(Callable[[Complexes, complex, Complexes], None], add_product)

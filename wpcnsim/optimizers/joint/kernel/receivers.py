@@ -12,6 +12,7 @@ import math
 
 from wpcnsim.base.arrays import Complexes, Floats
 from wpcnsim.optimizers.joint.kernel.algebra import (
+    add,
     clear,
     eliminate,
     inner,
@@ -20,7 +21,6 @@ from wpcnsim.optimizers.joint.kernel.algebra import (
 )
 from wpcnsim.optimizers.joint.kernel.compiling import inlined
 from wpcnsim.optimizers.joint.kernel.data import BITS_PER_NAT
-from wpcnsim.optimizers.joint.kernel.products import add_multiple
 
 MMSE, SIC, ZERO_FORCING, MRC = range(4)
 _LOADING = 1e-13  # of A's diagonal, so that senders in line with each other leave it invertible
@@ -98,7 +98,7 @@ def decode_back(
         if receiver != MRC:
             for row in range(count):
                 factor = scaled(per_nat, mixture[s, row].conjugate())
-                add_multiple(gram_back[row, :count], factor, mixture[s])
+                add(gram_back[row, :count], factor, mixture[s])
             continue
         per_unwanted = -per_nat * sinr[s] / (1 + sinr[s]) / _unwanted(gram, count, s)
         gram_back[s, s] += per_unwanted
