@@ -75,7 +75,11 @@ def make_parser() -> argparse.ArgumentParser:
     plot.add_argument(
         "--frames", type=_frames, metavar="START:STOP", help="one frame, or a span without STOP"
     )
-    plot.add_argument("--metric", metavar="TOTAL", help="for a sweep; default: sum_rate")
+    plot.add_argument(
+        "--metric",
+        metavar="TOTAL",
+        help="for a sweep; default: the sum rate, or the shared objective",
+    )
     plot.add_argument("--axis", metavar="KEY", help="for a sweep: the key along the x axis")
     plot.add_argument("--preset", choices=["ieee"], help="one column wide, in greyscale, as a PDF")
 

@@ -19,7 +19,7 @@ _LEAST_RATE, _LARGEST = 1e-6, 1e6  # so that a logarithm or a ratio stays finite
 def _objective(scenario: Scenario, frame: Mapping[str, Any]) -> float:
     """With the scenario's weights, or an agent could raise its pay by raising its own."""
     weight = per_device(scenario.devices.weight, scenario.sizes.devices)
-    if "queued_packets" in frame and not scenario.traffic._endless:  # as in the result
+    if "queued_packets" in frame and not scenario.traffic._endless:  # the idle do not count
         gone = frame["delivered_packets"] + frame["dropped_packets"]
         had_data = frame["queued_packets"] + gone > frame["arrived_packets"]
         weight = weight * (had_data | (frame["rate"] > 0))

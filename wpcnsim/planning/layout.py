@@ -114,6 +114,11 @@ class Layout:
         """Each interval's senders, as the bits of one number."""
         return tuple(sum(1 << max(device, 0) for device in each.senders) for each in self.intervals)
 
+    @cached_property
+    def _sender_range(self) -> tuple[int, int]:
+        senders = [device for each in self.intervals for device in each.senders]
+        return min(senders, default=0), max(senders, default=0)
+
     @property
     def fixed_fraction(self) -> Floats:
         """Each interval's fixed share of the frame, and zero where the optimiser chooses."""
@@ -161,7 +166,8 @@ def check_layout(layout: object, devices: int) -> Layout:
         raise RuleError(
             f"a layout must be a Layout, not {type(layout).__name__}; write Layout([intervals])"
         )
-    for number, interval in enumerate(layout.intervals):
+    lowest, highest = layout._sender_range
+    for number, interval in enumerate(layout.intervals if lowest < 0 or highest >= devices else ()):
         for device in interval.senders[:1] + interval.senders[-1:]:
             if not 0 <= device < devices:
                 raise RuleError(
@@ -191,7 +197,11 @@ class Groupings:
         members = sorted(itertools.chain(*split))
         if len(split) != self.groups or not all(split) or members != list(range(len(members))):
             raise RuleError(f"{split} is no split of the devices into {self.groups} groups")
-        return _labelled(check_layout(self.build(*split), len(members)), split)
+        return self._layout_of(split, len(members))
+
+    def _layout_of(self, split: tuple[tuple[int, ...], ...], devices: int) -> Layout:
+        """For a split that is known to be one, with each group in order."""
+        return _labelled(check_layout(self.build(*split), devices), split)
 
 
 @lru_cache(maxsize=1024)  # one object for a split, frame after frame, compares at once

@@ -74,7 +74,7 @@ RECORDED = {
     "position_m": Variable(
         ("frame", "device", "xy"),
         "m",
-        "Where the device is, with any height; NaN if a file decides.",
+        "Where the device is, with any height; NaN if the channel uses no positions.",
     ),
 }
 

@@ -114,7 +114,7 @@ class DeviceSettings(Parameterized):
     count: Annotated[
         int | None,
         Field(ge=1, le=MAX_DEVICES),
-        "How many; by default 8, or as many as positions_m lists.",
+        "How many; by default 8, or as many as positions_m or waypoints lists.",
     ] = None
     min_rate: Annotated[
         PerDevice, Field(ge=0, le=1e3), "The least rate over a frame, in bit/s/Hz."
@@ -134,7 +134,7 @@ class DeviceSettings(Parameterized):
     positions_m: Annotated[
         tuple[_Point, ...] | None,
         FromTable(read_positions),
-        "Each device's [x, y] or [x, y, z], or a CSV file of them, in place of the disc.",
+        "Each device's [x, y] or [x, y, z], or a CSV or Excel file of them, in place of the disc.",
     ] = None
     new_drop_each_frame: Annotated[bool, "Whether positions are drawn anew for each frame."] = False
     waypoints: Annotated[

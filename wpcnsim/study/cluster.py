@@ -40,7 +40,9 @@ def connected(scheduler: Any) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise InputError("a scheduler needs Dask: pip install 'wpcnsim[dask]'") from None
+        raise InputError(
+            'a scheduler needs Dask; install the extra with pip install ".[dask]"'
+        ) from None
     try:
         client = distributed.Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:

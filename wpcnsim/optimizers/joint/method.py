@@ -81,6 +81,15 @@ class Iterate(NamedTuple):
     outcome: Outcome
 
 
+def _newcomers(layout: Layout, service: Service, parent: Attempt[Iterate]) -> Bools:
+    """Who is awake, and was asleep or had other turns. In bits, as each sketch asks."""
+    bits = ~parent.service.awake_bits
+    for now, before in zip(layout.sender_bits, parent.layout.sender_bits, strict=True):
+        bits |= now ^ before
+    bits &= service.awake_bits
+    return np.array([bits >> device & 1 for device in range(len(service.awake))], bool)
+
+
 class JointMethod(Method[Iterate]):
     merit: FormMerit
 
@@ -89,6 +98,7 @@ class JointMethod(Method[Iterate]):
         self._frame = frame_data_of(problem, self.merit)
         self._generator = generator
         self._budgets: dict[tuple[bytes, int, int], tuple[Floats, ...]] = {}
+        self._counted: dict[bytes, Floats] = {}
         self._terms: dict[bytes, tuple[Any, ...]] = {}
 
     def sketch(self, start: Start[Iterate], give_up_below: float) -> Attempt[Iterate]:
@@ -100,7 +110,7 @@ class JointMethod(Method[Iterate]):
         limit = SKETCH.max_multiplier * (10 if against_energy else 1)
         if parent is not None and point.fits(old := parent.state.point):
             point.copy_from(old)
-            fresh &= (task.sending != old.task.sending).any(0) | ~old.task.awake
+            fresh = _newcomers(layout, service, parent)
             if task.objective_weight != old.task.objective_weight:
                 point.multiplier *= task.objective_weight / old.task.objective_weight
             if parent.solution is not None or (parent.converged and parent.feasible):
@@ -265,5 +275,7 @@ class JointMethod(Method[Iterate]):
         if not math.isfinite(outcome.merit):
             raise SolverFailure("the descent left the range of floating-point numbers")
         # A device that needs nothing can always keep its budget, by lowering its power.
-        by_device = outcome.device_violation * (service.served | self.needy)
+        if service.key not in self._counted:
+            self._counted[service.key] = (service.served | self.needy).astype(float)
+        by_device = outcome.device_violation * self._counted[service.key]
         return min(outcome.worst_violation, max(by_device.tolist())), by_device

@@ -56,6 +56,7 @@ class GroupedLayouts(Layouts):
         self._groupings, self._generator = groupings, generator
         self._interchangeable = groupings.interchangeable and not problem.causal
         self._can_decode, self._causal = problem.can_decode, problem.causal
+        self._takes_any = problem.receiver.most_senders(problem.sizes.rx_antennas) == np.inf
         self._splitter = Splitter(problem.channels, groupings.groups)
         self._built: dict[Split, Layout] = {}
 
@@ -103,10 +104,11 @@ class GroupedLayouts(Layouts):
             filled = split if len(set(split)) == count else _filled(split, count, service)
             if filled is None:
                 continue
-            if filled not in self._built:
-                self._built[filled] = self._groupings.layout(*groups_of(filled, count))
-            if self._can_decode(self._built[filled]):
-                yield self._built[filled]
+            if (layout := self._built.get(filled)) is None:
+                layout = self._groupings._layout_of(groups_of(filled, count), len(filled))
+                self._built[filled] = layout
+            if self._takes_any or self._can_decode(layout):
+                yield layout
 
 
 def _filled(split: Split, groups: int, service: Service) -> Split | None:

@@ -1,7 +1,7 @@
 """Splits of the devices into groups: where to start, and what lies next to a split."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -12,11 +12,11 @@ from wpcnsim.physics.links import Channels
 Split = tuple[int, ...]  # each device's group
 
 
-def groups_of(split: Split, groups: int) -> list[list[int]]:
-    members: list[list[int]] = [[] for _ in range(groups)]
-    for device, group in enumerate(split):
-        members[group].append(device)
-    return members
+@lru_cache(maxsize=1024)
+def groups_of(split: Split, groups: int) -> tuple[tuple[int, ...], ...]:
+    return tuple(
+        tuple(device for device, own in enumerate(split) if own == group) for group in range(groups)
+    )
 
 
 def split_of(groups: tuple[tuple[int, ...], ...]) -> Split:
@@ -105,7 +105,8 @@ class Splitter:
     def _partition(self) -> Split:
         import networkx as nx  # slow to import
 
-        graph = nx.from_numpy_array(self._affinity)
+        graph, affinity = nx.empty_graph(len(self._affinity)), self._affinity.tolist()
+        graph.add_weighted_edges_from((a, b, affinity[a][b]) for a, b in combinations(graph, 2))
         parts = [set(graph)]
         while len(parts) < self._groups:
             largest = max(parts, key=len)
