@@ -1,4 +1,4 @@
-"""The tutorial's two protocols. Copy this file, and change it."""
+"""Two protocols of a user's own. Copy this file, and change it."""
 
 from dataclasses import dataclass
 

@@ -29,8 +29,9 @@ def blocks(page, language):
     return [code for skip, code in re.findall(pattern, page.read_text("utf-8"), re.S) if not skip]
 
 
-def pages_with(language):
+def pages_with(language, slow=()):
     pages = [page for page in MANUAL if blocks(page, language)]
+    pages = [pytest.param(page, marks=[pytest.mark.slow] * (page.name in slow)) for page in pages]
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
@@ -39,7 +40,7 @@ def scenarios_of(path):
     return wpcnsim.load_study(path).scenarios if is_study else [wpcnsim.load_scenario(path)]
 
 
-@pages_with("python")
+@pages_with("python", slow=("extending.md", "report.md", "sweeps.md"))
 def test_the_python_examples_run(page):
     Path("example.py").write_text("\n".join(blocks(page, "python")), "utf-8")
     ran = subprocess.run([sys.executable, "example.py"], capture_output=True, text=True)

@@ -150,6 +150,7 @@ def toy(cache="True"):
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.slow
 def test_a_damaged_cache_is_made_again(suffix):
     toy()
     [path] = Path("__pycache__").glob(f"*.{suffix}")

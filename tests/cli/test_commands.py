@@ -87,9 +87,10 @@ def test_help_imports_nothing_heavy():
     [
         ("optimizers", "ratio"),
         ("throughput", "outside"),
-        pytest.param("length", "MB", marks=pytest.mark.slow),
+        ("length", "MB"),
     ],
 )
+@pytest.mark.slow
 def test_a_benchmark_reports_both_protocols(capsys, monkeypatch, name, figure):
     for constant, frames in (("FADING", 3), ("INFEASIBLE", 2), ("STATIC", (2, 20))):
         monkeypatch.setattr(runs, f"_{constant}_FRAMES", frames)

@@ -90,6 +90,7 @@ def test_a_closed_terminal_leaves_a_partial_result():
 
 
 @pytest.mark.parametrize("number", SIGNALS)
+@pytest.mark.slow
 def test_a_signal_while_compiling_stops_the_compiler_too(number):
     empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(Path("cache").absolute())}
     with started("run", "--set=optimizer=joint", "--out=out.nc", env=empty_cache) as process:
@@ -104,6 +105,7 @@ def test_a_signal_while_compiling_stops_the_compiler_too(number):
 
 
 @pytest.mark.parametrize(("number", "workers"), list(zip(SIGNALS, (1, 1, 2), strict=True)))
+@pytest.mark.slow
 def test_a_signal_in_a_sweep_leaves_its_tables(number, workers):
     Path("study.toml").write_text(STUDY.format(5000))
     with started("sweep", "study.toml", "--out=out", f"--workers={workers}") as process:

@@ -35,7 +35,7 @@ variations = st.sampled_from(
 
 @pytest.mark.parametrize(
     ("optimizer", "examples"),
-    [("equal", 60), ("joint", 100), ("ao", 12), pytest.param("ao", 80, marks=pytest.mark.slow)],
+    [("equal", 60), ("joint", 100), ("ao", 4), pytest.param("ao", 80, marks=pytest.mark.slow)],
 )
 def test_every_layout_gets_a_valid_plan_within_the_budgets(optimizer, examples):
     @settings(max_examples=examples)

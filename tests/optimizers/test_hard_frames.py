@@ -5,10 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import FAULTS, NO_CIRCUITS, PROTOCOLS, SOLVERS, Fixed, Given, first_problem, small
+from scipy.optimize import brentq
+from support import (
+    FAULTS,
+    NO_CIRCUITS,
+    PROTOCOLS,
+    SOLVERS,
+    Fixed,
+    Given,
+    first_problem,
+    small,
+    textbook,
+)
 
 import wpcnsim
 from wpcnsim import Interval, Layout
+from wpcnsim.optimizers.joint.method import JointMethod
+from wpcnsim.optimizers.search.admission import Search
 
 HARD = json.loads((FAULTS / "hard_frames.json").read_text())
 both = pytest.mark.parametrize("optimizer", SOLVERS)
@@ -48,6 +61,7 @@ def test_correlated_frames_get_what_they_get_alone():
 
 @pytest.mark.parametrize("protocol", [*PROTOCOLS, "harvest_then_transmit"])
 @pytest.mark.parametrize(("optimizer", "frames"), [("joint", 12), ("ao", 2)])
+@pytest.mark.slow
 def test_a_warm_start_never_costs_rate(optimizer, frames, protocol):
     changes = {"channel.correlation": 0.97, "devices.count": 4, "hap.tx_antennas": 2}
     simulation = wpcnsim.Simulation(
@@ -113,7 +127,10 @@ def test_hard_families_come_close_to_the_best_known(entry):
     assert share.min() >= 0.93
 
 
-@pytest.mark.parametrize(("optimizer", "devices", "seeds"), [("joint", 8, 4), ("ao", 4, 1)])
+@pytest.mark.parametrize(
+    ("optimizer", "devices", "seeds"),
+    [("joint", 8, 4), pytest.param("ao", 4, 1, marks=pytest.mark.slow)],
+)
 def test_more_effort_is_never_worse_and_sometimes_better(optimizer, devices, seeds):
     gains = []
     for seed in range(seeds):
@@ -134,3 +151,38 @@ def test_a_device_that_needs_little_is_still_lifted_over_its_threshold(protocol)
     result = wpcnsim.run(scenario.replace(changes | {"harvester.sensitivity_dbm": -18}))
     assert not result["outage"].any()
     assert (result["stop_reason"] != "direct").all()  # which is the baseline's plan
+
+
+def most_served(snr, min_rate):
+    """Under harvest-then-transmit: the strongest, as far as their turns fit beside the charging."""
+
+    def turn(energy):
+        def excess(share):
+            return share * np.log2(1 + energy / share) - min_rate
+
+        return brentq(excess, 1e-9, 1) if excess(1) > 0 else np.inf
+
+    return max(
+        (np.cumsum([turn(each * charging) for each in sorted(snr)[::-1]]) <= 1 - charging).sum()
+        for charging in np.linspace(0.01, 0.6, 120)
+    )
+
+
+@pytest.mark.parametrize("min_rate", [0.22, 0.31])
+def test_a_crowd_that_was_dropped_wrongly_is_not_taken_back_one_by_one(monkeypatch, min_rate):
+    snr_db, singly, finish = np.linspace(5, 25, 48), [], JointMethod.finish
+
+    def all_but_the_strongest(self, attempt, droppable):
+        return attempt.service.sleeping(np.flatnonzero(attempt.service.awake)[:-3].tolist())
+
+    def counted(self, attempt):
+        finished = finish(self, attempt)
+        singly.append(attempt.service.seeking and finished.feasible)
+        return finished
+
+    monkeypatch.setattr(Search, "_dropped", all_but_the_strongest)
+    monkeypatch.setattr(JointMethod, "finish", counted)
+    result = wpcnsim.run(textbook(snr_db, {"devices.min_rate": min_rate}))
+    served = most_served(10 ** (snr_db / 10), min_rate)
+    assert (~result["outage"]).sum() == served
+    assert sum(singly) <= 2

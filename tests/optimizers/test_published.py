@@ -54,6 +54,7 @@ def test_the_blockwise_kkt_solver_agrees_with_cvxopts_own(monkeypatch):
 @pytest.mark.parametrize(
     "changes", [{}, {"ris.elements": 0, "harvester.recycling": False}, {"ris.phase_bits": 2}]
 )
+@pytest.mark.slow
 def test_it_improves_on_its_start_within_the_rules(protocol, changes):
     scenario = small(changes, protocol=protocol, optimizer=BRIEF, frames=1)
     simulation = wpcnsim.Simulation(scenario)

@@ -23,12 +23,13 @@ LEAST = {
 @pytest.mark.parametrize(
     ("optimizer", "cases"),
     [
-        ("joint", range(10)),
-        ("ao", range(1)),
-        ("general", range(1)),
+        ("joint", range(2)),
+        pytest.param("joint", range(10), marks=pytest.mark.slow),
+        pytest.param("ao", range(1), marks=pytest.mark.slow),
+        pytest.param("general", range(1), marks=pytest.mark.slow),
         pytest.param("joint", range(10, 40), marks=pytest.mark.slow),
     ],
-    ids=["joint", "ao", "general", "joint-more"],
+    ids=["joint-few", "joint", "ao", "general", "joint-more"],
 )
 def test_each_family_reaches_its_independent_answer(optimizer, cases, family):
     if not poses(optimizer, family):

@@ -31,6 +31,7 @@ def test_a_matched_beam_delivers_the_whole_channel_gain():
 
 
 @pytest.mark.parametrize(("bits", "expected"), [(0, 42.54), (1, 22.0), (2, 36.0), (3, 40.8)])
+@pytest.mark.slow
 def test_the_ris_gain_follows_the_law_of_wu_and_zhang(bits, expected):
     unit_gains = {"channel.reference_gain_db": 0, "channel.hap_ris_exponent": 0}
     unit_gains |= {"channel.ris_device_exponent": 0, "ris.elements": 8}

@@ -212,6 +212,7 @@ def test_the_general_method_agrees_with_the_kernel(keys, own):
 
 @pytest.mark.parametrize("optimizer", ["joint", "ao"])
 @pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.slow
 def test_the_baselines_lie_between_no_plan_for_the_ris_and_the_best(protocol, optimizer):
     keys = PLANS | {"ris.elements": 8, "channel.hap_device_loss_db": 10, "devices.min_rate": 0}
     keys |= NO_CIRCUITS | {"ris.position_m": [10, 0], "record.bound": optimizer == "joint"}

@@ -97,6 +97,7 @@ def test_a_policys_own_allowance_limits_the_draw():
 
 @pytest.mark.parametrize("name", OBJECTIVES)
 @pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.slow
 def test_the_methods_agree_under_prices_and_beat_the_neutral_plan(name, protocol):
     scenario = small(
         {"battery.initial_j": 0.5, "frames": 1}, objective=OBJECTIVES[name], protocol=protocol
@@ -123,6 +124,7 @@ def settled(scenario, frames=260):
 
 
 @pytest.mark.parametrize("name", ["sum_rate", "max_min", "alpha 3", "least_energy"])
+@pytest.mark.slow
 def test_banking_gains_under_any_objective_and_keeps_its_stores(name):
     changes = {
         "ris.elements": 0,
@@ -175,6 +177,7 @@ def test_minimum_rates_that_cost_too_much_are_given_up_unless_asked():
     assert strict["rate"][120:].sum() < 0.99 * periodic["rate"].sum()
 
 
+@pytest.mark.slow
 def test_banking_is_near_what_foresight_could_reach():
     periodic, banking = foresight_shares(wpcnsim.Scenario(), frames=450, settling=150)
     assert periodic < 0.97 < banking <= 1

@@ -39,7 +39,10 @@ def test_ample_stores_make_causality_free():
     assert rates[0] == pytest.approx(rates[1], rel=1e-4)
 
 
-@pytest.mark.parametrize("optimizer", ["joint", "ao", "general", "equal"])
+@pytest.mark.parametrize(
+    "optimizer",
+    ["joint", "equal", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("ao", "general"))],
+)
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize("initial_j", [0, 3e-7])
 def test_a_causal_plan_is_delivered_whole(optimizer, protocol, initial_j):

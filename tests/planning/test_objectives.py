@@ -102,6 +102,7 @@ def test_each_objective_is_best_served_by_its_own_plan(protocol):
     ids=str,
 )
 @pytest.mark.parametrize("min_rate", [0.25, [0.25, 50, 0]], ids=["feasible", "infeasible"])
+@pytest.mark.slow
 def test_a_users_copy_of_a_built_in_gives_its_rates(own, built_in, min_rate):
     scenario = small({"devices.min_rate": min_rate}, frames=1, optimizer="joint")
     rates = [wpcnsim.run(scenario.replace(objective=each))["rate"] for each in (own, built_in)]
@@ -257,6 +258,7 @@ class Formula(wpcnsim.Objective):
     ],
     ids=["variance", "targets", "cap", "least and mean", "math.log"],
 )
+@pytest.mark.slow
 def test_objectives_of_odd_shapes_reach_a_direct_search(of_rates):
     snr = 10 ** (np.array([22, 10, 15]) / 10)
 

@@ -69,6 +69,7 @@ def test_a_device_draws_only_what_its_minimum_rate_needs(optimizer):
     np.testing.assert_allclose(drawn_j, [0, 0.5 * 3 * 1e-11 / 2e-3**2], rtol=2e-3, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_reserves_are_drawn_only_in_frames_that_need_them():
     scenario = wpcnsim.load_scenario(ROOT / "scenarios/supercapacitor.toml").replace(frames=130)
     simulation, drawing_frames = wpcnsim.Simulation(scenario), 0

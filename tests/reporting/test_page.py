@@ -216,6 +216,7 @@ def test_queues_and_ages_share_the_time_axis_and_a_frame_lists_its_packets(opene
     assert sum(turns["x"]) == pytest.approx(result["sending_s"].sum().item(), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_each_chart_saves_as_an_image_and_as_data(opened, result):
     page = opened(result)
     for chart in ("timeline", "energy", "map"):
@@ -315,6 +316,7 @@ def test_a_class_and_a_label_stay_text(opened):
     assert not page.locator("b", has_text=re.compile("^x")).count()
 
 
+@pytest.mark.slow
 def test_a_run_that_does_not_fit_is_thinned_and_keeps_its_dips(opened, monkeypatch):
     keys = STORES | {"battery.leakage_w": 1e-6, "hap.blackouts_s": [[500, 560]], "frames": 700}
     long = wpcnsim.run(small(keys, policy="saving"))
@@ -370,6 +372,7 @@ def partial(frames):
     ],
     ids=["partial", "one frame and no RIS", "64 devices", "dark", "channel file"],
 )
+@pytest.mark.slow
 def test_unusual_runs_give_a_sensible_page(opened, make, says, curves):
     page = opened(make())
     page.set_viewport_size({"width": 380, "height": 800})
@@ -394,6 +397,7 @@ def test_released_results_and_sweeps_open(opened):
     assert traces(page, "mean", "sweep")
 
 
+@pytest.mark.slow
 def test_a_notebook_and_a_run_give_the_same_page(opened):
     assert main(["run", "--set=optimizer.kind=equal", "--out=a.nc", "--report=a.html"]) == 0
     report = wpcnsim.report({"a": wpcnsim.load_result("a.nc")})

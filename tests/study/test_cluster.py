@@ -60,6 +60,7 @@ def study():
     return wpcnsim.Study(scenario, grid, variants=variants, replications=3, keep_results=True)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(cluster, study):
     client, workers = cluster
 
@@ -81,6 +82,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(cluster, study):
     assert remote.result(point).dataset.attrs == local.result(point).dataset.attrs
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_schedulers_address(cluster):
     Path("study.toml").write_text('frames = 1\noptimizer = "equal"\n[sweep]\nreplications = 90')
     address = cluster[0].scheduler.address
@@ -89,6 +91,7 @@ def test_the_command_takes_a_schedulers_address(cluster):
     assert_same_numbers(wpcnsim.load_sweep("remote").dataset, local.dataset)
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_ends_the_sweep_with_a_message_and_its_tables():
     Path("study.toml").write_text('optimizer = "equal"\n[sweep]\nreplications = 5000')
     with subprocess.Popen([sys.executable, "-c", OWN_CLUSTER], stdout=subprocess.PIPE) as server:

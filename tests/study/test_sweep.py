@@ -125,6 +125,7 @@ def test_a_changed_key_file_or_class_is_never_mixed_with_old_runs(study):
     assert fingerprint(wpcnsim.load_study("study.toml").scenarios[0]) != before
 
 
+@pytest.mark.slow
 def test_a_scripts_classes_and_helper_module_reach_the_workers_and_are_watched():
     Path("helper.py").write_text("SHARE = 0.5")
     Path("script.py").write_text(
@@ -146,6 +147,7 @@ def test_a_scripts_classes_and_helper_module_reach_the_workers_and_are_watched()
         assert len(list(Path("out/runs").iterdir())) == folders
 
 
+@pytest.mark.slow
 def test_a_failed_run_is_recorded_and_tried_again(study):
     Path("raise").touch()
     assert command("sweep", "study.toml", "--out", "out", "--workers", 1).returncode == 1
@@ -164,6 +166,7 @@ def test_a_run_that_takes_its_process_down_fails_alone(study):
     assert "the worker was lost" in runs.error[1]
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_numbers(study):
     Path("stall").touch()
     with subprocess.Popen([*COMMAND, "sweep", "study.toml", "--out=out", "--workers=2"]) as process:
@@ -178,6 +181,7 @@ def test_a_killed_sweep_resumes_to_the_same_numbers(study):
     assert_same_numbers(resumed.dataset, sweep(study, "undisturbed").dataset)
 
 
+@pytest.mark.slow
 def test_two_sweeps_in_one_folder_do_not_corrupt_it(study):
     arguments = [*COMMAND, "sweep", "study.toml", "--out=out", "--workers=1", "--quiet"]
     processes = [subprocess.Popen([*arguments, f"--set=seed={seed}"]) for seed in (0, 1)]

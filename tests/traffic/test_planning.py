@@ -61,6 +61,7 @@ def test_what_a_short_queue_cannot_use_goes_to_the_others(seed, name, optimizer)
 
 
 @pytest.mark.parametrize("optimizer", ["joint", "ao", "general"])
+@pytest.mark.slow
 def test_max_min_fills_the_short_queues_and_levels_the_rest(optimizer):
     keys = {"traffic": holding([0.1, 9, 0.5, 9]), "objective": "max_min", "optimizer": optimizer}
     rate = wpcnsim.run(textbook([*SNR_DB, 25], **keys))["rate"].values[0]
@@ -146,8 +147,9 @@ def test_a_queue_that_gets_less_than_its_minimum_is_an_outage():
     assert result["status"] == "relaxed"
 
 
-@pytest.mark.parametrize("banking", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("banking", [False, True])
 @pytest.mark.parametrize("load", [0.93, 1.07])
+@pytest.mark.slow
 def test_max_weight_is_stable_up_to_the_max_min_capacity(load, banking, recwarn):
     packets_per_s = 20 * load
     traffic = {"kind": "poisson", "packets_per_s": packets_per_s}
