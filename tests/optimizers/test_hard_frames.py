@@ -170,9 +170,12 @@ def most_served(snr, min_rate):
 
 @pytest.mark.parametrize("min_rate", [0.22, 0.31])
 def test_a_crowd_that_was_dropped_wrongly_is_not_taken_back_one_by_one(monkeypatch, min_rate):
-    snr_db, singly, finish = np.linspace(5, 25, 48), [], JointMethod.finish
+    snr_db, singly = np.linspace(5, 25, 48), []
+    dropped, finish = Search._dropped, JointMethod.finish
 
     def all_but_the_strongest(self, attempt, droppable):
+        if not attempt.service.awake.all():
+            return dropped(self, attempt, droppable)
         return attempt.service.sleeping(np.flatnonzero(attempt.service.awake)[:-3].tolist())
 
     def counted(self, attempt):

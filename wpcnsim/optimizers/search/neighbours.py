@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice, product
-from typing import Generic
+from typing import Any, Generic
 
 import numpy as np
 
@@ -70,7 +70,8 @@ class Neighbours(Generic[State]):
 
     def key(self, layout: Layout, service: Service, like: Attempt[State]) -> Hashable:
         """A discrete choice: the layout, the service, and the loudness and order in `like`."""
-        fits, modes = len(like.hap_w) == len(layout.intervals), [True] * len(layout.intervals)
+        modes: list[Any] = [True] * len(layout.intervals)
+        fits = len(like.hap_w) == len(modes)
         if fits:
             modes = [hap_w > self._loud_from_w for hap_w in like.hap_w.tolist()]
         if fits and self._problem.receiver.successive:
