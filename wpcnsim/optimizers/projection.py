@@ -24,7 +24,7 @@ def projecting_step(
     response = moves @ rows.T
     if not (held.any() and np.isfinite(response).all()):
         return None
-    response[np.diag_indices_from(response)] += 1e-9 * response.diagonal() + 1e-30
+    response.flat[:: len(response) + 1] += 1e-9 * response.diagonal() + 1e-30
     shift, least = np.linalg.solve(response, target), -multiplier[held]
     if abs(shift @ moves).max() > _LONG_STEP and (shift < least).any():
         try:

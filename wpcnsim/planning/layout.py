@@ -115,6 +115,10 @@ class Layout:
         return tuple(sum(1 << max(device, 0) for device in each.senders) for each in self.intervals)
 
     @cached_property
+    def _crowded(self) -> bool:
+        return any(len(each.senders) > 1 for each in self.intervals)
+
+    @cached_property
     def _sender_range(self) -> tuple[int, int]:
         senders = [device for each in self.intervals for device in each.senders]
         return min(senders, default=0), max(senders, default=0)

@@ -226,9 +226,8 @@ def require_room(problem: FrameProblem) -> None:
     """Raise an `InputError` if no plan for it could be evaluated in this machine's memory."""
     devices, tx_antennas, rx_antennas, elements = problem.sizes
     for layout in problem.layouts:
-        crowded = any(len(interval.senders) > 1 for interval in layout.intervals)
         entries = max(devices, rx_antennas) * (elements + 2 * tx_antennas) + 4 * tx_antennas**2
-        entries += 3 * crowded * max(devices, rx_antennas) ** 2
+        entries += 3 * layout._crowded * max(devices, rx_antennas) ** 2
         require_memory(
             32 * len(layout.intervals) * entries,
             f"a frame of {len(layout.intervals):,} intervals",

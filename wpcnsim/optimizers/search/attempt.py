@@ -76,7 +76,8 @@ class Method(ABC, Generic[State]):
     """A local solver for one frame problem. It takes all phases as continuous."""
 
     def __init__(self, problem: FrameProblem, merit: Merit) -> None:
-        self.problem, self.merit = replace(problem, phase_bits=0), merit
+        self.problem = replace(problem, phase_bits=0) if problem.phase_bits else problem
+        self.merit = merit
         self.needy = needs_j(problem) > 0
         self._narrowed: dict[bytes, FrameProblem] = {}
 
@@ -110,6 +111,8 @@ class Method(ABC, Generic[State]):
     @cached_property
     def has_strong_ris(self) -> bool:
         """Whether its paths can rival the direct ones, for over a quarter of the links."""
+        if not self.problem.sizes.elements:
+            return False
         links, norm = self.problem.channels, np.linalg.norm
         direct = np.array([norm(links.hap_to_device, axis=1), norm(links.device_to_hap, axis=0)])
         return bool((np.array(self.problem.peak_amplitudes) > _RIVALLED * direct).mean() > 0.25)

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import islice, product
 from typing import Any, Generic
 
@@ -13,7 +13,7 @@ from wpcnsim.optimizers.search.attempt import Attempt, Method, Start, State
 from wpcnsim.optimizers.search.effort import ClimbLimits
 from wpcnsim.optimizers.search.favouring import Alignment, alignment, favouring
 from wpcnsim.optimizers.search.layouts import layouts_of
-from wpcnsim.optimizers.search.pricing import LOUD, Pricing
+from wpcnsim.optimizers.search.pricing import LOUD, NOTABLE_INTERFERENCE, Pricing, interference
 from wpcnsim.optimizers.search.reordering import reorderings
 from wpcnsim.optimizers.search.service import Service, can_send, needs_j, viable
 from wpcnsim.optimizers.search.thresholds import reaimed, thresholds_w
@@ -60,7 +60,7 @@ class Neighbours(Generic[State]):
         return alignment(self._problem)
 
     def strongest_first(self, devices: Bools) -> list[int]:
-        return [device for device in self._by_strength if devices[device]]
+        return [each for each in self._by_strength if devices[each]] if devices.any() else []
 
     @cached_property
     def _by_strength(self) -> list[int]:
@@ -98,15 +98,18 @@ class Neighbours(Generic[State]):
 
     def changed(self, attempt: Attempt[State], limits: ClimbLimits) -> Iterator[Start[State]]:
         """With another order, other sleepers, other powers at the HAP, or another leader."""
-        pricing, most = self.pricing(attempt), limits.changes
-        for plan in islice(reorderings(pricing), most):
-            yield Start(attempt.layout, attempt.service, attempt, plan)
-        yield from islice(self._sleeping(attempt, pricing), most)
-        for plan in pricing.flips(limits.slack, most):
-            yield Start(attempt.layout, attempt.service, attempt, plan)
+        problem, service, most = self._problem, attempt.service, limits.changes
+        pricing = cache(partial(self.pricing, attempt))  # a plain frame has no use for one
+        with_plan = partial(Start, attempt.layout, service, attempt)
+        if problem.receiver.successive:
+            yield from map(with_plan, islice(reorderings(pricing()), most))
+        if (service.awake & ~service.served).any():
+            yield from islice(self._sleeping(attempt, pricing()), most)
+        if interference(problem) >= NOTABLE_INTERFERENCE:
+            yield from map(with_plan, pricing().flips(limits.slack, most))
         yield from self._exchanged(attempt, most)
-        for plan in islice(pricing.leads(), most // 2):
-            yield Start(attempt.layout, attempt.service, attempt, plan)
+        if attempt.layout._crowded:
+            yield from map(with_plan, islice(pricing().leads(), most // 2))
         yield from self._waking(attempt, most // 2)
 
     def restarted(self, attempt: Attempt[State], limits: ClimbLimits) -> Iterator[Start[State]]:
@@ -114,7 +117,9 @@ class Neighbours(Generic[State]):
         for _ in range(limits.restarts if limits.wide or self._has_poor_optima(attempt) else 0):
             yield Start(attempt.layout, attempt.service)
         favourites = max(limits.favourites, self._may_be_misaligned(attempt))
-        for device in self.strongest_first(attempt.service.awake)[:favourites]:
+        for device in (
+            self.strongest_first(attempt.service.awake)[:favourites] if favourites else ()
+        ):
             yield self._favouring(attempt, attempt.service, device)
         if self.threshold_w.any():
             plans = reaimed(self.pricing(attempt), self.threshold_w, self.generator)
@@ -126,10 +131,8 @@ class Neighbours(Generic[State]):
 
         The HAP's loudness has moves of its own.
         """
-        problem = self._problem
-        crowded = any(len(interval.senders) > 1 for interval in attempt.layout.intervals)
-        bent = self.method.has_strong_ris or problem.energy_price is not None
-        return bool(crowded or bent or self.threshold_w.any())
+        bent = self.method.has_strong_ris or self._problem.energy_price is not None
+        return bool(attempt.layout._crowded or bent or self.threshold_w.any())
 
     def _may_be_misaligned(self, attempt: Attempt[State]) -> bool:
         """Where the amplitude follows the phase, the direction of a link's sum has local optima.
@@ -151,8 +154,8 @@ class Neighbours(Generic[State]):
     def _sleeping(self, attempt: Attempt[State], pricing: Pricing) -> Iterator[Start[State]]:
         """A device without a minimum may cost the others more beam than its rate is worth."""
         problem, service, prices = self._problem, attempt.service, pricing.prices
-        needs_w = needs_j(problem) / problem.frame_s
-        cost = prices.energy.max(0) * needs_w * (service.awake & ~service.served)
+        optional = service.awake & ~service.served
+        cost = prices.energy.max(0) * (needs_j(problem) / problem.frame_s) * optional
         cost *= ~self.method.merit.essential
         burden = cost / (prices.rate * pricing.expected.rate + 1e-4 * service.objective_weight)
         burdens = [k for k in np.argsort(-burden).tolist() if burden[k] > _NOTABLE_BURDEN]
@@ -160,7 +163,7 @@ class Neighbours(Generic[State]):
         if len(heavy) > 1:
             yield Start(attempt.layout, service.sleeping(heavy), attempt)
         if problem.receiver.most_senders(problem.sizes.rx_antennas) < np.inf:
-            burdens += pricing.obstructing(service.awake & ~service.served)
+            burdens += pricing.obstructing(optional)
         for device in burdens if service.awake.sum() > 1 else ():
             yield Start(attempt.layout, service.sleeping([device]), attempt)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,9 +15,8 @@ from wpcnsim.planning.problem import FrameProblem
 
 LOUD = 0.25  # of the HAP's power
 QUIET = 1e-6  # of the HAP's power: enough to keep the beam's direction
-STRONG_INTERFERENCE = 4.0  # over the thermal noise
+NOTABLE_INTERFERENCE, STRONG_INTERFERENCE = 0.1, 4.0  # over the thermal noise
 _SHORT = 2e-3  # of the frame
-_NOTABLE_INTERFERENCE = 0.1  # over the thermal noise
 _SLACK_IF_QUIET = 0.3  # prices tell little of which interval had best be the quiet one
 _PRICE_ERROR = 0.04  # of the price of time
 _MILD_INTERFERENCE, _FLIPS_IF_MILD = 2.0, 1
@@ -42,12 +42,26 @@ class Pricing:
         self, problem: FrameProblem, plan: Plan, prices: Prices, expected: Forecast | None = None
     ) -> None:
         self.problem, self.plan, self.prices = problem, plan, prices
-        self.expected = expected = expected or forecast(problem, plan)
-        self.fraction = plan.duration_s / problem.frame_s
-        self.worth = worth(prices, expected)
-        self.time_price = time_price(plan, self.worth)
-        has_j = expected.stored_j + np.maximum(problem.allowance_j, 0.0)
-        self.has_w = np.minimum(has_j, problem.storable_j * plan.layout.repeats) / problem.frame_s
+        self.fraction, self._expected = plan.duration_s / problem.frame_s, expected
+
+    @cached_property
+    def expected(self) -> Forecast:
+        """Made on demand, since many frames have no move that asks for it."""
+        return self._expected or forecast(self.problem, self.plan)
+
+    @cached_property
+    def worth(self) -> Floats:
+        return worth(self.prices, self.expected)
+
+    @cached_property
+    def time_price(self) -> float:
+        return time_price(self.plan, self.worth)
+
+    @cached_property
+    def has_w(self) -> Floats:
+        problem = self.problem
+        has_j = self.expected.stored_j + np.maximum(problem.allowance_j, 0.0)
+        return np.minimum(has_j, problem.storable_j * self.plan.layout.repeats) / problem.frame_s
 
     def worth_of(self, plan: Plan) -> Floats:
         return worth(self.prices, forecast(self.problem, plan))
@@ -69,8 +83,7 @@ class Pricing:
         Only a setting that is worth more than time can gain. `slack` widens that, as a share.
         """
         plan, problem = self.plan, self.problem
-        duplex = plan.layout.hap_on & plan.sending.any(1)
-        if interference(problem) < _NOTABLE_INTERFERENCE or not duplex.any():
+        if not (duplex := plan.layout.hap_on & plan.sending.any(1)).any():
             return
         now_w = plan.hap_covariance_w
         is_loud = loud(problem, hap_power_w(now_w))

@@ -17,8 +17,6 @@ _SHORT = 0.05  # of the frame; an interval may be unused only because of its ord
 def reorderings(pricing: Pricing) -> Iterator[Plan]:
     """Each with one interval sorted, or two neighbours in it swapped; the best first."""
     plan, found = pricing.plan, []
-    if not pricing.problem.receiver.successive:
-        return
     for interval, sending in enumerate(plan.sending):
         places = np.flatnonzero(sending[plan.decoding_order[interval]])
         for senders in _orders(plan.decoding_order[interval, places], pricing.prices.rate):

@@ -57,6 +57,8 @@ class Service:
 
     def narrow(self, problem: FrameProblem) -> FrameProblem:
         """The problem with only these minimum rates and reserves, the latter in the allowances."""
+        if self.served.all() and not problem.reserve_j.any():
+            return problem
         reserve_j = problem.reserve_j * self.drawing
         return replace(
             problem,
