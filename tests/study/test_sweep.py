@@ -1,5 +1,7 @@
+import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -164,6 +166,21 @@ def test_a_run_that_takes_its_process_down_fails_alone(study):
     runs = sweep(once, workers=2).runs()
     assert runs.status.tolist() == ["finished", "failed", "finished"]
     assert "the worker was lost" in runs.error[1]
+
+
+@pytest.mark.slow
+def test_a_run_that_needs_much_more_memory_than_the_first_keeps_its_worker():
+    class Growing(wpcnsim.UserSwitching):
+        def layouts(self, context):
+            Path(f"started-{os.getpid()}").touch()
+            if context.channels.sizes.elements:
+                wpcnsim.held = np.ones(50_000_000)
+            time.sleep(1.1)  # loky looks at the memory once a second
+            return super().layouts(context)
+
+    scenario = small(frames=1, optimizer="equal", protocol=Growing())
+    sweep(Study(scenario, {"ris.elements": [0, 2]}, replications=6), workers=2)
+    assert len(set(Path().glob("started-*")) - {Path(f"started-{os.getpid()}")}) <= 2
 
 
 @pytest.mark.slow

@@ -23,6 +23,8 @@ _THREAD_VARIABLES = (
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+# loky takes 300 MB over a worker's first batch for a leak, but one frame's bound can need more.
+_ROOM_TO_GROW = {"LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"}
 _workload: Workload  # in a worker process
 
 
@@ -93,7 +95,7 @@ class Processes(Pool):
             max_workers=1,
             initializer=_start_worker,
             initargs=(self._pickled, os.getpid()),
-            env=dict.fromkeys(_THREAD_VARIABLES, "1"),
+            env=dict.fromkeys(_THREAD_VARIABLES, "1") | _ROOM_TO_GROW,
         )
         self._all.append(process)
         return process
