@@ -12,7 +12,7 @@ from wpcnsim.paper import reproduction
 from wpcnsim.paper.claims import _percent
 from wpcnsim.paper.crossing import CrossStarted
 from wpcnsim.paper.proofs import Proof, _lead
-from wpcnsim.paper.studies import Extent
+from wpcnsim.paper.studies import FULL, Extent, bounds_of, studies_of
 from wpcnsim.paper.verdicts import Claim, judge
 
 
@@ -59,6 +59,13 @@ def test_a_claim_is_proven_only_where_the_rate_passes_the_other_bound():
     )
     worse = xr.Dataset({"sum_rate": ("power", [5.0, 5.0]), "comparable_bound": ("power", [11, 10])})
     assert [Proof("", _lead(better, worse, by)).proven for by in (0, 0.2, 0.4)] == [2, 1, 0]
+
+
+@pytest.mark.parametrize("name", ["power", "devices", "elements"])
+def test_a_scheme_has_one_place_and_so_one_colour_in_both_panels(name):
+    studies = studies_of("paper", FULL, "joint", 0)
+    every, bounded = (studies[each].axes["variant"] for each in (name, bounds_of(name)))
+    assert every[: len(bounded)] == bounded
 
 
 def test_a_cross_start_never_loses():

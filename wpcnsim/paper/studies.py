@@ -19,8 +19,8 @@ GEOMETRIES: dict[str, dict[str, Any]] = {
 }
 _SCHEMES: dict[str, dict[str, Any]] = {
     PROPOSED: {},
-    NO_RECYCLING: {"harvester.recycling": False},
     NO_RIS: {ELEMENTS: 0},
+    NO_RECYCLING: {"harvester.recycling": False},  # last, so the rest keep their colours without it
 }
 
 
