@@ -180,7 +180,7 @@ def test_a_run_that_needs_much_more_memory_than_the_first_keeps_its_worker():
 
     scenario = small(frames=1, optimizer="equal", protocol=Growing())
     sweep(Study(scenario, {"ris.elements": [0, 2]}, replications=6), workers=2)
-    assert len(set(Path().glob("started-*")) - {Path(f"started-{os.getpid()}")}) <= 2
+    assert started() <= 2
 
 
 @pytest.mark.slow
