@@ -1,8 +1,10 @@
 """An active against a passive surface: the SNR grows with N and with N², from far apart.
 
 After Zhang, Dai, Chen and others, "Active RIS vs. passive RIS: which will prevail in 6G?".
+This is an uplink alone: nothing charges the device, which sends with 1 J from its store.
 """
 
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -12,6 +14,7 @@ import wpcnsim
 from wpcnsim import Interval, Layout
 
 textbook = wpcnsim.load_scenario(Path(__file__).with_name("textbook.toml"))
+warnings.filterwarnings("ignore", "the stores paid")  # as they are meant to, here
 
 
 class Send(wpcnsim.Protocol):

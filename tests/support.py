@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pytest
 
 import wpcnsim
 from wpcnsim.physics.links import LINK_AXES
@@ -28,6 +29,8 @@ OBJECTIVES = {
 }
 COMMAND = [sys.executable, "-m", "wpcnsim"]
 NO_CIRCUITS = {"devices.active_power_dbm": -np.inf, "devices.passive_power_dbm": -np.inf}
+# For a test that drains stores on purpose, or whose few frames are no claim of a lasting rate.
+stores_may_pay = pytest.mark.filterwarnings("ignore:the stores paid for")
 
 
 def small(changes=None, **keys):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from reference_tables import DOCS, PAGES, fresh_text
-from support import ROOT, SOLVERS, assert_energy_is_conserved
+from support import ROOT, SOLVERS, assert_energy_is_conserved, stores_may_pay
 
 import wpcnsim
 from wpcnsim.cli.parser import make_parser
@@ -86,12 +86,19 @@ def test_every_public_name_is_documented(page, names):
     assert set(names) <= set(re.findall(r"`(\w+)[`(]", (DOCS / page).read_text("utf-8")))
 
 
+@stores_may_pay
 @pytest.mark.parametrize("path", SCENARIOS, ids=lambda path: path.name)
 def test_the_example_scenarios_run(path):
     for scenario in scenarios_of(path):
         result = wpcnsim.run(scenario.replace(frames=2, optimizer="joint"))
         assert result.sum_rate > 0
         assert_energy_is_conserved(result)
+
+
+@pytest.mark.parametrize("name", ["cold_start", "dense_cluster", "my_protocols", "real_hardware"])
+def test_the_examples_that_claim_lasting_rates_do_not_live_on_their_stores(name):
+    for scenario in scenarios_of(f"scenarios/{name}.toml"):
+        assert wpcnsim.run(scenario).store_paid_share < 0.01
 
 
 def test_the_solar_sensor_sends_once_for_each_measurement():

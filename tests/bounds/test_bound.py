@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import NO_CIRCUITS, ROOT, Fixed, first_problem, small, textbook
+from support import NO_CIRCUITS, ROOT, Fixed, first_problem, small, stores_may_pay, textbook
 
 import wpcnsim
 from wpcnsim import Interval, Layout
@@ -115,6 +115,7 @@ def test_the_gap_of_a_utility_is_a_share_of_the_rate(alpha):
     assert gap == pytest.approx(1 - math.log2(11) / 2 / 1.764902, abs=5e-4)
 
 
+@stores_may_pay
 @pytest.mark.parametrize("objective", ["sum_rate", "alpha_fair"])
 @pytest.mark.parametrize("policy", ["saving", "banking"])
 def test_a_policys_terms_leave_the_gap_small(policy, objective):
@@ -142,7 +143,8 @@ def test_a_plan_that_raids_its_batteries_is_reported():
             plan = super().solve(problem)
             return replace(plan, uplink_power_w=100 * plan.uplink_power_w)
 
-    assert "WARNING: 2 frames passed their bound" in str(bounded(small(), optimizer=Raider()))
+    with pytest.warns(wpcnsim.SimulationWarning, match="the stores paid"):
+        assert "WARNING: 2 frames passed their bound" in str(bounded(small(), optimizer=Raider()))
 
 
 @pytest.mark.parametrize(

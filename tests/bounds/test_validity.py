@@ -6,7 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import OBJECTIVES, RECEIVERS, Fixed, Given, first_problem, small, textbook
+from support import (
+    OBJECTIVES,
+    RECEIVERS,
+    Fixed,
+    Given,
+    first_problem,
+    small,
+    stores_may_pay,
+    textbook,
+)
 
 import wpcnsim
 from wpcnsim import Groupings, Interval, Layout
@@ -86,6 +95,7 @@ def check(seed, optimizer):
             assert expected.objective <= frame["objective_bound"]
 
 
+@stores_may_pay
 @pytest.mark.parametrize(
     ("optimizer", "seed"),
     [

@@ -12,6 +12,7 @@ from support import (
     assert_energy_is_conserved,
     assert_same_numbers,
     small,
+    stores_may_pay,
     textbook,
 )
 
@@ -38,6 +39,7 @@ def run_with(scenario, *processes):
     return result
 
 
+@stores_may_pay
 @pytest.mark.parametrize("optimizer", ["equal", "joint", "ao"])
 def test_levels_and_events_come_at_their_instants(optimizer):
     def sensor(env, device):
@@ -70,6 +72,7 @@ class Quadratic(wpcnsim.Storage):
         return level_j**2
 
 
+@stores_may_pay
 @pytest.mark.parametrize(
     ("battery", "halved_s", "tolerance"),
     [
@@ -135,6 +138,7 @@ class Steady(wpcnsim.Optimizer):
         return wpcnsim.Plan(layout, [1.0], np.zeros((1, 1, 1)), np.zeros((1, 0)), [[UW, UW, 0]])
 
 
+@stores_may_pay
 def test_a_sender_that_loses_power_stops_and_the_others_follow():
     def short_circuit(env, first, *_):
         yield env.timeout(0.2)
@@ -184,6 +188,7 @@ def test_a_pulsed_load_is_planned_at_its_mean():
     assert (result["rate"][1:] > 1).all()
 
 
+@stores_may_pay
 def test_sleep_power_drains_a_store_and_the_summary_says_when_sleep_is_free():
     scenario = wpcnsim.load_scenario(FAULTS / "never_drains.toml")
     assert "slept at no cost" in wpcnsim.run(scenario).summary()
@@ -222,6 +227,7 @@ def test_a_frame_in_which_nobody_sends_gets_the_best_beam(optimizer):
     assert simulation.run()["harvested_hap_j"].sum() == pytest.approx(best_j(), rel=1e-3)
 
 
+@stores_may_pay
 @pytest.mark.parametrize("optimizer", ["joint", "ao"])
 def test_an_interval_that_the_objective_leaves_free_stores_more(optimizer):
     """The sender's store is too small for more than a trace of the beam."""
@@ -276,6 +282,7 @@ stores = st.sampled_from(
 )
 
 
+@stores_may_pay
 @pytest.mark.parametrize("examples", [120, pytest.param(1000, marks=pytest.mark.slow)])
 def test_the_ledger_closes_under_random_loads_and_sources(examples):
     @settings(max_examples=examples)
@@ -327,6 +334,7 @@ def test_every_process_hears_of_a_level_that_holds():
     assert seen == [0, 0, 1.5]
 
 
+@stores_may_pay
 def test_a_process_sees_the_restart_that_its_own_change_allows():
     def shed(env, device):
         device.ambient_w, device.load_w = 2 * UW, 1001 * UW
@@ -340,6 +348,7 @@ def test_a_process_sees_the_restart_that_its_own_change_allows():
     assert seen == pytest.approx([0.01])
 
 
+@stores_may_pay
 def test_watching_a_store_with_equal_thresholds_changes_no_event():
     def start(env, device):
         device.ambient_w, device.load_w = 2 * UW, 3 * UW

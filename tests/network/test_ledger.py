@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import PROTOCOLS, ROOT, assert_energy_is_conserved, small
+from support import PROTOCOLS, ROOT, assert_energy_is_conserved, small, stores_may_pay
 
 import wpcnsim
 
@@ -87,6 +87,7 @@ scenarios = st.fixed_dictionaries(
 
 
 # Thresholds a hair apart chatter, and the ledger must close then too.
+@stores_may_pay
 @pytest.mark.filterwarnings("ignore:device .* restarts over")
 @pytest.mark.parametrize("examples", [150, pytest.param(1500, marks=pytest.mark.slow)])
 def test_energy_is_conserved_and_batteries_stay_within_their_limits(examples):
@@ -101,6 +102,7 @@ def test_energy_is_conserved_and_batteries_stay_within_their_limits(examples):
     check()
 
 
+@stores_may_pay
 def test_interference_and_recycling_follow_the_powers_really_sent():
     changes = {"battery.initial_j": 1e-5, "record.plans": True, "frames": 1}
     simulation = wpcnsim.Simulation(

@@ -1,6 +1,13 @@
 import numpy as np
 import pytest
-from support import Fixed, Given, assert_energy_is_conserved, assert_same_numbers, small
+from support import (
+    Fixed,
+    Given,
+    assert_energy_is_conserved,
+    assert_same_numbers,
+    small,
+    stores_may_pay,
+)
 
 import wpcnsim
 from wpcnsim import Interval, Layout
@@ -47,6 +54,7 @@ def test_a_device_browns_out_at_one_threshold_and_restarts_at_the_other():
     )
 
 
+@stores_may_pay
 def test_a_run_can_stop_at_the_first_brown_out():
     result = wpcnsim.run(idle_device(HYSTERESIS | {"stop_at_brownout": True}))
     assert (result.frames, result.partial) == (3, False)
@@ -103,6 +111,7 @@ def test_repaired_elements_reflect_again():
     assert not np.allclose(rate[1], rate[0])
 
 
+@stores_may_pay
 @pytest.mark.parametrize(("time_s", "harvest_share", "rate_share"), [(0.1, 0.2, 0), (0.8, 1, 0.6)])
 def test_a_surface_that_fails_within_an_interval_counts_until_then(
     time_s, harvest_share, rate_share

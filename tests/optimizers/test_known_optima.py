@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from scipy.optimize import brentq
-from support import NO_CIRCUITS, SOLVERS, Fixed, Given, first_problem, small
+from support import NO_CIRCUITS, SOLVERS, Fixed, Given, first_problem, small, stores_may_pay
 
 import wpcnsim
 from wpcnsim import Interval, Layout
@@ -81,6 +81,7 @@ def test_times_and_powers_are_solved_again_for_the_rounded_phases(optimizer):
     assert result.sum_rate == pytest.approx(ju_and_zhang(snr)[1], rel=1e-3)
 
 
+@stores_may_pay
 def test_a_small_store_limits_the_burst(optimizer):
     channel = Given({"hap_to_device": 0.01, "device_to_hap": 0.002})  # it harvests 80 µW
     changes = {"ris.elements": 0, "devices.count": 1, "battery.capacity_j": 8e-6}

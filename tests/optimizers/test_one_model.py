@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pytest
-from support import RECEIVERS, Fixed, first_problem, plain_efficiencies, small
+from support import RECEIVERS, Fixed, first_problem, plain_efficiencies, small, stores_may_pay
 
 import wpcnsim
 from wpcnsim import Interval, Layout, forecast
@@ -161,6 +161,7 @@ def test_the_assembly_is_the_model_as_the_manual_writes_it(any_surface):
         np.testing.assert_allclose(expected.spectral_efficiency[i], efficiency, rtol=1e-8)
 
 
+@stores_may_pay
 def test_the_network_plays_what_the_forecast_says(any_surface):
     scenario, problem, plan = any_surface
     expected = forecast(problem, plan)

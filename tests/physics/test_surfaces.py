@@ -14,6 +14,7 @@ from support import (
     assert_energy_is_conserved,
     first_problem,
     small,
+    stores_may_pay,
     textbook,
 )
 
@@ -38,6 +39,7 @@ def one_link(elements, seed, changes=None, **keys):
     return scenario.replace(changes, **keys), paths[0] * paths[1], paths[2] * paths[3]
 
 
+@stores_may_pay
 def test_an_active_surface_gives_the_known_snr():
     class FullGain(wpcnsim.Optimizer):
         def solve(self, problem):
@@ -58,7 +60,8 @@ def test_an_active_surface_gives_the_known_snr():
 def test_a_run_that_planned_as_ideal_says_what_its_stores_paid():
     keys = {"surface": {"kind": "practical", "plan_as_ideal": True}, "ris.elements": 64}
     scenario = small(keys | {"channel.correlation": 1}, frames=30, optimizer="joint")
-    assert "WARNING: the stores paid for" in wpcnsim.run(scenario).summary()
+    with pytest.warns(wpcnsim.SimulationWarning, match="the stores paid for.*plan_as_ideal"):
+        assert "WARNING: the stores paid for" in wpcnsim.run(scenario).summary()
     empty = scenario.replace({"battery.initial_j": 0})
     unaware, aware = (
         wpcnsim.run(empty),
@@ -76,6 +79,7 @@ def test_a_surface_escapes_a_poor_direction_of_its_sum(family, seed, case):
     assert scores(f"{family} surface", "joint", seed, [case])[0].share > 0.997
 
 
+@stores_may_pay
 def test_planning_a_practical_surface_as_ideal_loses_5_5_db():
     scenario, down, _ = one_link(600, 0, surface={"kind": "practical", "plan_as_ideal": True})
     result = wpcnsim.run(scenario)
@@ -239,6 +243,7 @@ def test_a_passive_surface_has_a_bound_and_takes_random_phases_under_ao(surface)
     np.testing.assert_allclose(random["rate"], random["planned_rate"], rtol=1e-9)
 
 
+@stores_may_pay
 def test_an_active_surface_has_no_bound():
     assert "active surface" in wpcnsim.bound(first_problem(small(surface="active"))).reason
     keys = {"record.bound": True, "devices.min_rate": 9, "surface.plan_as_ideal": True}

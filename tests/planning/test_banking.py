@@ -11,6 +11,7 @@ from support import (
     assert_energy_is_conserved,
     first_problem,
     small,
+    stores_may_pay,
     textbook,
 )
 
@@ -37,6 +38,7 @@ def gain_j(result):
     return (result["battery_j"][:, -1] - result["battery_start_j"]).values
 
 
+@stores_may_pay
 @pytest.mark.parametrize("optimizer", METHODS)
 @pytest.mark.parametrize("frame_s", [1, 0.01])
 @pytest.mark.parametrize("price_per_uj", [0.05, 0.15, 0.5])
@@ -53,6 +55,7 @@ def test_a_frame_goes_to_the_interval_that_is_worth_most(optimizer, frame_s, pri
     assert result.sum_rate == pytest.approx(np.log2(1 + power_uw) * (sending > charging), abs=0.02)
 
 
+@stores_may_pay
 @pytest.mark.parametrize("optimizer", METHODS)
 def test_a_price_acts_within_what_the_store_holds_and_has_room_for(optimizer):
     stores = {"battery.initial_j": 5e-6, "battery.off_j": 1e-6, "battery.capacity_j": 1.0}
@@ -85,6 +88,7 @@ def test_a_price_with_a_span_stops_a_gain_where_it_meets_the_rates_worth(optimiz
     assert result.sum_rate + 1.5 * -np.expm1(-gain_uj / 3) == pytest.approx(-best.fun, rel=1e-3)
 
 
+@stores_may_pay
 def test_a_policys_own_allowance_limits_the_draw():
     class Careful(Priced):
         def allowance_j(self, context):
@@ -183,6 +187,7 @@ def test_banking_is_near_what_foresight_could_reach():
     assert periodic < 0.97 < banking <= 1
 
 
+@stores_may_pay
 def test_a_store_of_a_few_harvests_stays_energy_neutral():
     tiny = small({"battery.capacity_j": 1e-4}, optimizer="joint", frames=4)
     np.testing.assert_array_equal(
@@ -190,6 +195,7 @@ def test_a_store_of_a_few_harvests_stays_energy_neutral():
     )
 
 
+@stores_may_pay
 @pytest.mark.parametrize("optimizer", ["joint", "ao"])
 def test_banking_rides_out_a_blackout_on_its_stores(optimizer):
     result = wpcnsim.run(

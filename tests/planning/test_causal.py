@@ -7,6 +7,7 @@ from support import (
     Fixed,
     assert_energy_is_conserved,
     small,
+    stores_may_pay,
     textbook,
 )
 
@@ -85,6 +86,7 @@ def mixture(seed):
     return small(changes)
 
 
+@stores_may_pay
 @pytest.mark.parametrize(
     ("optimizer", "seed"),
     [

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import differential_evolution
 from scipy.special import softmax
-from support import OBJECTIVES, PROTOCOLS, ROOT, first_problem, small, textbook
+from support import OBJECTIVES, PROTOCOLS, ROOT, first_problem, small, stores_may_pay, textbook
 
 import wpcnsim
 from wpcnsim import InputError, RuleError
@@ -42,6 +42,7 @@ def delivered(scenario):
     return wpcnsim.run(scenario)["objective"].item()
 
 
+@stores_may_pay
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_the_recorded_objective_is_its_formula_of_what_was_delivered(name):
     changes = {

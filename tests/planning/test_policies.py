@@ -3,12 +3,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support import FAULTS, NO_CIRCUITS, ROOT, SOLVERS, Fixed, Given, small
+from support import FAULTS, NO_CIRCUITS, ROOT, SOLVERS, Fixed, Given, small, stores_may_pay
 
 import wpcnsim
 from wpcnsim import Interval, Layout
 
 
+@stores_may_pay
 @pytest.mark.parametrize("optimizer", SOLVERS)
 def test_saving_closes_the_gap_to_its_target_geometrically(optimizer):
     policy = wpcnsim.Saving(target_j=1e-3, horizon_frames=4)
@@ -24,6 +25,7 @@ def test_saving_closes_the_gap_to_its_target_geometrically(optimizer):
     )
 
 
+@stores_may_pay
 @pytest.mark.parametrize("optimizer", SOLVERS)
 def test_saving_keeps_minimum_rates_in_the_dark_where_periodic_cannot(optimizer):
     dark = small({"hap.blackouts_s": [[0, 9]]}, optimizer=optimizer, frames=1)
@@ -54,6 +56,7 @@ def test_nobody_draws_for_a_device_that_is_hopeless(optimizer):
     assert result.sum_rate == pytest.approx(4.43, abs=0.005)
 
 
+@stores_may_pay
 @pytest.mark.parametrize("optimizer", SOLVERS)
 def test_a_device_draws_only_what_its_minimum_rate_needs(optimizer):
     """Device 1 harvests nothing. In the half of the frame that it has, a rate of 1 takes SNR 3."""
@@ -86,6 +89,7 @@ def test_reserves_are_drawn_only_in_frames_that_need_them():
     assert drawing_frames > 10
 
 
+@stores_may_pay
 def test_saving_leaves_a_tenth_of_the_target_in_the_store():
     changes = {"hap.max_power_dbm": -np.inf, "battery.initial_j": 1e-4, "frames": 60}
     result = wpcnsim.run(small(changes, policy=wpcnsim.Saving(draw_j=1), optimizer="joint"))

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import FAULTS, NO_CIRCUITS, Given, small
+from support import FAULTS, NO_CIRCUITS, Given, small, stores_may_pay
 
 import wpcnsim
 
@@ -17,6 +17,7 @@ def test_a_lone_device_that_never_harvests_is_told_of_a_protocol_that_works():
     assert wpcnsim.run(scenario.replace(protocol="harvest_then_transmit")).sum_rate > 1
 
 
+@stores_may_pay
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
@@ -49,6 +50,7 @@ def test_a_sound_run_needs_no_explanation():
     assert wpcnsim.run(small(optimizer="joint")).summary().splitlines()[-1].startswith("Frames:")
 
 
+@stores_may_pay
 def test_outages_from_estimates_are_explained_and_a_margin_buys_them_back():
     scenario = wpcnsim.Scenario().replace(ESTIMATED)
     bare, padded = (wpcnsim.run(scenario.replace({"devices.rate_margin": m})) for m in (0, 0.4))

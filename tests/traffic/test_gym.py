@@ -2,7 +2,7 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from support import ROOT, assert_energy_is_conserved, assert_same_numbers, small
+from support import ROOT, assert_energy_is_conserved, assert_same_numbers, small, stores_may_pay
 
 import wpcnsim
 import wpcnsim.gym
@@ -54,6 +54,7 @@ def test_a_seed_repeats_and_a_reset_without_one_moves_on():
     assert (first != second).any()
 
 
+@stores_may_pay
 def test_weights_and_energy_act_but_do_not_raise_the_pay():
     scenario = small({"devices.min_rate": 0}, frames=1, optimizer="joint")
     env = gymnasium.make(NAME, scenario=scenario)
@@ -74,6 +75,7 @@ def test_weights_and_energy_act_but_do_not_raise_the_pay():
     assert (saved[0]["battery_j"][0, -1] > 0.1).all()
 
 
+@stores_may_pay
 @pytest.mark.filterwarnings("ignore:.*seems unstable")
 @pytest.mark.parametrize(
     "keys",
@@ -128,6 +130,7 @@ class Power(wpcnsim.gym.Action):
         }
 
 
+@stores_may_pay
 def test_a_user_replaces_the_observation_the_reward_and_the_whole_plan():
     scenario, actions = small({"channel.correlation": 1}, frames=3), iter([1, 3, 2])
     parts = {"observation": Levels(), "action": Power(), "reward": lambda f: f["radiated_j"][0]}
@@ -135,6 +138,7 @@ def test_a_user_replaces_the_observation_the_reward_and_the_whole_plan():
     assert rewards == pytest.approx([1e-3, 3e-3, 2e-3])
 
 
+@stores_may_pay
 def test_a_brownout_terminates_an_episode_that_stops_at_one():
     keys = {"battery.initial_j": 3e-4, "battery.leakage_w": 2e-4, "stop_at_brownout": True}
     env = gymnasium.make(NAME, scenario=small(keys | {"battery.off_j": 1e-6}, frames=50))
@@ -159,6 +163,7 @@ def test_vector_environments_give_the_episodes_of_single_ones(mode):
         )
 
 
+@stores_may_pay
 def test_policies_and_agents_are_scored_on_the_same_episodes():
     env = gymnasium.make(NAME, scenario=QUEUED)
     agent = wpcnsim.gym.score(env, lambda observation: np.zeros(6, np.float32), [5, 6])

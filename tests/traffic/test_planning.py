@@ -5,7 +5,15 @@ import runpy
 import numpy as np
 import pytest
 from scipy.optimize import minimize
-from support import OBJECTIVES, PROTOCOLS, ROOT, assert_energy_is_conserved, small, textbook
+from support import (
+    OBJECTIVES,
+    PROTOCOLS,
+    ROOT,
+    assert_energy_is_conserved,
+    small,
+    stores_may_pay,
+    textbook,
+)
 
 import wpcnsim
 
@@ -85,6 +93,7 @@ def _level(snr_db, most):
     return low
 
 
+@stores_may_pay
 @unstable
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize(

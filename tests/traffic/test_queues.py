@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from support import Fixed, assert_energy_is_conserved, small, textbook
+from support import Fixed, assert_energy_is_conserved, small, stores_may_pay, textbook
 
 import wpcnsim
 from wpcnsim import Interval, Layout
@@ -56,6 +56,7 @@ def assert_packets_are_conserved(result):
     )
 
 
+@stores_may_pay
 @pytest.mark.parametrize("load", [0.3, 0.7])
 def test_poisson_traffic_has_the_delay_of_md1_and_keeps_littles_law(load):
     result = wpcnsim.run(link({"kind": "poisson", "packets_per_s": 10 * load}, 200, frame_s=40))
@@ -72,6 +73,7 @@ def test_poisson_traffic_has_the_delay_of_md1_and_keeps_littles_law(load):
     assert_energy_is_conserved(result)
 
 
+@stores_may_pay
 def test_a_queue_of_one_loses_what_erlang_says():
     traffic = {"kind": "poisson", "packets_per_s": 5, "queue_packets": 1}
     totals = wpcnsim.run(link(traffic, 100, frame_s=40)).totals()
@@ -94,6 +96,7 @@ def replayed(times_s, packet_s, share, size, deadline_s, end_s):
     return np.reshape(delivered, (-1, 2)).T
 
 
+@stores_may_pay
 @unstable
 @pytest.mark.parametrize("seed", range(25))
 def test_each_delivery_is_that_of_a_replay(seed):
@@ -117,6 +120,7 @@ def test_each_delivery_is_that_of_a_replay(seed):
     assert_packets_are_conserved(result)
 
 
+@stores_may_pay
 @pytest.mark.parametrize("frame_s", [1.0, 0.1, 0.3])
 def test_a_packet_that_fills_a_frame_is_delivered_at_its_end_and_meets_that_deadline(frame_s):
     keys = {"packet_bits": 1e4 * frame_s, "deadline_s": frame_s}
@@ -127,6 +131,7 @@ def test_a_packet_that_fills_a_frame_is_delivered_at_its_end_and_meets_that_dead
         np.testing.assert_allclose(result["age_s"][1:], 1.5 * frame_s)
 
 
+@stores_may_pay
 @pytest.mark.parametrize("packet_s", [1e-7, 0.013])
 def test_at_will_packets_follow_each_other_without_waiting(packet_s):
     scenario = link({"kind": "at_will", "packet_bits": 1e4 * packet_s}, 4)
@@ -180,6 +185,7 @@ def test_charging_full_and_then_sending_has_the_age_of_krikidis():
     assert abs(batches_s.mean() - 4.649435) < 3 * batches_s.std() / 40**0.5 < 0.2
 
 
+@stores_may_pay
 @unstable
 @pytest.mark.filterwarnings("ignore:.*restarts over")
 @settings(max_examples=60, deadline=None, suppress_health_check=list(HealthCheck), derandomize=True)
@@ -229,6 +235,7 @@ def test_a_device_with_nothing_to_send_is_silent_and_keeps_its_energy():
         assert result["delivered_packets"][:, 1].sum() > 50
 
 
+@stores_may_pay
 def test_a_process_can_add_packets():
     simulation = wpcnsim.Simulation(link({"kind": "poisson", "packets_per_s": 0}, 1))
 
@@ -243,15 +250,17 @@ def test_a_process_can_add_packets():
         wpcnsim.Simulation(small()).devices[0].add_packet()
 
 
+@stores_may_pay
 def test_an_unstable_queue_warns_once_and_stops_at_its_size():
     scenario = link({"kind": "periodic", "period_s": 0.002, "queue_packets": 5000}, 130)
     with pytest.warns(wpcnsim.SimulationWarning, match="unstable at device 0") as raised:
         result = wpcnsim.run(scenario)
-    assert len(raised) == 1
+    assert sum("unstable" in str(each.message) for each in raised) == 1
     assert result["queued_packets"].max() in (4999, 5000)
     assert "WARNING: the queue seems unstable" in result.summary()
 
 
+@stores_may_pay
 @pytest.mark.parametrize("seed", range(4))
 def test_a_busy_but_stable_queue_does_not_warn(seed):
     result = wpcnsim.run(link({"kind": "poisson", "packets_per_s": 9.3}, 300, seed=seed))

@@ -12,6 +12,7 @@ from scipy.optimize import minimize
 from wpcnsim.base.arrays import Floats
 from wpcnsim.benchmarks.optimizers import PROTOCOLS
 from wpcnsim.network.simulation import Simulation
+from wpcnsim.results.warmup import counted
 from wpcnsim.scenario.scenario import Scenario
 from wpcnsim.study.pools import local_cores
 
@@ -26,13 +27,20 @@ class _Settled(NamedTuple):
     sum_rate: float
     outage_share: float
     saved_share: float  # what the stores gained, over what they harvested
+    store_paid_share: float
 
 
 def _settled(scenario: Scenario, settling: int) -> _Settled:
-    late = Simulation(scenario).run().dataset.isel(frame=slice(settling, None))
+    simulation = Simulation(scenario.replace({"record.warmup_frames": settling}))
+    while not simulation.finished:
+        simulation.step()
+    result = simulation._unchecked_result()  # each line gives the share that a store paid
+    late, totals = counted(result.dataset), result.totals()
     saved_j = (late["battery_j"][-1, -1] - late["battery_start_j"][0]).sum()
-    rate, outage = late["rate"].sum("device").mean(), late["outage"].mean()
-    return _Settled(float(rate), float(outage), float(saved_j / late["harvested_hap_j"].sum()))
+    saved_share = float(saved_j / late["harvested_hap_j"].sum())
+    return _Settled(
+        totals["sum_rate"], totals["outage_share"], saved_share, totals["store_paid_share"]
+    )
 
 
 def _compared(cases: Iterable[Scenario], settling: int) -> Iterator[tuple[_Settled, _Settled]]:
@@ -58,7 +66,7 @@ def gains(scenario: Scenario) -> Iterator[str]:
         yield (
             f"{protocol}, {elements} elements, seed {scenario.seed + step}: {old.sum_rate:.3f} to "
             f"{new.sum_rate:.3f} ({new.sum_rate / old.sum_rate - 1:+.1%}); the stores gained "
-            f"{new.saved_share:+.1%} of their harvest"
+            f"{new.saved_share:+.1%} of their harvest, and one paid for {new.store_paid_share:.1%}"
         )
     yield "share of foresight: periodic {:.1%}, banking {:.1%}".format(*foresight_shares(scenario))
 
@@ -68,11 +76,15 @@ def grid(scenario: Scenario) -> Iterator[str]:
     names = "hap.max_power_dbm", "battery.capacity_j", "devices.min_rate"
     small = scenario.replace(_SMALL, frames=_GRID_FRAMES, optimizer="joint")
     cases = (small.replace(dict(zip(names, point, strict=True))) for point in points)
-    yield "dBm, store (J), min_rate: banking's sum rate over periodic's; their outage shares"
+    yield (
+        "dBm, store (J), min_rate: banking's sum rate over periodic's; their outage shares; "
+        "banking's store_paid_share"
+    )
     for point, (old, new) in zip(points, _compared(cases, _GRID_SETTLING), strict=True):
         yield (
             "{:4g}{:8g}{:6g}:".format(*point)
             + f"{new.sum_rate / old.sum_rate:8.3f}{new.outage_share:8.3f}{old.outage_share:8.3f}"
+            + f"{new.store_paid_share:8.3f}"
         )
 
 
@@ -94,10 +106,9 @@ def foresight_shares(
         while not simulation.finished:
             simulation.step()
             links.append(simulation.channels)
-        late, problem = (
-            simulation.result().dataset.isel(frame=slice(settling, None)),
-            simulation.problem,
-        )
+        # What the stores paid is no fault here, since the bound is given the same.
+        late = simulation._unchecked_result().dataset.isel(frame=slice(settling, None))
+        problem = simulation.problem
         efficiency = problem.charging_w(np.full(3, 1e-6))[:, None] / 1e-6
         down = np.array([each.hap_to_device for each in links[settling:]])
         down *= np.sqrt(efficiency * problem.max_power_w)

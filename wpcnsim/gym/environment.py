@@ -1,6 +1,7 @@
 """A step is a frame, and an episode is a run."""
 
 import copy
+import math
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -76,7 +77,7 @@ class WpcnEnv(gymnasium.Env[Any, Any]):
         simulation.step(**({} if action is None else self._action.choices(action, context)))
         frame, ended = simulation.last_frame(), simulation.finished
         stopped = ended and simulation.scenario.stop_at_brownout
-        terminated = stopped and bool(self.result().totals()["brownouts"])
+        terminated = stopped and simulation._unchecked_result().totals()["lifetime_s"] < math.inf
         observation = self._observation.observe(simulation.next_context())
         info = {name: frame[name] for name in _INFO if name in frame}
         reward = float(self._reward(frame))

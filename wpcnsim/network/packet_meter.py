@@ -26,7 +26,8 @@ class PacketMeter:
         device = np.append(np.repeat(range(len(tallies)), singles), batched_device).astype(int)
         delay_s = np.concatenate([*(each.delays_s for each in tallies), batched_s])
         count = np.append(np.ones(sum(singles)), batched)
-        self._recorder.delays.add(device, delay_s, count)
+        if not self._recorder.warming_up:
+            self._recorder.delays.add(device, delay_s, count)
         delivered = np.bincount(device, count, len(tallies))
         total_s = np.bincount(device, count * delay_s, len(tallies))
         return {

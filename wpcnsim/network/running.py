@@ -15,6 +15,7 @@ from wpcnsim.base.progress import progress_bar
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.results.formats import check_result_path
 from wpcnsim.results.result import Result
+from wpcnsim.results.stores import warn_if_stores_paid
 from wpcnsim.scenario.files import check_not_an_input
 from wpcnsim.scenario.kinds import kind_of
 from wpcnsim.scenario.scenario import Scenario
@@ -61,17 +62,19 @@ def run_and_save(
         except BaseException as error:
             with uninterrupted():
                 if simulation and (simulation.frame or isinstance(error, KeyboardInterrupt)):
-                    vars(error)["partial_result"] = simulation.result()
+                    vars(error)["partial_result"] = simulation._unchecked_result()
                 _keep_partial(path, error)
             raise
         with uninterrupted():
-            result = simulation.result()
+            result = simulation._unchecked_result()
             try:
-                return result, path and result.save(path)
+                saved = path and result.save(path)
             except (OSError, InputError) as error:
                 vars(error)["partial_result"] = result
                 _rescue(result, error)
                 raise
+    warn_if_stores_paid(result.dataset)  # only now, since a filter may make it an error
+    return result, saved
 
 
 def _play(simulation: Simulation, advance: Callable[[int], None]) -> None:

@@ -23,6 +23,7 @@ from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.results.recorder import Recorder
 from wpcnsim.results.result import Result
+from wpcnsim.results.stores import warn_if_stores_paid
 from wpcnsim.scenario.motion import positions_in
 from wpcnsim.scenario.scenario import Scenario
 
@@ -180,7 +181,15 @@ class Simulation:
         return self.result()
 
     def result(self) -> Result:
-        """The frames played so far. The result is marked partial until the run has finished."""
+        """The frames played so far. The result is marked partial until the run has finished.
+
+        After that, it comes with a `SimulationWarning` if its `store_paid_share` is 1% or more.
+        """
+        result = self._unchecked_result()
+        warn_if_stores_paid(result.dataset)
+        return result
+
+    def _unchecked_result(self) -> Result:
         return Result(self._recorder.dataset())
 
     def _latest(self) -> Decision:

@@ -10,19 +10,23 @@ import xarray as xr
 
 from wpcnsim.base.units import readable
 from wpcnsim.results.metrics import title_and_unit, totals
+from wpcnsim.results.stores import NOTABLE_SHARE
 from wpcnsim.results.summary import headline, notes
+from wpcnsim.results.warmup import counted, has_totals
 
 _ALWAYS = ("sum_rate", "optimality_gap", "lowest_rate", "outage_share", "infeasible_share")
 _SHARES = ("_share", "_gap")
 
 
 def overview(dataset: xr.Dataset) -> dict[str, Any]:
-    if not dataset.sizes["frame"]:
+    if not has_totals(dataset):
         return {"headline": headline(dataset), "totals": [], "warnings": [], "notes": []}
     figures = totals(dataset)
     main = [*_ALWAYS, "brownouts", "delay_s", "age_s", "loss_share"]
     if not math.isclose(figures["objective"], figures["sum_rate"]):
         main.insert(0, "objective")
+    if figures["store_paid_share"] >= NOTABLE_SHARE:
+        main.append("store_paid_share")
     names = [*(name for name in main if name in figures), *figures]
     lines = notes(dataset)
     return {
@@ -31,7 +35,7 @@ def overview(dataset: xr.Dataset) -> dict[str, Any]:
             {"name": name, "main": name in main, **_shown(dataset, name, figures[name])}
             for name in dict.fromkeys(names)
         ],
-        "warnings": [*_warnings(dataset), *filter(_is_warning, lines)],
+        "warnings": [*_warnings(counted(dataset)), *filter(_is_warning, lines)],
         "notes": [line for line in lines if not _is_warning(line)],
     }
 

@@ -12,6 +12,7 @@ from wpcnsim.reporting.overview import scenario_keys
 from wpcnsim.reporting.packing import as_script, packed
 from wpcnsim.reporting.probes import Probes
 from wpcnsim.results.metrics import DEVICE_UNITS, device_columns, title_and_unit
+from wpcnsim.results.warmup import has_totals, warmup_frames
 
 _MOST_FLOWS, _FAINTEST_FLOW = 60, 0.02  # the latter as a share of the largest
 _STEP_DB = 0.25
@@ -19,7 +20,8 @@ _MODELS = {"rayleigh": Rayleigh, "rician": Rician}
 
 
 def site_data(dataset: xr.Dataset, budget_bytes: int) -> dict[str, Any]:
-    columns, figures = device_columns(dataset), []
+    first = warmup_frames(dataset) if has_totals(dataset) else 0  # or there is nothing to draw
+    columns, figures = device_columns(dataset.assign_attrs(warmup_frames=first)), []
     for name in (each for each in DEVICE_UNITS if each.removeprefix("device_") in columns):
         title, unit = title_and_unit(dataset, name)
         values = packed(columns[name.removeprefix("device_")].astype(float), 32)
@@ -30,6 +32,7 @@ def site_data(dataset: xr.Dataset, budget_bytes: int) -> dict[str, Any]:
     to, source = np.unravel_index(largest, flow_j.shape)
     return {
         "figures": figures,
+        "span": "the run after its warm-up" if first else "the whole run",
         "flows": {"to": packed(to), "source": packed(source), "j": packed(flow_j[to, source])},
         "hap_m": packed(dataset["hap_position_m"].values, 32),
         "ris_m": packed(dataset["ris_position_m"].values, 32),

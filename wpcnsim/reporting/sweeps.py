@@ -11,6 +11,7 @@ from wpcnsim.reporting.packing import ALL_BITS, packed
 from wpcnsim.results.metrics import DEVICE_UNITS, TOTAL_UNITS
 from wpcnsim.study import plotting, tables
 from wpcnsim.study.outcome import SweepResult
+from wpcnsim.study.stores import other_warnings, sweep_store_note
 
 _TEXTS_QUOTED = 5
 
@@ -61,8 +62,13 @@ def _metric(dataset: xr.Dataset, name: str, estimates: dict[str, xr.DataArray]) 
 def _warnings(dataset: xr.Dataset) -> Iterator[str]:
     if missing := np.count_nonzero(dataset["status"].values == "missing"):
         yield f"{missing:,} runs are missing; the same sweep command does the rest"
-    for name, verb in (("error", "failed"), ("warning", "warned")):
-        counts = Counter(filter(None, dataset[name].values.ravel().tolist()))
+    if note := sweep_store_note(dataset):
+        yield f"WARNING: {note}"
+    for name, verb, texts in (
+        ("error", "failed", filter(None, dataset["error"].values.ravel().tolist())),
+        ("warning", "warned", other_warnings(dataset)),
+    ):
+        counts = Counter(texts)
         for text, count in counts.most_common(_TEXTS_QUOTED):
             yield f"{count:,} of the runs {verb}: {text}"
         if len(counts) > _TEXTS_QUOTED:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from wpcnsim.results.warmup import counted
+
 _NOTHING = 5e-4  # a sum rate that the summary prints as zero
-_NOTABLE_DRAW = 0.01
 _RATES_ALONE = (None, "sum_rate", "max_min", "alpha_fair")
 _KINDS_OF_POWER_GAINS = ("rayleigh", "rician", "gains")
 _MISJUDGED = (
@@ -24,7 +25,9 @@ _UNPAID = (
 
 def explanations(dataset: xr.Dataset) -> list[str]:
     """Lines for the summary, from the result alone."""
-    values = {str(name): variable.values for name, variable in dataset.variables.items()}
+    values = {str(name): variable.values for name, variable in counted(dataset).variables.items()}
+    # Who is off follows from all events, those of the warm-up too.
+    values |= {name: dataset[name].values for name in ("event_kind", "event_frame")}
     try:
         keys = tomllib.loads(dataset.attrs["scenario"])
     except tomllib.TOMLDecodeError:
@@ -34,7 +37,6 @@ def explanations(dataset: xr.Dataset) -> list[str]:
     if values["rate"].sum(1).mean() >= _NOTHING or np.any(values.get("delivered_packets", 0)):
         return [
             *_unplanned_outages(values, keys),
-            *_overdrawn(values, keys),
             *_chosen_sleep(values),
             *_free_sleep(values, keys),
         ]
@@ -54,7 +56,7 @@ def _had_no_packets(values: dict[str, Any], keys: dict[str, Any]) -> bool:
 def _why_nothing(values: dict[str, Any], keys: dict[str, Any]) -> str:
     harvested = (values["harvested_hap_j"] + values["harvested_recycled_j"]).any()
     kinds = values["event_kind"]
-    in_time = values["event_frame"] < len(values["status"]) - 1  # to be planned for
+    in_time = values["event_frame"] < values["frame"][-1]  # to be planned for
     off = np.count_nonzero(kinds == "brownout") - np.count_nonzero((kinds == "restart") & in_time)
     if (values["status"] == "fallback").all():
         return "the solver failed in every frame"
@@ -137,20 +139,6 @@ def _unplanned_outages(values: dict[str, Any], keys: dict[str, Any]) -> Iterator
     ):
         if count := np.count_nonzero(outages):
             yield f"Unplanned outages: {count:,}, since {cause}"
-
-
-def _overdrawn(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[str]:
-    """An energy-neutral plan that counted on more than came has borrowed its rate."""
-    as_ideal = keys.get("surface", {}).get("plan_as_ideal")
-    if not (as_ideal and keys.get("policy", {}).get("kind") == "periodic"):
-        return
-    drawn_j = np.maximum(values["battery_start_j"][0] - values["battery_j"][-1, -1], 0).sum()
-    if drawn_j > _NOTABLE_DRAW * values["consumed_j"].sum() > 0:
-        yield (
-            f"WARNING: the stores paid for {drawn_j / values['consumed_j'].sum():.0%} of what was "
-            f"consumed, since {_AS_IDEAL}; for rates that last, play many frames from "
-            "battery.initial_j = 0"
-        )
 
 
 def _free_sleep(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[str]:

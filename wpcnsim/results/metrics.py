@@ -7,10 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from wpcnsim.base.arrays import Floats
-from wpcnsim.base.errors import InputError
 from wpcnsim.planning.objectives import SumRate
 from wpcnsim.results.packets import PACKET_UNITS, PERCENTILES, packet_columns, packet_figures
+from wpcnsim.results.stores import store_paid_shares
 from wpcnsim.results.variables import OBJECTIVE_UNIT, RATE
+from wpcnsim.results.warmup import counted
 
 _ENERGIES = ("harvested_hap_j", "harvested_recycled_j", "consumed_j", "lost_j")
 
@@ -32,6 +33,7 @@ TOTAL_UNITS = {
     "objective": OBJECTIVE_UNIT,
     "ambient_j": "J",
     "ris_drawn_j": "J",
+    "store_paid_share": "1",
 }
 # A run has these only with `record.bound`.
 BOUND_UNITS = {
@@ -56,6 +58,7 @@ _TITLES = {
     "harvested_recycled_j": "Recycled harvest",
     "hap_radiated_j": "Radiated by the HAP",
     "ris_drawn_j": "Drawn by the RIS",
+    "store_paid_share": "Paid by a store",
     "solve_s": "Planning time",
     "brownouts": "Brown-outs",
     "comparable_bound": "Proven bound",
@@ -97,18 +100,13 @@ def bound_of(dataset: xr.Dataset, metric: str) -> xr.DataArray | None:
     return bound if bound.notnull().any() else None
 
 
-def require_frames(dataset: xr.Dataset) -> None:
-    if dataset.sizes["frame"] == 0:
-        raise InputError("the result has no frames yet")
-
-
 def device_table(dataset: xr.Dataset) -> pd.DataFrame:
     """A row for each device. Rates and energies are means over the frames."""
     return pd.DataFrame(device_columns(dataset)).rename_axis("device")
 
 
 def device_columns(dataset: xr.Dataset) -> dict[str, Floats]:
-    require_frames(dataset)
+    dataset = counted(dataset)
     browned_out = dataset["event_device"].values[dataset["event_kind"].values == "brownout"]
     lowest_j = np.minimum(
         dataset["battery_j"].values.min(axis=(0, 1)), dataset["battery_start_j"].values[0]
@@ -126,12 +124,14 @@ def device_columns(dataset: xr.Dataset) -> dict[str, Floats]:
 
 
 def totals(dataset: xr.Dataset) -> dict[str, float]:
-    """The figures that `TOTAL_UNITS` names."""
-    require_frames(dataset)
+    """The figures that `TOTAL_UNITS` names, over the frames after the warm-up."""
+    dataset = counted(dataset)
     values = {name: variable.values for name, variable in dataset.variables.items()}
     rate = values["rate"].mean(0)
     energies = {name: values[name].mean(0).sum() for name in _ENERGIES}
     brownouts_s = values["event_time_s"][values["event_kind"] == "brownout"]
+    # A device that the warm-up left off must not seem to live for ever.
+    off_s = values["frame_start_s"][0] if dataset.attrs.get("off_at_start") else math.inf
     figures = {
         "sum_rate": rate.sum(),
         "lowest_rate": rate.min(),
@@ -145,11 +145,12 @@ def totals(dataset: xr.Dataset) -> dict[str, float]:
         **energies,
         "hap_radiated_j": values["hap_radiated_j"].mean(),
         "brownouts": len(brownouts_s),
-        "lifetime_s": brownouts_s.min(initial=math.inf),
+        "lifetime_s": brownouts_s.min(initial=off_s),
         "solve_s": values["solve_s"].mean(),
         "objective": values["objective"].mean(),
         "ambient_j": values["ambient_j"].mean(0).sum(),
         "ris_drawn_j": values["ris_drawn_j"].mean(),
+        "store_paid_share": store_paid_shares(dataset).max(),
     }
     if "objective_bound" in values:
         gaps = values["optimality_gap"][~np.isnan(values["optimality_gap"])]

@@ -9,6 +9,7 @@ import xarray as xr
 
 from wpcnsim.base.arrays import Floats, Ints
 from wpcnsim.base.units import readable
+from wpcnsim.results.warmup import counted, warmup_frames
 
 PERCENTILES = (50, 95, 99)
 # For the network, and with "device_" before them for each device.
@@ -55,6 +56,7 @@ class DelayHistogram:
 
 def packet_figures(dataset: xr.Dataset, devices: Any = slice(None)) -> dict[str, float]:
     """Those of `PACKET_UNITS`, over some devices. Age and queue are means over them."""
+    dataset = counted(dataset)
     arrived, delivered, dropped, delay_s, age_s, queue = (
         dataset[name].values[:, devices]
         for name in (
@@ -86,17 +88,26 @@ def packet_columns(dataset: xr.Dataset) -> dict[str, Floats]:
     return {name: np.array([row[name] for row in rows]) for name in PACKET_UNITS}
 
 
+def packets_offered(dataset: xr.Dataset) -> Ints:
+    """By device: those that arrived after the warm-up, and those that it left waiting."""
+    offered: Ints = counted(dataset)["arrived_packets"].values.sum(0)
+    first = warmup_frames(dataset)
+    return offered + dataset["queued_packets"].values[first - 1] if first else offered
+
+
 def packet_notes(dataset: xr.Dataset) -> Iterator[str]:
     """Lines for the summary."""
     if "delay_s" not in dataset:
         return
-    values = {str(name): variable.values for name, variable in dataset.variables.items()}
+    values = {str(name): variable.values for name, variable in counted(dataset).variables.items()}
     arrived, delivered, dropped, expired = (
         values[f"{name}_packets"].sum() for name in ("arrived", "delivered", "dropped", "expired")
     )
+    left = packets_offered(dataset).sum() - arrived
+    earlier = f"{left:,} waited from the warm-up, " if left else ""
     yield (
-        f"Packets: {arrived:,} arrived, {delivered:,} delivered, {dropped - expired:,} met a full "
-        f"queue, {expired:,} expired, {values['queued_packets'][-1].sum():,} still wait"
+        f"Packets: {earlier}{arrived:,} arrived, {delivered:,} delivered, {dropped - expired:,} "
+        f"met a full queue, {expired:,} expired, {values['queued_packets'][-1].sum():,} still wait"
     )
     if delivered:
         shown = {name: readable(value, "s") for name, value in packet_figures(dataset).items()}
@@ -104,7 +115,8 @@ def packet_notes(dataset: xr.Dataset) -> Iterator[str]:
             f"Delay of those delivered: mean {shown['delay_s']}, 95% within "
             f"{shown['delay_p95_s']}; mean age {shown['age_s']}"
         )
-    if note := unstable_note(values):
+    # A queue's growth shows only against the empty start, so this looks at all frames.
+    if note := unstable_note({str(name): each.values for name, each in dataset.variables.items()}):
         yield f"WARNING: {note}"
 
 

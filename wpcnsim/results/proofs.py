@@ -18,7 +18,7 @@ def proof_notes(dataset: xr.Dataset) -> Iterator[str]:
     if len(known := gaps[~np.isnan(gaps)]):
         yield (
             f"Optimality gap: mean {known.mean():.2%}, median {np.median(known):.2%}, "
-            f"worst {known.max():.2%} in frame {np.nanargmax(gaps):,}"
+            f"worst {known.max():.2%} in frame {dataset['frame'].values[np.nanargmax(gaps)]:,}"
         )
     if unbounded := np.isnan(dataset["objective_bound"].values).sum():
         yield f"Frames with no bound: {unbounded:,}"

@@ -70,13 +70,18 @@ class Recorder:
         self._flow_j = np.zeros((sizes.devices, sizes.devices))
         self._events = array("d")  # (time, frame, device, powered) for each
         self._corners = array("d")  # likewise, with a level
-        self._lifetime_s = math.inf
+        self._devices_off, self._has_browned_out = 0, False  # the latter after the warm-up
         self.frames = 0
 
     @property
     def complete(self) -> bool:
-        stopped = self._scenario.stop_at_brownout and self._lifetime_s < math.inf
+        stopped = self._scenario.stop_at_brownout and self._has_browned_out
         return stopped or self.frames == self._scenario.frames
+
+    @property
+    def warming_up(self) -> bool:
+        """Whether the totals leave out the frame that is added next."""
+        return self.frames < self._scenario.record.warmup_frames
 
     def add_frame(
         self,
@@ -98,10 +103,11 @@ class Recorder:
             row[:length] = value
             if length < len(row):
                 row[length:] = value[-1] if name == "battery_j" else variable.padding
+        if not self.warming_up:
+            self._has_browned_out |= self._devices_off > 0 or not all(on for *_, on in switches)
         for time_s, device, powered in sorted(switches, key=lambda switch: switch[0]):
             self._events.extend((time_s, self.frames, device, powered))
-            if not powered:
-                self._lifetime_s = min(self._lifetime_s, time_s)
+            self._devices_off += -1 if powered else 1
         for time_s, device, level_j in sorted(corners, key=lambda corner: corner[0]):
             self._corners.extend((time_s, self.frames, device, level_j))
         self._flow_j, self.frames = self._flow_j + flow_j, self.frames + 1
@@ -158,7 +164,11 @@ class Recorder:
 
     def _attributes(self) -> dict[str, Any]:
         scenario = self._scenario
-        rare = {"inputs": scenario.harvester._reading, "steered_frames": self.steered_frames}
+        rare = {
+            "inputs": scenario.harvester._reading,
+            "steered_frames": self.steered_frames,
+            "warmup_frames": scenario.record.warmup_frames,
+        }
         return {
             "format_version": FORMAT_VERSION,
             "scenario": self._scenario_text,

@@ -68,12 +68,20 @@ class Result:
         """The delivered sum rate, averaged over the frames, in bit/s/Hz."""
         return self.totals()["sum_rate"]
 
+    @property
+    def store_paid_share(self) -> float:
+        """The greatest share, over the devices, of what one used up that nothing replaced."""
+        return self.totals()["store_paid_share"]
+
     def summary(self) -> str:
         """The table that `wpcnsim run` prints."""
         return printable(summary_text(self.dataset))
 
     def totals(self) -> dict[str, float]:
-        """The network's figures: `sum_rate`, `outage_share`, `lifetime_s` and others."""
+        """The network's figures: `sum_rate`, `outage_share`, `lifetime_s` and others.
+
+        They leave out the first `record.warmup_frames` frames, as `devices` and `summary` do.
+        """
         return totals(self.dataset)
 
     def devices(self) -> pd.DataFrame:

@@ -12,7 +12,9 @@ from wpcnsim.results.causes import explanations
 from wpcnsim.results.metrics import device_table, objective_label, totals
 from wpcnsim.results.packets import packet_figures, packet_notes
 from wpcnsim.results.proofs import proof_notes
+from wpcnsim.results.stores import store_note
 from wpcnsim.results.variables import RATE, STATUSES
+from wpcnsim.results.warmup import counted, has_totals, warmup_frames
 
 _FLOWS = {
     "harvested_hap_j": "from HAP",
@@ -24,14 +26,14 @@ _FLOWS = {
 
 
 def summary_text(dataset: xr.Dataset) -> str:
-    if dataset.sizes["frame"] == 0:
+    if not has_totals(dataset):
         return headline(dataset)
     return "\n".join([headline(dataset), "", _table(dataset).to_string(), "", *notes(dataset)])
 
 
 def summary_html(dataset: xr.Dataset) -> str:
     title = f"<p><b>{html.escape(headline(dataset))}</b></p>"
-    if dataset.sizes["frame"] == 0:
+    if not has_totals(dataset):
         return title
     lines = "<br>".join(map(html.escape, notes(dataset)))
     return f"{title}{_table(dataset).to_html()}<p>{lines}</p>"
@@ -43,9 +45,13 @@ def headline(dataset: xr.Dataset) -> str:
     if attrs["partial"]:
         played = f"PARTIAL, {frames:,} of {attrs['frames_requested']:,} frames"
     decoding = "" if attrs["receiver"] == "mmse" else f" with {attrs['receiver']}"
+    warmup = ""
+    if first := warmup_frames(dataset):
+        left_out = f"; totals leave out the first {first:,}"
+        warmup = left_out if has_totals(dataset) else "; no totals, as it ends within its warm-up"
     return (
         f"{attrs['protocol']}{decoding} under {attrs['optimizer']}: {played} of "
-        f"{readable(attrs['frame_s'], 's')}, seed {attrs['seed']}"
+        f"{readable(attrs['frame_s'], 's')}, seed {attrs['seed']}{warmup}"
     )
 
 
@@ -78,7 +84,8 @@ def _table(dataset: xr.Dataset) -> pd.DataFrame:
     return shown
 
 
-def notes(dataset: xr.Dataset) -> list[str]:
+def notes(whole: xr.Dataset) -> list[str]:
+    dataset = counted(whole)
     figures, status = totals(dataset), dataset["status"].values
     counts = ", ".join(f"{np.count_nonzero(status == name):,} {name}" for name in STATUSES)
     fairness = "" if math.isnan(figures["fairness"]) else f", fairness {figures['fairness']:.3f}"
@@ -99,14 +106,19 @@ def notes(dataset: xr.Dataset) -> list[str]:
         lines.append(f"The active surface put out {readable(figures['ris_drawn_j'], 'J')} a frame")
     if failed := int(dataset["failed_solves"].sum()):
         lines.append(f"Failed solver calls: {failed:,}")
+    if off := dataset.attrs.get("off_at_start"):
+        lines.append(f"Brown-outs in the warm-up left {off:,} off, so the lifetime ends with it")
     if figures["brownouts"]:
         lines.append(
             f"Brown-outs: {figures['brownouts']:,.0f}; "
             f"lifetime until the first: {figures['lifetime_s']:.6g} s"
         )
-    if created := int(dataset["created_power"].sum()):
+    # Energy that was created in the warm-up may be spent after it.
+    if created := int(whole["created_power"].sum()):
         lines.append(f"WARNING: channels delivered more power than was sent in {created:,} frames")
-    return [*lines, *packet_notes(dataset), *proof_notes(dataset), *explanations(dataset)]
+    if paid := store_note(dataset):
+        lines.append(f"WARNING: {paid}")
+    return [*lines, *packet_notes(whole), *proof_notes(dataset), *explanations(whole)]
 
 
 def _objective_note(dataset: xr.Dataset) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 RATE = "bit/s/Hz"
 OBJECTIVE_UNIT = "the objective's"  # a run puts in its own
 STATUSES = ("ok", "relaxed", "fallback")
@@ -120,7 +120,9 @@ PACKETS = {
 }
 DELAYS = {
     "delay_bin_s": Variable(("delay_bin",), "s", "The mean of the delays in a bin 0.5% wide."),
-    "delay_packets": Variable(("device", "delay_bin"), "1", "Those delivered, by delay.", "int64"),
+    "delay_packets": Variable(
+        ("device", "delay_bin"), "1", "Those delivered after any warm-up, by delay.", "int64"
+    ),
 }
 
 # By what keeps them.

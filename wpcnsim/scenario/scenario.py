@@ -278,6 +278,11 @@ def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
     """Problems between sections, among those that are valid alone."""
     if "ris" in parts and "surface" in parts:
         yield from _surface_conflicts(parts["ris"], parts["surface"])
+    if "" in parts and "record" in parts and parts["record"].warmup_frames >= parts[""].frames:
+        yield (
+            f"record.warmup_frames: {parts['record'].warmup_frames:,} leaves none of frames = "
+            f"{parts[''].frames:,} for the totals; lower it, or raise frames"
+        )
     if "devices" not in parts:
         return
     count, channel = _count(parts["devices"]), parts.get("channel")

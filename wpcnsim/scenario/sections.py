@@ -175,9 +175,12 @@ class DeviceSettings(Parameterized):
 
 @dataclass(frozen=True, kw_only=True)
 class RecordSettings(Parameterized):
-    """What the result keeps beyond the usual."""
+    """What the result keeps beyond the usual, and what its totals count."""
 
     _section: ClassVar[str] = "record"
 
     plans: Annotated[bool, "Whether to keep the covariances, phases and powers as played."] = False
     bound: Annotated[bool, "Whether to prove a bound on each frame's optimum."] = False
+    warmup_frames: Annotated[
+        int, Field(ge=0), "How many first frames the totals leave out. The result keeps them."
+    ] = 0

@@ -21,7 +21,7 @@ from wpcnsim.scenario.files import scenario_text
 from wpcnsim.study.study import Study
 from wpcnsim.study.workload import Job, Outcome, replicated
 
-SWEEP_FORMAT = 3
+SWEEP_FORMAT = 4
 DATASET_NAME, DEVICES_NAME = "sweep.nc", "devices.nc"
 _SILENT_WAIT_S = 2.0
 

@@ -1,5 +1,6 @@
 """The result of a sweep."""
 
+import html
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ from wpcnsim.study import tables
 from wpcnsim.study.folder import DATASET_NAME, DEVICES_NAME, check_format, locked, run_path
 from wpcnsim.study.plotting import axes_along, plot_means
 from wpcnsim.study.statistics import estimate
+from wpcnsim.study.stores import sweep_store_note, with_store_paid_share
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,10 +49,14 @@ class SweepResult:
         return f"<SweepResult in {self.folder}: {finished:,} of {runs:,} runs finished>"
 
     def __str__(self) -> str:
-        return printable(self._brief().to_string(index=False, float_format="{:.4g}".format))
+        table = self._brief().to_string(index=False, float_format="{:.4g}".format)
+        note = sweep_store_note(self.dataset)
+        return printable(f"{table}\n\nWARNING: {note}" if note else table)
 
     def _repr_html_(self) -> str:
-        return str(self._brief().to_html(index=False, float_format="{:.4g}".format))
+        table = str(self._brief().to_html(index=False, float_format="{:.4g}".format))
+        note = sweep_store_note(self.dataset)
+        return f"{table}<p>WARNING: {html.escape(note)}</p>" if note else table
 
     @property
     def failed(self) -> int:
@@ -154,6 +160,8 @@ class SweepResult:
         columns = [*tables.axes_of(self.dataset), "finished"]
         columns += [f"{tables.main_metric(self.dataset)}_{end}" for end in ("mean", "low", "high")]
         columns += ["outage_share_mean", "infeasible_share"]
+        if summary["store_paid_runs"].any():
+            columns += ["store_paid_share_mean", "store_paid_runs"]
         if summary["proven_infeasible_share_mean"].notna().any():
             columns += ["proven_infeasible_share_mean", "optimality_gap_mean"]
         if summary["age_s_mean"].notna().any():
@@ -187,6 +195,8 @@ def load_sweep(folder: str | os.PathLike[str]) -> SweepResult:
     if dataset.attrs["sweep_format"] > 2 and path.is_file():
         with refusing_damage(path):
             by_device = read_netcdf(path)
+    with refusing_damage(path.with_name(DATASET_NAME)):
+        dataset = with_store_paid_share(dataset, by_device, user_path(folder))
     return SweepResult(dataset, user_path(folder), by_device)
 
 

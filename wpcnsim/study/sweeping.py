@@ -22,6 +22,7 @@ from wpcnsim.study.fingerprint import Fingerprinter
 from wpcnsim.study.folder import RunStore
 from wpcnsim.study.outcome import SweepResult, write_outputs
 from wpcnsim.study.pools import Pool, Processes, ThisProcess, local_cores
+from wpcnsim.study.stores import other_warnings, sweep_store_note
 from wpcnsim.study.study import Study
 from wpcnsim.study.tables import alike_along, device_dataset, sweep_dataset
 from wpcnsim.study.workload import Job, Workload, replicated
@@ -96,7 +97,9 @@ def check_points(study: Study) -> None:
             devices, _, rx_antennas, _ = scenario.sizes
             choosy = scenario.receiver.most_senders(rx_antennas) < devices
             if choosy or type(scenario.optimizer)._check is not Optimizer._check:
-                trial = Simulation(scenario.replace(frames=1, optimizer="equal"))
+                trial = Simulation(
+                    scenario.replace({"record.warmup_frames": 0}, frames=1, optimizer="equal")
+                )
                 trial.step()
                 scenario.optimizer._check(trial.problem)
         except InputError as error:
@@ -137,10 +140,11 @@ def _report(study: Study, result: SweepResult) -> None:
         if alike.any() and (alike | (result.dataset["sum_rate"].count(axis) < 2)).all():
             cause = "; positions and the seed count for nothing in a channel file" * from_file
             _logger.warning("warning: sweep.%s has no effect on any total%s", axis, cause)
-    for name, verb in (("warning", "warned"), ("error", "failed")):
-        texts = result.dataset[name].values
-        texts = texts[texts != ""]
-        if len(texts):
+    if note := sweep_store_note(result.dataset):
+        _logger.warning("warning: %s", note)
+    errors = list(filter(None, result.dataset["error"].values.ravel()))
+    for texts, verb in ((other_warnings(result.dataset), "warned"), (errors, "failed")):
+        if texts:
             _logger.warning(
                 "%s of the runs %s, as runs.csv lists; the first: %s", len(texts), verb, texts[0]
             )

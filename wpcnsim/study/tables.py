@@ -19,6 +19,7 @@ from wpcnsim.results.recorder import package_versions
 from wpcnsim.scenario.files import scenario_text
 from wpcnsim.study.folder import SWEEP_FORMAT
 from wpcnsim.study.statistics import estimate
+from wpcnsim.study.stores import paid_runs
 from wpcnsim.study.study import Study
 from wpcnsim.study.workload import Job, Outcome
 
@@ -155,6 +156,7 @@ def runs_table(dataset: xr.Dataset) -> pd.DataFrame:
 def summary_table(dataset: xr.Dataset) -> pd.DataFrame:
     columns = {state: (dataset["status"] == state).sum("replication") for state in _STATES}
     columns |= {name: estimate(dataset[name]).mean for name in _FLAGS}
+    columns["store_paid_runs"] = paid_runs(dataset)
     columns |= estimates(dataset, [name for name in TOTAL_UNITS if name not in _FLAGS])
     return table_of(columns | _coordinates(dataset))
 

@@ -19,6 +19,7 @@ from wpcnsim.base.notices import without_repeats
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.results.metrics import DEVICE_UNITS, OPTIONAL_UNITS, device_columns
+from wpcnsim.results.stores import STORES_PAID
 from wpcnsim.scenario.scenario import Scenario
 
 _ONE_AT_A_TIME = threading.Lock()  # PICOS is not thread-safe, and a Dask worker may have threads
@@ -95,13 +96,15 @@ class Workload:
                 totals = dict.fromkeys(OPTIONAL_UNITS, math.nan) | result.totals()
             except (Exception, SystemExit) as error:
                 return Outcome(job, error=described(error), run_s=time.perf_counter() - started_s)
-        ours = (str(each.message) for each in raised if each.category is SimulationWarning)
+        ours = [str(each.message) for each in raised if each.category is SimulationWarning]
+        # The first, and the stores' too, which comes last.
+        warning = "; ".join(ours[:1] + [text for text in ours[1:] if text.startswith(STORES_PAID)])
         dataset = result.dataset if self.keep_results else None
         columns = device_columns(result.dataset)
         by_device = {f"device_{name}": values.tolist() for name, values in columns.items()}
         by_device = {name: by_device.get(name, []) for name in DEVICE_UNITS}
         run_s = time.perf_counter() - started_s
-        return Outcome(job, totals, "", next(ours, ""), run_s, dataset, by_device)
+        return Outcome(job, totals, "", warning, run_s, dataset, by_device)
 
 
 def described(error: BaseException) -> str:

@@ -125,7 +125,7 @@ class SiteMap {
     });
     const notes = [
       !known && "The positions are unknown, so the devices stand on a circle.",
-      `Colours are of the whole run, and positions of frame ${this.view.frame}.`,
+      `Colours are of ${site.span}, and positions of frame ${this.view.frame}.`,
       site.flows.j.length && `Arrows are the largest flows of recycled energy over the run; the widest is ${readable(site.flows.j[0], "J")}.`,
       site.field_note,
     ];

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from wpcnsim.base.errors import InputError
+from wpcnsim.results.packets import packets_offered
 from wpcnsim.results.plots import style
 from wpcnsim.results.plots.selection import (
     Frames,
@@ -44,12 +45,12 @@ def plot_age(
 def plot_delays(results: Results, ax: Axes | None = None, *, devices: Devices = None) -> Axes:
     """The share of all packets that was delivered within each delay, drawn like the queues.
 
-    So a curve stops short of 1 by what was dropped or still waits.
+    So a curve stops short of 1 by what was dropped or still waits. It leaves any warm-up out.
     """
     curves, ax = list(_curves(results, devices)), style.axes_or_new(ax)
     for number, (label, result, chosen) in enumerate(curves):
         packets = result["delay_packets"].values[chosen].sum(0)
-        share = packets.cumsum() / max(result["arrived_packets"].values[:, chosen].sum(), 1)
+        share = packets.cumsum() / max(packets_offered(result.dataset)[chosen].sum(), 1)
         delay_s, colour = np.append(0.0, result["delay_bin_s"].values), style.colour(number)
         ax.step(delay_s, np.append(0.0, share), where="post", color=colour, label=label)
     ax.set(xlim=(0, None), ylim=(0, 1.02))

@@ -8,8 +8,9 @@ import xarray as xr
 from wpcnsim.base.arrays import Floats, Ints
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.text import inert_label
-from wpcnsim.results.metrics import objective_label, require_frames
+from wpcnsim.results.metrics import objective_label
 from wpcnsim.results.result import Result
+from wpcnsim.results.warmup import require_frames
 
 Results = Result | Sequence[Result] | Mapping[str, Result]
 Frames = int | range | tuple[int, int] | None

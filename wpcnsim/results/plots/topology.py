@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.units import readable
-from wpcnsim.results.metrics import require_frames
 from wpcnsim.results.plots import style
 from wpcnsim.results.result import Result
+from wpcnsim.results.warmup import require_frames
 
 _NODE_SIZE = 200
 _WIDEST = 4.0
