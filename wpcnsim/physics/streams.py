@@ -20,6 +20,7 @@ class Purpose(enum.IntEnum):
     USER_PROTOCOL = 4
     RANDOM_PHASES = 5
     TRAFFIC = 6
+    DOPPLER = 7
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
-import scipy  # its parts load on their first use
 from pydantic import Field
 
 from wpcnsim.base.arrays import Complexes, Floats
@@ -14,6 +13,7 @@ from wpcnsim.base.errors import InputError
 from wpcnsim.base.keys import FINITE, FRACTION, POSITIVE, PerDevice
 from wpcnsim.base.units import db_to_ratio
 from wpcnsim.physics.channels.antennas import Grid
+from wpcnsim.physics.channels.doppler import ScatterField
 from wpcnsim.physics.channels.model import ChannelModel, Site
 from wpcnsim.physics.geometry import Positions
 from wpcnsim.physics.links import LINK_AXES, REVERSE_OF, Channels, Sizes
@@ -85,7 +85,7 @@ class Rayleigh(ChannelModel):
     ris_spacing: Annotated[float, _SPACING, "Between its elements, in wavelengths."] = 0.5
     spatial_correlation: Annotated[bool, "Whether close elements share their scatter."] = False
     doppler: Annotated[
-        bool, "Whether a device's links take their correlation from how far it has moved."
+        bool, "Whether a device's links fade with its position, and not by correlation."
     ] = False
     carrier_hz: Annotated[float, POSITIVE, "Sets the wavelength."] = 915e6
 
@@ -104,14 +104,15 @@ class Rayleigh(ChannelModel):
                 self._roots[axis] = self._grid(node).correlation_root(count)
         self._scatter: dict[str, Complexes] = {}
         self._positions: Positions | None = None
+        self._field: ScatterField | None = None
 
     def draw(self, site: Site) -> Channels:
-        before, moved = self._positions or site.positions, site.positions is not self._positions
+        moved = site.positions is not self._positions
         if moved:
             self._positions = site.positions
             self._terms = {link: self._fixed_and_spread(site, link) for link in LINK_AXES}
         if moved or self.correlation < 1:
-            self._advance_scatter(site, before)
+            self._advance_scatter(site)
             self._channels: Channels = Channels(
                 **{
                     link: fixed + spread * self._scatter[link]
@@ -159,24 +160,17 @@ class Rayleigh(ChannelModel):
         coloured = white if to is None else to @ white
         return coloured if source is None else coloured @ source.T
 
-    def _advance_scatter(self, site: Site, before: Positions) -> None:
+    def _advance_scatter(self, site: Site) -> None:
         white = self._reciprocal_draw(site) if self.reciprocal else self._independent_draw(site)
-        fresh = {link: self._coloured(link, white[link]) for link in white}
-        for link in (
-            fresh if self._scatter and (self.correlation or self._key_of("doppler")) else ()
-        ):
-            kept = self._kept(link, site.positions, before)
-            fresh[link] = kept * self._scatter[link] + (1 - kept**2) ** 0.5 * fresh[link]
+        if self._key_of("doppler") and self._field is None:
+            wavelength_m = _LIGHT_M_PER_S / self.carrier_hz
+            self._field = ScatterField(site, white, wavelength_m, self.reciprocal)
+        by_place = self._field.at(site.positions.devices_m) if self._field else {}
+        fresh = {link: self._coloured(link, gains) for link, gains in (white | by_place).items()}
+        if self._scatter and (kept := self.correlation):
+            for link in fresh.keys() - by_place.keys():
+                fresh[link] = kept * self._scatter[link] + (1 - kept**2) ** 0.5 * fresh[link]
         self._scatter = fresh
-
-    def _kept(self, link: str, now: Positions, before: Positions) -> Floats | float:
-        """Under `doppler`, Clarke's J₀(2π·distance/λ) for each end of the link that is a device."""
-        if not self._key_of("doppler") or "device" not in link:
-            return self.correlation
-        moved_m = np.linalg.norm(now.devices_m - before.devices_m, axis=1)
-        own = scipy.special.j0(2 * np.pi * moved_m * self.carrier_hz / _LIGHT_M_PER_S)
-        to, source = (own if axis == "devices" else 1.0 for axis in LINK_AXES[link])
-        return _along(to, 0) * _along(source, 1)
 
     @staticmethod
     def _independent_draw(site: Site) -> dict[str, Complexes]:

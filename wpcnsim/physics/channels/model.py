@@ -13,7 +13,7 @@ from wpcnsim.physics.geometry import Positions
 from wpcnsim.physics.links import LINK_AXES, Channels, Sizes
 from wpcnsim.physics.streams import Purpose, Streams
 
-_LINK_NUMBER = {link: number for number, link in enumerate(LINK_AXES)}
+LINK_NUMBER = {link: number for number, link in enumerate(LINK_AXES)}
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Site:
         return self._gaussian(Purpose.FADING, link, self.sizes.shape_of(link))
 
     def _gaussian(self, purpose: Purpose, link: str, shape: tuple[int, int]) -> Complexes:
-        number = _LINK_NUMBER[link]
+        number = LINK_NUMBER[link]
         if LINK_AXES[link][1] == "elements":  # rows are the cheap axis to extend
             return self._streams.gaussian(purpose, self.frame, number, shape[::-1]).T
         return self._streams.gaussian(purpose, self.frame, number, shape)
