@@ -17,6 +17,7 @@ from wpcnsim.planning.typical import typical
 
 _ROUNDING = 1e-9  # of the energy that a device handles
 _NEGLIGIBLE = 1e-3  # of the rates that the channels suggest
+_BOUNDLESS_RATE = 1e6
 
 
 class Certificate(NamedTuple):
@@ -50,7 +51,7 @@ def certificate(
     most = own.value + of_emptied - expected.stored_value
     form = form_of(problem.objective)
     if problem.queued and form and not form.power_exponent and problem.energy_price is None:
-        most = min(most, problem.value(np.minimum(problem.max_rate, 1e6), 0.0))
+        most = min(most, problem.value(np.minimum(problem.max_rate, _BOUNDLESS_RATE), 0.0))
     return Certificate(overall, most, overall.reason or own.reason)
 
 
@@ -81,9 +82,13 @@ def optimality_gap(problem: FrameProblem, value: float, most: float, stored_valu
     nothing, next_to_nothing = (problem.probe(share * rates, most_j) for share in (0, _NEGLIGIBLE))
     if value == nothing and value < most <= next_to_nothing:
         return math.nan  # such a bound is only its own tolerance
-    if not form.growth and problem.weight.any():
+    if value == problem.probe(np.full(len(rates), _BOUNDLESS_RATE), 0.0):
+        return math.nan  # the objective had nothing to gain, so what is left concerns the stores
+    if not form.growth:
         return -math.expm1(min((value - most) / problem.weight.sum(), 100))
     if stored_value and abs(form.growth) == 1:  # a frame may rightly do little but store
-        return (most - value) / (max(abs(most), abs(value)) + abs(stored_value))
-    with np.errstate(divide="ignore", invalid="ignore"):
+        return (most - value) / (max(abs(most), abs(value), most - value) + abs(stored_value))
+    if most * form.growth < 0:  # no rates or energy give a value of this sign
+        return math.nan if value < most else -math.inf
+    with np.errstate(divide="ignore"):
         return float(1 - abs(np.divide(value, most)) ** (1 / form.growth))

@@ -1,5 +1,6 @@
 """With `record.bound`: each frame's bound, beside what the network delivered."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from wpcnsim.base.notices import notify
 from wpcnsim.bounds.certificate import Certificate, certificate, optimality_gap, usable_objective
 from wpcnsim.network.planner import Decision
 from wpcnsim.physics.surfaces import Surface
+from wpcnsim.planning.rules import TOLERANCE
 
 
 class Certifier:
@@ -19,7 +21,12 @@ class Certifier:
         self._told: set[str] = set()
 
     def __call__(
-        self, decision: Decision, min_rate: Floats, delivered: float, estimated: bool
+        self,
+        decision: Decision,
+        min_rate: Floats,
+        delivered: float,
+        estimated: bool,
+        hap_radiated_j: float,
     ) -> dict[str, Any]:
         """By the names of the result's variables."""
         problem, expected = decision.problem, decision.expected
@@ -35,10 +42,13 @@ class Certifier:
         value = expected.objective if estimated or self._surface.plan_as_ideal else delivered
         if problem.queued:  # nor does it know of the packets to come
             value = usable_objective(problem, expected)
+        gap = optimality_gap(problem, value, comparable, expected.stored_value)
+        if hap_radiated_j < (1 - 2 * TOLERANCE) * expected.hap_radiated_j:
+            gap = math.nan  # the HAP's power fell within the frame, so the bound is of another
         return {
             "objective_bound": overall.value,
             "comparable_bound": comparable,
-            "optimality_gap": optimality_gap(problem, value, comparable, expected.stored_value),
+            "optimality_gap": gap,
             "proven_infeasible": overall.proven_infeasible,
             "conflicting": np.isin(np.arange(len(min_rate)), overall.conflicting),
         }

@@ -116,7 +116,10 @@ class Meter:
         }
         self._by_interval, self._ris_drawn_j = {}, 0.0
         if self._certifier:
-            values |= self._certifier(decision, min_rate, objective, draw.estimate != draw.channels)
+            estimated = draw.estimate != draw.channels
+            values |= self._certifier(
+                decision, min_rate, objective, estimated, self._hap.radiated_j
+            )
         if self._packets:
             values |= self._packets.read(problem.frame_s)
         if self._keeps_plans:
