@@ -3,7 +3,9 @@
 import copy
 import time
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,12 +17,14 @@ from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.network.steering import Steering
 from wpcnsim.optimizers.equal import Equal
 from wpcnsim.physics.links import similarity, with_fixed_ris
+from wpcnsim.physics.store import Store
 from wpcnsim.physics.streams import Purpose
 from wpcnsim.physics.surfaces import response
 from wpcnsim.planning.context import FrameContext
 from wpcnsim.planning.forecast import Forecast, falls_short, forecast
 from wpcnsim.planning.layout import Groupings, Layout
-from wpcnsim.planning.optimizer import Solution, Stop, checked_solution
+from wpcnsim.planning.leaks import allowing_for_leaks
+from wpcnsim.planning.optimizer import Optimizer, Solution, Stop, checked_solution
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.policies import Periodic, checked_term, policy_terms
 from wpcnsim.planning.problem import ChargingCurves, FrameProblem, require_room, same_problem
@@ -93,12 +97,14 @@ def _may_overdraw(problem: FrameProblem, usable_j: Floats) -> bool:
 class Planner:
     """Works on its own copies of the scenario's parts, so that they may keep state."""
 
-    def __init__(self, scenario: Scenario, charging_w: ChargingCurves) -> None:
+    def __init__(
+        self, scenario: Scenario, charging_w: ChargingCurves, stores: Sequence[Store]
+    ) -> None:
         self.protocol = copy.deepcopy(scenario.protocol)
         self.optimizer = copy.deepcopy(scenario.optimizer)
         self.policy = copy.deepcopy(scenario.policy)
         self.last: Decision | None = None
-        self._scenario, self._charging_w = scenario, charging_w
+        self._scenario, self._charging_w, self._stores = scenario, charging_w, stores
         settings, count = scenario.devices, scenario.sizes.devices
         self.min_rate = per_device(settings.min_rate, count)
         self._aim = 1 + per_device(settings.rate_margin, count)
@@ -156,9 +162,9 @@ class Planner:
         given = {"weight": checked_term("weight", weight, len(context.devices))}
         problem = self._under(policy_terms(Periodic(), context, given), context)
         try:
-            return forecast(problem, checked_solution(self.optimizer, problem).plan)
+            return forecast(problem, self._solution(self.optimizer, problem).plan)
         except SolverFailure:
-            return forecast(problem, Equal().solve(problem))
+            return forecast(problem, self._solution(Equal(), problem).plan)
 
     def _under(self, terms: dict[str, Any], context: FrameContext) -> FrameProblem:
         """With a policy's terms."""
@@ -257,16 +263,21 @@ class Planner:
         require_room(problem)
         optimizer, frame = self._steering.optimizer or self.optimizer, context.frame
         try:
-            solution = checked_solution(optimizer, problem)
+            solution = self._solution(optimizer, problem)
         except SolverFailure as failure:
             self._report(failure, frame)
-            fallback = Solution(Equal().solve(problem), stop=Stop.FAILED, failed_solves=1)
+            fallback = replace(self._solution(Equal(), problem), stop=Stop.FAILED, failed_solves=1)
             return Decision(problem, fallback, forecast(problem, fallback.plan), "fallback")
         expected = forecast(problem, solution.plan)
         if not (expected.rate.any() or solution.plan.uplink_power_w.any()):
             self._warn_of_no_harvest(problem, frame)
         short = falls_short(expected.rate, np.maximum(problem.min_rate, context.min_rate))
         return Decision(problem, solution, expected, "relaxed" if short.any() else "ok")
+
+    def _solution(self, optimizer: Optimizer, problem: FrameProblem) -> Solution:
+        """A plan that the caller gave is played as it is."""
+        stores = () if optimizer is self._steering.optimizer else self._stores
+        return allowing_for_leaks(problem, stores, partial(checked_solution, optimizer))
 
     def _warn_of_no_harvest(self, problem: FrameProblem, frame: int) -> None:
         layouts = (each.sending(problem.sizes.devices).all(0) for each in problem.layouts)

@@ -57,7 +57,8 @@ class Simulation:
         self.hap = Hap(air, hap, scenario.sizes.devices)
         self.ris = Ris(air, scenario.ris, scenario.surface)
         self.devices = make_devices(scenario, air)
-        self._planner = Planner(scenario, charging_curves(self.devices))
+        stores = [device.hardware.store for device in self.devices]
+        self._planner = Planner(scenario, charging_curves(self.devices), stores)
         self._recorder = Recorder(
             scenario,
             min_rate=self._planner.min_rate,

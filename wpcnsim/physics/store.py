@@ -32,6 +32,11 @@ class Store:
         self._line = self._straight_line()
         self._leaked_j = self._overflow_j = 0.0
 
+    @property
+    def leak_is_steady(self) -> bool:
+        """Whether it is the same at every level."""
+        return self._line is not None and not self._line[1]
+
     def leak_w(self) -> float:
         """The leak at the present level."""
         return self._tangent()[0]
