@@ -212,3 +212,14 @@ def test_published_refuses_queues_by_name():
 def test_a_plan_is_kept_while_the_queues_are_long_on_a_static_channel():
     result = wpcnsim.run(textbook(SNR_DB, frames=4, traffic=holding([90, 90, 90])))
     assert result["reused"].values.tolist() == [False, True, True, True]
+
+
+def test_a_plan_for_short_queues_is_not_kept_when_they_have_grown():
+    traffic = {"kind": "poisson", "packets_per_s": 0, "packet_bits": 100, "headroom_packets": 0}
+    keys = {"channel.correlation": 1, "devices.min_rate": 0, "frame.bandwidth_hz": 1e4}
+    simulation = wpcnsim.Simulation(small(keys, traffic=traffic, optimizer="joint"))
+    for packets in (1, 20):
+        for device in simulation.devices * packets:
+            device.add_packet()
+        simulation.step()
+    assert simulation.result()["delivered_packets"].values.tolist() == [[1] * 3, [20] * 3]
