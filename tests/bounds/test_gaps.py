@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from support import FAULTS, OBJECTIVES, small
+from support import FAULTS, OBJECTIVES, small, stores_may_pay
 
 import wpcnsim
 
 TINY = {"devices.count": 2, "ris.elements": 0, "record.bound": True, "optimizer.kind": "joint"}
-pytestmark = pytest.mark.filterwarnings("ignore:the stores paid for")  # banking may draw on them
+pytestmark = stores_may_pay  # banking may draw on them
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)

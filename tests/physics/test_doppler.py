@@ -31,7 +31,7 @@ def correlation(gains):
 def test_the_correlation_after_a_walk_is_clarkes_whatever_the_frames_length():
     scenario = wpcnsim.load_scenario(FAULTS / "doppler.toml")
     gains = all_channels(scenario)["hap_to_device"]
-    np.testing.assert_allclose(correlation(gains)[[25, 100]].real, [0.0, -0.21], atol=0.1)
+    np.testing.assert_allclose(correlation(gains)[[25, 100]].real, [0.0, -0.21], atol=0.05)
     longer = all_channels(scenario.replace({"frame.duration_s": 0.125}, frames=5))
     np.testing.assert_allclose(longer["hap_to_device"], gains[::25], rtol=1e-8)
 

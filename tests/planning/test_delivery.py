@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from support import FAULTS, Fixed, small, textbook
+from support import FAULTS, Fixed, small, stores_may_pay, textbook
 
 import wpcnsim
 from wpcnsim import Interval, Layout
 
-pytestmark = pytest.mark.filterwarnings("ignore:the stores paid for")  # spending them is the point
+pytestmark = stores_may_pay  # spending them is the point
 CAUSAL = {"frame.causal": True, "battery.initial_j": 0}
 LEAKY = CAUSAL | {"battery.self_discharge_per_s": 2}
 

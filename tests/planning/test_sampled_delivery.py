@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from support import OBJECTIVES, Fixed, small
+from support import OBJECTIVES, Fixed, small, stores_may_pay
 
 import wpcnsim
 from wpcnsim import Interval, Layout
 
-pytestmark = pytest.mark.filterwarnings("ignore:the stores paid for")
+pytestmark = stores_may_pay
 DEVICES = 3
 
 
