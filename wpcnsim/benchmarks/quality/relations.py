@@ -1,0 +1,154 @@
+"""What must hold between the plans of related frames, whatever their optimum is.
+
+Each relation gives the share that a plan reaches of what it must, or None if it does not apply.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from wpcnsim.base.arrays import Ints
+from wpcnsim.benchmarks.quality.drawing import Keys, Random
+from wpcnsim.benchmarks.quality.sampler import OBJECTIVES, one_of
+from wpcnsim.benchmarks.quality.standings import Case
+from wpcnsim.physics.links import LINK_AXES, Channels
+
+Relation = Callable[[Case, Random], float | None]
+
+_IN_TURNS = ("user_switching", "harvest_then_transmit")
+
+
+def _agreement(first: Case, second: Case) -> float:
+    worse, better = sorted([first.standing, second.standing])
+    return worse.share_of(better)
+
+
+def _no_loss(case: Case, freer: Keys) -> float:
+    return case.standing_of(case.changed(freer).delivery).share_of(case.standing)
+
+
+def _reordered(channels: Channels, axis: str, order: Ints) -> Channels:
+    def link(name: str) -> np.ndarray:
+        rows, columns = (order if each == axis else slice(None) for each in LINK_AXES[name])
+        return np.asarray(getattr(channels, name)[rows][:, columns])
+
+    return Channels(**{name: link(name) for name in LINK_AXES})
+
+
+def _another_order(random: Random, count: int) -> Ints:
+    order = random.permutation(count)
+    return order[::-1] if (order == np.arange(count)).all() else order
+
+
+def relabelled_devices(case: Case, random: Random) -> float | None:
+    if case.keys.get("frame.causal") and case.keys["protocol.kind"] in _IN_TURNS:
+        return None  # a later turn has had longer to charge
+    order = _another_order(random, case.channels.sizes.devices)
+    by_device = {key: value for key, value in case.keys.items() if isinstance(value, list)}
+    keys = case.keys | {key: [value[k] for k in order] for key, value in by_device.items()}
+    return _agreement(case, Case(keys, _reordered(case.channels, "devices", order)))
+
+
+def relabelled_elements(case: Case, random: Random) -> float | None:
+    order = _another_order(random, case.channels.sizes.elements)
+    return _agreement(case, Case(case.keys, _reordered(case.channels, "elements", order)))
+
+
+def turned_antennas(case: Case, random: Random) -> float | None:
+    old = case.channels
+    sending, receiving = (
+        np.linalg.qr(random.standard_normal((count, 2 * count)).view(complex)).Q
+        for count in (old.sizes.tx_antennas, old.sizes.rx_antennas)
+    )
+    turned = replace(
+        old,
+        hap_to_device=old.hap_to_device @ sending,
+        hap_to_ris=old.hap_to_ris @ sending,
+        device_to_hap=receiving @ old.device_to_hap,
+        ris_to_hap=receiving @ old.ris_to_hap,
+    )
+    return _agreement(case, Case(case.keys, turned))
+
+
+def scaled_powers(case: Case, random: Random) -> float | None:
+    """Keys carry their units, so those tell what is a power or an energy."""
+    factor = 10 ** random.uniform(-3, 1)
+
+    def scaled(key: str, value: float) -> float:
+        if key.endswith("_dbm"):
+            return value + 10 * math.log10(factor)
+        if key.endswith("_per_w"):
+            return value / factor
+        return value * factor if key.endswith(("_w", "_j")) else value
+
+    keys = {key: scaled(key, value) for key, value in case.keys.items()}
+    return _agreement(case, Case(keys, case.channels, watt=factor))
+
+
+def more_power(case: Case, random: Random) -> float | None:
+    power_dbm = case.keys["hap.max_power_dbm"] + one_of(random, (0.01, 1, 3))
+    return _no_loss(case, {"hap.max_power_dbm": power_dbm})
+
+
+def more_phase_bits(case: Case, random: Random) -> float | None:
+    bits = case.keys.get("ris.phase_bits")
+    return _no_loss(case, {"ris.phase_bits": one_of(random, (bits + 1, 0))}) if bits else None
+
+
+def dynamic_phases(case: Case, random: Random) -> float | None:
+    is_static = case.keys["ris.phases"] == "static"
+    return _no_loss(case, {"ris.phases": "optimized"}) if is_static else None
+
+
+def cancelling_senders(case: Case, random: Random) -> float | None:
+    is_linear = case.keys["receiver.kind"] == "mmse"
+    return _no_loss(case, {"receiver.kind": "sic"}) if is_linear else None
+
+
+def dropped_constraint(case: Case, random: Random) -> float | None:
+    keys = case.keys
+    count, rate = keys["devices.count"], keys["devices.min_rate"]
+    freer: list[Keys] = []
+    if rate:
+        freer.append({"devices.min_rate": (rate * (random.permutation(count) > 0)).tolist()})
+    if keys.get("frame.causal"):
+        freer.append({"frame.causal": False, "battery.initial_j": keys["battery.capacity_j"] / 10})
+    if keys["devices.active_power_dbm"] > -math.inf:
+        circuits = ("devices.active_power_dbm", "devices.passive_power_dbm")
+        freer.append(dict.fromkeys(circuits, -math.inf))
+    return _no_loss(case, one_of(random, freer)) if freer else None
+
+
+def own_objective(case: Case, random: Random) -> float | None:
+    """Against the plans for all the other objectives."""
+    rest = {key: value for key, value in case.keys.items() if not key.startswith("objective.")}
+    others = (
+        Case(rest | other, case.channels)
+        for other in OBJECTIVES
+        if other["objective.kind"] != case.keys["objective.kind"]
+        and (rest["devices.min_rate"] or other["objective.kind"] != "least_energy")
+    )
+    return min(case.standing.share_of(case.standing_of(other.delivery)) for other in others)
+
+
+def same_as_joint(case: Case, random: Random) -> float | None:
+    if case.keys["optimizer"] == "joint":
+        return None
+    return _agreement(case, case.changed({"optimizer": "joint"}))
+
+
+RELATIONS: dict[str, Relation] = {
+    "relabel devices": relabelled_devices,
+    "relabel elements": relabelled_elements,
+    "turn antennas": turned_antennas,
+    "scale powers": scaled_powers,
+    "more power": more_power,
+    "more phase bits": more_phase_bits,
+    "dynamic phases": dynamic_phases,
+    "sic over mmse": cancelling_senders,
+    "drop a constraint": dropped_constraint,
+    "own objective": own_objective,
+    "same as joint": same_as_joint,
+}

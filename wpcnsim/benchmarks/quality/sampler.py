@@ -1,0 +1,146 @@
+"""Seeded scenarios that mix all features, under a RIS that carries the link.
+
+A new feature joins by one more function in `_FEATURES`. Every power has its key here, so that the
+relations can scale them all.
+"""
+
+import math
+import zlib
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from wpcnsim.benchmarks.quality.drawing import Keys, Random, whole
+
+Choice = TypeVar("Choice")
+
+OBJECTIVES: tuple[Keys, ...] = (
+    {"objective.kind": "sum_rate"},
+    {"objective.kind": "max_min"},
+    {"objective.kind": "alpha_fair"},
+    {"objective.kind": "energy_efficiency", "objective.static_power_w": 0.5},
+    {"objective.kind": "least_energy"},
+)
+
+
+def one_of(random: Random, choices: Sequence[Choice]) -> Choice:
+    return choices[whole(random, 0, len(choices) - 1)]
+
+
+def _network(random: Random, keys: Keys) -> Keys:
+    antennas = one_of(random, (1, 1, 2, 4))
+    return {
+        "devices.count": one_of(random, (2, 3, 3, 4, 4, 6)),
+        "devices.radius_m": 2,
+        "hap.tx_antennas": antennas,
+        "hap.rx_antennas": one_of(random, (antennas, antennas, antennas, 3)),
+        "hap.max_power_dbm": one_of(random, (30, 35, 40)),
+        "hap.noise_dbm": one_of(random, (-100, -90, -80)),
+        "hap.cancellation_db": one_of(random, (-60, -60, -math.inf)),
+        "battery.capacity_j": 1.0,
+        "battery.initial_j": 0.1,
+    }
+
+
+def _channel(random: Random, keys: Keys) -> Keys:
+    return {
+        "channel.kind": one_of(random, ("rayleigh", "rician")),
+        "channel.hap_device_loss_db": one_of(random, (10, 20, math.inf)),
+        "channel.reciprocal": one_of(random, (False, True)),
+        "channel.ris_gain_dbi": 5,
+        "ris.elements": one_of(random, (16, 32, 64, 100)),
+    }
+
+
+def _protocol(random: Random, keys: Keys) -> Keys:
+    protocol = one_of(
+        random, ("user_switching", "group_switching", "harvest_then_transmit", "noma")
+    )
+    devices = keys["devices.count"]
+    at_once = {"noma": devices, "group_switching": math.ceil(devices / 2)}.get(protocol, 1)
+    receivers = ["mmse", "sic", "mrc"] + ["zero_forcing"] * (at_once <= keys["hap.rx_antennas"])
+    drawn: Keys = {"protocol.kind": protocol, "receiver.kind": one_of(random, receivers)}
+    if protocol == "noma" and random.random() < 0.2:
+        drawn["protocol.orders"] = 2
+    return drawn
+
+
+def _goal(random: Random, keys: Keys) -> Keys:
+    drawn = dict(one_of(random, OBJECTIVES))
+    needs_rates = drawn["objective.kind"] == "least_energy"
+    drawn["devices.min_rate"] = one_of(random, (0.02, 0.1, 0.3) + (0.0,) * 3 * (not needs_rates))
+    if random.random() < 0.25:
+        drawn["devices.weight"] = (3 ** random.uniform(-1, 1, keys["devices.count"])).tolist()
+    return drawn
+
+
+def _circuits(random: Random, keys: Keys) -> Keys:
+    active_dbm = one_of(random, (-math.inf, -35, -25))
+    passive_dbm = one_of(random, (-math.inf, active_dbm))
+    return {"devices.active_power_dbm": active_dbm, "devices.passive_power_dbm": passive_dbm}
+
+
+def _surface(random: Random, keys: Keys) -> Keys:
+    active = {
+        "surface.kind": "active",
+        "surface.max_gain_db": one_of(random, (10, 20, 30)),
+        "surface.max_power_dbm": one_of(random, (0, 10, 20)),
+        "surface.noise_dbm": -80,
+    }
+    drawn: Keys = one_of(random, ({}, {}, {}, {}, {}, {"surface.kind": "practical"}, active))
+    if random.random() < 0.15:
+        drawn["ris.phase_bits"] = whole(random, 1, 2)
+    return drawn | {"ris.phases": "static" if random.random() < 0.25 else "optimized"}
+
+
+def _harvester(random: Random, keys: Keys) -> Keys:
+    linear: Keys = {"harvester.saturation_dbm": 29}
+    logistic = {
+        "harvester.kind": "logistic",
+        "harvester.max_output_w": 0.024,
+        "harvester.steepness_per_w": 150,
+        "harvester.midpoint_w": 0.014,
+    }
+    saturating = {"harvester.saturation_dbm": one_of(random, (-20, -12))}
+    threshold = linear | {"harvester.sensitivity_dbm": one_of(random, (-25, -20, -15))}
+    curve = one_of(random, [linear] * 7 + [logistic, saturating, threshold])
+    return curve | {"harvester.recycling": random.random() < 0.8}
+
+
+def _causality(random: Random, keys: Keys) -> Keys:
+    return {"frame.causal": True, "battery.initial_j": 0.0} if random.random() < 0.12 else {}
+
+
+def _queues(random: Random, keys: Keys) -> Keys:
+    """One packet waits at each device, and some are short enough to leave in one frame."""
+    if random.random() > 0.08:
+        return {}
+    bits = np.round(10 ** random.uniform(5, 7, keys["devices.count"])).astype(int).tolist()
+    return {"traffic.kind": "periodic", "traffic.period_s": 1e3, "traffic.packet_bits": bits}
+
+
+_FEATURES: tuple[Callable[[Random, Keys], Keys], ...] = (
+    _network,
+    _channel,
+    _protocol,
+    _goal,
+    _circuits,
+    _surface,
+    _harvester,
+    _causality,
+    _queues,
+)
+
+
+def generator_for(purpose: str, seed: int, case: int) -> Random:
+    """Each purpose has its own stream, so that a new one changes no other's draws."""
+    return np.random.default_rng([seed, case, zlib.crc32(purpose.encode())])
+
+
+def sampled_keys(seed: int, case: int) -> Keys:
+    """A scenario of one frame."""
+    keys: Keys = {"frames": 1, "seed": seed, "replication": case}
+    for feature in _FEATURES:
+        keys |= feature(generator_for(feature.__name__, seed, case), keys)
+    return keys
