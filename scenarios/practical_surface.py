@@ -14,7 +14,8 @@ import wpcnsim
 textbook = wpcnsim.load_scenario(Path(__file__).with_name("textbook.toml"))
 gains = {"hap_to_device_gain": 0, "device_to_hap_gain": 0, "fading": True}
 gains |= {"hap_to_ris_gain": 1e-3, "ris_to_device_gain": 1e-3}
-one = textbook.replace({"devices.count": 1}, frames=20, channel=gains)
+# A plan for an ideal surface counts on more than comes, and an empty store cannot make that up.
+one = textbook.replace({"devices.count": 1, "battery.initial_j": 0}, frames=20, channel=gains)
 
 
 def gain(elements, surface):
