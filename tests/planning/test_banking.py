@@ -127,6 +127,7 @@ def settled(scenario, frames=260):
     return [each.dataset.isel(frame=slice(120, None)) for each in runs]
 
 
+@stores_may_pay
 @pytest.mark.parametrize("name", ["sum_rate", "max_min", "alpha 3", "least_energy"])
 @pytest.mark.slow
 def test_banking_gains_under_any_objective_and_keeps_its_stores(name):
@@ -150,6 +151,7 @@ def test_banking_gains_under_any_objective_and_keeps_its_stores(name):
     assert (periodic["energy_price"] == 0).all()
 
 
+@stores_may_pay
 @pytest.mark.slow
 def test_a_device_that_cannot_be_sustained_leaves_the_prices_bounded():
     far = {
@@ -165,6 +167,7 @@ def test_a_device_that_cannot_be_sustained_leaves_the_prices_bounded():
     assert banking["battery_j"].min() > 0.09
 
 
+@stores_may_pay
 @pytest.mark.slow
 def test_minimum_rates_that_cost_too_much_are_given_up_unless_asked():
     dear = small(

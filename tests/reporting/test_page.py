@@ -2,13 +2,14 @@
 
 import re
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from support import ROOT, small
+from support import ROOT, small, stores_may_pay
 
 import wpcnsim
 from wpcnsim.cli.main import main
@@ -59,7 +60,9 @@ def opened(browser):
 @pytest.fixture(scope="module")
 def result():
     keys = BLACKOUT | {"record.plans": True, "channel": "rician", "frame.duration_s": 0.5}
-    return wpcnsim.run(small(keys, frames=80, optimizer="joint", policy="banking"))
+    with warnings.catch_warnings():  # a test's mark would serve only the test that comes first
+        warnings.filterwarnings("ignore", "the stores paid")
+        return wpcnsim.run(small(keys, frames=80, optimizer="joint", policy="banking"))
 
 
 def number(text):
@@ -171,6 +174,7 @@ def test_the_lists_jump_to_a_brownout_and_to_a_relaxed_frame(opened, result):
     expect(page.locator("#frame .warning")).to_have_text(re.compile(f"minimum rate: {missed}$"))
 
 
+@stores_may_pay
 @pytest.mark.parametrize("plans", [True, False])
 def test_a_click_opens_a_frame_with_the_results_values(opened, result, plans):
     large = {"battery.capacity_j": 0.01, "battery.initial_j": 0.005, "hap.blackouts_s": []}
@@ -380,6 +384,15 @@ def test_unusual_runs_give_a_sensible_page(opened, make, says, curves):
     assert len(traces(page, "level")) == curves
     assert not re.search("NaN|undefined", page.locator("main").inner_text())
     page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
+
+
+@stores_may_pay
+def test_the_page_says_what_a_store_paid_after_the_warmup(opened):
+    keys = {"hap.blackouts_s": [[2, 4]], "battery.leakage_w": 1e-5, "record.warmup_frames": 2}
+    page = opened(wpcnsim.run(small(keys, frames=4)))
+    expect(page.locator(".overview .warning", has_text="stores paid for 100.0%")).to_be_visible()
+    for words in ("Paid by a store", "totals leave out the first 2", "the run after its warm-up"):
+        expect(page.get_by_text(words).first).to_be_visible()
 
 
 def test_a_result_with_no_frames_says_so(opened):
