@@ -10,6 +10,7 @@ from wpcnsim.benchmarks.quality import formulas, programs
 from wpcnsim.benchmarks.quality.drawing import Family, Keys, Random, textbook, weighted, whole
 from wpcnsim.benchmarks.quality.formulas import Answer
 from wpcnsim.benchmarks.quality.models import MODEL_FAMILIES
+from wpcnsim.benchmarks.quality.strong import STRONG_FAMILIES
 from wpcnsim.benchmarks.quality.surfaces import SURFACE_FAMILIES
 from wpcnsim.optimizers.joint.optimizer import JointOptimizer
 from wpcnsim.planning.forecast import forecast
@@ -163,4 +164,5 @@ FAMILIES = {
     "groups": Family(_groups, _every_split),
     **MODEL_FAMILIES,
     **SURFACE_FAMILIES,
+    **STRONG_FAMILIES,
 }
