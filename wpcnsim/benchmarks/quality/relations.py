@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from wpcnsim.base.arrays import Ints
+from wpcnsim.benchmarks.quality.delivery import delivered_plans
 from wpcnsim.benchmarks.quality.drawing import Keys, Random
 from wpcnsim.benchmarks.quality.sampler import OBJECTIVES, one_of
 from wpcnsim.benchmarks.quality.standings import Case
@@ -150,5 +151,6 @@ RELATIONS: dict[str, Relation] = {
     "sic over mmse": cancelling_senders,
     "drop a constraint": dropped_constraint,
     "own objective": own_objective,
+    "deliver the plan": delivered_plans,
     "same as joint": same_as_joint,
 }

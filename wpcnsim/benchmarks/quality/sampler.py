@@ -71,7 +71,7 @@ def _goal(random: Random, keys: Keys) -> Keys:
     needs_rates = drawn["objective.kind"] == "least_energy"
     drawn["devices.min_rate"] = one_of(random, (0.02, 0.1, 0.3) + (0.0,) * 3 * (not needs_rates))
     if random.random() < 0.25:
-        drawn["devices.weight"] = (3 ** random.uniform(-1, 1, keys["devices.count"])).tolist()
+        drawn["devices.weight"] = np.power(3, random.uniform(-1, 1, keys["devices.count"])).tolist()
     return drawn
 
 

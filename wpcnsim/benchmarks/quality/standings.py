@@ -20,7 +20,7 @@ from wpcnsim.scenario.draws import draws
 from wpcnsim.scenario.scenario import Scenario
 
 # Under these, nobody could measure a difference, so plans count as equal.
-_LEAST_RATE, _LEAST_POWER_SHARE = 1e-9, 1e-9  # bit/s/Hz, and of the HAP's limit
+LEAST_RATE, _LEAST_POWER_SHARE = 1e-9, 1e-9  # bit/s/Hz, and of the HAP's limit
 
 
 class Standing(NamedTuple):
@@ -85,12 +85,12 @@ class Case:
 
     def standing_of(self, delivery: Delivery) -> Standing:
         """By this case's objective: a mean of the rates, over a power if that counts."""
-        scenario, rate = self.scenario, delivery.rate + _LEAST_RATE
+        scenario, rate = self.scenario, delivery.rate + LEAST_RATE
         form = form_of(scenario.objective)
         assert form is not None
         weight = np.broadcast_to(scenario.devices.weight, rate.shape)
-        if form.order <= 0 and delivery.rate.min() < _LEAST_RATE:
-            mean = _LEAST_RATE  # one silent device leaves all plans at the objective's worst
+        if form.order <= 0 and delivery.rate.min() < LEAST_RATE:
+            mean = LEAST_RATE  # one silent device leaves all plans at the objective's worst
         elif form.order == -math.inf:
             mean = (rate / weight).min()
         elif form.order:

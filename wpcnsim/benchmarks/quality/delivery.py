@@ -1,0 +1,91 @@
+"""Runs with small stores, in which every frame is causal or has prices, and so must deliver."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from wpcnsim.base.arrays import Floats
+from wpcnsim.base.errors import SimulationWarning
+from wpcnsim.benchmarks.quality.drawing import Keys, Random
+from wpcnsim.benchmarks.quality.sampler import one_of
+from wpcnsim.benchmarks.quality.standings import LEAST_RATE, Case
+from wpcnsim.network.running import run
+from wpcnsim.planning.context import FrameContext
+from wpcnsim.planning.layout import Interval, Layout
+from wpcnsim.planning.policies import Policy
+from wpcnsim.planning.protocol import Protocol
+from wpcnsim.results.result import Result
+from wpcnsim.scenario.scenario import Scenario
+
+
+@dataclass
+class _Spending(Policy):
+    def allowance_j(self, context: FrameContext) -> Floats:
+        return np.maximum(context.battery_j - context.off_j, 0.0)
+
+
+@dataclass
+class _Priced(Policy):
+    def energy_price(self, context: FrameContext) -> Floats:
+        return context.typical_price
+
+
+@dataclass
+class _RepeatedTurns(Protocol):
+    order: tuple[int, ...]
+    repeats: int
+
+    def layouts(self, context: FrameContext) -> Layout:
+        turns = (Interval([device]) for device in self.order)
+        return Layout([Interval(fraction=0.3), *turns], repeats=self.repeats)
+
+
+def small_stores(random: Random, devices: int) -> Keys:
+    """Some start empty, and some full."""
+    capacity_j = 10 ** random.uniform(-5.5, -3, devices)
+    off_j = one_of(random, (0, 0.1)) * capacity_j
+    return {
+        "capacity_j": capacity_j.tolist(),
+        "initial_j": (capacity_j * random.uniform(-0.3, 1.3, devices).clip(0, 1)).tolist(),
+        "off_j": off_j.tolist(),
+        "on_j": (off_j + one_of(random, (0, 0.1)) * capacity_j).tolist(),
+        "charge_efficiency": one_of(random, (1, 0.7)),
+        "leakage_w": one_of(random, (0, 1e-7)),
+        "self_discharge_per_s": one_of(random, (0, 10 ** random.uniform(-2, 1))),
+    }
+
+
+def repeated_turns(random: Random, devices: int) -> Protocol:
+    return _RepeatedTurns(tuple(random.permutation(devices).tolist()), one_of(random, (2, 5)))
+
+
+def causal_or_priced(random: Random) -> Keys:
+    policy = one_of(random, ("periodic", "saving", "banking", _Spending(), _Priced(), _Priced()))
+    return {"policy": policy, "frame.causal": not isinstance(policy, _Priced)}
+
+
+def delivered_share(result: Result) -> float | None:
+    """The least share of a planned rate that arrives, in the `ok` frames. None without any."""
+    is_ok = result["status"].values == "ok"
+    rate, planned = (result[name].values[is_ok] + LEAST_RATE for name in ("rate", "planned_rate"))
+    return float((rate / planned).min()) if is_ok.any() else None
+
+
+def delivered_plans(case: Case, random: Random) -> float | None:
+    """Over three frames, on the channels that the case's keys give.
+
+    Queues are left out, since a sender that has emptied its own stops early.
+    """
+    devices = case.channels.sizes.devices
+    keys = causal_or_priced(random) | {
+        "frames": 3,
+        "battery": small_stores(random, devices),
+        "channel.correlation": one_of(random, (0, 1)),
+        "traffic": "saturated",
+    }
+    if random.random() < 0.25:
+        keys["protocol"] = repeated_turns(random, devices)
+    scenario = Scenario().replace(case.keys).replace(keys)
+    with warnings.catch_warnings(action="ignore", category=SimulationWarning):
+        return delivered_share(run(scenario))
