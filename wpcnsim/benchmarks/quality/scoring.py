@@ -10,7 +10,9 @@ import numpy as np
 
 from wpcnsim.base.errors import InputError, SimulationWarning
 from wpcnsim.base.notices import without_repeats
+from wpcnsim.benchmarks.quality import breaches
 from wpcnsim.benchmarks.quality.families import FAMILIES
+from wpcnsim.benchmarks.quality.relations import RELATIONS
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.optimizers.joint.optimizer import JointOptimizer
 from wpcnsim.planning.optimizer import Optimizer
@@ -18,6 +20,8 @@ from wpcnsim.scenario.kinds import kind_of
 from wpcnsim.scenario.scenario import Scenario
 
 _JOINT_CASES = 10  # for each case of a slower optimiser
+_SAMPLED_CASES = 2  # for each case of a family
+_AGAINST_JOINT = "same as joint"
 _COLUMNS = (
     "frames, mean and least share of the optimum, extra outages; median and greatest gap to the "
     "bound, infeasible frames that are proven so, frames that refute the bound"
@@ -102,6 +106,12 @@ def quality(scenario: Scenario) -> Iterator[str]:
             everything += found
             yield _line(family, found)
         yield _line("all", everything)
+    for optimizer, factor in runs:
+        is_joint = isinstance(optimizer, JointOptimizer)
+        relations = [name for name in RELATIONS if (name != _AGAINST_JOINT) == is_joint]
+        yield f"{kind_of('optimizer', type(optimizer))}: {breaches.COLUMNS}"
+        cases = range(_SAMPLED_CASES * factor * scenario.frames)
+        yield from breaches.breaches(optimizer, scenario.seed, cases, relations)
 
 
 def _line(title: str, found: list[Score]) -> str:
