@@ -13,15 +13,16 @@ OF_JOINT = [name for name in RELATIONS if name != "same as joint"]
 
 @pytest.mark.parametrize(
     ("cases", "most_broken", "least_mean"),
-    [(range(4), 3, 0.95), pytest.param(range(4, 44), 10, 0.985, marks=pytest.mark.slow)],
+    [(range(4), 1, 0.975), pytest.param(range(4, 44), 4, 0.995, marks=pytest.mark.slow)],
     ids=["few", "more"],
 )
 def test_joint_keeps_the_relations(cases, most_broken, least_mean):
+    """One poor plan breaks several relations, so scenarios count, and each miss only so far."""
     found = shares("joint", 0, cases, OF_JOINT)
-    every = np.minimum([share for name in found for share in found[name].values()], 1)
-    broken = [(name, n) for name in found for n, share in found[name].items() if share < 0.97]
+    every = np.clip([share for name in found for share in found[name].values()], 0.9, 1)
+    broken = [(n, name) for name in found for n, share in found[name].items() if share < 0.97]
     assert len(every) >= 6 * len(cases)
-    assert len(broken) <= most_broken, broken
+    assert len({number for number, _ in broken}) <= most_broken, broken
     assert every.mean() >= least_mean, broken
     assert min(found["deliver the plan"].values()) > 0.999  # no search decides this one
 
