@@ -4,7 +4,6 @@ Each answer is the best of several local searches on the formulas here. It is no
 All assume a linear harvester, equal weights, no circuit power, no recycling and no minimum rate.
 """
 
-import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -18,7 +17,8 @@ from wpcnsim.benchmarks.quality.formulas import Answer, best_rate
 from wpcnsim.physics.receivers import Sic
 from wpcnsim.planning.problem import FrameProblem
 
-_RANDOM_STARTS = 30
+_RANDOM_STARTS, _FINALISTS = 30, 4
+_ROUGH_STEPS, _FINE_STEPS = 100, 2000
 _FAINT_W = 1e-9  # far under any saturation
 _FREE = (None, None)
 
@@ -52,22 +52,25 @@ def _pair(random: Random) -> Keys:
     }
 
 
-def _highest(slope: Slope, starts: Iterable[Floats], ranges: Sequence[Range] = ()) -> float:
-    """Each start is climbed roughly, and the best two to the top."""
-
+def _climbed(
+    slope: Slope, start: Floats, steps: int, ranges: Sequence[Range]
+) -> tuple[float, Floats]:
     def loss(point: Floats) -> tuple[float, Floats]:
         value, gradient = slope(point)
         return -value, -gradient
 
-    def climbed(start: Floats, steps: int) -> tuple[float, Floats]:
-        options = {"maxiter": steps, "ftol": 1e-12, "gtol": 1e-8}
-        found = minimize(
-            loss, start, jac=True, method="L-BFGS-B", bounds=ranges or None, options=options
-        )
-        return -float(found.fun), found.x
+    options = {"maxiter": steps, "ftol": 1e-12, "gtol": 1e-8}
+    found = minimize(
+        loss, start, jac=True, method="L-BFGS-B", bounds=ranges or None, options=options
+    )
+    return -float(found.fun), found.x
 
-    rough = sorted((climbed(start, 150) for start in starts), key=lambda each: each[0])
-    return max(climbed(point, 2000)[0] for _, point in rough[-2:])
+
+def _highest(slope: Slope, starts: Iterable[Floats], ranges: Sequence[Range] = ()) -> float:
+    """Each start is climbed roughly, and the best few to the top."""
+    rough = [_climbed(slope, start, _ROUGH_STEPS, ranges) for start in starts]
+    rough.sort(key=lambda each: each[0])
+    return max(_climbed(slope, point, _FINE_STEPS, ranges)[0] for _, point in rough[-_FINALISTS:])
 
 
 def _aligned_rad(direct: Complexes, paths: Complexes) -> Floats:
@@ -174,14 +177,17 @@ def pair_at_once(problem: FrameProblem) -> Answer:
     up = combiner @ links.device_to_hap, links.device_to_ris.T * (combiner @ links.ris_to_hap)
     aligned = np.exp(1j * np.hstack([_aligned_rad(*down), _aligned_rad(*up)]))
     mixes = np.array([[1, 0], [0, 1], [1, 1], [1, -1], [1, 1j], [1, -1j]])
-    scattered = random.uniform(0, 2 * np.pi, (_RANDOM_STARTS, aligned.shape[1]))
-    settings = itertools.chain(
-        zip(abs(mixes), np.angle(mixes @ aligned), strict=True),
-        zip(itertools.repeat(np.ones(2)), scattered),
-    )
-    starts = [np.concatenate([[0], *setting, beam.view(float)]) for setting in settings]
-    ranges = [(-12, 12), (0, 1), (0, 1)] + [_FREE] * (len(starts[0]) - 3)
-    return Answer(math.exp(_highest(partial(_pair_log_rate, problem), starts, ranges)))
+    aimed = [
+        np.concatenate([[0], abs(mix), np.angle(mix @ aligned), beam.view(float)]) for mix in mixes
+    ]
+    scattered = random.uniform(-np.pi, np.pi, (_RANDOM_STARTS, len(aimed[0])))
+    scattered[:, :3] = 0, 1, 1
+    ranges = [(-12, 12), (0, 1), (0, 1)] + [_FREE] * (len(aimed[0]) - 3)
+    log_rate = partial(_pair_log_rate, problem)
+    # From a random start one sender often falls silent before the phases can part the two.
+    both_send = [ranges[0], (1, 1), (1, 1), *ranges[3:]]
+    starts = aimed + [_climbed(log_rate, start, _ROUGH_STEPS, both_send)[1] for start in scattered]
+    return Answer(math.exp(_highest(log_rate, starts, ranges)))
 
 
 STRONG_FAMILIES = {
