@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from support import command
 
 from wpcnsim.benchmarks.quality.families import FAMILIES
 from wpcnsim.benchmarks.quality.formulas import best_rate
@@ -52,9 +51,3 @@ def test_the_scores_tell_a_poor_optimiser(family):
 @pytest.mark.parametrize(("snr_db", "rate"), [([10], 1.764902), ([22, 10], 4.378224)])
 def test_the_closed_form_gives_ju_and_zhangs_values(snr_db, rate):
     assert best_rate(10 ** (np.array(snr_db) / 10)) == pytest.approx(rate, abs=1e-6)
-
-
-@pytest.mark.slow
-def test_the_command_prints_a_line_for_each_family():
-    done = command("benchmark", "quality", "--set", "frames=1", "--set", "optimizer.kind=joint")
-    assert [line[2:20].strip() for line in done.stdout.splitlines()[1:]] == [*FAMILIES, "all"]

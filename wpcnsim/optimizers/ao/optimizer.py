@@ -16,11 +16,11 @@ from wpcnsim.physics.links import Sizes
 from wpcnsim.planning.optimizer import Optimizer, Solution, own_parts, real_surface
 from wpcnsim.planning.problem import FrameProblem, Model
 
-_HARD = replace(SHORT_CLIMB, trials=20, window=0.05, slack=0.3, favourites=2, wide=True)
-_LISTED = Effort(SHORT_CLIMB, _HARD, trials=0, patience=1, aims=1)
+_HARD = replace(SHORT_CLIMB, trials=20, window=0.05, slack=0.3, restarts=4, wide=True)
+_LISTED = Effort(SHORT_CLIMB, probes=2, hard=_HARD, trials=0, confirmations=0, aims=1)
 _GROUPED = replace(_LISTED, first=replace(SHORT_CLIMB, trials=50), hard=replace(_HARD, trials=30))
-_PLAIN = replace(SHORT_CLIMB, trials=45, changes=0, restarts=0, finalists=1)
-_FEASIBILITY = replace(_LISTED, first=_PLAIN, hard=replace(_PLAIN, trials=15))
+_PLAIN = replace(SHORT_CLIMB, trials=45, changes=0, finalists=1)
+_FEASIBILITY = replace(_LISTED, first=_PLAIN, probes=0, hard=replace(_PLAIN, trials=15))
 _BYTES_PER_COEFFICIENT = 32  # as complex numbers, embedded as real ones, and in CVXOPT's copies
 
 

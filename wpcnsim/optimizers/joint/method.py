@@ -1,6 +1,7 @@
 """The kernel as a method for the shared search."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools, Floats, Ints
 from wpcnsim.base.errors import SolverFailure
+from wpcnsim.optimizers.joint.elements import Polygon, has_few_levels
 from wpcnsim.optimizers.joint.inputs import (
     budget_terms,
     frame_data_of,
@@ -49,6 +51,7 @@ SKETCH = Settings(
 _NEIGHBOUR = SKETCH._replace(
     caution=0.4, first_barrier=SKETCH.last_barrier, steps=10
 )  # it starts near its end
+_CAREFUL = SKETCH._replace(rounds=12, steps=40, cost_tolerance=3e-5)
 _SECOND_LOOK = SKETCH._replace(
     first_smoothing=SKETCH.last_smoothing, first_barrier=SKETCH.last_barrier
 )
@@ -64,6 +67,7 @@ _REFINE = SKETCH._replace(
     first_barrier=4e-4,
     last_barrier=2e-5,
 )
+_LONG_REFINE = _REFINE._replace(steps=300, cost_tolerance=5e-7)
 _CORRECT = _REFINE._replace(
     first_smoothing=_REFINE.last_smoothing, first_barrier=_REFINE.last_barrier
 )
@@ -95,8 +99,12 @@ class JointMethod(Method[Iterate]):
 
     def __init__(self, problem: FrameProblem, generator: np.random.Generator) -> None:
         super().__init__(problem, FormMerit(problem))
-        self._frame = frame_data_of(problem, self.merit)
-        self._generator = generator
+        self._bits = problem.phase_bits
+        if has_few_levels(problem.surface, self._bits):
+            surface = Polygon(curve=problem.surface, bits=self._bits)
+            self.problem = replace(self.problem, surface=surface)
+        self._frame = frame_data_of(self.problem, self.merit)
+        self._generator, self._random_starts = generator, 0
         self._budgets: dict[tuple[bytes, int, int], tuple[Floats, ...]] = {}
         self._counted: dict[bytes, Floats] = {}
         self._terms: dict[bytes, tuple[Any, ...]] = {}
@@ -116,13 +124,12 @@ class JointMethod(Method[Iterate]):
             if parent.solution is not None or (parent.converged and parent.feasible):
                 limit = max(limit, 3 * point.multiplier.max())
         elif plan is None:
-            set_at_random(self.problem, point, self._generator)
+            self._random_starts += 1
+            set_at_random(self.problem, point, self._generator, dim=self._random_starts % 2 == 0)
         if plan is not None:
             set_to_plan(self.problem, point, plan)
-        is_near = (
-            parent is not None and plan is None and not (self.has_strong_ris or against_energy)
-        )
-        settings = (_NEIGHBOUR if is_near else SKETCH)._replace(
+        is_near = parent is not None and plan is None and not against_energy
+        settings = (_CAREFUL if self.careful else _NEIGHBOUR if is_near else SKETCH)._replace(
             max_multiplier=limit,
             give_up_below=give_up_below - self.merit.offset(service),
             held_rounds=int(plan is not None),
@@ -143,7 +150,7 @@ class JointMethod(Method[Iterate]):
         if attempt.converged:
             return attempt
         point = self._copy(attempt)
-        outcome = self._continue(point, _REFINE)
+        outcome = self._continue(point, _LONG_REFINE if self.careful else _REFINE)
         if outcome.worst_violation > _REPAIRABLE and point.multiplier.max() < SKETCH.max_multiplier:
             # Nothing is dear, so the multipliers only swing about. Guess them anew from here.
             awake, calm = attempt.service.awake.copy(), np.zeros(len(point.values))
@@ -203,14 +210,14 @@ class JointMethod(Method[Iterate]):
                 break
         return best
 
-    def towards(self, attempt: Attempt[Iterate], plan: Plan, bits: int) -> Attempt[Iterate]:
+    def towards(self, attempt: Attempt[Iterate], rounded: Callable[[], Plan]) -> Attempt[Iterate]:
         """Round the phases that are nearest to a level, let the others adapt, and repeat."""
-        point = self._copy(attempt)
+        point, bits = self._copy(attempt), self._bits
         phase_rad = point.phase_rad
-        target_rad = np.empty_like(phase_rad)
-        target_rad[point.task.setting_of] = plan.ris_phase_rad
-        turn_rad = np.angle(np.exp(1j * (target_rad - phase_rad)).sum(1, keepdims=True))
-        phase_rad += turn_rad
+        if not isinstance(self.problem.surface, Polygon):  # on which the descent chose the rotation
+            target_rad = np.empty_like(phase_rad)
+            target_rad[point.task.setting_of] = rounded().ris_phase_rad
+            phase_rad += np.angle(np.exp(1j * (target_rad - phase_rad)).sum(1, keepdims=True))
         for share in _ROUNDED_SHARES:
             nearest_rad = self.problem.surface._rounded_rad(phase_rad, bits)
             distance = abs(np.angle(np.exp(1j * (nearest_rad - phase_rad))))

@@ -11,29 +11,25 @@ from wpcnsim.optimizers.joint.method import JointMethod
 from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort, Searches
 from wpcnsim.optimizers.search.frame import solve_frame
 from wpcnsim.physics.links import Sizes
-from wpcnsim.planning.objectives import form_of
 from wpcnsim.planning.optimizer import Optimizer, Solution, own_parts
 from wpcnsim.planning.problem import FrameProblem, Model
 
 _FIRST = replace(SHORT_CLIMB, trials=24, breadth=3, changes=6, finalists=3, margin=0.01)
-_HARD = replace(_FIRST, trials=60, breadth=2, window=0.05, slack=0.3, favourites=3, wide=True)
-_LISTED = Effort(_FIRST, _HARD, trials=40, patience=2, aims=3)
-# A cost on the HAP's power leaves many optima that are nearly as good as each other.
-_PRICED = replace(_LISTED, first=replace(_FIRST, breadth=2))
-# So does an active surface's limit, and there each takes many steps to refine.
-_LIMITED = replace(_LISTED, first=replace(_FIRST, breadth=1, restarts=0, finalists=1))
-_GROUPED = Effort(
-    replace(_FIRST, trials=100, window=0.01),
-    replace(_HARD, trials=120, breadth=3),
-    trials=250,
-    patience=2,
-    aims=3,
+_HARD = replace(
+    _FIRST, trials=60, breadth=2, window=0.05, slack=0.3, restarts=18, finalists=2, wide=True
 )
-_LARGE_GROUPED = Effort(
-    replace(_FIRST, trials=80, breadth=1, changes=3, restarts=0, finalists=1),
-    replace(_HARD, trials=40, breadth=1, changes=3, favourites=1, finalists=1),
+_LISTED = Effort(_FIRST, probes=4, hard=_HARD, trials=120, confirmations=3, aims=3)
+_GROUPED = replace(
+    _LISTED,
+    first=replace(_FIRST, trials=100, window=0.01),
+    hard=replace(_HARD, trials=120, breadth=3),
+    trials=280,
+)
+_LARGE_GROUPED = replace(
+    _LISTED,
+    first=replace(_FIRST, trials=80, breadth=1, changes=3, finalists=1),
+    hard=replace(_HARD, trials=40, breadth=1, changes=3, finalists=1),
     trials=0,
-    patience=1,
     aims=1,
 )
 _LARGE_LISTED = replace(_LARGE_GROUPED, first=replace(_LARGE_GROUPED.first, trials=4))
@@ -93,9 +89,4 @@ def _effort_for(problem: FrameProblem) -> Effort:
     devices, _, _, elements = problem.sizes
     if devices**2 * elements > _LARGE_FROM:
         return _LARGE_LISTED if problem.groupings is None else _LARGE_GROUPED
-    if problem.groupings is not None:
-        return _GROUPED
-    form = form_of(problem.objective)
-    if form and form.power_exponent:
-        return _PRICED
-    return _LIMITED if problem.amplifier else _LISTED
+    return _LISTED if problem.groupings is None else _GROUPED

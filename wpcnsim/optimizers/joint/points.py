@@ -10,7 +10,7 @@ from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 
-_LOUD_LEVELS = (0.4, 1.4)
+_LOUD_LEVELS, _DIMMEST_LEVEL = (0.4, 1.4), 1e-3
 
 
 class Point:
@@ -64,10 +64,19 @@ class Point:
         return self._at == other._at and self.multiplier.shape == other.multiplier.shape
 
 
-def set_at_random(problem: FrameProblem, point: Point, generator: np.random.Generator) -> None:
-    """Each beam is a random mixture of those matched to the interval's harvesters."""
+def set_at_random(
+    problem: FrameProblem, point: Point, generator: np.random.Generator, dim: bool
+) -> None:
+    """Each beam is a random mixture of those matched to the interval's harvesters.
+
+    If `dim`, the HAP is far under its limit in about half of the intervals.
+    """
     task = point.task
     point.level[:] = generator.uniform(*_LOUD_LEVELS, len(point.level))
+    if dim:
+        point.level[:] *= np.minimum(
+            _DIMMEST_LEVEL ** generator.uniform(-1, 1, len(point.level)), 1
+        )
     point.logit[:] = generator.standard_normal(len(point.logit))
     point.phase_rad[:] = generator.uniform(0, 2 * np.pi, point.phase_rad.shape)
     down = problem.channels.down(problem.reflection(point.phase_rad))[task.setting_of]

@@ -7,6 +7,7 @@ draw. Next come the stores' leaks and savings, and last the objective.
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -22,8 +23,7 @@ from wpcnsim.optimizers.search.attempt import (
 from wpcnsim.optimizers.search.climb import Climb, Memory
 from wpcnsim.optimizers.search.effort import ClimbLimits, Effort
 from wpcnsim.optimizers.search.finishing import Finisher
-from wpcnsim.optimizers.search.neighbours import Neighbours
-from wpcnsim.optimizers.search.pricing import STRONG_INTERFERENCE, interference
+from wpcnsim.optimizers.search.neighbours import Neighbours, has_strong_ris
 from wpcnsim.optimizers.search.service import Service, drains_asleep
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.plan import Plan
@@ -33,7 +33,8 @@ _STOPPING_VIOLATION = 1.5  # for one more device
 _CANDIDATES = 4  # for readmission
 _MANY_DROPPED = 10  # fewer are readmitted one by one
 _RANDOM_LAYOUTS = 4
-_NOTABLE_GAIN = 2e-3  # of merit
+_SAME_MERIT, _SAME_IF_WEAK = 3e-3, 1e-2
+_TRIALS_PER_PROBE = 4
 
 Best = TypeVar("Best", bound=Attempt[Any] | None)
 
@@ -45,7 +46,8 @@ class Search(Generic[State]):
         self._near, self._method = neighbours, neighbours.method
         self._problem = neighbours.method.problem
         self._effort, self._thorough = effort, thorough
-        self._finisher, self._memory = Finisher(neighbours), Memory()
+        self._memory = Memory()
+        self._finisher = Finisher(neighbours, self._memory)
         self._rated = neighbours.can_send & (self._problem.min_rate > 0)
         self._kept_up = neighbours.can_send & ~self._rated & drains_asleep(self._problem)
         nobody = np.zeros_like(self._rated)
@@ -97,43 +99,58 @@ class Search(Generic[State]):
         )
         first = self._climb(effort.first, self._seeds(everyone), stop_violation=NEARLY_FEASIBLE)
         if first.solution is not None and not (served & near.wakeable & ~near.viable).any():
-            return self._widened(first) if self._thorough or self._is_hard(first) else first
+            if self._thorough:
+                return self._widened(first)
+            other = self._another_optimum(first, everyone)
+            return first if other is None else self._widened(first, other)
         best = self._readmitted(self._shed(first, near.can_send))
         if (self._kept_up & ~self._service_of(best).served).any():
             near.contested = self._kept_up
             best = self._extended(best)
         return self._widened(self._with_essentials(self._woken(best, first), first))
 
-    def _is_hard(self, best: Attempt[State]) -> bool:
-        problem, near, awake = self._problem, self._near, best.service.awake
-        senders = (best.layout.sending(len(awake)) & awake).sum(1).max()
-        duplex = any(interval.hap_on and interval.senders for interval in best.layout.intervals)
-        return bool(
-            (near.wakeable & ~awake & ~problem.values_energy).any()
-            or near.phase_bits
-            or (duplex and interference(problem) > STRONG_INTERFERENCE)
-            or senders >= 2 * problem.sizes.rx_antennas
-            or near.threshold_w.any()
-        )
+    def _another_optimum(self, best: Attempt[State], service: Service) -> Attempt[State] | None:
+        """Where a fresh start ends elsewhere than the best, which proves the frame hard."""
+        near, method = self._near, self._method
+        count, error = self._effort.probes, _SAME_MERIT
+        if not has_strong_ris(self._problem):  # then prices point to whatever else is worth a try
+            count, error = min(self._memory.trials // _TRIALS_PER_PROBE, count), _SAME_IF_WEAK
+        for start in islice(near.afresh(best, service), count):
+            probe = method.sketch(start, -math.inf)
+            if not -error < probe.merit - best.merit < _SAME_MERIT:
+                probe = method.refine(probe)
+            if not (probe.feasible and -error < probe.merit - best.merit < _SAME_MERIT):
+                return probe
+        return None
 
-    def _widened(self, best: Attempt[State] | None) -> Attempt[State] | None:
-        """Climb more widely from the best, and then from random starts."""
+    def _widened(
+        self, best: Attempt[State] | None, *others: Attempt[State]
+    ) -> Attempt[State] | None:
+        """Climb more widely from the best, and then afresh until that finds the best again."""
         if best is None or best.service.seeking:
             return best
         if self._method.merit.is_unbeatable(best.service, best.merit):
             return best
-        effort = self._effort
+        effort, self._method.careful = self._effort, True
+        last_trial = self._memory.trials + effort.trials
         seeds = self._seeds(best.service) if (~best.service.awake).any() else ()
-        best, idle = self._better(best, self._climb(effort.hard, [best, *seeds], best)), 0
-        while self._memory.trials < effort.trials and idle < effort.patience:
-            before = best
-            best = self._better(
-                best, self._climb(effort.hard, self._seeds(best.service, at_random=True), best)
-            )
+        best, found_again = (
+            self._better(best, self._climb(effort.hard, [best, *others, *seeds], best)),
+            0,
+        )
+        while self._memory.trials < last_trial and found_again < effort.confirmations:
+            self._memory.tried.clear()  # or no climb could pass through an earlier one's choices
+            *level, merit = self.rank(best)
+            rival = replace(best, merit=merit - _SAME_MERIT)
+            service = self._near.shaken(best.service)
+            fresh = self._climb(effort.hard, self._seeds(service, at_random=True), rival)
+            best = self._better(best, fresh)
             if not self._near.drawing:
                 best = self._readmitted(best, at_random=True) or best
-            *level, merit = self.rank(before)
-            idle = 0 if self.rank(best) > (*level, merit + _NOTABLE_GAIN) else idle + 1
+            if self.rank(best) > (*level, merit + _SAME_MERIT):
+                found_again = 0
+            elif self.rank(fresh) > self.rank(rival):
+                found_again += 1
         return best
 
     def _extended(self, base: Attempt[State] | None) -> Attempt[State] | None:

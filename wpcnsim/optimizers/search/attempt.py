@@ -1,8 +1,8 @@
 """The terms in which the shared search talks to a numerical method."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -23,7 +23,6 @@ from wpcnsim.planning.problem import FrameProblem
 State = TypeVar("State")
 NEARLY_FEASIBLE = 0.15  # of violation
 _CROWD = 24  # devices; among so many, a whole device's shortfall hides in small violations
-_RIVALLED = 1.8  # the amplitude with the RIS, over that without
 
 
 def missing_devices(violations: Floats) -> float:
@@ -75,6 +74,8 @@ class Start(NamedTuple, Generic[State]):
 class Method(ABC, Generic[State]):
     """A local solver for one frame problem. It takes all phases as continuous."""
 
+    careful = False  # set once the frame has proved hard, so that quick answers cannot be trusted
+
     def __init__(self, problem: FrameProblem, merit: Merit) -> None:
         self.problem = replace(problem, phase_bits=0) if problem.phase_bits else problem
         self.merit = merit
@@ -96,8 +97,8 @@ class Method(ABC, Generic[State]):
         Given a plan, it starts from that, and keeps its phases.
         """
 
-    def towards(self, attempt: Attempt[State], plan: Plan, bits: int) -> Attempt[State]:
-        """A better start for discrete phases, given a plan that has some."""
+    def towards(self, attempt: Attempt[State], rounded: Callable[[], Plan]) -> Attempt[State]:
+        """A better start for discrete phases, given a way to round them at once."""
         return attempt
 
     @abstractmethod
@@ -107,15 +108,6 @@ class Method(ABC, Generic[State]):
     @abstractmethod
     def prices_of(self, attempt: Attempt[State]) -> Prices:
         """Its multipliers, in units of merit."""
-
-    @cached_property
-    def has_strong_ris(self) -> bool:
-        """Whether its paths can rival the direct ones, for over a quarter of the links."""
-        if not self.problem.sizes.elements:
-            return False
-        links, norm = self.problem.channels, np.linalg.norm
-        direct = np.array([norm(links.hap_to_device, axis=1), norm(links.device_to_hap, axis=0)])
-        return bool((np.array(self.problem.peak_amplitudes) > _RIVALLED * direct).mean() > 0.25)
 
     def narrowed(self, service: Service) -> FrameProblem:
         if service.key not in self._narrowed:

@@ -118,6 +118,7 @@ class Climb(Generic[State]):
         return best.attempt.merit - node.attempt.merit
 
     def _try(self, start: Start[State]) -> Attempt[State] | None:
+        start = self._neighbours.playable(start)
         if start.parent is not None and start.plan is None and self._ranked:
             key = self._neighbours.key(start.layout, start.service, start.parent)
             if key in self._memory.tried:
@@ -125,7 +126,9 @@ class Climb(Generic[State]):
             self._memory.tried.add(key)
         self._trials += 1
         self._memory.trials += 1
-        best = self._ranked[0].attempt.merit if self._ranked else -math.inf
+        # How a fresh start begins says little about where it ends.
+        is_fresh = start.parent is None and self._limits.wide
+        best = self._ranked[0].attempt.merit if self._ranked and not is_fresh else -math.inf
         self._add(attempt := self._neighbours.method.sketch(start, give_up_below=best))
         return attempt
 

@@ -19,8 +19,7 @@ class ClimbLimits:
     window: float  # of merit: a choice further behind the best only has its groups changed
     slack: float  # of the price of time: how far short of it a flip's worth may fall
     changes: int  # of each kind, at most, from one choice
-    restarts: int  # fresh starts for the best choice
-    favourites: int  # starts for the best choice that each favour one of the strongest devices
+    restarts: int  # fresh starts for the best choice, at most
     finalists: int  # how many choices are finished
     margin: float  # of merit: how far a sketch may understate its choice
     wide: bool = False  # a later climb need not change the choices that this one has changed
@@ -28,12 +27,13 @@ class ClimbLimits:
 
 @dataclass(frozen=True)
 class Effort:
-    """A frame is hard if its first climb shows signs of many local optima."""
+    """A frame is hard if a fresh start ends elsewhere than its first climb."""
 
     first: ClimbLimits
+    probes: int  # how many fresh starts must agree with it, at most
     hard: ClimbLimits
-    trials: int  # a hard frame starts no further climb after so many sketches
-    patience: int  # nor after so many climbs in a row that gained nothing
+    trials: int  # a hard frame starts no further climb after so many more sketches
+    confirmations: int  # nor after so many fresh climbs have found its best plan again
     aims: int  # how many beams are re-aimed from one plan, for each interval
 
 
@@ -44,8 +44,7 @@ SHORT_CLIMB = ClimbLimits(
     window=0.02,
     slack=0.02,
     changes=4,
-    restarts=1,
-    favourites=0,
+    restarts=0,
     finalists=2,
     margin=0.015,
 )

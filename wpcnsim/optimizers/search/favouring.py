@@ -1,5 +1,6 @@
-"""Plans that give the frame to one device. Each strong device may have its own local optimum."""
+"""Plans far from a given one. Each strong device may have its own local optimum."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from wpcnsim.base.arrays import Complexes, Floats
 from wpcnsim.optimizers.equal import matched_beams
 from wpcnsim.optimizers.search.pricing import QUIET, STRONG_INTERFERENCE, interference
 from wpcnsim.optimizers.search.service import Service
+from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.physics.surfaces import has_unit_amplitude, response
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan
@@ -84,4 +86,20 @@ def favouring(
     covariance_w, silence_w = beams * power_w[:, None, None], np.zeros(sending.shape)
     return Plan(
         layout, fraction * problem.frame_s, covariance_w, phase_rad, silence_w, ~service.awake
+    )
+
+
+def scrambled(problem: FrameProblem, plan: Plan, generator: np.random.Generator) -> Plan:
+    """With random phases and beams. Only the HAP's powers and the order of decoding stay."""
+    layout = plan.layout
+    phase_rad = generator.uniform(0, 2 * np.pi, plan.ris_phase_rad.shape)[layout.setting_of]
+    share = generator.exponential(size=plan.sending.shape) * ~plan.sending
+    beams = matched_beams(problem.channels.down(problem.reflection(phase_rad)), share)
+    return replace(
+        plan,
+        duration_s=layout.equal_fraction * problem.frame_s,
+        hap_covariance_w=beams * hap_power_w(plan.hap_covariance_w)[:, None, None],
+        ris_phase_rad=phase_rad,
+        uplink_power_w=0 * plan.uplink_power_w,
+        ris_gain=None,
     )

@@ -1,35 +1,34 @@
 """From a climb's best attempts to one checked plan."""
 
 import math
-from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Generic
 
 import numpy as np
 
 from wpcnsim.optimizers.search.attempt import Attempt, Start, State
+from wpcnsim.optimizers.search.climb import Memory
 from wpcnsim.optimizers.search.discrete import PhaseSearch
 from wpcnsim.optimizers.search.neighbours import Neighbours
 from wpcnsim.optimizers.search.optimality import PriceCheck
 from wpcnsim.planning.optimizer import Stop
 from wpcnsim.planning.plan import Plan
 
-_SAME_MERIT, _SAME_BEFORE_ROUNDING = 2e-4, 0.01
+_SAME_MERIT = 2e-4
 _PRICE_CHECKS = 4
 _UNSETTLED_GAIN, _NOTABLE_GAIN = 1e-3, 2e-3  # of merit
 _PHASE_ROUNDS = 4
+_TRIALS_FOR_ROUNDING = 20  # as many sketches as it takes the time of
 _FIRST_CONCAVITY, _MOST_CONCAVITY = 4.0, 40.0
-_LUCKY_ROUNDING = 0.7  # of the least that rounding has cost so far
 _FEW_ELEMENTS, _ROTATIONS = 16, 8  # so few elements leave poor optima, so several starts are made
 
 
 class Finisher(Generic[State]):
     """Solves to the end, checks the plan against its prices, and makes its phases discrete."""
 
-    def __init__(self, neighbours: Neighbours[State]) -> None:
-        self._neighbours, self._method = neighbours, neighbours.method
-        self._finished: dict[Hashable, tuple[float, Attempt[State]]] = {}
-        self._rounding_losses: list[float] = []
+    def __init__(self, neighbours: Neighbours[State], memory: Memory) -> None:
+        self._neighbours, self._method, self._memory = neighbours, neighbours.method, memory
 
     def best_of(
         self, attempts: list[Attempt[State]], margin: float, to_beat: float
@@ -37,8 +36,7 @@ class Finisher(Generic[State]):
         """Finish the attempts in turn, while one may yet beat the best solution and `to_beat`."""
         best = None
         for attempt in attempts:
-            at_best = attempt.merit + (0.0 if attempt.converged else margin)
-            at_best -= _SAME_MERIT + _LUCKY_ROUNDING * min(self._rounding_losses, default=0.0)
+            at_best = attempt.merit + (0.0 if attempt.converged else margin) - _SAME_MERIT
             if not attempt.plausible or at_best < to_beat:
                 continue
             trial = attempt if attempt.solution is not None else self._finish(attempt)
@@ -48,17 +46,10 @@ class Finisher(Generic[State]):
         return best or attempts[0]
 
     def _finish(self, attempt: Attempt[State]) -> Attempt[State]:
-        near = self._neighbours
-        key = near.key(attempt.layout, attempt.service, attempt)
-        same = _SAME_BEFORE_ROUNDING if near.phase_bits else _SAME_MERIT
-        if key in self._finished and abs(self._finished[key][0] - attempt.merit) < same:
-            return self._finished[key][1]
         done = self._checked(self._method.finish(attempt))
-        if near.phase_bits and done.solution is not None:
-            relaxed, done = done, self._discrete(done)
-            if done.solution is not None and not done.service.seeking:
-                self._rounding_losses.append(max(relaxed.merit - done.merit, 0.0))
-        self._finished[key] = attempt.merit, done
+        if self._neighbours.phase_bits and done.solution is not None:
+            self._memory.trials += _TRIALS_FOR_ROUNDING
+            return self._discrete(done)
         return done
 
     def _checked(self, attempt: Attempt[State]) -> Attempt[State]:
@@ -84,12 +75,14 @@ class Finisher(Generic[State]):
     def _discrete(self, relaxed: Attempt[State]) -> Attempt[State]:
         """Search the phases with the rest held, solve the rest again, and repeat."""
         method, concavity = self._method, _FIRST_CONCAVITY
-        turned = self._turned(relaxed, concavity)
-        near = method.towards(relaxed, turned, self._neighbours.phase_bits)
+        near = method.towards(relaxed, partial(self._turned, relaxed, concavity))
         best = method.finish(near, self._turned(near, concavity))
         if near is not relaxed and method.problem.sizes.elements <= _FEW_ELEMENTS:
-            best = max(best, method.finish(relaxed, turned), key=lambda each: each.rank)
+            direct = method.finish(relaxed, self._turned(relaxed, concavity))
+            best = max(best, direct, key=lambda each: each.rank)
         for _ in range(_PHASE_ROUNDS):
+            if best.solution is not None and best.merit > relaxed.merit - _NOTABLE_GAIN:
+                break
             turned = self._turned(best, concavity)
             if np.allclose(turned.ris_phase_rad, method.plan_of(best).ris_phase_rad):
                 break

@@ -11,17 +11,24 @@ import numpy as np
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start, State
 from wpcnsim.optimizers.search.effort import ClimbLimits
-from wpcnsim.optimizers.search.favouring import Alignment, alignment, favouring
+from wpcnsim.optimizers.search.favouring import Alignment, alignment, favouring, scrambled
 from wpcnsim.optimizers.search.layouts import layouts_of
 from wpcnsim.optimizers.search.pricing import LOUD, NOTABLE_INTERFERENCE, Pricing, interference
 from wpcnsim.optimizers.search.reordering import reorderings
-from wpcnsim.optimizers.search.service import Service, can_send, needs_j, viable
+from wpcnsim.optimizers.search.service import Service, can_send, has_turn, needs_j, viable
 from wpcnsim.optimizers.search.thresholds import reaimed, thresholds_w
-from wpcnsim.physics.surfaces import has_unit_amplitude
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.problem import FrameProblem
 
+_RIVALLED = 1.8  # the amplitude with the RIS, over that without
 _NOTABLE_BURDEN = 0.15  # a circuit's price, over that of its device's rate
+
+
+def has_strong_ris(problem: FrameProblem) -> bool:
+    """Whether its paths can rival the direct ones, for over a quarter of the links."""
+    links, norm = problem.channels, np.linalg.norm
+    direct = np.array([norm(links.hap_to_device, axis=1), norm(links.device_to_hap, axis=0)])
+    return bool((np.array(problem.peak_amplitudes) > _RIVALLED * direct).mean() > 0.25)
 
 
 class Neighbours(Generic[State]):
@@ -80,6 +87,14 @@ class Neighbours(Generic[State]):
             modes = [(mode, *order[sends[order]].tolist()) for mode, order, sends in rows]
         return self.layouts.key(layout, service, modes)
 
+    def playable(self, start: Start[State]) -> Start[State]:
+        """Whoever has no turn that it can pay for sleeps, unless it must be served."""
+        if not self._problem.causal:
+            return start
+        service = start.service
+        idle = service.awake & ~service.served & ~has_turn(self._problem, start.layout)
+        return start._replace(service=service.sleeping(idle)) if idle.any() else start
+
     def pricing(self, attempt: Attempt[State]) -> Pricing:
         if self._latest is None or self._latest[0] is not attempt:
             method = self.method
@@ -114,35 +129,30 @@ class Neighbours(Generic[State]):
 
     def restarted(self, attempt: Attempt[State], limits: ClimbLimits) -> Iterator[Start[State]]:
         """The same choice from fresh starts, and with its beams aimed at other devices."""
-        for _ in range(limits.restarts if limits.wide or self._has_poor_optima(attempt) else 0):
-            yield Start(attempt.layout, attempt.service)
-        favourites = max(limits.favourites, self._may_be_misaligned(attempt))
-        for device in (
-            self.strongest_first(attempt.service.awake)[:favourites] if favourites else ()
-        ):
-            yield self._favouring(attempt, attempt.service, device)
+        yield from islice(self.afresh(attempt, attempt.service), limits.restarts)
         if self.threshold_w.any():
             plans = reaimed(self.pricing(attempt), self.threshold_w, self.generator)
             for plan in islice(plans, self._aims * min(len(attempt.layout.intervals) - 1, 8) + 1):
                 yield Start(attempt.layout, attempt.service, attempt, plan)
 
-    def _has_poor_optima(self, attempt: Attempt[State]) -> bool:
-        """Senders in turn on a straight curve are a convex problem, which a weak RIS barely bends.
+    def afresh(self, attempt: Attempt[State], service: Service) -> Iterator[Start[State]]:
+        """The same layout from starts that owe nothing to it: at random, or aimed at one device.
 
-        The HAP's loudness has moves of its own.
+        Those that the attempt serves worst are favoured first, since they lead furthest from it.
         """
-        bent = self.method.has_strong_ris or self._problem.energy_price is not None
-        return bool(attempt.layout._crowded or bent or self.threshold_w.any())
+        at_random, pricing = self.playable(Start(attempt.layout, service)), self.pricing(attempt)
+        service = at_random.service
+        yield at_random._replace(plan=scrambled(self._problem, pricing.plan, self.generator))
+        worst_first = np.argsort(pricing.prices.rate * pricing.expected.rate, kind="stable")
+        for place, device in enumerate(worst_first[service.awake[worst_first]].tolist()):
+            yield self._favouring(attempt, service, device)
+            if not place:
+                yield at_random
 
-    def _may_be_misaligned(self, attempt: Attempt[State]) -> bool:
-        """Where the amplitude follows the phase, the direction of a link's sum has local optima.
-
-        An active surface can also oppose the direct path, if a dim HAP leaves that faint.
-        """
-        problem, layout = self._problem, attempt.layout
-        charging = layout.hap_on & ~layout.sending(len(self.can_send)).any(1)
-        dim = problem.amplifier and (attempt.hap_w[charging] < 0.9 * problem.max_power_w).any()
-        return bool(dim) or not has_unit_amplitude(problem.surface)
+    def shaken(self, service: Service) -> Service:
+        """With about half of the sleepers awake."""
+        lucky = self.generator.random(len(service.awake)) < 0.5
+        return service.waking(lucky & self.viable & ~service.awake)
 
     def joining(
         self, attempt: Attempt[State], service: Service, device: int
@@ -197,5 +207,11 @@ class Neighbours(Generic[State]):
         served = worst_first[(self.contested & service.served)[worst_first]].tolist()
         for out, into in sorted(product(range(len(served)), range(len(given_up))), key=sum)[:most]:
             leaving, device = [served[out]], given_up[into]
-            rest = service.waking(leaving) if service.awake[device] else service.sleeping(leaving)
-            yield from self.joining(attempt, rest.serving([device], drawing=self.drawing), device)
+            rests = [
+                service.waking(leaving) if service.awake[device] else service.sleeping(leaving)
+            ]
+            if self.method.merit.essential[served[out]] and not service.awake[device]:
+                rests.append(service.waking(leaving))
+            for rest in rests:
+                wider = rest.serving([device], drawing=self.drawing)
+                yield from self.joining(attempt, wider, device)

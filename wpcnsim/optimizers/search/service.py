@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from wpcnsim.base.arrays import Bools, Floats
+from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.problem import FrameProblem
 
 Devices = Bools | Sequence[int]
@@ -68,15 +69,19 @@ class Service:
         )
 
 
+def has_turn(problem: FrameProblem, layout: Layout) -> Bools:
+    """An empty store cannot open a causal frame."""
+    sending = layout.sending(problem.sizes.devices)
+    if problem.usable_j is not None:
+        sending[0] &= problem.usable_j > 0
+    return np.asarray(sending.any(0))
+
+
 def can_send(problem: FrameProblem) -> Bools:
-    """Who is on, with an uplink and a turn. An empty store cannot open a causal frame."""
-    devices = problem.sizes.devices
-    turns = np.full(devices, problem.groupings is not None)
+    """Who is on, with an uplink and a turn."""
+    turns = np.full(problem.sizes.devices, problem.groupings is not None)
     for layout in problem.layouts:
-        sending = layout.sending(devices)
-        if problem.usable_j is not None:
-            sending[0] &= problem.usable_j > 0
-        turns |= sending.any(0)
+        turns |= has_turn(problem, layout)
     # With an empty queue, it is planned for only if it would drain asleep.
     turns &= (problem.max_rate > 0) | drains_asleep(problem)
     able: Bools = turns & problem.powered & (problem.peak_amplitudes[1] > 0)

@@ -47,7 +47,7 @@ class FrameData(NamedTuple):
     reference: float  # a typical Φ
     efficiency: Floats  # (smoothing, curve, point): stored over received, against ln(received)
     curve_of: Ints  # (device,)
-    response: Complexes  # (2, point): see `elements.response_tables`
+    response: Complexes  # (smoothing, point): see `elements.response_tables`
     element_noise_w: Floats  # (element,); empty unless the surface is active
     max_gain: float
     max_output_w: float

@@ -7,9 +7,6 @@ from wpcnsim.optimizers.joint.kernel.algebra import clear, eliminate, phasor, po
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
 from wpcnsim.optimizers.joint.kernel.data import Adjoints, FrameData, Signals, Task
 from wpcnsim.optimizers.joint.kernel.products import add_product
-from wpcnsim.optimizers.smoothing import SMOOTHINGS
-
-_FIRST_TRUE_CURVE = len(SMOOTHINGS) - 2  # the smoothings before it take the curve's hull
 
 
 @inlined
@@ -20,7 +17,7 @@ def is_active(frame: FrameData) -> bool:
 @compiled
 def set_reflections(frame: FrameData, point: Floats, smoothing: int, signals: Signals) -> None:
     settings, elements = signals.reflection.shape
-    table = frame.response[1 if smoothing >= _FIRST_TRUE_CURVE else 0]
+    table = frame.response[smoothing]
     per_rad = (len(table) - 1) / (2 * math.pi)
     phasors, phase_rad = signals.phasors, point[signals.at.phase :]
     for n in range(len(phasors)):
