@@ -114,7 +114,7 @@ class Planner:
         self._active_w = per_device_w(settings.active_power_dbm, count)
         self._sleep_w = per_device_w(settings.sleep_power_dbm, count)
         self._offered: tuple[float, tuple[Layout, ...], Groupings | None] | None = None
-        self._failures, self._warned_of_no_harvest = 0, False
+        self._failures, self._warned_of_no_harvest, self._warned_of_a_stall = 0, False, False
 
     def decide(self, context: FrameContext, max_power_w: float, steering: Steering) -> Decision:
         """Plan a frame. The last plan is kept if its problem has not changed."""
@@ -269,6 +269,8 @@ class Planner:
             fallback = replace(self._solution(Equal(), problem), stop=Stop.FAILED, failed_solves=1)
             return Decision(problem, fallback, forecast(problem, fallback.plan), "fallback")
         expected = forecast(problem, solution.plan)
+        if solution.stop is Stop.STALLED:
+            self._warn_of_a_stall(frame)
         if not (expected.rate.any() or solution.plan.uplink_power_w.any()):
             self._warn_of_no_harvest(problem, frame)
         short = falls_short(expected.rate, np.maximum(problem.min_rate, context.min_rate))
@@ -292,6 +294,16 @@ class Planner:
                 f"frame {frame}: device {np.argmax(starved)} never harvests, since "
                 f"{type(self.protocol).__name__} has it send in every interval, so it has nothing "
                 "to send with; protocol.kind = harvest_then_transmit charges it first",
+                SimulationWarning,
+                stacklevel=1,
+            )
+
+    def _warn_of_a_stall(self, frame: int) -> None:
+        if not self._warned_of_a_stall:
+            self._warned_of_a_stall = True
+            warnings.warn(
+                f"frame {frame}: {type(self.optimizer).__name__} stalled short of an optimum, "
+                "so its figures are too low; the summary counts such frames",
                 SimulationWarning,
                 stacklevel=1,
             )

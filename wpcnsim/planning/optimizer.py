@@ -21,6 +21,8 @@ class Stop(enum.StrEnum):
 
     DIRECT = "direct"  # it does not iterate
     CONVERGED = "converged"
+    CONTINUED = "continued"  # joint steps went on from the alternation's end, and converged
+    STALLED = "stalled"  # its own steps gain no more, but steps on all variables at once would
     ITERATIONS = "iterations"  # it reached its limit
     FAILED = "failed"  # its solver did
 

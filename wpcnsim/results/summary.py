@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from wpcnsim.base.units import readable, readable_unit
+from wpcnsim.planning.optimizer import Stop
 from wpcnsim.results.causes import explanations
 from wpcnsim.results.metrics import device_table, objective_label, totals
 from wpcnsim.results.packets import packet_figures, packet_notes
@@ -22,6 +23,11 @@ _FLOWS = {
     "ambient_j": "ambient",
     "consumed_j": "consumed",
     "lost_j": "lost",
+}
+_STOPS = {
+    Stop.CONTINUED: "Joint steps went on from the alternation's end in {}",
+    Stop.STALLED: "WARNING: the optimiser stalled short of an optimum in {}",
+    Stop.ITERATIONS: "The optimiser reached its limit of iterations in {}",
 }
 
 
@@ -104,6 +110,9 @@ def notes(whole: xr.Dataset) -> list[str]:
         )
     if figures["ris_drawn_j"]:
         lines.append(f"The active surface put out {readable(figures['ris_drawn_j'], 'J')} a frame")
+    for stop, note in _STOPS.items():
+        if count := np.count_nonzero(dataset["stop_reason"].values == stop):
+            lines.append(note.format(f"{count:,} frame{'' if count == 1 else 's'}"))
     if failed := int(dataset["failed_solves"].sum()):
         lines.append(f"Failed solver calls: {failed:,}")
     if off := dataset.attrs.get("off_at_start"):

@@ -60,7 +60,9 @@ RECORDED = {
     ),
     "solve_s": Variable(_FRAME, "s", "The scheduler's wall time."),
     "reused": Variable(_FRAME, "1", "Whether the last plan was kept, its problem unchanged.", bool),
-    "stop_reason": Variable(_FRAME, "1", "direct, converged, iterations or failed.", "U10"),
+    "stop_reason": Variable(
+        _FRAME, "1", "direct, converged, continued, stalled, iterations or failed.", "U10"
+    ),
     "failed_solves": Variable(_FRAME, "1", "Solver calls that failed.", "int32"),
     "objective_trace": Variable(
         ("frame", "iteration"), OBJECTIVE_UNIT, "The optimiser's iterates; NaN pads.", float, _NAN

@@ -1,7 +1,6 @@
 """The `ao` optimiser."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from importlib import import_module
 from typing import Annotated
 
@@ -10,17 +9,11 @@ from pydantic import Field
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.keys import POSITIVE
 from wpcnsim.base.memory import require_memory
-from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort, Searches
-from wpcnsim.optimizers.search.frame import solve_frame
+from wpcnsim.optimizers.search.effort import Searches
 from wpcnsim.physics.links import Sizes
 from wpcnsim.planning.optimizer import Optimizer, Solution, own_parts, real_surface
 from wpcnsim.planning.problem import FrameProblem, Model
 
-_HARD = replace(SHORT_CLIMB, trials=20, window=0.05, slack=0.3, restarts=4, wide=True)
-_LISTED = Effort(SHORT_CLIMB, probes=2, hard=_HARD, trials=0, confirmations=0, aims=1)
-_GROUPED = replace(_LISTED, first=replace(SHORT_CLIMB, trials=50), hard=replace(_HARD, trials=30))
-_PLAIN = replace(SHORT_CLIMB, trials=45, changes=0, finalists=1)
-_FEASIBILITY = replace(_LISTED, first=_PLAIN, probes=0, hard=replace(_PLAIN, trials=15))
 _BYTES_PER_COEFFICIENT = 32  # as complex numbers, embedded as real ones, and in CVXOPT's copies
 
 
@@ -33,6 +26,9 @@ class AlternatingOptimizer(Optimizer):
     ] = 1e-4
     max_iterations: Annotated[int, Field(ge=1), "The limit for each layout that it finishes."] = 30
     effort: Searches = 1
+    joint_steps: Annotated[
+        bool, "Whether joint steps follow where it stalls, or the frame may have better optima."
+    ] = True
 
     def _accept(self, model: Model) -> None:
         if names := own_parts(model) + real_surface(model):
@@ -42,7 +38,7 @@ class AlternatingOptimizer(Optimizer):
             )
 
     def prepare(self, sizes: Sizes) -> None:
-        import_module("wpcnsim.optimizers.ao.method")  # now, so that no solve_s includes it
+        import_module("wpcnsim.optimizers.ao.search")  # now, so that no solve_s includes it
         # A matrix of side n has 4n² real entries, each with a coefficient for every constraint.
         phases = 4 * (sizes.elements + 1) ** 3
         beams = 4 * min(sizes.tx_antennas, sizes.devices) ** 2 * 5 * sizes.devices**2
@@ -54,21 +50,18 @@ class AlternatingOptimizer(Optimizer):
 
     def solve(self, problem: FrameProblem) -> Solution:
         self._accept(problem.model)
-        return self._search(problem, _LISTED if problem.groupings is None else _GROUPED)
-
-    def _search(self, problem: FrameProblem, effort: Effort) -> Solution:
         # PICOS is slow to import, and every scenario starts out with this default.
-        from wpcnsim.optimizers.ao.method import Alternation, Tally
+        from wpcnsim.optimizers.ao.search import AlternatingSearch
 
-        tally = Tally()
-        new_method = partial(Alternation, self.tolerance, self.max_iterations, tally)
-        solution = solve_frame(new_method, problem, effort, self.effort)
-        if tally.failures and not tally.solves:
-            raise tally.failures[-1]
-        return replace(solution, failed_solves=len(tally.failures))
+        search = AlternatingSearch(self.tolerance, self.max_iterations)
+        find = search.with_joint_steps if self.joint_steps else search.alone
+        return search.solve(find, problem, self.effort)
 
 
 def feasible_start(problem: FrameProblem) -> Solution:
     """A plan that meets as many minimum rates as it can, with no regard for the sum rate."""
+    from wpcnsim.optimizers.ao.search import AlternatingSearch
+
+    search = AlternatingSearch(AlternatingOptimizer.tolerance, AlternatingOptimizer.max_iterations)
     indifferent = replace(problem, weight=0 * problem.weight, previous_plan=None)
-    return AlternatingOptimizer()._search(indifferent, _FEASIBILITY)
+    return search.solve(search.feasible, indifferent, 1)

@@ -7,7 +7,7 @@ for the logarithm of a sum rate.
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds, minimize, nnls
 
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.base.errors import SolverFailure
@@ -18,7 +18,7 @@ from wpcnsim.optimizers.projection import projecting_step
 _STEP, _WIDE_STEP = 1e-6, 0.2  # for slopes, and for curvatures
 _STEP_BOUND = 4.0  # in any one variable, in one round
 _FIRST_PENALTY, _LEAST_MULTIPLIER = 5.0, 0.1  # the latter for all devices together
-_NEARLY_BINDING, _LARGE_VIOLATION = -0.3, 0.3
+_BINDING, _NEARLY_BINDING, _LARGE_VIOLATION = 0.02, -0.3, 0.3
 _FLAT = 1e-4  # of the utility; its sensitivity vanishes at a peak
 _REPAIRS = 8
 
@@ -76,6 +76,17 @@ class Descent:
         guess = 0.5 * slope + rest
         self.multiplier[tightest[fresh], fresh] = guess[fresh]
         self.multiplier[MIN_RATE, fresh & (terms.violation[MIN_RATE] > -40)] = rest
+
+    def fit_multipliers(self, now: Round) -> None:
+        """Those that best cancel the gradient, for a point that is nearly stationary."""
+        self.guess_multipliers(self.model.service.awake, now)
+        local = self._local(self.point, now)
+        jacobian, scale = self._jacobian(local), np.sqrt(self._metric(local, now))
+        own = local.gradient - np.tensordot(local.next_multiplier, jacobian, 2)
+        binding = local.violation > -_BINDING
+        self.multiplier = np.zeros(self.model.shape)
+        if binding.any():
+            self.multiplier[binding] = nnls((jacobian[binding] * scale).T, -own * scale)[0]
 
     def play(self, now: Round) -> bool:
         """Minimise, and update the multipliers. Returns whether the steps had ceased to gain."""

@@ -3,6 +3,7 @@
 import copy
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from wpcnsim.optimizers.search.service import Service
 from wpcnsim.optimizers.search.starts import Starts
 from wpcnsim.optimizers.smoothing import LEAST_BACKOFF, smoothed_charging_w
 from wpcnsim.physics.interval import hap_power_w
+from wpcnsim.planning.forecast import Forecast
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.optimizer import Solution, Stop
 from wpcnsim.planning.plan import Plan
@@ -28,6 +30,7 @@ from wpcnsim.planning.problem import FrameProblem
 # For each round: the table of the charging curves, the barrier, and the lift of a kink's pieces.
 _SKETCH = ((0, 1e-2, 0.5), (1, 2e-3, 0.5), (2, 2e-3, 0.3), (2, 2e-3, 0.3), (2, 2e-3, 0.3))
 _REFINE = ((2, 4e-4, 0.2), (3, 8e-5, 0.1), *[(4, 2e-5, 0.05)] * 2, *[(4, 2e-5, 0.0)] * 12)
+_ONWARD, _ONWARD_ROUNDS = (4, 2e-5, 0.05), 8
 _SKETCH_FEASIBLE, _REPAIRABLE, _SETTLED = 0.05, 0.03, 1e-3  # of violation
 _LEVELS, _BEAM_NOISE, _LOG_TIME_RANGE = (0.2, 1.4), 0.1, 5.0
 
@@ -84,16 +87,32 @@ class GeneralMethod(Method[Descent]):
         if attempt.violation > 2 * _REPAIRABLE:
             return replace(attempt, feasible=False)
         descent = self._copy(attempt)
-        descent.repair(self._round(_REFINE[-1], 0, 0.0, np.inf), self.problem.charging_w)
-        plan, expected, kept = self.settle(
-            attempt.service, descent.model.flows.plan_of(descent.point)
-        )
+        plan, expected, kept = self._settled(descent)
         if not kept:
             return replace(attempt, feasible=False)
         stop = Stop.CONVERGED if descent.converged else Stop.ITERATIONS
         solution = Solution(plan, (*descent.trace, expected.objective), stop=stop)
         merit = self.merit.of(attempt.service, expected)
         return replace(attempt, merit=merit, violation=0, feasible=True, solution=solution)
+
+    def can_pass(self, end: Attempt[Any], merit: float, free_phases: bool) -> bool:
+        """Whether a descent from another method's end finds a true plan with more than `merit`."""
+        assert end.solution is not None
+        plan, service, problem = end.solution.plan, end.service, self.narrowed(end.service)
+        flows = Flows(problem, plan.layout, service, plan.decoding_order)
+        model = Model(problem, self.merit, plan.layout, service, flows)
+        descent = Descent(model, flows.point_of(plan), kinked=False)
+        descent.free_phases, now = free_phases, self._round(_ONWARD, 25, 3e-6, 100.0)
+        descent.fit_multipliers(now)
+        for _ in range(_ONWARD_ROUNDS):
+            settled = descent.play(now)
+            if descent.merit + self.merit.offset(service) > merit:
+                _, expected, kept = self._settled(copy.copy(descent))
+                if kept and self.merit.of(service, expected) > merit:
+                    return True
+            if settled and descent.residual < _REPAIRABLE:
+                break
+        return False
 
     def plan_of(self, attempt: Attempt[Descent]) -> Plan:
         if attempt.solution is not None:
@@ -102,6 +121,10 @@ class GeneralMethod(Method[Descent]):
 
     def prices_of(self, attempt: Attempt[Descent]) -> Prices:
         return prices_from(attempt.state.merit_slopes)
+
+    def _settled(self, descent: Descent) -> tuple[Plan, Forecast, bool]:
+        descent.repair(self._round(_REFINE[-1], 0, 0.0, np.inf), self.problem.charging_w)
+        return self.settle(descent.model.service, descent.model.flows.plan_of(descent.point))
 
     def _refined(self, attempt: Attempt[Descent], descent: Descent) -> Attempt[Descent]:
         descent.trace, descent.converged, worst = [], False, np.inf

@@ -2,15 +2,24 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import partial
 
 from wpcnsim.base.errors import SimulationWarning
 from wpcnsim.base.memory import require_memory
 from wpcnsim.base.threads import one_thread
+from wpcnsim.optimizers.general.descent import Descent
 from wpcnsim.optimizers.general.method import GeneralMethod
 from wpcnsim.optimizers.general.steps import stepped_parts
+from wpcnsim.optimizers.search.attempt import Attempt
 from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort, Searches
-from wpcnsim.optimizers.search.frame import solve_frame
+from wpcnsim.optimizers.search.frame import best_attempt, new_search, solve_frame
+from wpcnsim.optimizers.search.merit import merit_for
+from wpcnsim.optimizers.search.service import can_send
+from wpcnsim.physics.receivers import Mmse, built_in_receiver
+from wpcnsim.planning.forecast import forecast
+from wpcnsim.planning.objectives import AlphaFair
 from wpcnsim.planning.optimizer import Optimizer, Solution
+from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 
 _HARD = replace(SHORT_CLIMB, trials=24, window=0.05, slack=0.3, restarts=4, wide=True)
@@ -37,7 +46,34 @@ class GeneralOptimizer(Optimizer):
         self._has_probed = True
         effort = _LISTED if problem.groupings is None else _GROUPED
         with one_thread():
-            return solve_frame(GeneralMethod, problem, effort, self.effort)
+            found = solve_frame(partial(best_attempt, GeneralMethod, effort), problem, self.effort)
+            if not _silences_an_essential(problem, found.plan):
+                return found
+            fair = replace(_fair_solution(problem), trace=())
+
+            def standing(solution: Solution) -> tuple[int, float]:
+                return forecast(problem, solution.plan).standing
+
+            def from_fair(posed: FrameProblem, searches: int) -> Attempt[Descent] | None:
+                return new_search(GeneralMethod, effort, posed, 0).started_from(fair.plan)
+
+            if standing(fair) <= standing(found):
+                return found
+            return max(solve_frame(from_fair, problem, 1), fair, key=standing)
+
+
+def _silences_an_essential(problem: FrameProblem, plan: Plan) -> bool:
+    """Whether a device that might send has no rate, which gives the objective its worst value."""
+    silent = (forecast(problem, plan).rate <= 0) & can_send(problem)
+    return bool(silent.any() and (silent & merit_for(problem).essential).any())
+
+
+def _fair_solution(problem: FrameProblem) -> Solution:
+    """Differences vanish with a rate, while the kernel's gradient of its logarithm does not."""
+    from wpcnsim.optimizers.joint.optimizer import JointOptimizer  # it compiles on first use
+
+    receiver = problem.receiver if built_in_receiver(problem.receiver) else Mmse()
+    return JointOptimizer().solve(replace(problem, objective=AlphaFair(), receiver=receiver))
 
 
 def _require_room(problem: FrameProblem) -> None:

@@ -74,4 +74,5 @@ def _hull(curve: Complexes) -> Complexes:
         corners = np.sort(scipy.spatial.ConvexHull(points).vertices)
     except scipy.spatial.QhullError:  # all points lie on a line
         return curve
-    return np.interp(_PHASE_RAD, _PHASE_RAD[corners], curve[corners], period=2 * np.pi)
+    hull: Complexes = np.interp(_PHASE_RAD, _PHASE_RAD[corners], curve[corners], period=2 * np.pi)
+    return hull

@@ -7,9 +7,10 @@ from wpcnsim.base.memory import require_memory
 from wpcnsim.base.notices import notify
 from wpcnsim.optimizers.joint.kernel.entry import SHIELD
 from wpcnsim.optimizers.joint.loading import load_kernel
-from wpcnsim.optimizers.joint.method import JointMethod
+from wpcnsim.optimizers.joint.method import Iterate, JointMethod
+from wpcnsim.optimizers.search.attempt import Attempt
 from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort, Searches
-from wpcnsim.optimizers.search.frame import solve_frame
+from wpcnsim.optimizers.search.frame import best_attempt, solve_frame
 from wpcnsim.physics.links import Sizes
 from wpcnsim.planning.optimizer import Optimizer, Solution, own_parts
 from wpcnsim.planning.problem import FrameProblem, Model
@@ -66,10 +67,14 @@ class JointOptimizer(Optimizer):
                     "method, which takes seconds for a frame"
                 )
             return self._general.solve(problem)
-        _require_room(problem)
-        load_kernel()
-        with SHIELD.ready():
-            return solve_frame(JointMethod, problem, _effort_for(problem), self.effort)
+        return solve_frame(best_joint_attempt, problem, self.effort)
+
+
+def best_joint_attempt(problem: FrameProblem, searches: int) -> Attempt[Iterate] | None:
+    _require_room(problem)
+    load_kernel()
+    with SHIELD.ready():
+        return best_attempt(JointMethod, _effort_for(problem), problem, searches)
 
 
 def _require_room(problem: FrameProblem) -> None:

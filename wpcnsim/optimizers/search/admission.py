@@ -1,12 +1,13 @@
 """Choosing whom to serve, and how long to go on searching.
 
-A frame keeps as many minimum rates as it can without reserves. Only those who then miss theirs may
-draw. Next come the stores' leaks and savings, and last the objective.
+A frame keeps as many minimum rates as it can, and draws as little on reserves as that allows. Next
+come the stores' leaks and savings, and last the objective.
 """
 
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any, Generic, TypeVar
 
@@ -27,6 +28,7 @@ from wpcnsim.optimizers.search.neighbours import Neighbours, has_strong_ris
 from wpcnsim.optimizers.search.service import Service, drains_asleep
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.problem import FrameProblem
 
 _DROPPING_VIOLATION = 3.0  # short by a factor of 20
 _STOPPING_VIOLATION = 1.5  # for one more device
@@ -39,6 +41,15 @@ _TRIALS_PER_PROBE = 4
 Best = TypeVar("Best", bound=Attempt[Any] | None)
 
 
+def rank(problem: FrameProblem, attempt: Attempt[Any] | None) -> tuple[float, ...]:
+    """A key that sorts attempts from worst to best."""
+    if attempt is None or attempt.solution is None:
+        return ()
+    service = attempt.service
+    kept, draws = (service.served & (problem.min_rate > 0)).sum(), service.drawing.any()
+    return int(kept), -int(draws), int(service.served.sum()), attempt.merit
+
+
 class Search(Generic[State]):
     """One whole search of a frame. A later one is `thorough`: it takes any frame as hard."""
 
@@ -46,6 +57,7 @@ class Search(Generic[State]):
         self._near, self._method = neighbours, neighbours.method
         self._problem = neighbours.method.problem
         self._effort, self._thorough = effort, thorough
+        self._rank = partial(rank, self._problem)
         self._memory = Memory()
         self._finisher = Finisher(neighbours, self._memory)
         self._rated = neighbours.can_send & (self._problem.min_rate > 0)
@@ -53,25 +65,21 @@ class Search(Generic[State]):
         nobody = np.zeros_like(self._rated)
         self._nobody = Service(nobody, nobody, nobody)
 
-    def rank(self, attempt: Attempt[State] | None) -> tuple[float, ...]:
-        """A key that sorts attempts from worst to best."""
-        if attempt is None or attempt.solution is None:
-            return ()
-        service = attempt.service
-        kept, draws = (service.served & self._rated).sum(), service.drawing.any()
-        return int(kept), -int(draws), int(service.served.sum()), attempt.merit
-
     def run(self) -> Attempt[State] | None:
         """The best attempt that has a solution, if anyone can be awake or is worth charging."""
         problem, best = self._problem, None
         if self._near.viable.any():
             best = self._without_reserves()
-        missing = self._rated & ~self._service_of(best).served & (problem.reserve_j > 0)
-        if best is not None and missing.any():  # one that was given up may have its rate anyway
-            missing &= self._near.pricing(best).expected.rate < problem.min_rate
-        if missing.any():
-            self._near.contested, self._near.drawing = missing, True
+        reserved = self._rated & (problem.reserve_j > 0)
+        if reserved.any() and (needing := self._missing(best) & reserved).any():
+            self._near.contested, self._near.drawing = needing, True
             best = self._extended(best)
+        service = self._service_of(best)
+        if (reserved & service.served & ~service.drawing).any() and self._missing(best).any():
+            # By drawing, those who are served can leave more of the frame to the others.
+            self._near.contested, self._near.drawing = self._rated, True
+            shared = self._extended(best)
+            best = shared if self._rank(shared)[0] > self._rank(best)[0] else best
         if problem.values_energy.any() and not self._service_of(best).served.any():
             charging = self._climb(self._effort.first, self._seeds(self._nobody), best)
             best = self._better(best, charging)
@@ -89,6 +97,13 @@ class Search(Generic[State]):
             return None
         service = Service(awake, awake & (self._rated | self._kept_up), self._nobody.drawing)
         return self._climb(self._effort.first, [Start(plan.layout, service, plan=plan)])
+
+    def _missing(self, best: Attempt[State] | None) -> Bools:
+        """Who lacks its minimum rate. One that was given up may have it anyway."""
+        missing = self._rated & ~self._service_of(best).served
+        if best is not None and missing.any():
+            missing &= self._near.pricing(best).expected.rate < self._problem.min_rate
+        return missing
 
     def _without_reserves(self) -> Attempt[State] | None:
         near, effort = self._near, self._effort
@@ -140,16 +155,16 @@ class Search(Generic[State]):
         )
         while self._memory.trials < last_trial and found_again < effort.confirmations:
             self._memory.tried.clear()  # or no climb could pass through an earlier one's choices
-            *level, merit = self.rank(best)
+            *level, merit = self._rank(best)
             rival = replace(best, merit=merit - _SAME_MERIT)
             service = self._near.shaken(best.service)
             fresh = self._climb(effort.hard, self._seeds(service, at_random=True), rival)
             best = self._better(best, fresh)
             if not self._near.drawing:
                 best = self._readmitted(best, at_random=True) or best
-            if self.rank(best) > (*level, merit + _SAME_MERIT):
+            if self._rank(best) > (*level, merit + _SAME_MERIT):
                 found_again = 0
-            elif self.rank(fresh) > self.rank(rival):
+            elif self._rank(fresh) > self._rank(rival):
                 found_again += 1
         return best
 
@@ -268,6 +283,7 @@ class Search(Generic[State]):
         while missing := near.strongest_first(near.contested & ~self._service_of(best).served):
             old = self._service_of(best)
             base = replace(old.sleeping(~old.served), seeking=True)
+            base = base.serving(base.served & near.contested, drawing=near.drawing)
             wider = {k: base.serving([k], drawing=near.drawing) for k in missing[:_CANDIDATES]}
             seeds: list[Start[State]] = []
             for device, service in () if at_random else wider.items():
@@ -307,7 +323,7 @@ class Search(Generic[State]):
         return self._finisher.best_of(finalists, limits.margin, rival.merit if rival else -math.inf)
 
     def _better(self, old: Best, new: Attempt[State] | None) -> Best | Attempt[State]:
-        return new if new is not None and self.rank(new) > self.rank(old) else old
+        return new if new is not None and self._rank(new) > self._rank(old) else old
 
     def _service_of(self, attempt: Attempt[State] | None) -> Service:
         return attempt.service if attempt else self._nobody

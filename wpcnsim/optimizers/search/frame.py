@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from wpcnsim.optimizers.equal import equal_plan
-from wpcnsim.optimizers.search.admission import Search
+from wpcnsim.optimizers.search.admission import Search, rank
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start, State
 from wpcnsim.optimizers.search.ceilings import (
     under_ceilings,
@@ -31,24 +32,21 @@ from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.rules import is_offered
 
 NewMethod = Callable[[FrameProblem, np.random.Generator], Method[State]]
+Finder = Callable[[FrameProblem, int], Attempt[Any] | None]  # given the number of searches
 _SEARCHES_WITH_COLUMNS = 3  # the bound takes far longer than one search
 
 
-def solve_frame(
-    new_method: NewMethod[State], problem: FrameProblem, effort: Effort, searches: int
-) -> Solution:
+def solve_frame(find: Finder, problem: FrameProblem, searches: int) -> Solution:
     """The best plan that is found. Of plans that are as good, it is one that stores more."""
-    solve, form = partial(_solved, new_method, effort, searches), form_of(problem.objective)
+    solve, form = partial(_solved, find, searches), form_of(problem.objective)
     if problem.queued and form and form.order == -math.inf:
         return water_filled_levels(solve, problem)
     return solve(problem)
 
 
-def _solved(
-    new_method: NewMethod[State], effort: Effort, searches: int, problem: FrameProblem
-) -> Solution:
+def _solved(find: Finder, searches: int, problem: FrameProblem) -> Solution:
     problem = with_prices_for_the_off(without_idle_relays(problem))
-    best = _best_attempt(new_method, problem, effort, searches)
+    best = find(problem, searches)
     solution = best.solution if best and best.solution else Solution(_baseline(problem)[0])
     budgets = best.service.narrow(problem) if best else problem
     served, plan = best.service.served if best else np.zeros_like(problem.powered), solution.plan
@@ -57,7 +55,7 @@ def _solved(
     if plan.uplink_power_w.any() or problem.energy_price is not None:
         plan = topped_up(budgets, plan)
     elif _is_free_to_charge(problem, plan):
-        charging = _best_attempt(new_method, for_charging_alone(problem), effort, 1)
+        charging = find(for_charging_alone(problem), 1)
         plan = charging.solution.plan if charging and charging.solution else plan
     if not problem.max_rate.all():  # one that is only kept up has next to no power
         plan = replace(plan, uplink_power_w=plan.uplink_power_w * (problem.max_rate > 0))
@@ -71,21 +69,23 @@ def _solved(
     return replace(solution, plan=plan)
 
 
-def _best_attempt(
-    new_method: NewMethod[State], problem: FrameProblem, effort: Effort, searches: int
+def new_search(
+    new_method: NewMethod[State], effort: Effort, problem: FrameProblem, number: int
+) -> Search[State]:
+    generator = np.random.default_rng(number)
+    neighbours = Neighbours(new_method(problem, generator), problem, effort.aims, generator)
+    return Search(neighbours, effort, thorough=number > 0)
+
+
+def best_attempt(
+    new_method: NewMethod[State], effort: Effort, problem: FrameProblem, searches: int
 ) -> Attempt[State] | None:
     """Of several searches, and of starts from the previous plan and from the bound's columns.
 
     Each has its own method and fixed seed, so it goes the same way whichever others are made.
     Hence neither more searches nor a previous plan can give a worse plan.
     """
-
-    def search(number: int) -> Search[State]:
-        generator = np.random.default_rng(number)
-        neighbours = Neighbours(new_method(problem, generator), problem, effort.aims, generator)
-        return Search(neighbours, effort, thorough=number > 0)
-
-    first = search(0)
+    first = new_search(new_method, effort, problem, 0)
     found, previous = [first.run()], problem.previous_plan
     if (
         previous
@@ -96,13 +96,13 @@ def _best_attempt(
         found.append(
             first.resumed(found[0], Start(previous.layout, found[0].service, plan=previous))
         )
-    found += [search(number).run() for number in range(1, searches)]
+    found += [new_search(new_method, effort, problem, n).run() for n in range(1, searches)]
     if searches >= _SEARCHES_WITH_COLUMNS:
         from wpcnsim.bounds.proposal import proposed_plan  # its solvers are slow to import
 
         if proposal := proposed_plan(problem):
-            found.append(search(0).started_from(proposal))
-    return max(found, key=first.rank)
+            found.append(new_search(new_method, effort, problem, 0).started_from(proposal))
+    return max(found, key=partial(rank, problem))
 
 
 def _baseline(problem: FrameProblem) -> tuple[Plan, Forecast]:

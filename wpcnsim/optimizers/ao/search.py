@@ -1,0 +1,101 @@
+"""The alternation's search of a frame, the test of its end point, and the joint steps after it."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from wpcnsim.base.errors import SolverFailure
+from wpcnsim.optimizers.ao.method import Alternation, Iterate, Tally
+from wpcnsim.optimizers.general.method import GeneralMethod
+from wpcnsim.optimizers.search.admission import rank
+from wpcnsim.optimizers.search.attempt import Attempt
+from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort
+from wpcnsim.optimizers.search.frame import Finder, best_attempt, solve_frame
+from wpcnsim.optimizers.search.merit import FormMerit
+from wpcnsim.optimizers.search.neighbours import has_strong_ris
+from wpcnsim.planning.optimizer import Solution, Stop
+from wpcnsim.planning.problem import FrameProblem
+
+_HARD = replace(SHORT_CLIMB, trials=20, window=0.05, slack=0.3, restarts=4, wide=True)
+_LISTED = Effort(SHORT_CLIMB, probes=2, hard=_HARD, trials=0, confirmations=0, aims=1)
+_GROUPED = replace(_LISTED, first=replace(SHORT_CLIMB, trials=50), hard=replace(_HARD, trials=30))
+_PLAIN = replace(SHORT_CLIMB, trials=45, changes=0, finalists=1)
+_FEASIBILITY = replace(_LISTED, first=_PLAIN, probes=0, hard=replace(_PLAIN, trials=15))
+_BRIEF = replace(_PLAIN, trials=0)  # for a frame that joint steps will search anyway
+_NOTABLE_GAIN = 2e-3  # of merit
+
+
+class AlternatingSearch:
+    """For one frame. `alone`, `with_joint_steps` and `feasible` each find its best attempt."""
+
+    def __init__(self, tolerance: float, max_iterations: int) -> None:
+        self._limits, self._tally = (tolerance, max_iterations), Tally()
+
+    def solve(self, find: Finder, problem: FrameProblem, searches: int) -> Solution:
+        solution = solve_frame(find, problem, searches)
+        return replace(solution, failed_solves=len(self._tally.failures))
+
+    def feasible(self, problem: FrameProblem, searches: int) -> Attempt[Iterate] | None:
+        return self._alternated(problem, _FEASIBILITY, searches)[0]
+
+    def alone(self, problem: FrameProblem, searches: int) -> Attempt[Iterate] | None:
+        best = self._alternated(problem, _effort_for(problem), searches)[0]
+        if best and best.solution and best.solution.stop is Stop.CONVERGED:
+            stop = Stop.STALLED if _has_stalled(problem, best) else Stop.CONVERGED
+            return replace(best, solution=replace(best.solution, stop=stop))
+        return best
+
+    def with_joint_steps(self, problem: FrameProblem, searches: int) -> Attempt[Any] | None:
+        effort = replace(_effort_for(problem), hard=_BRIEF)
+        if has_strong_ris(problem):  # a stationary point may then be one of many
+            best = None
+            with suppress(SolverFailure):  # it stays in the tally
+                best = self._alternated(problem, replace(effort, first=_BRIEF, probes=0), 1)[0]
+        else:
+            best, is_hard = self._alternated(problem, effort, searches)
+            if not (is_hard or (best and _has_stalled(problem, best))):
+                return best
+        # Its kernel is compiled on first use, which a frame with one optimum must not wait for.
+        from wpcnsim.optimizers.joint.optimizer import best_joint_attempt
+
+        ended = best.solution if best else None
+        start = ended.plan if ended else problem.previous_plan
+        joint = best_joint_attempt(replace(problem, previous_plan=start), searches)
+        if joint is None or joint.solution is None:
+            return best
+        if rank(problem, replace(joint, merit=joint.merit - _NOTABLE_GAIN)) < rank(problem, best):
+            return best
+        solution = joint.solution
+        trace = ended.trace + solution.trace[-1:] if ended else solution.trace
+        stop = Stop.CONTINUED if solution.stop is Stop.CONVERGED else solution.stop
+        return replace(joint, solution=replace(solution, trace=trace, stop=stop))
+
+    def _alternated(
+        self, problem: FrameProblem, effort: Effort, searches: int
+    ) -> tuple[Attempt[Iterate] | None, bool]:
+        """The best attempt, and whether the frame proved hard."""
+        methods, tally = [], self._tally
+
+        def new_method(problem: FrameProblem, generator: np.random.Generator) -> Alternation:
+            methods.append(Alternation(*self._limits, tally, problem, generator))
+            return methods[-1]
+
+        best = best_attempt(new_method, effort, problem, searches)
+        if tally.failures and not tally.solves:
+            raise tally.failures[-1]
+        return best, any(method.careful for method in methods)
+
+
+def _effort_for(problem: FrameProblem) -> Effort:
+    return _LISTED if problem.groupings is None else _GROUPED
+
+
+def _has_stalled(problem: FrameProblem, end: Attempt[Iterate]) -> bool:
+    """Whether steps on all variables at once lead from it to a notably better plan."""
+    merit = FormMerit(problem)
+    if end.solution is None or merit.indifferent or merit.is_unbeatable(end.service, end.merit):
+        return False
+    method = GeneralMethod(problem, np.random.default_rng(0))
+    return method.can_pass(end, end.merit + _NOTABLE_GAIN, free_phases=not problem.phase_bits)
