@@ -19,7 +19,7 @@ _FIRST = replace(SHORT_CLIMB, trials=24, breadth=3, changes=6, finalists=3, marg
 _HARD = replace(
     _FIRST, trials=60, breadth=2, window=0.05, slack=0.3, restarts=18, finalists=2, wide=True
 )
-_LISTED = Effort(_FIRST, probes=4, hard=_HARD, trials=120, confirmations=3, aims=3)
+_LISTED = Effort(_FIRST, probes=3, hard=_HARD, trials=120, confirmations=3, aims=3)
 _GROUPED = replace(
     _LISTED,
     first=replace(_FIRST, trials=100, window=0.01),

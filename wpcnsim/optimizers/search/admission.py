@@ -35,7 +35,7 @@ _STOPPING_VIOLATION = 1.5  # for one more device
 _CANDIDATES = 4  # for readmission
 _MANY_DROPPED = 10  # fewer are readmitted one by one
 _RANDOM_LAYOUTS = 4
-_SAME_MERIT, _SAME_IF_WEAK = 3e-3, 1e-2
+_SAME_MERIT, _SKETCH_ERROR = 3e-3, 1e-2
 _TRIALS_PER_PROBE = 4
 
 Best = TypeVar("Best", bound=Attempt[Any] | None)
@@ -114,8 +114,8 @@ class Search(Generic[State]):
         )
         first = self._climb(effort.first, self._seeds(everyone), stop_violation=NEARLY_FEASIBLE)
         if first.solution is not None and not (served & near.wakeable & ~near.viable).any():
-            if self._thorough:
-                return self._widened(first)
+            if self._thorough or has_strong_ris(self._problem):
+                return self._widened(first)  # no price tells what other phases would be worth
             other = self._another_optimum(first, everyone)
             return first if other is None else self._widened(first, other)
         best = self._readmitted(self._shed(first, near.can_send))
@@ -126,15 +126,12 @@ class Search(Generic[State]):
 
     def _another_optimum(self, best: Attempt[State], service: Service) -> Attempt[State] | None:
         """Where a fresh start ends elsewhere than the best, which proves the frame hard."""
-        near, method = self._near, self._method
-        count, error = self._effort.probes, _SAME_MERIT
-        if not has_strong_ris(self._problem):  # then prices point to whatever else is worth a try
-            count, error = min(self._memory.trials // _TRIALS_PER_PROBE, count), _SAME_IF_WEAK
-        for start in islice(near.afresh(best, service), count):
+        method, count = self._method, self._memory.trials // _TRIALS_PER_PROBE
+        for start in islice(self._near.afresh(best, service), min(count, self._effort.probes)):
             probe = method.sketch(start, -math.inf)
-            if not -error < probe.merit - best.merit < _SAME_MERIT:
+            if not -_SKETCH_ERROR < probe.merit - best.merit < _SAME_MERIT:
                 probe = method.refine(probe)
-            if not (probe.feasible and -error < probe.merit - best.merit < _SAME_MERIT):
+            if not (probe.feasible and -_SKETCH_ERROR < probe.merit - best.merit < _SAME_MERIT):
                 return probe
         return None
 

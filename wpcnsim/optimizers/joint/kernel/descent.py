@@ -18,6 +18,7 @@ from wpcnsim.optimizers.joint.kernel.lagrangian import (
     update_multipliers,
     worst_violation,
 )
+from wpcnsim.optimizers.joint.kernel.lbfgs import empty_history
 from wpcnsim.optimizers.joint.kernel.minimising import Round, minimise
 from wpcnsim.optimizers.joint.kernel.model import evaluate
 from wpcnsim.optimizers.joint.kernel.objective import add_objective
@@ -81,6 +82,7 @@ def descend(
         )
     _measure(frame, task, point, settings.first_smoothing, signals, duals)
 
+    history, stored = empty_history(len(point)), 0
     rounds, restarts, penalty = 0, 0, _FIRST_PENALTY
     merit, residual, converged = -math.inf, math.inf, False
     while rounds < settings.rounds and not converged:
@@ -88,11 +90,11 @@ def descend(
         tolerated = worst_violation(duals) + settings.max_violation_growth
         assign(round_start, point)
         set_penalties(duals, penalty)
-        last_gain = minimise(frame, task, point, now, signals, back, duals)
+        last_gain, stored = minimise(frame, task, point, now, signals, back, duals, history, stored)
         if worst_violation(duals) > tolerated and restarts < _MOST_RESTARTS:
             assign(point, round_start)
             _measure(frame, task, point, now.smoothing, signals, duals)
-            penalty, restarts = 4 * penalty, restarts + 1
+            penalty, restarts, stored = 4 * penalty, restarts + 1, 0
             continue
 
         _record(signals, trace[rounds])

@@ -15,7 +15,7 @@ from wpcnsim.optimizers.joint.kernel.lagrangian import (
     barrier_cost,
     cost_of,
 )
-from wpcnsim.optimizers.joint.kernel.lbfgs import empty_history, remember, set_direction
+from wpcnsim.optimizers.joint.kernel.lbfgs import History, remember, set_direction
 from wpcnsim.optimizers.joint.kernel.model import evaluate
 from wpcnsim.optimizers.joint.kernel.scaling import set_metric
 
@@ -45,12 +45,17 @@ def minimise(
     signals: Signals,
     back: Adjoints,
     duals: Duals,
-) -> float:
-    """Move `point`, and leave `signals` and `duals` at it. Returns what the last steps gained."""
-    size, history = len(point), empty_history(len(point))
+    history: History,
+    stored: int,
+) -> tuple[float, int]:
+    """Move `point`, and leave `signals` and `duals` at it.
+
+    Returns what the last steps gained, and how many pairs `history` has then stored.
+    """
+    size = len(point)
     gradient, metric, direction = np.zeros(size), np.zeros(size), np.zeros(size)
     origin, origin_gradient = np.zeros(size), np.zeros(size)
-    cost, stored, recent_gain = _cost_at(frame, task, point, now, signals, duals), 0, 0.0
+    cost, recent_gain = _cost_at(frame, task, point, now, signals, duals), 0.0
     _set_gradient(frame, task, point, now, signals, back, duals, gradient)
     for step in range(now.steps):
         if step % _METRIC_STEPS == 0:
@@ -63,14 +68,14 @@ def minimise(
             frame, task, point, now, signals, duals, origin, direction, cost, gradient
         )
         if length == 0:
-            return 0.0
+            return 0.0, 0
         cost -= gain
         _set_gradient(frame, task, point, now, signals, back, duals, gradient)
         stored = remember(history, stored, length, direction, origin_gradient, gradient)
         recent_gain = max(gain, 0.5 * recent_gain)  # one short step is no proof of the end
         if recent_gain < now.tolerance and step > 1:
             break
-    return recent_gain
+    return recent_gain, stored
 
 
 @inlined
