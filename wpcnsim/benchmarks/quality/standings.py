@@ -89,9 +89,10 @@ class Case:
         form = form_of(scenario.objective)
         assert form is not None
         weight = np.broadcast_to(scenario.devices.weight, rate.shape)
-        if form.order <= 0 and delivery.rate.min() < LEAST_RATE:
-            mean = LEAST_RATE  # one silent device leaves all plans at the objective's worst
-        elif form.order == -math.inf:
+        deciding = delivery.rate.min() if form.order <= 0 else delivery.rate.max()
+        if form.rate_exponent and deciding < LEAST_RATE:
+            return Standing(delivery.served, LEAST_RATE)  # the objective has its worst value
+        if form.order == -math.inf:
             mean = (rate / weight).min()
         elif form.order:
             mean = (weight @ rate**form.order) ** (1 / form.order)

@@ -14,7 +14,7 @@ from wpcnsim.optimizers.search.attempt import Attempt
 from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort
 from wpcnsim.optimizers.search.frame import Finder, best_attempt, solve_frame
 from wpcnsim.optimizers.search.merit import FormMerit
-from wpcnsim.optimizers.search.neighbours import has_strong_ris
+from wpcnsim.optimizers.search.pricing import has_strong_ris
 from wpcnsim.planning.optimizer import Solution, Stop
 from wpcnsim.planning.problem import FrameProblem
 

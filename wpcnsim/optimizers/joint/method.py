@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from wpcnsim.optimizers.joint.kernel.data import DRAIN, RADIATED, RATE, SUPPLY, 
 from wpcnsim.optimizers.joint.kernel.descent import Outcome, Settings
 from wpcnsim.optimizers.joint.points import Point, plan_of, set_at_random, set_to_plan
 from wpcnsim.optimizers.joint.repair import repair
+from wpcnsim.optimizers.joint.rounding import branched, rounded_in_stages
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start
 from wpcnsim.optimizers.search.merit import FormMerit
 from wpcnsim.optimizers.search.service import Service
@@ -72,7 +74,6 @@ _CORRECT = _REFINE._replace(
     first_smoothing=_REFINE.last_smoothing, first_barrier=_REFINE.last_barrier
 )
 _ADAPT = _CORRECT._replace(rounds=2, steps=15, cost_tolerance=1e-4, max_violation_growth=math.inf)
-_ROUNDED_SHARES = (0.5, 0.75, 0.9)  # of the elements, stage by stage
 _REPAIRABLE, _SKETCH_FEASIBLE, _BORDERLINE = 0.03, 0.05, (0.1, 0.7)  # of violation
 _CORRECTIONS, _MENDABLE = 4, 0.06
 _SMOOTHING_ERROR, _THRESHOLD_MARGIN = 0.03, 0.01  # of the harvest, and of the received power
@@ -210,22 +211,18 @@ class JointMethod(Method[Iterate]):
                 break
         return best
 
-    def towards(self, attempt: Attempt[Iterate], rounded: Callable[[], Plan]) -> Attempt[Iterate]:
-        """Round the phases that are nearest to a level, let the others adapt, and repeat."""
-        point, bits = self._copy(attempt), self._bits
-        phase_rad = point.phase_rad
-        if not isinstance(self.problem.surface, Polygon):  # on which the descent chose the rotation
-            target_rad = np.empty_like(phase_rad)
-            target_rad[point.task.setting_of] = rounded().ris_phase_rad
-            phase_rad += np.angle(np.exp(1j * (target_rad - phase_rad)).sum(1, keepdims=True))
-        for share in _ROUNDED_SHARES:
-            nearest_rad = self.problem.surface._rounded_rad(phase_rad, bits)
-            distance = abs(np.angle(np.exp(1j * (nearest_rad - phase_rad))))
-            held = distance <= np.quantile(distance, share, axis=1, keepdims=True)
-            phase_rad[held] = nearest_rad[held]
-            point.task = point.task._replace(held_phases=held.ravel())
-            outcome = self._continue(point, _ADAPT)
-        return self._attempt(attempt.layout, attempt.service, point, outcome, converged=True)
+    def at_levels(
+        self, attempt: Attempt[Iterate], rounded: Callable[[Attempt[Iterate]], Plan]
+    ) -> Attempt[Iterate]:
+        point, surface, bits = self._copy(attempt), self.problem.surface, self._bits
+        adapt = partial(self._continue, settings=_ADAPT)
+        if isinstance(surface, Polygon):
+            point, outcome = branched(point, surface._levels_rad(bits), adapt)
+        else:
+            outcome = rounded_in_stages(point, rounded(attempt), surface, bits, adapt)
+        near = self._attempt(attempt.layout, attempt.service, point, outcome, converged=True)
+        plan = self.plan_of(near) if isinstance(surface, Polygon) else rounded(near)
+        return self.finish(near, plan)
 
     def plan_of(self, attempt: Attempt[Iterate]) -> Plan:
         if attempt.solution is not None:

@@ -97,9 +97,11 @@ class Method(ABC, Generic[State]):
         Given a plan, it starts from that, and keeps its phases.
         """
 
-    def towards(self, attempt: Attempt[State], rounded: Callable[[], Plan]) -> Attempt[State]:
-        """A better start for discrete phases, given a way to round them at once."""
-        return attempt
+    def at_levels(
+        self, attempt: Attempt[State], rounded: Callable[[Attempt[State]], Plan]
+    ) -> Attempt[State]:
+        """Finished with discrete phases, given a way to round them all at once."""
+        return self.finish(attempt, rounded(attempt))
 
     @abstractmethod
     def plan_of(self, attempt: Attempt[State]) -> Plan:

@@ -19,8 +19,8 @@ _SAME_MERIT = 2e-4
 _PRICE_CHECKS = 4
 _UNSETTLED_GAIN, _NOTABLE_GAIN = 1e-3, 2e-3  # of merit
 _PHASE_ROUNDS = 4
-_TRIALS_FOR_ROUNDING = 20  # as many sketches as it takes the time of
-_FIRST_CONCAVITY, _MOST_CONCAVITY = 4.0, 40.0
+_TRIALS_FOR_ROUNDING = 12  # as many sketches as it takes the time of
+_FIRST_CONCAVITY, _LATER_CONCAVITY = 4.0, 36.0  # a plan that is solved bears only small changes
 _FEW_ELEMENTS, _ROTATIONS = 16, 8  # so few elements leave poor optima, so several starts are made
 
 
@@ -74,25 +74,21 @@ class Finisher(Generic[State]):
 
     def _discrete(self, relaxed: Attempt[State]) -> Attempt[State]:
         """Search the phases with the rest held, solve the rest again, and repeat."""
-        method, concavity = self._method, _FIRST_CONCAVITY
-        near = method.towards(relaxed, partial(self._turned, relaxed, concavity))
-        best = method.finish(near, self._turned(near, concavity))
-        if near is not relaxed and method.problem.sizes.elements <= _FEW_ELEMENTS:
-            direct = method.finish(relaxed, self._turned(relaxed, concavity))
+        method = self._method
+        best = method.at_levels(relaxed, partial(self._turned, concavity=_FIRST_CONCAVITY))
+        if method.problem.sizes.elements <= _FEW_ELEMENTS:
+            direct = method.finish(relaxed, self._turned(relaxed, _FIRST_CONCAVITY))
             best = max(best, direct, key=lambda each: each.rank)
         for _ in range(_PHASE_ROUNDS):
             if best.solution is not None and best.merit > relaxed.merit - _NOTABLE_GAIN:
                 break
-            turned = self._turned(best, concavity)
+            turned = self._turned(best, _LATER_CONCAVITY)
             if np.allclose(turned.ris_phase_rad, method.plan_of(best).ris_phase_rad):
                 break
             trial = method.finish(best, turned)
-            if trial.rank > best.rank:
-                best, before = trial, best
-                if before.solution is not None and best.merit < before.merit + _NOTABLE_GAIN:
-                    break
-            elif (concavity := 3 * concavity) > _MOST_CONCAVITY:  # its prices misled it
+            if trial.rank <= best.rank:
                 break
+            best = trial
         return best
 
     def _turned(self, attempt: Attempt[State], concavity: float) -> Plan:

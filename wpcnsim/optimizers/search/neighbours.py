@@ -20,15 +20,7 @@ from wpcnsim.optimizers.search.thresholds import reaimed, thresholds_w
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.problem import FrameProblem
 
-_RIVALLED = 1.8  # the amplitude with the RIS, over that without
 _NOTABLE_BURDEN = 0.15  # a circuit's price, over that of its device's rate
-
-
-def has_strong_ris(problem: FrameProblem) -> bool:
-    """Whether its paths can rival the direct ones, for over a quarter of the links."""
-    links, norm = problem.channels, np.linalg.norm
-    direct = np.array([norm(links.hap_to_device, axis=1), norm(links.device_to_hap, axis=0)])
-    return bool((np.array(problem.peak_amplitudes) > _RIVALLED * direct).mean() > 0.25)
 
 
 class Neighbours(Generic[State]):

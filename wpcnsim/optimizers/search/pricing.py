@@ -9,6 +9,7 @@ import numpy as np
 from wpcnsim.base.arrays import Bools, Complexes, Floats
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.forecast import Forecast, forecast, reflection_of
+from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.prices import Prices, best_beams, time_price, water_filled, worth
 from wpcnsim.planning.problem import FrameProblem
@@ -16,6 +17,7 @@ from wpcnsim.planning.problem import FrameProblem
 LOUD = 0.25  # of the HAP's power
 QUIET = 1e-6  # of the HAP's power: enough to keep the beam's direction
 NOTABLE_INTERFERENCE, STRONG_INTERFERENCE = 0.1, 4.0  # over the thermal noise
+_RIVALLED = 1.8  # the amplitude with the RIS, over that without
 _SHORT = 2e-3  # of the frame
 _SLACK_IF_QUIET = 0.3  # prices tell little of which interval had best be the quiet one
 _PRICE_ERROR = 0.04  # of the price of time
@@ -33,6 +35,19 @@ def loud(problem: FrameProblem, hap_w: Floats) -> Bools:
 def interference(problem: FrameProblem) -> float:
     """The HAP's self-interference at full power, over the thermal noise."""
     return problem.self_interference_gain * problem.max_power_w / problem.noise_w
+
+
+def has_strong_ris(problem: FrameProblem) -> bool:
+    """Whether its paths can rival the direct ones, for over a quarter of the links."""
+    links, norm = problem.channels, np.linalg.norm
+    direct = np.array([norm(links.hap_to_device, axis=1), norm(links.device_to_hap, axis=0)])
+    return bool((np.array(problem.peak_amplitudes) > _RIVALLED * direct).mean() > 0.25)
+
+
+def prices_see_far(problem: FrameProblem, layout: Layout) -> bool:
+    """They are slopes, so they mislead where a setting can change a link several times over."""
+    duplex = any(interval.hap_on and interval.senders for interval in layout.intervals)
+    return not (has_strong_ris(problem) or (duplex and interference(problem) > STRONG_INTERFERENCE))
 
 
 class Pricing:

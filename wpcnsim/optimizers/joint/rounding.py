@@ -1,0 +1,57 @@
+"""From a descent's phases towards levels, while the other variables adapt."""
+
+import copy
+from collections.abc import Callable
+
+import numpy as np
+
+from wpcnsim.base.arrays import Floats
+from wpcnsim.optimizers.joint.kernel.descent import Outcome
+from wpcnsim.optimizers.joint.points import Point
+from wpcnsim.physics.surfaces import Surface, place_among
+from wpcnsim.planning.plan import Plan
+
+Adapt = Callable[[Point], Outcome]  # a short descent, in place
+
+_ROUNDED_SHARES = (0.5, 0.75, 0.9)  # of the elements, stage by stage
+_AT_A_CORNER = 0.1  # of a side
+_BRANCHINGS = 12
+
+
+def rounded_in_stages(
+    point: Point, like: Plan, surface: Surface, bits: int, adapt: Adapt
+) -> Outcome:
+    """Turn each setting like a rounded plan's. Then hold the phases nearest to a level, in turn."""
+    phase_rad, target_rad = point.phase_rad, np.empty_like(point.phase_rad)
+    target_rad[point.task.setting_of] = like.ris_phase_rad
+    phase_rad += np.angle(np.exp(1j * (target_rad - phase_rad)).sum(1, keepdims=True))
+    for share in _ROUNDED_SHARES:
+        nearest_rad = surface._rounded_rad(phase_rad, bits)
+        distance = abs(np.angle(np.exp(1j * (nearest_rad - phase_rad))))
+        held = distance <= np.quantile(distance, share, axis=1, keepdims=True)
+        phase_rad[held] = nearest_rad[held]
+        point.task = point.task._replace(held_phases=held.ravel())
+        outcome = adapt(point)
+    return outcome
+
+
+def branched(point: Point, levels_rad: Floats, adapt: Adapt) -> tuple[Point, Outcome]:
+    """On a polygon few elements lie between corners. Each in turn is tried at both of them."""
+    held = np.zeros(point.phase_rad.size, bool)
+    for _ in range(_BRANCHINGS):
+        place = place_among(levels_rad, point.phase_rad.ravel())
+        distance = abs(place - np.round(place))
+        if distance[element := int(np.argmax(distance))] < _AT_A_CORNER:
+            break
+        held[element], branches = True, []
+        for level in (int(place[element]), int(place[element]) + 1):
+            branch = copy.copy(point)
+            branch.values, branch.multiplier = point.values.copy(), point.multiplier.copy()
+            branch.phase_rad.flat[element] = levels_rad[level % len(levels_rad)]
+            branch.task = point.task._replace(held_phases=held.copy())
+            branches.append((adapt(branch).merit, branch))
+        point = max(branches, key=lambda each: each[0])[1]
+    nearest = np.round(place_among(levels_rad, point.phase_rad)).astype(int)
+    point.phase_rad[:] = levels_rad[nearest % len(levels_rad)]
+    point.task = point.task._replace(held_phases=np.ones_like(held))
+    return point, adapt(point)
