@@ -15,6 +15,7 @@ from support import (
     Given,
     first_problem,
     small,
+    stores_may_pay,
     textbook,
 )
 
@@ -189,3 +190,74 @@ def test_a_crowd_that_was_dropped_wrongly_is_not_taken_back_one_by_one(monkeypat
     served = most_served(10 ** (snr_db / 10), min_rate)
     assert (~result["outage"]).sum() == served
     assert sum(singly) <= 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("more_db", [1e-12, 2e-12, 3e-12])
+def test_rounding_costs_no_outage(more_db):
+    entry = HARD[1]
+    keys = entry["keys"] | {"hap.max_power_dbm": entry["keys"]["hap.max_power_dbm"] + more_db}
+    result = wpcnsim.run(wpcnsim.Scenario(optimizer="joint").replace(keys))
+    assert (result["outage"].values.sum(1) <= entry["outages"]).all()
+
+
+class WholeStoreAsReserve(wpcnsim.Policy):
+    def reserve_j(self, context):
+        return np.maximum(context.battery_j - context.off_j, 0)
+
+
+@stores_may_pay
+def test_those_who_are_served_draw_too_if_that_serves_one_more():
+    hap = {"tx_antennas": 4, "rx_antennas": 2, "max_power_dbm": 27, "noise_dbm": -90}
+    exponents = {"hap_device_exponent": 3.5, "ris_device_exponent": 2.2}
+    scenario = wpcnsim.Scenario(
+        frames=4,
+        optimizer="joint",
+        protocol="harvest_then_transmit",
+        receiver="sic",
+        policy=WholeStoreAsReserve(),
+        hap=hap | {"cancellation_db": -np.inf},
+        ris={"elements": 64, "position_m": [10, 2]},
+        devices={"count": 4, "radius_m": 1.5, "min_rate": 0.5, "active_power_dbm": -15},
+        harvester={"kind": "logistic", "recycling": False},
+        battery={"capacity_j": 1e-3, "initial_j": 5e-4, "off_j": 1e-4},
+        channel=exponents | {"kind": "rician", "hap_device_factor_db": -np.inf, "reciprocal": True},
+    )
+    result = wpcnsim.run(scenario)
+    assert not result["outage"].any()
+    # An allowance of 6 µJ a frame serves all four, so the least draw is no more than that for each.
+    drawn_j = 5e-4 - result["battery_j"].values[-1, -1]
+    assert 0 < drawn_j.sum() <= 4 * 4 * 6e-6
+
+
+class LogRates(wpcnsim.Objective):
+    def value(self, totals):
+        with np.errstate(divide="ignore"):
+            return float(np.log(totals.rate).sum())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [2, 6])
+def test_a_users_logarithm_silences_nobody_whom_alpha_fair_serves(seed):
+    """One device passes its harvester's threshold only if the whole frame is made over for it."""
+    changes = {"hap": {"tx_antennas": 2, "rx_antennas": 2, "max_power_dbm": 38}}
+    changes |= {"devices.count": 3, "devices.min_rate": 0, "harvester.sensitivity_dbm": -17}
+    scenario = wpcnsim.Scenario(frames=1, seed=seed, optimizer="joint")
+    fair, own = (
+        wpcnsim.run(scenario.replace(changes | NO_CIRCUITS, objective=objective))[
+            "objective"
+        ].item()
+        for objective in ("alpha_fair", LogRates())
+    )
+    assert own >= fair - 0.01 > -np.inf
+
+
+def test_whoever_has_no_turn_that_it_can_pay_for_sleeps():
+    """From empty stores, the first group of a causal frame has nothing to send with."""
+    changes = {"frame.causal": True, "battery.initial_j": 0, "devices.min_rate": 0, **NO_CIRCUITS}
+    scenario = wpcnsim.Scenario(protocol="group_switching", objective="alpha_fair")
+    problem = first_problem(scenario.replace(changes | {"devices.count": 3}))
+    plan = wpcnsim.JointOptimizer().solve(problem).plan
+    rate = wpcnsim.forecast(problem, plan).rate
+    assert len(plan.layout.intervals[0].senders) == 1
+    assert np.sort(rate)[1] > 0.1

@@ -25,7 +25,6 @@ from wpcnsim.optimizers.search.climb import Climb, Memory
 from wpcnsim.optimizers.search.effort import ClimbLimits, Effort
 from wpcnsim.optimizers.search.finishing import Finisher
 from wpcnsim.optimizers.search.neighbours import Neighbours
-from wpcnsim.optimizers.search.pricing import prices_see_far
 from wpcnsim.optimizers.search.service import Service, drains_asleep
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.plan import Plan
@@ -115,7 +114,7 @@ class Search(Generic[State]):
         )
         first = self._climb(effort.first, self._seeds(everyone), stop_violation=NEARLY_FEASIBLE)
         if first.solution is not None and not (served & near.wakeable & ~near.viable).any():
-            if self._thorough or not prices_see_far(self._problem, first.layout):
+            if self._thorough or not near.prices_see_far(first.layout):
                 return self._widened(first)
             other = self._another_optimum(first, everyone)
             return first if other is None else self._widened(first, other)

@@ -13,7 +13,14 @@ from wpcnsim.optimizers.search.attempt import Attempt, Method, Start, State
 from wpcnsim.optimizers.search.effort import ClimbLimits
 from wpcnsim.optimizers.search.favouring import Alignment, alignment, favouring, scrambled
 from wpcnsim.optimizers.search.layouts import layouts_of
-from wpcnsim.optimizers.search.pricing import LOUD, NOTABLE_INTERFERENCE, Pricing, interference
+from wpcnsim.optimizers.search.pricing import (
+    LOUD,
+    NOTABLE_INTERFERENCE,
+    STRONG_INTERFERENCE,
+    Pricing,
+    has_strong_ris,
+    interference,
+)
 from wpcnsim.optimizers.search.reordering import reorderings
 from wpcnsim.optimizers.search.service import Service, can_send, has_turn, needs_j, viable
 from wpcnsim.optimizers.search.thresholds import reaimed, thresholds_w
@@ -57,6 +64,12 @@ class Neighbours(Generic[State]):
     @cached_property
     def aligned(self) -> Alignment:
         return alignment(self._problem)
+
+    def prices_see_far(self, layout: Layout) -> bool:
+        """They are slopes, so they mislead where a setting can change a link several times over."""
+        duplex = any(interval.hap_on and interval.senders for interval in layout.intervals)
+        drowned = duplex and interference(self._problem) > STRONG_INTERFERENCE
+        return not (has_strong_ris(self._problem) or drowned or self.threshold_w.any())
 
     def strongest_first(self, devices: Bools) -> list[int]:
         return [each for each in self._by_strength if devices[each]] if devices.any() else []

@@ -9,7 +9,6 @@ import numpy as np
 from wpcnsim.base.arrays import Bools, Complexes, Floats
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.forecast import Forecast, forecast, reflection_of
-from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.prices import Prices, best_beams, time_price, water_filled, worth
 from wpcnsim.planning.problem import FrameProblem
@@ -42,12 +41,6 @@ def has_strong_ris(problem: FrameProblem) -> bool:
     links, norm = problem.channels, np.linalg.norm
     direct = np.array([norm(links.hap_to_device, axis=1), norm(links.device_to_hap, axis=0)])
     return bool((np.array(problem.peak_amplitudes) > _RIVALLED * direct).mean() > 0.25)
-
-
-def prices_see_far(problem: FrameProblem, layout: Layout) -> bool:
-    """They are slopes, so they mislead where a setting can change a link several times over."""
-    duplex = any(interval.hap_on and interval.senders for interval in layout.intervals)
-    return not (has_strong_ris(problem) or (duplex and interference(problem) > STRONG_INTERFERENCE))
 
 
 class Pricing:
