@@ -195,7 +195,7 @@ def test_a_click_opens_a_frame_with_the_results_values(opened, result, plans):
         "Price": frame["energy_price"],
     }.items():
         shown = list(map(number, column(page, "devices", title)))
-        np.testing.assert_allclose(shown, values, 1e-3, 1e-20)  # a rounding error shows as zero
+        np.testing.assert_allclose(shown, values, 1e-3, 1e-15)  # less than that shows as zero
     lasts_s = list(map(number, column(page, "intervals", "Lasts")))
     np.testing.assert_allclose(lasts_s, frame["duration_s"], 1e-3)
     for device, text in enumerate(column(page, "intervals", "Senders")):

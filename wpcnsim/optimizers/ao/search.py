@@ -19,10 +19,10 @@ from wpcnsim.planning.optimizer import Solution, Stop
 from wpcnsim.planning.problem import FrameProblem
 
 _HARD = replace(SHORT_CLIMB, trials=20, window=0.05, slack=0.3, restarts=4, wide=True)
-_LISTED = Effort(SHORT_CLIMB, probes=2, hard=_HARD, trials=0, confirmations=0, aims=1)
+_LISTED = Effort(SHORT_CLIMB, probes=(0, 2), hard=_HARD, trials=0, confirmations=0, aims=1)
 _GROUPED = replace(_LISTED, first=replace(SHORT_CLIMB, trials=50), hard=replace(_HARD, trials=30))
 _PLAIN = replace(SHORT_CLIMB, trials=45, changes=0, finalists=1)
-_FEASIBILITY = replace(_LISTED, first=_PLAIN, probes=0, hard=replace(_PLAIN, trials=15))
+_FEASIBILITY = replace(_LISTED, first=_PLAIN, probes=(0, 0), hard=replace(_PLAIN, trials=15))
 _BRIEF = replace(_PLAIN, trials=0)  # for a frame that joint steps will search anyway
 _NOTABLE_GAIN = 2e-3  # of merit
 
@@ -52,7 +52,7 @@ class AlternatingSearch:
         if has_strong_ris(problem):  # a stationary point may then be one of many
             best = None
             with suppress(SolverFailure):  # it stays in the tally
-                best = self._alternated(problem, replace(effort, first=_BRIEF, probes=0), 1)[0]
+                best = self._alternated(problem, replace(effort, first=_BRIEF), 1)[0]
         else:
             best, is_hard = self._alternated(problem, effort, searches)
             if not (is_hard or (best and _has_stalled(problem, best))):

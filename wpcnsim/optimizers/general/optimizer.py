@@ -23,7 +23,7 @@ from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 
 _HARD = replace(SHORT_CLIMB, trials=24, window=0.05, slack=0.3, restarts=4, wide=True)
-_LISTED = Effort(SHORT_CLIMB, probes=2, hard=_HARD, trials=0, confirmations=0, aims=1)
+_LISTED = Effort(SHORT_CLIMB, probes=(1, 2), hard=_HARD, trials=0, confirmations=0, aims=1)
 _GROUPED = replace(_LISTED, first=replace(SHORT_CLIMB, trials=70), hard=replace(_HARD, trials=50))
 
 

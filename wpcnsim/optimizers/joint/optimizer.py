@@ -19,7 +19,7 @@ _FIRST = replace(SHORT_CLIMB, trials=24, breadth=3, changes=6, finalists=3, marg
 _HARD = replace(
     _FIRST, trials=60, breadth=2, window=0.05, slack=0.3, restarts=18, finalists=2, wide=True
 )
-_LISTED = Effort(_FIRST, probes=3, hard=_HARD, trials=120, confirmations=3, aims=3)
+_LISTED = Effort(_FIRST, probes=(0, 3), hard=_HARD, trials=120, confirmations=3, aims=3)
 _GROUPED = replace(
     _LISTED,
     first=replace(_FIRST, trials=100, window=0.01),
@@ -92,6 +92,8 @@ def _require_room(problem: FrameProblem) -> None:
 
 def _effort_for(problem: FrameProblem) -> Effort:
     devices, _, _, elements = problem.sizes
-    if devices**2 * elements > _LARGE_FROM:
-        return _LARGE_LISTED if problem.groupings is None else _LARGE_GROUPED
+    if (size := devices**2 * elements) > _LARGE_FROM:
+        large = _LARGE_LISTED if problem.groupings is None else _LARGE_GROUPED
+        restarts = math.ceil(large.hard.restarts * _LARGE_FROM / size)  # as dear in all at any size
+        return replace(large, hard=replace(large.hard, restarts=restarts))
     return _LISTED if problem.groupings is None else _GROUPED

@@ -58,8 +58,7 @@ class Search(Generic[State]):
         self._problem = neighbours.method.problem
         self._effort, self._thorough = effort, thorough
         self._rank = partial(rank, self._problem)
-        self._memory = Memory()
-        self._finisher = Finisher(neighbours, self._memory)
+        self._finisher, self._memory = Finisher(neighbours), Memory()
         self._rated = neighbours.can_send & (self._problem.min_rate > 0)
         self._kept_up = neighbours.can_send & ~self._rated & drains_asleep(self._problem)
         nobody = np.zeros_like(self._rated)
@@ -98,6 +97,10 @@ class Search(Generic[State]):
         service = Service(awake, awake & (self._rated | self._kept_up), self._nobody.drawing)
         return self._climb(self._effort.first, [Start(plan.layout, service, plan=plan)])
 
+    @property
+    def _trials(self) -> int:
+        return self._memory.trials + self._finisher.trials
+
     def _missing(self, best: Attempt[State] | None) -> Bools:
         """Who lacks its minimum rate. One that was given up may have it anyway."""
         missing = self._rated & ~self._service_of(best).served
@@ -116,24 +119,25 @@ class Search(Generic[State]):
         if first.solution is not None and not (served & near.wakeable & ~near.viable).any():
             if self._thorough or not near.prices_see_far(first.layout):
                 return self._widened(first)
-            other = self._another_optimum(first, everyone)
-            return first if other is None else self._widened(first, other)
+            return self._probed(first, everyone)
         best = self._readmitted(self._shed(first, near.can_send))
         if (self._kept_up & ~self._service_of(best).served).any():
             near.contested = self._kept_up
             best = self._extended(best)
         return self._widened(self._with_essentials(self._woken(best, first), first))
 
-    def _another_optimum(self, best: Attempt[State], service: Service) -> Attempt[State] | None:
-        """Where a fresh start ends elsewhere than the best, which proves the frame hard."""
-        method, count = self._method, self._memory.trials // _TRIALS_PER_PROBE
-        for start in islice(self._near.afresh(best, service), min(count, self._effort.probes)):
+    def _probed(self, best: Attempt[State], service: Service) -> Attempt[State] | None:
+        """A fresh start that ends elsewhere than the best proves the frame hard."""
+        method, (least, most) = self._method, self._effort.probes
+        count = min(max(self._memory.trials // _TRIALS_PER_PROBE, least), most)
+        for start in islice(self._near.afresh(best, service), count):
             probe = method.sketch(start, -math.inf)
-            if not -_SKETCH_ERROR < probe.merit - best.merit < _SAME_MERIT:
+            if not -_SKETCH_ERROR < probe.merit - best.merit < 0:
                 probe = method.refine(probe)
             if not (probe.feasible and -_SKETCH_ERROR < probe.merit - best.merit < _SAME_MERIT):
-                return probe
-        return None
+                return self._widened(best, probe)
+            best = self._better(best, self._finisher.best_of([probe], 0.0, best.merit))
+        return best
 
     def _widened(
         self, best: Attempt[State] | None, *others: Attempt[State]
@@ -144,13 +148,13 @@ class Search(Generic[State]):
         if self._method.merit.is_unbeatable(best.service, best.merit):
             return best
         effort, self._method.careful = self._effort, True
-        last_trial = self._memory.trials + effort.trials
+        last_trial = self._trials + effort.trials
         seeds = self._seeds(best.service) if (~best.service.awake).any() else ()
         best, found_again = (
             self._better(best, self._climb(effort.hard, [best, *others, *seeds], best)),
             0,
         )
-        while self._memory.trials < last_trial and found_again < effort.confirmations:
+        while self._trials < last_trial and found_again < effort.confirmations:
             self._memory.tried.clear()  # or no climb could pass through an earlier one's choices
             *level, merit = self._rank(best)
             rival = replace(best, merit=merit - _SAME_MERIT)

@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from wpcnsim.base.arrays import Floats, Ints
-from wpcnsim.optimizers.search.ceilings import under_ceilings
+from wpcnsim.optimizers.search.ceilings import under_ceilings, under_rates
 from wpcnsim.optimizers.search.merit import Merit
 from wpcnsim.optimizers.search.service import Service, needs_j
 from wpcnsim.planning.budget import within_budget
@@ -22,6 +22,7 @@ from wpcnsim.planning.problem import FrameProblem
 
 State = TypeVar("State")
 NEARLY_FEASIBLE = 0.15  # of violation
+_DRAWING_MARGIN = 1.5e-3  # of a minimum rate; more than the error of trimming to it
 _CROWD = 24  # devices; among so many, a whole device's shortfall hides in small violations
 
 
@@ -128,5 +129,12 @@ class Method(ABC, Generic[State]):
         """Trim a plan to the budgets on the true model; and whether it gives the service."""
         problem = self.narrowed(service)
         plan, expected = within_budget(problem, under_ceilings(problem, plan))
+        needed = problem.min_rate * (1 + _DRAWING_MARGIN)
+        lavish = (expected.rate > needed) & (expected.surplus_j < problem.reserve_j)
+        if (lavish & service.drawing).any():  # a descent that ended early draws more than it needs
+            ceiling = np.where(lavish & service.drawing, needed, 1e100)
+            thrifty = within_budget(problem, under_rates(problem, plan, ceiling))
+            if not falls_short(thrifty[1].rate, problem.min_rate).any():
+                plan, expected = thrifty
         short = falls_short(expected.rate, problem.min_rate) | (plan.asleep & service.awake)
         return plan, expected, not short.any()

@@ -49,9 +49,11 @@ def without_idle_relays(problem: FrameProblem) -> FrameProblem:
 
 def under_ceilings(problem: FrameProblem, plan: Plan) -> Plan:
     """Lower the powers of the devices whose rates are over theirs."""
-    if not problem.queued:
-        return plan
-    ceiling, whole_w = ceiling_rate(problem), plan.uplink_power_w
+    return under_rates(problem, plan, ceiling_rate(problem)) if problem.queued else plan
+
+
+def under_rates(problem: FrameProblem, plan: Plan, ceiling: Floats) -> Plan:
+    whole_w = plan.uplink_power_w
     share = np.maximum(plan.duration_s @ (whole_w > 0) / problem.frame_s, 1e-100)
     kept = np.ones(len(ceiling))
     for _ in range(_TRIMS):

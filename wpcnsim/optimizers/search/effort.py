@@ -30,7 +30,7 @@ class Effort:
     """A frame is hard if a fresh start ends elsewhere than its first climb."""
 
     first: ClimbLimits
-    probes: int  # how many fresh starts must agree with it, at most
+    probes: tuple[int, int]  # the least and the most fresh starts that must agree with it
     hard: ClimbLimits
     trials: int  # a hard frame starts no further climb after so many more sketches
     confirmations: int  # nor after so many fresh climbs have found its best plan again

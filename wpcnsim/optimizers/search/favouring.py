@@ -90,14 +90,17 @@ def favouring(
 
 
 def scrambled(problem: FrameProblem, plan: Plan, generator: np.random.Generator) -> Plan:
-    """With random phases and beams. Only the HAP's powers and the order of decoding stay."""
+    """With random durations, phases and beams. Only the HAP's powers and the order of decoding stay."""
     layout = plan.layout
+    fraction, free = layout.equal_fraction, layout.fixed_fraction == 0
+    if free.any():
+        fraction[free] = fraction[free].sum() * generator.dirichlet(np.full(free.sum(), 2.0))
     phase_rad = generator.uniform(0, 2 * np.pi, plan.ris_phase_rad.shape)[layout.setting_of]
     share = generator.exponential(size=plan.sending.shape) * ~plan.sending
     beams = matched_beams(problem.channels.down(problem.reflection(phase_rad)), share)
     return replace(
         plan,
-        duration_s=layout.equal_fraction * problem.frame_s,
+        duration_s=fraction * problem.frame_s,
         hap_covariance_w=beams * hap_power_w(plan.hap_covariance_w)[:, None, None],
         ris_phase_rad=phase_rad,
         uplink_power_w=0 * plan.uplink_power_w,

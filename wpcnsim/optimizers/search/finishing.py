@@ -8,7 +8,6 @@ from typing import Generic
 import numpy as np
 
 from wpcnsim.optimizers.search.attempt import Attempt, Start, State
-from wpcnsim.optimizers.search.climb import Memory
 from wpcnsim.optimizers.search.discrete import PhaseSearch
 from wpcnsim.optimizers.search.neighbours import Neighbours
 from wpcnsim.optimizers.search.optimality import PriceCheck
@@ -19,7 +18,7 @@ _SAME_MERIT = 2e-4
 _PRICE_CHECKS = 4
 _UNSETTLED_GAIN, _NOTABLE_GAIN = 1e-3, 2e-3  # of merit
 _PHASE_ROUNDS = 4
-_TRIALS_FOR_ROUNDING = 12  # as many sketches as it takes the time of
+_TRIALS_FOR_ROUNDING = 12
 _FIRST_CONCAVITY, _LATER_CONCAVITY = 4.0, 36.0  # a plan that is solved bears only small changes
 _FEW_ELEMENTS, _ROTATIONS = 16, 8  # so few elements leave poor optima, so several starts are made
 
@@ -27,8 +26,9 @@ _FEW_ELEMENTS, _ROTATIONS = 16, 8  # so few elements leave poor optima, so sever
 class Finisher(Generic[State]):
     """Solves to the end, checks the plan against its prices, and makes its phases discrete."""
 
-    def __init__(self, neighbours: Neighbours[State], memory: Memory) -> None:
-        self._neighbours, self._method, self._memory = neighbours, neighbours.method, memory
+    def __init__(self, neighbours: Neighbours[State]) -> None:
+        self._neighbours, self._method = neighbours, neighbours.method
+        self.trials = 0  # as many sketches as its roundings took the time of
 
     def best_of(
         self, attempts: list[Attempt[State]], margin: float, to_beat: float
@@ -48,7 +48,7 @@ class Finisher(Generic[State]):
     def _finish(self, attempt: Attempt[State]) -> Attempt[State]:
         done = self._checked(self._method.finish(attempt))
         if self._neighbours.phase_bits and done.solution is not None:
-            self._memory.trials += _TRIALS_FOR_ROUNDING
+            self.trials += _TRIALS_FOR_ROUNDING
             return self._discrete(done)
         return done
 
