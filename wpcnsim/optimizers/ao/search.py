@@ -54,8 +54,8 @@ class AlternatingSearch:
             with suppress(SolverFailure):  # it stays in the tally
                 best = self._alternated(problem, replace(effort, first=_BRIEF), 1)[0]
         else:
-            best, is_hard = self._alternated(problem, effort, searches)
-            if not (is_hard or (best and _has_stalled(problem, best))):
+            best, is_hard = self._alternated(problem, effort, 1)
+            if not (searches > 1 or is_hard or (best and _has_stalled(problem, best))):
                 return best
         # Its kernel is compiled on first use, which a frame with one optimum must not wait for.
         from wpcnsim.optimizers.joint.optimizer import best_joint_attempt
@@ -63,9 +63,7 @@ class AlternatingSearch:
         ended = best.solution if best else None
         start = ended.plan if ended else problem.previous_plan
         joint = best_joint_attempt(replace(problem, previous_plan=start), searches)
-        if joint is None or joint.solution is None:
-            return best
-        if rank(problem, replace(joint, merit=joint.merit - _NOTABLE_GAIN)) < rank(problem, best):
+        if not (joint and joint.solution) or rank(problem, joint) <= rank(problem, best):
             return best
         solution = joint.solution
         trace = ended.trace + solution.trace[-1:] if ended else solution.trace

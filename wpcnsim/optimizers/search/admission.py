@@ -150,10 +150,8 @@ class Search(Generic[State]):
         effort, self._method.careful = self._effort, True
         last_trial = self._trials + effort.trials
         seeds = self._seeds(best.service) if (~best.service.awake).any() else ()
-        best, found_again = (
-            self._better(best, self._climb(effort.hard, [best, *others, *seeds], best)),
-            0,
-        )
+        best = self._better(best, self._climb(effort.hard, [best, *others, *seeds], best))
+        found_again = 0
         while self._trials < last_trial and found_again < effort.confirmations:
             self._memory.tried.clear()  # or no climb could pass through an earlier one's choices
             *level, merit = self._rank(best)
