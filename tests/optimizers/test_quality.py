@@ -13,6 +13,9 @@ LEAST = {
     "2-bit phases": 0.97,
     "bits and antennas": 0.97,
     "groups": 0.97,
+    "static RIS turns": 0.97,
+    "dynamic RIS turns": 0.97,
+    "RIS pairs": 0.97,
     "practical surface": 0.99,
     "active surface": 0.997,
 }

@@ -83,7 +83,7 @@ def test_reserves_are_drawn_only_in_frames_that_need_them():
         draws = (expected.surplus_j < -1e-6 * expected.stored_j) & ~simulation.plan.asleep
         if draws.any():
             without = scenario.optimizer.solve(replace(problem, reserve_j=0 * problem.reserve_j))
-            assert (wpcnsim.forecast(problem, without.plan).rate[draws] < 0.1).all()
+            assert expected.outages < wpcnsim.forecast(problem, without.plan).outages
             np.testing.assert_allclose(expected.rate[draws], 0.1, rtol=5e-3)
             drawing_frames += 1
     assert drawing_frames > 10
