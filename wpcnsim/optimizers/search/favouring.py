@@ -90,7 +90,7 @@ def favouring(
 
 
 def scrambled(problem: FrameProblem, plan: Plan, generator: np.random.Generator) -> Plan:
-    """With random durations, phases and beams. Only the HAP's powers and the order of decoding stay."""
+    """With random durations, phases and beams. The HAP's powers and the decoding order stay."""
     layout = plan.layout
     fraction, free = layout.equal_fraction, layout.fixed_fraction == 0
     if free.any():
