@@ -20,6 +20,7 @@ import numpy as np
 import pydantic
 
 from wpcnsim.base.atomic import user_path
+from wpcnsim.base.nesting import TOO_DEEP, is_too_deep
 
 
 class _Note(enum.Enum):  # an enum, so that it is still itself in a worker process
@@ -85,6 +86,8 @@ class Parameter:
         """The value in its proper type. A `ValueError` says what is wrong with it."""
         if value is None and self.default is None:
             return None
+        if is_too_deep(value):
+            raise ValueError(TOO_DEEP)
         if self._table is not None and not isinstance(value, list | tuple):
             is_file = isinstance(value, str | os.PathLike)
             value = self._table.read(folder / user_path(value) if is_file else value)

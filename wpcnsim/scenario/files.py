@@ -12,6 +12,7 @@ import tomli_w
 
 from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError
+from wpcnsim.base.nesting import TOO_DEEP, check_toml_depth
 from wpcnsim.base.parameters import settings_of
 from wpcnsim.base.text import read_text
 from wpcnsim.scenario.kinds import BASES, kind_of
@@ -48,9 +49,12 @@ def read_keys(path: Path) -> dict[str, Any]:
 
 def parse_keys(text: str, source: str) -> dict[str, Any]:
     """The keys of some TOML text, unchecked. `source` names it in errors."""
+    check_toml_depth(text, source)
     try:
         return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise InputError(f"{source}: a value {TOO_DEEP}") from None
+    except ValueError as error:
         if "\xa0" in text:  # as a word processor puts it in
             return parse_keys(text.replace("\xa0", " "), source)
         raise InputError(f"{source} is not valid TOML: {error}{_hint(text, error)}") from None
@@ -69,9 +73,12 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     key, equals, text = setting.partition("=")
     if not equals:
         raise InputError(f"--set {setting}: write it as section.key=value")
+    check_toml_depth(text, f"--set {key:.60}")
     try:
         return key.strip(), tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
+    except RecursionError:
+        raise InputError(f"--set {key:.60}: {TOO_DEEP}") from None
+    except ValueError:
         return key.strip(), text.strip()
 
 

@@ -14,6 +14,7 @@ from wpcnsim.base.building import build
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.keys import lacks_dataclass, parameters_of
 from wpcnsim.base.names import normal_name, suggestion
+from wpcnsim.base.nesting import check_depth
 from wpcnsim.base.parameters import Parameterized, device_lists, settings_of
 from wpcnsim.physics.channels.model import ChannelModel
 from wpcnsim.physics.harvesters.model import Harvester
@@ -155,6 +156,7 @@ def assemble(
 
 def _by_section(keys: Mapping[str, Any], problems: list[str]) -> dict[str, Any]:
     """Each section's object or its dict of keys, with dotted keys undone. "" is the top level."""
+    check_depth(keys)
     sections: dict[str, Any] = {}
     for written, value in keys.items():
         head, dot, rest = written.partition(".")

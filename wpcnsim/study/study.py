@@ -18,6 +18,7 @@ from wpcnsim.base.building import build
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.keys import parameters_of
 from wpcnsim.base.names import normal_name, suggestion
+from wpcnsim.base.nesting import check_depth
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.scenario.files import read_keys
 from wpcnsim.scenario.kinds import BASES, BUILT_IN, kind_of
@@ -158,6 +159,7 @@ def load_study(path: str | os.PathLike[str], changes: Mapping[str, Any] | None =
 
 def _dotted(keys: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     """Keys in their normal spelling, with a section's table undone into dotted keys."""
+    check_depth(keys)
     seen = set()
     for written, value in keys.items():
         key = ".".join(map(normal_name, str(written).split(".")))
