@@ -54,9 +54,14 @@ def printable(text: str) -> str:
 
 
 def inert_cell(value: object) -> object:
-    """A CSV cell that no spreadsheet takes for a formula."""
-    risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
-    return f"'{value}" if risky else value
+    """A CSV cell that no spreadsheet takes for a formula, wherever it splits the line.
+
+    One that splits at semicolons or tabs overlooks the quotes around a cell, so for it a new cell
+    starts after each of those, and after each line end.
+    """
+    if not isinstance(value, str):
+        return value
+    return re.sub(r'(?:^|(?<=[;\t\r\n]))(?=(?:[^\S\t\r\n]|")*+[-=+@－＝＋＠\t\r\n])', "'", value)
 
 
 def inert_label(text: object) -> str:

@@ -15,6 +15,7 @@ import xarray as xr
 
 from wpcnsim.base.atomic import check_writable, write_atomically
 from wpcnsim.base.errors import InputError
+from wpcnsim.base.text import inert_cell
 from wpcnsim.physics.channels.arrays import write_npz
 from wpcnsim.results.migrations import migrated
 from wpcnsim.results.variables import DERIVED, FORMAT_VERSION, RECORDED
@@ -172,7 +173,9 @@ def _write_csv(dataset: xr.Dataset, path: Path) -> None:
     table = dataset[columns].assign(
         battery_end_j=dataset["battery_j"].isel(interval=-1), partial=bool(dataset.attrs["partial"])
     )
-    table.to_dataframe(dim_order=["frame", "device"]).to_csv(path)
+    rows = table.to_dataframe(dim_order=["frame", "device"])
+    texts = rows.select_dtypes(exclude=["number", "bool"])
+    rows.assign(**texts.map(inert_cell)).to_csv(path)
 
 
 _WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {

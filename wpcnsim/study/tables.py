@@ -186,4 +186,5 @@ def _coordinates(dataset: xr.Dataset) -> dict[str, xr.DataArray]:
 def write_table(table: pd.DataFrame, path: Path) -> None:
     """As CSV, atomically."""
     inert = {name: table[name].map(inert_cell) for name in table.select_dtypes(exclude="number")}
-    write_atomically(path, lambda scratch: table.assign(**inert).to_csv(scratch, index=False))
+    written = table.assign(**inert).rename(columns=inert_cell)
+    write_atomically(path, lambda scratch: written.to_csv(scratch, index=False))
