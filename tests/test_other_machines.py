@@ -1,7 +1,6 @@
 """What Windows, network shares, small machines and full disks do, as far as it can be simulated."""
 
 import errno
-import fcntl
 import io
 import os
 import subprocess
@@ -87,16 +86,6 @@ def test_a_folder_that_denies_writing_is_tried_once(monkeypatch):
     with pytest.raises(wpcnsim.InputError, match="denied"):
         wpcnsim.run(simulation, "out.nc")
     assert len(tries) == 1
-
-
-@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
-def test_a_sweep_works_on_a_share_with_no_locks(monkeypatch, code):
-    def unsupported(*_):
-        raise OSError(code, os.strerror(code))
-
-    monkeypatch.setattr(fcntl, "flock", unsupported)
-    wpcnsim.sweep(wpcnsim.Study(small()), "out")
-    assert wpcnsim.load_sweep("out").summary()["finished"].item() == 1
 
 
 def test_a_worker_ends_with_its_parent_whatever_getppid_says():

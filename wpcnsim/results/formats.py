@@ -103,7 +103,12 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
 
 def read_netcdf(path: Path) -> xr.Dataset:
     """Read what `write_netcdf` wrote."""
-    dataset = xr.load_dataset(path, engine=_ENGINE, decode_timedelta=False, decode_times=False)
+    # Given a name, HDF5 locks the file, which some network shares refuse. From a stream it still
+    # reads only the parts that are asked for.
+    with path.open("rb") as stream:
+        dataset = xr.load_dataset(
+            stream, engine=_ENGINE, decode_timedelta=False, decode_times=False
+        )
     for name, values in list(dataset.data_vars.items()):
         if _COMPLEX_PART in values.dims:
             joined = values.data[..., 0] + 1j * values.data[..., 1]

@@ -6,13 +6,11 @@ write to one folder at once.
 
 import json
 import logging
-import uuid
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 
-import filelock
-
+from wpcnsim.base import locks
 from wpcnsim.base.atomic import check_writable, write_text
 from wpcnsim.base.errors import InputError
 from wpcnsim.results.formats import write_dataset
@@ -23,7 +21,6 @@ from wpcnsim.study.workload import Job, Outcome, replicated
 
 SWEEP_FORMAT = 4
 DATASET_NAME, DEVICES_NAME = "sweep.nc", "devices.nc"
-_SILENT_WAIT_S = 2.0
 
 
 def run_path(folder: Path, fingerprint: str, replication: int, suffix: str) -> Path:
@@ -38,31 +35,14 @@ def check_format(version: object, path: Path) -> None:
         )
 
 
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Wait for any other sweep's writing. On a network share with no locks, go without."""
-    lock = filelock.FileLock(folder / ".lock")
-    with suppress(NotImplementedError, OSError):
-        # Some versions of `filelock` take a missing lock service for a lock that is held.
-        probe = folder / f".{uuid.uuid4().hex}.lock"
-        try:
-            with filelock.FileLock(probe, timeout=0):
-                pass
-        finally:
-            probe.unlink(missing_ok=True)
-        try:
-            lock.acquire(timeout=_SILENT_WAIT_S)
-        except filelock.Timeout:
-            logging.getLogger("wpcnsim").warning(
-                "waiting for another sweep, which holds %s; the finished runs are stored, so "
-                "Ctrl-C loses nothing",
-                lock.lock_file,
-            )
-            lock.acquire()
-    try:
-        yield
-    finally:
-        lock.release()
+def locked(folder: Path) -> AbstractContextManager[None]:
+    """Wait for any other sweep's writing."""
+    path = folder / ".lock"
+    message = (
+        "waiting for another sweep, which holds %s; the finished runs are stored, so Ctrl-C loses "
+        "nothing"
+    )
+    return locks.locked(path, lambda: logging.getLogger("wpcnsim").warning(message, path))
 
 
 class RunStore:

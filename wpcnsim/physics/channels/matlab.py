@@ -26,7 +26,8 @@ def read_variables(path: Path) -> dict[str, Tree]:
         blocks = iter(re.split(r"^# name: ", path.read_text("utf-8", "replace"), flags=re.M)[1:])
         return dict(_from_octave(block, blocks) for block in blocks)
     if h5py.is_hdf5(path):
-        with h5py.File(path, "r") as file:
+        # From a stream, since HDF5 locks a named file, which some network shares refuse.
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
             return {name: _from_v73(file[name]) for name in file if not name.startswith("#")}
     # All at once, since `whosmat` fails on objects. Of those, `loadmat` warns.
     with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
