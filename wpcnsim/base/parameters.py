@@ -50,6 +50,10 @@ class Parameterized:
         """Problems between parameters that are each valid alone."""
         return iter(())
 
+    def _readings(self) -> Iterator[str]:
+        """How its files were read, as lines for a run's summary."""
+        return iter(())
+
     @classmethod
     def _key(cls, name: str) -> str:
         return f"{cls._section}.{name}" if cls._section else name

@@ -31,7 +31,7 @@ from wpcnsim.results.variables import (
 from wpcnsim.scenario.files import scenario_text
 from wpcnsim.scenario.kinds import kind_of
 from wpcnsim.scenario.motion import positions_in
-from wpcnsim.scenario.scenario import Scenario
+from wpcnsim.scenario.scenario import SECTIONS, Scenario
 
 _RAGGED = ("interval", "iteration", "inner_step")
 _PACKAGES = ("numpy", "scipy", "simpy", "picos", "cvxopt", "highspy", "numba", "networkx", "xarray")
@@ -164,8 +164,9 @@ class Recorder:
 
     def _attributes(self) -> dict[str, Any]:
         scenario = self._scenario
+        parts = (getattr(scenario, section) for section in SECTIONS)
         rare = {
-            "inputs": scenario.harvester._reading,
+            "inputs": "\n".join(line for part in parts for line in part._readings()),
             "steered_frames": self.steered_frames,
             "warmup_frames": scenario.record.warmup_frames,
         }

@@ -23,7 +23,6 @@ class Harvester(Parameterized, ABC):
     """A curve from received to harvested power. A subclass fills in `output_w`."""
 
     _section: ClassVar[str] = "harvester"
-    _reading = ""  # how its file was read, for the summary
 
     recycling: Annotated[bool, "Whether devices harvest each other's uplink signals."] = True
 

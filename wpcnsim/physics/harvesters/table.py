@@ -2,6 +2,7 @@
 
 import functools
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -53,6 +54,9 @@ class HarvesterTable(Harvester):
         live = input_w > 0
         self._lowest_w, self._highest_w = input_w[0], input_w[-1]
         self._log_input, self._efficiency = np.log(input_w[live]), output_w[live] / input_w[live]
+
+    def _readings(self) -> Iterator[str]:
+        yield self._reading
 
     def output_w(self, received_w: Floats) -> Floats:
         used_w = np.minimum(received_w, self._highest_w)
