@@ -1,8 +1,7 @@
-"""What the page opens on: a run's totals, its warnings, and how several runs differ."""
+"""What the page opens on: a run's totals and its warnings."""
 
 import math
-import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -66,25 +65,3 @@ def _warnings(dataset: xr.Dataset) -> Iterator[str]:
     ):
         if count := np.count_nonzero(dataset["status"].values == status):
             yield f"In {count:,} of {dataset.sizes['frame']:,} frames, {meaning}"
-
-
-def scenario_keys(dataset: xr.Dataset) -> dict[str, Any]:
-    """By dotted key. Nothing that the scenario names is loaded."""
-    try:
-        keys = tomllib.loads(dataset.attrs["scenario"])
-    except tomllib.TOMLDecodeError:
-        return {}
-    dotted = {key: value for key, value in keys.items() if not isinstance(value, dict)}
-    for section in keys.keys() - dotted.keys():
-        dotted |= {f"{section}.{key}": value for key, value in keys[section].items()}
-    return dotted
-
-
-def differences(datasets: Sequence[xr.Dataset]) -> list[list[str]]:
-    """A row for each key in which they differ: the key, and each one's value."""
-    scenarios = [scenario_keys(dataset) for dataset in datasets]
-    rows = (
-        [key, *(f"{each.get(key, '–')}" for each in scenarios)]
-        for key in sorted(set[str]().union(*scenarios))
-    )
-    return [row for row in rows if len(set(row[1:])) > 1]

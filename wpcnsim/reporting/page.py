@@ -11,7 +11,8 @@ from typing import Any
 from wpcnsim.base.atomic import check_writable, user_path, write_text
 from wpcnsim.base.errors import InputError
 from wpcnsim.reporting.frames import frame_data
-from wpcnsim.reporting.overview import differences, overview
+from wpcnsim.reporting.keys import differences
+from wpcnsim.reporting.overview import overview
 from wpcnsim.reporting.packing import LEVEL_BITS, as_script, packed
 from wpcnsim.reporting.site import site_data
 from wpcnsim.reporting.sweeps import sweep_data

@@ -8,7 +8,7 @@ import xarray as xr
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import InputError
 from wpcnsim.physics.channels.fading import Rayleigh, Rician
-from wpcnsim.reporting.overview import scenario_keys
+from wpcnsim.reporting.keys import scenario_keys
 from wpcnsim.reporting.packing import as_script, packed
 from wpcnsim.reporting.probes import Probes
 from wpcnsim.results.metrics import DEVICE_UNITS, device_columns, title_and_unit
