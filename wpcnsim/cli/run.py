@@ -5,6 +5,8 @@ from pathlib import Path
 
 import wpcnsim
 from wpcnsim.base.atomic import unused_name
+from wpcnsim.base.errors import InputError
+from wpcnsim.base.interrupts import uninterrupted
 from wpcnsim.cli.inputs import scenario_of
 from wpcnsim.network.running import run_and_save
 
@@ -22,10 +24,34 @@ def execute(arguments: Namespace) -> None:
         from wpcnsim.reporting.page import check_report_path
 
         check_report_path(arguments.report)
-    result, saved = run_and_save(scenario, out, progress=not arguments.quiet)
-    print(f"{result}\n\nResult: {saved}")
+    try:
+        result, saved = run_and_save(scenario, out, progress=not arguments.quiet)
+    except BaseException as error:
+        if arguments.report is not None:
+            _report_finished_frames(error, out.stem, arguments.report)
+        raise
+    with uninterrupted():  # a late Ctrl-C must not cost the page of a whole run
+        print(f"{result}\n\nResult: {saved}")
+        if arguments.report is not None:
+            print(f"Report: {wpcnsim.report({out.stem: result}).save(arguments.report)}")
     if figure is not None:
         axes = wpcnsim.plot_batteries(result, style.panels()[0])
         print(f"Battery plot: {wpcnsim.save_figure(axes, figure)}")
-    if arguments.report is not None:
-        print(f"Report: {wpcnsim.report({out.stem: result}).save(arguments.report)}")
+
+
+def _report_finished_frames(error: BaseException, label: str, path: Path) -> None:
+    """Writes the page of a run that `error` ended, and says so in a note on it."""
+    result = vars(error).get("partial_result")
+    if result is None:
+        if isinstance(error, KeyboardInterrupt):
+            error.add_note("The run had not begun, so there is no report.")
+        return
+    if result.partial and path.exists():  # a part must not replace the whole of an earlier run
+        path = path.with_suffix(f".partial{path.suffix}")
+    with uninterrupted():
+        try:
+            path = wpcnsim.report({label: result}).save(path)
+        except (OSError, InputError) as failure:
+            error.add_note(f"The report could not be written to {path}: {failure}")
+        else:
+            error.add_note(f"Report of the {result.frames} finished frames: {path}")
