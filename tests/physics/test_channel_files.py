@@ -9,6 +9,7 @@ from support import FAULTS, all_channels, assert_same_numbers, small
 
 import wpcnsim
 from wpcnsim import InputError
+from wpcnsim.physics.channels.arrays import read_arrays
 
 
 def from_file(path, changes=None, **channel):
@@ -166,6 +167,18 @@ def test_links_are_found_in_structs_and_cells(form):
         note = "# name: note\n# type: string\n# elements: 1\n# length: 2\nhi\n\n\n"
         Path("in.mat").write_text(f"# Created by Octave 9\n{note}{octave_text('s', fields)}")
     assert_equal_links(links, all_channels(from_file("in.mat")))
+
+
+def test_an_edited_or_cut_octave_file_is_read_right_or_refused():
+    def read(numbers, encoding="utf-8"):
+        text = f"# name: h\n# type: complex matrix\n# rows: 1\n# columns: 2\n {numbers}"
+        Path("in.mat").write_text(text, encoding)
+        return read_arrays(Path("in.mat"))["h"].values.tolist()
+
+    assert read("0.25 (0.5,-0.125)\n", "utf-8-sig") == [[0.25, 0.5 - 0.125j]]
+    for numbers in ("0,001 0,002\n", "0.25 (0.5,-0.1", "0.25 (0.5"):
+        with pytest.raises(InputError, match=r"h holds .* no number"):
+            read(numbers)
 
 
 def test_an_object_of_matlabs_is_ignored():

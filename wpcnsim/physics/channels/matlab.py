@@ -1,5 +1,6 @@
 """The variables of MATLAB's and Octave's files, as trees of structs, cells and arrays."""
 
+import codecs
 import re
 import warnings
 from collections.abc import Iterator
@@ -22,8 +23,9 @@ def read_variables(path: Path) -> dict[str, Tree]:
         start = stream.read(16)
     if start.startswith(b"Octave-1-"):
         raise InputError("it is in Octave's binary format; save it with -v7 or -text")
-    if start.startswith(b"#"):
-        blocks = iter(re.split(r"^# name: ", path.read_text("utf-8", "replace"), flags=re.M)[1:])
+    if start.removeprefix(codecs.BOM_UTF8).startswith(b"#"):
+        text = path.read_text("utf-8-sig", "replace")
+        blocks = iter(re.split(r"^# name: ", text, flags=re.M)[1:])
         return dict(_from_octave(block, blocks) for block in blocks)
     if h5py.is_hdf5(path):
         # From a stream, since HDF5 locks a named file, which some network shares refuse.
@@ -89,8 +91,19 @@ def _from_octave(block: str, blocks: Iterator[str]) -> tuple[str, Tree]:
     if kind == "cell":
         cells = [_from_octave(next(blocks), blocks)[1] for _ in range(np.prod(shape))]
         return name.strip(), _vector(cells, shape)
-    parts = [token.replace("NA", "nan").strip("()").split(",") for token in tokens[axes:]]
-    values = np.array([complex(*map(float, each)) for each in parts])
+    values = np.array([_octave_number(name, token) for token in tokens[axes:]])
     if kind.endswith("diagonal matrix"):
         return name.strip(), np.eye(shape[0], len(values)) * values @ np.eye(len(values), shape[1])
     return name.strip(), values.reshape(shape, order="F" if axes else "C")
+
+
+def _octave_number(name: str, token: str) -> complex:
+    """Only whole brackets make a pair, or a decimal comma or a cut-off end would pass for one."""
+    parts = token[1:-1].split(",") if token[0] + token[-1] == "()" else [token]
+    try:
+        return complex(*(float(part.replace("NA", "nan")) for part in parts))
+    except (ValueError, TypeError):
+        raise InputError(
+            f"{name.strip()} holds {token!r:.40}, which is no number such as 0.5 or (0.5,-1); "
+            "the file is cut short or was edited"
+        ) from None
