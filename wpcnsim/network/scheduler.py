@@ -24,7 +24,7 @@ from wpcnsim.network.steering import Steering
 from wpcnsim.physics.links import Channels, attenuated
 from wpcnsim.physics.streams import Purpose, Streams
 from wpcnsim.planning.context import FrameContext
-from wpcnsim.scenario.draws import Draw, draws
+from wpcnsim.scenario.draws import Draw, draws, prepared_channel
 from wpcnsim.scenario.scenario import Scenario
 
 
@@ -49,7 +49,8 @@ class Scheduler:
     ) -> None:
         self._scenario, self._air, self._planner, self._meter = scenario, air, planner, meter
         self._hap, self._ris, self._devices = hap, ris, devices
-        self._draws = draws(scenario)
+        self.channel = prepared_channel(scenario)
+        self._draws = draws(scenario, self.channel)
         self._fixed = {
             "initial_j": read_only([device.battery_j for device in devices]),
             "capacity_j": read_only([device.hardware.store.capacity_j for device in devices]),

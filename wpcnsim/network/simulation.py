@@ -69,6 +69,7 @@ class Simulation:
         nodes = (air, self.hap, self.ris, self.devices)
         meter = Meter(self._recorder, *nodes)
         self._scheduler = Scheduler(scenario, *nodes, self._planner, meter)
+        self._recorder.channel = self._scheduler.channel
         self._broken = False
         optimizer = self._planner.optimizer
         optimizer._accept(scenario._model)

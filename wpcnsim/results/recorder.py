@@ -50,6 +50,7 @@ class Recorder:
     def __init__(self, scenario: Scenario, **by_device: ArrayLike) -> None:
         self._scenario, self._by_device = scenario, by_device
         self._scenario_text = scenario_text(scenario)
+        self.channel = scenario.channel  # the prepared one takes its place, and knows what it read
         kept = scenario.record.plans, scenario.record.bound, scenario.traffic._has_packets
         self.names = list(
             itertools.chain(RECORDED, *itertools.compress((PLANS, BOUNDS, PACKETS), kept))
@@ -164,7 +165,9 @@ class Recorder:
 
     def _attributes(self) -> dict[str, Any]:
         scenario = self._scenario
-        parts = (getattr(scenario, section) for section in SECTIONS)
+        parts = (
+            self.channel if name == "channel" else getattr(scenario, name) for name in SECTIONS
+        )
         rare = {
             "inputs": "\n".join(line for part in parts for line in part._readings()),
             "steered_frames": self.steered_frames,

@@ -21,12 +21,18 @@ class Draw(NamedTuple):
     estimate: Channels
 
 
-def draws(scenario: Scenario) -> Iterator[Draw]:
-    """Each frame's draw in turn. A channel model that cannot serve the run is refused at once."""
+def prepared_channel(scenario: Scenario) -> ChannelModel:
+    """The run's own copy of the model."""
     model = copy.deepcopy(scenario.channel)
     vars(model)["_replication"] = scenario.replication
     with calling(model, "prepare"):
         model.prepare(scenario.sizes, scenario.frames)
+    return model
+
+
+def draws(scenario: Scenario, prepared: ChannelModel | None = None) -> Iterator[Draw]:
+    """Each frame's draw in turn. A channel model that cannot serve the run is refused at once."""
+    model = prepared_channel(scenario) if prepared is None else prepared
     positions_in(scenario, 0)
     return _draw_frames(scenario, model)
 

@@ -12,6 +12,7 @@ from typing import Any
 from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.interrupts import terminate_as_interrupt
+from wpcnsim.base.notices import without_repeats
 from wpcnsim.base.progress import progress_bar
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.physics.channels.file import ChannelFile
@@ -88,6 +89,7 @@ def sweep(
     return result
 
 
+@without_repeats()
 def check_points(study: Study) -> None:
     """Refuse now what any point's run would refuse at its start."""
     problems: dict[str, None] = {}

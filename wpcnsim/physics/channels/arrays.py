@@ -19,6 +19,7 @@ _CELLS_BY_NUMBER = 16
 class Variable(NamedTuple):
     values: NDArray[Any]
     from_cells: bool = False  # which lie along its last axis
+    transposed: bool = False  # it is stored as (from, to)
 
 
 def is_matlab(path: Path) -> bool:
