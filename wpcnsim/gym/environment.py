@@ -2,14 +2,18 @@
 
 import copy
 import math
+import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import gymnasium
 
 from wpcnsim.base.errors import InputError
+from wpcnsim.base.notices import without_repeats
 from wpcnsim.gym.actions import Action, WeightsAndEnergy
+from wpcnsim.gym.episodes import Episodes
 from wpcnsim.gym.observations import DeviceFeatures, Observation
 from wpcnsim.gym.rewards import Reward, reward_of
 from wpcnsim.network.simulation import Simulation
@@ -23,16 +27,20 @@ _INFO = ("rate", "outage", "delivered_packets", "dropped_packets", "queued_packe
 class WpcnEnv(gymnasium.Env[Any, Any]):
     """`reset(seed=s)` starts the run that the scenario gives with that seed.
 
+    On a channel file, the seed also picks the place in the file at which it starts.
+
     Args:
         scenario: a `Scenario`, its file or its keys; by default 100 frames under `joint`.
         observation, action: by default `DeviceFeatures()` and `WeightsAndEnergy()`.
         reward: "objective", "queue", "age", or a function of the frame's variables by name.
+        render_mode: None, or "rgb_array" for a picture of the latest frames' rates and stores.
 
     Attributes:
         simulation: that of the present episode, to inspect or to add processes to.
         total_reward: likewise, so far.
     """
 
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
     simulation: Simulation
 
     def __init__(
@@ -41,10 +49,11 @@ class WpcnEnv(gymnasium.Env[Any, Any]):
         observation: Observation | None = None,
         action: Action | None = None,
         reward: str | Reward = "objective",
-        render_mode: None = None,
+        render_mode: str | None = None,
     ) -> None:
-        if render_mode is not None:
-            raise InputError("render_mode: there is none; plot or report result() instead")
+        if render_mode not in (None, "rgb_array"):
+            raise InputError(f'render_mode: should be None or "rgb_array", not {render_mode!r:.60}')
+        self.render_mode = render_mode
         self.scenario = _scenario_of(scenario)
         self._observation = _own_copy("observation", observation or DeviceFeatures(), Observation)
         self._action = _own_copy("action", action or WeightsAndEnergy(), Action)
@@ -52,20 +61,32 @@ class WpcnEnv(gymnasium.Env[Any, Any]):
         self.observation_space = self._observation.space(self.scenario)
         self.action_space = self._action.space(self.scenario)
         self._played: Simulation | None = None
+        self._episodes = Episodes()
+        self._policy_keys: dict[str, Any] = {}  # while a policy plays in the agent's place
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """`options` change keys for this episode, as `Scenario.replace` takes them."""
+        """`options` change keys for this episode, as `Scenario.replace` takes them.
+
+        Among them, "channel.first_frame" pins the place in a channel file.
+        """
+        seeded, options = seed is not None, options or {}
+        seed = int(seed) if isinstance(seed, numbers.Integral) else seed
         super().reset(seed=seed)
-        seed = int(self.np_random.integers(2**63)) if seed is None else seed
-        scenario = self.scenario.replace({**(options or {}), "seed": seed})
+        seed = seed if seeded else int(self.np_random.integers(2**63))
+        scenario = self.scenario.replace({**options, "seed": seed})
+        if self._policy_keys:
+            scenario = scenario.replace(self._policy_keys)
         if scenario.sizes.devices != self.scenario.sizes.devices:
             raise InputError(
                 "options: the spaces fix the number of devices; make a new environment"
             )
         self._reward = reward_of(self._asked_reward, scenario)
-        self.simulation, self.total_reward = Simulation(scenario), 0.0
+        scenario = self._episodes.placed(scenario, options, seeded)
+        with without_repeats():
+            self.simulation, self.total_reward = Simulation(scenario), 0.0
+        self._frame_rewards: list[float] = []
         return self._observation.observe(self.simulation.next_context()), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -74,7 +95,8 @@ class WpcnEnv(gymnasium.Env[Any, Any]):
             raise InputError("call reset() before step()")
         simulation = self._played = self.simulation
         context = simulation.next_context()
-        simulation.step(**({} if action is None else self._action.choices(action, context)))
+        steered = action is not None and not self._policy_keys
+        simulation.step(**(self._action.choices(action, context) if steered else {}))
         frame, ended = simulation.last_frame(), simulation.finished
         stopped = ended and simulation.scenario.stop_at_brownout
         terminated = stopped and simulation._unchecked_result().totals()["lifetime_s"] < math.inf
@@ -82,6 +104,7 @@ class WpcnEnv(gymnasium.Env[Any, Any]):
         info = {name: frame[name] for name in _INFO if name in frame}
         reward = float(self._reward(frame))
         self.total_reward += reward
+        self._frame_rewards.append(reward)
         return observation, reward, terminated, ended and not terminated, info
 
     def result(self) -> Result:
@@ -89,6 +112,25 @@ class WpcnEnv(gymnasium.Env[Any, Any]):
         if self._played is None:
             raise InputError("no episode has had a step yet")
         return self._played.result()
+
+    def render(self) -> Any:
+        """Under "rgb_array", a picture shaped (height, width, 3)."""
+        if self.render_mode is None:
+            return None
+        if not hasattr(self, "simulation"):
+            raise InputError("call reset() before render()")
+        from wpcnsim.gym.rendering import picture  # only now, since Matplotlib is slow to import
+
+        return picture(self.simulation)
+
+    @contextmanager
+    def _played_by(self, policy: object) -> Iterator[None]:
+        """Actions count for nothing meanwhile, so that a policy can play within any wrappers."""
+        self._policy_keys = {"policy": policy}
+        try:
+            yield
+        finally:
+            self._policy_keys = {}
 
 
 def _scenario_of(given: object) -> Scenario:
