@@ -3,6 +3,7 @@
 SimPy and worker processes rebuild an exception from its `args`, so none has other arguments.
 """
 
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -35,6 +36,21 @@ class SimulationWarning(UserWarning):
 
 
 @contextmanager
+def refusing_exit() -> Iterator[None]:
+    """A `sys.exit(0)` in a user's code would end the program as if its work were done."""
+    try:
+        yield
+    except SystemExit as leaving:
+        frames = traceback.extract_tb(leaving.__traceback__)
+        caller = [frame for frame in frames if not frame.filename.startswith("<frozen")][-1]
+        status = "" if leaving.code is None else repr(leaving.code)
+        raise ExtensionError(
+            f"{caller.filename}, line {caller.lineno}, in {caller.name} called sys.exit({status}) "
+            "before the work was finished"
+        ) from leaving
+
+
+@contextmanager
 def calling(part: object, method: str) -> Iterator[None]:
     """Name the class and the method in whatever goes wrong inside."""
     try:
@@ -51,3 +67,6 @@ def calling(part: object, method: str) -> Iterator[None]:
     except Exception as error:
         where = f"{type(part).__name__}.{method}"
         raise ExtensionError(f"{where} raised {type(error).__name__}: {error}") from error
+    except SystemExit:
+        with refusing_exit():
+            raise

@@ -12,7 +12,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from wpcnsim.base.errors import ExtensionError, InputError, SimulationWarning, WpcnsimError
+from wpcnsim.base.errors import (
+    ExtensionError,
+    InputError,
+    SimulationWarning,
+    WpcnsimError,
+    refusing_exit,
+)
 from wpcnsim.base.interrupts import Terminated, terminate_as_interrupt
 from wpcnsim.cli.parser import make_parser
 
@@ -27,7 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         arguments = make_parser().parse_args(argv)
-        with _reporting(quiet=getattr(arguments, "quiet", False)), terminate_as_interrupt():
+        quiet = getattr(arguments, "quiet", False)
+        with _reporting(quiet), terminate_as_interrupt(), refusing_exit():
             module = importlib.import_module(f"wpcnsim.cli.{arguments.command}")
             status = int(module.execute(arguments) or 0)
             sys.stdout.flush()

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import simpy
 
-from wpcnsim.base.errors import ExtensionError, InputError, WpcnsimError, calling
+from wpcnsim.base.errors import ExtensionError, InputError, WpcnsimError, calling, refusing_exit
 from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.network.air import Air, Steps
 from wpcnsim.network.equipment import charging_curves, make_devices
@@ -41,6 +41,7 @@ class Simulation:
         hap, ris, devices: the nodes.
     """
 
+    @refusing_exit()
     def __init__(self, scenario: Scenario | None = None) -> None:
         scenario = Scenario() if scenario is None else scenario
         if not isinstance(scenario, Scenario):
@@ -158,6 +159,7 @@ class Simulation:
         self._latest()
         return {name: values[-1].copy() for name, values in self._recorder.so_far().items()}
 
+    @refusing_exit()
     def _advance(self, done: Callable[[], bool], finished: bool = False) -> None:
         if self._broken or self.finished != finished:
             why = "was interrupted within a frame" if self._broken else "has finished"

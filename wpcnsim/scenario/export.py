@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from wpcnsim.base.atomic import check_writable, user_path
-from wpcnsim.base.errors import InputError
+from wpcnsim.base.errors import InputError, refusing_exit
 from wpcnsim.base.memory import require_memory
 from wpcnsim.physics.channels.arrays import is_matlab, write_arrays
 from wpcnsim.physics.links import LINK_AXES
@@ -17,6 +17,7 @@ from wpcnsim.scenario.scenario import Scenario
 _MAT_VARIABLE_BYTES = 2**31
 
 
+@refusing_exit()
 def export_channels(scenario: Scenario, path: str | os.PathLike[str]) -> Path:
     """Write every frame's true channels, before the RIS's losses, as a `.npz` or `.mat` file."""
     path, sizes = user_path(path), scenario.sizes

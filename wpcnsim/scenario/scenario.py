@@ -11,7 +11,7 @@ from pydantic import Field
 
 from wpcnsim.base.atomic import user_path
 from wpcnsim.base.building import build
-from wpcnsim.base.errors import InputError
+from wpcnsim.base.errors import InputError, refusing_exit
 from wpcnsim.base.keys import lacks_dataclass, parameters_of
 from wpcnsim.base.names import normal_name, suggestion
 from wpcnsim.base.nesting import check_depth
@@ -126,6 +126,7 @@ class Scenario:
         return assemble(vars(self), {**(changes or {}), **keys}, Path.cwd())
 
 
+@refusing_exit()
 def assemble(
     keys: Mapping[str, Any],
     changes: Mapping[str, Any],
