@@ -1,5 +1,7 @@
 """What the tests share."""
 
+import os
+import shutil
 import subprocess
 import sys
 import time
@@ -147,6 +149,22 @@ def command(*arguments, **options):
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
     )
+
+
+def preloading(c_source):
+    """The environment of a process in which these functions stand in for the C library's."""
+    compiler = shutil.which("cc")
+    if sys.platform != "linux" or compiler is None:
+        pytest.skip("it needs Linux and a C compiler")
+    Path("shim.c").write_text(c_source)
+    subprocess.run([compiler, "-shared", "-fPIC", "-o", "shim.so", "shim.c"], check=True)
+    return os.environ | {"LD_PRELOAD": str(Path("shim.so").absolute())}
+
+
+def without_flock(error_name):
+    """As on a network share. HDF5 calls `flock` from C, so patching Python's would not do."""
+    flock = f"int flock(int file, int how) {{ errno = {error_name}; return -1; }}"
+    return preloading(f"#include <errno.h>\n{flock}") | {"HDF5_USE_FILE_LOCKING": "TRUE"}
 
 
 def wait_until(condition, process=None):

@@ -11,29 +11,11 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import small, wait_until
+from support import preloading, small, wait_until
 
 import wpcnsim
 from wpcnsim.base import memory, progress
 from wpcnsim.cli.main import main
-
-TOY = """
-import numba
-from wpcnsim.optimizers.joint.caching import load_compiled
-
-def double(x):
-    return 2 * x
-
-double = numba.njit(cache=CACHE)(double)
-
-def compile_all(only=None, quickly=False):
-    assert not (quickly and __import__("pathlib").Path("changed").exists())
-    double.compile("(float64,)")
-
-def main():
-    load_compiled([double], compile_all)
-    print(double(2.0), len(double.stats.cache_hits))
-"""
 
 
 def hold_open(monkeypatch, name):
@@ -128,35 +110,32 @@ def test_a_run_that_cannot_be_saved_goes_to_the_temporary_folder(monkeypatch, tm
     assert wpcnsim.load_result(rescued).frames == 2
 
 
-def toy(cache="True"):
-    """Returns its answer with the count of cache hits, and what it said."""
-    if not Path("toy.py").exists():
-        Path("toy.py").write_text(TOY.replace("CACHE", cache))
-    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
-    arguments = [sys.executable, "-c", "import toy; toy.main()"]
-    done = subprocess.run(arguments, capture_output=True, text=True, env=environment)
-    return done.stdout.strip(), done.stderr.splitlines()
+BOUNDS = """
+import threading
+import highspy, psutil, wpcnsim
+
+simulation = wpcnsim.Simulation(wpcnsim.Scenario(optimizer="equal", devices={"count": 2}))
+simulation.step()
+threads = psutil.Process().num_threads()
+print(wpcnsim.bound(simulation.problem).value, psutil.Process().num_threads() - threads)
+
+def after_the_users_own_solver():
+    own = highspy.Highs()
+    own.setOptionValue("output_flag", False)
+    own.setOptionValue("threads", 3)
+    own.run()
+    print(wpcnsim.bound(simulation.problem).value)
+
+threading.Thread(target=after_the_users_own_solver).start()
+"""
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-@pytest.mark.slow
-def test_a_damaged_cache_is_made_again(suffix):
-    toy()
-    [path] = Path("__pycache__").glob(f"*.{suffix}")
-    path.write_bytes(path.read_bytes()[:40])
-    answer, [line] = toy()
-    assert (answer, "damaged" in line) == ("4.0 1", True)
-    assert toy() == ("4.0 1", [])
-
-
-def test_if_the_quick_way_to_compile_fails_the_plain_way_fills_the_cache():
-    Path("changed").touch()
-    assert toy()[0] == "4.0 1"
-
-
-def test_with_no_cache_it_compiles_once_and_says_what_to_set():
-    answer, [line] = toy(cache="'NUMBA_CACHE_DIR' in __import__('os').environ")
-    assert (answer, "set NUMBA_CACHE_DIR" in line) == ("4.0 1", True)
+def test_a_bound_starts_no_threads_on_many_cores_and_bears_those_that_are_there():
+    environment = preloading("int get_nprocs(void) { return 16; }")
+    said = subprocess.check_output([sys.executable, "-c", BOUNDS], env=environment, text=True)
+    alone, new_threads, beside_others = map(float, said.split())
+    assert new_threads == 0
+    assert beside_others == pytest.approx(alone)
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,6 @@
-"""A network share without locks. HDF5 calls `flock` from C, so only a C library can stand in."""
+"""A network share without locks."""
 
 import errno
-import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,14 +8,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from support import small
+from support import small, without_flock
 
 import wpcnsim
 
-SHIM = """
-#include <errno.h>
-int flock(int file, int operation) { errno = CODE; return -1; }
-"""
 WORK = """
 import fcntl, logging, os
 import wpcnsim
@@ -40,21 +34,9 @@ print(wpcnsim.load_sweep("out").result().sum_rate)
 """
 
 
-@pytest.fixture(params=["ENOLCK", "ENOSYS", "EOPNOTSUPP"])
-def share(request):
-    """The error's number, and the environment of a process whose `flock` fails with it."""
-    compiler = shutil.which("cc")
-    if sys.platform != "linux" or compiler is None:
-        pytest.skip("it needs Linux and a C compiler")
-    Path("shim.c").write_text(SHIM.replace("CODE", request.param))
-    subprocess.run([compiler, "-shared", "-fPIC", "-o", "shim.so", "shim.c"], check=True)
-    environment = os.environ | {"LD_PRELOAD": str(Path("shim.so").absolute())}
-    environment.pop("HDF5_USE_FILE_LOCKING", None)
-    return getattr(errno, request.param), environment
-
-
-def test_results_sweeps_and_matlab_files_need_no_locks(share):
-    code, environment = share
+@pytest.mark.parametrize("error_name", ["ENOLCK", "ENOSYS", "EOPNOTSUPP"])
+def test_results_sweeps_and_matlab_files_need_no_locks(error_name):
+    code, environment = getattr(errno, error_name), without_flock(error_name)
     with h5py.File("link.mat", "w", userblock_size=512) as file:
         file["hap_to_device"] = file["device_to_hap"] = np.full((1, 1), 0.01)
     with Path("link.mat").open("r+b") as stream:

@@ -39,6 +39,17 @@ class Mix(NamedTuple):
     shortfall: float  # the share of the frame's demands that its columns cannot meet
 
 
+def _new_solver() -> Any:
+    """On one thread. HiGHS would start one for every two cores, in each of a sweep's workers."""
+    highs = highspy.Highs()
+    for option, value in (_OPTIONS | {"threads": 1}).items():
+        highs.setOptionValue(option, value)
+    # If the user's own solver has started threads, HiGHS refuses any other number of them.
+    if highs.run() == highspy.HighsStatus.kError:
+        highs.setOptionValue("threads", 0)
+    return highs
+
+
 class Master:
     """Each row is a sum over the columns that must reach a value, and is scaled to about 1."""
 
@@ -70,9 +81,7 @@ class Master:
         need = np.concatenate([need for need, _ in needs_and_units.values()])
         is_equality = np.arange(len(need)) < self._rows["choice"].stop
 
-        self._highs = highspy.Highs()
-        for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
+        self._highs = _new_solver()
         self._unit = np.maximum(self._unit, abs(need) / _LARGEST)
         lower, nothing = need / self._unit, np.zeros(0, np.int32)
         upper = np.where(is_equality, lower, np.inf)

@@ -13,15 +13,17 @@ import sys
 import tempfile
 import time
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
-from typing import Any, Protocol
+from typing import IO, Any, Protocol
 
 import numba
 from numba.core import event
 
 from wpcnsim.base.atomic import write_atomically
+from wpcnsim.base.errors import InputError
 from wpcnsim.base.interrupts import uninterrupted
+from wpcnsim.base.locks import locked
 
 _ROOM_BYTES = 4_000_000  # more than the kernel takes
 _COMPILING = "compiling the joint optimiser, which takes about half a minute"
@@ -55,11 +57,38 @@ class _Refusal(event.Listener):  # type: ignore[misc]
         pass
 
 
+class _Tally(event.Listener):  # type: ignore[misc]
+    """A byte on standard output for each function that has been compiled."""
+
+    def on_start(self, started: Any) -> None:
+        pass
+
+    def on_end(self, ended: Any) -> None:
+        os.write(1, b".")
+
+
 def load_compiled(functions: Sequence[Any], compile_all: Compiler) -> None:
-    failure = _read(functions, compile_all)
-    if failure is None:
+    if numba.config.DISABLE_JIT:
+        raise InputError(
+            "the joint optimiser, which ao and general also call on some frames, runs only as "
+            "compiled code; unset NUMBA_DISABLE_JIT"
+        )
+    if _read(functions, compile_all) is None:
         return
-    damaged = not isinstance(failure, _NotCached)
+    with _one_at_a_time(functions[0].stats.cache_path):
+        if (failure := _read(functions, compile_all)) is not None:  # or another has just filled it
+            _fill(functions, compile_all, damaged=not isinstance(failure, _NotCached))
+
+
+def _one_at_a_time(cache_path: str | None) -> AbstractContextManager[None]:
+    if cache_path is None:
+        return nullcontext()
+    lock = Path(cache_path, "compiling.lock")
+    message = "waiting for another process, which holds %s and is %s"
+    return locked(lock, lambda: _logger.warning(message, lock, _COMPILING))
+
+
+def _fill(functions: Sequence[Any], compile_all: Compiler, damaged: bool) -> None:
     if _has_room(functions, clear=damaged):
         cause = "its cache was damaged; " if damaged else ""
         _logger.warning("%s%s; later runs reuse it", cause, _COMPILING)
@@ -78,28 +107,42 @@ def load_compiled(functions: Sequence[Any], compile_all: Compiler) -> None:
 
 def _compile_apart(functions: Sequence[Any], compile_all: Compiler, quickly: bool) -> None:
     """A process for each function, side by side. If all fail, the caller compiles and shows why."""
-    name = compile_all.__name__
-    code = f"from {compile_all.__module__} import {name}; {name}({{}}, {quickly})"
+    code = (
+        f"from {__name__} import _Tally, event; event.register('numba:compile', _Tally())\n"
+        f"from {compile_all.__module__} import {compile_all.__name__} as compile_all\n"
+        f"compile_all({{}}, {quickly})"
+    )
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-    processes, started_s = [], time.monotonic()
-    try:
-        for number in range(len(functions)):
-            command = [sys.executable, "-P", "-c", code.format(number)]
-            silence = subprocess.DEVNULL
-            processes.append(
-                subprocess.Popen(command, env=environment, stdout=silence, stderr=silence)
-            )
-        for done, process in enumerate(processes):
-            while process.poll() is None:
-                try:
-                    process.wait(_LINE_EVERY_S)
-                except subprocess.TimeoutExpired:
-                    message = "compiling: %d of %d parts done after %.0f s"
-                    _logger.info(message, done, len(processes), time.monotonic() - started_s)
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+    processes = []
+    with tempfile.TemporaryFile(dir=functions[0].stats.cache_path) as tally:
+        try:
+            for number in range(len(functions)):
+                command = [sys.executable, "-P", "-c", code.format(number)]
+                silence = subprocess.DEVNULL
+                processes.append(
+                    subprocess.Popen(command, env=environment, stdout=tally, stderr=silence)
+                )
+            _wait_for(processes, tally)
+        finally:
+            for process in processes:
+                process.kill()
+                process.wait()
+
+
+def _wait_for(processes: Sequence[subprocess.Popen[bytes]], tally: IO[bytes]) -> None:
+    started_s = time.monotonic()
+    for process in processes:
+        while process.poll() is None:
+            try:
+                process.wait(_LINE_EVERY_S)
+            except subprocess.TimeoutExpired:
+                _logger.info(
+                    "compiling: %d functions and %d of %d parts done after %.0f s",
+                    os.fstat(tally.fileno()).st_size,
+                    sum(each.poll() is not None for each in processes),
+                    len(processes),
+                    time.monotonic() - started_s,
+                )
 
 
 def _read(functions: Sequence[Any], compile_all: Compiler) -> Exception | None:
