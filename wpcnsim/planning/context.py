@@ -3,20 +3,40 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wpcnsim.base.arrays import Bools, Floats
+from wpcnsim.base.arrays import Bools, Floats, read_only
+from wpcnsim.base.errors import InputError
 from wpcnsim.physics.links import Channels
 from wpcnsim.physics.streams import Purpose, Streams
 from wpcnsim.planning.forecast import Forecast
 from wpcnsim.planning.typical import Typical
 
+_LEFT_OUT: Any = None
+_IF_LEFT_OUT = {
+    **dict.fromkeys(("min_rate", "leakage_w", "load_w", "ambient_w", "waited_s", "age_s"), 0.0),
+    **dict.fromkeys(("queued_packets", "backlog_bits"), np.inf),
+    "last_outage": False,
+}
+
+
+def _needs_a_simulation(*_: object) -> NoReturn:
+    raise InputError(
+        "a FrameContext that you made knows no scenario, so it has no forecast or typical sizes; "
+        "take one from Simulation.next_context()"
+    )
+
 
 @dataclass(frozen=True, eq=False)
 class FrameContext:
-    """The network as the scheduler knows it. Arrays are read-only and shaped (device,)."""
+    """The network as the scheduler knows it. Arrays are read-only and shaped (device,).
+
+    If you make one, the fields from `min_rate` on are optional. Without them the traffic is
+    saturated, `on_j` is `off_j`, and there is no minimum rate, leak, load or ambient source.
+    """
 
     frame: int  # counted from 0
     frame_s: float
@@ -30,20 +50,30 @@ class FrameContext:
     last_rate: Floats  # delivered in the frame before, in bit/s/Hz; zero at first
     last_harvest_j: Floats  # that reached the store in the frame before; zero at first
     _streams: Streams
-    min_rate: Floats  # as far as the queue has data for it
-    on_j: Floats
-    leakage_w: Floats
-    load_w: Floats  # as the frame is planned with
-    ambient_w: Floats  # likewise
-    last_outage: Bools  # whether it missed its minimum rate in the frame before
-    last_forecast: Forecast | None  # of the plan of the frame before
-    queued_packets: Floats  # infinite under saturated traffic
-    backlog_bits: Floats  # still to send; infinite under saturated and at-will traffic
-    waited_s: Floats  # by the oldest packet in the queue; zero if there is none
-    age_s: Floats  # of the freshest packet that the HAP has; zero under saturated traffic
-    _element_amplitude: Floats
-    _typical: Callable[["FrameContext"], Typical]
-    _neutral: Callable[["FrameContext", ArrayLike], Forecast]
+    min_rate: Floats = _LEFT_OUT  # as far as the queue has data for it
+    on_j: Floats = _LEFT_OUT
+    leakage_w: Floats = _LEFT_OUT
+    load_w: Floats = _LEFT_OUT  # as the frame is planned with
+    ambient_w: Floats = _LEFT_OUT  # likewise
+    last_outage: Bools = _LEFT_OUT  # whether it missed its minimum rate in the frame before
+    last_forecast: Forecast | None = None  # of the plan of the frame before
+    queued_packets: Floats = _LEFT_OUT  # infinite under saturated traffic
+    backlog_bits: Floats = _LEFT_OUT  # still to send; infinite under saturated and at-will traffic
+    waited_s: Floats = _LEFT_OUT  # by the oldest packet in the queue; zero if there is none
+    age_s: Floats = _LEFT_OUT  # of the HAP's freshest packet; zero under saturated traffic
+    _element_amplitude: Floats = _LEFT_OUT
+    _typical: Callable[["FrameContext"], Typical] = _needs_a_simulation
+    _neutral: Callable[["FrameContext", ArrayLike], Forecast] = _needs_a_simulation
+
+    def __post_init__(self) -> None:
+        fields = vars(self)
+        for name, value in _IF_LEFT_OUT.items():
+            if fields[name] is _LEFT_OUT:
+                fields[name] = read_only([value] * len(self.devices), type(value))
+        if self.on_j is _LEFT_OUT:
+            fields["on_j"] = self.off_j
+        if self._element_amplitude is _LEFT_OUT:
+            fields["_element_amplitude"] = read_only(np.ones(self.channels.sizes.elements))
 
     def neutral_forecast(self, weight: ArrayLike = 1.0) -> Forecast:
         """For a policy: what `periodic` would plan, with these weights. It costs one more solve."""

@@ -10,6 +10,7 @@ from wpcnsim.physics.interval import Emissions, assemble, hap_power_w, limited
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.short_forecast import also_in_short_form
 
 _RATE_TOLERANCE = 5e-7
 
@@ -42,9 +43,15 @@ def credit_j(problem: FrameProblem, budgets: int) -> Floats:
     return credit_j
 
 
+@also_in_short_form
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Arrays are shaped (device,), and energies are over the frame."""
+    """Arrays are shaped (device,), and energies are over the frame.
+
+    You can also make one from `rate`, `received_w`, `spectral_efficiency`, `net_w`, `stored_j`,
+    `radiated_j`, `surplus_j` and `headroom_j` alone. What does not follow from them is then NaN,
+    and what needs the frame's problem, such as `objective`, is an error.
+    """
 
     rate: Floats  # bit/s/Hz
     received_w: Floats  # (interval, device); zero while the device sends
