@@ -15,6 +15,8 @@ class Parameterized:
     """An object that knows the arguments it was made with, and checks them if it is a dataclass."""
 
     _section: ClassVar[str] = ""
+    # Keys newer than `VERSION`. At their defaults they change no fingerprint, so old sweeps resume.
+    _later_keys: ClassVar[tuple[str, ...]] = ()
     _arguments: tuple[tuple[Any, ...], dict[str, Any]]
 
     def __init_subclass__(cls, **options: Any) -> None:
