@@ -1,7 +1,8 @@
 """Ask pip what the README's first command would install on each platform that the docs name.
 
 Run `python tests/check_wheels.py`. It needs the package index, and installs nothing. The exit
-status is 1 if a platform lacks a wheel and is none of the known gaps.
+status is 1 if a platform lacks a wheel and is none of the known gaps. Upgrade pip first: an old
+one judges `Requires-Python` by the Python that runs it, and then raises false alarms.
 """
 
 import configparser
