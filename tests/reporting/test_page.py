@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from support import ROOT, small, stores_may_pay
+from support import NO_CIRCUITS, ROOT, small, stores_may_pay
 
 import wpcnsim
 from wpcnsim.cli.main import main
+from wpcnsim.reporting import frames as frames_module
 from wpcnsim.reporting import page as page_module
+from wpcnsim.results.plots.selection import battery_levels
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="the report's page needs chromium on the PATH")
@@ -35,15 +37,14 @@ def browser():
 @pytest.fixture
 def opened(browser):
     """Opens a report, and at the end finds no error and no request."""
-    context, troubles = (
-        browser.new_context(offline=True, viewport={"width": 1200, "height": 950}),
-        [],
-    )
-    context.set_default_timeout(60_000)
+    contexts, troubles = [], []
 
-    def open_page(source):
+    def open_page(source, **device):
         if not isinstance(source, str):
             wpcnsim.report(source, source := "report.html")
+        device = {"viewport": {"width": 1200, "height": 950}} | device
+        contexts.append(context := browser.new_context(offline=True, **device))
+        context.set_default_timeout(60_000)
         page = context.new_page()
         page.on("console", lambda said: said.type == "error" and troubles.append(said.text))
         page.on("pageerror", troubles.append)
@@ -53,7 +54,8 @@ def opened(browser):
         return page
 
     yield open_page
-    context.close()
+    for context in contexts:
+        context.close()
     assert not troubles
 
 
@@ -87,13 +89,30 @@ def column(page, table, title):
     return [row[place] for row in rows[1:]]
 
 
-def pixel(page, time_s):
-    """Halfway up the battery panel."""
-    page.locator("#timeline").scroll_into_view_if_needed()
-    box, (from_s, to_s) = page.locator("#timeline .nsewdrag").first.bounding_box(), span_s(page)
-    return box["x"] + box["width"] * (time_s - from_s) / (to_s - from_s), box["y"] + box[
-        "height"
-    ] / 2
+def pixel(page, time_s, panel="xy"):
+    """Halfway up a panel, by default that of the levels."""
+    area = page.locator(f"#timeline .nsewdrag[data-subplot={panel}]")
+    area.scroll_into_view_if_needed()
+    box, (from_s, to_s) = area.bounding_box(), span_s(page)
+    share = (time_s - from_s) / (to_s - from_s)
+    return box["x"] + box["width"] * share, box["y"] + box["height"] / 2
+
+
+def hover(page, time_s, panel="xy"):
+    """The time that the readout gives, and its cells by curve and by their title's first words."""
+    page.mouse.move(0, 0)
+    expect(page.locator(".readout")).to_be_hidden()
+    page.mouse.move(*pixel(page, time_s, panel))
+    expect(page.locator(".readout")).to_be_visible()
+    titles, *rows = (row.split("\t") for row in page.locator(".readout tr").all_inner_texts())
+    shown_s, (from_s, to_s) = float(titles[0].split()[1]), span_s(page)
+    assert shown_s == pytest.approx(time_s, abs=(to_s - from_s) / 400)
+    titles = [title.split(" (")[0] for title in titles]
+    return shown_s, {row[0]: dict(zip(titles, row, strict=True)) for row in rows}
+
+
+def frame_box(page):
+    return page.get_by_label("Frame", exact=True)
 
 
 def drag(page, from_s, to_s):
@@ -144,13 +163,10 @@ def test_zoom_to_one_interval_pick_a_device_and_hover(opened, result):
 
     trace, level_j = traces(page, "level")[0], result["battery_j"].values[10, 1, 2]
     assert 1e-6 * np.interp(end_s, trace["x"], trace["y"]) == pytest.approx(level_j, rel=1e-4)
-    low, high = page.evaluate("window['timeline-chart'].layout.yaxis.range")
-    box = page.locator("#timeline .nsewdrag").first.bounding_box()
-    height = box["y"] + box["height"] * (high - 1e6 * level_j) / (high - low)
-    page.mouse.move(pixel(page, end_s)[0], height, steps=3)
-    hover = page.locator("#timeline .hovertext")
-    expect(hover).to_contain_text("µJ at")
-    assert number(hover.text_content().removeprefix("device 2")) == pytest.approx(level_j, rel=1e-3)
+    time_s, rows = hover(page, (start_s + end_s) / 2)
+    between_j = np.interp(time_s, [start_s, end_s], result["battery_j"].values[10, :2, 2])
+    assert list(rows) == ["device 2", "sum rate"]
+    assert number(rows["device 2"]["Level"]) == pytest.approx(between_j, rel=1e-3)
 
     page.get_by_role("button", name="Whole run").click()
     assert span_s(page) == [0, 40]
@@ -165,13 +181,17 @@ def test_the_lists_jump_to_a_brownout_and_to_a_relaxed_frame(opened, result):
     assert trace["name"] == f"device {event.device}"
     assert np.interp(event.time_s, trace["x"], trace["y"]) == pytest.approx(10, rel=1e-4)
     assert traces(page, "events")[0]["x"][0] == event.time_s
-    expect(page.get_by_label("Frame", exact=True)).to_have_value(str(event.frame))
+    expect(frame_box(page)).to_have_value(str(event.frame))
+    said = page.locator("#frame .warning", has_text=f"Device {event.device} browns out at")
+    assert float(said.inner_text().split()[5]) == pytest.approx(event.time_s)
 
     relaxed = np.flatnonzero(result["status"] == "relaxed")
     expect(page.locator("#relaxed button")).to_have_count(len(relaxed))
     page.locator("#relaxed button").nth(1).click()
-    missed = ", ".join(map(str, np.flatnonzero(result["outage"][relaxed[1]])))
-    expect(page.locator("#frame .warning")).to_have_text(re.compile(f"minimum rate: {missed}$"))
+    missed = page.locator("#frame .warning", has_text="missed").inner_text()
+    assert list(map(int, re.findall(r"\d+", missed))) == [
+        *np.flatnonzero(result["outage"][relaxed[1]])
+    ]
 
 
 @stores_may_pay
@@ -182,7 +202,7 @@ def test_a_click_opens_a_frame_with_the_results_values(opened, result, plans):
     dropped = [] if plans else ["uplink_power_w", "hap_covariance_w", "ris_phase_rad"]
     page = opened(wpcnsim.Result(result.dataset.drop_vars(dropped)))
     page.mouse.click(*pixel(page, 13.25))
-    expect(page.get_by_label("Frame", exact=True)).to_have_value("26")
+    expect(frame_box(page)).to_have_value("26")
     frame = result.dataset.isel(frame=26)
     for title, values in {
         "Rate": frame["rate"],
@@ -211,7 +231,7 @@ def test_queues_and_ages_share_the_time_axis_and_a_frame_lists_its_packets(opene
     for meta, name in (("queue", "mean_queue_packets"), ("age", "age_s")):
         np.testing.assert_allclose(traces(page, meta)[2]["y"][::2], result[name][:, 2], 1e-4)
     page.mouse.click(*pixel(page, 5.5))
-    expect(page.get_by_label("Frame", exact=True)).to_have_value("5")
+    expect(frame_box(page)).to_have_value("5")
     for title in ("Delivered", "Dropped"):
         shown = list(map(int, column(page, "packets", title)))
         assert shown == frame[f"{title.lower()}_packets"].values.tolist()
@@ -317,6 +337,7 @@ def test_a_class_and_a_label_stay_text(opened):
     assert page.locator("h1").first.inner_text().count(MARKUP) == 2
     expect(page.locator("#frame .cards")).to_contain_text(MARKUP)
     expect(page.locator("#timeline .legendtext").first).to_contain_text(MARKUP)
+    assert MARKUP in next(iter(hover(page, 0.5)[1]))
     assert not page.locator("b", has_text=re.compile("^x")).count()
 
 
@@ -336,10 +357,18 @@ def test_a_run_that_does_not_fit_is_thinned_and_keeps_its_dips(opened, monkeypat
         dips["time_s"].values[123, 1], abs=1e-6
     )
     assert 1e-9 in np.round(traces(page, "rate")[0]["y"], 12)
+    remarks = []
+    for asked_s in (40.5, 140.5, 240.5, 340.5):  # a frame that the page lacks gets no made-up value
+        cells = hover(page, asked_s)[1]["device 1"]
+        rate, _, other = cells["Rate"].partition(" in frame ")
+        frame = int(other or cells["Frame"])
+        assert float(rate) == pytest.approx(dips["rate"].values[frame, 1], rel=1e-3)
+        remarks.append(cells["Level"].partition(" at ")[2])
+    assert any(remarks)
     events = long.events()
     expect(page.locator("#events button")).to_have_count(len(events))
     page.locator("#events button").last.click()
-    expect(page.get_by_label("Frame", exact=True)).to_have_value(str(events.frame.iloc[-1]))
+    expect(frame_box(page)).to_have_value(str(events.frame.iloc[-1]))
 
 
 def partial(frames):
@@ -419,3 +448,286 @@ def test_a_notebook_and_a_run_give_the_same_page(opened):
     expect(opened("notebook.html").frame_locator("iframe").locator("h1")).to_contain_text(
         "5 frames"
     )
+
+
+# The pointer.
+
+
+def test_hovering_between_corners_gives_the_values_at_that_time_in_every_panel(opened):
+    result = wpcnsim.run(small(frames=8, traffic={"kind": "poisson", "packets_per_s": [3, 9, 40]}))
+    page = opened(result)
+    drag(page, 4.6, 5.6)
+    for panel, asked_s in {"xy": 4.8, "xy2": 5.2, "xy4": 4.9, "xy5": 5.5}.items():
+        time_s, rows = hover(page, asked_s, panel)
+        frame = result.dataset.isel(frame=int(time_s))
+        assert number(rows["sum rate"]["Rate"]) == pytest.approx(
+            frame["rate"].values.sum(), rel=1e-3
+        )
+        for device in range(3):
+            cells, own = rows[f"device {device}"], frame.isel(device=device)
+            for title, name in (
+                ("Rate", "rate"),
+                ("Mean queue", "mean_queue_packets"),
+                ("Mean age", "age_s"),
+            ):
+                assert number(cells[title]) == pytest.approx(own[name].item(), rel=1e-3)
+            level_j = np.interp(time_s, *battery_levels(result, slice(0, 8), device))
+            assert number(cells["Level"]) == pytest.approx(level_j, abs=1e-6)
+
+
+@stores_may_pay
+def test_a_hovered_level_bends_with_its_leak_and_owns_up_to_what_is_unknown(opened):
+    dark = NO_CIRCUITS | {"hap.blackouts_s": [[0, 9]], "battery.initial_j": 1e-3}
+    filling = {"battery.capacity_j": 1e-6, "battery.initial_j": 0, "frames": 1}
+
+    class Own(wpcnsim.Storage):
+        def limits(self):
+            return wpcnsim.StorageLimits(1, 0.5)
+
+    results = {
+        "leaking": small(dark | {"battery.self_discharge_per_s": [3, 1, 0]}, policy="saving"),
+        "filling": small(filling),
+        "emptying": small(dark | {"battery.leakage_w": 8e-3, "battery.off_j": 9e-4}),
+        "own": small(battery=Own()),
+    }
+    page = opened({label: wpcnsim.run(each) for label, each in results.items()})
+    page.get_by_role("button", name="device 1", exact=True).click()
+    time_s, rows = hover(page, 0.17)
+    for device, per_s in ((0, 3), (2, 0)):
+        level_j = number(rows[f"leaking, device {device}"]["Level"])
+        assert level_j == pytest.approx(1e-3 * np.exp(-per_s * time_s), rel=1e-3)
+    assert rows["leaking, device 0"]["Level"].endswith("J")
+    for label, remark in {"filling": "or more", "emptying": "or less", "own": "or so"}.items():
+        assert rows[f"{label}, device 2"]["Level"].endswith(remark)
+    assert "filling, device 2" not in hover(page, 1.5)[1]  # it has ended
+
+
+def swipe(page, start, by):
+    touch = page.context.new_cdp_session(page)
+    for kind, share in (("Start", 0), *(("Move", step / 5) for step in range(1, 6)), ("End", None)):
+        points = [] if share is None else [np.add(start, share * np.array(by)).tolist()]
+        event = {"type": f"touch{kind}", "touchPoints": [{"x": x, "y": y} for x, y in points]}
+        touch.send("Input.dispatchTouchEvent", event)
+
+
+def test_a_tap_opens_its_frame_and_a_swipe_scrolls_or_zooms(opened):
+    result = wpcnsim.run(small(frames=10))
+    page = opened(result, has_touch=True, viewport={"width": 420, "height": 800})
+    page.touchscreen.tap(*pixel(page, 7.5))
+    expect(frame_box(page)).to_have_value("7")
+    expect(page.locator(".readout")).to_contain_text(f"{result['rate'][7].sum().item():.3f}")
+
+    start, end = pixel(page, 2), pixel(page, 6)
+    swipe(page, start, np.subtract(end, start))
+    page.wait_for_function("() => window['timeline-chart'].layout.xaxis.range[0] > 0")
+    assert span_s(page) == pytest.approx([2, 6], abs=0.1)
+
+    for chart in ("map", "timeline"):
+        area = page.locator(f"#{chart} .nsewdrag").first
+        area.evaluate("area => area.scrollIntoView({block: 'center'})")
+        box, before = area.bounding_box(), page.evaluate("scrollY")
+        swipe(page, (box["x"] + 50, box["y"] + 20), (0, 150))
+        page.wait_for_function("before => scrollY < before - 50", arg=before)
+    assert span_s(page) == pytest.approx([2, 6], abs=0.1)
+    expect(frame_box(page)).to_have_value("7")
+
+
+def test_a_double_click_undoes_a_zoom_and_ticks_are_written_alike(opened):
+    page = opened(wpcnsim.run(small({"frame.duration_s": 520}, frames=4)))
+    drag(page, 1000, 1100)
+    drag(page, 1038.8, 1042.2)
+    ticks = page.locator("#timeline .xtick").all_text_contents()
+    assert {"1040", "1040.5"} <= set(ticks)
+
+    def second_click(x, y):  # the system counts the clicks, however slow the hand was
+        page.mouse.move(x, y)
+        page.mouse.down(click_count=2)
+        page.mouse.up(click_count=2)
+
+    second_click(*pixel(page, 1041))
+    assert span_s(page) == [0, 2080]
+    expect(frame_box(page)).to_have_value("0")
+
+    area, x_range = page.locator("#map .nsewdrag"), "window['map-chart'].layout.xaxis.range"
+    whole_m = page.evaluate(x_range)
+    area.drag_to(
+        area, source_position={"x": 90, "y": 90}, target_position={"x": 300, "y": 200}, force=True
+    )
+    page.wait_for_function(f"whole => {x_range}[1] < whole[1] - 1", arg=whole_m)
+    second_click(area.bounding_box()["x"] + 50, area.bounding_box()["y"] + 50)
+    assert page.evaluate(x_range) == pytest.approx(whole_m, abs=0.1)
+
+
+# Several results.
+
+
+def looks(page, meta):
+    """Of each curve in a panel."""
+    marks = {each["name"]: each["marker"] for each in traces(page, "marks")}
+    return [str((each["line"], marks.get(each["name"]))) for each in traces(page, meta)]
+
+
+def test_each_curve_has_its_own_look_and_its_place_in_a_saved_legend(opened):
+    few, many = wpcnsim.run(small()), wpcnsim.run(small({"devices.count": 26}))
+    page = opened({**{f"few {at}": few for at in range(6)}, "many": many})
+    page.get_by_role("button", name="All", exact=True).click()
+    assert len(set(looks(page, "level"))) == 6 * 3 + 26
+    assert len(set(looks(page, "rate"))) == 6 * 3 + 26 + 7
+    curve, marks = traces(page, "level")[-1], traces(page, "marks")[-2]
+    on_curve = np.interp(marks["x"][::2], curve["x"], curve["y"])
+    np.testing.assert_allclose(marks["y"][::2], on_curve)
+
+    page.set_viewport_size({"width": 500, "height": 950})  # where the legend is the higher part
+    page.wait_for_function("() => window['timeline-chart'].offsetHeight > 900")
+    expect(page.locator("#timeline .legend .scrollbar")).to_have_attribute("height", "0")
+    panel = "document.querySelector('#timeline .nsewdrag').getBoundingClientRect()"
+    page.wait_for_function(f"() => {panel}.height > 150 && {panel}.width < 500")
+    image = saved(page, "timeline", "SVG").read_text("utf-8")
+    assert all(f">{each['name']}<" in image for each in traces(page, "rate"))
+
+    page.get_by_role("button", name="None").click()
+    page.get_by_role("button", name="device 1", exact=True).click()
+    assert len(set(looks(page, "rate"))) == 2 * 7
+
+    page.locator("#timeline .legendtoggle").first.click()
+    page.wait_for_function("() => window['timeline-chart'].data[1].visible == 'legendonly'")
+    page.get_by_role("button", name="Zoom in").click()  # a hidden curve stays hidden
+    assert next(iter(hover(page, 0.9)[1])) == "few 0, sum rate"
+
+
+def test_switching_results_keeps_the_instant_and_the_choices_that_both_have(opened):
+    busy = wpcnsim.run(small(frames=8, traffic={"kind": "poisson", "packets_per_s": 20}))
+    brief = wpcnsim.run(small({"frame.duration_s": 0.1, "devices.count": 2}, frames=60))
+    page = opened({"busy": busy, "brief": brief})
+    switch, colour = page.get_by_label("The schedule").select_option, page.get_by_label("Colour by")
+
+    def colours():
+        return traces(page, "devices", "map")[0]["marker"]["color"]
+
+    colour.focus()
+    colour.select_option("Mean delay")
+    expect(colour).to_be_focused()
+    page.mouse.click(*pixel(page, 4.75))
+    switch("brief")
+    expect(frame_box(page)).to_have_value("47")
+    np.testing.assert_allclose(colours(), brief.devices()["rate"], 1e-6)
+    expect(colour).to_have_value("Rate")
+
+    switch("busy")
+    expect(frame_box(page)).to_have_value("4")
+    expect(colour).to_have_value("Mean delay")
+    assert len(colours()) == 3
+
+    frame_box(page).fill("3")
+    frame_box(page).blur()
+    switch("brief")
+    expect(frame_box(page)).to_have_value("30")
+    switch("busy")
+    page.mouse.click(*pixel(page, 7.5))
+    switch("brief")
+    expect(page.locator("#frame .warning").first).to_contain_text("This result ends at 6 s")
+
+
+@stores_may_pay
+def test_results_with_the_same_events_show_them_all(opened, result):
+    page, event = opened(dict.fromkeys("abc", result)), result.events().iloc[0]
+    marks = [each for each in traces(page, "events") if event.time_s in each["x"]]
+    assert [each["name"] for each in marks] == [f"{label}, brown-out" for label in "abc"]
+    assert len({each["marker"]["size"] for each in marks}) == 3
+    assert sum(not each["marker"]["symbol"].endswith("-open") for each in marks) == 1
+    hover(page, event.time_s)
+    for label in "abc":
+        said = f"{label}, device {event.device} browns out at {event.time_s:.9g} s"
+        expect(page.locator(".readout")).to_contain_text(said)
+
+
+# What the charts and the tables say.
+
+
+def test_shares_of_time_have_a_scale_and_hovering_has_the_nearest_devices(opened):
+    page = opened(wpcnsim.run(small({"devices.count": 64, "devices.min_rate": 0}, frames=5)))
+    page.get_by_role("button", name="All", exact=True).click()
+    assert np.max(traces(page, "schedule")[0]["z"]) == pytest.approx(100 / 64, rel=1e-4)
+    expect(page.locator("#timeline .colorbar text")).to_have_text(
+        ["0%", "1%", "2%", "Share of time"]
+    )
+    assert len(hover(page, 2.5)[1]) == 12 + 1
+    expect(page.locator(".readout")).to_contain_text("52 more")
+
+
+def test_a_frame_names_its_devices_and_its_events_even_if_their_list_is_cut(
+    opened, result, monkeypatch
+):
+    dataset, frame = result.dataset.copy(deep=True), int(result.events().frame[0])
+    dataset["outage"][:2] = [[True, False, False], [True, False, True]]
+    dataset["conflicting"] = dataset["outage"]
+    lists = frames_module._lists
+    no_events = dataset.isel(event=[])
+    monkeypatch.setattr(frames_module, "_lists", lambda _, most: lists(no_events, most))
+    page = opened(wpcnsim.Result(dataset))
+    said = page.locator("#frame .warning")
+    expect(said).to_have_text(
+        ["Device 0 missed its minimum rate.", "No plan meets the minimum rate of device 0."]
+    )
+    page.get_by_role("button", name="Next").click()
+    expect(said).to_have_text(
+        [
+            "Devices 0 and 2 missed their minimum rates.",
+            "No plan meets the minimum rates of devices 0 and 2 together.",
+        ]
+    )
+    frame_box(page).fill(str(frame))
+    frame_box(page).blur()
+    expect(said.last).to_have_text(f"Device {result.events().device[0]} browns out once.")
+
+
+def digits(cell):
+    return len(re.sub(r"e.*|\D", "", cell).strip("0"))
+
+
+def test_the_map_has_heights_and_saved_data_has_only_digits_that_are_right(opened):
+    places_m = [[8, 1, 0.5], [9, -1, 2], [10, 0, 1]]
+    keys = {"devices.positions_m": places_m, "hap.position_m": [0, 0, 3], "record.plans": True}
+    keys |= {"ris.position_m": [10, 2, 2.5], "frame.duration_s": 0.1, "policy": "saving"}
+    result = wpcnsim.run(small(keys, frames=4))
+    page = opened(result)
+    for label in (
+        "HAP (z = 3 m)",
+        "RIS (z = 2.5 m)",
+        "0 (z = 0.5 m)",
+        "power is that at z = 1.17 m",
+    ):
+        expect(page.locator("section", has=page.locator("#map"))).to_contain_text(label)
+    page.get_by_label("Colour by").select_option("Height")
+    assert traces(page, "devices", "map")[0]["marker"]["color"] == [0.5, 2, 1]
+
+    timeline, energy, site = (
+        pd.read_csv(saved(page, chart, "CSV"), dtype=str, keep_default_na=False)
+        for chart in ("timeline", "energy", "map")
+    )
+    assert site.z_m[:3].tolist() == ["0.5", "2", "1"]
+    figures = timeline.query("unit != 'J'")[["value", "duration_s"]]
+    for table in (figures, energy, site[["x_m", "y_m", "z_m", "value"]]):
+        assert table.map(digits).max(axis=None) == 5
+    assert set(timeline.query("quantity == 'rate'").time_s) == {"0", "0.1", "0.2", "0.3", "0.4"}
+    levels = timeline.query("series == 'device 1' and unit == 'J'")
+    true_j = np.column_stack([result["battery_start_j"][:, 1], result["battery_j"][..., 1]]).ravel()
+    most = levels.value.map(digits).max()
+    assert most > 5  # a small swing on a full store needs more, and has them
+    np.testing.assert_allclose(levels.value.astype(float), true_j, 10.0 ** (1 - most))
+
+
+def test_a_sweep_marks_its_infinite_means(opened):
+    grid = {"hap.max_power_dbm": [10, 50]}
+    study = wpcnsim.Study(small(objective="alpha_fair", frames=1), grid, replications=2)
+    summary = (swept := wpcnsim.sweep(study, "s", workers=1)).summary()
+    assert np.isneginf(summary.objective_mean).tolist() == [True, False]
+    page = opened(swept)
+    metric = page.get_by_label("Metric")
+    metric.focus()
+    for title, tick, places in (("Alpha-fair utility", "y3", 1), ("Lifetime (s)", "y2", 2)):
+        metric.select_option(title)
+        expect(page.locator(f"#sweep .{tick}tick")).to_contain_text("∞")
+        expect(page.locator(f"#sweep .subplot.x{tick} .point")).to_have_count(places)
+    expect(metric).to_be_focused()
+    assert pd.read_csv(saved(page, "sweep", "CSV"))["mean"].tolist() == [np.inf] * 2

@@ -6,7 +6,10 @@ import numpy as np
 import xarray as xr
 
 from wpcnsim.base.arrays import Floats, Ints
+from wpcnsim.base.parameters import for_each_device
 from wpcnsim.physics.interval import hap_power_w
+from wpcnsim.physics.storage import Battery, Supercapacitor
+from wpcnsim.reporting.keys import stored_part
 from wpcnsim.reporting.packing import ALL_BITS, LEVEL_BITS, as_script, packed
 from wpcnsim.results.metrics import bound_of
 from wpcnsim.results.plots.selection import battery_levels, extremes
@@ -27,6 +30,7 @@ _SAMPLED_FRAMES = 400
 _OUTLINE_BYTES = 70  # for one bin of one device
 _LISTED_BYTES = 16  # for one entry of a list
 _MOST_BINS = 4000
+_LINEAR_STORES = {"battery": Battery, "supercapacitor": Supercapacitor}
 
 
 def frame_data(result: Result, budget_bytes: int) -> dict[str, Any]:
@@ -77,7 +81,9 @@ def _detail(dataset: xr.Dataset, frames: Ints) -> dict[str, Any]:
         "lowest_j": packed(lowest_j, LEVEL_BITS),
         "above_lowest_j": packed(level_j - lowest_j[..., None], _SWING_BITS),
         "transmitting": packed(by_device("transmitting")),
-        "position_m": packed(dataset["position_m"].values[frames, :, :2]),
+        "position_m": packed(dataset["position_m"].values[frames]),
+        "brownouts": packed(_event_counts(dataset, "brownout", frames)),
+        "restarts": packed(_event_counts(dataset, "restart", frames)),
         "corner_time_s": packed(corner_s[corners], ALL_BITS),
         "corner_device": packed(dataset["corner_device"].values[corners]),
         "corner_level_j": packed(dataset["corner_level_j"].values[corners], LEVEL_BITS),
@@ -90,6 +96,26 @@ def _detail(dataset: xr.Dataset, frames: Ints) -> dict[str, Any]:
     if (bound := bound_of(dataset, "sum_rate")) is not None:
         detail["rate_bound"] = packed(bound.values[frames])
     return detail
+
+
+def _event_counts(dataset: xr.Dataset, kind: str, frames: Ints) -> Ints:
+    """Shaped (device, frame). The list of events may be cut, and a frame must still own up."""
+    frame, device = dataset["event_frame"].values, dataset["event_device"].values
+    own = (dataset["event_kind"].values == kind) & np.isin(frame, frames)
+    counts = np.zeros((dataset.sizes["device"], len(frames)), int)
+    np.add.at(counts, (device[own], np.searchsorted(frames, frame[own])), 1)
+    return counts
+
+
+def leak_per_s(dataset: xr.Dataset) -> Floats:
+    """The watts that each store leaks for each joule, which bend its level between two corners.
+
+    NaN for a user's own store.
+    """
+    devices, storage = dataset.sizes["device"], stored_part(dataset, "battery", _LINEAR_STORES)
+    if storage is None:
+        return np.full(devices, np.nan)
+    return np.array([own.leak_w(1) - own.leak_w(0) for own in for_each_device(storage, devices)])
 
 
 def _status_numbers(dataset: xr.Dataset) -> Any:

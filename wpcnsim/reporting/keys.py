@@ -1,12 +1,13 @@
 """The keys of results' stored scenarios, and how they differ. No user's class is loaded."""
 
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from wpcnsim.base.errors import InputError
 from wpcnsim.base.keys import REQUIRED, parameters_of
 from wpcnsim.scenario.kinds import BUILT_IN, class_of, default_kind
 from wpcnsim.scenario.scenario import PLAIN_SECTIONS, RunSettings
@@ -22,6 +23,20 @@ def scenario_keys(dataset: xr.Dataset) -> dict[str, Any]:
     for section in keys.keys() - dotted.keys():
         dotted |= {f"{section}.{key}": value for key, value in keys[section].items()}
     return dotted
+
+
+def stored_part(dataset: xr.Dataset, section: str, kinds: Mapping[str, type]) -> Any:
+    """The section's object, or None if it is of another kind or its keys are refused."""
+    keys = {
+        key.removeprefix(f"{section}."): value
+        for key, value in scenario_keys(dataset).items()
+        if key.startswith(f"{section}.")
+    }
+    cls = kinds.get(str(keys.pop("kind", None)))
+    try:
+        return cls and cls(**keys)
+    except (InputError, TypeError):
+        return None
 
 
 def differences(datasets: Sequence[xr.Dataset]) -> list[list[str]]:

@@ -10,7 +10,7 @@ from typing import Any
 
 from wpcnsim.base.atomic import check_writable, user_path, write_text
 from wpcnsim.base.errors import InputError
-from wpcnsim.reporting.frames import frame_data
+from wpcnsim.reporting.frames import frame_data, leak_per_s
 from wpcnsim.reporting.keys import differences
 from wpcnsim.reporting.overview import overview
 from wpcnsim.reporting.packing import LEVEL_BITS, as_script, packed
@@ -27,17 +27,10 @@ Source = Result | SweepResult
 MOST_BYTES = 20_000_000
 _SPARE_BYTES = 100_000
 _MAP_SHARE = 0.1  # of a run's bytes
+_OF_DEVICES = ("min_rate", "capacity_j", "off_j", "on_j")
 _SCRIPTS = (
-    "unpacking",
-    "text",
-    "chart",
-    "run",
-    "timeline",
-    "lists",
-    "frame",
-    "map",
-    "sweep",
-    "main",
+    *("unpacking", "text", "series", "looks", "chart", "run", "schedule", "readout", "timeline"),
+    *("lists", "frame", "map", "sweep", "main"),
 )
 
 
@@ -122,9 +115,8 @@ def _run_data(result: Result, budget_bytes: int) -> dict[str, Any]:
         "intervals": dataset.sizes["interval"],
         "objective": title_and_unit(dataset, "objective"),
         "price_unit": dataset["energy_price"].attrs["units"],
-        **{
-            name: packed(dataset[name].values, LEVEL_BITS) for name in ("min_rate", "off_j", "on_j")
-        },
+        **{name: packed(dataset[name].values, LEVEL_BITS) for name in _OF_DEVICES},
+        "leak_per_s": packed(leak_per_s(dataset), LEVEL_BITS),
         "site": site_data(dataset, int(_MAP_SHARE * budget_bytes)),
     }
     return data | frame_data(result, budget_bytes - len(as_script(data)))

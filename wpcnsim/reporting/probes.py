@@ -34,7 +34,7 @@ class Probes:
         self._frames = min(dataset.sizes["frame"], _MOST_FRAMES, int(_MOST_PRODUCTS / products))
         nodes = [dataset[f"{name}position_m"].values for name in ("hap_", "ris_", "")]
         nodes_m = np.vstack([*nodes[:2], *nodes[2][:_MOST_FRAMES]])[:, :2]
-        self._height_m = nodes[2][0, :, 2:].mean(0).tolist()  # none if all lie in a plane
+        self.z_m = nodes[2][0, :, 2:].mean(0).tolist()  # none if all lie in a plane
         low_m, high_m = np.nanmin(nodes_m, 0), np.nanmax(nodes_m, 0)
         margin_m = 0.2 * (high_m - low_m).max() + 0.5
         self.x_m, self.y_m = np.linspace(low_m - margin_m, high_m + margin_m, _GRID).T
@@ -45,7 +45,7 @@ class Probes:
         The link from the HAP to the RIS is drawn again from the seed, since the phases fit it.
         """
         dataset = self._dataset
-        points_m = np.stack(np.meshgrid(self.x_m, self.y_m, *self._height_m), -1)
+        points_m = np.stack(np.meshgrid(self.x_m, self.y_m, *self.z_m), -1)
         grid = self._site(0, points_m.reshape(_GRID**2, -1))
         self._model.prepare(self._sizes, self._frames)
         direct, onward = self._link(grid, "hap_to_device"), self._link(grid, "ris_to_device")

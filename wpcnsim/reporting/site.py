@@ -8,7 +8,7 @@ import xarray as xr
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import InputError
 from wpcnsim.physics.channels.fading import Rayleigh, Rician
-from wpcnsim.reporting.keys import scenario_keys
+from wpcnsim.reporting.keys import scenario_keys, stored_part
 from wpcnsim.reporting.packing import as_script, packed
 from wpcnsim.reporting.probes import Probes
 from wpcnsim.results.metrics import DEVICE_UNITS, device_columns, title_and_unit
@@ -43,13 +43,14 @@ def site_data(dataset: xr.Dataset, budget_bytes: int) -> dict[str, Any]:
 def _fields(dataset: xr.Dataset, budget_bytes: int) -> dict[str, Any]:
     """The first frames' maps of received power, and a sentence on what they show."""
     keys = scenario_keys(dataset)
-    kind = _MODELS.get(str(keys.pop("channel.kind", None)))
-    if kind is None or "hap_covariance_w" not in dataset:
+    if str(keys.get("channel.kind")) not in _MODELS or "hap_covariance_w" not in dataset:
         return {"field_note": "With record.plans and a fading channel, the map shows the beams."}
-    own = {key.removeprefix("channel."): keys[key] for key in keys if key.startswith("channel.")}
+    model = stored_part(dataset, "channel", _MODELS)
     try:
-        probes = Probes(dataset, kind(**own), keys)
+        probes = model and Probes(dataset, model, keys)
     except (InputError, TypeError, KeyError):
+        probes = None
+    if probes is None:
         return {"field_note": "The stored channel cannot be read, so the map shows no beams."}
     fields = []
     for maps_w in probes.maps_w():
@@ -57,13 +58,14 @@ def _fields(dataset: xr.Dataset, budget_bytes: int) -> dict[str, Any]:
         if (budget_bytes := budget_bytes - len(as_script(maps))) < 0:
             break
         fields.append(maps)
-    beams = "" if kind is Rician else " Rayleigh fading has no line of sight, so no beam shows."
+    has_sight = isinstance(model, Rician)
+    beams = "" if has_sight else " Rayleigh fading has no line of sight, so no beam shows."
     note = (
         f"The first {len(fields)} frames have maps of the power that one antenna would receive "
         f"from the played plan, as a mean over the scatter around it, and with no gain or loss "
         f"that is listed by device.{beams}"
     )
-    axes = {"x_m": packed(probes.x_m), "y_m": packed(probes.y_m)}
+    axes = {"x_m": packed(probes.x_m), "y_m": packed(probes.y_m), "z_m": packed(probes.z_m)}
     return {"field_note": note, "fields": fields, **axes}
 
 

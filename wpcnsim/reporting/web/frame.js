@@ -14,6 +14,7 @@ const FLOWS = [
   ["overflow_j", "Overflow", -1, "#000000"],
   ["saved_j", "Into the store", -1, "#BBBBBB"],
 ];
+const MOST_LISTED_TIMES = 3;
 
 class FramePanel {
   constructor(view) {
@@ -30,7 +31,7 @@ class FramePanel {
         this.number,
         button("Previous", () => step(-1)),
         button("Next", () => step(1)),
-        button("Zoom to it", () => view.jump(view.frame, undefined, 0)),
+        button("Zoom to it", () => view.jump(view.frame, { framesAround: 0 })),
       ),
       this.body,
       this.chart.element,
@@ -40,7 +41,7 @@ class FramePanel {
   /** Those that any device has, each with its energies by device. */
   flows() {
     const { run, row } = this.view;
-    const gain_j = (device) => run.level(row, run.intervals, device) - run.level(row, 0, device);
+    const gain_j = (device) => run.gain(row, device);
     const ofStore = { drawn_j: (device) => Math.max(-gain_j(device), 0), saved_j: (device) => Math.max(gain_j(device), 0) };
     const flows = FLOWS.map(([name, title, side, colour]) => {
       const values_j = range(run.devices).map(ofStore[name] ?? ((device) => run.figure(name, row, device)));
@@ -54,15 +55,14 @@ class FramePanel {
     const flows = this.flows();
     yield ["frame", "device", ...flows.map((flow) => flow.name)];
     for (const device of range(this.view.run.devices)) {
-      yield [this.view.frame, device, ...flows.map((flow) => flow.values_j[device])];
+      yield [asItIs(this.view.frame), device, ...flows.map((flow) => flow.values_j[device])];
     }
   }
 
   summary() {
-    const { run, row, frame, asked } = this.view;
+    const { run, row } = this.view;
     const { detail } = run;
     const [title, unit] = run.objective;
-    const having = (name) => range(run.devices).filter((device) => run.figure(name, row, device));
     const cards = [
       ["Status", STATUSES[detail.status[row]]],
       ["Sum rate", readable(run.sumRate(row), RATE)],
@@ -72,12 +72,36 @@ class FramePanel {
       ["Radiated by the HAP", readable(detail.hap_radiated_j[row], "J")],
       detail.ris_drawn_j[row] && ["Drawn by the RIS", readable(detail.ris_drawn_j[row], "J")],
     ];
+    const substitute = this.whyAnotherFrame();
+    return [substitute && warning(substitute), cardsOf(cards.filter(Boolean)), ...this.troubles().map(warning)];
+  }
+
+  whyAnotherFrame() {
+    const { run, frame, asked, time_s } = this.view;
+    if (asked >= run.frames) return `This result ends at ${run.roundedTime(run.end_s)} s, so it has no frame at ${run.roundedTime(time_s)} s. This is frame ${frame}.`;
+    return asked !== frame && `Frame ${asked} is not in the page. This is frame ${frame}, the nearest that is.`;
+  }
+
+  troubles() {
+    const { run, row, frame } = this.view;
+    const having = (name) => range(run.devices).filter((device) => run.figure(name, row, device));
+    const [missed, conflicting] = [having("outage"), having("conflicting")];
+    const { events } = run;
+    const own = run.eventsWithin([frame - 1, frame + 2].map((edge) => edge * run.frame_s)).filter((at) => events.frame[at] === frame);
+    const eventsOf = ({ verb, counts }, kind) =>
+      having(counts).map((device) => {
+        const count = run.figure(counts, row, device);
+        const times = own.filter((at) => events.device[at] === device && events.restart[at] === kind).map((at) => readable(events.time_s[at], "s", 9));
+        const hasAll = times.length === count && count <= MOST_LISTED_TIMES; // a long run's list of events is cut
+        return `Device ${device} ${verb} ${hasAll ? `at ${listed(times)}` : count > 1 ? `${count} times` : "once"}.`;
+      });
     return [
-      asked !== frame && warning(`Frame ${asked} is not in the page. This is frame ${frame}, the nearest that is.`),
-      cardsOf(cards.filter(Boolean)),
-      having("outage").length && warning(`Devices that missed their minimum rate: ${having("outage").join(", ")}`),
-      having("conflicting").length && warning(`No plan meets the minimum rates of all these devices: ${having("conflicting").join(", ")}`),
-    ];
+      missed.length === 1 && `Device ${missed[0]} missed its minimum rate.`,
+      missed.length > 1 && `Devices ${listed(missed)} missed their minimum rates.`,
+      conflicting.length === 1 && `No plan meets the minimum rate of device ${conflicting[0]}.`,
+      conflicting.length > 1 && `No plan meets the minimum rates of devices ${listed(conflicting)} together.`,
+      ...EVENT_KINDS.map((each, kind) => eventsOf(each, kind).join(" ")),
+    ].filter(Boolean);
   }
 
   deviceTable(flows) {

@@ -11,6 +11,7 @@ function jumpList(id, title, count, entryAt) {
     const more = button(`Show more of the ${(count - stop).toLocaleString("en")} that follow`, () => {
       more.remove();
       extend(stop);
+      list.children[stop].focus();
     });
     list.append(more);
   };
@@ -21,9 +22,9 @@ function jumpList(id, title, count, entryAt) {
 function jumpLists(view) {
   const { events, troubled } = view.run;
   const event = (at) => {
-    const [what, device] = [events.restart[at] ? "restarts" : "browns out", events.device[at]];
+    const [what, device] = [EVENT_KINDS[events.restart[at]].verb, events.device[at]];
     const text = `Frame ${events.frame[at]}, at ${readable(events.time_s[at], "s", 9)}: device ${device} ${what}`;
-    return button(text, () => view.jump(events.frame[at], device));
+    return button(text, () => view.jump(events.frame[at], { device, time_s: events.time_s[at] }));
   };
   const frame = (at) =>
     button(`Frame ${troubled.frame[at]}: ${STATUSES[troubled.status[at]]}`, () => view.jump(troubled.frame[at]));

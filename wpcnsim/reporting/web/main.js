@@ -1,4 +1,4 @@
-// Puts the page together, and holds what its parts share: the chosen result, and the open frame.
+// Puts the page together, and holds what its parts share: the chosen result, and the open instant.
 
 const cardsOf = (entries) =>
   element("div", { class: "cards" }, entries.map(([title, text]) => element("div", {}, title, element("b", {}, text))));
@@ -26,35 +26,43 @@ function differencesOf(data) {
 class View {
   constructor(runs) {
     Object.assign(this, { runs, run: runs[0] });
-    this.#choose(runs[0].detail.frame[0]);
+    this.#choose(runs[0].detail.frame[0] * runs[0].frame_s);
     [this.timeline, this.panel, this.map] = [new Timeline(this), new FramePanel(this), new SiteMap(this)];
     this.lists = element("div", { class: "pair" }, jumpLists(this));
     const chooser = choice("The schedule, the lists, the frame and the map are of", runs.map((run) => run.label), 0, (chosen) => {
       this.run = runs[chosen];
       this.lists.replaceChildren(...jumpLists(this));
-      this.open(this.asked);
+      this.openAt(this.time_s);
     });
     if (runs.length > 1) this.timeline.element.append(controls(chooser));
     this.elements = [this.timeline.element, this.lists, this.panel.element, this.map.element];
   }
 
-  #choose(frame) {
-    this.asked = Math.min(Math.max(Math.floor(frame) || 0, 0), this.run.frames - 1);
-    this.row = this.run.nearestRow(this.asked);
+  /** The instant is what stays when the result changes, since their frames may differ in length. */
+  #choose(time_s, frame = this.run.frameAt(time_s)) {
+    this.time_s = time_s;
+    this.asked = frame;
+    this.row = this.run.nearestRow(frame);
     this.frame = this.run.detail.frame[this.row];
   }
 
   start = () => Promise.all([this.timeline.start(), this.panel.draw(), this.map.draw()]);
 
-  open(frame) {
-    this.#choose(frame);
+  /** An instant on the edge between two frames comes with the one that is meant. */
+  openAt(time_s, frame) {
+    this.#choose(time_s, frame);
     for (const part of [this.timeline, this.panel, this.map]) part.draw();
   }
 
-  jump(frame, device, framesAround = 2) {
+  open(number) {
+    const frame = clamped(Math.floor(number) || 0, 0, this.run.frames - 1);
+    this.openAt(frame * this.run.frame_s, frame);
+  }
+
+  jump(frame, { device, time_s = frame * this.run.frame_s, framesAround = 2 } = {}) {
     if (device !== undefined) this.timeline.picked.add(device);
     this.timeline.zoom([frame - framesAround, frame + 1 + framesAround].map((edge) => edge * this.run.frame_s));
-    this.open(frame);
+    this.openAt(time_s, frame);
     this.timeline.element.scrollIntoView({ block: "nearest" });
   }
 }

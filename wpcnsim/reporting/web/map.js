@@ -5,20 +5,28 @@ const FIELD_TOP = 0.97; // a quantile, since the power next to an array would ta
 
 class SiteMap {
   constructor(view) {
-    Object.assign(this, { view, figure: 0, source: "HAP", interval: -1 });
+    Object.assign(this, { view, figureTitle: "", source: "HAP", interval: -1 });
     this.controls = controls();
     this.notes = element("div");
-    this.chart = new Chart("map", () => this.rows());
+    this.chart = new Chart("map", () => this.rows(), () => this.draw());
     this.element = element("section", {}, element("h2", {}, "Map"), this.controls, this.chart.element, this.notes);
   }
 
   /** On a circle, if a channel file leaves them unknown. */
   places() {
     const { run, row } = this.view;
-    const stored = (device) => run.detail.position_m.subarray(2 * (row * run.devices + device)).slice(0, 2);
+    const axes = run.site.hap_m.length;
+    const stored = (device) => run.detail.position_m.subarray(axes * (row * run.devices + device)).slice(0, axes);
     const known = !Number.isNaN(run.detail.position_m[0]);
     const onCircle = (device) => [Math.cos, Math.sin].map((part) => part((2 * Math.PI * device) / run.devices));
-    return { known, points: range(run.devices).map(known ? stored : onCircle) };
+    return { known, hasHeights: known && axes > 2, points: range(run.devices).map(known ? stored : onCircle) };
+  }
+
+  /** What the devices can be coloured by. Results differ in these. */
+  figures() {
+    const { hasHeights, points } = this.places();
+    const height = { title: "Height", unit: "m", values: points.map((point) => point[2]), isOfFrame: true };
+    return [...this.view.run.site.figures, ...(hasHeights ? [height] : [])];
   }
 
   /** In dBm, shaped (y, x): of one interval, or the frame's mean. */
@@ -38,23 +46,26 @@ class SiteMap {
 
   *rows() {
     const { site } = this.view.run;
-    const { known, points } = this.places();
+    const { known, hasHeights, points } = this.places();
+    const columns = hasHeights ? ["x_m", "y_m", "z_m"] : ["x_m", "y_m"];
     const place = (device) => (known ? points[device] : [NaN, NaN]);
-    yield ["quantity", "device", "x_m", "y_m", "value", "unit"];
+    yield ["quantity", "device", ...columns, "value", "unit"];
     for (const { title, unit, values } of site.figures) {
-      for (const [device, value] of values.entries()) yield [title, device, ...place(device), value, unit];
+      const isCount = values.every(Number.isInteger);
+      for (const [device, value] of values.entries()) yield [title, device, ...place(device), isCount ? asItIs(value) : value, unit];
     }
     for (const [at, to] of site.flows.to.entries()) {
       yield [`Recycled from device ${site.flows.source[at]}`, to, ...place(to), site.flows.j[at], "J"];
     }
     for (const [line, values] of (this.field() ?? []).entries()) {
       for (const [column, dbm] of values.entries()) {
-        yield [`Power from the ${this.source}`, undefined, site.x_m[column], site.y_m[line], dbm, "dBm"];
+        const point = [site.x_m[column], site.y_m[line], ...site.z_m];
+        yield [`Power from the ${this.source}`, undefined, ...point, roundedTo(dbm, 0.1), "dBm"];
       }
     }
   }
 
-  showControls() {
+  showControls(titles, figure) {
     const { run } = this.view;
     const sources = [...Object.keys(run.site.fields?.[0] ?? {}), "nothing"];
     if (sources.length > 1 && !sources.includes(this.source)) this.source = "HAP";
@@ -63,7 +74,7 @@ class SiteMap {
       this[name] = valueOf(chosen);
       this.draw();
     };
-    const choices = [choice("Colour by", run.site.figures.map((each) => each.title), this.figure, setting("figure", Number))];
+    const choices = [choice("Colour by", titles, figure, setting("figureTitle", (chosen) => titles[chosen]))];
     if (sources.length > 1) {
       const spans = ["the whole frame", ...range(run.intervals).map((each) => `interval ${each}`)];
       choices.push(
@@ -71,14 +82,21 @@ class SiteMap {
         choice("During", spans, this.interval + 1, setting("interval", (chosen) => chosen - 1)),
       );
     }
-    this.controls.replaceChildren(...choices);
+    showChoices(this.controls, choices);
   }
 
   draw() {
     const { site, devices } = this.view.run;
-    const { known, points } = this.places();
-    const { title, unit, values } = site.figures[this.figure];
-    const [shownUnit, size] = unitFor(Math.max(...values), unit);
+    const { known, hasHeights, points } = this.places();
+    const figures = this.figures();
+    const titles = figures.map((each) => each.title);
+    const figure = Math.max(titles.indexOf(this.figureTitle), 0);
+    this.showControls(titles, figure); // first, since it drops the choices that this result lacks
+    const { title, unit, values, isOfFrame } = figures[figure];
+    const [shownUnit, size] = unitFor(Math.max(0, ...values.filter(Number.isFinite)), unit);
+    const where = (point) => (known ? ` at (${Array.from(point, (each) => readable(each)).join(", ")}) m` : "");
+    const withHeight = (name, point) => (hasHeights ? `${name} (z = ${readable(point[2], "m", 3)})` : name);
+    const isCrowded = devices > 16;
     const [field, traces] = [this.field(), []];
     const bar = (text, y) => ({ title: { text, side: "right" }, thickness: 10, len: field ? 0.5 : 1, y, outlinewidth: 0 });
     if (field) {
@@ -97,26 +115,28 @@ class SiteMap {
         hovertemplate: "%{z:.1f} dBm at (%{x:.3~g}, %{y:.3~g}) m<extra></extra>",
       });
     }
-    for (const [name, [x, y], symbol] of known ? [["HAP", site.hap_m, "triangle-up"], ["RIS", site.ris_m, "square"]] : []) {
-      const look = { mode: "markers+text", textposition: "top center", marker: { symbol, size: 13, color: "#1c2330" } };
-      if (!Number.isNaN(x)) traces.push({ x: [x], y: [y], text: [name], ...look, hovertemplate: `${name} at (%{x}, %{y}) m<extra></extra>` });
+    for (const [name, point, symbol] of known ? [["HAP", site.hap_m, "triangle-up"], ["RIS", site.ris_m, "square"]] : []) {
+      const look = { mode: "markers+text", textposition: "top center", cliponaxis: false, marker: { symbol, size: 13, color: "#1c2330" } };
+      const labels = { text: [withHeight(name, point)], hovertemplate: `${name}${where(point)}<extra></extra>` };
+      if (!Number.isNaN(point[0])) traces.push({ x: [point[0]], y: [point[1]], ...labels, ...look });
     }
     traces.push({
       meta: "devices",
       mode: "markers+text",
       x: points.map((point) => point[0]),
       y: points.map((point) => point[1]),
-      text: range(devices).map(String),
+      text: points.map((point, device) => (isCrowded ? `${device}` : withHeight(`${device}`, point))),
+      cliponaxis: false,
       textposition: "top center",
-      customdata: Array.from(values, (value) => readable(value, unit)),
+      hovertext: points.map((point, device) => `device ${device}${where(point)}<br>${title}: ${readable(values[device], unit)}`),
       marker: {
-        size: devices > 16 ? 9 : 14,
+        size: isCrowded ? 9 : 14,
         color: Array.from(values, (value) => value / size),
         colorscale: "Viridis",
         line: { width: 1, color: "#1c2330" },
         colorbar: bar(shownUnit ? `${title} (${shownUnit})` : title, field ? 0.75 : 0.5),
       },
-      hovertemplate: `device %{text}<br>${title}: %{customdata}<extra></extra>`,
+      hoverinfo: "text",
     });
     const annotations = Array.from(site.flows.j, (flow_j, at) => {
       const [[ax, ay], [x, y]] = [site.flows.source[at], site.flows.to[at]].map((device) => points[device]);
@@ -125,11 +145,12 @@ class SiteMap {
     });
     const notes = [
       !known && "The positions are unknown, so the devices stand on a circle.",
-      `Colours are of ${site.span}, and positions of frame ${this.view.frame}.`,
+      isOfFrame ? `Positions are of frame ${this.view.frame}.` : `Colours are of ${site.span}, and positions of frame ${this.view.frame}.`,
+      hasHeights && "The view is from above, and z is the height.",
+      hasHeights && field && `The power is that at z = ${readable(site.z_m[0], "m", 3)}.`,
       site.flows.j.length && `Arrows are the largest flows of recycled energy over the run; the widest is ${readable(site.flows.j[0], "J")}.`,
       site.field_note,
     ];
-    this.showControls();
     this.notes.replaceChildren(faint(notes.filter(Boolean).join(" ")));
     return this.chart.draw(traces, {
       height: isNarrow() ? 360 : 500,

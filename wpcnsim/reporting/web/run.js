@@ -1,30 +1,11 @@
 // One result's data. A "row" is a frame's place among the frames that are in detail.
 
 const STATUSES = ["ok", "relaxed", "fallback", "relaxed, proven infeasible"];
-
-/** The first place whose value is not under `value`. */
-function firstAtLeast(sorted, value) {
-  let [low, high] = [0, sorted.length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (sorted[middle] < value) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
-
-/** A series is {x, y} with ascending x. Where both have an x, `first` comes first. */
-function merged(first, second) {
-  if (!second.x.length) return first;
-  const count = first.x.length + second.x.length;
-  const both = { x: new Float64Array(count), y: new Float64Array(count) };
-  for (let at = 0, one = 0, other = 0; at < count; at++) {
-    const isFirst = other === second.x.length || first.x[one] <= second.x[other];
-    both.x[at] = isFirst ? first.x[one] : second.x[other];
-    both.y[at] = isFirst ? first.y[one++] : second.y[other++];
-  }
-  return both;
-}
+// By `events.restart`.
+const EVENT_KINDS = [
+  { noun: "brown-out", verb: "browns out", counts: "brownouts", threshold: "off_j", symbol: "x", colour: "#c00000" },
+  { noun: "restart", verb: "restarts", counts: "restarts", threshold: "on_j", symbol: "cross", colour: "#009e73" },
+];
 
 class Run {
   #series = new Map();
@@ -44,6 +25,9 @@ class Run {
       this.edges_s[at - 1] = stop_s;
     }
   }
+
+  /** A time that rounding has put just before a frame's start is in that frame. */
+  frameAt = (time_s) => Math.floor(time_s / this.frame_s + 1e-7);
 
   nearestRow(frame) {
     const frames = this.detail.frame;
@@ -66,8 +50,52 @@ class Run {
     return this.detail.lowest_j[at] + this.detail.above_lowest_j[at * (this.intervals + 1) + edge];
   }
 
+  /** Over a frame, without the digits that the packed levels lack. */
+  gain(row, device) {
+    const first = (device * this.rows + row) * (this.intervals + 1);
+    const [start_j, end_j] = [first, first + this.intervals].map((at) => this.detail.above_lowest_j[at]);
+    return roundedTo(end_j - start_j, 1e-3 * Math.max(start_j, end_j));
+  }
+
   /** How many digits of such a level are right. A small swing on a full store has more. */
   digitsOf = (level_j) => 4 + Math.min(Math.max(Math.floor(Math.log10(level_j / this.swing_j)) || 0, 0), 5);
+
+  /** Without the digits that the packed durations lack. */
+  roundedTime = (time_s) => roundedTo(time_s, 1e-6 * this.frame_s);
+
+  /** The places in `events` of those in a span. */
+  eventsWithin([from_s, to_s]) {
+    const places = [];
+    for (let at = firstAtLeast(this.events.time_s, from_s); this.events.time_s[at] <= to_s; at++) places.push(at);
+    return places;
+  }
+
+  /** Where the page lacks the frame, it is the nearest value that the page has, and `remark` says of when. */
+  levelAt(device, time_s) {
+    const [series, frame] = [this.levels(device), this.frameAt(time_s)];
+    if (this.detail.frame[this.nearestRow(frame)] === frame) {
+      const ends_j = around(series, time_s).map((place) => series.y[place]);
+      return { value: valueAt(series, time_s, this.leak_per_s[device]), remark: this.#doubtBetween(device, ends_j) };
+    }
+    const place = nearestPlace(series, time_s);
+    return { value: series.y[place], remark: `at ${this.roundedTime(series.x[place])} s` };
+  }
+
+  /** A result has no corner where a store fills, or where one that is off runs empty. */
+  #doubtBetween(device, [before_j, after_j]) {
+    if (Number.isNaN(this.leak_per_s[device])) return "or so";
+    const isFull = (level_j) => level_j >= this.capacity_j[device] - level_j / 10 ** this.digitsOf(level_j);
+    if (isFull(after_j) && !isFull(before_j)) return "or more";
+    return this.off_j[device] > 0 && after_j < NO_ENERGY_J && before_j >= NO_ENERGY_J && "or less";
+  }
+
+  /** As `levelAt`, for a series with one value in each frame. */
+  stepAt(series, time_s) {
+    const asked = this.frameAt(time_s);
+    const place = nearestPlace(series, (asked + 0.5) * this.frame_s);
+    const frame = this.frameAt(series.x[place - (place % 2)]);
+    return { value: series.y[place], remark: frame !== asked && `in frame ${frame}` };
+  }
 
   /** For how long it sent. A brown-out or an empty queue ends a turn. */
   sending(row, interval, device) {

@@ -1,7 +1,12 @@
 // A sweep's curves with their intervals, for a chosen metric and axis.
 
 const MOST_CURVES = 32;
-const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "triangle-down"];
+const SWEEP_SHAPES = 5; // no factor in common with the number of colours, so that no pair comes twice
+// An infinite mean has no place on the axis, so it is marked in a strip above the chart or below it.
+const STRIPS = [
+  { mean: Infinity, yaxis: "y2", domain: [0.9, 1] },
+  { mean: -Infinity, yaxis: "y3", domain: [0, 0.1] },
+];
 
 class SweepPanel {
   constructor(sweep, number) {
@@ -11,7 +16,7 @@ class SweepPanel {
     this.held = new Map(); // from an axis's key to the one label that is shown
     this.controls = controls();
     this.note = faint("");
-    this.chart = new Chart(number ? `sweep-${number + 1}` : "sweep", () => this.rows());
+    this.chart = new Chart(number ? `sweep-${number + 1}` : "sweep", () => this.rows(), () => this.draw());
     const parts = this.metric ? [this.controls, this.chart.element, this.note] : [];
     this.element = element("section", {}, element("h1", {}, sweep.label), faint(sweep.headline), sweep.warnings.map(warning), parts);
   }
@@ -49,7 +54,7 @@ class SweepPanel {
     yield ["curve", x.title, "metric", ...ends];
     for (const { name, order, places } of this.curves()) {
       for (const [point, at] of order.entries()) {
-        yield [name, x.numbers?.[at] ?? x.labels[at], this.metric.title, ...ends.map((end) => this.metric[end][places[point]])];
+        yield [name, x.numbers ? asItIs(x.numbers[at]) : x.labels[at], this.metric.title, ...ends.map((end) => this.metric[end][places[point]])];
       }
     }
   }
@@ -65,18 +70,18 @@ class SweepPanel {
       return choice(key, ["all", ...labels], (this.held.get(key) ?? -1) + 1, redrawn(hold));
     };
     const keys = axes.map((each) => each.key);
-    this.controls.replaceChildren(
+    showChoices(this.controls, [
       choice("Metric", metrics.map((each) => each.title), metrics.indexOf(this.metric), redrawn((at) => (this.metric = metrics[at]))),
       ...(x.key ? [choice("Axis", keys, keys.indexOf(x.key), redrawn((at) => (this.along = keys[at])))] : []),
       ...axes.filter(({ key, labels }) => key !== x.key && labels.length > 1).map(holding),
-    );
+    ]);
   }
 
   tracesOf({ name, order, places }, number, count) {
     const [{ metric, sweep }, x] = [this, this.xAxis()];
     const [mean, low, high, bound] = ["mean", "low", "high", "bound"].map((end) => places.map((at) => metric[end]?.[at]));
     const devices = metric.by_device ? sweep.axes.at(-1).labels.length : 1;
-    const symbol = SYMBOLS[number % SYMBOLS.length];
+    const symbol = SHAPES[number % SWEEP_SHAPES];
     const shared = {
       x: order.map((at) => x.numbers?.[at] ?? at + 0.5 * ((number + 0.5) / count - 0.5)),
       mode: x.numbers ? "lines+markers" : "markers",
@@ -89,15 +94,37 @@ class SweepPanel {
       ...shared,
       meta: "mean",
       y: mean,
-      line: { color: colour, dash: DASHES[Math.floor(number / colours.length)] },
+      line: { color: colour, dash: dashOf(Math.floor(number / colours.length)) },
       marker: { size: 8, color: colour, symbol: places.map((at) => (sweep.infeasible[Math.floor(at / devices)] ? `${symbol}-open` : symbol)) },
       error_y: { array: high.map((end, at) => end - mean[at] || 0), color: colour, thickness: 1, width: 3 },
       hovertext: order.map((at, point) => [name, `${x.key} = ${x.labels[at]}`, `${metric.title}: ${readable(mean[point])}${interval(point)}`].map(inertLabel).join("<br>")),
       hoverinfo: "text",
     };
-    if (!metric.bound) return [curve];
+    const infinite = STRIPS.filter((strip) => mean.includes(strip.mean)).map((strip) => ({
+      ...curve,
+      meta: "infinite",
+      mode: "markers",
+      yaxis: strip.yaxis,
+      y: mean.map((value) => (value === strip.mean ? (number + 0.5) / count : null)),
+      error_y: { visible: false },
+      cliponaxis: false,
+      showlegend: false,
+    }));
+    if (!metric.bound) return [curve, ...infinite];
     const look = { line: { color: colour, dash: "dot", width: 1 }, marker: { symbol: "line-ew-open", color: colour } };
-    return [curve, { ...shared, ...look, y: bound, showlegend: false, hovertemplate: "proven bound: %{y:.4~g}<extra></extra>" }];
+    return [curve, ...infinite, { ...shared, ...look, y: bound, showlegend: false, hovertemplate: "proven bound: %{y:.4~g}<extra></extra>" }];
+  }
+
+  yAxes(traces, strips) {
+    const [above, below] = STRIPS.map((strip) => strips.includes(strip));
+    const hasFinite = traces.some(({ yaxis, y }) => !yaxis && y.some(Number.isFinite));
+    const domain = [below ? 0.14 : 0, above ? 0.86 : 1];
+    const axes = { yaxis: axis(this.metric.title, { domain, showticklabels: hasFinite, showgrid: hasFinite }) };
+    for (const { mean, yaxis, domain } of strips) {
+      const ticks = { tickvals: [0.5], ticktext: [readable(mean)], tickfont: { size: 18 }, showgrid: false };
+      axes[layoutKeyOf(yaxis)] = axis("", { domain, range: [1, 0], fixedrange: true, ...ticks });
+    }
+    return axes;
   }
 
   draw() {
@@ -105,15 +132,24 @@ class SweepPanel {
     const [x, curves] = [this.xAxis(), this.curves()];
     const shown = curves.slice(0, MOST_CURVES);
     const ticks = x.numbers ? {} : { tickvals: range(x.labels.length), ticktext: x.labels.map(inertLabel), range: [-0.5, x.labels.length - 0.5] };
+    const traces = shown.flatMap((curve, number) => this.tracesOf(curve, number, shown.length));
+    const strips = STRIPS.filter(({ yaxis }) => traces.some((trace) => trace.yaxis === yaxis));
     const notes = [
       "Bars are 95% intervals of the mean.",
+      strips.length && "A mark in a grey strip is an infinite mean, which one infinite run is enough to give.",
       this.sweep.infeasible.includes(1) && "A hollow mark had infeasible frames.",
       this.metric.bound && "A dotted line or a dash is the proven bound.",
       shown.length < curves.length && `The chart has ${shown.length} of ${curves.length} curves; hold an axis to choose others.`,
     ];
     this.note.textContent = notes.filter(Boolean).join(" ");
     this.showControls();
-    const traces = shown.flatMap((curve, number) => this.tracesOf(curve, number, shown.length));
-    return this.chart.draw(traces, { height: 480, showlegend: true, xaxis: axis(x.title, ticks), yaxis: axis(this.metric.title) });
+    const grey = { type: "rect", xref: "paper", yref: "paper", x0: 0, x1: 1, layer: "below", fillcolor: "#f1f2f5", line: { width: 0 } };
+    return this.chart.draw(traces, {
+      height: 480,
+      showlegend: true,
+      xaxis: axis(x.title, { ...ticks, anchor: "free", position: 0 }),
+      ...this.yAxes(traces, strips),
+      shapes: strips.map(({ domain: [y0, y1] }) => ({ ...grey, y0, y1 })),
+    });
   }
 }

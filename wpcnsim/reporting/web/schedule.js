@@ -1,0 +1,81 @@
+// The timeline's lowest panel: who sent when, as turns or as shares of time.
+
+const MOST_TURNS = 1500;
+const SHARE_BINS = 160; // with more frames in view, a short turn would be drawn far too wide
+const SHARE_TOPS = [1, 2, 5]; // times a power of ten
+
+function* turnsOf(run, devices, span_s) {
+  const [first, stop] = run.rowsWithin(span_s);
+  for (const device of devices) {
+    for (let row = first; row < stop; row++) {
+      for (let interval = 0; interval < run.intervals; interval++) {
+        const for_s = run.sending(row, interval, device);
+        if (for_s) yield { device, start_s: run.edge(row, interval), for_s, power_w: run.power(row, interval, device) };
+      }
+    }
+  }
+}
+
+function turnBars(run, devices, span_s) {
+  const turns = [...turnsOf(run, devices, span_s)];
+  return {
+    type: "bar",
+    orientation: "h",
+    width: 0.8,
+    y: turns.map((turn) => devices.indexOf(turn.device)),
+    base: turns.map((turn) => turn.start_s),
+    x: turns.map((turn) => turn.for_s),
+    marker: { color: turns.map((turn) => colourOf(turn.device)) },
+    hovertext: turns.map((turn) => `device ${turn.device} sends ${readable(turn.power_w, "W")} for ${readable(turn.for_s, "s")}`),
+    hoverinfo: "text",
+  };
+}
+
+/** A round number that is not under any of them. */
+function topOfScale(percents) {
+  const highest = significant(Math.max(...percents.map((row) => Math.max(...row))), 4) || 100;
+  const decade = 10 ** Math.floor(Math.log10(highest));
+  return decade * (SHARE_TOPS.find((top) => top * decade >= highest) ?? 10);
+}
+
+function shareMap(run, devices, [first, stop], [bottom, top]) {
+  const width = Math.ceil((stop - first) / SHARE_BINS);
+  const starts = range(Math.ceil((stop - first) / width)).map((bin) => first + bin * width);
+  const percent = (device, start) => {
+    const rows = Math.min(width, stop - start);
+    let sent_s = 0;
+    for (let row = start; row < start + rows; row++) {
+      for (let interval = 0; interval < run.intervals; interval++) sent_s += run.sending(row, interval, device);
+    }
+    return (100 * sent_s) / (rows * run.frame_s);
+  };
+  const z = devices.map((device) => starts.map((start) => percent(device, start)));
+  const zmax = topOfScale(z);
+  const tickvals = [0, zmax / 2, zmax];
+  const ticks = { tickvals, ticktext: tickvals.map((each) => `${readable(each)}%`) };
+  const place = { y: bottom, yanchor: "bottom", len: top - bottom, ypad: 0, x: 1, thickness: 10, outlinewidth: 0 };
+  const which = run.outline ? ", in the frames in detail" : "";
+  return {
+    type: "heatmap",
+    x: [...starts.map((row) => run.edge(row, 0)), run.edge(stop - 1, run.intervals)],
+    y: range(devices.length),
+    z,
+    customdata: devices.map((device) => starts.map(() => device)),
+    zmin: 0,
+    zmax,
+    ygap: 1,
+    colorscale: [[0, "#ffffff"], [1, "#33415c"]],
+    colorbar: { title: { text: "Share of time", side: "right" }, ...ticks, ...place },
+    hovertemplate: `device %{customdata} sends %{z:.3~g}% of the time<br>near %{x:.6~g} s${which}<extra></extra>`,
+  };
+}
+
+/** `domain` is the panel's, in shares of the chart's height. */
+function scheduleTrace(run, devices, span_s, domain) {
+  const [first, stop] = run.rowsWithin(span_s);
+  const isCrowded =
+    span_s[1] - span_s[0] > SHARE_BINS * run.frame_s || (stop - first) * run.intervals * Math.max(devices.length / 4, 1) > MOST_TURNS;
+  const asShares = isCrowded && stop > first && devices.length;
+  const trace = asShares ? shareMap(run, devices, [first, stop], domain) : turnBars(run, devices, span_s);
+  return { ...trace, yaxis: "y3", showlegend: false, meta: "schedule" };
+}
