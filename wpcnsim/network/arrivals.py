@@ -1,11 +1,13 @@
 """The process that brings a device its packets."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 import simpy
 
+from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import RuleError, calling
 from wpcnsim.network.air import CLOCK_SLACK, Steps
 from wpcnsim.network.queue import Queue
@@ -18,17 +20,19 @@ def arrivals(
     env: simpy.Environment,
     queue: Queue,
     times_s: Iterator[float],
+    sizes_bits: Floats | None,
     frame_s: float,
     frame_end: Callable[[], simpy.Event],
 ) -> Steps:
     """A packet that comes just as a frame ends belongs to the next."""
     end_s = first_end_s = frame_s * (1 - CLOCK_SLACK)
-    for time_s in times_s:
+    sizes = itertools.repeat(None) if sizes_bits is None else map(float, sizes_bits)
+    for time_s, size_bits in zip(times_s, sizes, strict=False):
         while time_s >= end_s:
             end_s = ((yield frame_end()) + 2) * first_end_s
         if (gap_s := time_s - env.now) > 0:
             yield env.timeout(gap_s)
-        queue.add()
+        queue.add(size_bits)
 
 
 def checked_times_s(traffic: Traffic, device: int, random: np.random.Generator) -> Iterator[float]:

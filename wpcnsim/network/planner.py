@@ -109,7 +109,7 @@ class Planner:
         self.min_rate = per_device(settings.min_rate, count)
         self._aim = 1 + per_device(settings.rate_margin, count)
         traffic, self._steering = scenario.traffic, Steering()
-        self._headroom_bits = np.multiply(traffic.headroom_packets, traffic.packet_bits)
+        self._headroom_bits = np.multiply(traffic.headroom_packets, traffic._mean_bits(count))
         self._weight = per_device(settings.weight, count)
         self._active_w = per_device_w(settings.active_power_dbm, count)
         self._sleep_w = per_device_w(settings.sleep_power_dbm, count)

@@ -12,7 +12,7 @@ from wpcnsim.network.air import Air
 from wpcnsim.physics.traffic import Traffic
 
 _ROUNDING = 1e-9  # of a packet, and of an interval
-_BYTES_PER_PACKET = 64  # twice what it takes, to leave room for the result
+_BYTES_PER_PACKET = 80  # twice what it takes, to leave room for the result
 
 
 @dataclass(slots=True)
@@ -40,7 +40,8 @@ class Queue:
         self._packet_bits, self._size = float(traffic.packet_bits), traffic.queue_packets
         self._deadline_s = float(traffic.deadline_s)
         self._arrived_s: deque[float] = deque()
-        self._head_bits = self._packet_bits  # what the first packet has left
+        self._sizes_bits: deque[float] = deque()  # of those behind the first
+        self._head_bits = self._behind_bits = 0.0  # what the first packet has left, and the others
         self._now_s = self._age_s = self._aged_s = 0.0  # the last two at the latest delivery
         self._served, self._bits_per_s = False, 0.0
         self._start_s = self._done_s = self._slack_s = 0.0  # of the present stretch
@@ -59,7 +60,7 @@ class Queue:
     def backlog_bits(self) -> float:
         if self._at_will:
             return math.inf
-        return (len(self) - 1) * self._packet_bits + self._head_bits
+        return self._head_bits + self._behind_bits if len(self) else 0.0
 
     @property
     def waited_s(self) -> float:
@@ -70,8 +71,8 @@ class Queue:
         self._catch_up()
         return self._age_s + max(self._env.now - self._aged_s, 0.0)
 
-    def add(self) -> None:
-        """A packet arrives now."""
+    def add(self, size_bits: float | None = None) -> None:
+        """A packet arrives now, by default of the traffic's size."""
         now_s, arrived_s, tally = self._env.now, self._arrived_s, self.tally
         if self._served or self._deadline_s < math.inf:
             self._catch_up()
@@ -83,7 +84,7 @@ class Queue:
         if waiting >= self._size:
             tally.overflowed += 1
             return
-        arrived_s.append(now_s)
+        self._join(now_s, size_bits or self._packet_bits)
         if not (waiting or self._served):
             self._changed()
 
@@ -197,7 +198,7 @@ class Queue:
             tally.packet_s += count * cycle_s
             self._now_s = self._start_s + self._done_s
         self._count_until(self._start_s + self._done_s)
-        self._arrived_s.append(self._start_s + self._done_s)
+        self._join(self._start_s + self._done_s, self._packet_bits)
         tally.arrived += 1
         return True
 
@@ -206,10 +207,20 @@ class Queue:
         self._age_s = delay_s
         self.tally.delays_s.append(delay_s)
 
+    def _join(self, time_s: float, size_bits: float) -> None:
+        if self._arrived_s:
+            self._sizes_bits.append(size_bits)
+            self._behind_bits += size_bits
+        else:
+            self._head_bits = size_bits
+        self._arrived_s.append(time_s)
+
     def _leave(self, time_s: float) -> None:
         self._count_until(time_s)
         self._arrived_s.popleft()
-        self._head_bits = self._packet_bits
+        self._head_bits = self._sizes_bits.popleft() if self._sizes_bits else 0.0
+        # Zero when it is, so that no rounding builds up.
+        self._behind_bits = self._behind_bits - self._head_bits if self._sizes_bits else 0.0
 
     def _count_until(self, time_s: float) -> None:
         self.tally.packet_s += len(self._arrived_s) * (time_s - self._now_s)

@@ -71,12 +71,14 @@ class Scheduler:
     def _start_traffic(self) -> None:
         scenario, env = self._scenario, self._air.env
         streams, frame_s = Streams(scenario.seed, scenario.replication), scenario.frame.duration_s
+        scenario.traffic._prepare(scenario.frames * frame_s)
         parts = for_each_device(copy.deepcopy(scenario.traffic), len(self._devices))
         for device, traffic in zip(self._devices, parts, strict=True):
             if device.queue is not None:
                 random = streams.generator(Purpose.TRAFFIC, 0, device.number)
                 times_s = checked_times_s(traffic, device.number, random)
-                env.process(arrivals(env, device.queue, times_s, frame_s, lambda: self.frame_end))
+                packets = times_s, traffic._sizes_bits(device.number)
+                env.process(arrivals(env, device.queue, *packets, frame_s, lambda: self.frame_end))
 
     def _live(self) -> Steps:
         env, frame_s = self._air.env, self._scenario.frame.duration_s

@@ -9,6 +9,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
+from wpcnsim.base.arrays import Floats
 from wpcnsim.base.keys import NOT_NEGATIVE, POSITIVE, PerDevice
 from wpcnsim.base.parameters import Parameterized
 
@@ -18,13 +19,13 @@ _BLOCK = 256
 
 @dataclass(kw_only=True, eq=False)
 class Traffic(Parameterized, ABC):
-    """Packets of one size, which wait in a queue. A subclass fills in `arrivals`."""
+    """Packets, which wait in a queue. A subclass fills in `arrivals`."""
 
     _section: ClassVar[str] = "traffic"
     _has_packets: ClassVar[bool] = True
     _endless: ClassVar[bool] = False  # a device can use any rate
 
-    packet_bits: Annotated[PerDevice, POSITIVE, "A packet's size."] = 1000
+    packet_bits: Annotated[PerDevice, POSITIVE, "A packet's size, unless a trace has sizes."] = 1000
     queue_packets: Annotated[
         PerDevice, Field(ge=1), "The queue's size, with the packet being sent. More are dropped."
     ] = 100_000
@@ -45,6 +46,21 @@ class Traffic(Parameterized, ABC):
 
     def _conflicts_with(self, devices: int) -> Iterator[str]:
         return iter(())
+
+    def _prepare(self, duration_s: float) -> None:
+        """Called once before a run of this length."""
+
+    def _sizes_bits(self, device: int) -> Floats | None:
+        """Of each of the device's arrivals in turn, unless all have `packet_bits`."""
+        return None
+
+    def _mean_bits(self, devices: int) -> Floats:
+        """Each device's mean size of a packet."""
+        mean_bits = np.full(devices, self.packet_bits, float)
+        for device in range(devices):
+            if (sizes_bits := self._sizes_bits(device)) is not None and len(sizes_bits):
+                mean_bits[device] = sizes_bits.mean()
+        return mean_bits
 
 
 @dataclass(kw_only=True)
