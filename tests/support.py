@@ -63,6 +63,41 @@ def textbook(snr_db, changes=None, **keys):
     return base.replace(NO_CIRCUITS).replace(changes, **keys)
 
 
+_TABLE_KEYS = {
+    "harvester": ("harvester", "path", "table"),
+    "states": ("surface", "states", "table"),
+    "positions": ("devices", "positions_m", None),
+    "tracks": ("devices", "waypoints", None),
+    "log": ("traffic", "path", "trace"),
+}
+
+
+def with_table(kind, source, changes=None, **picks):
+    """A scenario that reads a table of that kind. Text is written to a file first."""
+    section, key, name = _TABLE_KEYS[kind]
+    if isinstance(source, str):
+        Path("table.csv").write_text(source, "utf-8")
+        source = Path("table.csv")
+    keys = {key: source, **picks} | ({"kind": name} if name else {})
+    return wpcnsim.Scenario(optimizer="equal", **{section: keys}).replace(changes)
+
+
+def said_of(scenario):
+    """The summary's lines on what was read."""
+    parts = (scenario.devices, scenario.harvester, scenario.surface, scenario.traffic)
+    return "\n".join(line for part in parts for line in part._readings())
+
+
+def packets_of(scenario):
+    """For each device that has any, its times and its sizes."""
+    traffic, packets = scenario.traffic, {}
+    for device in range(scenario.sizes.devices):
+        if times_s := list(traffic.arrivals(device, None)):
+            sizes_bits = traffic._sizes_bits(device)
+            packets[device] = (times_s, None if sizes_bits is None else sizes_bits.tolist())
+    return packets
+
+
 def plain_efficiencies(kind, signals):
     """Each built-in receiver from its combiners, one sender at a time."""
     antennas, senders = signals.shape

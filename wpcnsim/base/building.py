@@ -26,16 +26,16 @@ def build(
         argument.kind is argument.VAR_KEYWORD for argument in accepted.values()
     )
     spelling = {normal_name(name): name for name in known}
-    cleaned, problems = {}, []
-    for written, value in values.items():
-        name = spelling.get(normal_name(written), written)
+    names = {written: spelling.get(normal_name(written), written) for written in values}
+    problems: list[str] = []
+    own = {name: values[written] for written, name in names.items() if name in known}
+    valid = cls._cleaned(own, folder, problems)
+    cleaned = {name: _anchored(value, folder) for name, value in valid.items()}
+    for written, name in names.items():
         if name in known:
-            try:
-                cleaned[name] = _anchored(known[name].clean(value, folder), folder)
-            except ValueError as error:
-                problems.append(f"{cls._key(name)}: {error}")
-        elif takes_any:
-            cleaned[name] = value
+            continue
+        if takes_any:
+            cleaned[name] = values[written]
         else:
             key = normal_name(written)
             advice = mend(key) if mend else suggestion(key, known)

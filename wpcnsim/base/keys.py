@@ -4,6 +4,7 @@ A key's type, bounds and description are its annotation, so that validation, `wp
 docs' table of keys have one source.
 """
 
+import copy
 import dataclasses
 import enum
 import functools
@@ -21,6 +22,9 @@ import pydantic
 
 from wpcnsim.base.atomic import user_path
 from wpcnsim.base.nesting import TOO_DEEP, is_too_deep
+from wpcnsim.base.tables.keys import Picks, Reading, TableRows
+from wpcnsim.base.tables.sources import is_data_frame
+from wpcnsim.base.tables.table import naming
 
 
 class _Note(enum.Enum):  # an enum, so that it is still itself in a worker process
@@ -40,9 +44,9 @@ REQUIRED = inspect.Parameter.empty
 
 @dataclasses.dataclass(frozen=True)
 class FromTable:
-    """Marks a parameter that may also be given as a file, an array or a data frame."""
+    """Marks a parameter that may also be given as a file or a data frame."""
 
-    read: Callable[[Any], Any]
+    read: Callable[[Any, Picks], tuple[Any, Reading]]
 
 
 @dataclasses.dataclass
@@ -64,10 +68,10 @@ class Parameter:
     @property
     def is_path(self) -> bool:
         plain = self.annotation.__origin__ if self._notes else self.annotation
-        return Path in (plain, *typing.get_args(plain)) or self._table is not None
+        return Path in (plain, *typing.get_args(plain)) or self.table is not None
 
     @property
-    def _table(self) -> FromTable | None:
+    def table(self) -> FromTable | None:
         return next((note for note in self._notes if isinstance(note, FromTable)), None)
 
     @property
@@ -82,20 +86,36 @@ class Parameter:
         except pydantic.PydanticSchemaGenerationError:
             return pydantic.TypeAdapter(Any)  # a type of the user's own
 
-    def clean(self, value: Any, folder: Path = Path()) -> Any:
+    def clean(self, value: Any, folder: Path = Path(), picks: Picks | None = None) -> Any:
         """The value in its proper type. A `ValueError` says what is wrong with it."""
         if value is None and self.default is None:
             return None
         if is_too_deep(value):
             raise ValueError(TOO_DEEP)
-        if self._table is not None and not isinstance(value, list | tuple):
-            is_file = isinstance(value, str | os.PathLike)
-            value = self._table.read(folder / user_path(value) if is_file else value)
+        if self.table is not None:
+            return self._rows(value, folder, picks or Picks(""), self.table)
         if isinstance(value, np.generic) or (self.per_device and isinstance(value, np.ndarray)):
             value = value.tolist()
         if self.per_device and isinstance(value, list | tuple):
             return tuple(self._clean_one(entry) for entry in value)
         return self._clean_one(value)
+
+    def _rows(self, value: Any, folder: Path, picks: Picks, table: FromTable) -> Any:
+        if isinstance(value, TableRows):
+            if value.picks == picks:
+                return value
+            value = value.source
+        if isinstance(value, str | os.PathLike):
+            value = (folder / user_path(value)).absolute()
+        elif not is_data_frame(value):
+            return self._clean_one(
+                np.asarray(value).tolist() if hasattr(value, "__array__") else value
+            )
+        with naming(value):
+            listed, reading = table.read(value, picks)
+        rows = TableRows(self._clean_one(listed))
+        rows.source, rows.picks, rows.reading = copy.copy(value), picks, reading
+        return rows
 
     def _clean_one(self, value: Any) -> Any:
         if isinstance(value, float) and math.isnan(value):

@@ -5,18 +5,18 @@ import difflib
 import inspect
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from wpcnsim.base.errors import InputError, SimulationWarning
 from wpcnsim.base.keys import fields_of, parameters_of
+from wpcnsim.base.tables.keys import PICK_KEYS, Picks, Reading, TableRows
 
 
 class Parameterized:
     """An object that knows the arguments it was made with, and checks them if it is a dataclass."""
 
     _section: ClassVar[str] = ""
-    # Keys newer than `VERSION`. At their defaults they change no fingerprint, so old sweeps resume.
-    _later_keys: ClassVar[tuple[str, ...]] = ()
     _arguments: tuple[tuple[Any, ...], dict[str, Any]]
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -37,14 +37,11 @@ class Parameterized:
         )
 
     def __post_init__(self) -> None:
-        problems = []
-        known = parameters_of(type(self))
-        for name in fields_of(type(self)):
-            try:
-                object.__setattr__(self, name, known[name].clean(getattr(self, name)))
-            except ValueError as error:
-                problems.append(f"{self._key(name)}: {error}")
-        problems = problems or list(self._conflicts())
+        problems: list[str] = []
+        values = {name: getattr(self, name) for name in fields_of(type(self))}
+        for name, value in self._cleaned(values, Path(), problems).items():
+            object.__setattr__(self, name, value)
+        problems = problems or [*self._idle_picks(), *self._conflicts()]
         if problems:
             raise InputError(*problems)
 
@@ -52,9 +49,33 @@ class Parameterized:
         """Problems between parameters that are each valid alone."""
         return iter(())
 
+    @classmethod
+    def _cleaned(cls, values: dict[str, Any], folder: Path, problems: list[str]) -> dict[str, Any]:
+        """Those that are valid. Tables come last, since other keys say how they are read."""
+        known, cleaned = parameters_of(cls), dict[str, Any]()
+        for name in sorted(values, key=lambda name: known[name].table is not None):
+            try:
+                picks = Picks.among(cls._section, cleaned) if known[name].table else None
+                cleaned[name] = known[name].clean(values[name], folder, picks)
+            except ValueError as error:
+                problems.append(f"{cls._key(name)}: {error}")
+        return cleaned
+
+    def _idle_picks(self) -> Iterator[str]:
+        """A key that picks from no table would seem to have an effect."""
+        known = parameters_of(type(self))
+        tables = [self._key(name) for name, parameter in known.items() if parameter.table]
+        if tables and not any(self._tables()):
+            for name in pick_keys_of(type(self)):
+                if getattr(self, name) is not None:
+                    yield f"{self._key(name)}: it needs a file in {' or '.join(tables)}; remove it"
+
+    def _tables(self) -> Iterator[Reading]:
+        return (value.reading for value in vars(self).values() if isinstance(value, TableRows))
+
     def _readings(self) -> Iterator[str]:
         """How its files were read, as lines for a run's summary."""
-        return iter(())
+        return (reading.summary for reading in self._tables())
 
     @classmethod
     def _key(cls, name: str) -> str:
@@ -89,6 +110,13 @@ def settings_of(part: Parameterized) -> dict[str, Any]:
     args, kwargs = part._arguments
     given = dict(zip(parameters_of(type(part)), args, strict=False)) | kwargs
     return given | {name: getattr(part, name) for name in fields_of(type(part))}
+
+
+def pick_keys_of(cls: type) -> list[str]:
+    """Its keys that say how to read a table whose rows it keeps."""
+    known = parameters_of(cls)
+    has_rows = any(parameter.table for parameter in known.values())
+    return [name for name in PICK_KEYS if has_rows and name in known]
 
 
 def device_lists(part: Parameterized) -> dict[str, tuple[float, ...]]:

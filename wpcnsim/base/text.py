@@ -18,15 +18,15 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> str:
     """UTF-8, UTF-16 or UTF-32, or else Windows-1252, with any line ends made plain."""
     try:
         with path.open("rb") as stream:
-            data = stream.read(MAX_TEXT_BYTES + 1)
+            data = stream.read(most_bytes + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-    if len(data) > MAX_TEXT_BYTES:
-        raise InputError(f"cannot read {path}: a text file may have {MAX_TEXT_BYTES:,} bytes")
+    if len(data) > most_bytes:
+        raise InputError(f"cannot read {path}: such a file may have {most_bytes:,} bytes")
     text = _decoded(data)
     if "\0" in text:
         raise InputError(f"cannot read {path}: it is not plain text; save it as UTF-8 text")

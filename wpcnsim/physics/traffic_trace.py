@@ -1,6 +1,8 @@
 """Arrivals from a table's file."""
 
-import re
+import functools
+import hashlib
+import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,94 +10,96 @@ from typing import Annotated
 
 import numpy as np
 
-from wpcnsim.base.arrays import Floats, Ints
+from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import InputError
-from wpcnsim.base.tables import Column, read_columns
-from wpcnsim.physics.traffic import Traffic
-
-_TIME = {"time", "times", "t", "arrival", "arrivals", "timestamp"}
-_DEVICE, _SIZE = (
-    {"device", "node", "sensor", "user"},
-    {"bits", "bytes", "size", "length", "count", "packets"},
+from wpcnsim.base.notices import notify
+from wpcnsim.base.parameters import definer_of
+from wpcnsim.base.tables.columns import listed
+from wpcnsim.base.tables.keys import (
+    ColumnsKey,
+    CurveKey,
+    NamesKey,
+    Picks,
+    Reading,
+    SheetKey,
+    UnitsKey,
 )
-_FILLERS = {"in", "of", "packet"}
-_SECONDS = {"s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6}
-_SECONDS |= {"µs": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0, "minutes": 60.0, "h": 3600.0}
+from wpcnsim.base.tables.sources import MAX_TABLE_BYTES
+from wpcnsim.base.tables.table import naming
+from wpcnsim.physics.packet_logs import PacketLog, read_log
+from wpcnsim.physics.traffic import Traffic
 
 
 @dataclass(kw_only=True)
 class TraceTraffic(Traffic):
     """With no column of devices, each device gets every packet."""
 
-    path: Annotated[Path, "A CSV or .xlsx file with a column time_s, and maybe a column device."]
+    path: Annotated[
+        Path, "A CSV or .xlsx file with a column of times, and maybe devices and sizes."
+    ]
+    sheet: SheetKey = None
+    curve: CurveKey = None
+    columns: ColumnsKey = None
+    units: UnitsKey = None
+    names: NamesKey = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        try:
-            self._time_s, self._device = _read_trace(self.path)
-        except InputError as error:
-            cause = str(error).removeprefix(f"cannot read {self.path}: ")
-            raise InputError(f"traffic.path: {self.path}: {cause}") from None
+        with naming(self.path, "traffic.path"):
+            self._log = _shared_log(self.path, Picks.among("traffic", vars(self)))
+
+    def _tables(self) -> Iterator[Reading]:
+        yield self._log.reading
 
     def _conflicts_with(self, devices: int) -> Iterator[str]:
-        if self._device is not None and self._device.max() >= devices:
-            yield (
-                f"traffic.path: {self.path} has packets for device {self._device.max()}, but the "
-                f"{devices} devices count from 0 to {devices - 1}"
+        numbers = self._log.reading.numbers
+        if (highest := max(numbers.values(), default=0)) < devices:
+            return
+        if all(name == str(number) for name, number in numbers.items()):
+            held = f"packets for device {highest}"
+        else:
+            held = f"packets of {len(numbers)} devices ({listed(numbers)})"
+        yield (
+            f"traffic.path: {self.path} has {held}, but the {devices} devices count from 0 to "
+            f"{devices - 1}; raise devices.count, or list those to play in traffic.names"
+        )
+
+    def _prepare(self, duration_s: float) -> None:
+        if (first_s := self._log.time_s[0]) >= duration_s:
+            notify(
+                f"no packet arrives: the first in {self.path} comes at {first_s:g} s, and the run "
+                f"ends at {duration_s:g} s; check the unit of its times, or raise frames"
             )
 
     def arrivals(self, device: int, random: np.random.Generator) -> Iterable[float]:
-        own_s = self._time_s if self._device is None else self._time_s[self._device == device]
-        return map(float, own_s)
+        return map(float, self._own(self._log.time_s, device))
+
+    def _sizes_bits(self, device: int) -> Floats | None:
+        sizes_bits = self._log.size_bits
+        if sizes_bits is None:
+            return None
+        if definer_of(self, "arrivals") is not TraceTraffic:
+            raise InputError(
+                f"traffic.path: the sizes in {self.path} belong to its own times, and "
+                f"{type(self).__name__} has other arrivals; ignore them by traffic.columns"
+            )
+        return self._own(sizes_bits, device)
+
+    def _own(self, by_packet: Floats, device: int) -> Floats:
+        devices = self._log.device
+        return by_packet if devices is None else by_packet[devices == device]
 
 
-def _read_trace(path: Path) -> tuple[Floats, Ints | None]:
-    columns = read_columns(path, alone=True)
-    times, devices = _titled(columns, _TIME), _titled(columns, _DEVICE)
-    devices = devices or [each for each in columns if _words(each) == {"id"}]
-    if [each.title for each in columns] == ["number 1"]:
-        times = columns
-    if len(times) != 1 or len(devices) > 1 or times == devices:
-        titles = [each.title for each in columns]
-        raise InputError(
-            f"needs one column time_s, and may have one column device; the row above the first "
-            f"number has {titles}"
-        )
-    if len(columns) > 1 and not devices:
-        other = next(each.title for each in columns if each is not times[0])
-        raise InputError(f"call the column {other!r} device if it names the devices, or remove it")
-    for sizes in _titled(columns, _SIZE):
-        raise InputError(
-            f"each row is one packet of traffic.packet_bits; remove the column {sizes.title!r}"
-        )
-    time_s, lines = times[0].values() * _unit_s(times[0]), times[0].lines
-    for row in np.flatnonzero(time_s < 0)[:1]:
-        raise InputError(f"line {lines[row]}: a time must not be negative")
-    device = devices[0].values() if devices else np.zeros(len(time_s))
-    for row in np.flatnonzero((device < 0) | (device % 1 != 0) | (device > 1e9))[:1]:
-        raise InputError(f"line {lines[row]}: a device is a whole number, counted from 0")
-    order = np.argsort(device, kind="stable")
-    backwards = order[1:][(np.diff(time_s[order]) < 0) & (np.diff(device[order]) == 0)]
-    if len(backwards):
-        raise InputError(
-            f"line {lines[backwards.min()]}: the time goes backwards; list each device's times in "
-            "order, from the run's start"
-        )
-    return time_s, device.astype(np.int64) if devices else None
+def _shared_log(path: Path, picks: Picks) -> PacketLog:
+    """The points of a study share a file, which may take seconds to read."""
+    try:
+        with path.open("rb") as stream:
+            digest = hashlib.blake2b(stream.read(MAX_TABLE_BYTES + 1)).digest()
+    except (OSError, ValueError):  # the reader names the cause
+        return read_log(path, picks)
+    return _log_of(path, json.dumps(picks), digest)
 
 
-def _words(column: Column) -> set[str]:
-    return set(re.findall(r"[^\W\d_]+", column.title.lower()))
-
-
-def _titled(columns: list[Column], names: set[str]) -> list[Column]:
-    return [each for each in columns if _words(each) & names]
-
-
-def _unit_s(column: Column) -> float:
-    units = (_words(column) - _TIME - _FILLERS - {"number"}) | column.suffixes
-    sizes_s = {_SECONDS.get(unit.lower(), 0.0) for unit in units} or {1.0}
-    has_factor = re.search(r"\d", column.title.removeprefix("number 1"))
-    if len(sizes_s) > 1 or 0.0 in sizes_s or has_factor:
-        raise InputError(f"the column {column.title!r} must be in one of s, ms, us, ns, min and h")
-    return sizes_s.pop()
+@functools.lru_cache(maxsize=2)
+def _log_of(path: Path, picks: str, digest: bytes) -> PacketLog:
+    return read_log(path, Picks(*json.loads(picks)))

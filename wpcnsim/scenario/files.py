@@ -13,7 +13,8 @@ import tomli_w
 from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.nesting import TOO_DEEP, check_toml_depth
-from wpcnsim.base.parameters import settings_of
+from wpcnsim.base.parameters import pick_keys_of, settings_of
+from wpcnsim.base.tables.keys import TableRows
 from wpcnsim.base.text import read_text
 from wpcnsim.scenario.kinds import BASES, kind_of
 from wpcnsim.scenario.scenario import SECTIONS, Scenario, assemble
@@ -88,7 +89,8 @@ def scenario_keys(scenario: Scenario) -> dict[str, Any]:
     for name, value in vars(scenario).items():
         if name in SECTIONS:
             kind = {"kind": kind_of(name, type(value))} if name in BASES else {}
-            value = kind | settings_of(value)
+            # The rows are stored in place of their table, so nothing is left to pick.
+            value = kind | settings_of(value) | dict.fromkeys(pick_keys_of(type(value)))
         keys[name] = _plain(value)
     return keys
 
@@ -115,6 +117,7 @@ def check_not_an_input(out: Path, scenario: Scenario) -> None:
     """An output must not replace the channels or the table that the scenario reads."""
     for section in SECTIONS:
         for name, value in settings_of(getattr(scenario, section)).items():
+            value = value.source if isinstance(value, TableRows) else value
             if isinstance(value, Path) and value.resolve() == out.resolve():
                 raise InputError(f"cannot write {out}: it is {section}.{name}; choose another name")
 

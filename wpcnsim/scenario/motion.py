@@ -1,5 +1,6 @@
 """Where the nodes are in each frame."""
 
+import bisect
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,14 +22,20 @@ def positions_in(scenario: Scenario, frame: int) -> Positions:
     devices, time_s = scenario.devices, frame * scenario.frame.duration_s
     places_m = _moved(scenario, time_s) if devices.motion else _placed(scenario, frame)
     points = [scenario.hap.position_m, scenario.ris.position_m, *places_m]
-    waypoints = (point[1:] for path in devices.waypoints or () for point in path)
-    coordinates = max(map(len, [*points, *waypoints]))
+    around = [_around(path, time_s) for path in devices.waypoints or ()]
+    coordinates = max(*map(len, points), 3 if devices._has_high_waypoints else 2)
     points_m = _with_heights(points, coordinates)
-    for device, path in enumerate(devices.waypoints or ()):
+    for device, path in enumerate(around):
         if path:
             times_s, *along_m = _with_heights(path, coordinates + 1).T
             points_m[2 + device] = [np.interp(time_s, times_s, each_m) for each_m in along_m]
     return Positions(read_only(points_m[0]), read_only(points_m[1]), read_only(points_m[2:]))
+
+
+def _around(path: Sequence[Sequence[float]], time_s: float) -> Sequence[Sequence[float]]:
+    """The waypoints before and after a time, since a track may have very many."""
+    after = bisect.bisect(path, time_s, key=lambda point: point[0])
+    return path[max(after - 1, 0) : after + 1]
 
 
 def _with_heights(points: Sequence[Sequence[float]], length: int) -> Floats:

@@ -1,64 +1,118 @@
-"""Positions from a table's file, an array or a data frame."""
+"""Positions and tracks from a table, in metres or as latitude and longitude."""
 
-import re
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import InputError
-from wpcnsim.base.tables import read_columns
+from wpcnsim.base.tables.cells import is_time
+from wpcnsim.base.tables.curves import several_curves
+from wpcnsim.base.tables.devices import (
+    DEVICE,
+    find_devices,
+    name_in,
+    read_devices,
+    require_no_unknown_devices,
+)
+from wpcnsim.base.tables.keys import Picks, Reading
+from wpcnsim.base.tables.table import Table
+from wpcnsim.base.tables.times import DATE, TIME, find_times, read_times
+from wpcnsim.scenario.coordinates import COORDINATES, find_coordinates, read_coordinates_m
 
-_METRES = {"m": 1.0, "meter": 1.0, "metre": 1.0, "cm": 0.01, "mm": 1e-3, "km": 1e3}
-_METRES |= {"ft": 0.3048, "feet": 0.3048}
-_FILLERS = {"pos", "position", "coord", "coordinate", "device", "node", "location"}
+MAX_WAYPOINTS = 100_000  # a result stores them as text
+_STEPS = "frame step waypoint snapshot"
+_LAYOUTS = "layout drop scenario run trial seed realization realisation replication"
+_HARMLESS = (
+    "speed velocity heading course bearing accuracy hdop vdop pdop sat sats satellites fix quality "
+    f"battery rssi no index seq date vx vy vz yaw {_STEPS}"
+)
 
 
-def read_positions(source: Any) -> Any:
-    """Rows of coordinates in metres. What is no table is returned as it is, to be refused."""
-    if isinstance(source, Path):
-        try:
-            columns = read_columns(source)
-            places = _places([column.title for column in columns])
-            for place, size_m in places:
-                if any(_METRES.get(unit) != size_m for unit in columns[place].suffixes):
-                    raise InputError(f"put the unit of {columns[place].title!r} in its title")
-            return _rows([columns[place].values() * size_m for place, size_m in places])
-        except InputError as error:
-            cause = str(error).removeprefix(f"cannot read {source}: ")
-            raise InputError(f"{source}: {cause}") from None
-    if hasattr(source, "iloc") and hasattr(source, "columns"):
-        places = _places([str(title) for title in source.columns])
-        return _rows([source.iloc[:, at].to_numpy(float) * size_m for at, size_m in places])
-    if hasattr(source, "__array__") and (np.ndim(source) != 2 or np.shape(source)[1] not in (2, 3)):
-        raise InputError(
-            f"should have the shape (devices, 2) or (devices, 3), not {np.shape(source)}"
+def read_positions(source: Any, picks: Picks) -> tuple[Any, Reading]:
+    """Rows of coordinates in metres."""
+    table = Table(source, picks, (*COORDINATES, DEVICE), least=2)
+    find_coordinates(table, has_altitudes=False)
+    table.keep_curve()
+    numbers: dict[str, int] = {}
+    labels = table.candidates(DEVICE)
+    distinct = [each for each in labels if len(set(map(name_in, each.cells))) == len(table)]
+    if picks.names is None:
+        _require_one_layout(table, bool(distinct))
+    order = np.arange(len(table))
+    if (picks.names is not None or distinct == labels) and find_devices(table):
+        devices = read_devices(table, "rows")
+        if sorted(devices.of_row) != list(range(len(devices.numbers))):
+            raise InputError(
+                "each of devices.names needs one row; a track is for devices.waypoints"
+            )
+        order, numbers = np.argsort(devices.of_row), devices.numbers if devices.are_named else {}
+    elif labels and not distinct:
+        table.doubts.append(f"each row is a device of its own, though {labels[0].title!r} repeats")
+    points_m = read_coordinates_m(table, first=None)[order]
+    return points_m.tolist(), table.reading(f"Positions: {len(points_m):,} devices", numbers)
+
+
+def _require_one_layout(table: Table, has_distinct_names: bool) -> None:
+    """Rows at other times, or of another layout, would become further devices."""
+    moving = [
+        column
+        for column in table.unused
+        if (is_time(column.cells[0]) or TIME.rank(column.title) is not None) and column.varies
+    ]
+    for column in (*moving, *table.varying(f"{_STEPS} {_LAYOUTS}")):
+        problem = (
+            f"{column.title!r} varies, but each row is taken for a device that stays. Give a track "
+            f'as devices.waypoints, pick rows with devices.curve = "{column.title} = '
+            f'{column.cells[0]}", or set devices.columns = {{ignore = ["{column.title}"]}}'
         )
-    return np.asarray(source).tolist() if hasattr(source, "__array__") else source
+        if not has_distinct_names:
+            raise InputError(problem)
+        table.doubts.append(problem)
 
 
-def _rows(coordinates: list[Any]) -> Any:
-    has_heights = len(coordinates) > 2 and coordinates[2].any()
-    return np.transpose(coordinates[: 2 + has_heights]).tolist()
+def read_tracks(source: Any, picks: Picks) -> tuple[Any, Reading]:
+    """For each device, its rows of a time in seconds and coordinates in metres."""
+    table = Table(source, picks, (TIME, DATE, *COORDINATES, DEVICE), least=2)
+    if not find_times(table):
+        raise table.lacks("a column of times; places that stay are for devices.positions_m", TIME)
+    find_coordinates(table, has_altitudes=True)
+    has_devices = find_devices(table)
+    table.keep_curve()
+    if not has_devices and picks.curve is None:
+        require_no_unknown_devices(table, _HARMLESS)
+    for column in table.varying(_LAYOUTS):
+        raise several_curves(column, "devices")
+    devices = read_devices(table, "sorted") if has_devices else None
+    if len(table) > MAX_WAYPOINTS:
+        raise InputError(f"a track may have {MAX_WAYPOINTS:,} rows; thin it, or pick devices.names")
+    device = devices.of_row if devices else np.zeros(len(table), np.int64)
+    count = len(devices.numbers) if devices else 1
+    time_s = read_times(table, device).seconds
+    if count == len(table) > 1 and np.ptp(time_s):
+        title = table[DEVICE].title
+        raise InputError(
+            f"each row has another {title!r}, so no device would move; if that counts the rows, "
+            f'set devices.columns = {{ignore = ["{title}"]}}'
+        )
+    rows = np.column_stack([time_s, read_coordinates_m(table, first=int(time_s.argmin()))])
+    order = np.lexsort((time_s, device))
+    order = order[~_repeats(table, device[order], rows[order], order)]
+    paths = np.split(rows[order], np.searchsorted(device[order], np.arange(1, count)))
+    subject = (
+        f"Tracks: {len(order):,} waypoints of {count} device{'s' * (count > 1)}, from "
+        f"{time_s.min():g} s to {time_s.max():g} s"
+    )
+    return [path.tolist() for path in paths], table.reading(subject, devices and devices.numbers)
 
 
-def _places(titles: Sequence[str]) -> list[tuple[int, float]]:
-    """The columns of x, y and any z, each with its unit in metres."""
-    if len(titles) == 2 and all(re.fullmatch(r"(number )?\d", title) for title in titles):
-        return [(0, 1.0), (1, 1.0)]
-    found: dict[str, list[tuple[int, float]]] = {"x": [], "y": [], "z": []}
-    for place, title in enumerate(titles):
-        parts = [part.removesuffix("s") for part in re.findall(r"[^\W_]+", title.lower())]
-        parts = [
-            "z" if part == "height" else part for part in parts if part not in {"po", *_FILLERS}
-        ]
-        if parts and parts[0] in found:
-            unit = parts[2:] if parts[1:2] == ["in"] and parts[2:] else parts[1:]
-            unit = list(dict.fromkeys(unit))
-            if " ".join(unit or ["m"]) not in _METRES:
-                raise InputError(f"column {title!r} must be in m, cm, mm, km or ft")
-            found[parts[0]].append((place, _METRES[" ".join(unit or ["m"])]))
-    if len(found["x"]) != 1 or len(found["y"]) != 1:
-        raise InputError(f"needs one column x and one column y, in metres; it has {list(titles)}")
-    return found["x"] + found["y"] + found["z"][:1]
+def _repeats(table: Table, device: Any, rows: Floats, order: Any) -> Any:
+    """Loggers write a fix twice at times."""
+    same_time = np.append(False, (np.diff(device) == 0) & (np.diff(rows[:, 0]) == 0))
+    lines = table[TIME].lines
+    for at in np.flatnonzero(same_time & np.append(False, np.diff(rows, axis=0).any(1))):
+        problem = f"lines {lines[order[at - 1]]} and {lines[order[at]]} give one time two places"
+        raise InputError(table.mend(f"{problem}; remove one, or if they are two devices'", DEVICE))
+    if same_time.any():
+        table.notes.append(f"{same_time.sum():,} rows repeat another, and are left out")
+    return same_time

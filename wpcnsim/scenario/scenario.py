@@ -1,5 +1,7 @@
 """The description of a run."""
 
+import itertools
+import json
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -277,6 +279,15 @@ def _surface_conflicts(ris: RisSettings, surface: Surface) -> Iterator[str]:
         yield f"ris.phases: random leaves the gains of {name} unplanned; use static or optimized"
 
 
+def _name_conflicts(*parts: Parameterized) -> Iterator[str]:
+    """Tables that name the same devices must number them alike."""
+    tables = [(part, table.numbers) for part in parts for table in part._tables()]
+    for (_, first), (part, second) in itertools.combinations(tables, 2):
+        if second.keys() <= first.keys() and any(first[name] != second[name] for name in second):
+            names = json.dumps(sorted(first, key=first.__getitem__), ensure_ascii=False)
+            yield f"{part._key('names')}: two tables number the devices differently; set {names}"
+
+
 def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
     """Problems between sections, among those that are valid alone."""
     if "ris" in parts and "surface" in parts:
@@ -294,6 +305,7 @@ def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
             yield f"devices.{name}: the channel {type(channel).__name__} takes no positions"
     if "traffic" in parts:
         yield from parts["traffic"]._conflicts_with(count)
+        yield from _name_conflicts(parts["devices"], parts["traffic"])
     for section, part in parts.items():
         for name, values in device_lists(part).items():
             if len(values) != count:

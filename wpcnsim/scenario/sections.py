@@ -11,8 +11,9 @@ from pydantic_core import PydanticCustomError
 
 from wpcnsim.base.keys import FINITE, NOT_NEGATIVE, POWER_DBM, FromTable, PerDevice
 from wpcnsim.base.parameters import Parameterized
+from wpcnsim.base.tables.keys import ColumnsKey, CurveKey, NamesKey, SheetKey, UnitsKey
 from wpcnsim.base.units import db_to_ratio
-from wpcnsim.scenario.positions import read_positions
+from wpcnsim.scenario.positions import read_positions, read_tracks
 
 MAX_DEVICES = 512
 MAX_ANTENNAS = 512
@@ -32,10 +33,17 @@ def _of_length(least: int) -> Callable[[tuple[float, ...]], tuple[float, ...]]:
     return checked
 
 
+def _on_earth(numbers: tuple[float, ...]) -> tuple[float, ...]:
+    if len(numbers) not in (2, 3) or abs(numbers[0]) > 90 or abs(numbers[1]) > 360:
+        raise PydanticCustomError("fix", "should be [latitude, longitude], and perhaps an altitude")
+    return numbers
+
+
 _ANTENNAS = Field(ge=1, le=MAX_ANTENNAS)
 _Coordinate = Annotated[float, FINITE]
 _Point = Annotated[tuple[_Coordinate, ...], AfterValidator(_of_length(2))]
 _Waypoint = Annotated[tuple[_Coordinate, ...], AfterValidator(_of_length(3))]
+_Fix = Annotated[tuple[_Coordinate, ...], AfterValidator(_on_earth)]
 _Time = Annotated[float, Field(ge=0)]
 
 
@@ -110,6 +118,7 @@ class DeviceSettings(Parameterized):
     """The devices."""
 
     _section: ClassVar[str] = "devices"
+    _has_high_waypoints = False
 
     count: Annotated[
         int | None,
@@ -139,11 +148,25 @@ class DeviceSettings(Parameterized):
     new_drop_each_frame: Annotated[bool, "Whether positions are drawn anew for each frame."] = False
     waypoints: Annotated[
         tuple[tuple[_Waypoint, ...], ...] | None,
-        "For each device, its [time_s, x, y] or [time_s, x, y, z] in turn; [] if it stays.",
+        FromTable(read_tracks),
+        "For each device, its [time_s, x, y] or [time_s, x, y, z] in turn, or []; or a file.",
     ] = None
     motion: Annotated[
         Callable[..., Any] | None, "In Python: a function from the time in s to all positions."
     ] = None
+    origin_deg: Annotated[
+        _Fix | None, "Where x = y = 0 lies for a table of latitudes: [latitude, longitude]."
+    ] = None
+    sheet: SheetKey = None
+    curve: CurveKey = None
+    columns: ColumnsKey = None
+    units: UnitsKey = None
+    names: NamesKey = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        has_heights = any(len(point) == 4 for path in self.waypoints or () for point in path)
+        object.__setattr__(self, "_has_high_waypoints", has_heights)
 
     def _conflicts(self) -> Iterator[str]:
         ways = [

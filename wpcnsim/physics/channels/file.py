@@ -28,7 +28,6 @@ class ChannelFile(ChannelModel):
     """
 
     uses_positions: ClassVar[bool] = False
-    _later_keys = ("power_gains", "first_frame")
 
     path: Annotated[Path, "A .npz or .mat file that holds the links by name."]
     power_gains: Annotated[

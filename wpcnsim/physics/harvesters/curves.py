@@ -1,66 +1,51 @@
 """Telling the curves in one table apart."""
 
 import itertools
-import re
-from collections.abc import Iterator
 
 import numpy as np
 
 from wpcnsim.base.arrays import Floats, Ints
-from wpcnsim.base.cells import NUMBER
 from wpcnsim.base.errors import InputError
-from wpcnsim.base.tables import Column
-from wpcnsim.physics.harvesters.headers import plain, words
+from wpcnsim.base.tables.columns import Column
+from wpcnsim.base.tables.curves import is_frequency, several_curves
+from wpcnsim.base.tables.titles import words
 
-_FREQUENCY = {"frequency", "freq", "hz", "khz", "mhz", "ghz", "band"}
+_CONDITIONS = {"load", "rl", "rload", "resistance", "resistor", "ohm", "ohms", "kohm", "ω", "kω"}
 _REPEATS = {"trial", "run", "repeat", "repetition", "rep", "sample", "measurement"}
 _APART = 0.02  # of efficiency, on average
 _MOST_CURVES = 200  # a column with more values is a measurement
 
 
-def chosen_rows(others: list[Column], curve: float | str) -> list[int]:
-    """`curve` is a value of a column, or "title = value"; several are joined by semicolons."""
-    rows = set(range(len(others[0].cells))) if others else set()
-    for term in str(curve).split(";"):
-        title, _, wanted = term.rpartition("=")
-        matches = {
-            column.title: {
-                row for row, cell in enumerate(_labels(column)) if cell == _label(wanted)
-            }
-            for column in others
-            if words(title) <= words(column.title)
-        }
-        matches = {name: found for name, found in matches.items() if len(found) > 1}
-        # A load or a voltage may pass through the frequency's value.
-        matches = {name: f for name, f in matches.items() if _is_frequency(name)} or matches
-        if len(matches) != 1 or not rows & set().union(*matches.values()):
-            held = "; ".join(f"{each.title!r} has {_listed(_labels(each))}" for each in others)
-            raise InputError(
-                f"harvester.curve = {curve!r} must pick rows by one column, as a value or as "
-                f"'title = value'; {held or 'the table has no such column'}"
-            )
-        rows &= set().union(*matches.values())
-    return sorted(rows)
-
-
 def require_one_frequency(others: list[Column]) -> None:
     for column in others:
-        if _is_frequency(column.title) and len(set(_labels(column))) > 1:
-            raise _several(column)
+        if is_frequency(column) and column.varies:
+            raise several_curves(column, "harvester")
 
 
-def require_one_curve(others: list[Column], lines: list[int], level: Floats, eta: Floats) -> None:
+def require_one_curve(
+    others: list[Column], lines: list[int], level: Floats, eta: Floats, doubts: list[str]
+) -> None:
     """`level` is the input in decibels, and `eta` the efficiency."""
     for column in others:
-        labels = np.array(_labels(column))
-        if not 1 < len(set(labels)) <= min(len(labels) / 2, _MOST_CURVES):
+        labels, own = np.array(column.labels), words(column.title)
+        if not 1 < len(set(labels)) <= min((len(labels) + 1) / 2, _MOST_CURVES):
             continue
-        groups = [np.flatnonzero(labels == label) for label in set(labels)]
-        if min(map(len, groups)) < 2:
-            continue
-        restated = len(np.unique(level.round(1))) <= 0.75 * len(level)
-        if (restated and not words(column.title) & _REPEATS) or _any_apart(groups, level, eta):
-            raise _several(column)
+        groups = [np.flatnonzero(labels == label) for label in dict.fromkeys(labels)]
+        # A load that follows the input may rest at some values, but its groups lie side by side.
+        restarts = _restart_in_turn(groups, level) and not own & _REPEATS
+        long = [rows for rows in groups if len(rows) > 1]
+        restated = len(np.unique(level.round(1))) <= 0.75 * len(level) and not own & _REPEATS
+        if (
+            (restated and len(long) == len(groups))
+            or (restarts and own & _CONDITIONS)
+            or (len(long) >= len(groups) - 1 and _any_apart(long, level, eta))
+        ):
+            raise several_curves(column, "harvester")
+        if restarts:
+            doubts.append(
+                f"the inputs start again with each {column.title!r}, but all rows make one curve; "
+                "harvester.curve would pick some"
+            )
     for direction in (1, -1):
         starts = np.flatnonzero(direction * np.diff(level) < 0) + 1
         runs = np.split(np.arange(len(level)), starts)
@@ -75,9 +60,11 @@ def require_one_curve(others: list[Column], lines: list[int], level: Floats, eta
             )
 
 
-def _is_frequency(title: str) -> bool:
-    """A title such as "868 MHz" names a curve instead."""
-    return bool(words(title) & _FREQUENCY) and not re.search(r"\d ?[kmg]?hz", plain(title))
+def _restart_in_turn(groups: list[Ints], level: Floats) -> bool:
+    """Whether each has its own run of rows, and two of them share some inputs."""
+    spans = sorted((level[rows].min(), level[rows].max()) for rows in groups)
+    overlap = any(low < high for (_, high), (low, _) in itertools.pairwise(spans))
+    return overlap and all(rows[-1] - rows[0] == len(rows) - 1 for rows in groups)
 
 
 def _any_apart(groups: list[Ints], level: Floats, eta: Floats) -> bool:
@@ -92,36 +79,8 @@ def _any_apart(groups: list[Ints], level: Floats, eta: Floats) -> bool:
     for one, other in itertools.combinations(rising, 2):
         above, below = gaps(one, other), gaps(other, one)
         gap = np.concatenate([above, -below])
-        if len(above) and len(below) and len(gap) > 2:
+        if len(above) and len(below):
             one_sided = abs(gap.sum()) > 0.95 * abs(gap).sum() and abs(gap).mean() > _APART
-            if one_sided or abs(gap).mean() > 5 * _APART:
+            if (one_sided and len(gap) > 2) or abs(gap).mean() > 5 * _APART:
                 return True
     return False
-
-
-def _several(column: Column) -> InputError:
-    labels = _labels(column)
-    return InputError(
-        f"column {column.title!r} marks {len(set(labels))} curves ({_listed(labels)}); pick one "
-        f'with harvester.curve = "{column.title} = {labels[0]}"'
-    )
-
-
-def _labels(column: Column) -> list[str]:
-    """An empty cell repeats the one above, as under merged cells."""
-    labels = [""]
-    for cell in column.cells:
-        labels.append(_label(cell) or labels[-1])
-    return labels[1:]
-
-
-def _label(cell: str) -> str:
-    if (number := NUMBER.fullmatch(cell.strip())) is None:
-        return plain(cell)
-    suffix = "" if number[2].lower().endswith("hz") else number[2]
-    return f"{float(re.sub(' ', '', number[1]).replace(',', '.')):.12g}{suffix}"
-
-
-def _listed(labels: list[str]) -> str:
-    distinct: Iterator[str] = iter(dict.fromkeys(labels))
-    return ", ".join(itertools.islice(distinct, 15)) + (", …" if next(distinct, None) else "")

@@ -1,12 +1,11 @@
-"""The words and the unit in a column's title. A unit is understood in full, or refused."""
+"""The unit of power in a column's title. It is understood in full, or refused."""
 
 import difflib
-import html
 import re
-import unicodedata
 from typing import NamedTuple
 
 from wpcnsim.base.errors import InputError
+from wpcnsim.base.tables.titles import plain
 
 
 class Unit(NamedTuple):
@@ -25,9 +24,6 @@ _SIZES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1
 _PREFIXES = {"kilo": "k", "milli": "m", "micro": "u", "mikro": "u", "mu": "u", "mc": "u"}
 _PREFIXES |= {"nano": "n", "pico": "p", "piko": "p", "femto": "f"}
 _OTHER_PREFIXES = ("mega", "giga", "deci", "centi", "atto")
-# µ as LaTeX writes it, and as it looks after a trip through the wrong encoding.
-_MICRO = re.compile(r"\\(?:text|up)?mu|Âµ|Î¼|Ã‚Âµ|[µμΜ]")
-_MARKUP = re.compile(r"\\(?:math\w\w|text(?:rm)?|rm|si|unit|[,;:! ])|\\(?=%|[a-z])|[${}]")
 _UNIT = re.compile(
     rf"""(?<![^\W\d_])(?:
         d[ ]?b[ ]?\(?(?P<level>[munp]w|w|m)(?:\)|(?![^\W\d_]))
@@ -45,18 +41,6 @@ _SCALED = re.compile(
 _COMPOUND = re.compile(r"\d|[ .-]?[/·⋅∙*×^].|[ .-]?(?:per|sq|square|[cm]?m|hz|s|h|hours?)(?![a-z])")
 _NO_POWER = re.compile(r"density|flux|\bpsd\b|‰|\bppm\b|per ?mill|\ba\.u\b|normali[sz]ed")
 _BEFORE_A_UNIT = {"in", "unit", "units", "dc", "rf", "avg", "rms", "power"}
-
-
-def plain(title: str) -> str:
-    """In lower case, without markup, and with u for micro."""
-    text = _MARKUP.sub("", _MICRO.sub("u", html.unescape(title)))
-    text = _MICRO.sub("u", unicodedata.normalize("NFKC", text)).replace("_", " ")
-    # Split InputPower, but neither dBm nor mW.
-    return " ".join(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).lower().split())
-
-
-def words(title: str) -> set[str]:
-    return set(re.findall(r"[^\W\d_]+|%", plain(title)))
 
 
 def names_a_power(title: str) -> bool:

@@ -1,13 +1,16 @@
 """From the columns of a measured harvester to its curve, with notes on how they were read."""
 
-from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import InputError
-from wpcnsim.base.tables import Column
+from wpcnsim.base.tables.columns import Column
+from wpcnsim.base.tables.keys import Picks, Reading
+from wpcnsim.base.tables.table import Table
+from wpcnsim.base.tables.titles import Role, words
 from wpcnsim.physics.harvesters import curves
 from wpcnsim.physics.harvesters.headers import (
     PERCENT,
@@ -15,57 +18,47 @@ from wpcnsim.physics.harvesters.headers import (
     UnclearPrefix,
     Unit,
     names_a_power,
-    plain,
     stated_unit,
     unit_of,
-    words,
 )
 
 _INPUT = {"in", "input", "pin", "prf", "rf", "received", "incident"}
 _OUTPUT = {"out", "output", "pout", "pdc", "dc", "harvested"}
 _EFFICIENCY = {"efficiency", "eff", "eta", "η", "pce", "%", "percent", "percentage", "pct"}
 _OTHER_QUANTITIES = {"v", "mv", "voltage", "ma", "ua", "current", "hz", "frequency", "ohm"}
+# With no names, since a title such as "P (dBm)" gets its role from the others.
+INPUT, OUTPUT = Role("input", ()), Role("output", ())
 _NOISE = 0.02  # of efficiency: how far under zero a digitised foot may dip
 _REPEAT_SPREAD = 0.1  # of efficiency: how far two readings at one input may differ
 
 
-class Keys(NamedTuple):
-    """The scenario's say in it."""
-
-    input_unit: str | None
-    output_unit: str | None
-    input_column: int | str | None
-    output_column: int | str | None
-    curve: float | str | None
-
-
-@dataclass
-class Measurements:
-    """Powers by rising input. `doubts` are the notes that a user should see before the run."""
+class Measurements(NamedTuple):
+    """Powers by rising input."""
 
     input_w: Floats
     output_w: Floats
-    source: str
-    doubts: list[str] = field(default_factory=list)
+    reading: Reading
 
 
-def measurements_of(columns: list[Column], keys: Keys) -> Measurements:
-    given, made, spare = _choose(columns, keys)
-    others = [each for each in columns if each not in (given, made) and not _is_result(each)]
-    rows = range(len(given.cells)) if keys.curve is None else curves.chosen_rows(others, keys.curve)
-    # The curves of a wide table need not have the same points.
-    rows = [row for row in rows if made.cells[row] or keys.output_column is None]
-    given, made = given.only(rows), made.only(rows)
-    others, spare = ([column.only(rows) for column in each] for each in (others, spare))
+def read_measurements(path: Path, picks: Picks) -> Measurements:
+    table = Table(path, picks, (INPUT, OUTPUT), least=2)
+    spare = {column.number for column in _choose(table)}
+    table.keep_curve([column for column in table.unused if not _is_result(column)])
+    if table.picked(OUTPUT):  # the curves of a wide table need not have the same points
+        table.keep(row for row, cell in enumerate(table[OUTPUT].cells) if cell)
+    given, made, doubts = table[INPUT], table[OUTPUT], table.doubts
+    others = [column for column in table.unused if not _is_result(column)]
     curves.require_one_frequency(others)
 
-    input_unit = _unit(given, keys.input_unit, "input_unit")
+    input_unit = _unit(given, table.stated(INPUT), "input_unit")
     if input_unit is None or not input_unit.is_power:
         raise _no_unit(given, "input_unit", "dBm, W, mW or uW", "Pin (dBm)")
-    input_w, doubts = _watts(given, input_unit), list[str]()
-    output_unit = _unit(made, keys.output_unit, "output_unit")
+    input_w = _watts(given, input_unit)
+    output_unit = _unit(made, table.stated(OUTPUT), "output_unit")
     if output_unit is None and words(made.title) & _EFFICIENCY:
-        made, output_unit = _unitless(made, spare, input_w, doubts)
+        powers = [column for column in table.columns if column.number in spare]
+        made, output_unit = _unitless(made, powers, input_w, doubts)
+        table.use(OUTPUT, made)
     if output_unit is None:
         raise _no_unit(made, "output_unit", "%, ratio, dBm, W, mW or uW", "Efficiency (%)")
     output_w = _output_w(made, output_unit, input_w, doubts)
@@ -73,18 +66,19 @@ def measurements_of(columns: list[Column], keys: Keys) -> Measurements:
     live = np.flatnonzero(input_w > 0)
     level_db, efficiency = 10 * np.log10(input_w[live]), output_w[live] / input_w[live]
     others = [column.only(live) for column in others]
-    curves.require_one_curve(others, given.only(live).lines, level_db, efficiency)
+    curves.require_one_curve(others, given.only(live).lines, level_db, efficiency, doubts)
     source = f"{given.title!r} in {input_unit.name} against {made.title!r} in {output_unit.name}"
-    source += "" if keys.curve is None else f", for the curve {keys.curve}"
-    return Measurements(*_averaged(given.lines, input_w, output_w, doubts), source, doubts)
+    input_w, output_w = _averaged(given.lines, input_w, output_w, doubts)
+    return Measurements(input_w, output_w, table.reading(f"Harvester table: {source}"))
 
 
 def _is_result(column: Column) -> bool:
     return bool(words(column.title) & _EFFICIENCY) or names_a_power(column.title)
 
 
-def _choose(columns: list[Column], keys: Keys) -> tuple[Column, Column, list[Column]]:
-    """The input's column, the output's or else the efficiency's, and other columns of power."""
+def _choose(table: Table) -> list[Column]:
+    """Use the input's column, and the output's or else the efficiency's. Gives the other powers."""
+    columns = table.unused
     roles: dict[str, list[Column]] = {"input": [], "output": [], "efficiency": [], "": []}
     for column in columns:
         own = words(column.title)
@@ -95,9 +89,8 @@ def _choose(columns: list[Column], keys: Keys) -> tuple[Column, Column, list[Col
             roles["output" if own & _OUTPUT else "input" if own & _INPUT else ""].append(column)
     powers = [column for column in roles[""] if names_a_power(column.title)]
     levels = [column for column in powers if "level" in words(column.title)]
-    given = _named(columns, keys.input_column, "input_column") or roles["input"] or levels
-    made = _named(columns, keys.output_column, "output_column")
-    made = made or roles["output"] or roles["efficiency"]
+    given = table.candidates(INPUT) or roles["input"] or levels
+    made = table.candidates(OUTPUT) or roles["output"] or roles["efficiency"]
     unnamed = [column for column in powers or roles[""] if column not in given + made]
     if not given and not made:
         given, made = unnamed[:1], unnamed[1:]
@@ -109,20 +102,9 @@ def _choose(columns: list[Column], keys: Keys) -> tuple[Column, Column, list[Col
             f"cannot tell the curve from the columns {titles}; set harvester.{key} to a title or a "
             "number from 1, and harvester.output_unit if that title has no unit"
         )
-    return given[0], made[0], [column for column in powers if column is not given[0]]
-
-
-def _named(columns: list[Column], name: int | str | None, key: str) -> list[Column]:
-    if name is None:
-        return []
-    found = [
-        each for each in columns if name == each.number or plain(str(name)) == plain(each.title)
-    ]
-    found = found or [each for each in columns if plain(str(name)) in plain(each.title).split()]
-    if len(found) != 1:
-        titles = ", ".join(f"{column.number}: {column.title!r}" for column in columns)
-        raise InputError(f"harvester.{key} = {name!r} must name one of the columns {titles}")
-    return found
+    table.use(INPUT, given[0])
+    table.use(OUTPUT, made[0])
+    return [column for column in powers if column is not given[0]]
 
 
 def _unit(column: Column, stated: str | None, key: str) -> Unit | None:

@@ -1,24 +1,20 @@
 """A harvester given by measured points."""
 
-import functools
-import logging
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
 from wpcnsim.base.arrays import Floats
-from wpcnsim.base.errors import InputError
-from wpcnsim.base.tables import read_columns
-from wpcnsim.physics.harvesters.measurements import Keys, measurements_of
+from wpcnsim.base.tables.keys import ColumnsKey, CurveKey, Picks, Reading, SheetKey, UnitsKey
+from wpcnsim.base.tables.table import naming
+from wpcnsim.physics.harvesters.measurements import read_measurements
 from wpcnsim.physics.harvesters.model import Harvester
 
-
-@functools.lru_cache(maxsize=64)  # each point of a study reads the file again
-def _say_once(message: str) -> None:
-    logging.getLogger("wpcnsim").warning("%s", message)
+_ROLES = ("input", "output")
 
 
 @dataclass(kw_only=True)
@@ -34,28 +30,36 @@ class HarvesterTable(Harvester):
     output_unit: Annotated[str | None, "The same, or % or ratio for an efficiency."] = None
     input_column: Annotated[int | str | None, "Its title or number, if several could be."] = None
     output_column: Annotated[int | str | None, "The same, as for a column for each curve."] = None
-    curve: Annotated[
-        float | str | None, 'Picks the rows of one curve, such as 915 or "load = 10; freq = 915".'
-    ] = None
-    sheet: Annotated[str | None, "A workbook's sheet, if several hold numbers."] = None
+    curve: CurveKey = None
+    sheet: SheetKey = None
+    columns: ColumnsKey = None
+    units: UnitsKey = None
+
+    def _conflicts(self) -> Iterator[str]:
+        for role, key in itertools.product(_ROLES, ("column", "unit")):
+            if getattr(self, f"{role}_{key}") is not None and role in (
+                getattr(self, f"{key}s") or {}
+            ):
+                yield f"harvester.{role}_{key}: harvester.{key}s gives it too; keep one"
+
+    def _merged(self, key: str) -> dict[str, Any]:
+        """`columns` or `units`, with the keys that give one of them."""
+        own = {role: getattr(self, f"{role}_{key}") for role in _ROLES}
+        own = {role: value for role, value in own.items() if value is not None}
+        return own | (getattr(self, f"{key}s") or {})
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        keys = Keys(*(getattr(self, name) for name in Keys._fields))
-        try:
-            read = measurements_of(read_columns(self.path, self.sheet), keys)
-        except InputError as error:
-            cause = str(error).removeprefix(f"cannot read {self.path}: ")
-            raise InputError(f"harvester.path: {self.path}: {cause}") from None
-        input_w, output_w = read.input_w, read.output_w
-        self._reading = "; ".join([f"Harvester table: {read.source}", *read.doubts])
-        for doubt in read.doubts:
-            _say_once(f"warning: {self.path}: {doubt}")
+        columns, units = self._merged("column"), self._merged("unit")
+        with naming(self.path, "harvester.path"):
+            input_w, output_w, self._reading = read_measurements(
+                self.path, Picks("harvester", self.sheet, self.curve, columns, units)
+            )
         live = input_w > 0
         self._lowest_w, self._highest_w = input_w[0], input_w[-1]
         self._log_input, self._efficiency = np.log(input_w[live]), output_w[live] / input_w[live]
 
-    def _readings(self) -> Iterator[str]:
+    def _tables(self) -> Iterator[Reading]:
         yield self._reading
 
     def output_w(self, received_w: Floats) -> Floats:

@@ -116,6 +116,24 @@ def test_curves_whose_inputs_differ_do_not_merge(marker, message):
         table(f"{marker}Pin (dBm),Eff (%)\n{rows}")
 
 
+def test_two_loads_are_two_curves_however_few_points_they_share():
+    with pytest.raises(InputError, match=r"'R_L \(kOhm\)' marks 2 curves \(2, 9\)"):
+        fault("two_loads.csv")
+    assert efficiency(fault("two_loads.csv", curve=9), 10**-3.48) == pytest.approx(0.52)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "a,-15.2,8 b,-14.9,31 a,-5.1,19 b,-4.8,52 b,3,58",
+        "a,-20,8 a,-10,19 a,0,25 b,-19,31 b,-9,52 b,1,58 c,5,40",
+    ],
+)
+def test_curves_under_any_title_do_not_merge(rows):
+    with pytest.raises(InputError, match="'Board' marks"):
+        table("Board,Pin (dBm),Eff (%)\n" + rows.replace(" ", "\n"))
+
+
 def test_a_workbook_is_read_as_it_is_shown():
     book = openpyxl.Workbook()
     book.active.append(["Notes only"])

@@ -35,7 +35,7 @@ def test_positions_come_from_arrays_and_data_frames():
     array = np.array(POSITIONS_M)
     named = pd.DataFrame({"name": ["a", "b"], "y": array[:, 1], "x": array[:, 0]})
     assert {positions_m(each) for each in (array, pd.DataFrame(array), named)} == {POSITIONS_M}
-    with pytest.raises(wpcnsim.InputError, match=r"or \(devices, 3\), not \(2, 4\)"):
+    with pytest.raises(wpcnsim.InputError, match=r"should be \[x, y\] or \[x, y, z\], not"):
         positions_m(np.ones((2, 4)))
 
 
@@ -47,7 +47,7 @@ def test_a_table_may_have_heights():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("lat,lon\n50.1,4.2", "one column x"),
+        ("lat,lon\n50.1,4.2", "set devices.origin_deg"),
         ("1,9.5,1\n2,11,-2", "one column x"),
         ("x (yd),y (yd)\n1,2", "must be in m"),
         ("x,y\n1,2\n3,n/a", "line 3"),
