@@ -10,7 +10,6 @@ from support import all_channels, assert_same_numbers, small, textbook
 import wpcnsim
 from wpcnsim import InputError
 from wpcnsim.scenario.draws import draws
-from wpcnsim.study.fingerprint import Fingerprinter
 
 GAINS = np.random.default_rng(0).uniform(1e-5, 1e-4, (6, 3))  # by frame and device
 
@@ -192,11 +191,3 @@ def test_a_sweeps_result_names_the_users_file_and_its_own_place():
     study = wpcnsim.Study(scenario, {"seed": [0]}, replications=2, keep_results=True)
     kept = wpcnsim.sweep(study, "out", workers=1).result({"seed": 0}, replication=1)
     assert "in.npz, 6 frames of power gains, played from frame 4 and repeated" in kept.summary()
-
-
-def test_the_later_keys_change_a_fingerprint_only_when_they_are_set():
-    now = wpcnsim.ChannelFile(path="in.npz")
-    assert "first_frame" not in Fingerprinter()._describe(now)
-    assert "power_gains" not in Fingerprinter()._describe(now)
-    changes = {}, {"channel.first_frame": 1}, {"channel.power_gains": True}
-    assert len({Fingerprinter().of(small(channel=now).replace(each)) for each in changes}) == 3

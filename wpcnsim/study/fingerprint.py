@@ -101,12 +101,9 @@ class Fingerprinter:
 
     def _part(self, part: Parameterized) -> Iterator[str]:
         settings = settings_of(part)
-        known, values = parameters_of(type(part)), settings | _own(vars(part))
-        for name in part._later_keys:
-            if name in values and values[name] == known[name].default:
-                del values[name]
-        yield from (self._describe(type(part)), self._describe(values))
+        yield from (self._describe(type(part)), self._describe(settings | _own(vars(part))))
         yield self._source_of(type(part).__module__)
+        known = parameters_of(type(part))
         for name, value in settings.items():  # a file named by plain text is not sent, but counts
             if isinstance(value, str) and name in known and os.path.isfile(value):  # noqa: PTH113
                 yield self._file(Path(value))
