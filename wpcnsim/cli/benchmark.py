@@ -11,6 +11,7 @@ from wpcnsim.benchmarks import (
     reports,
     runs,
     sweeps,
+    tables,
     traffic,
 )
 from wpcnsim.benchmarks.quality.scoring import quality
@@ -28,6 +29,7 @@ _BENCHMARKS = {
     "throughput": runs.fading_frames,
     "length": runs.static_frames,
     "traffic": traffic.against_saturated,
+    "tables": tables.reading_logs,
     "cvxpy": peer.against_cvxpy,
     "report": reports.size_and_opening,
     "sweeps": sweeps.workers_and_overhead,

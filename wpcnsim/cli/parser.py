@@ -33,6 +33,7 @@ BENCHMARKS = (
     "sweeps",
     "report",
     "traffic",
+    "tables",
     "cvxpy",
 )
 
