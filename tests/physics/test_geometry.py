@@ -10,7 +10,7 @@ from support import NO_CIRCUITS, ROOT, all_channels, small
 
 import wpcnsim
 from wpcnsim.cli.main import main
-from wpcnsim.reporting.overview import scenario_keys
+from wpcnsim.reporting.keys import scenario_keys
 from wpcnsim.reporting.probes import Probes
 
 PAIRS = ("hap_ris", "ris_device", "hap_device", "device_device")
