@@ -72,3 +72,11 @@ def test_every_points_files_are_checked_before_any_work():
     with pytest.raises(InputError, match="the run needs 9"):
         wpcnsim.sweep(study, "out")
     assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("written", ['optimizer = "ao"', 'optimizer.kind = "ao"'])
+@pytest.mark.parametrize("key", ["optimizer", "optimizer.kind"])
+def test_a_change_replaces_a_kind_however_either_is_written(written, key):
+    Path("study.toml").write_text(f'{written}\n[sweep]\n"ris.elements" = [2, 4]')
+    study = wpcnsim.load_study("study.toml", {key: "equal"})
+    assert isinstance(study.scenarios[0].optimizer, wpcnsim.Equal)

@@ -150,7 +150,10 @@ def load_study(path: str | os.PathLike[str], changes: Mapping[str, Any] | None =
         if key.startswith("sweep."):
             grid[key.removeprefix("sweep.")] = value
         else:
-            base[key] = value
+            section = key.partition(".")[0]
+            if section in BASES and isinstance(base.get(section), str):  # as in optimizer = "ao"
+                base[f"{section}.kind"] = base.pop(section)
+            base[f"{key}.kind" if key in BASES and isinstance(value, str) else key] = value
     settings = {key: grid.pop(key) for key in parameters_of(SweepSettings) if key in grid}
     study = object.__new__(Study)
     study._expand(base, path.absolute().parent, grid, next(iter(variants), {}), settings)
