@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import time
 import warnings
 from pathlib import Path
 
@@ -503,10 +504,12 @@ def test_a_hovered_level_bends_with_its_leak_and_owns_up_to_what_is_unknown(open
 
 
 def swipe(page, start, by):
-    touch = page.context.new_cdp_session(page)
-    for kind, share in (("Start", 0), *(("Move", step / 5) for step in range(1, 6)), ("End", None)):
-        points = [] if share is None else [np.add(start, share * np.array(by)).tolist()]
-        event = {"type": f"touch{kind}", "touchPoints": [{"x": x, "y": y} for x, y in points]}
+    """Its steps are stamped a second apart, so that the page does not glide on afterwards."""
+    touch, began_s = page.context.new_cdp_session(page), time.time()
+    for step, kind in enumerate(["touchStart", *["touchMove"] * 5, "touchEnd"]):
+        x, y = np.add(start, step / 5 * np.array(by)).tolist()
+        points = [] if kind == "touchEnd" else [{"x": x, "y": y}]
+        event = {"type": kind, "touchPoints": points, "timestamp": began_s + step}
         touch.send("Input.dispatchTouchEvent", event)
 
 
