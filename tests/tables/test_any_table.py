@@ -202,3 +202,87 @@ def test_the_command_takes_the_picks(capsys):
     picks = ["--set=devices.sheet=old", "--set=optimizer.kind=equal", "--set=frames=1"]
     assert main(["run", f"--set=devices.positions_m={TABLES / 'two_sheets.xlsx'}", *picks]) == 0
     assert "sheet 'old'" in capsys.readouterr().out
+
+
+@each_kind
+def test_margins_without_a_title_change_nothing(kind):
+    titles, rows, _ = KINDS[kind]
+    assert read(kind, workbook(data=[titles, [*rows[0], "checked"], *rows[1:]])) == clean(kind)
+    assert read(kind, pd.DataFrame(rows, columns=titles).to_csv()) == clean(kind)
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "expected"),
+    [
+        ("log", "0.5\n0.7\n# arrivals\n1\n2", ([0.5, 0.7, 1, 2], None)),
+        ("positions", "1 2\n3 4\n# north east\n5 6", (1, 2)),
+    ],
+)
+def test_a_comment_among_rows_without_a_header_is_none(kind, text, expected):
+    assert read(kind, text)[0] == expected
+
+
+def test_a_date_in_words_is_neither_a_header_nor_several_columns():
+    text = "1 Mar 2031 08:00:00,a\n2 Mar 2031 08:00:00,b\n3 Mar 2031 08:00:00,a"
+    assert read("log", text, columns={"time": 1, "device": 2})[0][0] == [0, 2 * 86_400]
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "says"),
+    [
+        ("log", "shed,0.5\ndevice,time\ngate,1", "line 1 is left out"),
+        ("log", "time,dev_eui,f_cnt\n0,a,1\n0,a,1", "1 rows repeat a 'f_cnt'"),
+        ("log", "time,sensor_value\n0,1\n1,3", "'sensor_value' is taken to name the devices"),
+        ("log", "time,device\n11:00:00,a\n01:00:05,b", "line 3 is taken to precede"),
+        ("positions", "# A\nx,y\n1,2\n# B\nx,y\n4,5", "the header repeats in line 5"),
+        ("positions", "Units: mm\nx,y\n100,200", "line 1 speaks of units"),
+        ("positions", "x,y,unit\n100,200,cm", "units count only in the titles"),
+        ("positions", "x,y,z (mm)\n100,200,300", "is in m, unlike the others"),
+        ("positions", "name,x,y\na,1,2\nMean,2,3\nStd,1,1", "line 3 is left out"),
+        ("tracks", "t,x,y,x.1,y.1\n0,1.5,2.5,3.5,4.5", "'x.1' is not used"),
+        ("tracks", "time,x,y\n23:00:00,1,2\n01:00:00,9,9", "pass midnight at line 3"),
+    ],
+)
+def test_what_might_be_meant_otherwise_is_said(kind, text, says, caplog):
+    assert says in said_of(with_table(kind, text)) and says in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "says"),
+    [
+        ("tracks", "time,x,y\n12:59:59,2,3\n01:00:00,9,9", "line 3: the time goes backwards"),
+        ("log", "Datum;time;device\n05.03.2031;08:00:00;0\n16.03.2031;08:00:05;0", "'Datum' seems"),
+        ("log", "time,serial no\n0,A1\n1,B2", "call the column 'serial no' device"),
+        ("log", "time\n500 ms\n2", "only some cells"),
+        ("log", "time;device\n5. März 2031 08:00;a", "line 2: column 'time' needs a number"),
+        ("positions", 'x ("),y (")\n1,2', "is not understood"),
+        ("positions", 'x,y,note\n1,2,"\n3,4,"\n5,6,ok', "line 2: a quote is left open"),
+        ("states", "amplitude,phase (deg)\n90%,0\n0.8,25", "both percentages and ratios"),
+        ("states", "phase (deg),S11\n0,0.02\n90,-3", "'S11' may hold amplitudes"),
+        ("states", 'amplitude,"phase [-π, π]"\n1,0\n1,1.57', "put deg or rad"),
+        ("states", "S21 mag,S11 phase (deg)\n1,0\n1,90", "of different measurements"),
+        ("states", "Theta [deg],mag\n0,1\n30,0.9", "one column phase"),
+        ("states", "mode,phase (deg)\nTE,0\nTE,90\nTM,5\nTM,99", "'mode' marks 2 curves"),
+    ],
+)
+def test_what_would_be_misread_is_refused(kind, text, says):
+    with pytest.raises(InputError, match=says):
+        with_table(kind, text)
+
+
+def test_an_index_that_tells_devices_apart_is_not_dropped():
+    paths = {
+        name: pd.DataFrame({"time": [t, t + 2], "x": 1, "y": 2}) for t, name in enumerate("ab")
+    }
+    with pytest.raises(InputError, match="call the column 'level 0' device"):
+        read("tracks", pd.concat(paths))
+    assert len(read("tracks", pd.concat(paths, names=["id"]))) == 2
+
+
+@pytest.mark.parametrize(
+    ("title", "cell"),
+    [(f"(a={'b=c' * 40}", "x"), ("bits", "01" * 30_000), ("note", f"2031-03-05 {'a' * 2000}_")],
+    ids=["conditions", "digits", "letters"],
+)
+def test_a_long_cell_is_read_without_backtracking(title, cell):
+    assert len(read("states", f"amplitude,phase (deg),{title}\n1,0,{cell}\n1,90,y")) == 2

@@ -89,8 +89,8 @@ def test_an_assumed_clock_is_said(caplog):
 @pytest.mark.parametrize(
     ("title", "cells", "says"),
     [
-        ("frame.time_delta", ["0", "0.5"], "'delta' is not understood"),
-        ("inter-arrival time (s)", ["1", "2"], "'inter' is not understood"),
+        ("frame.time_delta", ["0", "0.5"], "holds gaps"),
+        ("inter-arrival time (s)", ["1", "2"], "holds gaps"),
         ("time (1/s)", ["1", "2"], "'1' is not understood"),
         ("time (s)", ["1 ms", "2 ms"], r"has the units \['ms', 's'\]"),
         ("time (s)", ["1930464000250", "1930464090750"], "neither a Unix time"),

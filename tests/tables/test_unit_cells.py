@@ -161,4 +161,4 @@ def test_a_title_that_is_not_understood_is_refused(titles, says):
 def test_a_grid_of_two_settings_is_read_with_a_word_of_doubt():
     text = "D1,D2,phase (deg)\n0,0,0\n0,1,90\n1,0,180\n1,1,270"
     assert len(states(text)) == 4
-    assert "each combination of 'D1' and 'D2'" in said_of(with_table("states", text))
+    assert "'D1' and 'D2' repeat" in said_of(with_table("states", text))

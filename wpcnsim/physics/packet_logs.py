@@ -20,7 +20,7 @@ from wpcnsim.base.tables.devices import (
 from wpcnsim.base.tables.headers import untitled
 from wpcnsim.base.tables.keys import Picks, Reading
 from wpcnsim.base.tables.table import Table
-from wpcnsim.base.tables.times import DATE, TIME, find_times, read_times
+from wpcnsim.base.tables.times import DATE, TIME, find_times, read_times, require_order
 from wpcnsim.base.tables.titles import Role, plain, spelt, words
 
 _BITS = {"bits": 1.0, "bytes": 8.0, "kbit": 1e3, "kbytes": 8e3, "kib": 8192.0}
@@ -30,15 +30,23 @@ _DECODERS: dict[str, Callable[[str], bytes]] = {
 }
 SIZE = Role(
     "size",
-    ("size length len bits bytes octets",),
-    "packet pkt frame message msg payload frm phy data app total ip udp tcp tx sent uplink",
-    spelt(bits="bit", bytes="byte octet octets", kbit="kbits", kbytes="", kib="", hex="", base=""),
+    ("size length len bits bytes octets nbits nbytes packetsize pktsize pktlen payloadsize",),
+    "packet pkt frame message msg payload frm phy data app total ip udp tcp tx sent uplink num n",
+    spelt(
+        bits="bit nbits",
+        bytes="nbytes byte octet octets",
+        kbit="kbits",
+        kbytes="",
+        kib="",
+        hex="",
+        base="",
+    ),
     {r"\bws\.col\b": "", r"base ?64": "base"},
     holds_values=False,
     forms="in bits, bytes, kbit, kB or KiB, or a payload in hex or base64",
 )
 _HARMLESS = (
-    "no number seq sequence index protocol destination dst rssi snr lqi port fport fcnt cnt "
+    "seq sequence protocol destination dst rssi snr lqi port fport fcnt cnt "
     "counter frequency freq channel sf spreading dr datarate bandwidth gateway gw payload data date"
 )
 # A column with one of these words may tell rows that are no uplink packets, or are of another run.
@@ -63,8 +71,10 @@ def read_log(path: Path, picks: Picks) -> PacketLog:
     devices = read_devices(table, "numbers") if DEVICE in table else None
     device = devices.of_row if devices else np.zeros(len(table), np.int64)
     time_s, is_dated = read_times(table, device)
+    for row in np.flatnonzero(time_s < 0):
+        raise InputError(f"line {table[TIME].lines[row]}: a time must not be negative")
     if not is_dated:
-        _require_order(time_s, device, table[TIME])
+        require_order(table, time_s, device)
     size_bits = _sizes_bits(table)
     _doubt_other_rows(table)
     order = _without_copies(table, device, time_s)
@@ -84,26 +94,16 @@ def _choose_columns(table: Table) -> None:
         raise table.lacks("one column time_s, and may have one column device", TIME)
     table.find(SIZE, optional=True)
     for column in table.unused:
-        if words(column.title) & {"count", "packets"} and not words(column.title) & {"frame", "f"}:
+        if words(column.title) & {"count", "packets", "pkts"} and not words(column.title) & {
+            "frame",
+            "f",
+        }:
             raise InputError(
                 f"each row is one packet; remove the column {column.title!r}, or set "
                 f'traffic.columns = {{ignore = ["{column.title}"]}}'
             )
     if not find_devices(table) and table.picks.curve is None:
-        require_no_unknown_devices(table, f"{_HARMLESS} {_KINDS}")
-
-
-def _require_order(time_s: Floats, device: Ints, times: Column) -> None:
-    """Times that start again may be gaps, or another run's."""
-    order = np.argsort(device, kind="stable")
-    backwards = order[1:][(np.diff(time_s[order]) < 0) & (np.diff(device[order]) == 0)]
-    for row in np.flatnonzero(time_s < 0):
-        raise InputError(f"line {times.lines[row]}: a time must not be negative")
-    if len(backwards):
-        raise InputError(
-            f"line {times.lines[backwards.min()]}: the time goes backwards; list each device's "
-            "times in order, from the run's start"
-        )
+        require_no_unknown_devices(table, table.unused, f"{_HARMLESS} {_KINDS}")
 
 
 def _sizes_bits(table: Table) -> Floats | None:
@@ -163,19 +163,22 @@ def _doubt_other_rows(table: Table) -> None:
 def _without_copies(table: Table, device: Ints, time_s: Floats) -> Ints:
     """The rows by time. A server logs a packet once for each gateway that heard it."""
     by_time = np.argsort(time_s, kind="stable")
-    if (gateways := next(table.varying("gateway gw"), None)) is None:
-        return by_time
+    gateways = next(table.varying("gateway gw gtw"), None)
     counters = [column for column in table.unused if words(column.title) & _COUNTERS]
     if len(counters) != 1:
-        table.doubts.append(
-            f"a packet counts once for each of the gateways in {gateways.title!r} that heard it, "
-            "since no one column counts the frames"
-        )
+        if gateways is not None:
+            table.doubts.append(
+                f"a packet counts once for each of the gateways in {gateways.title!r} that heard "
+                "it, since no one column counts the frames"
+            )
         return by_time
     order = by_time[np.argsort(device[by_time], kind="stable")]
     counter = np.array(counters[0].cells)[order]
     is_copy = (np.diff(device[order]) == 0) & (counter[1:] == counter[:-1]) & (counter[1:] != "")
     copies = order[1:][is_copy & (np.diff(time_s[order]) < _MOST_APART_S)]
-    if len(copies):
-        table.notes.append(f"{len(copies):,} rows repeat a {counters[0].title!r}, and are left out")
+    repeated = f"{len(copies):,} rows repeat a {counters[0].title!r}"
+    if gateways is None:
+        table.doubts += [f"{repeated}, and count as packets of their own"] * bool(len(copies))
+        return by_time
+    table.notes += [f"{repeated}, and are left out"] * bool(len(copies))
     return by_time[~np.isin(by_time, copies)]

@@ -11,18 +11,23 @@ from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.tables.blocks import Block
 from wpcnsim.base.tables.cells import is_time, number_in
-from wpcnsim.base.tables.columns import Column
+from wpcnsim.base.tables.columns import Column, label_of
 from wpcnsim.base.tables.curves import is_frequency, several_curves
 from wpcnsim.base.tables.keys import Picks, Reading
 from wpcnsim.base.tables.table import Table
-from wpcnsim.base.tables.titles import Role, spelt, words
+from wpcnsim.base.tables.titles import Role, plain, spelt, words
 
+_END = r"(?:2? ?(?:pi|π)|\d++)"
 _PORT = r"(?:floquet ?port|port)?[\d:]+"
 # What is measured, and where: S(FloquetPort1:1,FloquetPort1:1), SZmax(1),Zmax(1), S1,1 or S11.
+_PARAMETER = rf"s ?\({_PORT}, ?{_PORT}\)|s?zm(?:ax|in) ?\(\d+\)|(?<![a-z])s ?\d,?\d(?!\d)"
+_FREQUENCY = r"(?<![\d.,])\d[\d.,]*+ ?[kmgt]?hz"
 _IDIOMS = {
-    rf"s ?\({_PORT}, ?{_PORT}\)|s?zm(?:ax|in) ?\(\d+\)|(?<![a-z])s ?\d,?\d(?!\d)": "sparameter",
-    r"(?:\bat |@ ?)?\d[\d.,]* ?[kmgt]?hz|\(\d+\)|\b20 ?\*? ?log ?(?:10)?": "",
-    r"-?(?:\d+|2? ?(?:pi|π)) ?°? ?(?:to|-|\.\.|~|…) ?\+?(?:2? ?(?:pi|π)|\d+)": "",
+    _PARAMETER: "sparameter",
+    rf"(?:\bat |@ ?)?{_FREQUENCY}|\(\d+\)|\b20 ?\*? ?log ?(?:10)?": "",
+    rf"-?{_END} ?°? ?(?:to|-|\.\.|~|…|,|;) ?\+?{_END}|(?:±|\+/?-) ?{_END}": "",  # a range
+    r"(?<=sparameter) +\((?=deg|rad)": "arg",
+    r"[(\[](?:1|v/v)[)\]]": "ratio",
     r"(?:rad(?:ians?)? ?/ ?|(?<=[(\[])[x×*] ?)?(?:pi(?![a-z])|π)(?: ?rad(?:ians?)?)?": "pi",
     r"(?:\^|\*\*) ?2|(?<=\|)2(?!\d)": "squared",
     r"\|[^|]+\|": "abs",
@@ -31,13 +36,13 @@ _IDIOMS = {
 _FILLERS = (
     "sparameter s reflection reflected refl reflect coefficient coeff coef γ gamma r measured "
     "meas simulated sim mean average avg response element cell state ris surface te tm co pol "
-    "copol x y xx yy normalized normalised relative voltage field"
+    "copol x y xx yy normalized normalised relative voltage field value values"
 )
 _RADIANS = {"deg": math.pi / 180, "rad": 1.0, "pi": math.pi, "mrad": 1e-3, "turns": 2 * math.pi}
 PHASE = Role(
     "phase",
-    ("phase phases", "ang cang arg argument angle", "φ ϕ phi θ theta"),
-    f"{_FILLERS} shift shifts unwrapped wrapped continuous val",
+    ("phase phases", "ang cang arg argument angle"),
+    f"{_FILLERS} shift shifts offset θ theta φ ϕ phi unwrapped wrapped continuous val",
     spelt(deg="° degree degrees degs", rad="radian radians rads", pi="", mrad="", turns="cycles"),
     _IDIOMS,
     forms="in deg, rad, mrad, pi or turns",
@@ -48,9 +53,9 @@ AMPLITUDE = Role(
         "amplitude amplitudes amp ampl magnitude mag abs modulus",
         "loss gain reflectance efficiency db β beta",
     ),
-    f"{_FILLERS} return",
+    f"{_FILLERS} return a",
     spelt(
-        ratio="linear lin",
+        ratio="linear lin unitless dimensionless",
         db="decibel decibels",
         percent="% pct",
         squared="square power reflectance efficiency",
@@ -65,12 +70,14 @@ _ROLES = (PHASE, AMPLITUDE, REAL, IMAGINARY)
 
 # HFSS ends a title with - w='8mm' Freq='5GHz', and CST puts (w=8, h=2) into it.
 _CONDITION = re.compile(r"(\$?\w+) ?= ?'?([^\s',;()]+)'?")
-_CONDITIONS = re.compile(r" - (?:\$?\w+='[^']*' ?)+$| ?\((?:\$?\w+ ?= ?[^\s,;()]+[,;]? ?)+\)")
+_CONDITIONS = re.compile(r" - (?:\$?\w+='[^']*' ?)+$| ?\((?:\$?\w+ ?= ?[^\s,;()]++[,;]? ?)+\)")
 _SETTINGS = (
-    "incidence incident incoming oblique theta phi θ φ scan polarization polarisation pol "
-    "temperature temp time date dbm"
+    "incidence incident inc aoi angle incoming oblique theta phi θ φ scan polarization "
+    "polarisation pol mode"
 )
+_NOTED = "temperature temp time date dbm"  # with each reading, or else for whole curves
 _CONTROLS = "mm um nm cm m mil v mv ma pf ff nf nh ohm ohms bias voltage length width size"
+_MOST_NOISY_AMPLITUDE = 1.2
 _ROUNDING = 1e-6  # of a solver's digits, over an amplitude of 1
 
 
@@ -87,6 +94,7 @@ def read_states(source: Any, picks: Picks) -> tuple[Any, Reading]:
         table.find(AMPLITUDE)
     else:
         raise table.lacks("one column amplitude and one column phase", PHASE)
+    _require_one_measurement(table, *((REAL, IMAGINARY) if is_complex else (PHASE, AMPLITUDE)))
     table.keep_curve()
     _require_one_curve(table)
     amplitude, phase_rad = _from_parts(table) if is_complex else _from_polar(table)
@@ -152,34 +160,45 @@ def _no_amplitudes(table: Table) -> Floats:
 
 
 def _may_be_amplitudes(column: Column) -> bool:
-    numbers = [number_in(cell) for cell in column.cells]
-    if not all(numbers) or is_frequency(column) or words(column.title) & set(_CONTROLS.split()):
+    own, numbers = words(column.title), [number_in(cell) for cell in column.cells]
+    if is_frequency(column) or not any(numbers):
         return False
-    if column.suffixes:
-        return not AMPLITUDE.unknown(" ".join(column.suffixes))
-    values = column.values()
-    is_ratio = ((values >= 0) & (values <= 1)).all() and (values % 1).any()
-    return bool(is_ratio or (values <= 0).all() & values.any() or AMPLITUDE.said(column.title))
+    if own & {"rl", "il", "reflection", "γ", "gamma"} or "sparameter" in PHASE.tokens(column.title):
+        return True
+    if suffixes := {each[2] for each in numbers if each} - {""}:
+        return not AMPLITUDE.unknown(" ".join(suffixes))
+    values = np.array([float(label_of(each[0])) for each in numbers if each])
+    is_ratio_or_db = (values <= _MOST_NOISY_AMPLITUDE).all() and (values % 1 + (values < 0)).any()
+    return bool(is_ratio_or_db or AMPLITUDE.said(column.title)) and not own & set(_CONTROLS.split())
 
 
 def _require_one_curve(table: Table) -> None:
     """A frequency or an angle of incidence is no setting that an element can choose."""
     varying = [column for column in table.unused if column.varies]
     for column in varying:
-        is_result = any(role.rank(column.title) == 0 for role in _ROLES)
-        is_setting = not is_result and column in list(table.varying(_SETTINGS))
-        # A time or a temperature may be noted with each reading.
-        is_setting = (is_setting or is_time(column.cells[0])) and (
-            _marks_groups(column) or len(varying) == 1
-        )
-        if is_frequency(column) or is_setting:
+        own = set() if any(r.rank(column.title) == 0 for r in _ROLES) else words(column.title)
+        is_setting = bool(own & set(_SETTINGS.split()))
+        is_noted = is_time(column.cells[0]) or own & set(_NOTED.split())
+        if (
+            is_frequency(column)
+            or (is_setting and len(varying) == 1)
+            or ((is_setting or is_noted) and _marks_groups(column))
+        ):
             raise several_curves(column, "surface")
-    groups = [repr(column.title) for column in varying if _marks_groups(column)]
-    if len(groups) > 1:
+    if groups := [repr(column.title) for column in varying if _marks_groups(column)]:
         table.doubts.append(
-            f"each combination of {' and '.join(groups)} is taken for a state that an element can "
-            "be set to; if one of them is fixed, pick its value with surface.curve"
+            f"{' and '.join(groups)} repeat, but each row is taken for a state that an element "
+            "can be set to; if one of them is fixed, pick its value with surface.curve"
         )
+
+
+def _require_one_measurement(table: Table, first: Role, second: Role) -> None:
+    titles = [table[role].title for role in (first, second) if role in table]
+    for pattern in (_PARAMETER, _FREQUENCY):
+        found = {re.sub(r"\D", "", "".join(re.findall(pattern, plain(each)))) for each in titles}
+        if len(found - {""}) > 1 and not table.picked(first):
+            problem = f"{titles[0]!r} and {titles[1]!r} are of different measurements"
+            raise InputError(table.mend(problem, first, table[first]))
 
 
 def _marks_groups(column: Column) -> bool:

@@ -1,15 +1,18 @@
 """A table's columns of coordinates, as metres to the east, to the north and up."""
 
+import re
+
 import numpy as np
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.tables.headers import untitled
 from wpcnsim.base.tables.table import Table
-from wpcnsim.base.tables.titles import Role, spelt
+from wpcnsim.base.tables.titles import Role, plain, spelt
 
 _EARTH_RADIUS_M = 6_371_008.8  # the mean; a distance is within 0.6% of the ellipsoid's
 _FURTHEST_M = 1e5  # from the origin, for the Earth to count as flat
+_HIGHEST_GROUND_M = 20  # a GPS "height" that stays above this counts from the sea
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 1e-3, "km": 1e3, "ft": 0.3048}
 _PREFIXES = {"m": "", "cm": "centi", "mm": "milli", "km": "kilo"}
 _LENGTHS = spelt(
@@ -21,7 +24,7 @@ _LENGTHS = spelt(
 )
 _FILLERS = (
     "pos position positions coord coords coordinate coordinates device devices node nodes location "
-    "locations loc sensor user antenna pose axis gps msl"
+    "locations loc sensor user antenna pose axis gps msl value values"
 )
 
 
@@ -80,18 +83,29 @@ def read_coordinates_m(table: Table, first: int | None) -> Floats:
     heights = [_metres(table, role) for role in (Z, ALTITUDE) if role in table]
     if X in table:
         level_m = [_metres(table, X), _metres(table, Y)]
+        _doubt_the_rest(table)
     else:
         origin = table.picks.origin_deg
         level_m = _east_and_north_m(table, first)
-        if ALTITUDE in table and origin is not None and len(origin) == 3:
+        if heights and origin is not None and len(origin) == 3:
             heights[0] -= origin[2]
-        elif ALTITUDE in table:
+        elif ALTITUDE in table or (heights and heights[0].min() > _HIGHEST_GROUND_M):
             heights[0] -= (ground_m := heights[0].min())
             table.doubts.append(
                 f"heights count from the lowest altitude, {ground_m:g} m; a third number in "
                 "devices.origin_deg sets the ground's"
             )
     return np.transpose(level_m + [each for each in heights if each.any()])
+
+
+def _doubt_the_rest(table: Table) -> None:
+    units = {role: table.unit(role, _METRES) for role in (X, Y, Z) if role in table}
+    if None in units.values() and any(unit and unit[1] != 1 for unit in units.values()):
+        bare = [repr(table[role].title) for role, unit in units.items() if unit is None]
+        table.doubts.append(f"with no unit, {' and '.join(bare)} is in m, unlike the others")
+    for column in table.unused:
+        if re.fullmatch(r"x\W*\d+", plain(column.title)):
+            table.doubts.append(table.mend(f"{column.title!r} is not used", X, column))
 
 
 def _metres(table: Table, role: Role) -> Floats:
@@ -132,7 +146,11 @@ def _degrees(table: Table, role: Role, sides: str, most_deg: float) -> Floats:
     """`sides` are the letters that may follow a positive and a negative one."""
     column = table[role]
     suffixes = {suffix.rstrip(sides) for suffix in column.suffixes}
-    degrees = column.values() * (180 / np.pi if "rad" in table.said(role, suffixes) else 1)
+    degrees = (
+        column.values()
+        * table.factor(role)
+        * (180 / np.pi if "rad" in table.said(role, suffixes) else 1)
+    )
     degrees = np.where([cell.endswith(sides[1]) for cell in column.cells], -abs(degrees), degrees)
     for row in np.flatnonzero(abs(degrees) > most_deg):
         raise InputError(

@@ -22,10 +22,10 @@ from wpcnsim.scenario.coordinates import COORDINATES, find_coordinates, read_coo
 
 MAX_WAYPOINTS = 100_000  # a result stores them as text
 _STEPS = "frame step waypoint snapshot"
-_LAYOUTS = "layout drop scenario run trial seed realization realisation replication"
+_LAYOUTS = "layout drop scenario run trial seed realization realisation replication session trip"
 _HARMLESS = (
     "speed velocity heading course bearing accuracy hdop vdop pdop sat sats satellites fix quality "
-    f"battery rssi no index seq date vx vy vz yaw {_STEPS}"
+    f"battery rssi seq date vx vy vz yaw {_STEPS}"
 )
 
 
@@ -55,18 +55,17 @@ def read_positions(source: Any, picks: Picks) -> tuple[Any, Reading]:
 
 def _require_one_layout(table: Table, has_distinct_names: bool) -> None:
     """Rows at other times, or of another layout, would become further devices."""
-    moving = [
-        column
-        for column in table.unused
-        if (is_time(column.cells[0]) or TIME.rank(column.title) is not None) and column.varies
-    ]
-    for column in (*moving, *table.varying(f"{_STEPS} {_LAYOUTS}")):
+    timed = [c for c in table.unused if is_time(c.cells[0]) or not TIME.unknown(c.title)]
+    timed = [c for c in timed if (is_time(c.cells[0]) or TIME.rank(c.title) == 0) and c.varies]
+    for column in (*timed, *table.varying(f"{_STEPS} {_LAYOUTS}")):
         problem = (
             f"{column.title!r} varies, but each row is taken for a device that stays. Give a track "
             f'as devices.waypoints, pick rows with devices.curve = "{column.title} = '
             f'{column.cells[0]}", or set devices.columns = {{ignore = ["{column.title}"]}}'
         )
-        if not has_distinct_names:
+        # A day without a time, under another title, is rather when it was put there.
+        is_a_day = is_time(first := column.cells[0]) and ":" not in first.removesuffix(" 00:00:00")
+        if not has_distinct_names and not (is_a_day and TIME.unknown(column.title)):
             raise InputError(problem)
         table.doubts.append(problem)
 
@@ -80,7 +79,7 @@ def read_tracks(source: Any, picks: Picks) -> tuple[Any, Reading]:
     has_devices = find_devices(table)
     table.keep_curve()
     if not has_devices and picks.curve is None:
-        require_no_unknown_devices(table, _HARMLESS)
+        require_no_unknown_devices(table, (c for c in table.unused if c.varies), _HARMLESS)
     for column in table.varying(_LAYOUTS):
         raise several_curves(column, "devices")
     devices = read_devices(table, "sorted") if has_devices else None
@@ -89,7 +88,7 @@ def read_tracks(source: Any, picks: Picks) -> tuple[Any, Reading]:
     device = devices.of_row if devices else np.zeros(len(table), np.int64)
     count = len(devices.numbers) if devices else 1
     time_s = read_times(table, device).seconds
-    if count == len(table) > 1 and np.ptp(time_s):
+    if len(set(device)) == len(table) > 1 and np.ptp(time_s):
         title = table[DEVICE].title
         raise InputError(
             f"each row has another {title!r}, so no device would move; if that counts the rows, "

@@ -1,5 +1,6 @@
 """The rows under a header. Each is data, starts a new block, or is said to be left out."""
 
+import itertools
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -7,11 +8,22 @@ from dataclasses import dataclass, field
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.tables.cells import NUMBERED_NAME, Row, is_comment, is_value
 from wpcnsim.base.tables.columns import listed
-from wpcnsim.base.tables.headers import Header, Wanted, bare_titles, has_value_at, is_rule
-from wpcnsim.base.tables.splitting import GAPS, SPACES
+from wpcnsim.base.tables.headers import (
+    Header,
+    Wanted,
+    bare_titles,
+    has_value_at,
+    is_like_data,
+    is_rule,
+)
+from wpcnsim.base.tables.splitting import GAPS, SHEET, SPACES
 
 MAX_CELLS = 20_000_000
 _TOTALS = ("total", "sum", "mean", "average")
+_STATISTICS = {*_TOTALS, "std", "stdev", "sd", "median", "min", "max", "count"}
+_STATES_UNITS = re.compile(
+    r"\bunits?\b ?(?:[:=]|are\b|in\b|\w\w?$)|\bin (?:[cmk]m|ft|[mun]s)\b", re.I
+)
 _PARAMETERS = re.compile(r"# ?Parameters ?= ?\{(.*)\}")  # as CST writes it above each curve
 
 
@@ -31,11 +43,8 @@ def blocks_under(
     """`rows` begin with those above the header."""
     blocks, parameters, key = [Block(header.titles)], "", header.named.valued[0]
     block, width, marked = blocks[0], len(header.titles), list[Row]()
-    most_rows, last_line = MAX_CELLS // width, 0
+    most_rows, repeats = MAX_CELLS // width, list[str]()
     for at, (line, cells) in enumerate(rows):
-        if line > last_line + 1:
-            _require_closed_quotes(line, cells, separator)
-        last_line = line
         # Most rows are plainly data, and there may be millions.
         is_data = len(cells) == width and cells[key][:1].isdigit() and cells[0][:1] != "#"
         if not is_data and (found := _PARAMETERS.match(separator.join(cells))):
@@ -43,12 +52,15 @@ def blocks_under(
             block.parameters = block.parameters if block.rows else parameters
             continue
         if at < header.start:
+            doubts += _doubts_above(line, cells, header)
             continue
         if not is_data:
             if _is_header(cells, header, wanted):
                 titles = header.titles if cells in header.rows else bare_titles(cells)
                 if (titles, parameters) != (block.titles, block.parameters):
                     blocks.append(block := Block(titles, parameters))
+                elif [cells] == header.rows[:1]:
+                    repeats.append(str(line))
                 continue
             if is_comment(cells):
                 if not has_value_at(header.named.valued, [cells[0].lstrip("# "), *cells[1:]]):
@@ -63,9 +75,30 @@ def blocks_under(
         block.rows.append(tuple(cells))
     for each in blocks if marked else ():
         _drop_comments(each, doubts)
-    if block.rows and block.rows[-1][0].lower().rstrip(":") in _TOTALS:
-        doubts.append(f"line {block.lines.pop()} is left out, as a {block.rows.pop()[0]!r} row")
+    if repeats:
+        doubts.append(
+            f"the header repeats in line {listed(repeats, 9)}, but all rows are one table"
+        )
+    _drop_totals(block, doubts)
     return [each for each in blocks if each.rows]
+
+
+def _doubts_above(line: int, cells: list[str], header: Header) -> list[str]:
+    if cells in header.rows:
+        return []
+    if _STATES_UNITS.search(" ".join(cells)):
+        return [f"line {line} speaks of units, but only those in the titles count"]
+    if is_like_data(cells, header):
+        return [f"line {line} is left out, since it stands above the header"]
+    return []
+
+
+def _drop_totals(block: Block, doubts: list[str]) -> None:
+    """With any statistics under them. Alone, "Max" may be a name."""
+    labels = (cells[0].lower().rstrip(":") for cells in reversed(block.rows))
+    last = list(itertools.takewhile(_STATISTICS.__contains__, labels))
+    for _ in range(max((at for at, each in enumerate(last, 1) if each in _TOTALS), default=0)):
+        doubts.append(f"line {block.lines.pop()} is left out, as a {block.rows.pop()[0]!r} row")
 
 
 def _is_header(cells: list[str], header: Header, wanted: Wanted) -> bool:
@@ -81,7 +114,7 @@ def _is_header(cells: list[str], header: Header, wanted: Wanted) -> bool:
 
 
 def _fitted(line: int, cells: list[str], titles: list[str], separator: str) -> list[str]:
-    if any(cells[len(titles) :]):
+    if any(cells[len(titles) :]) and separator != SHEET:  # where those can only be remarks
         raise InputError(
             f"line {line} has more cells than the header; with decimal commas, "
             "separate the columns by semicolons"
@@ -89,14 +122,6 @@ def _fitted(line: int, cells: list[str], titles: list[str], separator: str) -> l
     if separator in (SPACES, GAPS) and len(cells) < len(titles):
         raise InputError(f"line {line} lacks a cell, and spaces do not show which; mend it")
     return (cells + [""] * len(titles))[: len(titles)]
-
-
-def _require_closed_quotes(line: int, cells: list[str], separator: str) -> None:
-    """A quote that is left open takes the rows under it into its cell."""
-    for cell in cells:
-        for inner in (text.split(separator) for text in cell.split("\n")[1:]):
-            if len(inner) >= max(len(cells) - 1, 2) and any(map(is_value, inner)):
-                raise InputError(f"a quote is left open above line {line}; close it or remove it")
 
 
 def _drop_comments(block: Block, doubts: list[str]) -> None:

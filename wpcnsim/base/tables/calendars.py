@@ -19,6 +19,7 @@ _INSTANT = re.compile(
     r" ?(?:([AaPp])\.?[Mm]\.?)?(.*)"
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)")
+_SPAN = re.compile(r"^(\d+) days?,? (\d+)")
 _OFFSET = re.compile(r"(?:z|utc|gmt)? ?(?:([-+])(\d\d?):?(\d\d)?(?: [a-z]+)?)?")
 
 
@@ -41,6 +42,8 @@ def instants_in(
 
     if _COMPACT.match(cells[0]):
         cells = [_COMPACT.sub(r"\1-\2-\3T\4:\5:\6", cell) for cell in cells]
+    if " day" in cells[0]:  # a span, as pandas writes it
+        cells = [_SPAN.sub(lambda found: str(24 * int(found[1]) + int(found[2])), c) for c in cells]
     parts = [
         found.groups("") if found else (cell, "0", "0", "0", "", "", "")
         for cell, found in zip(cells, map(_INSTANT.fullmatch, cells), strict=True)
@@ -71,7 +74,7 @@ def instants_in(
 
     offsets_s = {zone: _offset_s(zone) for zone in dict.fromkeys(zones)}
     for zone, offset_s in offsets_s.items():
-        if not re.fullmatch(r"[A-Za-z. ]*", zone) and offset_s is None:
+        if not re.fullmatch(r"[^\d]*", zone) and offset_s is None:
             raise refusal(zones.index(zone))
         if len(offsets_s) > 1 and offset_s is None:  # CET and CEST, or CST of two continents
             raise refusal(

@@ -5,7 +5,9 @@ from typing import Any
 
 Row = tuple[int, list[str]]  # its line, and its cells
 
-NUMBER = re.compile(r"([-+]? ?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?) *([^\W\d_]*|%|°[^\W\d_]?)")
+NUMBER = re.compile(
+    r"([-+]? ?(?:\d++[.,]?\d*+|[.,]\d+)(?:[eE][-+]?\d+)?) *([^\W\d_]*|%|°[^\W\d_]?)"
+)
 SPREADSHEET_ERROR = re.compile(r"#(?:[^\W\d]|[/0¡¿])+[!?]|#N/?[A-Z/]{1,2}|#{3,}|#ERROR")
 NUMBERED_NAME = re.compile(r"#\d+(?![\d.,:/])")  # "#2 shelf", which only looks like a comment
 
@@ -21,9 +23,9 @@ _ACCOUNTING = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 # Loosely, since this only tells data from titles.
 _TIME = re.compile(
-    rf"""(?:\d{{1,4}}(?:[-/.]\d\d?[-/.]\d|:\d\d)|\d{{8}}T\d
+    rf"""(?:\d{{1,4}}(?:[-/.]\d\d?[-/.]\d|:\d\d)|\d{{8}}T\d|\d+[ ]days?,?[ ]\d
         |(?:[a-z]{{3,9}},?[ ])?(?:{_MONTH}[ ]+\d\d?,?[ ]+\d|\d\d?[-. ]+{_MONTH}[-, ]+\d)
-    )[-+\d:.,/ ]*(?:T[-+\d:.,]+)?(?:[ ]?[a-z][a-z.]*[-+\d:]*){{0,4}}""",
+    )[-+\d:.,/ ]*(?:T[-+\d:.,]+)?(?:[ ]?[^\W\d_](?:[^\W\d_]|\.)*+[-+\d:]*+){{0,4}}""",
     re.VERBOSE | re.IGNORECASE,
 )
 _ADDRESS = re.compile(r"\d+(?:\.\d+){3}|\w\w(?:[:-]\w\w){5,}")

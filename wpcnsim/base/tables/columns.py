@@ -10,6 +10,7 @@ import numpy as np
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.tables.cells import number_in
+from wpcnsim.base.tables.headers import untitled
 from wpcnsim.base.tables.titles import plain
 
 _PLAIN_NUMBERS = re.compile(r"[-+\d.,eE\n]*", re.ASCII)
@@ -17,7 +18,7 @@ _PLAIN_NUMBERS = re.compile(r"[-+\d.,eE\n]*", re.ASCII)
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}[{0}]\d{{3}}"
 _UNIT = r" *(?:[^\W\d_]*|[%°)-])$"
 _SURE = rf"^(?!\(?{_GROUPED}{_UNIT})"
-_MARKED = r"[-+(]? ?(?=\d|[{0}]\d)\d*(?:(?![{0}])[.,' ]\d{{3}})*[{0}]\d*(?:[eE][-+]?\d+)?" + _UNIT
+_MARKED = r"[-+(]? ?(?=\d|[{0}]\d)\d*+(?:(?![{0}])[.,' ]\d{{3}})*[{0}]\d*(?:[eE][-+]?\d+)?" + _UNIT
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,11 @@ class Column:
                 f"not {cell!r:.40}; mend the row or remove it"
             )
         texts = [numbers[cell][1].replace(" ", "") for cell in self.cells]
-        return texts, {number[2] for number in numbers.values()} - {""}
+        suffixes = {number[2] for number in numbers.values()}
+        bare = [abs(float(label_of(cell))) for cell, number in numbers.items() if not number[2]]
+        if "%" in suffixes and 0 < max(bare, default=0) <= 1:
+            raise InputError(f"column {self.title!r} has both percentages and ratios; use one")
+        return texts, suffixes - {""}
 
     @functools.cached_property
     def labels(self) -> list[str]:
@@ -83,6 +88,22 @@ class Column:
         for cell in self.cells:
             labels.append(known[cell] or labels[-1])
         return labels[1:]
+
+    @property
+    def has_bare_numbers(self) -> bool:
+        """With no unit behind them. Zero needs none."""
+        return any(cell[-1:].isdigit() and label_of(cell) != "0" for cell in set(self.cells))
+
+    @property
+    def is_untitled(self) -> bool:
+        return self.title == untitled(self.number)
+
+    @property
+    def counts_rows(self) -> bool:
+        first = self.cells[0]
+        return first in ("0", "1") and all(
+            cell == str(row) for row, cell in enumerate(self.cells, int(first))
+        )
 
     @property
     def varies(self) -> bool:

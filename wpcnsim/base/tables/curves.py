@@ -6,7 +6,7 @@ from wpcnsim.base.errors import InputError
 from wpcnsim.base.tables.columns import Column, label_of, listed
 from wpcnsim.base.tables.titles import plain, words
 
-_FREQUENCY = re.compile(r"fr[eé]q\w*|frek\w*|[kmgt]?hz|band|wavelength|频率|周波数")
+_FREQUENCY = re.compile(r"fr[eé]q\w*|frek\w*|[kmgt]?hz|band|wavelength|lambda|λ|频率|周波数")
 
 
 def chosen_rows(markers: list[Column], curve: float | str, section: str) -> list[int]:
@@ -22,7 +22,8 @@ def chosen_rows(markers: list[Column], curve: float | str, section: str) -> list
             for column in named or markers
             if all(any(own.startswith(w) for own in words(column.title)) for w in words(title))
         }
-        matches = {name: found for name, found in matches.items() if len(found) > (not title)}
+        matches = {name: found for name, found in matches.items() if found}
+        matches = {name: found for name, found in matches.items() if len(found) > 1} or matches
         # A load or a voltage may pass through the frequency's value.
         matches = {name: f for name, f in matches.items() if _names_frequency(name)} or matches
         if len(matches) != 1 or not rows & set().union(*matches.values()):

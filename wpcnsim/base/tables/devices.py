@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from wpcnsim.base.arrays import Ints
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.tables.cells import SPREADSHEET_ERROR, number_in
-from wpcnsim.base.tables.columns import listed
+from wpcnsim.base.tables.columns import Column, listed
 from wpcnsim.base.tables.table import Table
 from wpcnsim.base.tables.titles import Role, words
 
@@ -30,6 +31,7 @@ _NOBODY = re.compile(r"|[-?]+|n/?a|nan|null|none|unknown", re.IGNORECASE)
 _SHORT_NUMBER = re.compile(r"[-+]?\d{1,7}(?:[.,]\d*)?(?:[eE][-+]\d\d)?")
 _MEASURED = re.compile(r"-|\d*[.,]0*[1-9]\d*$")  # negative, or with a fraction
 _REMARKS = ("info", "note", "notes", "comment", "comments", "remark", "remarks", "description")
+_ROW_NUMBERS = {"no", "nr", "number", "index", "idx", "frame", "packet", "row", "line", "unnamed"}
 
 
 class Devices(NamedTuple):
@@ -58,14 +60,15 @@ def find_devices(table: Table) -> bool:
     return bool(found)
 
 
-def require_no_unknown_devices(table: Table, harmless: str) -> None:
+def require_no_unknown_devices(table: Table, columns: Iterable[Column], harmless: str) -> None:
     """With no column of devices, one under a title that we do not know could be it."""
     for title in (title for title in table.empty_titles if DEVICE.rank(title) is not None):
         raise InputError(f"the column {title!r} is empty; fill it in, or remove it")
-    for column in table.unused:
-        numbers = [number_in(cell) for cell in column.cells[:99]]
+    for column in columns:
+        numbers, own = [number_in(cell) for cell in column.cells[:99]], words(column.title)
         is_measured = all(numbers) and any(_MEASURED.match(each[1]) for each in numbers if each)
-        if not is_measured and not words(column.title) & {*harmless.split(), *_REMARKS}:
+        is_harmless = own & {*harmless.split(), *_REMARKS} or own <= _ROW_NUMBERS
+        if not is_measured and (not is_harmless or (column.is_untitled and column.varies)):
             raise InputError(
                 f"call the column {column.title!r} device if it names the devices, or set "
                 f'{table.picks.section}.columns = {{ignore = ["{column.title}"]}}'

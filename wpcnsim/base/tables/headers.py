@@ -59,6 +59,11 @@ def has_value_at(places: Sequence[int], cells: Sequence[str]) -> bool:
     return any(place < len(cells) and is_value(cells[place]) for place in places)
 
 
+def is_like_data(cells: list[str], header: Header) -> bool:
+    is_valued = all(has_value_at([place], cells) for place in header.named.valued)
+    return is_valued and len(cells) == len(header.titles) and not is_comment(cells)
+
+
 def bare_titles(cells: Sequence[str]) -> list[str]:
     """Without the mark of a comment, as NumPy writes it before a header."""
     return [cells[0].lstrip("# ").strip('"') or cells[0], *cells[1:]]
@@ -70,10 +75,16 @@ def header_by_titles(head: list[Row], wanted: Wanted) -> Header | None:
     for at, (_, cells) in enumerate(head):
         may_be_data = not is_comment(cells) or NUMBERED_NAME.match(cells[0])
         if best and may_be_data and has_value_at(best.named.valued, cells):
+            # Numbers above it are then data without a header, and it is a comment among them.
+            above = (cells for _, cells in head[: best.start])
+            if any(is_like_data(cells, best) and is_value(cells[0]) for cells in above):
+                return None
             return _with_units(best, head[best.start][1])
         if (named := wanted.by_titles(cells)) and (best is None or _beats(cells, named, best)):
             best = Header(bare_titles(cells), [cells], at + 1, named)
-    return None
+    # Values in no known form are then refused by their line.
+    below = head[best.start][1] if best and best.start < len(head) else []
+    return best if best and best.named.columns > 1 and len(below) == len(best.titles) else None
 
 
 def _beats(cells: list[str], named: Named, above: Header) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.tables.blocks import Block, blocks_under
-from wpcnsim.base.tables.cells import NUMBER, Row, is_comment, plain_text
+from wpcnsim.base.tables.cells import NUMBER, Row, is_comment, is_time, plain_text
 from wpcnsim.base.tables.headers import (
     Header,
     Wanted,
@@ -17,7 +17,7 @@ from wpcnsim.base.tables.headers import (
     header_by_titles,
     untitled,
 )
-from wpcnsim.base.tables.splitting import GAPS, HEAD_ROWS, SEPARATORS, SPACES, split_rows
+from wpcnsim.base.tables.splitting import GAPS, HEAD_ROWS, SEPARATORS, SHEET, SPACES, split_rows
 from wpcnsim.base.tables.workbooks import open_sheets, typed_text
 from wpcnsim.base.text import read_text
 
@@ -49,7 +49,7 @@ def contents_of(source: Any, sheet: str | None, wanted: Wanted, doubts: list[str
     tried = [each for each in SEPARATORS if each in (SEPARATORS[0], SPACES) or each in text]
     heads = {separator: _head(split_rows(lines, separator)) for separator in tried}
     separator, header = _by_titles(heads, wanted) or _by_numbers(heads, wanted.least)
-    blocks = blocks_under(header, split_rows(lines, separator), separator, wanted, doubts)
+    blocks = blocks_under(header, split_rows(lines, separator, True), separator, wanted, doubts)
     is_alone = separator not in text or (separator == SPACES and len(header.titles) == 1)
     return Contents(blocks, _NO_LOCALE if is_alone else separator)
 
@@ -86,6 +86,9 @@ def _by_numbers(heads: dict[str, list[Row]], least: int) -> tuple[str, Header]:
     cells = [] if first is None else [cell for _, own in spaced[first:] for cell in own]
     only_numbers = bool(cells) and all(NUMBER.fullmatch(each) and each[-1] != "," for each in cells)
     separators = [each for each in heads if each != GAPS and not (each == "," and only_numbers)]
+    delimited = (cells for each in separators if each != SPACES for _, cells in heads[each])
+    if least == 1 and any(" " in cell and is_time(cell) for row in delimited for cell in row):
+        separators.remove(SPACES)  # which would cut a date into numbers
     for count, separator in itertools.product(range(2, least - 1, -1), separators):
         if header := header_by_numbers(heads[separator], count):
             return separator, header
@@ -113,16 +116,21 @@ def _of_workbook(path: Path, sheet: str | None, wanted: Wanted, doubts: list[str
         if (header := header or header_by_numbers(head, wanted.least)) is None:
             raise InputError(f"the sheet {chosen[0]!r} has no table; those with one are {filled}")
         rows = itertools.chain(head, sheets[chosen[0]])
-        blocks = blocks_under(header, rows, ";", wanted, doubts)
+        blocks = blocks_under(header, rows, SHEET, wanted, doubts)
     return Contents(blocks, ";", chosen[0] if len(filled) > 1 else None)
 
 
 def _of_data_frame(frame: Any) -> Block:
-    """Rows count from 1. An index with a name is a column."""
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
+    """Rows count from 1. An index is a column too, unless it only numbers the rows."""
     numbered = all(str(title).isdigit() for title in frame.columns)
     titles = [untitled(at) if numbered else str(each) for at, each in enumerate(frame.columns, 1)]
+    index, frame = frame.index, frame.copy()
+    for level, name in enumerate(() if numbered else index.names):
+        values = index.get_level_values(level)
+        is_count = name is None and level == index.nlevels - 1 and values.dtype.kind in "iu"
+        if not is_count and name not in frame.columns:
+            titles.append(f"level {level}" if name is None else str(name))
+            frame.insert(frame.shape[1], titles[-1], values, allow_duplicates=True)
     cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
     rows = [tuple(map(typed_text, row)) for row in cells]
     return Block(titles, "", list(range(1, len(rows) + 1)), rows)

@@ -10,33 +10,45 @@ from wpcnsim.base.errors import InputError
 from wpcnsim.base.tables.cells import NUMBER, Row, is_comment, is_value
 
 HEAD_ROWS = 2000  # the header is among so many rows
-SPACES, GAPS = " ", "  "
+SPACES, GAPS, SHEET = " ", "  ", ""  # a workbook's cells need no separator
 # Commas come late, since a file of decimal commas splits on them too.
 SEPARATORS = (";", "\t", "|", ",", SPACES, GAPS)
 _UNIT_APART = re.compile(r"(?<=[\d.]) +(?=(?:dB[mW]|[munpµμ]?W|%)(?: |$))")
 
 
-def split_rows(lines: list[str], separator: str) -> Iterator[Row]:
-    """Those that hold anything."""
+def split_rows(lines: list[str], separator: str, checked: bool = False) -> Iterator[Row]:
+    """Those that hold anything. Only the file's true separator can be `checked`."""
     if separator == SPACES:
         return _spaced_rows(lines)
     if separator == GAPS:
         return ((at, re.split(r"\s{2,}", line)) for at, line in _filled(lines))
-    return _delimited_rows(lines, separator)
+    return _delimited_rows(lines, separator, checked)
 
 
 def _filled(lines: list[str]) -> Iterator[tuple[int, str]]:
     return ((at, line) for at, line in enumerate(map(str.strip, lines), 1) if line)
 
 
-def _delimited_rows(lines: list[str], separator: str) -> Iterator[Row]:
+def _delimited_rows(lines: list[str], separator: str, checked: bool) -> Iterator[Row]:
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    last_line = 0
     try:
         for raw in reader:
+            if checked and reader.line_num > last_line + 1:
+                _require_closed_quotes(last_line + 1, raw, separator)
+            last_line = reader.line_num
             if any(cells := [cell.strip() for cell in raw]):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; is a quote left open above?") from None
+
+
+def _require_closed_quotes(line: int, cells: list[str], separator: str) -> None:
+    """A quote that is left open takes the rows under it into its cell."""
+    for cell in cells:
+        for inner in (text.split(separator) for text in cell.split("\n")[1:]):
+            if len(inner) >= max(len(cells) - 1, 2) and any(map(is_value, inner)):
+                raise InputError(f"line {line}: a quote is left open; close it or remove it")
 
 
 def _spaced_rows(lines: list[str]) -> Iterator[Row]:

@@ -80,13 +80,20 @@ class Table:
             self.pick(name, IGNORE).number
             for name in (ignored if isinstance(ignored, list) else [ignored])
         }
+        self._ignored |= {column.number for column in self.columns if self._is_margin(column)}
         self.notes += [f"sheet {sheet!r}"] if sheet else []
+
+    def _is_margin(self, column: Column) -> bool:
+        """Without a title among titled ones: pandas' numbers of the rows, or remarks."""
+        is_aside = column.is_untitled and not all(each.is_untitled for each in self.columns)
+        return is_aside and (column.counts_rows or not all(column.cells))
 
     def _named_in(self, roles: Sequence[Role], titles: Sequence[str]) -> Named:
         def places(role: Role) -> set[int]:
             if (picked := self._picked.get(role.name)) is None:
                 return {at for at, title in enumerate(titles) if role.rank(title) is not None}
-            return {at for at, title in enumerate(titles) if _is_called(title, str(picked))}
+            names = titles if isinstance(picked, str) else ()  # a number tells no header
+            return {at for at, title in enumerate(names) if _is_called(title, picked)}
 
         valued = set[int]().union(*(places(role) for role in roles if role.holds_values))
         return Named(sorted(valued), len(valued.union(*map(places, roles))))
@@ -194,8 +201,7 @@ class Table:
         column, stated = self[role], self.stated(role)
         texts = [*suffixes, *([self._factor_and_unit(role)[1]] if stated else [])]
         # A title that the user has picked and explained may be in any words.
-        is_untitled = column.title == untitled(column.number)
-        if not is_untitled and not (stated and role.unknown(column.title)):
+        if not column.is_untitled and not (stated and role.unknown(column.title)):
             texts.append(column.title)
         for text in (text for text in texts if role.unknown(text)):
             raise InputError(
@@ -212,8 +218,16 @@ class Table:
             raise InputError(f"column {self[role].title!r} has the units {names}; keep one")
         if not names:
             return None
-        factor = self._factor_and_unit(role)[0]
+        column, factor = self[role], self.factor(role)
+        if names[0] not in self.said(role) and column.suffixes and column.has_bare_numbers:
+            raise InputError(
+                f"only some cells of {column.title!r} have a unit; put it in the title"
+            )
         return f"{factor:g} " * (factor != 1) + names[0], factor * sizes[names[0]]
+
+    def factor(self, role: Role) -> float:
+        """As in `units = {time = "40 ms"}`."""
+        return self._factor_and_unit(role)[0]
 
     def _factor_and_unit(self, role: Role) -> tuple[float, str]:
         stated = self.stated(role) or ""
@@ -244,6 +258,11 @@ class Table:
             repr(column.title) + f" = {column.cells[0]!s:.20}" * (len(set(column.cells)) == 1)
             for column in self.columns
             if column.number not in self._used.values()
+        ]
+        self.doubts += [
+            f"the column {column.title!r} is not used; units count only in the titles"
+            for column in self.unused
+            if plain(column.title) in ("unit", "units") and column.cells[0].isalpha()
         ]
         for doubt in self.doubts:
             where = self._source if isinstance(self._source, Path) else "a data frame"

@@ -13,7 +13,7 @@ from wpcnsim.base.tables.calendars import DAY_S, ORDERS, instants_in
 from wpcnsim.base.tables.cells import is_time
 from wpcnsim.base.tables.columns import Column
 from wpcnsim.base.tables.table import Table
-from wpcnsim.base.tables.titles import Role, spelt
+from wpcnsim.base.tables.titles import Role, plain, spelt
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15, "cs": 1e-2}
 _SECONDS |= {"ds": 0.1, "ks": 1e3, "min": 60.0, "h": 3600.0, "days": float(DAY_S)}
@@ -48,7 +48,7 @@ _IDIOMS = {
 _FILLERS = (
     "packet frame stamp date at utc gmt local z cet cest est mst pst cst iso clock absolute abs "
     "sim simulation gps fix sample rx tx sent send sending generation uplink message event "
-    "received receive reception capture server created published recorded"
+    "received receive reception capture server created published recorded value"
 )
 TIME = Role(
     "time",
@@ -64,10 +64,10 @@ TIME = Role(
 )
 DATE = Role("date", ("date",), _FILLERS, _MEANINGS, _IDIOMS, forms="dates")
 
+_GAPS = re.compile(r"delta|inter.?arrival|[δ∆] ?t")
 _CLOCK = re.compile(r"\d+:\d")
 _UNIX_S = (5e8, 5e9)  # from 1985 to 2128, which no run's length comes near
 _SPREADSHEET_DAYS = (31_000, 84_000)  # the same years, as days since 1900
-_MOST_GAP_AT_MIDNIGHT_S = 3600
 _PARTS = "year month day hour minute second sec ms usec us nsec ns week date offset zone timezone"
 
 
@@ -79,6 +79,8 @@ class Times(NamedTuple):
 def find_times(table: Table) -> bool:
     """A column of times, of dates, or one of each."""
     has_time = table.find(TIME)
+    if has_time and _GAPS.search(plain(table[TIME].title)):
+        raise InputError(f"column {table[TIME].title!r} holds gaps; add them up into times")
     if has_time and not _CLOCK.match(table[TIME].cells[0]):
         return True
     if table.find(DATE) and not has_time:
@@ -86,7 +88,7 @@ def find_times(table: Table) -> bool:
     return TIME in table
 
 
-def read_times(table: Table, series: Ints | None = None) -> Times:
+def read_times(table: Table, series: Ints) -> Times:
     """Plain numbers count from zero, and all others from the earliest.
 
     `series` tells rows apart that each have their own order, such as those of one device.
@@ -104,17 +106,28 @@ def read_times(table: Table, series: Ints | None = None) -> Times:
     instants = instants_in(cells, column.lines, said, table.picks.section)
     table.doubts += instants.doubts
     whole_s = instants.whole_s
-    if not instants.is_dated and "elapsed" in said:
+    if not instants.is_dated and ("elapsed" in said or " day" in cells[0]):
         table.notes.append(f"{column.title!r} as clock times from zero")
         return Times(whole_s + instants.fraction_s, False)
     if not instants.is_dated:
         whole_s = whole_s + DAY_S * _midnights_passed(table, whole_s, series)
+        require_order(table, whole_s + instants.fraction_s, series)
         _doubt_other_parts(table)
-    seconds = (whole_s - whole_s.min()) + instants.fraction_s
-    first = int(seconds.argmin()) if instants.is_dated or series is not None else 0
+    first = int(((whole_s - whole_s.min()) + instants.fraction_s).argmin())
     table.notes.append(f"{column.title!r} counted from {cells[first]}")
     from_first_s = (whole_s - whole_s[first]) + (instants.fraction_s - instants.fraction_s[first])
     return Times(from_first_s.round(9), instants.is_dated)
+
+
+def require_order(table: Table, time_s: Floats, series: Ints) -> None:
+    """Times without dates that start again may be gaps, or another run's."""
+    order = np.argsort(series, kind="stable")
+    backwards = order[1:][(np.diff(time_s[order]) < 0) & (np.diff(series[order]) == 0)]
+    if len(backwards):
+        raise InputError(
+            f"line {table[TIME].lines[backwards.min()]}: the time goes backwards; list each "
+            "device's times in order, from the run's start"
+        )
 
 
 def _spread_digits(column: Column, said: set[str]) -> list[str] | None:
@@ -186,17 +199,24 @@ def _from_unix(table: Table, unit: str, size_s: float) -> Floats:
     return np.array([float((each - first) * size) for each in exact])
 
 
-def _midnights_passed(table: Table, clock_s: Ints, series: Ints | None) -> Ints:
-    wraps = np.diff(clock_s, prepend=clock_s[0]) < _MOST_GAP_AT_MIDNIGHT_S - DAY_S
-    lines = table[TIME].lines
-    if series is not None:
-        starts = np.unique(series, return_index=True)[1]
-        for row in starts[wraps[starts]]:
-            raise InputError(
-                f"line {lines[row]}: is this the next day, or the next device? Add a column date"
-            )
+def _midnights_passed(table: Table, clock_s: Ints, series: Ints) -> Ints:
+    for column in table.unused:
+        first = column.cells[0]
+        if column.varies and (
+            first.lower() in ("am", "pm") or (is_time(first) and ":" not in first)
+        ):
+            problem = f"{column.title!r} seems to be a part of the time; join the two columns"
+            raise InputError(table.mend(problem, DATE, column))
+    steps_s, lines = np.diff(clock_s, prepend=clock_s[0]), table[TIME].lines
+    wraps, starts = steps_s < -DAY_S / 2, np.unique(series, return_index=True)[1]
+    for row in starts[wraps[starts]]:
+        raise InputError(
+            f"line {lines[row]}: is this the next day, or the next device? Add a column date"
+        )
     if wraps.any():
         table.doubts.append(f"the clock is taken to pass midnight at line {lines[wraps.argmax()]}")
+    if (earlier := (steps_s < 0) & ~wraps).any():
+        table.doubts.append(f"line {lines[earlier.argmax()]} is taken to precede the row above it")
     passed: Ints = wraps.cumsum()
     return passed
 

@@ -11,8 +11,10 @@ from dataclasses import dataclass, field
 _MICRO = re.compile(r"\\(?:text|up)?mu|Âµ|Î¼|Ã‚Âµ|[µμΜ]")
 _MARKUP = re.compile(r"\\(?:math\w\w|text(?:rm)?|rm|si|unit|[,;:! ])|\\(?=%|[a-z])|[${}]")
 # Words, numbers, signs that stand for a unit or an operation, and a minus before a word.
-_TOKEN = re.compile(r"[^\W\d_]+|\d+|[%°^×·√∆?\ufffd]|\*(?!$)|(?<![\w ])-(?=\w)")
-_ANYWHERE = frozenset(("of", "the", "unit", "units", "value", "values"))
+_TOKEN = re.compile(
+    r"[^\W\d_]+|\d+|[%°^×·√∆?\ufffd]|\*(?!$)|(?<![\w ])-(?=\w)|(?<=[(\[])['\"′](?=['′]?[)\]])"
+)
+_ANYWHERE = frozenset(("of", "the", "unit", "units"))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -20,8 +22,10 @@ def plain(title: str) -> str:
     """In lower case, without markup, and with u for micro."""
     text = _MARKUP.sub("", _MICRO.sub("u", html.unescape(title)))
     text = _MICRO.sub("u", unicodedata.normalize("NFKC", text)).replace("_", " ")
-    # Split InputPower, but neither dBm nor mW.
-    return " ".join(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).lower().split())
+    # Split InputPower and gatewayID, but neither dBm nor mW.
+    return " ".join(
+        re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=[a-z]{3})(?=[A-Z]{2})", " ", text).lower().split()
+    )
 
 
 def words(title: str) -> set[str]:

@@ -78,7 +78,7 @@ def _is_result(column: Column) -> bool:
 
 def _choose(table: Table) -> list[Column]:
     """Use the input's column, and the output's or else the efficiency's. Gives the other powers."""
-    columns = table.unused
+    columns = [column for column in table.unused if not column.is_untitled] or table.unused
     roles: dict[str, list[Column]] = {"input": [], "output": [], "efficiency": [], "": []}
     for column in columns:
         own = words(column.title)
