@@ -306,7 +306,7 @@ def test_results_overlay_with_the_keys_in_which_they_differ(opened):
 
 
 def test_a_sweep_has_a_choice_of_metric_and_axis_and_its_names_stay_text(opened):
-    variants = {MARKUP: {}, "=1+1 %{x}": {"ris.elements": 0}}
+    variants = {MARKUP: {}, "=1+1;=2+2 %{x}": {"ris.elements": 0}}
     grid = {"devices.center_m": [[12, 0], [8, 0], [9, 0]]}
     swept = wpcnsim.sweep(
         wpcnsim.Study(small(), grid, variants=variants, replications=3), "s", workers=1
@@ -320,7 +320,7 @@ def test_a_sweep_has_a_choice_of_metric_and_axis_and_its_names_stay_text(opened)
     np.testing.assert_allclose(
         curve["error_y"]["array"], own.sum_rate_high - own.sum_rate_mean, 1e-4
     )
-    assert set(pd.read_csv(saved(page, "sweep", "CSV")).curve) == {MARKUP, "'=1+1 %{x}"}
+    assert set(pd.read_csv(saved(page, "sweep", "CSV")).curve) == {MARKUP, "'=1+1;'=2+2 %{x}"}
 
     page.get_by_label("Metric").select_option("Each device: Rate (bit/s/Hz)")
     page.get_by_label("Axis").select_option("variant")

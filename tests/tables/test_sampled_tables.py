@@ -33,7 +33,11 @@ def test_tables_give_the_run_that_their_numbers_give(case):
     def text(titles, rows):
         return "\n".join([titles, *(",".join(map(str, row)) for row in rows)])
 
-    fixes = [[f"08:00:0{t}", f"n{k}", x, y] for k, path in enumerate(paths) for t, x, y in path]
+    fixes = [
+        [f"2031-03-05 08:00:0{t}", f"n{k}", x, y]
+        for k, path in enumerate(paths)
+        for t, x, y in path
+    ]
     sent = [[1.93e12 + 750 * n, f"n{k}", sizes[k]] for n in range(3) for k in range(count)]
     read = listed.replace(
         surface=with_table("states", text("mag,phase (rad)", states)).surface,

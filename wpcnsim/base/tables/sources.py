@@ -67,11 +67,12 @@ def _head(rows: Iterator[Row]) -> list[Row]:
 def _by_titles(heads: dict[str, list[Row]], wanted: Wanted) -> tuple[str, Header] | None:
     """The separator under which the header names the most. Titles may hold spaces, too."""
 
-    def merit(found: tuple[str, Header]) -> tuple[int, int, int]:
-        separator, header = found
-        below = [cells for _, cells in heads[separator][header.start :][:3]]
-        values = max(sum(has_value_at([at], row) for at in header.named.valued) for row in below)
-        return header.named.columns, values, (separator not in (SPACES, GAPS)) * len(header.titles)
+    def merit(found: tuple[str, Header]) -> tuple[bool, int, int, int]:
+        separator, (titles, _, start, named) = found
+        below = [cells for _, cells in heads[separator][start:][:3]]
+        values = max(sum(has_value_at([at], row) for at in named.valued) for row in below)
+        width = 0 if separator in (SPACES, GAPS) else len(titles)
+        return 1 < width == len(below[0]), named.columns, values, width
 
     headers = {separator: header_by_titles(head, wanted) for separator, head in heads.items()}
     return max(
@@ -89,8 +90,12 @@ def _by_numbers(heads: dict[str, list[Row]], least: int) -> tuple[str, Header]:
     delimited = (cells for each in separators if each != SPACES for _, cells in heads[each])
     if least == 1 and any(" " in cell and is_time(cell) for row in delimited for cell in row):
         separators.remove(SPACES)  # which would cut a date into numbers
-    for count, separator in itertools.product(range(2, least - 1, -1), separators):
-        if header := header_by_numbers(heads[separator], count):
+    for separator in separators:
+        if header := header_by_numbers(heads[separator], 2):
+            return separator, header
+    widths = {each: len(heads[each][-1][1]) for each in separators if heads[each] and least == 1}
+    for separator in sorted(widths, key=lambda each: (each == SPACES, -widths[each])):
+        if header := header_by_numbers(heads[separator], 1):
             return separator, header
     mend = "separate columns by commas, semicolons, tabs or spaces"
     raise InputError(f"no row has two numbers; {mend}" if least > 1 else "no row has a number")

@@ -82,6 +82,8 @@ function csvCell(value) {
     const number = typeof value === "number" ? significant(value, FIGURE_DIGITS) : value.number;
     return Number.isNaN(number) ? "" : `${number}`.replace("Infinity", "inf");
   }
-  const isFormula = /^\s*[=+\-@]/.test(value) && Number.isNaN(Number(value));
-  return `"${isFormula ? "'" : ""}${value.replaceAll('"', '""')}"`;
+  // A spreadsheet that splits at semicolons or tabs overlooks the quotes, and starts a cell there.
+  const formulas = /(^|[;\t\r\n])(?=[\s"]*[-=+@－＝＋＠])/g;
+  const inert = Number.isNaN(Number(value)) ? value.replace(formulas, "$1'") : value;
+  return `"${inert.replaceAll('"', '""')}"`;
 }
