@@ -120,6 +120,8 @@ def test_two_loads_are_two_curves_however_few_points_they_share():
     with pytest.raises(InputError, match=r"'R_L \(kOhm\)' marks 2 curves \(2, 9\)"):
         fault("two_loads.csv")
     assert efficiency(fault("two_loads.csv", curve=9), 10**-3.48) == pytest.approx(0.52)
+    with pytest.raises(InputError, match="'Load' marks 2 curves"):  # however close they lie
+        table("Load,Pin (dBm),Eff (%)\n1,-15,20\n1,-5,40\n2,-14,23\n2,-4,43")
 
 
 @pytest.mark.parametrize(

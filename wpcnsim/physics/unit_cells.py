@@ -10,7 +10,7 @@ import numpy as np
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.tables.blocks import Block
-from wpcnsim.base.tables.cells import is_time, number_in
+from wpcnsim.base.tables.cells import number_in
 from wpcnsim.base.tables.columns import Column, label_of
 from wpcnsim.base.tables.curves import is_frequency, several_curves
 from wpcnsim.base.tables.keys import Picks, Reading
@@ -27,7 +27,7 @@ _IDIOMS = {
     rf"(?:\bat |@ ?)?{_FREQUENCY}|\(\d+\)|\b20 ?\*? ?log ?(?:10)?": "",
     rf"-?{_END} ?°? ?(?:to|-|\.\.|~|…|,|;) ?\+?{_END}|(?:±|\+/?-) ?{_END}": "",  # a range
     r"(?<=sparameter) +\((?=deg|rad)": "arg",
-    r"[(\[](?:1|v/v)[)\]]": "ratio",
+    r"[(\[](?:1|v/v|a\.u\.?)[)\]]": "ratio",
     r"(?:rad(?:ians?)? ?/ ?|(?<=[(\[])[x×*] ?)?(?:pi(?![a-z])|π)(?: ?rad(?:ians?)?)?": "pi",
     r"(?:\^|\*\*) ?2|(?<=\|)2(?!\d)": "squared",
     r"\|[^|]+\|": "abs",
@@ -36,13 +36,14 @@ _IDIOMS = {
 _FILLERS = (
     "sparameter s reflection reflected refl reflect coefficient coeff coef γ gamma r measured "
     "meas simulated sim mean average avg response element cell state ris surface te tm co pol "
-    "copol x y xx yy normalized normalised relative voltage field value values"
+    "copol x y xx yy normalized normalised relative voltage field value values "
+    "transmission n"
 )
 _RADIANS = {"deg": math.pi / 180, "rad": 1.0, "pi": math.pi, "mrad": 1e-3, "turns": 2 * math.pi}
 PHASE = Role(
     "phase",
     ("phase phases", "ang cang arg argument angle"),
-    f"{_FILLERS} shift shifts offset θ theta φ ϕ phi unwrapped wrapped continuous val",
+    f"{_FILLERS} shift shifts offset difference θ theta φ ϕ phi unwrapped wrapped continuous val",
     spelt(deg="° degree degrees degs", rad="radian radians rads", pi="", mrad="", turns="cycles"),
     _IDIOMS,
     forms="in deg, rad, mrad, pi or turns",
@@ -75,7 +76,7 @@ _SETTINGS = (
     "incidence incident inc aoi angle incoming oblique theta phi θ φ scan polarization "
     "polarisation pol mode"
 )
-_NOTED = "temperature temp time date dbm"  # with each reading, or else for whole curves
+_NOTED = "temperature temp dbm"  # with each reading, or else for whole curves
 _CONTROLS = "mm um nm cm m mil v mv ma pf ff nf nh ohm ohms bias voltage length width size"
 _MOST_NOISY_AMPLITUDE = 1.2
 _ROUNDING = 1e-6  # of a solver's digits, over an amplitude of 1
@@ -178,7 +179,7 @@ def _require_one_curve(table: Table) -> None:
     for column in varying:
         own = set() if any(r.rank(column.title) == 0 for r in _ROLES) else words(column.title)
         is_setting = bool(own & set(_SETTINGS.split()))
-        is_noted = is_time(column.cells[0]) or own & set(_NOTED.split())
+        is_noted = own & set(_NOTED.split())
         if (
             is_frequency(column)
             or (is_setting and len(varying) == 1)
