@@ -185,7 +185,7 @@ def test_the_kernel_agrees(any_surface):
     _, problem, plan = any_surface
     terms = service_terms(FormMerit(problem), problem, everyone(problem))
     task = task_of(
-        problem, plan.layout, plan.decoding_order, budget_terms(problem, plan.layout) + terms
+        problem, plan.layout, plan.decoding_order, budget_terms(problem, plan.layout) | terms
     )
     point, expected = Point(problem, task), forecast(problem, plan)
     set_to_plan(problem, point, plan)
@@ -205,7 +205,7 @@ def test_the_kernels_gradient_is_that_of_its_cost(any_surface):
     if problem.amplifier:  # so that the limit's corner and the surface's cost both count
         output_dbm = 10 * np.log10(forecast(problem, plan).ris_w.max()) + 30
         problem = replace(problem, surface=replace(problem.surface, max_power_dbm=output_dbm - 0.2))
-    terms = budget_terms(problem, plan.layout) + service_terms(
+    terms = budget_terms(problem, plan.layout) | service_terms(
         FormMerit(problem), problem, everyone(problem)
     )
     point = Point(problem, task_of(problem, plan.layout, plan.decoding_order, terms))

@@ -196,11 +196,17 @@ class Alternation(Method[Iterate]):
             merit -= goal.shortfall_price * shortfall.sum()
         trace = (expected.objective,) if kept else ()
         state = Iterate(trimmed if kept else plan, prices, kept, trace)
-        violations = shortfall + (0.0 if prices is None else 1e-4 * prices.cost)
-        violation, hap_w = float(shortfall.max()), hap_power_w(plan.hap_covariance_w)
-        feasible = violation < _NEARLY_FEASIBLE
-        figures = merit, violation, feasible, violations
-        return Attempt(plan.layout, service, *figures, hap_w, plan.decoding_order, state)
+        return Attempt(
+            plan.layout,
+            service,
+            merit=merit,
+            violation=float(shortfall.max()),
+            feasible=bool(shortfall.max() < _NEARLY_FEASIBLE),
+            device_violation=shortfall + (0.0 if prices is None else 1e-4 * prices.cost),
+            hap_w=hap_power_w(plan.hap_covariance_w),
+            decoding_order=plan.decoding_order,
+            state=state,
+        )
 
 
 def _better(old: Attempt[Iterate], new: Attempt[Iterate] | None) -> Attempt[Iterate]:

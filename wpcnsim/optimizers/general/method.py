@@ -175,8 +175,16 @@ class GeneralMethod(Method[Descent]):
         # A device that needs nothing can always keep its budget, by lowering its power.
         bound = service.served | self.needy
         violation = float((broken[MIN_RATE:] * bound).max())
-        feasible = violation < (_REPAIRABLE if converged else _SKETCH_FEASIBLE)
         plan = descent.model.flows.plan_of(descent.point)
-        figures = descent.merit + self.merit.offset(service), violation, feasible, by_device * bound
-        choices = hap_power_w(plan.hap_covariance_w), plan.decoding_order
-        return Attempt(layout, service, *figures, *choices, descent, converged)
+        return Attempt(
+            layout,
+            service,
+            merit=descent.merit + self.merit.offset(service),
+            violation=violation,
+            feasible=violation < (_REPAIRABLE if converged else _SKETCH_FEASIBLE),
+            device_violation=by_device * bound,
+            hap_w=hap_power_w(plan.hap_covariance_w),
+            decoding_order=plan.decoding_order,
+            state=descent,
+            converged=converged,
+        )

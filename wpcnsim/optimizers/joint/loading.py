@@ -1,11 +1,15 @@
 """Getting the kernel ready."""
 
 import functools
+import typing
+from typing import Any
 
 import numba
 import numpy as np
 
+from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.optimizers.joint.caching import load_compiled
+from wpcnsim.optimizers.joint.inputs import ADJOINT_LINKS
 from wpcnsim.optimizers.joint.kernel import entry
 from wpcnsim.optimizers.joint.kernel.data import FrameData, Task
 from wpcnsim.optimizers.joint.linking import optimise_entries_alone
@@ -24,13 +28,18 @@ def _compile(only: int | None = None, quickly: bool = False) -> None:
     if quickly:
         optimise_entries_alone(entry.COMPILED)
     vector, matrix, flags = np.zeros(1), np.zeros((1, 1)), np.zeros(1, bool)
-    numbers, links = np.zeros(1, np.int64), [matrix.astype(complex)] * (len(LINK_AXES) + 4)
-    energy = vector, vector, matrix, 0.0, 0.0, matrix[None], numbers
-    surface = links[0], vector, 0.0, 0.0, vector, 0.0
-    frame = FrameData._make((*links, 0.0, 0.0, True, 0, *energy, *surface))
-    layout = matrix.astype(bool), flags, vector, numbers, 1, numbers[None], matrix, matrix, vector
-    task = Task._make(
-        (*layout, flags, flags, vector, 0.0, vector, *[0.0] * 6, *[vector] * 4, flags)
+    numbers, link = np.zeros(1, np.int64), matrix.astype(complex)
+    links = dict.fromkeys([*LINK_AXES, *(f"{name}_back" for name in ADJOINT_LINKS)], link)
+    frame = _example(
+        FrameData, **links, banking=matrix, efficiency=matrix[None], curve_of=numbers, response=link
+    )
+    task = _example(
+        Task,
+        sending=matrix.astype(bool),
+        setting_of=numbers,
+        decoding_order=numbers[None],
+        coverage=matrix,
+        credit_w=matrix,
     )
     arguments = (
         (frame, task, vector, matrix, flags, vector, SKETCH),
@@ -39,3 +48,10 @@ def _compile(only: int | None = None, quickly: bool = False) -> None:
     for number, (function, own) in enumerate(zip(entry.COMPILED, arguments, strict=True)):
         if only in (None, number):
             function.compile(tuple(map(numba.typeof, own)))
+
+
+def _example(cls: Any, **others: Any) -> Any:
+    """With plain numbers and vectors, as annotated, but for the `others`."""
+    plain = {float: 0.0, int: 0, bool: False, Floats: np.zeros(1), Bools: np.zeros(1, bool)}
+    hints = typing.get_type_hints(cls)
+    return cls(**{name: plain[hints[name]] for name in hints.keys() - others.keys()}, **others)

@@ -106,9 +106,9 @@ class JointMethod(Method[Iterate]):
             self.problem = replace(self.problem, surface=surface)
         self._frame = frame_data_of(self.problem, self.merit)
         self._generator, self._random_starts = generator, 0
-        self._budgets: dict[tuple[bytes, int, int], tuple[Floats, ...]] = {}
+        self._budgets: dict[tuple[bytes, int, int], dict[str, Any]] = {}
         self._counted: dict[bytes, Floats] = {}
-        self._terms: dict[bytes, tuple[Any, ...]] = {}
+        self._terms: dict[bytes, dict[str, Any]] = {}
 
     def sketch(self, start: Start[Iterate], give_up_below: float) -> Attempt[Iterate]:
         layout, service, parent, plan, _ = start
@@ -242,9 +242,8 @@ class JointMethod(Method[Iterate]):
         # Splits of one shape differ in their senders alone, and a frame tries a hundred.
         shape = service.key, len(layout.intervals), layout.repeats
         if shape not in self._budgets:
-            self._budgets[shape] = budget_terms(problem, layout)
-        terms = *self._budgets[shape], *self._terms[service.key]
-        return Point(problem, task_of(problem, layout, order, terms))
+            self._budgets[shape] = budget_terms(problem, layout) | self._terms[service.key]
+        return Point(problem, task_of(problem, layout, order, self._budgets[shape]))
 
     def _copy(self, attempt: Attempt[Iterate]) -> Point:
         blank = self._blank(attempt.layout, attempt.service, attempt.decoding_order)
@@ -269,10 +268,18 @@ class JointMethod(Method[Iterate]):
         self, layout: Layout, service: Service, point: Point, outcome: Outcome, converged: bool
     ) -> Attempt[Iterate]:
         violation, by_device = self._violations(service, outcome)
-        feasible = violation < (_REPAIRABLE if converged else _SKETCH_FEASIBLE)
-        figures = outcome.merit + self.merit.offset(service), violation, feasible, by_device
-        choices, state = (outcome.hap_w, point.task.decoding_order), Iterate(point, outcome)
-        return Attempt(layout, service, *figures, *choices, state, converged)
+        return Attempt(
+            layout,
+            service,
+            merit=outcome.merit + self.merit.offset(service),
+            violation=violation,
+            feasible=violation < (_REPAIRABLE if converged else _SKETCH_FEASIBLE),
+            device_violation=by_device,
+            hap_w=outcome.hap_w,
+            decoding_order=point.task.decoding_order,
+            state=Iterate(point, outcome),
+            converged=converged,
+        )
 
     def _violations(self, service: Service, outcome: Outcome) -> tuple[float, Floats]:
         """The worst, and each device's."""

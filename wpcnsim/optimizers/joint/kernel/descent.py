@@ -114,7 +114,14 @@ def descend(
     by_device = np.zeros(len(fresh))
     worst, trace = set_device_violations(duals, by_device), trace[:rounds]
     return Outcome(
-        merit, worst, by_device, duals.price, signals.fraction, signals.hap_w, trace, converged
+        merit=merit,
+        worst_violation=worst,
+        device_violation=by_device,
+        price=duals.price,
+        fraction=signals.fraction,
+        hap_w=signals.hap_w,
+        trace=trace,
+        converged=converged,
     )
 
 
@@ -125,7 +132,13 @@ def _round(settings: Settings, done: int, scale: float, terms: int) -> tuple[Rou
     barrier = max(settings.first_barrier * _BARRIER_SHRINK**done, settings.last_barrier)
     free = done >= settings.held_rounds
     is_final = smoothing == settings.last_smoothing and barrier == settings.last_barrier and free
-    now = Round(smoothing, barrier * scale / terms, free, settings.steps, settings.cost_tolerance)
+    now = Round(
+        smoothing=smoothing,
+        barrier=barrier * scale / terms,
+        free_levels=free,
+        steps=settings.steps,
+        tolerance=settings.cost_tolerance,
+    )
     return now, is_final
 
 

@@ -54,7 +54,12 @@ class Update(NamedTuple):
 def new_duals(multiplier: Floats, totals: Floats, max_multiplier: float) -> Duals:
     shape, price = multiplier.shape, np.zeros(totals.shape)
     return Duals(
-        multiplier, np.zeros(shape), np.zeros(shape), np.zeros(shape), price, max_multiplier
+        multiplier=multiplier,
+        penalty=np.zeros(shape),
+        violation=np.zeros(shape),
+        next_multiplier=np.zeros(shape),
+        price=price,
+        max_multiplier=max_multiplier,
     )
 
 
@@ -111,7 +116,9 @@ def update_multipliers(duals: Duals) -> Update:
                 cost += multiplier * violation
                 residual = max(residual, abs(violation))
                 at_limit = at_limit or multiplier >= duals.max_multiplier
-    return Update(cost, uncertainty, residual, at_limit)
+    return Update(
+        violation_cost=cost, uncertainty=uncertainty, residual=residual, at_limit=at_limit
+    )
 
 
 @compiled

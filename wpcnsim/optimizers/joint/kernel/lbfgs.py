@@ -23,7 +23,12 @@ class History(NamedTuple):
 @allocating
 def empty_history(variables: int) -> History:
     pairs = (PAIRS, variables)
-    return History(np.zeros(pairs), np.zeros(pairs), np.zeros(PAIRS), np.zeros(PAIRS))
+    return History(
+        step=np.zeros(pairs),
+        change=np.zeros(pairs),
+        curvature=np.zeros(PAIRS),
+        weight=np.zeros(PAIRS),
+    )
 
 
 @compiled

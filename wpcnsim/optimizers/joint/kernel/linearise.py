@@ -61,5 +61,12 @@ def linearise(
                 differentiate(frame, task, point, signals, price, back, jacobian[count])
                 unit[row, k], count = 0.0, count + 1
     return Linearisation(
-        cost, gradient, metric, violation, jacobian, signals.totals, signals.fraction, signals.hap_w
+        cost=cost,
+        gradient=gradient,
+        metric=metric,
+        violation=violation,
+        jacobian=jacobian,
+        totals=signals.totals,
+        fraction=signals.fraction,
+        hap_w=signals.hap_w,
     )
