@@ -8,8 +8,8 @@ import numpy as np
 
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.names import suggestion
-from wpcnsim.network.planner import per_device
 from wpcnsim.planning.objectives import checked_value, totals_of
+from wpcnsim.scenario.per_device import per_device
 from wpcnsim.scenario.scenario import Scenario
 
 Reward = Callable[[Mapping[str, Any]], float]

@@ -9,7 +9,7 @@ import numpy as np
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.notices import notify
 from wpcnsim.bounds.certificate import Certificate, certificate, optimality_gap, usable_objective
-from wpcnsim.network.planner import Decision
+from wpcnsim.network.decision import Decision
 from wpcnsim.physics.surfaces import Surface
 from wpcnsim.planning.rules import TOLERANCE
 

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from wpcnsim.base.errors import RuleError, SimulationWarning, SolverFailure, calling
 from wpcnsim.base.units import dbm_to_watts
-from wpcnsim.network.planner import per_device
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.physics.receivers import Receiver, decoded
 from wpcnsim.planning.context import FrameContext
@@ -24,6 +23,7 @@ from wpcnsim.planning.policies import Saving
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.protocol import Protocol
 from wpcnsim.planning.rules import TOLERANCE
+from wpcnsim.scenario.per_device import per_device
 from wpcnsim.scenario.scenario import Scenario
 
 _SPLITS = 10

@@ -8,11 +8,11 @@ from wpcnsim.base.arrays import Floats
 from wpcnsim.base.parameters import for_each_device
 from wpcnsim.network.air import Air
 from wpcnsim.network.device import Device, Hardware
-from wpcnsim.network.planner import per_device_w
 from wpcnsim.physics.harvesters.model import Curve, checked_curve
 from wpcnsim.physics.storage import Storage
 from wpcnsim.physics.store import Store
 from wpcnsim.planning.problem import ChargingCurves
+from wpcnsim.scenario.per_device import per_device_w
 from wpcnsim.scenario.scenario import Scenario
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools, Complexes, Floats, read_only
 from wpcnsim.network.air import Air
+from wpcnsim.network.decision import Decision
 from wpcnsim.network.device import Device
 from wpcnsim.network.hap import Hap
 from wpcnsim.network.packet_meter import PacketMeter
-from wpcnsim.network.planner import Decision
 from wpcnsim.network.propagation import Field
 from wpcnsim.network.ris import Ris
 from wpcnsim.network.schedule import Schedule

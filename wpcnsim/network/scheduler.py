@@ -128,7 +128,7 @@ class Scheduler:
             last_forecast=self._planner.last.expected if self._planner.last else None,
             _element_amplitude=self._ris.amplitude,
             _neutral=self._planner.neutral,
-            _typical=self._planner.typical,
+            _typical=self._planner.poser.typical,
             load_w=load_w,
             ambient_w=ambient_w,
             leakage_w=read_only([device.hardware.store.leak_w() for device in self._devices]),

@@ -8,10 +8,11 @@ import simpy
 from wpcnsim.base.errors import ExtensionError, InputError, WpcnsimError, calling, refusing_exit
 from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.network.air import Air, Steps
+from wpcnsim.network.decision import Decision
 from wpcnsim.network.equipment import charging_curves, make_devices
 from wpcnsim.network.hap import Hap
 from wpcnsim.network.meter import Meter
-from wpcnsim.network.planner import Decision, Planner
+from wpcnsim.network.planner import Planner
 from wpcnsim.network.propagation import Propagation
 from wpcnsim.network.ris import Ris
 from wpcnsim.network.scheduler import Scheduler
@@ -72,7 +73,7 @@ class Simulation:
         self._scheduler = Scheduler(scenario, *nodes, self._planner, meter)
         self._recorder.channel = self._scheduler.channel
         self._broken = False
-        optimizer = self._planner.optimizer
+        optimizer = self._planner.solver.optimizer
         optimizer._accept(scenario._model)
         try:
             with calling(optimizer, "prepare"):  # last, as it may compile for long

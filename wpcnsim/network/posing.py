@@ -1,0 +1,151 @@
+"""From the state of the network to the frame problem, by the protocol and the policy."""
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wpcnsim.base.arrays import Floats
+from wpcnsim.base.errors import InputError, RuleError
+from wpcnsim.base.units import dbm_to_watts
+from wpcnsim.network.steering import Steering
+from wpcnsim.physics.links import with_fixed_ris
+from wpcnsim.physics.streams import Purpose
+from wpcnsim.physics.surfaces import response
+from wpcnsim.planning.context import FrameContext
+from wpcnsim.planning.layout import Groupings, Layout
+from wpcnsim.planning.policies import Periodic, checked_term, policy_terms
+from wpcnsim.planning.problem import ChargingCurves, FrameProblem
+from wpcnsim.planning.protocol import offer
+from wpcnsim.planning.typical import Typical, typical
+from wpcnsim.scenario.per_device import per_device, per_device_w
+from wpcnsim.scenario.scenario import Scenario
+
+
+def _may_overdraw(problem: FrameProblem, usable_j: Floats) -> bool:
+    """Whether prices might have a device spend a harvest that comes after its turn."""
+    if problem.energy_price is None:
+        return False
+    received_w = problem.max_power_w * problem.peak_amplitudes[0] ** 2
+    most_j = (2 * problem.charging_w(received_w) + problem.ambient_w) * problem.frame_s
+    return bool((problem.allowance_j + problem.reserve_j + most_j > usable_j).any())
+
+
+class Poser:
+    """Works on its own copies of the protocol and the policy, so that they may keep state."""
+
+    def __init__(self, scenario: Scenario, charging_w: ChargingCurves) -> None:
+        self.protocol = copy.deepcopy(scenario.protocol)
+        self.policy = copy.deepcopy(scenario.policy)
+        self._scenario, self._charging_w = scenario, charging_w
+        settings, traffic, count = scenario.devices, scenario.traffic, scenario.sizes.devices
+        self._aim = 1 + per_device(settings.rate_margin, count)
+        self._headroom_bits = np.multiply(traffic.headroom_packets, traffic._mean_bits(count))
+        self._weight = per_device(settings.weight, count)
+        self._active_w = per_device_w(settings.active_power_dbm, count)
+        self._sleep_w = per_device_w(settings.sleep_power_dbm, count)
+        self._offered: tuple[float, tuple[Layout, ...], Groupings | None] | None = None
+
+    def problem(
+        self, context: FrameContext, max_power_w: float, steering: Steering
+    ) -> tuple[FrameProblem, Floats]:
+        """The problem, and its weights before those of empty queues were taken out."""
+        self._offered = None
+        static = self._scenario.ris.phases == "static"
+        self._offered = max_power_w, *offer(steering.protocol or self.protocol, context, static)
+        terms = policy_terms(self.policy, context, steering.terms)
+        weight = terms["weight"] * self._weight
+        return self._under(terms, context), weight
+
+    def neutral_problem(self, context: FrameContext, weight: ArrayLike) -> FrameProblem:
+        """As `periodic` would pose it, with these weights."""
+        if self._offered is None:
+            raise RuleError("neutral_forecast needs the layouts, so only a policy can call it")
+        given = {"weight": checked_term("weight", weight, len(context.devices))}
+        return self._under(policy_terms(Periodic(), context, given), context)
+
+    def typical(self, context: FrameContext) -> Typical:
+        """At the HAP's full power, so that a blackout does not change a policy's units."""
+        full_w = dbm_to_watts(self._scenario.hap.max_power_dbm)
+        terms = dict.fromkeys(("allowance_j", "reserve_j", "min_rate"), 0 * self._weight) | {
+            "weight": self._weight
+        }
+        return typical(self._posed(context, full_w, layouts=(), groupings=None, **terms))
+
+    def _under(self, terms: dict[str, Any], context: FrameContext) -> FrameProblem:
+        """With a policy's terms."""
+        assert self._offered is not None
+        max_power_w, layouts, groupings = self._offered
+        bits_per_rate = self._scenario.frame.bandwidth_hz * context.frame_s
+        terms["max_rate"] = self._aim * (context.backlog_bits + self._headroom_bits) / bits_per_rate
+        terms["weight"] *= self._weight * (terms["max_rate"] > 0)
+        terms["min_rate"] = self._aim * context.min_rate * (terms.pop("keeps_min_rate") > 0)
+        problem = self._posed(context, max_power_w, layouts=layouts, groupings=groupings, **terms)
+        usable_j = context.battery_j - context.off_j
+        if self._scenario.frame.causal or _may_overdraw(problem, usable_j):
+            problem = replace(problem, usable_j=usable_j)
+        _ = problem.ris_power_weight  # refuses an objective that no search could follow
+        return self._decodable(problem)
+
+    def _posed(self, context: FrameContext, max_power_w: float, **terms: Any) -> FrameProblem:
+        scenario, hap = self._scenario, self._scenario.hap
+        powered = context.powered | (context.battery_j >= context.on_j)
+        if "energy_price" in terms or not powered.all():  # or no plan could be reused
+            terms["room_j"] = context.capacity_j - context.battery_j
+        return FrameProblem(
+            **self._through_the_ris(context),
+            frame_s=context.frame_s,
+            max_power_w=max_power_w,
+            noise_w=dbm_to_watts(hap.noise_dbm),
+            self_interference_gain=hap.self_interference_gain,
+            recycling=scenario.harvester.recycling,
+            charging_w=self._charging_w,
+            active_w=self._active_w,
+            passive_w=context.circuit_w,
+            sleep_w=self._sleep_w * powered,
+            load_w=context.load_w * powered,
+            ambient_w=context.ambient_w,
+            leakage_w=context.leakage_w,
+            powered=powered,
+            storable_j=context.capacity_j - context.off_j,
+            objective=scenario.objective,
+            receiver=scenario.receiver,
+            **terms,
+        )
+
+    def random_rad(self, context: FrameContext) -> Floats | None:
+        ris = self._scenario.ris
+        if ris.phases != "random":
+            return None
+        generator = context._streams.generator(Purpose.RANDOM_PHASES, context.frame)
+        return generator.uniform(0, 2 * np.pi, ris.elements)
+
+    def _through_the_ris(self, context: FrameContext) -> dict[str, Any]:
+        """Random phases leave nothing of it to plan, so they become part of the direct links."""
+        surface, channels = self._scenario._planned_surface, context.channels
+        bits = surface._phase_bits(self._scenario.ris.phase_bits)
+        if (phase_rad := self.random_rad(context)) is not None:
+            reflection = response(surface, surface._rounded_rad(phase_rad, bits))
+            return {"channels": with_fixed_ris(channels, reflection), "phase_bits": 0}
+        terms = {"channels": channels, "phase_bits": bits}
+        if not channels.sizes.elements:
+            return terms
+        return terms | {"surface": surface, "element_amplitude": context._element_amplitude}
+
+    def _decodable(self, problem: FrameProblem) -> FrameProblem:
+        """Without the layouts that have more senders at once than the receiver takes."""
+        layouts, antennas = (
+            tuple(filter(problem.can_decode, problem.layouts)),
+            problem.sizes.rx_antennas,
+        )
+        if not layouts:
+            senders = max(len(interval.senders) for interval in problem.layouts[0].intervals)
+            raise InputError(
+                f"receiver.kind: {type(problem.receiver).__name__} takes at most "
+                f"{problem.receiver.most_senders(antennas)} senders at once with hap.rx_antennas = "
+                f"{antennas}, but {type(self.protocol).__name__} has {senders}; add antennas, or "
+                "use mmse or sic"
+            )
+        return problem if layouts == problem.layouts else replace(problem, layouts=layouts)
