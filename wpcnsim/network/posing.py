@@ -15,7 +15,7 @@ from wpcnsim.physics.links import with_fixed_ris
 from wpcnsim.physics.streams import Purpose
 from wpcnsim.physics.surfaces import response
 from wpcnsim.planning.context import FrameContext
-from wpcnsim.planning.layout import Groupings, Layout
+from wpcnsim.planning.layout import Groupings, Layout, with_equal_durations, with_one_setting
 from wpcnsim.planning.policies import Periodic, checked_term, policy_terms
 from wpcnsim.planning.problem import ChargingCurves, FrameProblem
 from wpcnsim.planning.protocol import offer
@@ -39,8 +39,13 @@ class Poser:
     def __init__(self, scenario: Scenario, charging_w: ChargingCurves) -> None:
         self.protocol = copy.deepcopy(scenario.protocol)
         self.policy = copy.deepcopy(scenario.policy)
-        self._scenario, self._charging_w = scenario, charging_w
+        self._scenario, self.charging_w = scenario, charging_w
         settings, traffic, count = scenario.devices, scenario.traffic, scenario.sizes.devices
+        baselines = {
+            with_one_setting: scenario.ris.phases == "static",
+            with_equal_durations: scenario.frame.durations == "equal",
+        }
+        self._restrictions = tuple(each for each, is_asked in baselines.items() if is_asked)
         self._aim = 1 + per_device(settings.rate_margin, count)
         self._headroom_bits = np.multiply(traffic.headroom_packets, traffic._mean_bits(count))
         self._weight = per_device(settings.weight, count)
@@ -53,8 +58,8 @@ class Poser:
     ) -> tuple[FrameProblem, Floats]:
         """The problem, and its weights before those of empty queues were taken out."""
         self._offered = None
-        static = self._scenario.ris.phases == "static"
-        self._offered = max_power_w, *offer(steering.protocol or self.protocol, context, static)
+        protocol = steering.protocol or self.protocol
+        self._offered = max_power_w, *offer(protocol, context, self._restrictions)
         terms = policy_terms(self.policy, context, steering.terms)
         weight = terms["weight"] * self._weight
         return self._under(terms, context), weight
@@ -101,7 +106,7 @@ class Poser:
             noise_w=dbm_to_watts(hap.noise_dbm),
             self_interference_gain=hap.self_interference_gain,
             recycling=scenario.harvester.recycling,
-            charging_w=self._charging_w,
+            charging_w=self.charging_w,
             active_w=self._active_w,
             passive_w=context.circuit_w,
             sleep_w=self._sleep_w * powered,

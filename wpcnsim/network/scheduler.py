@@ -12,6 +12,7 @@ import simpy
 from wpcnsim.base.arrays import read_only
 from wpcnsim.base.errors import SimulationWarning
 from wpcnsim.base.parameters import for_each_device
+from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.network.air import CLOCK_SLACK, Air, Steps
 from wpcnsim.network.arrivals import arrivals, checked_times_s
 from wpcnsim.network.device import Device
@@ -129,6 +130,9 @@ class Scheduler:
             _element_amplitude=self._ris.amplitude,
             _neutral=self._planner.neutral,
             _typical=self._planner.poser.typical,
+            max_power_w=self._hap.available_w,
+            noise_w=dbm_to_watts(scenario.hap.noise_dbm),
+            charging_w=self._planner.poser.charging_w,
             load_w=load_w,
             ambient_w=ambient_w,
             leakage_w=read_only([device.hardware.store.leak_w() for device in self._devices]),

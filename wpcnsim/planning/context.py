@@ -25,8 +25,8 @@ _IF_LEFT_OUT = {
 
 def _needs_a_simulation(*_: object) -> NoReturn:
     raise InputError(
-        "a FrameContext that you made knows no scenario, so it has no forecast or typical sizes; "
-        "take one from Simulation.next_context()"
+        "a FrameContext that you made knows no scenario, so it has no harvester, forecast or "
+        "typical sizes; take one from Simulation.next_context()"
     )
 
 
@@ -64,6 +64,9 @@ class FrameContext:
     _element_amplitude: Floats = _LEFT_OUT
     _typical: Callable[["FrameContext"], Typical] = _needs_a_simulation
     _neutral: Callable[["FrameContext", ArrayLike], Forecast] = _needs_a_simulation
+    max_power_w: float = np.nan  # that the HAP may radiate now; zero in a blackout
+    noise_w: float = np.nan  # at each of its receive antennas
+    charging_w: Callable[[Floats], Floats] = _needs_a_simulation  # from received to stored power
 
     def __post_init__(self) -> None:
         fields = vars(self)

@@ -164,6 +164,21 @@ def with_one_setting(layout: Layout) -> Layout:
     return shared
 
 
+def with_fractions(layout: Layout, fraction: Floats) -> Layout:
+    """With these shares of the frame fixed, but where they are zero."""
+    timed, shares = copy.copy(layout), fraction.tolist()
+    vars(timed)["intervals"] = tuple(
+        replace(each, fraction=share or None)
+        for each, share in zip(layout.intervals, shares, strict=True)
+    )
+    return timed
+
+
+def with_equal_durations(layout: Layout) -> Layout:
+    """Of the intervals that it does not fix itself."""
+    return with_fractions(layout, layout.equal_fraction)
+
+
 def check_layout(layout: object, devices: int) -> Layout:
     """Raise a `RuleError` unless this is a layout whose senders all exist."""
     if not isinstance(layout, Layout):

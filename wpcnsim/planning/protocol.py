@@ -1,14 +1,16 @@
 """The base class of protocols."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
 from wpcnsim.base.errors import RuleError, calling
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.planning.context import FrameContext
-from wpcnsim.planning.layout import Groupings, Layout, check_layout, with_one_setting
+from wpcnsim.planning.layout import Groupings, Layout, check_layout
+
+Restriction = Callable[[Layout], Layout]  # such as one RIS setting for the whole frame
 
 
 @dataclass(kw_only=True, eq=False)
@@ -29,24 +31,27 @@ class _NamedBuilder:
 
     protocol: Protocol
     groupings: Groupings
-    static: bool
+    restrictions: tuple[Restriction, ...]
 
     def __call__(self, *groups: tuple[int, ...]) -> Layout:
         try:
             layout = check_layout(self.groupings.build(*groups), sum(map(len, groups)))
-            return with_one_setting(layout) if self.static else layout
+            return _restricted(layout, self.restrictions)
         except Exception:
             with calling(self.protocol, "layouts"):
                 raise
 
 
-def offer(
-    protocol: Protocol, context: FrameContext, static: bool = False
-) -> tuple[tuple[Layout, ...], Groupings | None]:
-    """The protocol's checked layouts. Groupings come with the layout of one plain split.
+def _restricted(layout: Layout, restrictions: tuple[Restriction, ...]) -> Layout:
+    for restricted in restrictions:
+        layout = restricted(layout)
+    return layout
 
-    If `static`, all intervals of each share one RIS setting.
-    """
+
+def offer(
+    protocol: Protocol, context: FrameContext, restrictions: tuple[Restriction, ...] = ()
+) -> tuple[tuple[Layout, ...], Groupings | None]:
+    """The protocol's checked layouts. Groupings come with the layout of one plain split."""
     devices = len(context.devices)
     with calling(protocol, "layouts"):
         offered = protocol.layouts(context)
@@ -55,9 +60,11 @@ def offer(
             if not layouts:
                 raise RuleError("must return at least one Layout")
             layouts = tuple(check_layout(layout, devices) for layout in layouts)
-            return tuple(map(with_one_setting, layouts)) if static else layouts, None
+            return tuple(_restricted(layout, restrictions) for layout in layouts), None
         count = offered.groups
         if not (isinstance(count, int) and 1 <= count <= devices):
             raise RuleError(f"{devices} devices cannot form {count} non-empty groups")
-    groupings = Groupings(_NamedBuilder(protocol, offered, static), count, offered.interchangeable)
+    groupings = Groupings(
+        _NamedBuilder(protocol, offered, restrictions), count, offered.interchangeable
+    )
     return (groupings.layout(*(range(first, devices, count) for first in range(count))),), groupings

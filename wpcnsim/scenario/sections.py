@@ -58,6 +58,10 @@ class FrameSettings(Parameterized):
     bandwidth_hz: Annotated[
         float, Field(gt=0, le=1e15), "Turns rates into bits. It does not change hap.noise_dbm."
     ] = 1e6
+    durations: Annotated[
+        Literal["optimized", "equal"],
+        "optimized; or equal, for the intervals whose shares the protocol does not fix.",
+    ] = "optimized"
 
 
 @dataclass(frozen=True, kw_only=True)

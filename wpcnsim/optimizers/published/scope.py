@@ -28,8 +28,8 @@ def is_group_switching(problem: FrameProblem) -> bool:
     if problem.groupings is None and all(each.intervals == in_turn for each in problem.layouts):
         return False
     raise InputError(
-        "optimizer.kind: published serves user_switching and group_switching alone; "
-        "use ao or joint for this protocol"
+        "optimizer.kind: published serves user_switching and group_switching alone, with "
+        "ris.phases and frame.durations not fixed; use ao or joint"
     )
 
 
