@@ -12,6 +12,7 @@ from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.ordering import first_order
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.timing import Timing
 
 
 @dataclass(kw_only=True)
@@ -22,24 +23,28 @@ class Equal(Optimizer):
     """
 
     def solve(self, problem: FrameProblem) -> Plan:
-        options = (equal_plan(problem, layout) for layout in problem.layouts)
-        return max(options, key=lambda option: option[1].standing)[0]
+        timing = Timing(problem)
+        posed = timing.posed()
+        options = (equal_plan(posed, layout) for layout in posed.layouts)
+        return timing.as_offered(max(options, key=lambda option: option[1].standing)[0])
 
 
 def equal_plan(problem: FrameProblem, layout: Layout) -> tuple[Plan, Forecast]:
     """The `equal` plan for one layout."""
     sizes = problem.sizes
     sending = layout.sending(sizes.devices)
-    down = problem.channels.down(problem.reflection(np.zeros(sizes.elements)))
+    phase_rad = np.nan_to_num(problem._held_in(layout).ris_phase_rad)
+    down = problem.channels.down(problem.reflection(phase_rad if problem.held else phase_rad[0]))
     plan = Plan(
         layout,
         duration_s=layout.equal_fraction * problem.frame_s,
         hap_covariance_w=problem.max_power_w
         * matched_beams(down, (~sending & layout.hap_on[:, None]).astype(float)),
-        ris_phase_rad=np.zeros((len(sending), sizes.elements)),
+        ris_phase_rad=phase_rad,
         uplink_power_w=np.zeros(sending.shape),
         decoding_order=first_order(problem, layout),
     )
+    plan = problem._keeping_holds(plan)
     if problem.energy_price is None:
         return spending_all(problem, plan)
     neutral = replace(problem, allowance_j=np.minimum(problem.allowance_j, 0.0))

@@ -13,8 +13,13 @@ _ROUNDING = 1e-10  # of the energy that a device handles
 
 
 def within_budget(problem: FrameProblem, plan: Plan) -> tuple[Plan, Forecast]:
-    """Lower the powers of devices that overspend. One that cannot cover its circuit sleeps."""
+    """Lower the powers of devices that overspend. One that cannot cover its circuit sleeps.
+
+    What the problem holds is put in, and stays. So one that cannot pay for its held power sleeps.
+    """
     coverage, overshoot = coverage_of(problem, plan.layout), 1e-3
+    free = np.isnan(problem._held_in(plan.layout).uplink_power_w) if problem.held else True
+    plan = problem._keeping_holds(plan)
     while True:
         expected = forecast(problem, plan)
         debt_j = -expected.balance_j
@@ -23,10 +28,10 @@ def within_budget(problem: FrameProblem, plan: Plan) -> tuple[Plan, Forecast]:
         if not over.any():
             return plan, expected
         # A lower power recycles less to the others, so cut a little more, and more each round.
-        radiated_j = coverage * plan.duration_s @ plan.uplink_power_w
+        radiated_j = coverage * plan.duration_s @ (plan.uplink_power_w * free)
         cut = over * np.minimum(debt_j * (1 + overshoot), radiated_j) / (radiated_j + 1e-100)
         overshoot *= 3
-        kept = 1 - ((coverage > 0)[..., None] * cut[:, None]).max(0)
+        kept = 1 - ((coverage > 0)[..., None] * cut[:, None]).max(0) * free
         asleep = plan.asleep | (over & (radiated_j < 1e-80)).any(0)
         plan = replace(plan, uplink_power_w=plan.uplink_power_w * kept * ~asleep, asleep=asleep)
 

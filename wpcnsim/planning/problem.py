@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from wpcnsim.base.arrays import Bools, Complexes, Floats, read_only
 from wpcnsim.base.errors import InputError
@@ -16,6 +16,7 @@ from wpcnsim.physics.harvesters.model import Curve
 from wpcnsim.physics.links import Channels, Sizes
 from wpcnsim.physics.receivers import Mmse, Receiver
 from wpcnsim.physics.surfaces import Amplifier, Ideal, Surface, response
+from wpcnsim.planning.holding import HeldValues, Holding, checked_hold
 from wpcnsim.planning.layout import Groupings, Layout
 from wpcnsim.planning.objectives import (
     Objective,
@@ -116,6 +117,7 @@ class FrameProblem:
     price_span_j: Floats = field(default_factory=_empty)  # a gain that lowers it by the factor e
     room_j: Floats = field(default_factory=_empty)  # a gain beyond this is worth nothing
     max_rate: Floats = field(default_factory=_empty)  # that empties its queue; else infinite
+    held: Holding | None = None  # see `holding`
 
     def __post_init__(self) -> None:
         for name, default in _DEFAULTS.items():
@@ -127,6 +129,55 @@ class FrameProblem:
                 object.__setattr__(
                     self, name, read_only(value, bool if name == "powered" else float)
                 )
+
+    def holding(
+        self,
+        *,
+        duration_s: ArrayLike | None = None,
+        hap_covariance_w: ArrayLike | None = None,
+        ris_phase_rad: ArrayLike | None = None,
+        uplink_power_w: ArrayLike | None = None,
+    ) -> "FrameProblem":
+        """The same problem, with these parts of the plan given and the rest to be optimised.
+
+        Each broadcasts against the plan's array, and NaN is free. It replaces any earlier hold
+        of the same array. Phases are rounded as the RIS will set them.
+        """
+        new = {
+            "duration_s": duration_s,
+            "hap_covariance_w": hap_covariance_w,
+            "ris_phase_rad": ris_phase_rad,
+            "uplink_power_w": uplink_power_w,
+        }
+        given = (self.held.given if self.held else {}) | {
+            name: checked_hold(name, values, self.sizes, self.max_power_w)
+            for name, values in new.items()
+            if values is not None
+        }
+        if (phase_rad := given.get("ris_phase_rad")) is not None:
+            set_rad = self.surface._rounded_rad(np.nan_to_num(phase_rad), self.phase_bits)
+            given["ris_phase_rad"] = np.where(np.isnan(phase_rad), np.nan, set_rad)
+        held = Holding(self.sizes, self.frame_s, given)
+        for layout in self.layouts:
+            held.in_layout(layout)  # so that a wrong shape is refused where it was given
+        given = {name: values for name, values in given.items() if not np.isnan(values).all()}
+        return replace(self, held=replace(held, given=given) if given else None)
+
+    def _keeping_holds(self, plan: Plan) -> Plan:
+        return self.held.applied(plan) if self.held else plan
+
+    def _held_in(self, layout: Layout) -> HeldValues:
+        """All NaN if nothing is."""
+        return (self.held or self._nothing_held).in_layout(layout)
+
+    @cached_property
+    def _nothing_held(self) -> Holding:
+        return Holding(self.sizes, self.frame_s, {})
+
+    @property
+    def _must_send(self) -> Bools:
+        """Whose power is held, so that it cannot keep its budget by lowering that."""
+        return (self.held or self._nothing_held).senders
 
     @cached_property
     def sizes(self) -> Sizes:

@@ -148,7 +148,7 @@ class Alternation(Method[Iterate]):
 
     def _phase_block(self, attempt: Attempt[Iterate]) -> PhaseBlock | None:
         plan, prices = attempt.state.plan, attempt.state.prices
-        if prices is None or not plan.ris_phase_rad.size:
+        if prices is None or not np.isnan(self.problem._held_in(plan.layout).ris_phase_rad).any():
             return None
         return PhaseBlock(self.narrowed(attempt.service), self._paths, plan, prices)
 

@@ -62,6 +62,7 @@ class PhaseBlock:
             phasors = phasor_of(plan.ris_phase_rad[self._first_interval])
             target = phases_of(np.array(list(map(step, self._forms(plan, priced), phasors))))
             turn_rad = np.angle(np.exp(1j * (target[self._setting_of] - plan.ris_phase_rad)))
+            turn_rad *= np.isnan(self._problem._held_in(plan.layout).ris_phase_rad)
             origin, best = plan, self._worth(priced)
             for share in _STEP_SHARES:
                 phase_rad = (origin.ris_phase_rad + step_bound * share * turn_rad) % (2 * np.pi)

@@ -40,14 +40,6 @@ class CurveBound(enum.Enum):
     SAFE = enum.auto()  # from below
 
 
-class Held(enum.Flag):
-    """What stays as it is in the plan. The paper's blocks are this one with some of these held."""
-
-    NOTHING = 0
-    BEAMS = enum.auto()
-    DURATIONS = enum.auto()
-
-
 @dataclass(frozen=True, eq=False)
 class BlockPrices(Prices):
     """In units of merit."""
@@ -65,7 +57,6 @@ class ResourceBlock:
         scales: Scales,
         plan: Plan,
         curve_bound: CurveBound,
-        held: Held = Held.NOTHING,
     ) -> None:
         self._problem, self._scales, self._plan, self._curve_bound = (
             problem,
@@ -89,9 +80,9 @@ class ResourceBlock:
         self._most_w = scales.most_received_w + scales.energy_w + problem.active_w
         self._store_binds = self._drain_limit_w < self._most_w
         self._may_empty = may_empty(problem)
-        self._held, self._fixed = held, plan.layout.fixed_fraction
-        if Held.DURATIONS in held:
-            self._fixed = np.maximum(plan.duration_s / problem.frame_s, 1e-100)
+        self._held = problem._held_in(plan.layout)
+        held_fraction = np.maximum(self._held.duration_s / problem.frame_s, 1e-100)
+        self._fixed = np.where(np.isnan(held_fraction), plan.layout.fixed_fraction, held_fraction)
         self._time = self._durations()
         self._beams: dict[int, tuple[Variable, Complexes]] = {}
         self._sent_w: dict[tuple[int, int], Affine] = {}
@@ -228,7 +219,7 @@ class ResourceBlock:
         harvesters = np.flatnonzero(~sending & problem.worth_charging(~plan.asleep))
         hap_w, received_w = self._add_beam(interval, problem.channels.down(reflection)[harvesters])
         self._hap_w += hap_w
-        sent_w = [self._program.scalar() * self._scales.energy_w[device] for device in senders]
+        sent_w = [self._sent(interval, device) for device in senders.tolist()]
         for device, energy_w in zip(senders.tolist(), sent_w, strict=True):
             self._sent_w[interval, device] = energy_w
             spent_w = energy_w + time * self._sending_w[device]
@@ -243,6 +234,12 @@ class ResourceBlock:
             up = problem.channels.up_from(reflection, senders).T / math.sqrt(problem.noise_w)
             self._add_rates(interval, senders.tolist(), up, sent_w, hap_w)
 
+    def _sent(self, interval: int, device: int) -> Affine:
+        """t·p."""
+        if math.isnan(held_w := float(self._held.uplink_power_w[interval, device])):
+            return self._program.scalar() * float(self._scales.energy_w[device])
+        return self._time[interval] * held_w
+
     def _sending_drain_w(self, interval: int, device: int) -> float:
         """An ambient source relieves the store only of as much as the sender now spends."""
         return float(max(self._sending_w[device], -self._plan.uplink_power_w[interval, device]))
@@ -251,8 +248,8 @@ class ResourceBlock:
         """Returns t·tr V, and what each harvester gets. V lies in the span of their channels."""
         share = self._scales.power_share
         unit_w = self._problem.max_power_w * share
-        if Held.BEAMS in self._held:
-            time, covariance_w = self._time[interval], self._plan.hap_covariance_w[interval]
+        if self._held.beams[interval]:
+            time, covariance_w = self._time[interval], self._held.hap_covariance_w[interval]
             arriving_w = received_from_hap_w(down, covariance_w)
             return time * float(hap_power_w(covariance_w)), [time * each for each in arriving_w]
         if not (self._plan.layout.intervals[interval].hap_on and unit_w > 0 and down.any()):
@@ -327,19 +324,17 @@ class ResourceBlock:
         fixed = self._fixed
         free = np.array([max(program.value(time), 1e-100) for time in self._time]) * (fixed == 0)
         fraction = fixed + free * ((1 - fixed.sum()) / free.sum() if free.any() else 0.0)
-        covariance_w, power_w = (
-            plan.hap_covariance_w * (Held.BEAMS in self._held),
-            np.zeros(plan.sending.shape),
-        )
+        covariance_w, power_w = 0 * plan.hap_covariance_w, np.zeros(plan.sending.shape)
         for interval, (beam, basis) in self._beams.items():
             share = basis @ program.matrix_value(beam) @ basis.conj().T / fraction[interval]
             share *= self._scales.power_share
             covariance_w[interval] = problem.max_power_w * nearest_covariance(share, 1.0)
         for (interval, device), sent_w in self._sent_w.items():
             power_w[interval, device] = max(program.value(sent_w), 0.0) / fraction[interval]
-        return replace(
+        solved = replace(
             plan,
             duration_s=fraction * problem.frame_s,
             hap_covariance_w=covariance_w,
             uplink_power_w=power_w,
         )
+        return problem._keeping_holds(solved)

@@ -95,5 +95,12 @@ def _has_stalled(problem: FrameProblem, end: Attempt[Iterate]) -> bool:
     merit = FormMerit(problem)
     if end.solution is None or merit.indifferent or merit.is_unbeatable(end.service, end.merit):
         return False
+    if problem.held:  # which the general method cannot keep
+        from wpcnsim.optimizers.joint.optimizer import continued
+
+        return rank(problem, continued(problem, end)) > (
+            *rank(problem, end)[:-1],
+            end.merit + _NOTABLE_GAIN,
+        )
     method = GeneralMethod(problem, np.random.default_rng(0))
     return method.can_pass(end, end.merit + _NOTABLE_GAIN, free_phases=not problem.phase_bits)

@@ -4,7 +4,7 @@ import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 
-from wpcnsim.base.errors import SimulationWarning
+from wpcnsim.base.errors import InputError, SimulationWarning
 from wpcnsim.base.memory import require_memory
 from wpcnsim.base.threads import one_thread
 from wpcnsim.optimizers.general.descent import Descent
@@ -36,6 +36,11 @@ class GeneralOptimizer(Optimizer):
 
     def solve(self, problem: FrameProblem) -> Solution:
         _require_room(problem)
+        if held := sorted(set(problem.held.given if problem.held else ()) - {"duration_s"}):
+            raise InputError(
+                f"the general method cannot hold {' or '.join(held)}; use ao or joint, with a "
+                "built-in objective and receiver"
+            )
         for name in () if self._has_probed else stepped_parts(problem):
             warnings.warn(
                 f"{name} has steps or a threshold, which the general method cannot see, so its "

@@ -30,12 +30,13 @@ _RECEIVERS: dict[type | None, int] = {
 }
 ADJOINT_LINKS = ("hap_to_device", "hap_to_ris", "ris_to_device", "ris_to_hap")
 _NO_AMPLIFIER = Amplifier(max_gain=1.0, max_output_w=1.0, noise_w=np.zeros(0))
-_NONE_HELD = np.zeros(0, bool)
+_NONE_HELD = np.zeros(0)
 _RATE_MARGIN = 3e-5  # room for what trimming to the true curves takes away
 
 
 def frame_data_of(problem: FrameProblem, merit: FormMerit) -> FrameData:
-    amplifier = problem.amplifier or _NO_AMPLIFIER
+    amplifier, response = problem.amplifier or _NO_AMPLIFIER, response_tables(problem.surface)
+    holds_phases = problem.held is not None and "ris_phase_rad" in problem.held.given
     return FrameData(
         **_links(problem),
         max_power_w=float(problem.max_power_w),
@@ -49,9 +50,10 @@ def frame_data_of(problem: FrameProblem, merit: FormMerit) -> FrameData:
         reference=merit.reference,
         efficiency=efficiency_tables(problem.charging_w),
         curve_of=problem.charging_w.curve_of,
-        response=response_tables(problem.surface),
+        response=response,
         element_noise_w=np.array(amplifier.noise_w),
         max_gain=amplifier.max_gain,
+        gains_turn=not (response.size or holds_phases),
         max_output_w=amplifier.max_output_w,
         sharpness=np.array(LIMIT_SHARPNESS),
         ris_power_weight=problem.ris_power_weight,
@@ -128,7 +130,7 @@ def task_of(problem: FrameProblem, layout: Layout, order: Ints, terms: dict[str,
         **_layout_terms(layout, *problem.sizes[:2]),
         **terms,
         decoding_order=order if order.flags.writeable else order.copy(),
-        held_phases=_NONE_HELD,
+        held=_NONE_HELD,
     )
 
 

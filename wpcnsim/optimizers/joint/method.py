@@ -21,7 +21,7 @@ from wpcnsim.optimizers.joint.inputs import (
 from wpcnsim.optimizers.joint.kernel import entry
 from wpcnsim.optimizers.joint.kernel.data import DRAIN, RADIATED, RATE, SUPPLY, FrameData
 from wpcnsim.optimizers.joint.kernel.descent import Outcome, Settings
-from wpcnsim.optimizers.joint.points import Point, plan_of, set_at_random, set_to_plan
+from wpcnsim.optimizers.joint.points import Point, holding_task, plan_of, set_at_random, set_to_plan
 from wpcnsim.optimizers.joint.repair import repair
 from wpcnsim.optimizers.joint.rounding import branched, rounded_in_stages
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start
@@ -164,7 +164,7 @@ class JointMethod(Method[Iterate]):
         point, outcome = self._copy(attempt), attempt.state.outcome
         if held is not None:
             point.phase_rad[point.task.setting_of] = held.ris_phase_rad
-            point.task = point.task._replace(held_phases=np.ones(point.phase_rad.size, bool))
+            point.hold_phases(np.ones(point.phase_rad.shape, bool), point.phase_rad)
             outcome = self._continue(point, _REFINE)
         attempt = self._attempt(layout, service, point, outcome, converged=True)
         return (
@@ -205,7 +205,7 @@ class JointMethod(Method[Iterate]):
                 under = (excess_w > _SMOOTHING_ERROR * supply_w).any(0)
                 frame = shaded(frame, 1 - under * _THRESHOLD_MARGIN * 2**correction)
                 credit_w = point.task.credit_w - 1.5 * np.maximum(excess_w, 0.0) * ~under
-            point.task = task._replace(credit_w=credit_w)
+            point.task = point.task._replace(credit_w=credit_w)
             outcome = self._descend(frame, point, _CORRECT, task.awake, _NO_NOISE)
             if self._violations(service, outcome)[0] > _MENDABLE:
                 break
@@ -217,7 +217,7 @@ class JointMethod(Method[Iterate]):
         point, surface, bits = self._copy(attempt), self.problem.surface, self._bits
         adapt = partial(self._continue, settings=_ADAPT)
         if isinstance(surface, Polygon):
-            point, outcome = branched(point, surface._levels_rad(bits), adapt)
+            point, outcome = branched(point, surface, bits, adapt)
         else:
             outcome = rounded_in_stages(point, rounded(attempt), surface, bits, adapt)
         near = self._attempt(attempt.layout, attempt.service, point, outcome, converged=True)
@@ -243,7 +243,8 @@ class JointMethod(Method[Iterate]):
         shape = service.key, len(layout.intervals), layout.repeats
         if shape not in self._budgets:
             self._budgets[shape] = budget_terms(problem, layout) | self._terms[service.key]
-        return Point(problem, task_of(problem, layout, order, self._budgets[shape]))
+        task = task_of(problem, layout, order, self._budgets[shape])
+        return Point(problem, holding_task(problem, layout, task) if problem.held else task)
 
     def _copy(self, attempt: Attempt[Iterate]) -> Point:
         blank = self._blank(attempt.layout, attempt.service, attempt.decoding_order)
@@ -261,7 +262,7 @@ class JointMethod(Method[Iterate]):
             tolerance = settings.cost_tolerance * task.objective_weight**0.5
             settings = settings._replace(cost_tolerance=tolerance)
         outcome = entry.descend(frame, task, point.values, point.multiplier, fresh, noise, settings)
-        point.fold_gains(turning=not frame.response.size)
+        point.fold_gains(turning=frame.gains_turn)
         return outcome
 
     def _attempt(

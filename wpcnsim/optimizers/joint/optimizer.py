@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 from wpcnsim.base.memory import require_memory
 from wpcnsim.base.notices import notify
 from wpcnsim.optimizers.joint.kernel.entry import SHIELD
 from wpcnsim.optimizers.joint.loading import load_kernel
 from wpcnsim.optimizers.joint.method import Iterate, JointMethod
-from wpcnsim.optimizers.search.attempt import Attempt
+from wpcnsim.optimizers.search.attempt import Attempt, Start
 from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort, Searches
-from wpcnsim.optimizers.search.frame import best_attempt, solve_frame
+from wpcnsim.optimizers.search.frame import best_attempt, new_search, solve_frame
 from wpcnsim.physics.links import Sizes
 from wpcnsim.planning.optimizer import Optimizer, Solution, own_parts
 from wpcnsim.planning.problem import FrameProblem, Model
@@ -75,6 +76,15 @@ def best_joint_attempt(problem: FrameProblem, searches: int) -> Attempt[Iterate]
     load_kernel()
     with SHIELD.ready():
         return best_attempt(JointMethod, _effort_for(problem), problem, searches)
+
+
+def continued(problem: FrameProblem, end: Attempt[Any]) -> Attempt[Iterate]:
+    """Where one descent leads from another method's solution."""
+    assert end.solution is not None
+    load_kernel()
+    search = new_search(JointMethod, _effort_for(problem), problem, 0)
+    with SHIELD.ready():
+        return search.solved_from(Start(end.layout, end.service, plan=end.solution.plan))
 
 
 def _require_room(problem: FrameProblem) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wpcnsim.base.arrays import Complexes, Floats
+from wpcnsim.base.arrays import Bools, Complexes, Floats
 from wpcnsim.optimizers.beams import covariance_of, strongest_beams
 from wpcnsim.optimizers.joint.kernel.data import BUDGET, Task, offsets
 from wpcnsim.physics.interval import hap_power_w
@@ -11,6 +11,7 @@ from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 
 _LOUD_LEVELS, _DIMMEST_LEVEL = (0.4, 1.4), 1e-3
+_FAINT_BEAM = 1e-9  # of the strongest
 
 
 class Point:
@@ -50,10 +51,22 @@ class Point:
         shape = len(self.task.hap_on), self.task.beam_rank, -1
         return self.values[self._at.beam :].view(complex).reshape(shape)
 
+    def hold_phases(self, chosen: Bools, phase_rad: Floats) -> None:
+        """At these values from now on, unless they are held already. Both are shaped like them."""
+        held = self.task.held.copy() if len(self.task.held) else np.full(len(self.values), np.nan)
+        held_rad = held[self._at.phase : self._at.backoff].reshape(self.phase_rad.shape)
+        np.copyto(held_rad, phase_rad, where=chosen & np.isnan(held_rad))
+        np.copyto(self.phase_rad, held_rad, where=~np.isnan(held_rad))
+        self.task = self.task._replace(held=held)
+
     def fold_gains(self, turning: bool) -> None:
         """Make all gains positive. If `turning`, a negative one stood for the opposite phase."""
         if self._at.backoff < self._at.beam:
-            self.phase_rad[:] += np.pi * turning * (np.cos(self.backoff) < 0)
+            turn_rad = np.pi * turning * (np.cos(self.backoff) < 0)
+            self.phase_rad[:] += turn_rad
+            if len(held := self.task.held.copy()):
+                held[self._at.phase : self._at.backoff] += turn_rad.ravel()
+                self.task = self.task._replace(held=held)
             self.backoff[:] = np.arcsin(abs(np.sin(self.backoff)))
 
     def copy_from(self, other: "Point") -> "Point":
@@ -62,6 +75,26 @@ class Point:
 
     def fits(self, other: "Point") -> bool:
         return self._at == other._at and self.multiplier.shape == other.multiplier.shape
+
+
+def holding_task(problem: FrameProblem, layout: Layout, task: Task) -> Task:
+    """With what the problem holds, and with as many beams as a held covariance has."""
+    held = problem._held_in(layout)
+    covariance_w = held.hap_covariance_w[held.beams]
+    ranks = np.linalg.matrix_rank(covariance_w, rtol=_FAINT_BEAM, hermitian=True)
+    task = task._replace(beam_rank=int(np.max(ranks, initial=task.beam_rank)))
+    point = Point(problem, task)
+    point.values[:] = np.nan
+    point.level[held.beams] = _level_of(problem, covariance_w)
+    point.beams[held.beams] = strongest_beams(covariance_w, task.beam_rank)
+    point.phase_rad[task.setting_of] = held.ris_phase_rad
+    point.log_energy[:] = np.log(held.uplink_power_w + 1e-30)
+    return task._replace(held=point.values)
+
+
+def _level_of(problem: FrameProblem, covariance_w: Complexes) -> Floats:
+    share = hap_power_w(covariance_w) / max(problem.max_power_w, 1e-100)
+    return np.arcsin(np.sqrt(np.clip(share, 0, 1)))
 
 
 def set_at_random(
@@ -89,8 +122,7 @@ def set_at_random(
 def set_to_plan(problem: FrameProblem, point: Point, plan: Plan) -> None:
     rank, fraction = point.task.beam_rank, plan.duration_s / problem.frame_s + 1e-12
     point.logit[:] = np.log(fraction)
-    share = hap_power_w(plan.hap_covariance_w) / max(problem.max_power_w, 1e-100)
-    point.level[:] = np.arcsin(np.sqrt(np.clip(share, 0, 1)))
+    point.level[:] = _level_of(problem, plan.hap_covariance_w)
     point.log_energy[:] = np.log(plan.uplink_power_w * fraction[:, None] + 1e-30)
     point.phase_rad[point.task.setting_of] = plan.ris_phase_rad
     if problem.amplifier is not None:
@@ -104,7 +136,7 @@ def plan_of(
 ) -> Plan:
     task, own = point.task, problem.amplifier
     energy_w = np.exp(np.where(task.sending & task.awake, point.log_energy, -np.inf))
-    return Plan(
+    plan = Plan(
         layout,
         duration_s=fraction * problem.frame_s,
         hap_covariance_w=covariance_of(point.beams, hap_w),
@@ -114,3 +146,4 @@ def plan_of(
         decoding_order=task.decoding_order,
         ris_gain=own and own.max_gain * abs(np.cos(point.backoff[task.setting_of])),
     )
+    return problem._keeping_holds(plan)

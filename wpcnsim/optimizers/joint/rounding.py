@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.joint.kernel.descent import Outcome
 from wpcnsim.optimizers.joint.points import Point
 from wpcnsim.physics.surfaces import Surface, place_among
@@ -29,29 +28,27 @@ def rounded_in_stages(
         nearest_rad = surface._rounded_rad(phase_rad, bits)
         distance = abs(np.angle(np.exp(1j * (nearest_rad - phase_rad))))
         held = distance <= np.quantile(distance, share, axis=1, keepdims=True)
-        phase_rad[held] = nearest_rad[held]
-        point.task = point.task._replace(held_phases=held.ravel())
+        point.hold_phases(held, nearest_rad)
         outcome = adapt(point)
     return outcome
 
 
-def branched(point: Point, levels_rad: Floats, adapt: Adapt) -> tuple[Point, Outcome]:
+def branched(point: Point, surface: Surface, bits: int, adapt: Adapt) -> tuple[Point, Outcome]:
     """On a polygon few elements lie between corners. Each in turn is tried at both of them."""
-    held = np.zeros(point.phase_rad.size, bool)
+    levels_rad = surface._levels_rad(bits)
     for _ in range(_BRANCHINGS):
-        place = place_among(levels_rad, point.phase_rad.ravel())
+        place = place_among(levels_rad, point.phase_rad)
         distance = abs(place - np.round(place))
-        if distance[element := int(np.argmax(distance))] < _AT_A_CORNER:
+        if distance.flat[element := int(np.argmax(distance))] < _AT_A_CORNER:
             break
-        held[element], branches = True, []
-        for level in (int(place[element]), int(place[element]) + 1):
+        chosen, branches = np.arange(place.size).reshape(place.shape) == element, []
+        for level in (int(place.flat[element]), int(place.flat[element]) + 1):
             branch = copy.copy(point)
             branch.values, branch.multiplier = point.values.copy(), point.multiplier.copy()
-            branch.phase_rad.flat[element] = levels_rad[level % len(levels_rad)]
-            branch.task = point.task._replace(held_phases=held.copy())
+            branch.hold_phases(chosen, levels_rad[level % len(levels_rad)])
             branches.append((adapt(branch).merit, branch))
         point = max(branches, key=lambda each: each[0])[1]
-    nearest = np.round(place_among(levels_rad, point.phase_rad)).astype(int)
-    point.phase_rad[:] = levels_rad[nearest % len(levels_rad)]
-    point.task = point.task._replace(held_phases=np.ones_like(held))
+    point.hold_phases(
+        np.ones(point.phase_rad.shape, bool), surface._rounded_rad(point.phase_rad, bits)
+    )
     return point, adapt(point)

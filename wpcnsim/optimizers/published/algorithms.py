@@ -7,7 +7,7 @@ import numpy as np
 
 from wpcnsim.base.errors import SolverFailure
 from wpcnsim.optimizers.ao.goal import Goal
-from wpcnsim.optimizers.ao.resources import CurveBound, Held, ResourceBlock
+from wpcnsim.optimizers.ao.resources import CurveBound, ResourceBlock
 from wpcnsim.optimizers.conic.lifting import paths_of
 from wpcnsim.optimizers.published.beams import BeamStep
 from wpcnsim.optimizers.published.grouping import regrouped, retimed
@@ -17,6 +17,7 @@ from wpcnsim.optimizers.search.scales import scales_of
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.planning.budget import within_budget
 from wpcnsim.planning.forecast import forecast
+from wpcnsim.planning.holding import Holding
 from wpcnsim.planning.optimizer import Solution, Stop
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
@@ -26,6 +27,7 @@ _PENALTY_GROWTH = 3.0
 _RANK_ONE = 0.999
 _INNER_TOLERANCE = 1e-3  # relative; the paper gives none
 _RATE_MARGIN = 1e-4  # room for the SDP's tolerance
+_BEAMS, _BEAMS_AND_DURATIONS = ("hap_covariance_w",), ("hap_covariance_w", "duration_s")
 _SOLVER_TOLERANCE = 1e-7
 
 
@@ -74,21 +76,25 @@ class Algorithm:
         return self._tried(lambda old: retimed(self._problem, old, self._scales.energy_w), plan)
 
     def _algorithm_2(self, plan: Plan) -> Plan:
-        return self._beams(self._resources(plan, Held.BEAMS))  # [46], then [57]
+        return self._beams(self._resources(plan, _BEAMS))  # [46], then [57]
 
     def _powers(self, plan: Plan) -> Plan:
-        return self._resources(plan, Held.BEAMS | Held.DURATIONS)  # [31]
+        return self._resources(plan, _BEAMS_AND_DURATIONS)  # [31]
 
     def _close(self, plan: Plan) -> None:
         """Fit times and powers to the phases as the RIS will set them."""
         phase_rad = self._true.surface._rounded_rad(plan.ris_phase_rad, self._true.phase_bits)
         plan = replace(plan, ris_phase_rad=phase_rad)
         if self._true.phase_bits or not self._rank(plan)[0]:
-            self._resources(plan, Held.BEAMS)
+            self._resources(plan, _BEAMS)
 
-    def _resources(self, plan: Plan, held: Held) -> Plan:
+    def _resources(self, plan: Plan, held: tuple[str, ...]) -> Plan:
         def step(old: Plan) -> Plan:
-            block = ResourceBlock(self._problem, self._scales, old, CurveBound.SAFE, held)
+            given = {name: getattr(old, name) for name in held}
+            holding = Holding(self._problem.sizes, self._problem.frame_s, given)
+            block = ResourceBlock(
+                replace(self._problem, held=holding), self._scales, old, CurveBound.SAFE
+            )
             awake = ~old.asleep
             goal = Goal(FormMerit(self._problem), Service(awake, awake, np.zeros_like(awake)))
             return block.solve(_SOLVER_TOLERANCE, goal)[0]

@@ -66,6 +66,8 @@ class PublishedOptimizer(Optimizer):
 
     def solve(self, problem: FrameProblem) -> Solution:
         self._accept(problem.model)
+        if problem.held:
+            raise InputError("published cannot keep what problem.holding gives; use ao or joint")
         grouped, curve = is_group_switching(problem), saturating_curve(problem)
         plan, expected = equal_plan(problem, problem.layouts[0])
         failed_solves = 0

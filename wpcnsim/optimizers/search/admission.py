@@ -60,7 +60,8 @@ class Search(Generic[State]):
         self._rank = partial(rank, self._problem)
         self._finisher, self._memory = Finisher(neighbours), Memory()
         self._rated = neighbours.can_send & (self._problem.min_rate > 0)
-        self._kept_up = neighbours.can_send & ~self._rated & drains_asleep(self._problem)
+        must_wake = drains_asleep(self._problem) | self._problem._must_send
+        self._kept_up = neighbours.can_send & ~self._rated & must_wake
         nobody = np.zeros_like(self._rated)
         self._nobody = Service(nobody, nobody, nobody)
 
@@ -86,8 +87,12 @@ class Search(Generic[State]):
 
     def resumed(self, best: Attempt[State], start: Start[State]) -> Attempt[State]:
         """The better of an attempt and what one more start gives."""
-        limits = replace(self._effort.first, trials=1, finalists=1)
-        return self._better(best, self._climb(limits, [start], best))
+        return self._better(best, self.solved_from(start, best))
+
+    def solved_from(
+        self, start: Start[State], rival: Attempt[State] | None = None
+    ) -> Attempt[State]:
+        return self._climb(replace(self._effort.first, trials=1, finalists=1), [start], rival)
 
     def started_from(self, plan: Plan) -> Attempt[State] | None:
         """What a plan for every minimum rate leads to."""

@@ -80,7 +80,7 @@ class Method(ABC, Generic[State]):
     def __init__(self, problem: FrameProblem, merit: Merit) -> None:
         self.problem = replace(problem, phase_bits=0) if problem.phase_bits else problem
         self.merit = merit
-        self.needy = needs_j(problem) > 0
+        self.needy = (needs_j(problem) > 0) | problem._must_send
         self._narrowed: dict[bytes, FrameProblem] = {}
 
     @abstractmethod

@@ -53,7 +53,7 @@ def under_ceilings(problem: FrameProblem, plan: Plan) -> Plan:
 
 
 def under_rates(problem: FrameProblem, plan: Plan, ceiling: Floats) -> Plan:
-    whole_w = plan.uplink_power_w
+    whole_w, ceiling = plan.uplink_power_w, np.where(problem._must_send, 1e100, ceiling)
     share = np.maximum(plan.duration_s @ (whole_w > 0) / problem.frame_s, 1e-100)
     kept = np.ones(len(ceiling))
     for _ in range(_TRIMS):

@@ -70,11 +70,13 @@ class PhaseSearch:
             ]
             for setting in range(self._setting_of.max() + 1)
         ]
-        self._phase_rad = plan.ris_phase_rad[np.unique(self._setting_of, return_index=True)[1]]
+        firsts = np.unique(self._setting_of, return_index=True)[1]
+        self._phase_rad = plan.ris_phase_rad[firsts]
+        self._free = np.isnan(problem._held_in(plan.layout).ris_phase_rad[firsts])
 
     def rounded(self, starts: int) -> Plan:
         """From continuous phases. The best few rotations of each setting are then improved."""
-        for setting in range(len(self._settings)):
+        for setting in np.flatnonzero(self._free.any(1)).tolist():
             others = self._others(setting)
             found = [
                 self._ascended(setting, level, others)
@@ -130,7 +132,8 @@ class PhaseSearch:
         """As all phases turn together through two steps, one rounded level changes at a time."""
         exact = place_among(self._levels_rad, self._phase_rad[setting])
         nearest = np.round(exact)
-        order, level = np.argsort(nearest - exact), nearest - 1
+        order, free = np.argsort(nearest - exact), self._free[setting]
+        order, level = order[free[order]], nearest - free
         elements = np.concatenate([order, order])
         before = np.concatenate([level[order], nearest[order]])
         scores = self._scores(setting, level, others, elements, before, before + 1, True)
@@ -140,9 +143,9 @@ class PhaseSearch:
 
     def _ascended(self, setting: int, level: Floats, others: Floats) -> tuple[Floats, float]:
         """Make the changes that gain most alone, for as long as they gain together."""
-        count = len(level)
-        elements = np.append(np.tile(np.arange(count), len(self._turns)), 0)
-        turns = np.append(np.repeat(self._turns, count), 0)  # the last changes nothing
+        free = np.flatnonzero(self._free[setting])
+        elements = np.append(np.tile(free, len(self._turns)), 0)
+        turns = np.append(np.repeat(self._turns, len(free)), 0)  # the last changes nothing
         for _ in range(_PASSES):
             before = level[elements]
             scores = self._scores(setting, level, others, elements, before, before + turns, False)

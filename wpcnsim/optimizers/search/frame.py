@@ -30,6 +30,7 @@ from wpcnsim.planning.optimizer import Solution
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.rules import is_offered
+from wpcnsim.planning.timing import Timing
 
 NewMethod = Callable[[FrameProblem, np.random.Generator], Method[State]]
 Finder = Callable[[FrameProblem, int], Attempt[Any] | None]  # given the number of searches
@@ -38,10 +39,13 @@ _SEARCHES_WITH_COLUMNS = 3  # the bound takes far longer than one search
 
 def solve_frame(find: Finder, problem: FrameProblem, searches: int) -> Solution:
     """The best plan that is found. Of plans that are as good, it is one that stores more."""
-    solve, form = partial(_solved, find, searches), form_of(problem.objective)
+    solve: Callable[[FrameProblem], Solution] = partial(_solved, find, searches)
+    form = form_of(problem.objective)
     if problem.queued and form and form.order == -math.inf:
-        return water_filled_levels(solve, problem)
-    return solve(problem)
+        solve = partial(water_filled_levels, solve)
+    timing = Timing(problem)
+    solution = solve(timing.posed())
+    return replace(solution, plan=timing.as_offered(solution.plan)) if problem.held else solution
 
 
 def _solved(find: Finder, searches: int, problem: FrameProblem) -> Solution:
@@ -60,7 +64,8 @@ def _solved(find: Finder, searches: int, problem: FrameProblem) -> Solution:
     if not problem.max_rate.all():  # one that is only kept up has next to no power
         plan = replace(plan, uplink_power_w=plan.uplink_power_w * (problem.max_rate > 0))
     if plan.asleep.any():  # whoever covers its circuit with energy that has no price stays awake
-        woken = replace(plan, asleep=plan.asleep & (problem.values_energy | ~problem.powered))
+        sleepy = problem.values_energy | ~problem.powered | problem._must_send
+        woken = replace(plan, asleep=plan.asleep & sleepy)
         plan = within_budget(budgets, woken)[0]
     if (~served & problem.powered & (problem.min_rate > 0)).any():
         baseline, of_baseline = _baseline(problem)  # never do worse than that
@@ -125,8 +130,9 @@ def _is_better_dark(problem: FrameProblem, plan: Plan) -> bool:
     """Whether a plan that keeps no minimum rate is worth less than the HAP's energy."""
     if problem.energy_price is None and _is_free_to_charge(problem, plan):
         return False
-    expected, dark = forecast(problem, plan), forecast(problem, _dark(plan))
-    worth = problem.probe(dark.rate, 0.0) + dark.stored_value
+    expected = forecast(problem, plan)
+    dark = forecast(problem, problem._keeping_holds(_dark(plan)))
+    worth = problem.probe(dark.rate, dark.hap_radiated_j) + dark.stored_value
     return expected.outages >= dark.outages and worth > expected.standing[1]
 
 

@@ -54,8 +54,9 @@ class GroupedLayouts(Layouts):
     ) -> None:
         super().__init__(problem)
         self._groupings, self._generator = groupings, generator
-        self._interchangeable = groupings.interchangeable and not problem.causal
-        self._can_decode, self._causal = problem.can_decode, problem.causal
+        self._ordered = problem.causal or problem.held is not None
+        self._interchangeable = groupings.interchangeable and not self._ordered
+        self._can_decode = problem.can_decode
         self._takes_any = problem.receiver.most_senders(problem.sizes.rx_antennas) == np.inf
         self._splitter = Splitter(problem.channels, groupings.groups)
         self._built: dict[Split, Layout] = {}
@@ -69,10 +70,10 @@ class GroupedLayouts(Layouts):
         return self._layouts(self._in_both_orders(splits), service)
 
     def _in_both_orders(self, splits: Iterable[Split]) -> Iterator[Split]:
-        """If the frame is causal, since the groups' order then matters."""
+        """Causality makes the groups' order matter, and so does what is held in an interval."""
         for split in splits:
             yield split
-            if self._causal:
+            if self._ordered:
                 yield tuple(self._groupings.groups - 1 - group for group in split)
 
     def at_random(self, service: Service, count: int) -> Iterable[Layout]:

@@ -72,7 +72,7 @@ class Pricing:
         return np.minimum(has_j, problem.storable_j * self.plan.layout.repeats) / problem.frame_s
 
     def worth_of(self, plan: Plan) -> Floats:
-        return worth(self.prices, forecast(self.problem, plan))
+        return worth(self.prices, forecast(self.problem, self.problem._keeping_holds(plan)))
 
     def loud_beams_w(self, plan: Plan, chosen: Bools) -> Complexes:
         """The plan's covariances, with the best beam at full power in the chosen intervals."""

@@ -32,8 +32,10 @@ class Starts:
 
     def plan_for(self, start: Start[Any], parents: Plan | None, order: Ints) -> Plan:
         if start.plan is None:
-            return self._new(start.layout, start.service, parents, order)
-        return self._powered(replace(start.plan, decoding_order=order), start.service)
+            plan = self._new(start.layout, start.service, parents, order)
+        else:
+            plan = self._powered(replace(start.plan, decoding_order=order), start.service)
+        return self._problem._keeping_holds(plan)
 
     def _new(self, layout: Layout, service: Service, old: Plan | None, order: Ints) -> Plan:
         """The old plan's phases, times and beams if they fit, and powers that spend the harvest."""
@@ -54,7 +56,7 @@ class Starts:
         """Each awake device that the plan leaves silent spends about what it has."""
         problem = self._problem
         power_w = plan.uplink_power_w * service.awake
-        plan = replace(plan, uplink_power_w=power_w, asleep=~service.awake)
+        plan = problem._keeping_holds(replace(plan, uplink_power_w=power_w, asleep=~service.awake))
         spare_j = (
             forecast(service.narrow(problem), plan).spare_j - problem.reserve_j * service.drawing
         )

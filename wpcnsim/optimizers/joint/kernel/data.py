@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcnsim.base.arrays import Bools, Complexes, Floats, Ints
-from wpcnsim.optimizers.joint.kernel.compiling import allocating
+from wpcnsim.optimizers.joint.kernel.compiling import allocating, inlined
 
 # The rows of the totals, and of the prices on them; the columns are the devices. The HAP's mean
 # power and ln of max-min's common rate take column 0. Budget b is at SUPPLY + 2b and DEMAND + 2b.
@@ -50,6 +50,7 @@ class FrameData(NamedTuple):
     response: Complexes  # (smoothing, point): see `elements.response_tables`
     element_noise_w: Floats  # (element,); empty unless the surface is active
     max_gain: float
+    gains_turn: bool  # whether a gain may pass through zero, and so turn its phase about
     max_output_w: float
     sharpness: Floats  # (smoothing,): of the corner at that limit
     ris_power_weight: float  # 1 if the surface's output counts with the HAP's power
@@ -82,7 +83,8 @@ class Task(NamedTuple):
     ceiling_rate: Floats  # (device,); huge if it has none
     reserve_w: Floats  # (device,); zero unless it may draw
     draw_unit_w: Floats  # (device,)
-    held_phases: Bools  # (setting · element,); empty if none is
+    # Shaped like a point, with NaN where it is free; empty if all is. A held energy is a power.
+    held: Floats
 
 
 class Offsets(NamedTuple):
@@ -171,6 +173,18 @@ def offsets(intervals: int, devices: int, phases: int, gains: int, beam_entries:
 
 
 _offsets = allocating(offsets)
+
+
+@inlined
+def is_held(task: Task, variable: int) -> bool:
+    return len(task.held) > 0 and not math.isnan(task.held[variable])
+
+
+@inlined
+def hold(task: Task, point: Floats) -> None:
+    for n in range(len(task.held)):
+        if is_held(task, n):
+            point[n] = task.held[n]
 
 
 @allocating

@@ -9,7 +9,15 @@ from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.optimizers.joint.kernel.algebra import assign
 from wpcnsim.optimizers.joint.kernel.compiling import allocating, inlined
 from wpcnsim.optimizers.joint.kernel.constraints import set_violations
-from wpcnsim.optimizers.joint.kernel.data import RADIATED, RATE, Adjoints, FrameData, Signals, Task
+from wpcnsim.optimizers.joint.kernel.data import (
+    RADIATED,
+    RATE,
+    Adjoints,
+    FrameData,
+    Signals,
+    Task,
+    hold,
+)
 from wpcnsim.optimizers.joint.kernel.lagrangian import (
     Duals,
     barrier_terms,
@@ -76,6 +84,7 @@ def descend(
     """
     trace = np.zeros((settings.rounds, len(fresh) + 1))
     round_start, unused_price = np.zeros(len(point)), np.zeros(signals.totals.shape)
+    hold(task, point)
     if len(noise):
         start_anew(
             frame, task, point, duals.multiplier, fresh, noise, settings.first_smoothing, signals

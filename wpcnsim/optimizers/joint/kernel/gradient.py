@@ -22,6 +22,7 @@ from wpcnsim.optimizers.joint.kernel.data import (
     FrameData,
     Signals,
     Task,
+    is_held,
 )
 from wpcnsim.optimizers.joint.kernel.model import counted_w, idle_drain, noise_floor, radiates
 from wpcnsim.optimizers.joint.kernel.products import add_product
@@ -216,7 +217,8 @@ def powers_back(
     clear(energy_back)
     for s in range(signals.sender_count[i]):
         energy_back[signals.senders[i, s]] = back.log_power[s]
-        back.log_fraction[i] -= back.log_power[s]
+        if not is_held(task, signals.at.energy + i * devices + signals.senders[i, s]):
+            back.log_fraction[i] -= back.log_power[s]
 
 
 @inlined

@@ -19,6 +19,7 @@ from wpcnsim.optimizers.joint.kernel.data import (
     FrameData,
     Signals,
     Task,
+    is_held,
 )
 from wpcnsim.optimizers.joint.kernel.products import add_product
 from wpcnsim.optimizers.joint.kernel.receivers import decode
@@ -74,16 +75,18 @@ def set_fractions(task: Task, point: Floats, signals: Signals) -> None:
 
 @inlined
 def radiates(task: Task, signals: Signals, i: int) -> bool:
-    return bool(task.hap_on[i]) and bool(signals.harvester_count[i] > 0)
+    is_of_use = bool(task.hap_on[i]) and bool(signals.harvester_count[i] > 0)
+    return is_of_use or is_held(task, signals.at.level + i)
 
 
 @inlined
 def set_powers(frame: FrameData, task: Task, point: Floats, signals: Signals, i: int) -> None:
     share = math.sin(point[signals.at.level + i]) ** 2 if radiates(task, signals, i) else 0.0
     signals.hap_w[i] = share * frame.max_power_w
-    log_energy = point[signals.at.energy + i * len(task.awake) :]
     for s in range(signals.sender_count[i]):
-        signals.power_w[i, s] = math.exp(log_energy[signals.senders[i, s]]) / signals.fraction[i]
+        n = signals.at.energy + i * len(task.awake) + signals.senders[i, s]
+        spread_over = 1.0 if is_held(task, n) else signals.fraction[i]
+        signals.power_w[i, s] = math.exp(point[n]) / spread_over
 
 
 @inlined

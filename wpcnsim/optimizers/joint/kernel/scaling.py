@@ -22,6 +22,7 @@ from wpcnsim.optimizers.joint.kernel.data import (
     FrameData,
     Signals,
     Task,
+    is_held,
 )
 from wpcnsim.optimizers.joint.kernel.lagrangian import Duals
 from wpcnsim.optimizers.joint.kernel.model import rate_per_log_power
@@ -71,9 +72,9 @@ def set_metric(
             common += _penalty(duals, FAIRNESS, k)
         metric[at.common] = 1 / common
     _set_elements(point, signals, back, least, metric)
-    for n in range(len(task.held_phases)):
-        if task.held_phases[n]:
-            metric[at.phase + n] = 0.0
+    for n in range(len(task.held)):
+        if is_held(task, n):
+            metric[n] = 0.0
 
 
 @inlined
@@ -123,7 +124,9 @@ def _set_senders(
             curvature += _penalty(duals, BUDGET + b, device) * share**2
         if task.reserve_w[device] > 0 or len(frame.banking):
             curvature += duals.price[DEMAND, device] * radiated_w
-        metric[signals.at.energy + i * len(task.awake) + device] = 1 / (curvature + least)
+        energy = signals.at.energy + i * len(task.awake) + device
+        metric[energy] = 1 / (curvature + least)
+        time += curvature if is_held(task, energy) else 0.0  # its energy then follows the duration
         time += per_log_rate * (fraction * signals.efficiency[i, s] / rate) ** 2
     return time
 

@@ -21,6 +21,7 @@ from wpcnsim.optimizers.joint.kernel.data import (
     FrameData,
     Signals,
     Task,
+    hold,
 )
 from wpcnsim.optimizers.joint.kernel.model import evaluate, rate_per_log_power
 from wpcnsim.optimizers.joint.kernel.objective import is_max_min, log_mean, mean_slope, utility
@@ -51,8 +52,10 @@ def start_anew(
         for k in range(len(fresh)):
             if fresh[k]:
                 point[signals.at.energy + i * len(fresh) + k] = math.log(TINY_W)
+    hold(task, point)
     evaluate(frame, task, point, smoothing, signals)
     if _guess_energies(frame, task, point, fresh, noise, signals):
+        hold(task, point)
         evaluate(frame, task, point, smoothing, signals)
         _guess_multipliers(frame, task, multiplier, fresh, signals)
     if is_max_min(task):

@@ -36,7 +36,7 @@ def set_reflections(frame: FrameData, point: Floats, smoothing: int, signals: Si
         for n in range(len(frame.element_noise_w)):
             # Through zero, a gain can turn its phase about, where a logarithm would be stuck.
             share = math.cos(point[signals.at.backoff + setting * elements + n])
-            share = abs(share) if len(table) else share
+            share = share if frame.gains_turn else abs(share)
             reflection[n] = scaled(frame.max_gain * share, reflection[n])
 
 

@@ -1,0 +1,156 @@
+"""Parts of a plan that are given, while the rest is optimised."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wpcnsim.base.arrays import Bools, Complexes, Floats, read_only
+from wpcnsim.base.errors import RuleError
+from wpcnsim.physics.interval import hap_power_w
+from wpcnsim.physics.links import Sizes
+from wpcnsim.planning.layout import Layout
+from wpcnsim.planning.plan import Plan
+
+_ROUNDING = 1e-6  # relative, as in the rules for a plan
+
+
+class HeldValues(NamedTuple):
+    """For one layout, in the shapes of a plan's arrays. NaN is free."""
+
+    duration_s: Floats
+    hap_covariance_w: Complexes
+    ris_phase_rad: Floats
+    uplink_power_w: Floats
+
+    @property
+    def beams(self) -> Bools:
+        """Which intervals' covariances are held."""
+        return ~np.isnan(self.hap_covariance_w[:, 0, 0])
+
+
+@dataclass(frozen=True, eq=False)
+class Holding:
+    """The arrays as they were given, by name. Each broadcasts against that of any layout's plan."""
+
+    sizes: Sizes
+    frame_s: float
+    given: dict[str, NDArray[Any]]
+    _by_layout: dict[Layout, HeldValues] = field(default_factory=dict, init=False, repr=False)
+
+    def in_layout(self, layout: Layout) -> HeldValues:
+        """The layout goes first: it keeps the HAP off, and its harvesters silent."""
+        if layout not in self._by_layout:
+            self._by_layout[layout] = HeldValues(
+                duration_s=self._durations_s(layout),
+                hap_covariance_w=self._spread(
+                    "hap_covariance_w", layout, layout.hap_on[:, None, None]
+                ),
+                ris_phase_rad=self._phases_rad(layout),
+                uplink_power_w=self._spread(
+                    "uplink_power_w", layout, layout.sending(self.sizes.devices)
+                ),
+            )
+        return self._by_layout[layout]
+
+    def applied(self, plan: Plan) -> Plan:
+        """With the held values in place of its own. A sleeper stays silent."""
+        held = self.in_layout(plan.layout)._asdict()
+        arrays = {
+            name: np.where(np.isnan(values), getattr(plan, name), values)
+            for name, values in held.items()
+        }
+        arrays["uplink_power_w"] *= ~plan.asleep
+        return replace(plan, **arrays)
+
+    @property
+    def senders(self) -> Bools:
+        """Who has a power above zero held in some interval."""
+        held_w = np.atleast_2d(self.given.get("uplink_power_w", 0.0))
+        return np.broadcast_to((held_w > 0).any(0), self.sizes.devices)
+
+    def _spread(self, name: str, layout: Layout, where: Bools | bool = True) -> NDArray[Any]:
+        devices, antennas, _, elements = self.sizes
+        shape = (
+            len(layout.intervals),
+            *{
+                "duration_s": (),
+                "hap_covariance_w": (antennas, antennas),
+                "ris_phase_rad": (elements,),
+                "uplink_power_w": (devices,),
+            }[name],
+        )
+        given = self.given.get(name, np.array(np.nan))
+        try:
+            return np.where(where, np.broadcast_to(given, shape), np.nan)
+        except ValueError:
+            raise RuleError(
+                f"the held {name} has shape {given.shape}, which does not broadcast to a plan's "
+                f"{shape}"
+            ) from None
+
+    def _durations_s(self, layout: Layout) -> Floats:
+        held_s, fixed_s = self._spread("duration_s", layout), layout.fixed_fraction * self.frame_s
+        slack_s = _ROUNDING * self.frame_s
+        for interval in np.flatnonzero((fixed_s > 0) & (abs(held_s - fixed_s) > slack_s)):
+            raise RuleError(
+                f"interval {interval} is held at {held_s[interval]:g} s, but its layout fixes it "
+                f"at {fixed_s[interval]:g} s"
+            )
+        taken_s = np.where(fixed_s > 0, fixed_s, held_s)
+        free, left_s = np.isnan(taken_s), self.frame_s - np.nansum(taken_s)
+        if left_s < -slack_s or (left_s > slack_s and not free.any()):
+            raise RuleError(
+                f"the held durations add up to {self.frame_s - left_s:g} s, and the frame lasts "
+                f"{self.frame_s:g} s"
+            )
+        return np.where(free & (left_s <= slack_s), 0.0, held_s)
+
+    def _phases_rad(self, layout: Layout) -> Floats:
+        """An element that is held in one interval is held in all that share its setting."""
+        held_rad, setting_of = self._spread("ris_phase_rad", layout), layout.setting_of
+        for setting in np.flatnonzero(np.bincount(setting_of) > 1):
+            rows = np.flatnonzero(setting_of == setting)
+            shared_rad = np.fmax.reduce(held_rad[rows])
+            if (abs(np.exp(1j * (held_rad[rows] - shared_rad)) - 1) > _ROUNDING).any():
+                raise RuleError(
+                    f"intervals {rows.tolist()} share one RIS setting, but their held phases differ"
+                )
+            held_rad[rows] = shared_rad
+        return held_rad
+
+
+def checked_hold(name: str, values: ArrayLike, sizes: Sizes, max_power_w: float) -> NDArray[Any]:
+    """As an array that no plan's rules forbid, whatever its layout."""
+    given, is_covariance = np.asarray(values), name == "hap_covariance_w"
+    if given.dtype.kind not in "fiu" + "c" * is_covariance or np.isinf(given).any():
+        kind = "finite" if is_covariance else "real and finite"
+        raise RuleError(f"the held {name} must be {kind} numbers, or NaN where it is free")
+    if is_covariance:
+        _check_covariances(given, sizes.tx_antennas, max_power_w)
+    elif name != "ris_phase_rad" and (given < 0).any():
+        raise RuleError(f"the held {name} must not be negative")
+    return read_only(given, complex if is_covariance else float)
+
+
+def _check_covariances(given_w: NDArray[Any], antennas: int, max_power_w: float) -> None:
+    try:
+        covariance_w = (given_w + np.zeros((antennas, antennas))).reshape(-1, antennas, antennas)
+    except ValueError:
+        raise RuleError(
+            f"the held hap_covariance_w has shape {given_w.shape}; it must end in "
+            f"{(antennas, antennas)}"
+        ) from None
+    free = np.isnan(covariance_w)
+    if (free.any((1, 2)) != free.all((1, 2))).any():
+        raise RuleError("each interval's hap_covariance_w must be held whole, or be all NaN")
+    held_w, slack_w = covariance_w[~free.any((1, 2))], _ROUNDING * max_power_w
+    if (most_w := hap_power_w(held_w).max(initial=0.0)) > max_power_w + slack_w:
+        raise RuleError(
+            f"the held hap_covariance_w radiates {most_w:g} W, over the HAP's limit of "
+            f"{max_power_w:g} W"
+        )
+    is_hermitian = (abs(held_w - held_w.conj().swapaxes(1, 2)) <= slack_w).all()
+    if not is_hermitian or (np.linalg.eigvalsh(held_w) < -slack_w).any():
+        raise RuleError("the held hap_covariance_w must be Hermitian and positive semidefinite")
