@@ -96,6 +96,8 @@ BIASES = {
             }
         ),
     ),
+    "free durations": ({}, timid_if(lambda problem: not problem.layouts[0].fixed_fraction.any())),
+    "hold a part": ({}, timid_if(lambda problem: problem.held is not None)),
     "deliver the plan": ({}, scaling_powers(lambda problem: 100)),
     "same as joint": ({}, "equal"),
 }

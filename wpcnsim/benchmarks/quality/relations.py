@@ -3,18 +3,24 @@
 Each relation gives the share that a plan reaches of what it must, or None if it does not apply.
 """
 
+import copy
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from wpcnsim.base.arrays import Ints
+from wpcnsim.base.errors import InputError, RuleError
 from wpcnsim.benchmarks.quality.delivery import delivered_plans
 from wpcnsim.benchmarks.quality.drawing import Keys, Random
 from wpcnsim.benchmarks.quality.sampler import OBJECTIVES, one_of
 from wpcnsim.benchmarks.quality.standings import Case
 from wpcnsim.physics.links import LINK_AXES, Channels
+from wpcnsim.planning.holding import HeldValues
+from wpcnsim.planning.optimizer import Optimizer, Solution, checked_solution
+from wpcnsim.planning.problem import FrameProblem
 
 Relation = Callable[[Case, Random], float | None]
 
@@ -134,6 +140,34 @@ def own_objective(case: Case, random: Random) -> float | None:
     return min(case.standing.share_of(case.standing_of(other.delivery)) for other in others)
 
 
+def free_durations(case: Case, random: Random) -> float | None:
+    return case.standing.share_of(case.changed({"frame.durations": "equal"}).standing)
+
+
+@dataclass
+class _Holding(Optimizer):
+    """Plans the frame again, with one array of its first plan held."""
+
+    inner: Any
+    name: str
+
+    def solve(self, problem: FrameProblem) -> Solution:
+        plan = checked_solution(copy.deepcopy(self.inner), problem).plan
+        chosen = replace(problem, layouts=(plan.layout,), groupings=None)
+        held = chosen.holding(**{self.name: getattr(plan, self.name)})
+        return checked_solution(copy.deepcopy(self.inner), held)
+
+
+def held_part(case: Case, random: Random) -> float | None:
+    holding = _Holding(case.scenario.optimizer, one_of(random, HeldValues._fields))
+    try:
+        return _no_loss(case, {"optimizer": holding})
+    except RuleError:
+        raise
+    except InputError:  # it cannot hold that
+        return None
+
+
 def same_as_joint(case: Case, random: Random) -> float | None:
     if case.keys["optimizer"] == "joint":
         return None
@@ -151,6 +185,8 @@ RELATIONS: dict[str, Relation] = {
     "sic over mmse": cancelling_senders,
     "drop a constraint": dropped_constraint,
     "own objective": own_objective,
+    "free durations": free_durations,
+    "hold a part": held_part,
     "deliver the plan": delivered_plans,
     "same as joint": same_as_joint,
 }
