@@ -8,10 +8,19 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.stats
-from support import COMMAND, PROTOCOLS, assert_same_numbers, command, small, wait_until
+from support import (
+    COMMAND,
+    PROTOCOLS,
+    assert_same_numbers,
+    command,
+    small,
+    stores_may_pay,
+    wait_until,
+)
 
 import wpcnsim
 from wpcnsim import Study
+from wpcnsim.results.plots import style
 from wpcnsim.study.fingerprint import Fingerprinter
 
 GRID = {"protocol.kind": PROTOCOLS, "hap.max_power_dbm": [30, 40]}
@@ -228,3 +237,15 @@ def test_a_variable_named_like_an_attribute_does_not_change_the_fingerprint():
         return Fingerprinter().of(small(policy=space["Mine"]()))
 
     assert fingerprint(factor=1, frame=7) == fingerprint(factor=1) != fingerprint(factor=2)
+
+
+@stores_may_pay
+def test_an_infinite_mean_is_marked_at_the_edge_of_the_plot():
+    dark = small({"hap.max_power_dbm": -np.inf, "devices.sleep_power_dbm": -25}, frames=3)
+    study = wpcnsim.Study(dark, {"battery.initial_j": [1e-6, 4e-6, 5e-4]})
+    swept = wpcnsim.sweep(study, "out", workers=1)
+    assert np.isinf(swept.summary()["lifetime_s_mean"]).tolist() == [False, False, True]
+    ax = swept.plot(style.panels()[0], metric="lifetime_s")
+    marks = [line.get_xydata().tolist() for line in ax.lines if line.get_marker() == "^"]
+    assert marks == [[[5e-4, 1]], []] and ax.get_xlim()[1] >= 5e-4
+    assert "infinite" in ax.get_legend_handles_labels()[1]

@@ -58,6 +58,7 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
     size, y_label = y_scale(dataset, metric)
     bound = mean_bound(dataset, metric)
     curves = list(itertools.product(*(dataset[key].values.tolist() for key in others)))
+    arrows = set[str]()
     for number, labels in enumerate(curves):
         where = dict(zip(others, labels, strict=True))
         curve, colour = dataset.sel(where), style.colour(number)
@@ -76,11 +77,18 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
         if bound is not None:
             shape = style.BOUND if continuous else {"linestyle": ""}
             ax.plot(at, bound.sel(where), marker="_", ms=9, color=colour, **shape)
+        for sign, edge, arrow in ((1, 1, "^"), (-1, 0, "v")):
+            if len(beyond := at[mean == sign * np.inf]):
+                edges, frame = np.full(len(beyond), edge), ax.get_xaxis_transform()
+                ax.plot(beyond, edges, arrow, color=colour, transform=frame, clip_on=False)
+                arrows.add(arrow)
         infeasible = (curve["infeasible_share"] > 0).any("replication")
         relaxed = infeasible.broadcast_like(runs).values
         ax.plot(at[relaxed], mean[relaxed], marker=marker, ms=5, ls="", color=colour, mfc="white")
     if (dataset["infeasible_share"] > 0).any():
         ax.plot([], [], "o", ms=5, color="dimgray", mfc="white", label="some frames infeasible")
+    for arrow in sorted(arrows):
+        ax.plot([], [], arrow, color="dimgray", label="minus " * (arrow == "v") + "infinite")
     if bound is not None:
         ax.plot([], [], marker="_", ms=9, color="dimgray", label="proven bound", **style.BOUND)
     if not continuous:
