@@ -116,6 +116,16 @@ def test_free_elements_take_the_best_levels_beside_the_held_ones(solver):
     assert expected.objective == pytest.approx(harvest_then_transmit(down * up / 1e-11), rel=2e-3)
 
 
+def test_an_active_element_whose_held_phase_does_harm_is_switched_off():
+    surface = {"kind": "active", "max_gain_db": 6, "max_power_dbm": 60, "noise_dbm": -200}
+    problem, *paths = reflected(8, {"surface": surface, "hap.noise_dbm": -70})
+    against = np.pi * (np.arange(8) < 2)
+    plan, expected = solved("joint", problem, ris_phase_rad=against - np.angle(paths))
+    down, up = (10**0.6 * abs(each[2:]).sum() ** 2 for each in paths)
+    assert plan.ris_gain[:, :2].max() < 0.02
+    assert expected.objective == pytest.approx(harvest_then_transmit(down * up / 1e-10), rel=3e-3)
+
+
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize("name", ARRAYS)
 @each_solver
