@@ -1,6 +1,7 @@
 """Given a part of the plan, an optimiser keeps it and finds the best of the rest."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,17 +10,24 @@ from support import PROTOCOLS, SOLVERS, Given, first_problem, small, textbook
 
 import wpcnsim
 from wpcnsim import InputError, RuleError, forecast
+from wpcnsim.planning.optimizer import checked_solution
 from wpcnsim.planning.rules import check_plan
 
-OPTIMIZERS = {"ao": wpcnsim.AlternatingOptimizer, "joint": wpcnsim.JointOptimizer}
+OPTIMIZERS = {
+    "ao": wpcnsim.AlternatingOptimizer,
+    "joint": wpcnsim.JointOptimizer,
+    "alternation": partial(wpcnsim.AlternatingOptimizer, joint_steps=False),
+    "equal": wpcnsim.Equal,
+}
 ARRAYS = ("duration_s", "hap_covariance_w", "ris_phase_rad", "uplink_power_w")
 HARVEST_W = 1e-5  # of each device in `textbook`
 each_solver = pytest.mark.parametrize("solver", SOLVERS)
+alone_too = pytest.mark.parametrize("solver", [*SOLVERS, "alternation"])
 
 
 def solved(solver, problem, **held):
     """The plan, which the problem without the holds must accept too, and its forecast."""
-    plan = OPTIMIZERS[solver]().solve(problem.holding(**held)).plan
+    plan = checked_solution(OPTIMIZERS[solver](), problem.holding(**held)).plan
     check_plan(problem, plan)
     expected = forecast(problem, plan)
     assert (expected.balance_j[:, ~plan.asleep] >= -1e-9 * expected.stored_j.max()).all()
@@ -35,7 +43,7 @@ def harvest_then_transmit(snr):
     return best_over_charging(lambda t: (1 - t) * np.log2(1 + snr * t / (1 - t)))
 
 
-@each_solver
+@alone_too
 @pytest.mark.parametrize("charging_s", [0.07, 0.6])
 def test_a_held_charging_time_leaves_the_turns_to_be_shared(solver, charging_s):
     problem = first_problem(textbook([23, 9]))
@@ -45,7 +53,7 @@ def test_a_held_charging_time_leaves_the_turns_to_be_shared(solver, charging_s):
     assert expected.objective == pytest.approx((1 - charging_s) * np.log2(1 + snr), rel=5e-4)
 
 
-@each_solver
+@alone_too
 def test_a_turn_may_be_held_at_no_time(solver):
     plan, expected = solved(
         solver, first_problem(textbook([23, 9])), duration_s=[np.nan, 0, np.nan]
@@ -54,7 +62,7 @@ def test_a_turn_may_be_held_at_no_time(solver):
     assert expected.objective == pytest.approx(harvest_then_transmit(10**0.9), rel=5e-4)
 
 
-@each_solver
+@alone_too
 @pytest.mark.parametrize("power_w", [2e-7, 3e-5, 4e-3])
 def test_a_held_power_is_sent_for_as_long_as_it_can_be_paid_for(solver, power_w):
     plan, expected = solved(solver, first_problem(textbook([17])), uplink_power_w=power_w)
@@ -64,7 +72,7 @@ def test_a_held_power_is_sent_for_as_long_as_it_can_be_paid_for(solver, power_w)
     assert expected.objective == pytest.approx(rate, rel=1e-3)
 
 
-@each_solver
+@pytest.mark.parametrize("solver", OPTIMIZERS)
 def test_a_device_that_cannot_pay_for_its_held_power_sleeps(solver):
     problem = first_problem(textbook([17, 17]))
     held = {"duration_s": [0.5, 0.25, 0.25], "uplink_power_w": [2.1 * HARVEST_W, 1.9 * HARVEST_W]}
@@ -73,10 +81,12 @@ def test_a_device_that_cannot_pay_for_its_held_power_sleeps(solver):
     np.testing.assert_allclose(expected.rate, [0, 0.25 * np.log2(1 + 1.9 * 10**1.7)])
 
 
-@each_solver
+@alone_too
 @pytest.mark.parametrize("share", [1.0, 0.2])
 def test_an_isotropic_beam_loses_the_antennas_gain(solver, share):
-    problem = first_problem(textbook([15], {"hap.tx_antennas": 5}))
+    gains = 1e-5 * np.array([2.5, 1.2, 0.8, 0.4, 0.1])  # with the mean of `textbook`'s
+    links = {"hap_to_device": gains**0.5, "device_to_hap": (10**1.5 * 1e-6) ** 0.5}
+    problem = first_problem(textbook([15], {"hap.tx_antennas": 5}, channel=Given(links)))
     covariance_w = share * np.eye(5) / 5
     plan, expected = solved(solver, problem, hap_covariance_w=covariance_w)
     np.testing.assert_array_equal(plan.hap_covariance_w, [covariance_w, 0 * covariance_w])
@@ -92,7 +102,7 @@ def reflected(elements, changes=None):
     return first_problem(scenario), paths[0] * paths[1], paths[2] * paths[3]
 
 
-@each_solver
+@alone_too
 @pytest.mark.parametrize("stuck", [5, 12])
 def test_free_elements_line_up_with_the_held_ones(solver, stuck):
     problem, *paths = reflected(12)
@@ -157,8 +167,7 @@ def test_the_network_plays_a_users_algorithm_with_the_best_of_the_rest():
 def test_the_equal_baseline_keeps_what_is_held():
     problem = first_problem(small())
     held = {"duration_s": [0.5, 0.3, 0.2], "ris_phase_rad": 1.0, "uplink_power_w": 1e-7}
-    plan = wpcnsim.Equal().solve(problem.holding(**held))
-    check_plan(problem, plan)
+    plan, _ = solved("equal", problem, **held)
     assert plan.duration_s.tolist() == held["duration_s"] and (plan.ris_phase_rad == 1).all()
     np.testing.assert_array_equal(plan.uplink_power_w, 1e-7 * np.eye(3))
 
