@@ -10,6 +10,7 @@ from support import PROTOCOLS, SOLVERS, Given, first_problem, small, textbook
 
 import wpcnsim
 from wpcnsim import InputError, RuleError, forecast
+from wpcnsim.planning.budget import within_budget
 from wpcnsim.planning.optimizer import checked_solution
 from wpcnsim.planning.rules import check_plan
 
@@ -116,7 +117,7 @@ def test_free_elements_line_up_with_the_held_ones(solver, stuck):
     assert expected.objective == pytest.approx(harvest_then_transmit(down * up / 1e-11), rel=2e-3)
 
 
-@each_solver
+@alone_too
 def test_free_elements_take_the_best_levels_beside_the_held_ones(solver):
     problem, *paths = reflected(7, {"ris.phase_bits": 2})
     plan, expected = solved(solver, problem, ris_phase_rad=[0.1, 1.7, 3.0, *[np.nan] * 4])
@@ -170,6 +171,16 @@ def test_the_equal_baseline_keeps_what_is_held():
     plan, _ = solved("equal", problem, **held)
     assert plan.duration_s.tolist() == held["duration_s"] and (plan.ris_phase_rad == 1).all()
     np.testing.assert_array_equal(plan.uplink_power_w, 1e-7 * np.eye(3))
+
+
+def test_an_overspent_budget_is_mended_by_the_free_powers_alone():
+    turns = [wpcnsim.Interval(), *2 * [wpcnsim.Interval([0], hap_on=False)]]
+    layout, problem = wpcnsim.Layout(turns), first_problem(textbook([17]))
+    held = replace(problem, layouts=(layout,)).holding(uplink_power_w=[[0], [HARVEST_W], [np.nan]])
+    beams_w, lavish_w = [[[1]], [[0]], [[0]]], [[0], [0], [5 * HARVEST_W]]
+    plan = wpcnsim.Plan(layout, [0.5, 0.25, 0.25], beams_w, np.zeros((3, 0)), lavish_w)
+    power_w = within_budget(held, plan)[0].uplink_power_w[1:, 0]
+    assert power_w[0] == HARVEST_W and power_w[1] == pytest.approx(HARVEST_W, rel=0.01)
 
 
 def test_a_hold_of_nothing_is_the_problem_itself():
