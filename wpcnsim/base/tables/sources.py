@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -57,10 +58,8 @@ def contents_of(source: Any, sheet: str | None, wanted: Wanted, doubts: list[str
 def _head(rows: Iterator[Row]) -> list[Row]:
     """Splitting by the wrong separator may fail, which says nothing of the file."""
     head: list[Row] = []
-    try:
+    with suppress(InputError):
         head.extend(itertools.islice(rows, HEAD_ROWS))
-    except InputError:
-        return head
     return head
 
 

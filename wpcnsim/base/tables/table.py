@@ -116,11 +116,11 @@ class Table:
     def __len__(self) -> int:
         return len(self.columns[0].cells)
 
-    def __contains__(self, role: Role | str) -> bool:
-        return _name_of(role) in self._used
+    def __contains__(self, role: Role) -> bool:
+        return role.name in self._used
 
-    def __getitem__(self, role: Role | str) -> Column:
-        return next(each for each in self.columns if each.number == self._used[_name_of(role)])
+    def __getitem__(self, role: Role) -> Column:
+        return next(each for each in self.columns if each.number == self._used[role.name])
 
     @property
     def unused(self) -> list[Column]:
@@ -140,15 +140,15 @@ class Table:
             raise InputError(f"{name!r}, picked as {key!r}, must name one of the columns {titles}")
         return found[0]
 
-    def picked(self, role: Role | str) -> Column | None:
-        name = self._picked.get(_name_of(role))
-        return None if name is None else self.pick(name, _name_of(role))
+    def picked(self, role: Role) -> Column | None:
+        name = self._picked.get(role.name)
+        return None if name is None else self.pick(name, role.name)
 
-    def stated(self, role: Role | str) -> str | None:
-        return self._stated.get(_name_of(role))
+    def stated(self, role: Role) -> str | None:
+        return self._stated.get(role.name)
 
-    def use(self, role: Role | str, column: Column) -> None:
-        self._used[_name_of(role)] = column.number
+    def use(self, role: Role, column: Column) -> None:
+        self._used[role.name] = column.number
 
     def candidates(self, role: Role) -> list[Column]:
         """The unused columns with the best of its names, and among them any that are understood."""
@@ -270,10 +270,6 @@ class Table:
         unused = [f"not used: {listed(left)}"] if left else []
         summary = "; ".join([subject, *self.notes, *unused, *self.doubts])
         return Reading(" ".join(summary.split()), numbers or {})
-
-
-def _name_of(role: Role | str) -> str:
-    return role if isinstance(role, str) else role.name
 
 
 def _is_called(title: str, name: str) -> bool:

@@ -98,9 +98,7 @@ def _has_stalled(problem: FrameProblem, end: Attempt[Iterate]) -> bool:
     if problem.held:  # which the general method cannot keep
         from wpcnsim.optimizers.joint.optimizer import continued
 
-        return rank(problem, continued(problem, end)) > (
-            *rank(problem, end)[:-1],
-            end.merit + _NOTABLE_GAIN,
-        )
+        rival = replace(end, merit=end.merit + _NOTABLE_GAIN)
+        return rank(problem, continued(problem, end)) > rank(problem, rival)
     method = GeneralMethod(problem, np.random.default_rng(0))
     return method.can_pass(end, end.merit + _NOTABLE_GAIN, free_phases=not problem.phase_bits)

@@ -106,7 +106,7 @@ class JointMethod(Method[Iterate]):
             self.problem = replace(self.problem, surface=surface)
         self._frame = frame_data_of(self.problem, self.merit)
         self._generator, self._random_starts = generator, 0
-        self._budgets: dict[tuple[bytes, int, int], dict[str, Any]] = {}
+        self._shared_fields: dict[tuple[bytes, int, int], dict[str, Any]] = {}
         self._counted: dict[bytes, Floats] = {}
         self._terms: dict[bytes, dict[str, Any]] = {}
 
@@ -241,9 +241,9 @@ class JointMethod(Method[Iterate]):
             self._terms[service.key] = service_terms(self.merit, problem, service)
         # Splits of one shape differ in their senders alone, and a frame tries a hundred.
         shape = service.key, len(layout.intervals), layout.repeats
-        if shape not in self._budgets:
-            self._budgets[shape] = budget_terms(problem, layout) | self._terms[service.key]
-        task = task_of(problem, layout, order, self._budgets[shape])
+        if shape not in self._shared_fields:
+            self._shared_fields[shape] = budget_terms(problem, layout) | self._terms[service.key]
+        task = task_of(problem, layout, order, self._shared_fields[shape])
         return Point(problem, holding_task(problem, layout, task) if problem.held else task)
 
     def _copy(self, attempt: Attempt[Iterate]) -> Point:

@@ -45,7 +45,7 @@ def solve_frame(find: Finder, problem: FrameProblem, searches: int) -> Solution:
         solve = partial(water_filled_levels, solve)
     timing = Timing(problem)
     solution = solve(timing.posed())
-    return replace(solution, plan=timing.as_offered(solution.plan)) if problem.held else solution
+    return replace(solution, plan=timing.as_offered(solution.plan))
 
 
 def _solved(find: Finder, searches: int, problem: FrameProblem) -> Solution:
