@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from wpcnsim.network.checking import check_optimizer as check_optimizer
     from wpcnsim.network.checking import check_protocol as check_protocol
     from wpcnsim.network.checking import check_receiver as check_receiver
+    from wpcnsim.network.checking import check_term as check_term
     from wpcnsim.network.running import run as run
     from wpcnsim.network.simulation import Simulation as Simulation
     from wpcnsim.optimizers.ao.optimizer import AlternatingOptimizer as AlternatingOptimizer
@@ -69,6 +70,8 @@ if TYPE_CHECKING:
     from wpcnsim.physics.traffic import Traffic as Traffic
     from wpcnsim.physics.traffic_trace import TraceTraffic as TraceTraffic
     from wpcnsim.planning.banking import Banking as Banking
+    from wpcnsim.planning.built_in_terms import LocalComputing as LocalComputing
+    from wpcnsim.planning.built_in_terms import ShortPackets as ShortPackets
     from wpcnsim.planning.context import FrameContext as FrameContext
     from wpcnsim.planning.forecast import Forecast as Forecast
     from wpcnsim.planning.forecast import forecast as forecast
@@ -80,9 +83,9 @@ if TYPE_CHECKING:
     from wpcnsim.planning.objectives import EnergyEfficiency as EnergyEfficiency
     from wpcnsim.planning.objectives import LeastEnergy as LeastEnergy
     from wpcnsim.planning.objectives import MaxMin as MaxMin
+    from wpcnsim.planning.objectives import MaxMinHarvest as MaxMinHarvest
     from wpcnsim.planning.objectives import Objective as Objective
     from wpcnsim.planning.objectives import SumRate as SumRate
-    from wpcnsim.planning.objectives import Totals as Totals
     from wpcnsim.planning.optimizer import Optimizer as Optimizer
     from wpcnsim.planning.optimizer import Solution as Solution
     from wpcnsim.planning.optimizer import Stop as Stop
@@ -93,6 +96,9 @@ if TYPE_CHECKING:
     from wpcnsim.planning.policies import Saving as Saving
     from wpcnsim.planning.problem import FrameProblem as FrameProblem
     from wpcnsim.planning.protocol import Protocol as Protocol
+    from wpcnsim.planning.term import Term as Term
+    from wpcnsim.planning.term import Variable as Variable
+    from wpcnsim.planning.totals import Totals as Totals
     from wpcnsim.protocols.group_switching import GroupSwitching as GroupSwitching
     from wpcnsim.protocols.harvest_then_transmit import HarvestThenTransmit as HarvestThenTransmit
     from wpcnsim.protocols.noma import Noma as Noma
@@ -134,7 +140,13 @@ _EXPORTS = {
     ],
     "base.keys": ["PerDevice"],
     "bounds.bound": ["Bound", "bound"],
-    "network.checking": ["check_objective", "check_optimizer", "check_protocol", "check_receiver"],
+    "network.checking": [
+        "check_objective",
+        "check_optimizer",
+        "check_protocol",
+        "check_receiver",
+        "check_term",
+    ],
     "network.running": ["run"],
     "network.simulation": ["Simulation"],
     "optimizers.ao.optimizer": ["AlternatingOptimizer"],
@@ -163,6 +175,7 @@ _EXPORTS = {
     "physics.traffic": ["AtWill", "PeriodicTraffic", "PoissonTraffic", "Saturated", "Traffic"],
     "physics.traffic_trace": ["TraceTraffic"],
     "planning.banking": ["Banking"],
+    "planning.built_in_terms": ["LocalComputing", "ShortPackets"],
     "planning.context": ["FrameContext"],
     "planning.forecast": ["Forecast", "forecast"],
     "planning.layout": ["Groupings", "Interval", "Layout"],
@@ -174,13 +187,15 @@ _EXPORTS = {
         "MaxMin",
         "Objective",
         "SumRate",
-        "Totals",
+        "MaxMinHarvest",
     ],
     "planning.optimizer": ["Optimizer", "Solution", "Stop"],
     "planning.plan": ["Plan"],
     "planning.policies": ["Periodic", "Policy", "ProportionalFair", "Saving"],
     "planning.problem": ["FrameProblem"],
     "planning.protocol": ["Protocol"],
+    "planning.term": ["Term", "Variable"],
+    "planning.totals": ["Totals"],
     "protocols.group_switching": ["GroupSwitching"],
     "protocols.harvest_then_transmit": ["HarvestThenTransmit"],
     "protocols.noma": ["Noma"],

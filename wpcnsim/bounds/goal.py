@@ -11,8 +11,8 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.bounds.limits import Limits
+from wpcnsim.planning.accounts import STEEPEST_PRICE
 from wpcnsim.planning.objectives import Form
-from wpcnsim.planning.problem import STEEPEST_PRICE
 
 _GAINS = np.sinh(np.arange(-60, 61) / 4)  # in units of a harvest
 _LOWEST = -1e300  # a level under all others, but that of a case with no plan

@@ -9,7 +9,7 @@ from wpcnsim.bounds.envelope import envelope
 from wpcnsim.bounds.uplink import Uplink
 from wpcnsim.physics.receivers import Mmse, built_in_receiver
 from wpcnsim.planning.problem import FrameProblem
-from wpcnsim.planning.rules import TOLERANCE
+from wpcnsim.planning.terms import TOLERANCE
 from wpcnsim.planning.typical import likely_allowance_j
 
 

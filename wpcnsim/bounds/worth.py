@@ -9,7 +9,7 @@ from wpcnsim.base.arrays import Complexes, Floats, Ints
 from wpcnsim.bounds.case import Case
 from wpcnsim.bounds.goal import Slopes
 from wpcnsim.bounds.reflection import Cascade, peak
-from wpcnsim.planning.rules import TOLERANCE
+from wpcnsim.planning.terms import TOLERANCE
 
 _OUTWARD = 2 * TOLERANCE  # of each term; far more than the rounding
 _LEAST_COST = 2e-6  # of the objective, for all that a sender has: below it the duals are noise

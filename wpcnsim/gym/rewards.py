@@ -8,7 +8,8 @@ import numpy as np
 
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.names import suggestion
-from wpcnsim.planning.objectives import checked_value, totals_of
+from wpcnsim.planning.objectives import checked_value
+from wpcnsim.planning.totals import totals_of
 from wpcnsim.scenario.per_device import per_device
 from wpcnsim.scenario.scenario import Scenario
 
@@ -23,11 +24,10 @@ def _objective(scenario: Scenario, frame: Mapping[str, Any]) -> float:
         gone = frame["delivered_packets"] + frame["dropped_packets"]
         had_data = frame["queued_packets"] + gone > frame["arrived_packets"]
         weight = weight * (had_data | (frame["rate"] > 0))
-    energies = frame["hap_radiated_j"], scenario.frame.duration_s, frame["ris_drawn_j"]
+    energies = {name: frame[name] for name in ("hap_radiated_j", "ris_drawn_j")}
     for rate in (frame["rate"], np.maximum(frame["rate"], _LEAST_RATE)):
-        if (
-            value := checked_value(scenario.objective, totals_of(rate, weight, *energies))
-        ) > -np.inf:
+        totals = totals_of(rate=rate, weight=weight, frame_s=scenario.frame.duration_s, **energies)
+        if (value := checked_value(scenario.objective, totals)) > -np.inf:
             break
     return float(np.clip(value, -_LARGEST, _LARGEST))
 

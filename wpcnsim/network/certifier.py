@@ -11,7 +11,7 @@ from wpcnsim.base.notices import notify
 from wpcnsim.bounds.certificate import Certificate, certificate, optimality_gap, usable_objective
 from wpcnsim.network.decision import Decision
 from wpcnsim.physics.surfaces import Surface
-from wpcnsim.planning.rules import TOLERANCE
+from wpcnsim.planning.terms import TOLERANCE
 
 
 class Certifier:

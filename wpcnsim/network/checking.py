@@ -9,21 +9,23 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import RuleError, SimulationWarning, SolverFailure, calling
-from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.physics.receivers import Receiver, decoded
 from wpcnsim.planning.context import FrameContext
 from wpcnsim.planning.forecast import falls_short, forecast
 from wpcnsim.planning.layout import Interval, Layout
-from wpcnsim.planning.objectives import Objective, checked_value, totals_of
+from wpcnsim.planning.nominal import nominal_totals, values_at
+from wpcnsim.planning.objectives import Objective, checked_value
 from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.policies import Saving
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.protocol import Protocol
-from wpcnsim.planning.rules import TOLERANCE
-from wpcnsim.scenario.per_device import per_device
+from wpcnsim.planning.term import Term, limits_of, load_of, rate_of
+from wpcnsim.planning.terms import TOLERANCE
+from wpcnsim.planning.totals import Totals, sealed
 from wpcnsim.scenario.scenario import Scenario
 
 _SPLITS = 10
@@ -79,12 +81,49 @@ def check_objective(objective: Objective, scenario: Scenario | None = None) -> N
     defaults = (Scenario(devices={"count": count}) for count in (1, 2, 3, 8))
     for case in defaults if scenario is None else [scenario]:
         objective, count = case.replace(objective=objective).objective, case.sizes.devices
-        weight, frame_s = per_device(case.devices.weight, count), case.frame.duration_s
-        most_j = dbm_to_watts(case.hap.max_power_dbm) * frame_s
+        problem = _first_problem(case)
+        most_j = problem.max_power_w * problem.frame_s
         for silent, radiated_j in itertools.product((0, 1, count), (most_j, most_j / 100, 0.0)):
             rate = generator.exponential(size=count) * (np.arange(count) >= silent)
-            totals = totals_of(rate, weight, radiated_j, frame_s)
+            totals = nominal_totals(problem, rate, radiated_j)
             _require_same(objective, "value", partial(checked_value, objective, totals))
+
+
+def _first_problem(scenario: Scenario) -> FrameProblem:
+    simulation = Simulation(scenario.replace({"record.bound": False}, optimizer="equal"))
+    with warnings.catch_warnings(action="ignore", category=SimulationWarning):
+        simulation.step()
+    return simulation.problem
+
+
+def check_term(term: Term, scenario: Scenario | None = None) -> None:
+    """Raise a `RuleError` unless each method gives numbers of the right shape, from its argument.
+
+    It is tried at both bounds of its variables and between them, in frames with and without rates
+    and with a dark HAP, on `scenario` or else on networks of several sizes.
+    """
+    generator = np.random.default_rng(0)
+    defaults = (Scenario().replace({**_SMALL, "devices.count": count}) for count in (2, 3, 8))
+    for case in defaults if scenario is None else [scenario]:
+        others = [each for each in case.terms if type(each) is not type(term)]
+        problem = _first_problem(case.replace(terms=[*others, term]))
+        terms, count = problem.posed_terms, case.sizes.devices
+        most_j = problem.max_power_w * problem.frame_s
+        for silent, share, place in itertools.product((0, 1, count), (1, 0), (0, None, 1)):
+            shares = {
+                name: generator.random(each.shape) if place is None else np.full(each.shape, place)
+                for name, each in terms.variables.items()
+            }
+            rate = generator.exponential(size=count) * (np.arange(count) >= silent)
+            variables = sealed(values_at(terms, shares))
+            totals = replace(nominal_totals(problem, rate, share * most_j), variables=variables)
+            _require_same(term, "load_w", partial(load_of, term, variables, count))
+            _require_same(term, "rate", partial(rate_of, term, totals))
+            _require_same(term, "limits", partial(_all_sides, term, totals))
+
+
+def _all_sides(term: Term, totals: Totals) -> Floats:
+    return np.hstack([np.zeros((2, 0)), *limits_of(term, totals)])
 
 
 def check_receiver(receiver: Receiver, scenario: Scenario | None = None) -> None:

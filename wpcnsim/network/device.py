@@ -53,6 +53,7 @@ class Device(Node):
         self._powered = store.level_j > store.off_j or store.level_j >= store.on_j
         self.ledger = Ledger(store.level_j)
         self._load, self._ambient = SettablePower(), SettablePower()
+        self._terms_load_w = 0.0
         self._watches = LevelWatches(air.env)
         self._next_switch = {powered: air.env.event() for powered in (False, True)}
         # The present stretch: the harvester's output, the part that is stored, and the circuit.
@@ -126,6 +127,10 @@ class Device(Node):
         load_w = self._load.expected_w(self.ledger.load_j, now_s, frame_s)
         return load_w, self._ambient.expected_w(self.ledger.ambient_j, now_s, frame_s)
 
+    @property
+    def _loads_w(self) -> float:
+        return self._load.now_w + self._terms_load_w
+
     def _set(self, power: SettablePower, name: str, power_w: float) -> None:
         if not (isinstance(power_w, numbers.Real) and 0 <= float(power_w) < math.inf):
             raise InputError(
@@ -143,7 +148,9 @@ class Device(Node):
         if schedule.frame == 0 and not self._powered:
             self._switch(powered=False)  # or a network that is never on would live for ever
         self._asleep = bool(plan.asleep[self.number])
-        self._planned_w: list[float] = plan.uplink_power_w[:, self.number].tolist()
+        peak_w, planned_w = schedule.peak_power_w[self.number], plan.uplink_power_w[:, self.number]
+        self._planned_w: list[float] = [min(each, peak_w) for each in planned_w.tolist()]
+        self._terms_load_w = schedule.terms_load_w[self.number]
         self._intervals = plan.layout.intervals
 
     def _begin(self, period: Period) -> None:
@@ -159,7 +166,7 @@ class Device(Node):
             return
         if queue is not None and not (planned_w and queue.has_data):
             return
-        beside_w = self.hardware.active_w + self._load.now_w - self._ambient.now_w
+        beside_w = self.hardware.active_w + self._loads_w - self._ambient.now_w
         wanted_w = planned_w + beside_w
         paid_w = store.affordable_w(left_s, wanted_w)
         if paid_w < wanted_w and paid_w <= beside_w:
@@ -192,7 +199,7 @@ class Device(Node):
         idle_w = hardware.sleep_w if self._asleep else hardware.passive_w
         self._circuit_w = hardware.active_w if air.transmitting[self.number] else idle_w
         inflow_w, before_w = self._stored_w + self._ambient.now_w, self._net_w
-        running_w = inflow_w - air.power_w[self.number] - self._circuit_w - self._load.now_w
+        running_w = inflow_w - air.power_w[self.number] - self._circuit_w - self._loads_w
         self._net_w = running_w if self._powered else inflow_w
         if self._net_w != before_w and air.period and air.period.start_s < air.env.now:
             self.ledger.corners.append((air.env.now, store.level_j))
@@ -231,6 +238,8 @@ class Device(Node):
         ledger.radiated_j += on_s * self._air.power_w[self.number]
         ledger.circuit_j += on_s * self._circuit_w
         ledger.load_j += on_s * self._load.now_w
+        ledger.terms_load_j += on_s * self._terms_load_w
+        ledger.powered_s += on_s
         if on_s < duration_s:  # it is off, or its alarm is late by the clock's rounding
             store.charge_unloaded(duration_s - on_s, self._stored_w + self._ambient.now_w)
         if self._watches.waiting:

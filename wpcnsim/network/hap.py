@@ -11,7 +11,7 @@ from wpcnsim.network.node import Node
 from wpcnsim.network.propagation import Field
 from wpcnsim.network.schedule import Schedule
 from wpcnsim.physics.interval import hap_power_w
-from wpcnsim.planning.rules import TOLERANCE
+from wpcnsim.planning.terms import TOLERANCE
 from wpcnsim.scenario.sections import HapSettings
 
 

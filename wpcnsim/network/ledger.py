@@ -14,7 +14,9 @@ class Ledger:
     ambient_j: float = 0.0
     radiated_j: float = 0.0
     circuit_j: float = 0.0
-    load_j: float = 0.0
+    load_j: float = 0.0  # a process's
+    terms_load_j: float = 0.0
+    powered_s: float = 0.0
     charging_loss_j: float = 0.0
     levels_j: list[float] = field(default_factory=list)  # at each interval's end
     corners: list[tuple[float, float]] = field(default_factory=list)  # (time, level) within them

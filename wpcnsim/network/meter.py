@@ -14,8 +14,9 @@ from wpcnsim.network.packet_meter import PacketMeter
 from wpcnsim.network.propagation import Field
 from wpcnsim.network.ris import Ris
 from wpcnsim.network.schedule import Schedule
+from wpcnsim.network.totals_meter import TotalsMeter
 from wpcnsim.planning.forecast import falls_short
-from wpcnsim.planning.objectives import checked_value, totals_of
+from wpcnsim.planning.objectives import checked_value
 from wpcnsim.results.recorder import Recorder
 from wpcnsim.scenario.draws import Draw
 
@@ -26,7 +27,6 @@ _LEDGER = (
     "ambient_j",
     "radiated_j",
     "circuit_j",
-    "load_j",
     "charging_loss_j",
 )
 _AVERAGED = "hap_covariance_w", "uplink_power_w", "ris_amplitude"  # over an interval's stretches
@@ -45,6 +45,8 @@ class Meter:
     ) -> None:
         self._recorder, self._air = recorder, air
         self.outage: Bools = read_only(np.zeros(len(devices)), bool)  # in the latest frame
+        self.rate: Floats = read_only(np.zeros(len(devices)))  # likewise
+        self._totals = TotalsMeter()
         self._hap, self._ris, self._devices = hap, ris, devices
         self._keeps_plans = "uplink_power_w" in recorder.names
         self._certifier = None
@@ -71,6 +73,8 @@ class Meter:
     def advance(self, duration_s: float, field: Field) -> None:
         power_w = self._air.power_w.copy()
         self._stretches.append((duration_s, field.covariance_w, power_w, field.ris_amplitude))
+        assert self._air.period is not None
+        self._totals.add(self._air.period.row, duration_s, field, power_w)
         self._ris_drawn_j += duration_s * field.ris_power_w
         if self._packets:
             self._sending_s[self._air.transmitting] += duration_s
@@ -94,24 +98,28 @@ class Meter:
     def read(self, schedule: Schedule, decision: Decision, draw: Draw, min_rate: Floats) -> None:
         """`min_rate` is as far as each queue had data for it."""
         periods, problem, propagation = schedule.periods, decision.problem, self._air.propagation
-        rate = self._hap.bits_per_hz / problem.frame_s
-        weight = read_only(np.where(rate > 0, decision.weight, problem.weight))
-        totals = totals_of(rate, weight, self._hap.radiated_j, problem.frame_s, self._ris_drawn_j)
+        measured = self._energies() | {
+            "rate": self._hap.bits_per_hz / problem.frame_s,
+            "hap_radiated_j": self._hap.radiated_j,
+            "ris_drawn_j": self._ris_drawn_j,
+        }
+        powered_s = [device.ledger.powered_s for device in self._devices]
+        totals = self._totals.read(decision, measured, powered_s)
         objective = checked_value(problem.objective, totals)
-        self.outage = read_only(falls_short(rate, min_rate), bool)
-        values = {
-            "rate": rate,
+        self.rate, self.outage = totals.rate, read_only(falls_short(totals.rate, min_rate), bool)
+        values = measured | {
+            "rate": totals.rate,
             "objective": objective,
             "outage": self.outage,
             "planned_outage": falls_short(decision.expected.rate, min_rate),
-            "hap_radiated_j": self._hap.radiated_j,
-            "ris_drawn_j": self._ris_drawn_j,
             "created_power": propagation.created_power,
             "duration_s": [period.duration_s for period in periods],
             "slot": [period.slot for period in periods],
             "position_m": draw.positions.devices_m,
             **self._by_interval,
-            **self._energies(),
+            **totals.variables,
+            "broken_limits": "; ".join(problem.posed_terms.broken(totals)),
+            "relaxed_limits": "; ".join(decision.expected.broken_limits),
             **_planning(decision),
         }
         self._by_interval, self._ris_drawn_j = {}, 0.0
@@ -142,6 +150,7 @@ class Meter:
         values: dict[str, Any] = {
             name: [getattr(ledger, name) for ledger in ledgers] for name in _LEDGER
         }
+        values["load_j"] = [ledger.load_j + ledger.terms_load_j for ledger in ledgers]
         values["battery_j"] = np.transpose([ledger.levels_j for ledger in ledgers])
         losses = [device.hardware.store.take_losses() for device in self._devices]
         values["leaked_j"], values["overflow_j"] = zip(*losses, strict=True)

@@ -19,6 +19,7 @@ from wpcnsim.planning.layout import Groupings, Layout, with_equal_durations, wit
 from wpcnsim.planning.policies import Periodic, checked_term, policy_terms
 from wpcnsim.planning.problem import ChargingCurves, FrameProblem
 from wpcnsim.planning.protocol import offer
+from wpcnsim.planning.staleness import state_of_parts
 from wpcnsim.planning.typical import Typical, typical
 from wpcnsim.scenario.per_device import per_device, per_device_w
 from wpcnsim.scenario.scenario import Scenario
@@ -51,6 +52,8 @@ class Poser:
         self._weight = per_device(settings.weight, count)
         self._active_w = per_device_w(settings.active_power_dbm, count)
         self._sleep_w = per_device_w(settings.sleep_power_dbm, count)
+        self._told: set[str] = set()
+        self._terms = scenario._all_terms
         self._offered: tuple[float, tuple[Layout, ...], Groupings | None] | None = None
 
     def problem(
@@ -62,7 +65,8 @@ class Poser:
         self._offered = max_power_w, *offer(protocol, context, self._restrictions)
         terms = policy_terms(self.policy, context, steering.terms)
         weight = terms["weight"] * self._weight
-        return self._under(terms, context), weight
+        problem = self._under(terms, context)
+        return replace(problem, _state=state_of_parts(problem)), weight
 
     def neutral_problem(self, context: FrameContext, weight: ArrayLike) -> FrameProblem:
         """As `periodic` would pose it, with these weights."""
@@ -117,6 +121,10 @@ class Poser:
             storable_j=context.capacity_j - context.off_j,
             objective=scenario.objective,
             receiver=scenario.receiver,
+            terms=self._terms,
+            bandwidth_hz=scenario.frame.bandwidth_hz,
+            beam=hap.beam,
+            _told=self._told,
             **terms,
         )
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.problem import FrameProblem
 
 
 @dataclass(eq=False, slots=True)
@@ -23,11 +24,13 @@ class Schedule:
     frame: int
     plan: Plan
     periods: list[Period]
+    terms_load_w: list[float]  # by device
+    peak_power_w: list[float]  # likewise
 
 
-def lay_out(plan: Plan, frame: int, frame_s: float) -> Schedule:
+def lay_out(plan: Plan, frame: int, problem: FrameProblem) -> Schedule:
     """Repeat the plan's intervals over the frame."""
-    layout = plan.layout
+    layout, frame_s, terms = plan.layout, problem.frame_s, problem.posed_terms
     # Scaled, so that a plan within tolerance of the frame's length fills it exactly.
     durations_s = (plan.duration_s * (frame_s / plan.duration_s.sum() / layout.repeats)).tolist()
     slots, periods = layout.slot_of[-1] + 1, []
@@ -39,4 +42,10 @@ def lay_out(plan: Plan, frame: int, frame_s: float) -> Schedule:
             periods.append(Period(row, slot, start_s, end_s, duration_s))
             start_s = end_s
     periods[-1].end_s = frame_end_s
-    return Schedule(frame, plan, periods)
+    return Schedule(
+        frame=frame,
+        plan=plan,
+        periods=periods,
+        terms_load_w=(terms.load_w(terms.completed(plan.variables)) * ~plan.asleep).tolist(),
+        peak_power_w=problem.peak_power_w.tolist(),
+    )

@@ -82,7 +82,7 @@ class Scheduler:
                 env.process(arrivals(env, device.queue, *packets, frame_s, lambda: self.frame_end))
 
     def _live(self) -> Steps:
-        env, frame_s = self._air.env, self._scenario.frame.duration_s
+        env = self._air.env
         for frame in itertools.count():
             yield from self._let_others_go_first()
             self.frames_opened += 1
@@ -94,7 +94,7 @@ class Scheduler:
             yield env.timeout(0)  # so that a caller can look, and steer
             self.context, steering, self.steering = None, self.steering, Steering()
             decision = self._planner.decide(context, self._hap.available_w, steering)
-            schedule = lay_out(decision.played, frame, frame_s)
+            schedule = lay_out(decision.played, frame, decision.problem)
             yield from self._air.play(schedule, draw.channels)
             self._meter.read(schedule, decision, draw, context.min_rate)
             self._warn_of_created_power(frame)
@@ -116,7 +116,6 @@ class Scheduler:
         scenario, frame_s = self._scenario, self._scenario.frame.duration_s
         expected_w = [device.expected_w(frame_s) for device in self._devices]
         load_w, ambient_w = read_only(expected_w).T
-        last_rate = read_only(self._hap.bits_per_hz / frame_s)
         queued, backlog_bits, waited_s, age_s = read_only(list(map(_queue_state, self._devices))).T
         backlog_rate = backlog_bits / (scenario.frame.bandwidth_hz * frame_s)
         return FrameContext(
@@ -141,7 +140,7 @@ class Scheduler:
             channels=attenuated(estimate, self._ris.amplitude),
             battery_j=read_only([device.battery_j for device in self._devices]),
             powered=read_only([device.powered for device in self._devices], bool),
-            last_rate=last_rate,
+            last_rate=self._meter.rate,
             last_harvest_j=read_only([device.ledger.stored_j for device in self._devices]),
             _streams=Streams(scenario.seed, scenario.replication),
             **self._fixed,

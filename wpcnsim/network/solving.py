@@ -73,7 +73,8 @@ class Solver:
         if not (expected.rate.any() or solution.plan.uplink_power_w.any()):
             self._warn_of_no_harvest(problem, frame)
         short = falls_short(expected.rate, np.maximum(problem.min_rate, context.min_rate))
-        return Decision(problem, solution, expected, "relaxed" if short.any() else "ok")
+        status = "relaxed" if short.any() or expected.broken_limits else "ok"
+        return Decision(problem, solution, expected, status)
 
     def _solution(self, optimizer: Optimizer, problem: FrameProblem) -> Solution:
         """A plan that the caller gave is played as it is."""

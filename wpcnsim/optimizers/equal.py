@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wpcnsim.base.arrays import Complexes
+from wpcnsim.physics.interval import hap_power_w
+from wpcnsim.planning.beams import matched_beams, rule_directions
 from wpcnsim.planning.budget import spending_all, within_budget
 from wpcnsim.planning.forecast import Forecast
 from wpcnsim.planning.layout import Layout
@@ -44,21 +45,13 @@ def equal_plan(problem: FrameProblem, layout: Layout) -> tuple[Plan, Forecast]:
         uplink_power_w=np.zeros(sending.shape),
         decoding_order=first_order(problem, layout),
     )
+    if problem.beam != "optimized":
+        hap_w = hap_power_w(plan.hap_covariance_w)[:, None, None]
+        plan = replace(
+            plan, hap_covariance_w=hap_w * rule_directions(problem, phase_rad, None, layout)
+        )
     plan = problem._keeping_holds(plan)
     if problem.energy_price is None:
         return spending_all(problem, plan)
     neutral = replace(problem, allowance_j=np.minimum(problem.allowance_j, 0.0))
     return within_budget(problem, spending_all(neutral, plan)[0])
-
-
-def matched_beams(down: Complexes, share: np.ndarray) -> Complexes:
-    """Unit-trace covariances that split the power among beams matched to the devices.
-
-    `down` is shaped ([interval,] device, tx_antenna) and `share` (interval, device). An interval
-    with no share gets no power.
-    """
-    direction = down / np.maximum(np.linalg.norm(down, axis=-1, keepdims=True), 1e-150)
-    covariance = (direction.conj() * share[..., None]).swapaxes(-1, -2) @ direction
-    trace = covariance.trace(axis1=1, axis2=2).real
-    beams: Complexes = covariance / np.maximum(trace, 1e-150)[:, None, None]
-    return beams

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.forecast import Forecast, coverage_of, forecast
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
@@ -19,7 +20,7 @@ def within_budget(problem: FrameProblem, plan: Plan) -> tuple[Plan, Forecast]:
     """
     coverage, overshoot = coverage_of(problem, plan.layout), 1e-3
     free = np.isnan(problem._held_in(plan.layout).uplink_power_w) if problem.held else True
-    plan = problem._keeping_holds(plan)
+    plan = within_power_limits(problem, problem._keeping_holds(plan))
     while True:
         expected = forecast(problem, plan)
         debt_j = -expected.balance_j
@@ -36,11 +37,27 @@ def within_budget(problem: FrameProblem, plan: Plan) -> tuple[Plan, Forecast]:
         plan = replace(plan, uplink_power_w=plan.uplink_power_w * kept * ~asleep, asleep=asleep)
 
 
+def within_power_limits(problem: FrameProblem, plan: Plan) -> Plan:
+    """With each uplink cut to its peak, and the beams that are not held dimmed to their mean."""
+    if not problem.terms:
+        return plan
+    radiated_j = plan.duration_s * hap_power_w(plan.hap_covariance_w)
+    free = ~problem._held_in(plan.layout).beams
+    free_j, held_j = float(radiated_j @ free), float(radiated_j @ ~free)
+    left_j = max(problem.mean_power_w * problem.frame_s - held_j, 0.0)
+    share = np.where(free, left_j / free_j if free_j > left_j else 1.0, 1.0)
+    return replace(
+        plan,
+        hap_covariance_w=plan.hap_covariance_w * share[:, None, None],
+        uplink_power_w=np.minimum(plan.uplink_power_w, problem.peak_power_w),
+    )
+
+
 def spending_all(problem: FrameProblem, plan: Plan) -> tuple[Plan, Forecast]:
     """Give each sender the one power that spends its whole budget, recycled energy included."""
     sending = plan.sending
     sending_s = np.maximum(plan.duration_s @ sending, 1e-100)
-    plan = replace(plan, uplink_power_w=np.zeros(sending.shape))
+    plan = within_power_limits(problem, replace(plan, uplink_power_w=np.zeros(sending.shape)))
     for _ in range(_ROUNDS):
         expected = forecast(problem, plan)
         power_w = sending * np.maximum(expected.radiated_j + expected.spare_j, 0.0) / sending_s

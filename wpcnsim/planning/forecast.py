@@ -1,16 +1,20 @@
 """What a plan would give if the channels were as known and every device could pay for it."""
 
 import functools
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from wpcnsim.base.arrays import Bools, Complexes, Floats, read_only
 from wpcnsim.physics.interval import Emissions, assemble, hap_power_w, limited
+from wpcnsim.planning.accounts import Flows, drain_w, link_totals, sums_of
 from wpcnsim.planning.layout import Layout
+from wpcnsim.planning.objectives import checked_value
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
-from wpcnsim.planning.short_forecast import also_in_short_form
+from wpcnsim.planning.short_forecast import also_in_short_form, no_totals
+from wpcnsim.planning.totals import Totals, sealed
 
 _RATE_TOLERANCE = 5e-7
 
@@ -68,6 +72,7 @@ class Forecast:
     ris_w: Floats  # (interval,): an active surface's output
     ris_drawn_j: float
     _problem: FrameProblem = field(repr=False)
+    _totals: Callable[[], Totals] = field(repr=False, default_factory=lambda: no_totals)
 
     @property
     def surplus_j(self) -> Floats:
@@ -76,9 +81,25 @@ class Forecast:
         return surplus_j
 
     @functools.cached_property
+    def totals(self) -> Totals:
+        """As the objective and the terms' limits see them."""
+        return replace(self._totals(), rate=sealed(self.rate))
+
+    @functools.cached_property
+    def broken_limits(self) -> tuple[str, ...]:
+        """The names of the terms' limits that it does not keep."""
+        terms = self._problem.posed_terms
+        return terms.broken(self.totals) if terms.limiting else ()
+
+    @property
+    def keeps_limits(self) -> bool:
+        """All but those that were given up."""
+        return self._problem._given_up.issuperset(self.broken_limits)
+
+    @functools.cached_property
     def objective(self) -> float:
         """In its own unit."""
-        return self._problem.value(self.rate, self.hap_radiated_j, self.ris_drawn_j)
+        return checked_value(self._problem.objective, self.totals)
 
     @property
     def counted_w(self) -> Floats:
@@ -101,8 +122,12 @@ class Forecast:
 
     @property
     def standing(self) -> tuple[int, float]:
-        """A key that sorts plans from worst to best: by the outages, then by what it is worth."""
-        return -self.outages, self.objective + self.stored_value
+        """A key that sorts plans from worst to best: by what it misses, then by what it is worth.
+
+        A broken limit counts for more than all outages together.
+        """
+        missed = self.outages + len(self.broken_limits) * (len(self.rate) + 1)
+        return -missed, self.objective + self.stored_value
 
 
 def emissions_of(problem: FrameProblem, plan: Plan) -> Emissions:
@@ -128,19 +153,32 @@ def forecast(problem: FrameProblem, plan: Plan) -> Forecast:
     """Evaluate a plan against the frame problem."""
     emissions, duration_s = emissions_of(problem, plan), plan.duration_s
     arrivals, sending = assemble(problem, emissions), ~emissions.harvesting
-    received_w, hap_w = arrivals.received_w, hap_power_w(plan.hap_covariance_w)
-    stored_w = problem.charging_w(received_w) + problem.ambient_w
-    net_w = stored_w - plan.uplink_power_w - drawn_w(problem, sending, plan.asleep)
-    headroom_j = problem.storable_j * plan.layout.repeats - duration_s @ np.maximum(-net_w, 0.0)
-    counted_s = coverage_of(problem, plan.layout) * duration_s
-    balance_j = credit_j(problem, len(counted_s)) + counted_s @ net_w
+    received_w, frame_s, terms = arrivals.received_w, problem.frame_s, problem.posed_terms
+    flows = Flows(
+        fraction=duration_s / frame_s,
+        hap_w=hap_power_w(plan.hap_covariance_w),
+        ris_w=arrivals.ris_w,
+        uplink_power_w=plan.uplink_power_w,
+        harvested_w=problem.charging_w(received_w),
+        spectral_efficiency=arrivals.spectral_efficiency,
+    )
+    spent_w = plan.uplink_power_w + drawn_w(problem, sending, plan.asleep)
+    variables = terms.completed(plan.variables)
+    if terms.loading:
+        spent_w += terms.load_w(variables) * ~plan.asleep
+    coverage, stored_w = coverage_of(problem, plan.layout), flows.harvested_w + problem.ambient_w
+    sums, net_w = sums_of(flows, spent_w, problem.ambient_w, coverage), stored_w - spent_w
+    frame = {"weight": problem.weight, "frame_s": frame_s, "bandwidth_hz": problem.bandwidth_hz}
+    totals = functools.partial(link_totals, flows, sums, problem.leakage_w, variables, **frame)
+    headroom_j = problem.storable_j * plan.layout.repeats - drain_w(duration_s, net_w)
+    balance_j = credit_j(problem, len(coverage)) + sums.gain_w * frame_s
     spare_j = np.minimum(balance_j[0], headroom_j)
     if problem.causal:
         first_pass, last_pass = np.split(balance_j[1:], [len(duration_s)])
         last_pass -= np.maximum(first_pass.max(0) - problem.storable_j, 0.0)  # it overflowed
-        spare_j = np.minimum(spare_j, _causal_spare_j(plan, counted_s, balance_j))
+        spare_j = np.minimum(spare_j, _causal_spare_j(plan, coverage * duration_s, balance_j))
     return Forecast(
-        rate=duration_s @ arrivals.spectral_efficiency / problem.frame_s,
+        rate=terms.rated(totals(), ~plan.asleep).rate if terms.rating else sums.rate,
         received_w=received_w,
         spectral_efficiency=arrivals.spectral_efficiency,
         net_w=net_w,
@@ -150,11 +188,12 @@ def forecast(problem: FrameProblem, plan: Plan) -> Forecast:
         stored_w=stored_w,
         balance_j=balance_j,
         spare_j=spare_j,
-        hap_w=hap_w,
-        hap_radiated_j=float(duration_s @ hap_w),
+        hap_w=flows.hap_w,
+        hap_radiated_j=float(sums.hap_w * frame_s),
         ris_w=arrivals.ris_w,
-        ris_drawn_j=float(duration_s @ arrivals.ris_w),
+        ris_drawn_j=float(sums.ris_w * frame_s),
         _problem=problem,
+        _totals=totals,
     )
 
 

@@ -1,7 +1,8 @@
 """Parts of a plan that are given, while the rest is optimised."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +14,7 @@ from wpcnsim.physics.links import Sizes
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan
 
+Beam = Literal["optimized", "isotropic", "mrt"]
 _ROUNDING = 1e-6  # relative, as in the rules for a plan
 
 
@@ -37,7 +39,13 @@ class Holding:
     sizes: Sizes
     frame_s: float
     given: dict[str, NDArray[Any]]
+    # Each interval's covariance for one watt, where only its power is free.
+    directions: Callable[[Layout], Complexes] | None = None
     _by_layout: dict[Layout, HeldValues] = field(default_factory=dict, init=False, repr=False)
+
+    def of(self, given: dict[str, NDArray[Any]]) -> "Holding | None":
+        """With these arrays in place of its own. None if nothing is then held."""
+        return replace(self, given=given) if given or self.directions else None
 
     def in_layout(self, layout: Layout) -> HeldValues:
         """The layout goes first: it keeps the HAP off, and its harvesters silent."""
@@ -57,6 +65,9 @@ class Holding:
     def applied(self, plan: Plan) -> Plan:
         """With the held values in place of its own. A sleeper stays silent."""
         held = self.in_layout(plan.layout)._asdict()
+        if self.directions:
+            hap_w = hap_power_w(plan.hap_covariance_w)[:, None, None]
+            plan = replace(plan, hap_covariance_w=hap_w * self.directions(plan.layout))
         arrays = {
             name: np.where(np.isnan(values), getattr(plan, name), values)
             for name, values in held.items()

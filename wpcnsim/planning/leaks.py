@@ -18,7 +18,7 @@ from wpcnsim.planning.forecast import Forecast, forecast
 from wpcnsim.planning.optimizer import Solution
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
-from wpcnsim.planning.rules import TOLERANCE
+from wpcnsim.planning.terms import TOLERANCE
 
 _MORE_SOLVES = 4
 _OVERSHOOT = 1.1  # times the missing leak, since the next plan will differ

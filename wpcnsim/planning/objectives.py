@@ -8,21 +8,11 @@ from typing import Annotated, ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from wpcnsim.base.arrays import Floats, read_only
+from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import RuleError, calling
 from wpcnsim.base.keys import NOT_NEGATIVE
 from wpcnsim.base.parameters import Parameterized, definer_of
-
-
-@dataclass(frozen=True, eq=False)
-class Totals:
-    """What one frame gives. Arrays are read-only and shaped (device,)."""
-
-    rate: Floats  # bit/s/Hz over the frame
-    weight: Floats  # the scenario's, times the policy's
-    hap_radiated_j: float
-    frame_s: float
-    ris_drawn_j: float = 0.0  # an active surface's output
+from wpcnsim.planning.totals import Totals, number
 
 
 class Form(NamedTuple):
@@ -30,7 +20,7 @@ class Form(NamedTuple):
 
     M is the rates' weighted power mean, and P the HAP's mean power. The mean of order 1 is the sum
     rate, that of order 0 the geometric mean, and that of order −∞ the least rate over its weight.
-    The kernel and the conic programs know objectives in this form alone.
+    The conic programs and the bound know objectives in this form alone.
     """
 
     order: float = 1.0  # at most 1
@@ -72,7 +62,7 @@ class SumRate(Objective):
     name, unit = "Weighted sum rate", "bit/s/Hz"
 
     def value(self, totals: Totals) -> float:
-        return float(totals.weight @ totals.rate)
+        return number(totals.weight @ totals.rate)
 
     def _form(self) -> Form:
         return Form()
@@ -85,8 +75,7 @@ class MaxMin(Objective):
     name, unit = "Least rate over weight", "bit/s/Hz"
 
     def value(self, totals: Totals) -> float:
-        rate, weight = _weighted(totals)
-        return float((rate / weight).min()) if len(rate) else 0.0
+        return _least_over_weight(totals.rate, totals.weight)
 
     def _form(self) -> Form:
         return Form(order=-math.inf)
@@ -103,9 +92,10 @@ class AlphaFair(Objective):
     ] = 1.0
 
     def value(self, totals: Totals) -> float:
-        (rate, weight), order = _weighted(totals), 1 - self.alpha
+        counts, order = totals.weight > 0, 1 - self.alpha
+        rate, weight = totals.rate[counts], totals.weight[counts]
         with np.errstate(divide="ignore", over="ignore"):
-            return float(weight @ (rate**order / order if order else np.log(rate)))
+            return number(weight @ (rate**order / order if order else np.log(rate)))
 
     def _form(self) -> Form:
         # So near to 1, a power of a rate would round to 1.
@@ -124,10 +114,10 @@ class EnergyEfficiency(Objective):
     ] = 0.0
 
     def value(self, totals: Totals) -> float:
-        rate = float(totals.weight @ totals.rate)
-        drawn_j = totals.hap_radiated_j + totals.ris_drawn_j
-        power_w = float(drawn_j / totals.frame_s + self.static_power_w)
-        return rate / power_w if power_w else math.inf if rate else 0.0
+        rate, drawn_j = totals.weight @ totals.rate, totals.hap_radiated_j + totals.ris_drawn_j
+        with np.errstate(divide="ignore", invalid="ignore"):
+            efficiency = np.divide(rate, drawn_j / totals.frame_s + self.static_power_w)
+        return number(np.where(rate > 0, efficiency, 0.0))
 
     def _form(self) -> Form:
         return Form(power_exponent=1.0, static_power_w=self.static_power_w)
@@ -146,18 +136,29 @@ class LeastEnergy(Objective):
         return Form(rate_exponent=0.0, power_exponent=1.0, growth=-1.0)
 
 
+@dataclass(kw_only=True)
+class MaxMinHarvest(Objective):
+    """The least harvested power over weight, for studies of power transfer alone."""
+
+    name, unit = "Least harvested power over weight", "W"
+
+    def value(self, totals: Totals) -> float:
+        return _least_over_weight(totals.harvested_j / totals.frame_s, totals.weight)
+
+
 OBJECTIVE_KINDS = {
     "sum_rate": SumRate,
     "max_min": MaxMin,
     "alpha_fair": AlphaFair,
     "energy_efficiency": EnergyEfficiency,
     "least_energy": LeastEnergy,
+    "max_min_harvest": MaxMinHarvest,
 }
 
 
-def _weighted(totals: Totals) -> tuple[Floats, Floats]:
-    counts = totals.weight > 0
-    return totals.rate[counts], totals.weight[counts]
+def _least_over_weight(values: Floats, weight: Floats) -> float:
+    counts = weight > 0
+    return number((values[counts] / weight[counts]).min()) if counts.any() else 0.0
 
 
 def form_of(objective: Objective) -> Form | None:
@@ -229,10 +230,3 @@ def counts_the_surface(objective: Objective, totals: Totals) -> bool | None:
     if math.isclose(ris, neither, rel_tol=1e-12):
         return False
     return math.isclose(ris, hap, rel_tol=1e-9) or None
-
-
-def totals_of(
-    rate: Floats, weight: Floats, hap_radiated_j: float, frame_s: float, ris_drawn_j: float = 0.0
-) -> Totals:
-    """Safe to hand to a user: nothing can be changed, and dividing by zero raises nothing."""
-    return Totals(read_only(rate), weight, np.float64(hap_radiated_j), frame_s, ris_drawn_j)

@@ -10,6 +10,7 @@ from wpcnsim.base.parameters import Parameterized
 from wpcnsim.physics.links import Sizes
 from wpcnsim.physics.receivers import built_in_receiver
 from wpcnsim.physics.surfaces import has_unit_amplitude
+from wpcnsim.planning.built_in_terms import POWER_LIMITS
 from wpcnsim.planning.objectives import form_of
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem, Model
@@ -59,10 +60,21 @@ class Optimizer(Parameterized, ABC):
 
 
 def own_parts(model: Model) -> list[str]:
-    """The names of those that only the assembly can evaluate."""
-    objective, receiver = model[:2]
-    known = ((objective, form_of(objective)), (receiver, built_in_receiver(receiver)))
+    known = (
+        (model.objective, form_of(model.objective)),
+        (model.receiver, built_in_receiver(model.receiver)),
+    )
     return [type(part).__name__ for part, form in known if form is None]
+
+
+def beyond_cones(model: Model) -> list[str]:
+    """The names of the parts that no conic program here can state."""
+    parts = [
+        *([] if form_of(model.objective) else [model.objective]),
+        *([] if built_in_receiver(model.receiver) else [model.receiver]),
+        *(term for term in model.terms if type(term) not in POWER_LIMITS),
+    ]
+    return [type(part).__name__ for part in parts] + real_surface(model)
 
 
 def real_surface(model: Model) -> list[str]:

@@ -1,5 +1,6 @@
 """A plan for one frame."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -34,6 +35,8 @@ class Plan:
     decoding_order: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     # (interval, element): an active surface's amplitude gains. By default the greatest.
     ris_gain: Floats | None = None
+    # The terms' variables by name. One that is left out is at its lower bound.
+    variables: Mapping[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         shape = np.shape(self.uplink_power_w)
@@ -47,6 +50,11 @@ class Plan:
             if dtype is not complex and np.iscomplexobj(values):
                 raise RuleError(f"a plan's {name} must be real")
             object.__setattr__(self, name, read_only(values, dtype))
+        if self.variables:
+            if any(map(np.iscomplexobj, self.variables.values())):
+                raise RuleError("a plan's variables must be real")
+            variables = {name: read_only(values) for name, values in self.variables.items()}
+            object.__setattr__(self, "variables", variables)
 
     @property
     def sending(self) -> Bools:

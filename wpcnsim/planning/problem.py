@@ -1,5 +1,6 @@
 """The frame problem: all that an optimiser knows."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -10,30 +11,38 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wpcnsim.base.arrays import Bools, Complexes, Floats, read_only
-from wpcnsim.base.errors import InputError
+from wpcnsim.base.errors import InputError, RuleError
 from wpcnsim.base.memory import require_memory
 from wpcnsim.physics.harvesters.model import Curve
 from wpcnsim.physics.links import Channels, Sizes
 from wpcnsim.physics.receivers import Mmse, Receiver
 from wpcnsim.physics.surfaces import Amplifier, Ideal, Surface, response
-from wpcnsim.planning.holding import HeldValues, Holding, checked_hold
+from wpcnsim.planning.accounts import stored_value
+from wpcnsim.planning.built_in_terms import MeanPower, PeakPower
+from wpcnsim.planning.holding import Beam, HeldValues, Holding, checked_hold
 from wpcnsim.planning.layout import Groupings, Layout
+from wpcnsim.planning.nominal import affordable_shares, nominal_totals
 from wpcnsim.planning.objectives import (
     Objective,
     SumRate,
     checked_value,
     counts_the_surface,
+    form_of,
     probed_value,
-    totals_of,
 )
 from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.term import Term
+from wpcnsim.planning.terms import TOLERANCE, Terms
+from wpcnsim.planning.totals import Totals, totals_of
 
 _DEFAULTS = {
     **dict.fromkeys(("sleep_w", "load_w", "ambient_w"), 0.0),
     **dict.fromkeys(("price_span_j", "room_j", "max_rate"), np.inf),
     "powered": True,
 }
-STEEPEST_PRICE = 20.0  # a draw raises a price by at most e to this power
+
+
+_NO_PART = ("previous_plan", "_told")  # of what a problem asks
 
 
 def _empty() -> NDArray[Any]:
@@ -67,6 +76,8 @@ class Model(NamedTuple):
     priced: bool
     surface: Surface
     queued: bool = False  # whether a device may have less to send than it could
+    terms: tuple[Term, ...] = ()
+    beam: Beam = "optimized"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,7 +90,7 @@ class FrameProblem:
     - in a causal frame, it is at no interval's end more than `usable_j` under its start.
 
     With an `energy_price`, what the stores gain or lose is added to the objective at its worth.
-    A rate beyond `max_rate` is of no use.
+    A rate beyond `max_rate` is of no use. The `terms` add variables, loads, rates and limits.
 
     Arrays are read-only and shaped (device,).
     """
@@ -118,6 +129,12 @@ class FrameProblem:
     room_j: Floats = field(default_factory=_empty)  # a gain beyond this is worth nothing
     max_rate: Floats = field(default_factory=_empty)  # that empties its queue; else infinite
     held: Holding | None = None  # see `holding`
+    terms: tuple[Term, ...] = ()
+    bandwidth_hz: float = 1e6
+    beam: Beam = "optimized"  # or the rule for each covariance's direction
+    _given_up: frozenset[str] = frozenset()  # limits that could not be met, by name
+    _state: object = None  # differs if a part has changed, though it is the same object
+    _told: set[str] = field(default_factory=set, repr=False)  # what the run has said once
 
     def __post_init__(self) -> None:
         for name, default in _DEFAULTS.items():
@@ -157,11 +174,18 @@ class FrameProblem:
         if (phase_rad := given.get("ris_phase_rad")) is not None:
             set_rad = self.surface._rounded_rad(np.nan_to_num(phase_rad), self.phase_bits)
             given["ris_phase_rad"] = np.where(np.isnan(phase_rad), np.nan, set_rad)
-        held = Holding(self.sizes, self.frame_s, given)
+        held = Holding(
+            self.sizes, self.frame_s, given, (self.held or self._nothing_held).directions
+        )
         for layout in self.layouts:
-            held.in_layout(layout)  # so that a wrong shape is refused where it was given
+            held_w = held.in_layout(layout).uplink_power_w  # which refuses a wrong shape
+            for _, device in np.argwhere(held_w > self.peak_power_w * (1 + TOLERANCE))[:1]:
+                raise RuleError(
+                    f"the held uplink_power_w of device {device} is over its limit of "
+                    f"{self.peak_power_w[device]:g} W"
+                )
         given = {name: values for name, values in given.items() if not np.isnan(values).all()}
-        return replace(self, held=replace(held, given=given) if given else None)
+        return replace(self, held=held.of(given))
 
     def _keeping_holds(self, plan: Plan) -> Plan:
         return self.held.applied(plan) if self.held else plan
@@ -182,6 +206,39 @@ class FrameProblem:
     @cached_property
     def sizes(self) -> Sizes:
         return self.channels.sizes
+
+    @cached_property
+    def posed_terms(self) -> Terms:
+        return Terms(self.terms, self.sizes)
+
+    @cached_property
+    def peak_power_w(self) -> Floats:
+        """The most that each device may radiate."""
+        peaks_w = (term.max_power_w for term in self.terms if type(term) is PeakPower)
+        return functools.reduce(np.minimum, peaks_w, np.full(len(self.weight), np.inf))
+
+    @cached_property
+    def mean_power_w(self) -> float:
+        """The most that the HAP may radiate over the frame, on average."""
+        means_w = (term.mean_power_w for term in self.terms if type(term) is MeanPower)
+        return min(means_w, default=math.inf)
+
+    @cached_property
+    def even_harvest_w(self) -> Floats:
+        """About what each device stores of the HAP's full power, if they share the beam evenly."""
+        own_w = self.charging_w(self.max_power_w * self.peak_amplitudes[0] ** 2)
+        # A beam for several devices gives each about twice its even share of a beam of its own.
+        return own_w * min(2 / min(self.sizes.devices, self.sizes.tx_antennas), 1)
+
+    @cached_property
+    def affordable_shares(self) -> dict[str, Floats]:
+        """Where in its range each of the terms' variables starts."""
+        if not self.posed_terms.variables:
+            return {}
+        share = min(self.mean_power_w / (self.max_power_w + 1e-100), 1.0)
+        has_w = share * self.even_harvest_w + self.ambient_w
+        stored_w = np.maximum(self.allowance_j, 0.0) / self.frame_s
+        return affordable_shares(self.posed_terms, np.where(has_w > 0, has_w, stored_w) + 1e-15)
 
     @property
     def causal(self) -> bool:
@@ -205,7 +262,7 @@ class FrameProblem:
         if self.amplifier is None:
             return 0.0
         rate, hap_j = np.ones(self.sizes.devices), (self.max_power_w or 1.0) * self.frame_s / 2
-        counts = counts_the_surface(self.objective, totals_of(rate, rate, hap_j, self.frame_s))
+        counts = counts_the_surface(self.objective, replace(self._totals(rate, hap_j), weight=rate))
         if counts is None:
             raise InputError(
                 f"objective.kind: with an active surface, {type(self.objective).__name__} must add "
@@ -232,26 +289,30 @@ class FrameProblem:
         return passive * (self.amplifier.max_gain if gain is None else gain)
 
     def value(self, rate: Floats, hap_radiated_j: float, ris_drawn_j: float = 0.0) -> float:
-        """The objective of a frame with these totals."""
-        totals = totals_of(rate, self.weight, hap_radiated_j, self.frame_s, ris_drawn_j)
-        return checked_value(self.objective, totals)
+        """The objective of a frame with these totals. Any others that it reads are nominal."""
+        return checked_value(self.objective, self._totals(rate, hap_radiated_j, ris_drawn_j))
 
     def probe(self, rate: Floats, hap_radiated_j: float) -> float:
         """As `value`, for totals that need not occur: minus infinity where it has none."""
-        totals = totals_of(rate, self.weight, hap_radiated_j, self.frame_s)
-        return probed_value(self.objective, totals)
+        return probed_value(self.objective, self._totals(rate, hap_radiated_j))
+
+    def _totals(self, rate: Floats, hap_radiated_j: float, ris_drawn_j: float = 0.0) -> Totals:
+        rate = np.asarray(rate, float)
+        if not self._has_form:
+            return nominal_totals(self, rate, hap_radiated_j, ris_drawn_j)
+        energies = {"hap_radiated_j": float(hap_radiated_j), "ris_drawn_j": float(ris_drawn_j)}
+        return totals_of(rate=rate, weight=self.weight, frame_s=self.frame_s, **energies)
+
+    @cached_property
+    def _has_form(self) -> bool:
+        return form_of(self.objective) is not None
 
     def stored_value(self, gain_j: Floats) -> Floats:
         """What each store's gain over the frame is worth. Shaped (..., device)."""
         if self.energy_price is None:
             return np.zeros(gain_j.shape)
-        gain_j, span_j = np.minimum(gain_j, self.room_j), np.minimum(self.price_span_j, 1e100)
-        curved_j = np.maximum(gain_j, -STEEPEST_PRICE * span_j)
-        worth_j = -span_j * np.expm1(-curved_j / span_j) + (gain_j - curved_j) * np.exp(
-            STEEPEST_PRICE
-        )
-        value: Floats = self.energy_price * worth_j
-        return value
+        span_j = np.minimum(self.price_span_j, 1e100)
+        return stored_value(gain_j, self.energy_price, span_j, self.room_j)
 
     @property
     def values_energy(self) -> Bools:
@@ -259,13 +320,34 @@ class FrameProblem:
         return np.zeros_like(self.powered) if self.energy_price is None else self.energy_price > 0
 
     def worth_charging(self, awake: Bools) -> Bools:
-        """Whose harvest counts: a sleeper's only if its energy has a price."""
-        return awake | self.values_energy
+        """Whose harvest counts: a sleeper's only if it has a price, or a formula reads it."""
+        return awake | self.values_energy | self._reads_harvest
+
+    @cached_property
+    def _reads_harvest(self) -> bool:
+        if self._has_form and not self.posed_terms.limiting:
+            return False
+        usual = nominal_totals(self, np.ones(len(self.weight)), self.max_power_w * self.frame_s)
+
+        def answers(harvested_j: Floats) -> list[Any]:
+            totals = replace(usual, harvested_j=read_only(harvested_j))
+            limits = (np.append(*limit[1:]) for limit in self.posed_terms.limits(totals))
+            return [probed_value(self.objective, totals), *(each.tolist() for each in limits)]
+
+        return answers(0 * usual.harvested_j) != answers(usual.harvested_j + 1e-12)
 
     @property
     def model(self) -> "Model":
-        priced = self.energy_price is not None
-        return Model(self.objective, self.receiver, self.causal, priced, self.surface, self.queued)
+        return Model(
+            objective=self.objective,
+            receiver=self.receiver,
+            causal=self.causal,
+            priced=self.energy_price is not None,
+            surface=self.surface,
+            queued=self.queued,
+            terms=self.terms,
+            beam=self.beam,
+        )
 
     def can_decode(self, layout: Layout) -> bool:
         """Whether the receiver takes so many senders at once."""
@@ -288,7 +370,7 @@ def require_room(problem: FrameProblem) -> None:
 
 def same_problem(first: FrameProblem, second: FrameProblem) -> bool:
     """Whether a plan for the one is as good for the other."""
-    for name in (entry.name for entry in fields(first) if entry.name != "previous_plan"):
+    for name in (entry.name for entry in fields(first) if entry.name not in _NO_PART):
         old, new = getattr(first, name), getattr(second, name)
         if old is not new and not np.all(old == new):
             return False

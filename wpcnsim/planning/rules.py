@@ -4,11 +4,11 @@ import numpy as np
 
 from wpcnsim.base.errors import RuleError
 from wpcnsim.physics.interval import hap_power_w
+from wpcnsim.planning.beams import rule_directions
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
-
-TOLERANCE = 1e-6  # relative
+from wpcnsim.planning.terms import TOLERANCE
 
 
 def check_plan(problem: FrameProblem, plan: Plan) -> None:
@@ -29,6 +29,8 @@ def check_plan(problem: FrameProblem, plan: Plan) -> None:
         raise RuleError(f"device {device} has power in interval {interval}, but only senders may")
     _check_gains(problem, plan)
     _check_shared_settings(plan)
+    _check_variables(problem, plan)
+    _check_directions(problem, plan)
     if (np.sort(plan.decoding_order) != np.arange(problem.sizes.devices)).any():
         raise RuleError("each row of decoding_order must list every device's number once")
 
@@ -94,6 +96,27 @@ def _check_covariances(problem: FrameProblem, plan: Plan) -> None:
         raise RuleError("hap_covariance_w must be positive semidefinite")
     for interval in np.flatnonzero(~plan.layout.hap_on & (power_w > 0)):
         raise RuleError(f"the HAP radiates in interval {interval}, where the layout has it off")
+
+
+def _check_directions(problem: FrameProblem, plan: Plan) -> None:
+    if problem.beam == "optimized":
+        return
+    hap_w = hap_power_w(plan.hap_covariance_w)[:, None, None]
+    ruled_w = hap_w * rule_directions(problem, plan.ris_phase_rad, plan.ris_gain, plan.layout)
+    if abs(plan.hap_covariance_w - ruled_w).max() > TOLERANCE * problem.max_power_w:
+        raise RuleError(f"hap_covariance_w must have the direction of hap.beam = {problem.beam}")
+
+
+def _check_variables(problem: FrameProblem, plan: Plan) -> None:
+    for name, values in plan.variables.items():
+        if (own := problem.posed_terms.variables.get(name)) is None:
+            raise RuleError(f"the plan has a variable {name}, which no term declares")
+        if values.shape != own.shape:
+            raise RuleError(f"the variable {name} has shape {values.shape}; it must be {own.shape}")
+        if not ((own.low <= values) & (values <= own.high)).all():
+            raise RuleError(f"the variable {name} must lie within its bounds")
+        if own.binary and not ((values == own.low) | (values == own.high)).all():
+            raise RuleError(f"the variable {name} is binary, so it must be at one of its bounds")
 
 
 def _check_gains(problem: FrameProblem, plan: Plan) -> None:

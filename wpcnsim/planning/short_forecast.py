@@ -16,9 +16,13 @@ class _NoProblem:
     def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("__"):  # copying and pickling ask for these
             raise AttributeError(name)
-        raise InputError(
-            "a Forecast that you made knows no frame problem; take one from wpcnsim.forecast"
-        )
+        no_totals()
+
+
+def no_totals() -> NoReturn:
+    raise InputError(
+        "a Forecast that you made knows no frame problem; take one from wpcnsim.forecast"
+    )
 
 
 def also_in_short_form(cls: Class) -> Class:

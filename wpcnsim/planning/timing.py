@@ -30,7 +30,7 @@ class Timing:
             previous = replace(previous, layout=self._timed(previous.layout))
         return replace(
             problem,
-            held=replace(problem.held, given=given) if given else None,
+            held=problem.held.of(given),
             layouts=tuple(map(self._timed, problem.layouts)),
             groupings=groupings and Groupings(self._built, groupings.groups),
             previous_plan=previous,

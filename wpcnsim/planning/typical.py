@@ -25,13 +25,8 @@ class Typical(NamedTuple):
 
 
 def typical(problem: FrameProblem) -> Typical:
-    devices, tx_antennas, _, _ = problem.sizes
-    down, up = problem.peak_amplitudes
-    # A beam for several devices gives each about twice its even share of a beam of its own.
-    own_w = problem.charging_w(problem.max_power_w * down**2) * min(
-        2 / min(devices, tx_antennas), 1
-    )
-    harvest_w = np.maximum(own_w + problem.ambient_w, problem.passive_w) + 1e-15
+    devices, up = problem.sizes.devices, problem.peak_amplitudes[1]
+    harvest_w = np.maximum(problem.even_harvest_w + problem.ambient_w, problem.passive_w) + 1e-15
     snr = devices * harvest_w * up**2 / problem.noise_w
     rate, more = (
         np.log1p(snr * each) / (devices * math.log(2)) + 1e-30 for each in (1, math.exp(_STEP))

@@ -18,10 +18,13 @@ from wpcnsim.base.arrays import Floats
 from wpcnsim.base.memory import require_memory
 from wpcnsim.base.version import VERSION
 from wpcnsim.planning.objectives import label_of
+from wpcnsim.planning.terms import Terms
 from wpcnsim.results.packets import DelayHistogram
+from wpcnsim.results.terms import term_quantities
 from wpcnsim.results.variables import (
     BOUNDS,
     FORMAT_VERSION,
+    LIMITS,
     OBJECTIVE_UNIT,
     PACKETS,
     PLANS,
@@ -52,20 +55,26 @@ class Recorder:
         self._scenario_text = scenario_text(scenario)
         self.channel = scenario.channel  # the prepared one takes its place, and knows what it read
         kept = scenario.record.plans, scenario.record.bound, scenario.traffic._has_packets
-        self.names = list(
-            itertools.chain(RECORDED, *itertools.compress((PLANS, BOUNDS, PACKETS), kept))
-        )
+        terms = Terms(scenario._all_terms, scenario.sizes)
+        optional = itertools.compress((PLANS, BOUNDS, PACKETS, LIMITS), (*kept, terms.limiting))
+        own, own_lengths = term_quantities(terms, scenario.sizes.devices)
+        self._quantities, self._terms = VARIABLES | own, terms
+        self.names = list(itertools.chain(RECORDED, *optional, own))
         self.delays, self.steered_frames = DelayHistogram(scenario.sizes.devices), 0
         sizes, self._positions = scenario.sizes, positions_in(scenario, 0)
-        self._lengths = dict.fromkeys(_RAGGED, 0) | {
-            "frame": scenario.frames,
-            "device": sizes.devices,
-            "place": sizes.devices,
-            "element": sizes.elements,
-            "tx_row": sizes.tx_antennas,
-            "tx_column": sizes.tx_antennas,
-            "xy": len(self._positions.hap_m),
-        }
+        self._lengths = (
+            dict.fromkeys(_RAGGED, 0)
+            | own_lengths
+            | {
+                "frame": scenario.frames,
+                "device": sizes.devices,
+                "place": sizes.devices,
+                "element": sizes.elements,
+                "tx_row": sizes.tx_antennas,
+                "tx_column": sizes.tx_antennas,
+                "xy": len(self._positions.hap_m),
+            }
+        )
         self._require_memory(intervals=1)
         self._arrays = {name: self._blank(name) for name in self.names}
         self._flow_j = np.zeros((sizes.devices, sizes.devices))
@@ -93,7 +102,7 @@ class Recorder:
     ) -> None:
         """Keep one frame. A switch is (time, device, now powered); a corner ends in a level."""
         for name in self.names:
-            value, variable = values[name], VARIABLES[name]
+            value, variable = values[name], self._quantities[name]
             if len(variable.dims) == 1 or variable.dims[1] not in _RAGGED:
                 self._arrays[name][self.frames] = value
                 continue
@@ -122,14 +131,17 @@ class Recorder:
         values |= self._derived(values) | self._event_values()
         values |= self.delays.variables() if "delay_s" in values else {}
         variables, (title, unit) = {}, label_of(self._scenario.objective)
-        for name, variable in VARIABLES.items():
+        for name, variable in self._quantities.items():
             if name in values:
                 notes = {"units": variable.units, "description": variable.meaning}
                 if variable.units == OBJECTIVE_UNIT:
                     notes |= {"units": unit or "1", "long_name": title}
                 elif name == "energy_price":
                     notes["units"] = f"{unit or 1}/J"
-                variables[name] = variable.dims, np.asarray(values[name], variable.dtype), notes
+                elif name in self._terms.variables:
+                    notes["term"] = type(self._terms.owner_of[name]).__name__
+                dtype = str if variable.dtype is object else variable.dtype
+                variables[name] = variable.dims, np.asarray(values[name], dtype), notes
         coords = {"frame": np.arange(self.frames), "device": np.arange(self._lengths["device"])}
         return xr.Dataset(variables, coords, self._attributes())
 
@@ -189,14 +201,16 @@ class Recorder:
         } | {name: value for name, value in rare.items() if value}
 
     def _blank(self, name: str) -> NDArray[Any]:
-        variable = VARIABLES[name]
+        variable = self._quantities[name]
         return np.zeros([self._lengths[dim] for dim in variable.dims], variable.dtype)
 
     def _lengthen(self, dim: str, length: int) -> None:
         if dim == "interval":
             self._require_memory(length)
         old_length, self._lengths[dim] = self._lengths[dim], length
-        longer = {name: self._blank(name) for name in self.names if dim in VARIABLES[name].dims}
+        longer = {
+            name: self._blank(name) for name in self.names if dim in self._quantities[name].dims
+        }
         for name, new in longer.items() if self.frames else ():
             old = self._arrays[name][: self.frames]
             new[: self.frames, :old_length] = old
@@ -208,7 +222,7 @@ class Recorder:
         lengths = self._lengths | {"interval": intervals}
         needed_bytes = sum(
             math.prod(lengths[dim] for dim in variable.dims) * np.dtype(variable.dtype).itemsize
-            for variable in map(VARIABLES.__getitem__, [*self.names, "consumed_j", "lost_j"])
+            for variable in map(self._quantities.__getitem__, [*self.names, "consumed_j", "lost_j"])
         )
         plans = ", or set record.plans = false" if self._scenario.record.plans else ""
         require_memory(

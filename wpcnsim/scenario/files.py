@@ -13,11 +13,12 @@ import tomli_w
 from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.nesting import TOO_DEEP, check_toml_depth
-from wpcnsim.base.parameters import pick_keys_of, settings_of
+from wpcnsim.base.parameters import Parameterized, pick_keys_of, settings_of
 from wpcnsim.base.tables.keys import TableRows
 from wpcnsim.base.text import read_text
-from wpcnsim.scenario.kinds import BASES, kind_of
+from wpcnsim.scenario.kinds import KINDS, kind_of
 from wpcnsim.scenario.scenario import SECTIONS, Scenario, assemble
+from wpcnsim.scenario.term_lists import TERMS
 
 _UNRECORDED = "unrecorded_python_object"
 _SLIPS = {
@@ -88,11 +89,17 @@ def scenario_keys(scenario: Scenario) -> dict[str, Any]:
     keys = {}
     for name, value in vars(scenario).items():
         if name in SECTIONS:
-            kind = {"kind": kind_of(name, type(value))} if name in BASES else {}
-            # The rows are stored in place of their table, so nothing is left to pick.
-            value = kind | settings_of(value) | dict.fromkeys(pick_keys_of(type(value)))
+            value = _keys_of(name, value)
+        elif name == TERMS:
+            value = [_keys_of(name, term) for term in value]
         keys[name] = _plain(value)
     return keys
+
+
+def _keys_of(section: str, part: Parameterized) -> dict[str, Any]:
+    kind = {"kind": kind_of(section, type(part))} if section in KINDS else {}
+    # The rows are stored in place of their table, so nothing is left to pick.
+    return kind | settings_of(part) | dict.fromkeys(pick_keys_of(type(part)))
 
 
 def scenario_text(scenario: Scenario) -> str:
@@ -110,13 +117,19 @@ def stored_scenario(text: str, changes: Mapping[str, Any]) -> Scenario:
                     f"{section}: a parameter was a Python object, which a result cannot store; "
                     f"pass the {section} again, or {section}.{key}"
                 )
+    if _UNRECORDED in repr(stored.get(TERMS)) and TERMS not in changes:
+        raise InputError(
+            "terms: a parameter was a Python object, which a result cannot store; pass the terms "
+            "again"
+        )
     return assemble(stored, changes, Path.cwd())
 
 
 def check_not_an_input(out: Path, scenario: Scenario) -> None:
     """An output must not replace the channels or the table that the scenario reads."""
-    for section in SECTIONS:
-        for name, value in settings_of(getattr(scenario, section)).items():
+    parts = [(section, getattr(scenario, section)) for section in SECTIONS]
+    for section, part in parts + [(TERMS, term) for term in scenario.terms]:
+        for name, value in settings_of(part).items():
             value = value.source if isinstance(value, TableRows) else value
             if isinstance(value, Path) and value.resolve() == out.resolve():
                 raise InputError(f"cannot write {out}: it is {section}.{name}; choose another name")

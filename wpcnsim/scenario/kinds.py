@@ -5,6 +5,7 @@ import importlib
 import inspect
 import sys
 import types
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,12 @@ from wpcnsim.physics.receivers import Receiver
 from wpcnsim.physics.storage import Storage
 from wpcnsim.physics.surfaces import Surface
 from wpcnsim.physics.traffic import Traffic
+from wpcnsim.planning.built_in_terms import TERM_KINDS
 from wpcnsim.planning.objectives import OBJECTIVE_KINDS, Objective
 from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.policies import Policy
 from wpcnsim.planning.protocol import Protocol
+from wpcnsim.planning.term import Term
 
 BASES: dict[str, type] = {
     "harvester": Harvester,
@@ -34,6 +37,11 @@ BASES: dict[str, type] = {
     "surface": Surface,
     "traffic": Traffic,
 }
+
+
+def _targets(classes: Mapping[str, type]) -> dict[str, str]:
+    return {kind: f"{cls.__module__}:{cls.__name__}" for kind, cls in classes.items()}
+
 
 # The default comes first. Classes are named, not imported, so a run loads only the solver it uses.
 BUILT_IN = {
@@ -72,9 +80,7 @@ BUILT_IN = {
         "banking": "wpcnsim.planning.banking:Banking",
         "max_weight": "wpcnsim.planning.max_weight:MaxWeight",
     },
-    "objective": {
-        kind: f"{cls.__module__}:{cls.__name__}" for kind, cls in OBJECTIVE_KINDS.items()
-    },
+    "objective": _targets(OBJECTIVE_KINDS),
     "receiver": {
         "mmse": "wpcnsim.physics.receivers:Mmse",
         "sic": "wpcnsim.physics.receivers:Sic",
@@ -96,6 +102,8 @@ BUILT_IN = {
     },
 }
 
+# The scenario has a list of terms, where it has one part for each of those sections.
+KINDS = BUILT_IN | {"terms": _targets(TERM_KINDS)}
 PLUGIN_PREFIX = "_wpcnsim_plugin_"
 
 
@@ -106,11 +114,11 @@ def default_kind(section: str) -> str:
 def class_of(section: str, kind: object, folder: Path) -> type[Any]:
     """The class that a kind names. A user's kind runs the user's code."""
     found = _load(section, kind, folder) if isinstance(kind, str) else kind
-    base = BASES[section]
+    base = BASES.get(section, Term)
     if not (isinstance(found, type) and issubclass(found, base)):
         raise InputError(
             f"{section}.kind: {kind!r} is no subclass of wpcnsim.{base.__name__}; "
-            f"name one, or one of {', '.join(BUILT_IN[section])}"
+            f"name one, or one of {', '.join(KINDS[section])}"
         )
     if inspect.isabstract(found):
         missing = ", ".join(sorted(vars(found)["__abstractmethods__"]))
@@ -123,15 +131,13 @@ def kind_of(section: str, cls: type) -> str:
     if cls.__module__.startswith(PLUGIN_PREFIX) and cls.__module__ in sys.modules:
         return f"{sys.modules[cls.__module__].__file__}:{cls.__qualname__}"
     name = f"{cls.__module__}:{cls.__qualname__}"
-    return next((kind for kind, target in BUILT_IN[section].items() if target == name), name)
+    return next((kind for kind, target in KINDS[section].items() if target == name), name)
 
 
 def _load(section: str, kind: str, folder: Path) -> object:
-    where, _, name = (
-        BUILT_IN[section].get(normal_name(kind).rstrip("."), kind.strip()).rpartition(":")
-    )
+    where, _, name = KINDS[section].get(normal_name(kind).rstrip("."), kind.strip()).rpartition(":")
     if not where:
-        mend = suggestion(normal_name(kind).rstrip("."), BUILT_IN[section])
+        mend = suggestion(normal_name(kind).rstrip("."), KINDS[section])
         raise InputError(
             f"{section}.kind: unknown kind {kind!r}; {mend} (your own class is my_file.py:MyClass)"
         )

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from wpcnsim.base.keys import lacks_dataclass, parameters_of
 from wpcnsim.base.names import normal_name, suggestion
 from wpcnsim.base.nesting import check_depth
 from wpcnsim.base.parameters import Parameterized, device_lists, settings_of
+from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.physics.channels.model import ChannelModel
 from wpcnsim.physics.harvesters.model import Harvester
 from wpcnsim.physics.links import Sizes
@@ -25,12 +27,15 @@ from wpcnsim.physics.receivers import Receiver
 from wpcnsim.physics.storage import Storage
 from wpcnsim.physics.surfaces import Ideal, Surface
 from wpcnsim.physics.traffic import Traffic
+from wpcnsim.planning.built_in_terms import MeanPower, PeakPower
 from wpcnsim.planning.objectives import Objective, form_of
 from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.policies import Policy, sets_prices
 from wpcnsim.planning.problem import Model
 from wpcnsim.planning.protocol import Protocol
-from wpcnsim.scenario.kinds import BASES, BUILT_IN, class_of, default_kind
+from wpcnsim.planning.term import Term, fills_in
+from wpcnsim.scenario.kinds import BASES, KINDS, class_of, default_kind
+from wpcnsim.scenario.per_device import per_device_w
 from wpcnsim.scenario.sections import (
     DeviceSettings,
     FrameSettings,
@@ -38,6 +43,7 @@ from wpcnsim.scenario.sections import (
     RecordSettings,
     RisSettings,
 )
+from wpcnsim.scenario.term_lists import TERMS, is_of_terms, terms_of
 
 MAX_FRAMES = 100_000_000
 _DEFAULT_DEVICES = 8
@@ -96,6 +102,7 @@ class Scenario:
     receiver: Receiver
     surface: Surface
     traffic: Traffic
+    terms: tuple[Term, ...]
 
     def __init__(self, **keys: Any) -> None:
         vars(self).update(vars(assemble(keys, {}, Path.cwd())))
@@ -109,7 +116,27 @@ class Scenario:
     def _model(self) -> Model:
         surface = self._planned_surface if self._planned_sizes.elements else Ideal()
         priced, queued = sets_prices(self.policy), not self.traffic._endless
-        return Model(self.objective, self.receiver, self.frame.causal, priced, surface, queued)
+        return Model(
+            objective=self.objective,
+            receiver=self.receiver,
+            causal=self.frame.causal,
+            priced=priced,
+            surface=surface,
+            queued=queued,
+            terms=self._all_terms,
+            beam=self.hap.beam,
+        )
+
+    @property
+    def _all_terms(self) -> tuple[Term, ...]:
+        """With those that the power limits add."""
+        peak_w = per_device_w(self.devices.max_power_dbm, self.sizes.devices).tolist()
+        terms = list(self.terms)
+        if min(peak_w) < math.inf:
+            terms.append(PeakPower(max_power_w=peak_w))
+        if self.hap.mean_power_dbm is not None:
+            terms.append(MeanPower(mean_power_w=dbm_to_watts(self.hap.mean_power_dbm)))
+        return tuple(terms)
 
     @property
     def _planned_sizes(self) -> Sizes:
@@ -149,6 +176,11 @@ def assemble(
             )
         except InputError as error:
             problems += error.args
+    try:
+        layers = (keys, folder), (changes, changes_folder or folder)
+        parts[TERMS] = terms_of(layers, partial(_section, TERMS, other=changes_folder or folder))
+    except InputError as error:
+        problems += error.args
     problems += _conflicts(parts)
     if problems:
         raise InputError(*problems)
@@ -164,6 +196,8 @@ def _by_section(keys: Mapping[str, Any], problems: list[str]) -> dict[str, Any]:
     for written, value in keys.items():
         head, dot, rest = written.partition(".")
         section = normal_name(head)
+        if is_of_terms(written):
+            continue
         if section in parameters_of(RunSettings) and not dot:
             section, value = "", {section: value}
         elif section not in SECTIONS:
@@ -193,7 +227,7 @@ def _by_section(keys: Mapping[str, Any], problems: list[str]) -> dict[str, Any]:
 def _mend(written: str) -> str:
     if normal_name(written).split(".")[0] == "sweep":
         return "a scenario with a [sweep] section is a study: run it with `wpcnsim sweep`"
-    known = [*parameters_of(RunSettings), *SECTIONS]
+    known = [*parameters_of(RunSettings), *SECTIONS, TERMS]
     return _homes(normal_name(written)) or suggestion(normal_name(written).split(".")[0], known)
 
 
@@ -202,7 +236,7 @@ def _mend_within(section: str, cls: type, key: str) -> str:
         return f"put @dataclass above {cls.__name__}, so that its fields are keys"
     if key in parameters_of(RunSettings):
         return f"{key} belongs above the first section"
-    for kind in BUILT_IN.get(section, ()):
+    for kind in KINDS.get(section, ()):
         if key in parameters_of(class_of(section, kind, Path())):
             return f'it needs {section}.kind = "{kind}"'
     return _homes(key) or suggestion(key, parameters_of(cls))
@@ -217,7 +251,7 @@ def _keys_of(section: str, part: Any) -> dict[str, Any]:
     if not isinstance(part, Parameterized):
         return dict(part)
     settings = {normal_name(key): value for key, value in settings_of(part).items()}
-    return {"kind": type(part), **settings} if section in BASES else settings
+    return {"kind": type(part), **settings} if section in KINDS else settings
 
 
 def _section(section: str, base: Any, changes: Any, folder: Path, other: Path | None) -> Any:
@@ -227,8 +261,8 @@ def _section(section: str, base: Any, changes: Any, folder: Path, other: Path | 
         return base
     values, changes, other = _keys_of(section, base), dict(changes), other or folder
     cls = PLAIN_SECTIONS.get(section, RunSettings)
-    if section in BASES:
-        kind = values.pop("kind", default_kind(section))
+    if section in KINDS:
+        kind = values.pop("kind") if "kind" in values else default_kind(section)
         if "kind" in changes:
             cls = class_of(section, changes.pop("kind"), other)
             values = _carried_over(section, values, kind, cls, folder)
@@ -306,7 +340,15 @@ def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
     if "traffic" in parts:
         yield from parts["traffic"]._conflicts_with(count)
         yield from _name_conflicts(parts["devices"], parts["traffic"])
-    for section, part in parts.items():
+    terms = parts.get(TERMS, ())
+    if "traffic" in parts and parts["traffic"]._has_packets:
+        for term in (term for term in terms if fills_in(term, "rate")):
+            yield (
+                f"terms: {type(term).__name__} changes the rates, but queues are served by what "
+                "the radio carries; set traffic.kind = saturated"
+            )
+    sections = [(section, part) for section, part in parts.items() if section != TERMS]
+    for section, part in sections + [(TERMS, term) for term in terms]:
         for name, values in device_lists(part).items():
             if len(values) != count:
                 yield (

@@ -13,6 +13,7 @@ from wpcnsim.base.keys import FINITE, NOT_NEGATIVE, POWER_DBM, FromTable, PerDev
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.base.tables.keys import ColumnsKey, CurveKey, NamesKey, SheetKey, UnitsKey
 from wpcnsim.base.units import db_to_ratio
+from wpcnsim.planning.holding import Beam
 from wpcnsim.scenario.positions import read_positions, read_tracks
 
 MAX_DEVICES = 512
@@ -37,6 +38,12 @@ def _on_earth(numbers: tuple[float, ...]) -> tuple[float, ...]:
     if len(numbers) not in (2, 3) or abs(numbers[0]) > 90 or abs(numbers[1]) > 360:
         raise PydanticCustomError("fix", "should be [latitude, longitude], and perhaps an altitude")
     return numbers
+
+
+def _a_limit(power_dbm: float) -> float:
+    if not (-200 <= power_dbm <= 100 or power_dbm == math.inf):
+        raise PydanticCustomError("range", "should be from -200 to 100, or inf for no limit")
+    return power_dbm
 
 
 _ANTENNAS = Field(ge=1, le=MAX_ANTENNAS)
@@ -87,6 +94,12 @@ class HapSettings(Parameterized):
         tuple[tuple[_Time, _Time], ...],
         "Spans [start, end] in which it radiates nothing. A frame that starts dark stays dark.",
     ] = ()
+    mean_power_dbm: Annotated[
+        float | None, POWER_DBM, "A limit on its mean power over each frame; by default none."
+    ] = None
+    beam: Annotated[
+        Beam, "optimized; isotropic; or mrt, with equal powers matched to those who harvest."
+    ] = "optimized"
 
     @property
     def self_interference_gain(self) -> float:
@@ -139,6 +152,9 @@ class DeviceSettings(Parameterized):
     active_power_dbm: Annotated[PerDevice, POWER_DBM, "Its circuit while it sends."] = -25.0
     passive_power_dbm: Annotated[PerDevice, POWER_DBM, "Its circuit while it harvests."] = -25.0
     sleep_power_dbm: Annotated[PerDevice, POWER_DBM, "Its circuit while it sleeps."] = -math.inf
+    max_power_dbm: Annotated[
+        PerDevice, AfterValidator(_a_limit), "The most that it may radiate; inf is no limit."
+    ] = math.inf
     center_m: Annotated[_Point, "The centre of the level disc in which devices are drawn."] = (
         10.0,
         0.0,

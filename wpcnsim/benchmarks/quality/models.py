@@ -14,9 +14,10 @@ from wpcnsim.benchmarks.quality.formulas import Answer, best_rate, round_trip_sn
 from wpcnsim.physics.receivers import Mmse
 from wpcnsim.planning.context import FrameContext
 from wpcnsim.planning.layout import Interval, Layout
-from wpcnsim.planning.objectives import Objective, Totals
+from wpcnsim.planning.objectives import Objective
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.protocol import Protocol
+from wpcnsim.planning.totals import Totals
 
 
 class FullDuplex(Protocol):

@@ -11,7 +11,7 @@ from wpcnsim.base.keys import POSITIVE
 from wpcnsim.base.memory import require_memory
 from wpcnsim.optimizers.search.effort import Searches
 from wpcnsim.physics.links import Sizes
-from wpcnsim.planning.optimizer import Optimizer, Solution, own_parts, real_surface
+from wpcnsim.planning.optimizer import Optimizer, Solution, beyond_cones
 from wpcnsim.planning.problem import FrameProblem, Model
 
 _BYTES_PER_COEFFICIENT = 32  # as complex numbers, embedded as real ones, and in CVXOPT's copies
@@ -31,7 +31,7 @@ class AlternatingOptimizer(Optimizer):
     ] = True
 
     def _accept(self, model: Model) -> None:
-        if names := own_parts(model) + real_surface(model):
+        if names := beyond_cones(model):
             raise InputError(
                 f"optimizer.kind: ao cannot pose {' or '.join(names)} as a conic program; "
                 "set optimizer.kind = joint"

@@ -33,15 +33,17 @@ class PublishedOptimizer(Optimizer):
     max_inner_iterations: Annotated[int, Field(ge=1), "The limit on each inner loop."] = 10
 
     def _accept(self, model: Model) -> None:
-        objective, receiver, causal, priced, _, queued = model
+        objective, receiver = model.objective, model.receiver
         beyond = {
             f"the objective {type(objective).__name__}": definer_of(objective, "value")
             is not SumRate,
             f"the receiver {type(receiver).__name__}": built_in_receiver(receiver) is not Mmse,
             **dict.fromkeys(real_surface(model), True),
-            "frame.causal": causal,
-            "a policy's energy prices": priced,
-            "the queues of traffic.kind": queued,
+            "frame.causal": model.causal,
+            "a policy's energy prices": model.priced,
+            "the queues of traffic.kind": model.queued,
+            **{f"the term {type(term).__name__}": True for term in model.terms},
+            f"hap.beam = {model.beam}": model.beam != "optimized",
         }
         if names := [name for name, used in beyond.items() if used]:
             raise InputError(

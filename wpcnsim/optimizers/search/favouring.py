@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcnsim.base.arrays import Complexes, Floats
-from wpcnsim.optimizers.equal import matched_beams
 from wpcnsim.optimizers.search.pricing import QUIET, STRONG_INTERFERENCE, interference
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.physics.surfaces import has_unit_amplitude, response
+from wpcnsim.planning.beams import matched_beams
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem

@@ -8,10 +8,10 @@ import numpy as np
 from wpcnsim.base.arrays import Bools, Complexes, Floats, Ints
 from wpcnsim.optimizers.conic.alignment import aligned_phases_rad
 from wpcnsim.optimizers.conic.lifting import Paths
-from wpcnsim.optimizers.equal import matched_beams
 from wpcnsim.optimizers.search.attempt import Start
 from wpcnsim.optimizers.search.scales import Scales
 from wpcnsim.optimizers.search.service import Service
+from wpcnsim.planning.beams import matched_beams
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan

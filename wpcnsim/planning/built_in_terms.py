@@ -1,0 +1,96 @@
+"""The built-in terms. Each is written as a user would write it."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from wpcnsim.base.arrays import Floats
+from wpcnsim.base.keys import POSITIVE, PerDevice
+from wpcnsim.physics.links import Sizes
+from wpcnsim.planning.term import Term, Variable
+from wpcnsim.planning.totals import Totals
+
+Limits = Iterator[tuple[ArrayLike, ArrayLike]]
+
+
+@dataclass(kw_only=True)
+class PeakPower(Term):
+    """What `devices.max_power_dbm` adds."""
+
+    max_power_w: PerDevice
+
+    def limits(self, totals: Totals) -> Limits:
+        yield totals.uplink_power_w, self.max_power_w
+
+
+@dataclass(kw_only=True)
+class MeanPower(Term):
+    """What `hap.mean_power_dbm` adds."""
+
+    mean_power_w: float
+
+    def limits(self, totals: Totals) -> Limits:
+        yield totals.hap_radiated_j / totals.frame_s, self.mean_power_w
+
+
+@dataclass(kw_only=True)
+class LocalComputing(Term):
+    """Each device's processor runs all through the frame, and its bits add to the rate.
+
+    The model is that of Bi and Zhang.
+    """
+
+    cycles_per_bit: Annotated[PerDevice, POSITIVE, "What one bit of its task takes."] = 100.0
+    capacitance: Annotated[PerDevice, POSITIVE, "At f Hz it draws this times f^3 watts."] = 1e-26
+    max_cpu_hz: Annotated[PerDevice, Field(ge=0), "The processor's greatest speed."] = math.inf
+    offloading: Annotated[
+        Literal["partial", "binary"], "partial: it may compute and send; binary: only one of them."
+    ] = "partial"
+
+    def variables(self, sizes: Sizes) -> Mapping[str, Variable]:
+        megawatt_hz = np.cbrt(1e6 / np.asarray(self.capacitance))  # a bound must be finite
+        own = {"cpu_hz": Variable(0, np.minimum(self.max_cpu_hz, megawatt_hz), sizes.devices)}
+        if self.offloading == "binary":
+            own["computes_locally"] = Variable(0, 1, sizes.devices, binary=True)
+        return own
+
+    def load_w(self, variables: Mapping[str, Floats]) -> ArrayLike:
+        return np.multiply(self.capacitance, variables["cpu_hz"] ** 3)
+
+    def rate(self, totals: Totals) -> ArrayLike:
+        computed: Floats = totals.variables["cpu_hz"] / self.cycles_per_bit / totals.bandwidth_hz
+        if self.offloading == "partial":
+            return totals.rate + computed
+        local = totals.variables["computes_locally"]
+        return (1 - local) * totals.rate + local * computed
+
+
+@dataclass(kw_only=True)
+class ShortPackets(Term):
+    """Each turn is one codeword, which falls short of Shannon's rate by its dispersion.
+
+    This is the normal approximation of Polyanskiy, Poor and Verdú.
+    """
+
+    error_probability: Annotated[
+        PerDevice, Field(gt=0, le=0.5), "The chance that a codeword is decoded wrongly."
+    ] = 1e-5
+
+    def rate(self, totals: Totals) -> ArrayLike:
+        deviations = np.vectorize(NormalDist().inv_cdf)(self.error_probability)
+        symbols = totals.bandwidth_hz * totals.duration_s[:, None]
+        dispersion = -np.expm1(-2 * math.log(2) * totals.spectral_efficiency)
+        lost_bits = -deviations * np.sqrt(symbols * dispersion) / math.log(2)
+        lost_bits = np.minimum(lost_bits, symbols * totals.spectral_efficiency)
+        lost: Floats = lost_bits.sum(0) / (totals.bandwidth_hz * totals.frame_s)
+        return totals.rate - lost
+
+
+TERM_KINDS = {"local_computing": LocalComputing, "short_packets": ShortPackets}
+POWER_LIMITS = (PeakPower, MeanPower)  # that every optimiser but `published` takes, and the bound

@@ -1,0 +1,58 @@
+"""What a frame gives, as objectives and terms see it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any, cast
+
+import numpy as np
+
+from wpcnsim.base.arrays import Floats, read_only
+
+
+def _unknown() -> Floats:
+    return read_only(np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """What one frame gives. Arrays are read-only, and shaped (device,) unless it says otherwise.
+
+    An interval counts once, over all of its layout's repeats. If you make one yourself, the arrays
+    that you leave out are NaN.
+    """
+
+    rate: Floats  # bit/s/Hz over the frame
+    weight: Floats  # the scenario's, times the policy's
+    hap_radiated_j: float
+    frame_s: float
+    ris_drawn_j: float = 0.0  # an active surface's output
+    harvested_j: Floats = field(
+        default_factory=_unknown
+    )  # from the radio, after the harvester and the charging loss
+    radiated_j: Floats = field(default_factory=_unknown)
+    consumed_j: Floats = field(default_factory=_unknown)  # radio, circuits and loads
+    duration_s: Floats = field(default_factory=_unknown)  # (interval,)
+    hap_power_w: Floats = field(default_factory=_unknown)  # (interval,)
+    uplink_power_w: Floats = field(default_factory=_unknown)  # (interval, device)
+    spectral_efficiency: Floats = field(default_factory=_unknown)  # (interval, device), in bit/s/Hz
+    variables: Mapping[str, Floats] = field(default_factory=dict)  # the terms', by name
+    bandwidth_hz: float = np.nan
+
+
+def sealed(values: Any) -> Any:
+    """Safe to hand to a user: nothing can be changed, and dividing by zero raises nothing."""
+    if isinstance(values, dict):
+        return MappingProxyType({name: sealed(each) for name, each in values.items()})
+    if isinstance(values, float | np.ndarray):
+        return read_only(values) if np.ndim(values) else np.float64(values)
+    return values
+
+
+def number(value: Any) -> float:
+    """As `float`, but a traced number stays traced."""
+    return float(value) if isinstance(value, np.ndarray | np.generic) else cast(float, value)
+
+
+def totals_of(**values: Any) -> Totals:
+    return Totals(**{name: sealed(each) for name, each in values.items()})
