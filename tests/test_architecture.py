@@ -8,7 +8,7 @@ import wpcnsim
 PACKAGE = ROOT / "wpcnsim"
 LAYERS = [
     ["base"],
-    ["physics"],
+    ["tracing", "physics"],
     ["planning"],
     ["bounds"],
     ["protocols", "optimizers"],
