@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from wpcnsim.network.simulation import Simulation as Simulation
     from wpcnsim.optimizers.ao.optimizer import AlternatingOptimizer as AlternatingOptimizer
     from wpcnsim.optimizers.equal import Equal as Equal
-    from wpcnsim.optimizers.general.optimizer import GeneralOptimizer as GeneralOptimizer
+    from wpcnsim.optimizers.joint.optimizer import GeneralOptimizer as GeneralOptimizer
     from wpcnsim.optimizers.joint.optimizer import JointOptimizer as JointOptimizer
     from wpcnsim.optimizers.published.optimizer import PublishedOptimizer as PublishedOptimizer
     from wpcnsim.paper.propositions import EqualSlots as EqualSlots
@@ -151,8 +151,7 @@ _EXPORTS = {
     "network.simulation": ["Simulation"],
     "optimizers.ao.optimizer": ["AlternatingOptimizer"],
     "optimizers.equal": ["Equal"],
-    "optimizers.general.optimizer": ["GeneralOptimizer"],
-    "optimizers.joint.optimizer": ["JointOptimizer"],
+    "optimizers.joint.optimizer": ["GeneralOptimizer", "JointOptimizer"],
     "optimizers.published.optimizer": ["PublishedOptimizer"],
     "paper.propositions": [
         "EqualSlots",

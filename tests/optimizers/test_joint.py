@@ -2,14 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from kernel_support import Kernel
 from support import OBJECTIVES, RECEIVERS, Fixed, first_problem, small
 
 import wpcnsim
 from wpcnsim import Interval, Layout
-from wpcnsim.optimizers.joint.inputs import budget_terms, frame_data_of, service_terms, task_of
+from wpcnsim.benchmarks.quality.models import PricedEnergy, SnrGap
 from wpcnsim.optimizers.joint.kernel import entry
-from wpcnsim.optimizers.joint.points import Point
-from wpcnsim.optimizers.search.merit import FormMerit
 from wpcnsim.optimizers.search.service import Service
 
 LAYOUT = Layout(
@@ -46,6 +45,13 @@ MODELS = {
         for name, keys in OBJECTIVES.items()
     },
     **{kind: {"receiver": kind, "hap.rx_antennas": 3} for kind in RECEIVERS},
+    "queues": {"traffic": {"kind": "periodic", "period_s": 1e3, "packet_bits": 100_000}},
+    "own objective": {"objective": PricedEnergy(0.1), "policy": "banking"},
+    "least harvest": {"objective": "max_min_harvest"},
+    "own receiver": {"receiver": SnrGap(3.0)},
+    "own receiver, active surface": {"receiver": SnrGap(3.0), "surface": "active"},
+    "power limits": {"devices.max_power_dbm": -15, "hap.mean_power_dbm": 30},
+    "terms": {"terms": ["short_packets", {"kind": "local_computing", "max_cpu_hz": 1e7}]},
 }
 
 
@@ -55,17 +61,12 @@ def random_point(changes, drawing=(0, 0, 0, 0)):
     everyone, generator = np.ones(4, bool), np.random.default_rng(1)
     service = Service(everyone, everyone, np.array(drawing, bool))
     problem, order = service.narrow(problem), np.argsort(generator.random((4, 4)))
-    terms = budget_terms(problem, LAYOUT) | service_terms(FormMerit(problem), problem, service)
-    point = Point(problem, task_of(problem, LAYOUT, order, terms))
+    kernel = Kernel(problem, LAYOUT, order, service)
+    point = kernel.point
     point.values[:] = generator.standard_normal(len(point.values))
     point.log_energy[:] -= 11
     point.multiplier[:] = generator.uniform(0.1, 1, point.multiplier.shape)
-    frame = frame_data_of(problem, FormMerit(problem))
-
-    def at(values):
-        return entry.linearise(frame, point.task, values, point.multiplier, 0, 40.0)
-
-    return point, at
+    return point, lambda values: kernel.at(values - point.values, near=40.0)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -84,7 +85,7 @@ def test_every_gradient_agrees_with_finite_differences(model):
 
 def test_preparing_compiles_all_that_a_run_needs():
     wpcnsim.run(small(optimizer="joint", protocol="group_switching"))
-    assert [len(function.signatures) for function in entry.COMPILED] == [1, 1]
+    assert [len(function.signatures) for function in entry.COMPILED] == [1, 1, 1]
 
 
 def test_many_devices_and_elements_stay_feasible():

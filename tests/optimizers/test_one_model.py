@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pytest
+from kernel_support import Kernel
 from support import RECEIVERS, Fixed, first_problem, plain_efficiencies, small, stores_may_pay
 
 import wpcnsim
@@ -14,11 +15,8 @@ from wpcnsim.optimizers.ao.goal import Goal
 from wpcnsim.optimizers.ao.phases import uplink_form
 from wpcnsim.optimizers.ao.resources import CurveBound, ResourceBlock
 from wpcnsim.optimizers.conic.lifting import paths_of, phasor_of
-from wpcnsim.optimizers.general import flows as general
-from wpcnsim.optimizers.joint.inputs import budget_terms, frame_data_of, service_terms, task_of
-from wpcnsim.optimizers.joint.kernel import entry
-from wpcnsim.optimizers.joint.kernel.data import DEMAND, RADIATED, RATE, SUPPLY
-from wpcnsim.optimizers.joint.points import Point, set_to_plan
+from wpcnsim.optimizers.joint.kernel.data import DEMAND, HARVEST, RADIATED, RATE
+from wpcnsim.optimizers.joint.points import set_to_plan
 from wpcnsim.optimizers.published.beams import BeamStep
 from wpcnsim.optimizers.published.scope import saturating_curve
 from wpcnsim.optimizers.search.discrete import _Interval
@@ -26,6 +24,7 @@ from wpcnsim.optimizers.search.merit import FormMerit
 from wpcnsim.optimizers.search.scales import scales_of
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.planning.budget import within_budget
+from wpcnsim.planning.forecast import credit_j
 from wpcnsim.scenario.kinds import kind_of
 
 SET = ("load_w", "ambient_w")
@@ -181,58 +180,63 @@ def test_the_network_plays_what_the_forecast_says(any_surface):
         np.testing.assert_allclose(expected.balance_j[1:], ends_j, rtol=1e-11)
 
 
-def test_the_kernel_agrees(any_surface):
-    _, problem, plan = any_surface
-    terms = service_terms(FormMerit(problem), problem, everyone(problem))
-    task = task_of(
-        problem, plan.layout, plan.decoding_order, budget_terms(problem, plan.layout) | terms
-    )
-    point, expected = Point(problem, task), forecast(problem, plan)
-    set_to_plan(problem, point, plan)
-    frame = frame_data_of(problem, FormMerit(problem))._replace(ris_power_weight=1.0)
-    totals = entry.linearise(frame, task, point.values, point.multiplier, 4, 0.0).totals
-    rtol = 1e-5 if frame.response.size else 1e-7  # a response is read from a table
-    np.testing.assert_allclose(totals[RATE], expected.rate, rtol=rtol)
-    drawn_j = expected.hap_radiated_j + expected.ris_drawn_j
-    np.testing.assert_allclose(0.3 * totals[RADIATED, 0], drawn_j, rtol=1e-8)
-    balance_w = totals[SUPPLY::2] - totals[DEMAND::2] + task.credit_w
-    np.testing.assert_allclose(0.3 * balance_w, expected.balance_j, rtol=rtol)
+def kernel_at(problem, plan, receiver):
+    """The receiver is compiled, is traced through a subclass, or is differenced."""
+    if receiver == "traced":
+        base = type(problem.receiver)
+
+        class Own(base):
+            def efficiency(self, signals):
+                return super().efficiency(signals)
+
+        problem = replace(problem, receiver=Own())
+    order, is_differenced = plan.decoding_order, receiver == "differenced"
+    kernel = Kernel(problem, plan.layout, order, everyone(problem), is_differenced)
+    set_to_plan(problem, kernel.point, plan)
+    assert not kernel.formulas.stops
+    return kernel
 
 
-def test_the_kernels_gradient_is_that_of_its_cost(any_surface):
+each_way = pytest.mark.parametrize("receiver", ["compiled", "traced", "differenced"])
+
+
+@each_way
+def test_the_kernel_agrees(any_surface, receiver):
     _, problem, plan = any_surface
-    problem = replace(problem, objective=wpcnsim.EnergyEfficiency(static_power_w=0.1))
+    kernel, expected = kernel_at(problem, plan, receiver), forecast(problem, plan)
+    local, coverage = kernel.at(smoothing=4), kernel.point.task.coverage
+    rtol = 1e-5 if kernel.frame.response.size else 1e-7  # a response is read from a table
+    np.testing.assert_allclose(local.totals[RATE], expected.rate, rtol=rtol)
+    np.testing.assert_allclose(0.3 * local.totals[RADIATED, 0], expected.hap_radiated_j, rtol=1e-8)
+    ambient_w = np.outer(coverage @ local.fraction, problem.ambient_w)
+    gain_w = local.totals[HARVEST::2] + ambient_w - local.totals[DEMAND::2]
+    balance_j = 0.3 * gain_w + credit_j(problem, len(coverage))
+    np.testing.assert_allclose(balance_j, expected.balance_j, rtol=rtol)
+    efficiency = replace(problem, objective=wpcnsim.EnergyEfficiency(static_power_w=1e-9))
+    alone = replace(efficiency, allowance_j=problem.allowance_j + 1, usable_j=None)
+    value = np.exp(-kernel_at(alone, plan, receiver).at(smoothing=4).cost)
+    assert value == pytest.approx(forecast(efficiency, plan).objective, rel=rtol)
+
+
+@each_way
+def test_the_kernels_gradient_is_that_of_its_cost(any_surface, receiver):
+    _, problem, plan = any_surface
+
+    class Costly(wpcnsim.Objective):
+        def value(self, totals):
+            return totals.rate.sum() / (totals.hap_radiated_j + totals.ris_drawn_j + 0.03)
+
+    objective = Costly() if receiver == "traced" else wpcnsim.EnergyEfficiency(static_power_w=0.1)
+    problem = replace(problem, objective=objective)
     if problem.amplifier:  # so that the limit's corner and the surface's cost both count
         output_dbm = 10 * np.log10(forecast(problem, plan).ris_w.max()) + 30
         problem = replace(problem, surface=replace(problem.surface, max_power_dbm=output_dbm - 0.2))
-    terms = budget_terms(problem, plan.layout) | service_terms(
-        FormMerit(problem), problem, everyone(problem)
-    )
-    point = Point(problem, task_of(problem, plan.layout, plan.decoding_order, terms))
-    set_to_plan(problem, point, plan)
-    frame = frame_data_of(problem, FormMerit(problem))._replace(ris_power_weight=30.0)
-
-    def local(step):
-        return entry.linearise(
-            frame, point.task, point.values + step, 0.1 + point.multiplier, 0, 0.0
-        )
-
-    for step in 1e-6 * np.random.default_rng(0).normal(size=(3, len(point.values))):
-        change = (local(step).cost - local(-step).cost) / 2
-        assert local(0.0).gradient @ step == pytest.approx(change, rel=2e-3, abs=1e-11)
-
-
-def test_the_general_methods_variables_agree(any_surface):
-    _, problem, plan = any_surface
-    flows = general.Flows(problem, plan.layout, everyone(problem), plan.decoding_order)
-    table, expected = flows.spread(flows.point_of(plan)), forecast(problem, plan)
-    here, changes = flows.changes(table, 0.1, problem.charging_w)
-    np.testing.assert_allclose(here[:, general.RATE].sum(0), expected.rate, rtol=1e-8)
-    np.testing.assert_allclose(0.3 * here[:, general.STORED].sum(0), expected.stored_j, rtol=1e-8)
-    for change, nudge in zip(changes, 0.1 * np.eye(len(changes)), strict=True):
-        np.testing.assert_allclose(
-            here + change, flows.at(table + nudge, problem.charging_w), rtol=1e-8, atol=1e-18
-        )
+        vars(problem)["ris_power_weight"] = 30.0
+    kernel = kernel_at(problem, plan, receiver)
+    kernel.point.multiplier += 0.1
+    for step in 1e-6 * np.random.default_rng(0).normal(size=(3, len(kernel.point.values))):
+        change = (kernel.at(step).cost - kernel.at(-step).cost) / 2
+        assert kernel.at().gradient @ step == pytest.approx(change, rel=2e-3, abs=1e-11)
 
 
 def test_the_search_of_discrete_phases_agrees(any_surface):

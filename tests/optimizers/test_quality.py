@@ -35,7 +35,9 @@ LEAST = {
 )
 def test_each_family_reaches_its_independent_answer(optimizer, cases, family):
     if not poses(optimizer, family):
-        assert family.startswith("own ") or family.endswith(" surface")
+        assert family.startswith("own ") or family.endswith(
+            (" surface", " offloading", " packets", " harvest")
+        )
         return
     found = scores(family, optimizer, 0, cases, bound=cases.stop <= 10)
     share, extra_outages = np.transpose([score[:2] for score in found])

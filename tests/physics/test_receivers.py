@@ -103,9 +103,7 @@ def test_the_optimiser_finds_the_only_order_that_keeps_a_minimum_rate(optimizer,
 def test_a_subclass_of_a_built_in_is_optimised_as_itself(caplog):
     result = wpcnsim.run(textbook([10 + 10 * np.log10(4)], frames=3, receiver=Gap()))
     assert result.sum_rate == pytest.approx(1.764902, rel=1e-5)
-    assert ["Gap" in each.message and "general" in each.message for each in caplog.records] == [
-        True
-    ]
+    assert not caplog.records
     assert "with Gap" in result.summary()
     wpcnsim.check_receiver(Gap())
     wpcnsim.check_receiver(OwnSic())

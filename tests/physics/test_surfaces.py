@@ -119,7 +119,7 @@ def test_a_subclass_runs_in_the_kernel_and_may_shift_its_phase(caplog):
     )
     lossy = wpcnsim.run(one_link(12, 1, {"ris.reflection_loss_db": 20 * np.log10(2)})[0])
     assert own.sum_rate == pytest.approx(lossy.sum_rate, rel=2e-3)
-    assert "general" not in caplog.text
+    assert "traced" not in caplog.text
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)

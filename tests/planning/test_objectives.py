@@ -161,13 +161,22 @@ def test_summaries_and_plots_carry_the_name_and_the_unit():
     assert "Objective" not in wpcnsim.run(small()).summary()
 
 
-def test_a_sweep_shows_its_objective_and_hears_of_the_general_method_once(caplog):
-    study = wpcnsim.Study(textbook([22], objective=Priced()), {"objective.price_per_j": [1, 2, 3]})
+class Branching(Priced):
+    name, unit = Priced.name, Priced.unit
+
+    def value(self, totals):
+        return super().value(totals) if totals.rate[0] >= 0 else 0.0
+
+
+def test_a_sweep_shows_its_objective_and_hears_once_that_it_is_not_traced(caplog):
+    study = wpcnsim.Study(
+        textbook([22], objective=Branching()), {"objective.price_per_j": [1, 2, 3]}
+    )
     swept = wpcnsim.sweep(study, "out", workers=1)
     assert (np.diff(swept.dataset["objective"].values.ravel()) < 0).all()
     assert wpcnsim.load_sweep("out").plot().get_ylabel() == "Profit (bit/s/Hz)"
     assert "objective_mean" in str(swept)
-    assert caplog.text.count("general method") == 1
+    assert caplog.text.count("cannot be traced") == 1
 
 
 def test_stored_results_of_format_1_gain_their_objective():

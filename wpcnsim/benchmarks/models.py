@@ -1,4 +1,4 @@
-"""What another objective, receiver or surface costs `joint`, against the default."""
+"""What another objective, receiver, surface or term costs `joint`, against the default."""
 
 import time
 from collections.abc import Iterator
@@ -9,13 +9,14 @@ import numpy as np
 from wpcnsim.base.notices import without_repeats
 from wpcnsim.benchmarks.optimizers import PROTOCOLS
 from wpcnsim.benchmarks.quality.models import PricedEnergy, SnrGap
+from wpcnsim.benchmarks.quality.terms import PartialOffloading
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.optimizers.joint.optimizer import JointOptimizer
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.scenario.scenario import Scenario
 
 _FRAMES = 20  # for each of the scenario's
-_BUILT_IN: dict[str, dict[str, Any]] = {
+_MODELS: dict[str, dict[str, Any]] = {
     "max_min": {"objective": "max_min"},
     "alpha_fair": {"objective": "alpha_fair"},
     "energy_efficiency": {"objective": {"kind": "energy_efficiency", "static_power_w": 0.5}},
@@ -23,10 +24,14 @@ _BUILT_IN: dict[str, dict[str, Any]] = {
     **{kind: {"receiver": kind} for kind in ("sic", "zero_forcing", "mrc")},
     **{f"{kind} surface": {"surface": kind} for kind in ("practical", "active")},
     "causal, from 3 uJ": {"frame.causal": True, "battery.initial_j": 3e-6},
-}
-_OWN: dict[str, dict[str, Any]] = {
+    "peak power": {"devices.max_power_dbm": -10},
+    "mean power": {"hap.mean_power_dbm": 34},
+    "local_computing": {"terms": "local_computing"},
+    "binary offloading": {"terms": {"kind": "local_computing", "offloading": "binary"}},
+    "short_packets": {"terms": "short_packets"},
     "own objective": {"objective": PricedEnergy(1.0)},
     "own receiver": {"receiver": SnrGap(6.0)},
+    "own term": {"terms": PartialOffloading()},
 }
 
 
@@ -51,9 +56,8 @@ def against_the_default(scenario: Scenario) -> Iterator[str]:
     optimizer.prepare(scenario.sizes)
     for protocol in PROTOCOLS:
         yield f"{protocol}: median time, and its ratio to the default's by median and by mean"
-        for name, changes in (_BUILT_IN | _OWN).items():
-            frames = scenario.frames * (1 if name in _OWN else _FRAMES)
-            plain = scenario.replace(protocol=protocol, frames=frames)
+        for name, changes in _MODELS.items():
+            plain = scenario.replace(protocol=protocol, frames=scenario.frames * _FRAMES)
             pairs = zip(problems_of(plain.replace(changes)), problems_of(plain), strict=True)
             with without_repeats():
                 times_s = np.array([[_solve_s(optimizer, each) for each in pair] for pair in pairs])

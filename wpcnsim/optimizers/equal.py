@@ -47,9 +47,7 @@ def equal_plan(problem: FrameProblem, layout: Layout) -> tuple[Plan, Forecast]:
     )
     if problem.beam != "optimized":
         hap_w = hap_power_w(plan.hap_covariance_w)[:, None, None]
-        plan = replace(
-            plan, hap_covariance_w=hap_w * rule_directions(problem, phase_rad, None, layout)
-        )
+        plan = replace(plan, hap_covariance_w=hap_w * rule_directions(problem, phase_rad, layout))
     plan = problem._keeping_holds(plan)
     if problem.energy_price is None:
         return spending_all(problem, plan)

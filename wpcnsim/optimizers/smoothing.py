@@ -43,16 +43,6 @@ def _blurred(values: Floats, deviation: float) -> Floats:
     return np.convolve(np.pad(values, reach, "edge"), weights / weights.sum(), "valid")
 
 
-def smoothed_charging_w(curves: ChargingCurves, smoothing: int, received_w: Floats) -> Floats:
-    """As `curves`, from one of the tables. Beyond its end the output stays as it is there."""
-    tables, received_w = efficiency_tables(curves)[smoothing], np.minimum(received_w, GRID_W[-1])
-    place = ((np.log(received_w + 1e-300) - TABLE_START) / TABLE_STEP).clip(0, TABLE_POINTS - 1.001)
-    below = place.astype(int)
-    low, high = tables[curves.curve_of, below], tables[curves.curve_of, below + 1]
-    stored_w: Floats = (low + (place - below) * (high - low)) * received_w
-    return stored_w
-
-
 def rounded_room_j(problem: FrameProblem) -> tuple[Floats, Floats]:
     """Each store's room, made finite, and the width by which the kink in its worth is rounded."""
     harvest_j = typical(problem).harvest_j

@@ -1,6 +1,6 @@
 """The one assembly of an interval: from what the nodes send to what arrives.
 
-The network, the forecast and the general method all go through `assemble`. The kernel and the
+The network and the forecast both go through `assemble`. The kernel and the
 conic programs restate it, and are tested against it.
 """
 

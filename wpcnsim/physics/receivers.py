@@ -15,6 +15,7 @@ from wpcnsim.base.errors import RuleError, calling
 from wpcnsim.base.parameters import Parameterized, definer_of
 
 _ROUNDING = 1e-9  # bit/s/Hz; a difference of logarithms can fall so far under zero
+_LOADING = 1e-13  # of UᴴU's diagonal, so that senders in line with each other leave it invertible
 
 
 @dataclass(kw_only=True, eq=False)
@@ -45,6 +46,8 @@ class Mmse(Receiver):
         senders = signals.shape[-1]
         if senders == 1:
             return _shannon(_snr(signals))
+        if _is_traced(signals):
+            return -np.log2(_inverse_diagonal(np.eye(senders) + _gram(signals)))
         # Through the singular values, which keep their accuracy at any SINR where UᴴU would not.
         _, singular, right = np.linalg.svd(signals, full_matrices=senders > signals.shape[-2])
         strength = np.zeros((*signals.shape[:-2], senders, 1))
@@ -63,6 +66,8 @@ class Sic(Receiver):
         senders = signals.shape[-1]
         if senders == 1:
             return _shannon(_snr(signals))
+        if _is_traced(signals):
+            return _cancelling(np.eye(senders) + _gram(signals))
         # With the last sender first, RᴴR = I + UᴴU has 1 + SINR as the squares of R's diagonal.
         noise = np.broadcast_to(np.eye(senders), (*signals.shape[:-2], senders, senders))
         root = np.asarray(np.linalg.qr(np.concatenate([signals[..., ::-1], noise], -2), mode="r"))
@@ -74,6 +79,9 @@ class ZeroForcing(Receiver):
     """Nulls every other sender that has power: SINR_k = 1 / [(UᴴU)⁻¹]_kk."""
 
     def efficiency(self, signals: Complexes) -> Floats:
+        if _is_traced(signals):
+            loading = 1 + _LOADING * np.eye(signals.shape[-1])
+            return _shannon(1 / _inverse_diagonal(_gram(signals) * loading))
         snr = _snr(signals)
         # As correlations, so that a faint sender keeps its accuracy and a silent one drops out.
         correlation = _gram(signals / np.sqrt(snr + 1e-300)[..., None, :])
@@ -94,6 +102,26 @@ class Mrc(Receiver):
         snr, others = _snr(signals), 1 - np.eye(signals.shape[-1])
         interference = (_squared(_gram(signals)) * others).sum(-1)
         return _shannon(snr**2 / (snr + interference + 1e-300))
+
+
+def _is_traced(signals: Complexes) -> bool:
+    """A tape has no factorisations that iterate, so a subclass is traced through plain inverses."""
+    return not isinstance(signals, np.ndarray)
+
+
+def _inverse_diagonal(matrix: Complexes) -> Floats:
+    diagonal: Floats = np.real(np.linalg.inv(matrix).diagonal(0, -2, -1)).astype(float)
+    return diagonal
+
+
+def _cancelling(matrix: Complexes) -> Floats:
+    """The pivots of I + UᴴU from the last sender on are each 1 + SINR."""
+    pivots = []
+    while matrix.size:
+        pivots.append(matrix[-1, -1].real)
+        matrix = matrix[:-1, :-1] - matrix[:-1, -1:] * (matrix[-1:, :-1] / pivots[-1])
+    efficiency: Floats = np.log2(np.stack(pivots[::-1]))
+    return efficiency
 
 
 def _squared(amplitude: Complexes) -> Floats:

@@ -9,9 +9,7 @@ from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.problem import FrameProblem
 
 
-def rule_directions(
-    problem: FrameProblem, phase_rad: Floats, gain: Floats | None, layout: Layout
-) -> Complexes:
+def rule_directions(problem: FrameProblem, phase_rad: Floats, layout: Layout) -> Complexes:
     """Each interval's covariance for one watt, under `problem.beam` and at these RIS settings.
 
     With nobody to be matched to, a beam is isotropic.
@@ -22,7 +20,7 @@ def rule_directions(
     )
     if problem.beam != "mrt":
         return np.asarray(isotropic)
-    down = problem.channels.down(problem.reflection(phase_rad, gain))
+    down = problem.channels.down(problem.reflection(phase_rad))
     matched = matched_beams(down, (~layout.sending(devices)).astype(float))
     return np.where(matched.any((1, 2), keepdims=True), matched, isotropic)
 

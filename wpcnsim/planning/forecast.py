@@ -30,11 +30,11 @@ def coverage_of(problem: FrameProblem, layout: Layout) -> Floats:
     The first budget is the whole frame's. A causal frame has one more for each interval's end, in
     the first pass through the layout and in the last, since the passes between lie between.
     """
-    return _coverage(len(layout.intervals), layout.repeats, problem.causal)
+    return budget_coverage(len(layout.intervals), layout.repeats, problem.causal)
 
 
 @functools.lru_cache(maxsize=64)
-def _coverage(intervals: int, repeats: int, causal: bool) -> Floats:
+def budget_coverage(intervals: int, repeats: int, causal: bool) -> Floats:
     passes_done = sorted({0, repeats - 1}) if causal else []
     so_far = [(done + np.tri(intervals)) / repeats for done in passes_done]
     return read_only(np.vstack([np.ones(intervals), *so_far]))

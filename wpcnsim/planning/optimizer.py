@@ -59,14 +59,6 @@ class Optimizer(Parameterized, ABC):
         """Plan one frame, or raise `SolverFailure`. An unchanged problem is not asked again."""
 
 
-def own_parts(model: Model) -> list[str]:
-    known = (
-        (model.objective, form_of(model.objective)),
-        (model.receiver, built_in_receiver(model.receiver)),
-    )
-    return [type(part).__name__ for part, form in known if form is None]
-
-
 def beyond_cones(model: Model) -> list[str]:
     """The names of the parts that no conic program here can state."""
     parts = [

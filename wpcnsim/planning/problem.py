@@ -160,6 +160,8 @@ class FrameProblem:
         Each broadcasts against the plan's array, and NaN is free. It replaces any earlier hold
         of the same array. Phases are rounded as the RIS will set them.
         """
+        if hap_covariance_w is not None and self.beam != "optimized":
+            raise InputError(f"hap_covariance_w cannot be held under hap.beam = {self.beam}")
         new = {
             "duration_s": duration_s,
             "hap_covariance_w": hap_covariance_w,

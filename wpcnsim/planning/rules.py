@@ -102,7 +102,7 @@ def _check_directions(problem: FrameProblem, plan: Plan) -> None:
     if problem.beam == "optimized":
         return
     hap_w = hap_power_w(plan.hap_covariance_w)[:, None, None]
-    ruled_w = hap_w * rule_directions(problem, plan.ris_phase_rad, plan.ris_gain, plan.layout)
+    ruled_w = hap_w * rule_directions(problem, plan.ris_phase_rad, plan.layout)
     if abs(plan.hap_covariance_w - ruled_w).max() > TOLERANCE * problem.max_power_w:
         raise RuleError(f"hap_covariance_w must have the direction of hap.beam = {problem.beam}")
 

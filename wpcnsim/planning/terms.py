@@ -38,10 +38,15 @@ class Limit(NamedTuple):
     allowed: Floats
 
     @property
-    def is_broken(self) -> bool:
-        size = np.minimum(abs(self.used), abs(self.allowed))
+    def excess(self) -> Floats:
+        """By which share each entry is over."""
+        size = np.maximum(abs(self.used), abs(self.allowed)) + 1e-300
         with np.errstate(invalid="ignore"):
-            return bool((self.used - self.allowed > TOLERANCE * size).any())
+            return np.where(self.used > self.allowed, (self.used - self.allowed) / size, 0.0)
+
+    @property
+    def is_broken(self) -> bool:
+        return not (self.excess <= TOLERANCE).all()
 
 
 class Terms:

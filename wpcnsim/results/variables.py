@@ -55,7 +55,7 @@ RECORDED = {
     "status": Quantity(
         _FRAME,
         "1",
-        "ok; relaxed (a minimum rate, a margin or a limit is given up); fallback (a solver failed).",
+        "ok; relaxed (a minimum rate, margin or limit is given up); fallback (a solver failed).",
         "U8",
     ),
     "solve_s": Quantity(_FRAME, "s", "The scheduler's wall time."),

@@ -71,7 +71,7 @@ BUILT_IN = {
         "joint": "wpcnsim.optimizers.joint.optimizer:JointOptimizer",
         "published": "wpcnsim.optimizers.published.optimizer:PublishedOptimizer",
         "equal": "wpcnsim.optimizers.equal:Equal",
-        "general": "wpcnsim.optimizers.general.optimizer:GeneralOptimizer",
+        "general": "wpcnsim.optimizers.joint.optimizer:GeneralOptimizer",
     },
     "policy": {
         "periodic": "wpcnsim.planning.policies:Periodic",

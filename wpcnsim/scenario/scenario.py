@@ -326,6 +326,9 @@ def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
     """Problems between sections, among those that are valid alone."""
     if "ris" in parts and "surface" in parts:
         yield from _surface_conflicts(parts["ris"], parts["surface"])
+    is_mrt = "hap" in parts and parts["hap"].beam == "mrt"
+    if is_mrt and "surface" in parts and parts["surface"]._amplifier():
+        yield f"hap.beam: mrt cannot follow the gains of {type(parts['surface']).__name__}"
     if "" in parts and "record" in parts and parts["record"].warmup_frames >= parts[""].frames:
         yield (
             f"record.warmup_frames: {parts['record'].warmup_frames:,} leaves none of frames = "

@@ -35,7 +35,8 @@ class Family(NamedTuple):
     draw: Callable[[Random], Keys]
     answer: Callable[[FrameProblem], Answer]
     # What is scored, from the rates and the HAP's mean power. It is positive, and the answer's too.
-    measure: Callable[[FrameProblem, Floats, float], float] = sum_rate
+    # None scores the objective as the network delivers it.
+    measure: Callable[[FrameProblem, Floats, float], float] | None = sum_rate
 
 
 def whole(random: Random, least: int, most: int) -> int:

@@ -12,6 +12,7 @@ from wpcnsim.benchmarks.quality.formulas import Answer
 from wpcnsim.benchmarks.quality.models import MODEL_FAMILIES
 from wpcnsim.benchmarks.quality.strong import STRONG_FAMILIES
 from wpcnsim.benchmarks.quality.surfaces import SURFACE_FAMILIES
+from wpcnsim.benchmarks.quality.terms import TERM_FAMILIES
 from wpcnsim.optimizers.joint.optimizer import JointOptimizer
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.problem import FrameProblem
@@ -165,4 +166,5 @@ FAMILIES = {
     **MODEL_FAMILIES,
     **SURFACE_FAMILIES,
     **STRONG_FAMILIES,
+    **TERM_FAMILIES,
 }

@@ -88,7 +88,7 @@ def scaled_powers(case: Case, random: Random) -> float | None:
             return value + 10 * math.log10(factor)
         if key.endswith("_per_w"):
             return value / factor
-        return value * factor if key.endswith(("_w", "_j")) else value
+        return value * factor if key.endswith(("_w", "_j", ".capacitance")) else value
 
     keys = {key: scaled(key, value) for key, value in case.keys.items()}
     return _agreement(case, Case(keys, case.channels, watt=factor))
@@ -126,6 +126,26 @@ def dropped_constraint(case: Case, random: Random) -> float | None:
         circuits = ("devices.active_power_dbm", "devices.passive_power_dbm")
         freer.append(dict.fromkeys(circuits, -math.inf))
     return _no_loss(case, one_of(random, freer)) if freer else None
+
+
+def dropped_term(case: Case, random: Random) -> float | None:
+    """A limit, a rule for the beam or a cost of short packets never gains."""
+    freest = {
+        "devices.max_power_dbm": math.inf,
+        "hap.mean_power_dbm": None,
+        "hap.beam": "optimized",
+        "terms.0.offloading": "partial",
+        **({"terms": ()} if case.keys.get("terms") == "short_packets" else {}),
+    }
+    freer = [{key: value} for key, value in freest.items() if key in case.keys]
+    return _no_loss(case, one_of(random, freer)) if freer else None
+
+
+def added_computing(case: Case, random: Random) -> float | None:
+    if case.keys.get("terms") != "local_computing":
+        return None
+    keys = {key: value for key, value in case.keys.items() if not key.startswith("terms")}
+    return case.standing.share_of(Case(keys, case.channels).standing)
 
 
 def own_objective(case: Case, random: Random) -> float | None:
@@ -184,6 +204,8 @@ RELATIONS: dict[str, Relation] = {
     "dynamic phases": dynamic_phases,
     "sic over mmse": cancelling_senders,
     "drop a constraint": dropped_constraint,
+    "drop a term": dropped_term,
+    "add computing": added_computing,
     "own objective": own_objective,
     "free durations": free_durations,
     "hold a part": held_part,

@@ -120,6 +120,31 @@ def _queues(random: Random, keys: Keys) -> Keys:
     return {"traffic.kind": "periodic", "traffic.period_s": 1e3, "traffic.packet_bits": bits}
 
 
+def _power_limits(random: Random, keys: Keys) -> Keys:
+    drawn: Keys = {}
+    if random.random() < 0.1:
+        drawn["devices.max_power_dbm"] = random.uniform(-30, -10)
+    if random.random() < 0.1:
+        drawn["hap.mean_power_dbm"] = keys["hap.max_power_dbm"] - random.uniform(1, 10)
+    return drawn
+
+
+def _terms(random: Random, keys: Keys) -> Keys:
+    """Queues are served by the radio alone, so they take no term that changes a rate."""
+    if random.random() > 0.12 or "traffic.kind" in keys:
+        return {}
+    computing = {"terms": "local_computing", "terms.0.capacitance": 1e-26}
+    binary = computing | {"terms.0.offloading": "binary"}
+    return one_of(
+        random, (computing, binary, {"terms": "short_packets", "frame.bandwidth_hz": 1e4})
+    )
+
+
+def _beam(random: Random, keys: Keys) -> Keys:
+    rules = ("isotropic",) if keys.get("surface.kind") == "active" else ("isotropic", "mrt")
+    return {"hap.beam": one_of(random, rules)} if random.random() < 0.05 else {}
+
+
 _FEATURES: tuple[Callable[[Random, Keys], Keys], ...] = (
     _network,
     _channel,
@@ -130,6 +155,9 @@ _FEATURES: tuple[Callable[[Random, Keys], Keys], ...] = (
     _harvester,
     _causality,
     _queues,
+    _power_limits,
+    _terms,
+    _beam,
 )
 
 

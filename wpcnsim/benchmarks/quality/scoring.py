@@ -2,7 +2,6 @@
 
 import math
 import warnings
-import zlib
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from wpcnsim.base.notices import without_repeats
 from wpcnsim.benchmarks.quality import breaches
 from wpcnsim.benchmarks.quality.families import FAMILIES
 from wpcnsim.benchmarks.quality.relations import RELATIONS
+from wpcnsim.benchmarks.quality.sampler import generator_for
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.optimizers.joint.optimizer import JointOptimizer
 from wpcnsim.planning.optimizer import Optimizer
@@ -44,7 +44,7 @@ class Score(NamedTuple):
 
 
 def case_of(family: str, seed: int, case: int) -> Scenario:
-    random = np.random.default_rng([seed, case, zlib.crc32(family.encode())])
+    random = generator_for(family, seed, case)
     return Scenario(seed=seed, replication=case).replace(FAMILIES[family].draw(random))
 
 
@@ -70,7 +70,9 @@ def scores(
             simulation.step()
             result, problem = simulation.result(), simulation.problem
             hap_w = float(result["hap_radiated_j"].values[-1]) / problem.frame_s
-            objective = FAMILIES[family].measure(problem, result["rate"].values[-1], hap_w)
+            objective = float(result["objective"].values[-1])
+            if measure := FAMILIES[family].measure:
+                objective = measure(problem, result["rate"].values[-1], hap_w)
             answer = FAMILIES[family].answer(problem)
             outages = int(result["outage"].values[-1].sum())
             share = (objective + 1e-30) / (answer.objective + 1e-30)

@@ -8,13 +8,14 @@ import numpy as np
 
 from wpcnsim.base.errors import SolverFailure
 from wpcnsim.optimizers.ao.method import Alternation, Iterate, Tally
-from wpcnsim.optimizers.general.method import GeneralMethod
+from wpcnsim.optimizers.conic.lifting import paths_of
 from wpcnsim.optimizers.search.admission import rank
 from wpcnsim.optimizers.search.attempt import Attempt
 from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort
 from wpcnsim.optimizers.search.frame import Finder, best_attempt, solve_frame
 from wpcnsim.optimizers.search.merit import FormMerit
 from wpcnsim.optimizers.search.pricing import has_strong_ris
+from wpcnsim.optimizers.search.scales import scales_of
 from wpcnsim.planning.optimizer import Solution, Stop
 from wpcnsim.planning.problem import FrameProblem
 
@@ -90,15 +91,30 @@ def _effort_for(problem: FrameProblem) -> Effort:
     return _LISTED if problem.groupings is None else _GROUPED
 
 
+def _blocks_are_smooth(problem: FrameProblem, end: Attempt[Iterate]) -> bool:
+    """Then a point at which neither block gains is stationary.
+
+    What makes a kink between them is senders that interfere, intervals that share their phases,
+    a harvester that bends, and anything that is held.
+    """
+    layout, scales = end.layout, scales_of(problem, paths_of(problem.channels))
+    is_shared = problem.sizes.elements and len(set(layout.setting_of)) < len(layout.intervals)
+    is_straight = np.isfinite(scales.efficiency).all()
+    return bool(
+        is_straight
+        and not (layout._crowded or is_shared or problem.held or has_strong_ris(problem))
+    )
+
+
 def _has_stalled(problem: FrameProblem, end: Attempt[Iterate]) -> bool:
     """Whether steps on all variables at once lead from it to a notably better plan."""
     merit = FormMerit(problem)
     if end.solution is None or merit.indifferent or merit.is_unbeatable(end.service, end.merit):
         return False
-    if problem.held:  # which the general method cannot keep
-        from wpcnsim.optimizers.joint.optimizer import continued
+    if _blocks_are_smooth(problem, end):
+        return False
+    # Its kernel is compiled on first use, which a frame that cannot stall must not wait for.
+    from wpcnsim.optimizers.joint.optimizer import continued
 
-        rival = replace(end, merit=end.merit + _NOTABLE_GAIN)
-        return rank(problem, continued(problem, end)) > rank(problem, rival)
-    method = GeneralMethod(problem, np.random.default_rng(0))
-    return method.can_pass(end, end.merit + _NOTABLE_GAIN, free_phases=not problem.phase_bits)
+    rival = replace(end, merit=end.merit + _NOTABLE_GAIN)
+    return rank(problem, continued(problem, end)) > rank(problem, rival)

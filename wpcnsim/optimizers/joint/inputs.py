@@ -2,39 +2,45 @@
 
 import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wpcnsim.base.arrays import Floats, Ints
 from wpcnsim.optimizers.beams import beam_rank
 from wpcnsim.optimizers.joint.elements import LIMIT_SHARPNESS, response_tables
-from wpcnsim.optimizers.joint.kernel import receivers
+from wpcnsim.optimizers.joint.formulas import NO_SLOTS, NO_TAPE, Formulas
+from wpcnsim.optimizers.joint.kernel import data
 from wpcnsim.optimizers.joint.kernel.data import FrameData, Task
-from wpcnsim.optimizers.search.merit import FormMerit
+from wpcnsim.optimizers.joint.program import Given, Shape
+from wpcnsim.optimizers.joint.taping import Program, built_in_program, traced_program
+from wpcnsim.optimizers.search.merit import Merit
 from wpcnsim.optimizers.search.service import Service
+from wpcnsim.optimizers.search.utility import Aims
 from wpcnsim.optimizers.smoothing import efficiency_tables, rounded_room_j
 from wpcnsim.physics.links import LINK_AXES
 from wpcnsim.physics.receivers import Mmse, Mrc, Sic, ZeroForcing, built_in_receiver
 from wpcnsim.physics.surfaces import Amplifier
 from wpcnsim.planning.forecast import coverage_of, credit_j, drawn_w
 from wpcnsim.planning.layout import Layout
+from wpcnsim.planning.objectives import form_of
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.typical import likely_allowance_j
 
 _RECEIVERS: dict[type | None, int] = {
-    Mmse: receivers.MMSE,
-    Sic: receivers.SIC,
-    ZeroForcing: receivers.ZERO_FORCING,
-    Mrc: receivers.MRC,
+    Mmse: data.MMSE,
+    Sic: data.SIC,
+    ZeroForcing: data.ZERO_FORCING,
+    Mrc: data.MRC,
 }
 ADJOINT_LINKS = ("hap_to_device", "hap_to_ris", "ris_to_device", "ris_to_hap")
 _NO_AMPLIFIER = Amplifier(max_gain=1.0, max_output_w=1.0, noise_w=np.zeros(0))
 _NONE_HELD = np.zeros(0)
+_UNKNOWN_BEND = 0.5  # between that of a sum and that of a sum of logarithms
 _RATE_MARGIN = 3e-5  # room for what trimming to the true curves takes away
 
 
-def frame_data_of(problem: FrameProblem, merit: FormMerit) -> FrameData:
+def frame_data_of(problem: FrameProblem, formulas: Formulas) -> FrameData:
     amplifier, response = problem.amplifier or _NO_AMPLIFIER, response_tables(problem.surface)
     holds_phases = problem.held is not None and "ris_phase_rad" in problem.held.given
     return FrameData(
@@ -42,12 +48,9 @@ def frame_data_of(problem: FrameProblem, merit: FormMerit) -> FrameData:
         max_power_w=float(problem.max_power_w),
         self_interference_per_w=float(problem.self_interference_gain / problem.noise_w),
         recycling=bool(problem.recycling),
-        receiver=_RECEIVERS[built_in_receiver(problem.receiver)],
-        sending_w=problem.active_w + problem.leakage_w + problem.load_w,
-        ambient_w=np.array(problem.ambient_w),
-        banking=_banking(problem, merit.scale),
-        growth=merit.form.growth,
-        reference=merit.reference,
+        receiver=data.FROM_TAPE
+        if formulas.decodes
+        else _RECEIVERS[built_in_receiver(problem.receiver)],
         efficiency=efficiency_tables(problem.charging_w),
         curve_of=problem.charging_w.curve_of,
         response=response,
@@ -56,7 +59,6 @@ def frame_data_of(problem: FrameProblem, merit: FormMerit) -> FrameData:
         gains_turn=not (response.size or holds_phases),
         max_output_w=amplifier.max_output_w,
         sharpness=np.array(LIMIT_SHARPNESS),
-        ris_power_weight=problem.ris_power_weight,
     )
 
 
@@ -67,15 +69,6 @@ def _links(problem: FrameProblem) -> dict[str, Any]:
         links[name] = links[name] / math.sqrt(problem.noise_w)
     back = {f"{name}_back": np.ascontiguousarray(links[name].conj()) for name in ADJOINT_LINKS}
     return {name: link.T.copy() for name, link in links.items()} | back
-
-
-def _banking(problem: FrameProblem, scale: float) -> Floats:
-    if problem.energy_price is None:
-        return np.zeros((0, problem.sizes.devices))
-    room_j, rounding_j = rounded_room_j(problem)
-    unlikely_j = problem.allowance_j - likely_allowance_j(problem)
-    energies_j = np.array([np.minimum(problem.price_span_j, 1e100), room_j, rounding_j, unlikely_j])
-    return np.vstack([problem.energy_price * problem.frame_s / scale, energies_j / problem.frame_s])
 
 
 def shaded(frame: FrameData, share: Floats) -> FrameData:
@@ -90,52 +83,132 @@ def shaded(frame: FrameData, share: Floats) -> FrameData:
     )
 
 
-def service_terms(merit: FormMerit, problem: FrameProblem, service: Service) -> dict[str, Any]:
-    """The fields of a `Task` that follow from its service, to which `problem` is narrowed."""
-    weight, assured = merit.terms(service)
-    # If no rate counts, any plan will do, and the sum rate leads to one.
-    idle = merit.indifferent or not (weight.any() or assured)
-    return {
-        "awake": service.awake,
-        "charged": problem.worth_charging(service.awake),
-        "idle_w": drawn_w(problem, np.zeros_like(service.awake), ~service.awake),
-        "objective_slope": merit.slope(service) if merit.priced else 0.0,
-        "weight": weight + (1.0 if idle else 0.0),
-        "assured": assured,
-        "mean_order": 1.0 if idle else merit.form.order,
-        "objective_weight": service.objective_weight,
-        "rate_exponent": merit.form.rate_exponent,
-        "power_exponent": merit.form.power_exponent,
-        "static_w": merit.static_w,
-        "min_rate": problem.min_rate * (1 + _RATE_MARGIN),
-        "ceiling_rate": np.minimum(merit.ceiling, 1e100),
-        "reserve_w": problem.reserve_j / problem.frame_s,
-        "draw_unit_w": merit.draw_unit_j / problem.frame_s,
-    }
+class Posed(NamedTuple):
+    """What all layouts of one shape share under one service."""
+
+    program: Program
+    given: Given
+    aims: Aims
+    fields: dict[str, Any]  # of a `Task`
 
 
-def budget_terms(problem: FrameProblem, layout: Layout) -> dict[str, Any]:
-    """The fields of a `Task` that follow from the numbers of intervals and repeats."""
-    coverage = np.array(coverage_of(problem, layout))
-    return {
-        "coverage": coverage,
-        "credit_w": credit_j(problem, len(coverage)) / problem.frame_s,
-        "drain_limit_w": problem.storable_j * (layout.repeats / problem.frame_s),
-    }
+class Tasks:
+    """Makes one frame's tasks. Splits of one shape differ in their senders alone, and a frame
+    tries a hundred.
+    """
+
+    def __init__(self, merit: Merit, formulas: Formulas) -> None:
+        self._merit, self._formulas = merit, formulas
+        self._posed: dict[tuple[bytes, int, int], Posed] = {}
+        self._programs: dict[Shape, Program] = {}
+
+    def task(self, problem: FrameProblem, layout: Layout, service: Service, order: Ints) -> Task:
+        """`problem` is narrowed to the service."""
+        own, receiver, efficiency_at = _layout_fields(layout, *problem.sizes[:2]), NO_TAPE, NO_SLOTS
+        if self._formulas.decodes:
+            senders = (own["sending"] & service.awake).sum(1).tolist()
+            receiver, efficiency_at = self._formulas.receiver(tuple(senders))
+        return Task(
+            **own,
+            **self.posed(problem, layout, service).fields,
+            receiver=receiver,
+            efficiency_at=efficiency_at,
+            decoding_order=order if order.flags.writeable else order.copy(),
+            held=_NONE_HELD,
+        )
+
+    def posed(self, problem: FrameProblem, layout: Layout, service: Service) -> Posed:
+        key = service.key, len(layout.intervals), layout.repeats
+        if key not in self._posed:
+            self._posed[key] = self._pose(problem, layout, service)
+        return self._posed[key]
+
+    def _pose(self, problem: FrameProblem, layout: Layout, service: Service) -> Posed:
+        merit, form, aims = self._merit, form_of(problem.objective), self._merit.aims(service)
+        if form and (merit.indifferent or not (aims.assured or aims.weight.any())):
+            # If no rate counts, any plan will do, and the sum rate leads to one.
+            form, aims = form._replace(order=1.0), aims._replace(weight=aims.weight + 1)
+        given, priced = _given(problem, layout, service, merit), problem.energy_price is not None
+        shape = Shape(
+            intervals=len(layout.intervals),
+            devices=problem.sizes.devices,
+            repeats=layout.repeats,
+            causal=problem.causal,
+            form=form and form._replace(static_power_w=0.0),
+            priced=priced,
+            queued=problem.queued,
+            draws=bool(service.drawing.any()),
+            drains=_may_drain(problem, given),
+        )
+        program = self._program(shape)
+        unlikely_w = (problem.allowance_j - likely_allowance_j(problem)) / problem.frame_s
+        fields = {
+            "awake": service.awake,
+            "charged": problem.worth_charging(service.awake),
+            "program": program.tape,
+            "at": program.at,
+            "given": program.packed(given, aims),
+            "given_at": program.given_at,
+            "sides_at": program.sides_at,
+            "least_multiplier": program.least_multiplier,
+            "coverage": np.array(shape.coverage),
+            "unlikely_w": unlikely_w + np.maximum(given.reserve_w - given.draw_unit_w, 0.0),
+            "ample_budget": unlikely_w > 0,
+            "values_energy": service.drawing | priced,
+            "objective_weight": service.objective_weight,
+            "rate_bend": _UNKNOWN_BEND
+            if form is None
+            else 0.0
+            if shape.has_common
+            else 1 - form.order,
+            "has_common": shape.has_common,
+            "costs_power": merit.costs_power or bool(program.margin_of),
+        }
+        return Posed(program=program, given=given, aims=aims, fields=fields)
+
+    def _program(self, shape: Shape) -> Program:
+        if not self._formulas.states_program:
+            return built_in_program(shape)
+        if shape not in self._programs:
+            self._programs[shape] = traced_program(shape, self._formulas)
+        return self._programs[shape]
 
 
-def task_of(problem: FrameProblem, layout: Layout, order: Ints, terms: dict[str, Any]) -> Task:
-    """`terms` are the budgets' and the service's."""
-    return Task(
-        **_layout_terms(layout, *problem.sizes[:2]),
-        **terms,
-        decoding_order=order if order.flags.writeable else order.copy(),
-        held=_NONE_HELD,
+def _given(problem: FrameProblem, layout: Layout, service: Service, merit: Merit) -> Given:
+    frame_s, asleep = problem.frame_s, ~service.awake
+    price = room_j = rounding_j = np.zeros(len(asleep))
+    if problem.energy_price is not None:
+        price, (room_j, rounding_j) = problem.energy_price / merit.scale, rounded_room_j(problem)
+    return Given(
+        awake=service.awake,
+        drawing=service.drawing,
+        sending_w=drawn_w(problem, service.awake, asleep),
+        idle_w=drawn_w(problem, np.zeros_like(asleep), asleep),
+        ambient_w=problem.ambient_w,
+        drain_limit_w=problem.storable_j * (layout.repeats / frame_s),
+        min_rate=problem.min_rate * (1 + _RATE_MARGIN),
+        ceiling_rate=np.minimum(merit.ceiling, 1e100),
+        reserve_w=problem.reserve_j / frame_s,
+        draw_unit_w=merit.draw_unit_j / frame_s,
+        price=price * frame_s,
+        price_span_w=np.minimum(problem.price_span_j, 1e100) / frame_s,
+        room_w=room_j / frame_s,
+        room_rounding_w=rounding_j / frame_s,
+        objective_weight=service.objective_weight,
+        ris_power_weight=problem.ris_power_weight,
+        credit_w=credit_j(problem, len(coverage_of(problem, layout))) / frame_s,
     )
 
 
+def _may_drain(problem: FrameProblem, given: Given) -> bool:
+    """No store gives out more than all that reaches the devices, and all that they may draw."""
+    received_w = problem.max_power_w * problem.peak_amplitudes[0] ** 2
+    most_w = (received_w + given.ambient_w + np.maximum(given.credit_w[0], 0.0)).sum()
+    return bool(given.drain_limit_w.min() < 2 * most_w)
+
+
 @functools.lru_cache(maxsize=512)
-def _layout_terms(layout: Layout, devices: int, tx_antennas: int) -> dict[str, Any]:
+def _layout_fields(layout: Layout, devices: int, tx_antennas: int) -> dict[str, Any]:
     return {
         "sending": layout.sending(devices),
         "hap_on": layout.hap_on,

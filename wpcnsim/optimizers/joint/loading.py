@@ -9,9 +9,10 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.optimizers.joint.caching import load_compiled
+from wpcnsim.optimizers.joint.formulas import NO_TAPE
 from wpcnsim.optimizers.joint.inputs import ADJOINT_LINKS
 from wpcnsim.optimizers.joint.kernel import entry
-from wpcnsim.optimizers.joint.kernel.data import FrameData, Task
+from wpcnsim.optimizers.joint.kernel.data import FrameData, Places, Task
 from wpcnsim.optimizers.joint.linking import optimise_entries_alone
 from wpcnsim.optimizers.joint.method import SKETCH
 from wpcnsim.physics.links import LINK_AXES
@@ -30,20 +31,24 @@ def _compile(only: int | None = None, quickly: bool = False) -> None:
     vector, matrix, flags = np.zeros(1), np.zeros((1, 1)), np.zeros(1, bool)
     numbers, link = np.zeros(1, np.int64), matrix.astype(complex)
     links = dict.fromkeys([*LINK_AXES, *(f"{name}_back" for name in ADJOINT_LINKS)], link)
-    frame = _example(
-        FrameData, **links, banking=matrix, efficiency=matrix[None], curve_of=numbers, response=link
-    )
+    frame = _example(FrameData, **links, efficiency=matrix[None], curve_of=numbers, response=link)
     task = _example(
         Task,
         sending=matrix.astype(bool),
         setting_of=numbers,
         decoding_order=numbers[None],
         coverage=matrix,
-        credit_w=matrix,
+        program=NO_TAPE,
+        receiver=NO_TAPE,
+        at=_example(Places),
+        given_at=numbers,
+        efficiency_at=numbers[None],
+        sides_at=numbers[None, None],
     )
     arguments = (
-        (frame, task, vector, matrix, flags, vector, SKETCH),
+        (frame, task, vector, matrix, vector, flags, vector, SKETCH),
         (frame, task, vector, matrix, 0, 0.0),
+        (NO_TAPE, vector, vector),
     )
     for number, (function, own) in enumerate(zip(entry.COMPILED, arguments, strict=True)):
         if only in (None, number):

@@ -4,28 +4,32 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from wpcnsim.base.arrays import Bools, Floats, Ints
 from wpcnsim.base.errors import SolverFailure
+from wpcnsim.optimizers.joint.choices import best_choice
 from wpcnsim.optimizers.joint.elements import Polygon, has_few_levels
-from wpcnsim.optimizers.joint.inputs import (
-    budget_terms,
-    frame_data_of,
-    service_terms,
-    shaded,
-    task_of,
-)
+from wpcnsim.optimizers.joint.formulas import Formulas
+from wpcnsim.optimizers.joint.inputs import Tasks, frame_data_of, shaded
 from wpcnsim.optimizers.joint.kernel import entry
-from wpcnsim.optimizers.joint.kernel.data import DRAIN, RADIATED, RATE, SUPPLY, FrameData
+from wpcnsim.optimizers.joint.kernel.data import DRAIN, HARVEST, RADIATED, RATE, FrameData
 from wpcnsim.optimizers.joint.kernel.descent import Outcome, Settings
-from wpcnsim.optimizers.joint.points import Point, holding_task, plan_of, set_at_random, set_to_plan
+from wpcnsim.optimizers.joint.points import (
+    Point,
+    free_variables,
+    holding_task,
+    plan_of,
+    set_at_random,
+    set_to_plan,
+)
 from wpcnsim.optimizers.joint.repair import repair
 from wpcnsim.optimizers.joint.rounding import branched, rounded_in_stages
+from wpcnsim.optimizers.joint.variables import binaries
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start
-from wpcnsim.optimizers.search.merit import FormMerit
+from wpcnsim.optimizers.search.merit import merit_for
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.optimizers.smoothing import SMOOTHINGS
 from wpcnsim.planning.forecast import forecast
@@ -77,7 +81,8 @@ _ADAPT = _CORRECT._replace(rounds=2, steps=15, cost_tolerance=1e-4, max_violatio
 _REPAIRABLE, _SKETCH_FEASIBLE, _BORDERLINE = 0.03, 0.05, (0.1, 0.7)  # of violation
 _CORRECTIONS, _MENDABLE = 4, 0.06
 _SMOOTHING_ERROR, _THRESHOLD_MARGIN = 0.03, 0.01  # of the harvest, and of the received power
-_NOTABLE_GAIN = 3e-4  # of merit
+_OVERSHOOT = 1.5  # times what the true model missed, since the next plan will differ
+_NOTABLE_GAIN, _SAME_MERIT, _SKETCH_ERROR = 3e-4, 2e-5, 0.01  # of merit
 _NO_NOISE = np.zeros(0)
 
 
@@ -96,27 +101,32 @@ def _newcomers(layout: Layout, service: Service, parent: Attempt[Iterate]) -> Bo
 
 
 class JointMethod(Method[Iterate]):
-    merit: FormMerit
-
-    def __init__(self, problem: FrameProblem, generator: np.random.Generator) -> None:
-        super().__init__(problem, FormMerit(problem))
+    def __init__(
+        self,
+        problem: FrameProblem,
+        generator: np.random.Generator,
+        formulas: Formulas | None = None,
+    ) -> None:
+        super().__init__(problem, merit_for(problem))
+        self._formulas = formulas or Formulas(problem)
+        self._tasks, self._binary = Tasks(self.merit, self._formulas), binaries(problem.posed_terms)
         self._bits = problem.phase_bits
         if has_few_levels(problem.surface, self._bits):
             surface = Polygon(curve=problem.surface, bits=self._bits)
             self.problem = replace(self.problem, surface=surface)
-        self._frame = frame_data_of(self.problem, self.merit)
+        self._frame = frame_data_of(self.problem, self._formulas)
         self._generator, self._random_starts = generator, 0
-        self._shared_fields: dict[tuple[bytes, int, int], dict[str, Any]] = {}
         self._counted: dict[bytes, Floats] = {}
-        self._terms: dict[bytes, dict[str, Any]] = {}
 
     def sketch(self, start: Start[Iterate], give_up_below: float) -> Attempt[Iterate]:
         layout, service, parent, plan, _ = start
         point = self._blank(layout, service, self.order_of(start))
         task, fresh = point.task, service.awake.copy()
         # Against energy, a percent of a minimum rate can cost many percent.
-        against_energy = task.reserve_w.any() or task.power_exponent > 0
+        against_energy = task.costs_power or service.drawing.any()
         limit = SKETCH.max_multiplier * (10 if against_energy else 1)
+        if len(point.variables):
+            free_variables(self.problem, point, fresh=True)
         if parent is not None and point.fits(old := parent.state.point):
             point.copy_from(old)
             fresh = _newcomers(layout, service, parent)
@@ -129,6 +139,8 @@ class JointMethod(Method[Iterate]):
             set_at_random(self.problem, point, self._generator, dim=self._random_starts % 2 == 0)
         if plan is not None:
             set_to_plan(self.problem, point, plan)
+        if len(point.variables):
+            free_variables(self.problem, point, fresh=False)
         is_near = parent is not None and plan is None and not against_energy
         settings = (_CAREFUL if self.careful else _NEIGHBOUR if is_near else SKETCH)._replace(
             max_multiplier=limit,
@@ -167,49 +179,92 @@ class JointMethod(Method[Iterate]):
             point.hold_phases(np.ones(point.phase_rad.shape, bool), point.phase_rad)
             outcome = self._continue(point, _REFINE)
         attempt = self._attempt(layout, service, point, outcome, converged=True)
+        if self._binary.any() and attempt.violation <= _MENDABLE:
+            attempt = self._with_binaries(attempt)
         return (
             self._corrected(attempt)
             if attempt.violation <= _MENDABLE
             else replace(attempt, feasible=False)
         )
 
+    def _with_binaries(self, relaxed: Attempt[Iterate]) -> Attempt[Iterate]:
+        layout, service, binary = relaxed.layout, relaxed.service, self._binary
+
+        def solve(
+            high: Bools, start: Attempt[Iterate], rival: Attempt[Iterate] | None
+        ) -> Attempt[Iterate]:
+            point = start.state.point.copy()
+            # What the last choice had no use for has withered, so it starts again.
+            free_variables(self.problem, point, fresh=True)
+            point.hold_binaries(binary, high)
+            to_beat = (
+                rival.merit - self.merit.offset(service) if rival and rival.feasible else -math.inf
+            )
+            settings = SKETCH._replace(max_multiplier=_REFINE.max_multiplier, give_up_below=to_beat)
+            noise = self._generator.standard_normal(len(point.values))
+            outcome = self._descend(self._frame, point, settings, service.awake.copy(), noise)
+            if outcome.merit > to_beat - _SKETCH_ERROR:
+                outcome = self._continue(point, _REFINE._replace(give_up_below=to_beat))
+            return self._attempt(layout, service, point, outcome, converged=True)
+
+        def is_better(new: Attempt[Iterate], old: Attempt[Iterate]) -> bool:
+            if not old.feasible:
+                return new.feasible or new.violation < old.violation
+            return new.feasible and new.merit > old.merit + _SAME_MERIT
+
+        rounded = relaxed.state.point.variables[binary] > 0
+        return best_choice(
+            rounded, relaxed, solve, is_better, bool(self.problem.posed_terms.limiting)
+        )
+
     def _corrected(self, attempt: Attempt[Iterate]) -> Attempt[Iterate]:
         """Check on the true curves, and solve again for what the smoothed tables got wrong."""
         problem, layout, service = self.problem, attempt.layout, attempt.service
-        point, outcome = self._copy(attempt), attempt.state.outcome
-        point.task = task = attempt.state.point.task
+        point, outcome = attempt.state.point.copy(), attempt.state.outcome
+        posed = self._tasks.posed(self.narrowed(service), layout, service)
         frame, best = self._frame, replace(attempt, feasible=False)
+        credit_w, margin = posed.given.credit_w, np.zeros(len(point.task.given))
         for correction in range(_CORRECTIONS):
-            local = repair(frame, point)
+            local = repair(frame, point, service.drawing)
+            self._formulas.raise_any_error()
             untrimmed = plan_of(problem, layout, point, local.fraction, local.hap_w)
             plan, expected, kept = self.settle(service, untrimmed)
             merit = self.merit.of(service, expected)
             if best.solution is not None and not (kept and merit > best.merit):
                 break
             stored_w = (expected if kept else forecast(problem, untrimmed)).stored_w
-            supply_w = local.totals[SUPPLY::2]
-            excess_w = (supply_w - task.coverage * local.fraction @ stored_w) * service.awake
+            harvest_w, counted = local.totals[HARVEST::2], point.task.coverage * local.fraction
+            excess_w = (harvest_w - counted @ (stored_w - problem.ambient_w)) * service.awake
             if kept:
-                trace = [
-                    problem.value(row[:-1], row[-1] * problem.frame_s) for row in outcome.trace
-                ]
                 stop = Stop.CONVERGED if outcome.converged else Stop.ITERATIONS
-                solution = Solution(plan, (*trace, expected.objective), stop=stop)
+                trace = *self._objectives(service, outcome), expected.objective
+                solution = Solution(plan, trace, stop=stop)
                 best = replace(attempt, merit=merit, violation=0, feasible=True, solution=solution)
-                best.expected = expected
-                credit_w = task.credit_w - np.minimum(excess_w, 0.0)
-                unused_w = np.maximum(credit_w - point.task.credit_w, 0.0)
-                if service.seeking or -np.vdot(outcome.price[SUPPLY::2], unused_w) < _NOTABLE_GAIN:
+                best.expected, last_w = expected, credit_w
+                credit_w = posed.given.credit_w - np.minimum(excess_w, 0.0)
+                gain = -np.vdot(outcome.price[HARVEST::2], np.maximum(credit_w - last_w, 0.0))
+                if service.seeking or gain < _NOTABLE_GAIN:
                     break
             else:  # a large excess means an input just under a threshold, which a margin lifts
-                under = (excess_w > _SMOOTHING_ERROR * supply_w).any(0)
+                under = (excess_w > _SMOOTHING_ERROR * harvest_w).any(0)
                 frame = shaded(frame, 1 - under * _THRESHOLD_MARGIN * 2**correction)
-                credit_w = point.task.credit_w - 1.5 * np.maximum(excess_w, 0.0) * ~under
-            point.task = point.task._replace(credit_w=credit_w)
-            outcome = self._descend(frame, point, _CORRECT, task.awake, _NO_NOISE)
+                credit_w = credit_w - _OVERSHOOT * np.maximum(excess_w, 0.0) * ~under
+                for limit in problem.posed_terms.limits(expected.totals):
+                    if limit.name in posed.program.margin_of:
+                        margin[posed.program.margin_of[limit.name]] += _OVERSHOOT * limit.excess
+            given = posed.program.packed(posed.given._replace(credit_w=credit_w), posed.aims)
+            point.task = point.task._replace(given=given + margin)
+            outcome = self._descend(frame, point, _CORRECT, service.awake, _NO_NOISE)
             if self._violations(service, outcome)[0] > _MENDABLE:
                 break
         return best
+
+    def _objectives(self, service: Service, outcome: Outcome) -> list[float]:
+        """After each round, unless the descent has judged other rates than the plan's."""
+        problem = self.problem
+        if problem._has_form:
+            return [problem.value(row[:-1], row[-1] * problem.frame_s) for row in outcome.trace]
+        return [] if self.merit.aims(service).stand_in_rate.any() else outcome.trace[:, 0].tolist()
 
     def at_levels(
         self, attempt: Attempt[Iterate], rounded: Callable[[Attempt[Iterate]], Plan]
@@ -232,18 +287,12 @@ class JointMethod(Method[Iterate]):
 
     def prices_of(self, attempt: Attempt[Iterate]) -> Prices:
         price, coverage = attempt.state.outcome.price, attempt.state.point.task.coverage
-        energy = -coverage.T @ price[SUPPLY::2]
+        energy = -coverage.T @ price[HARVEST::2]
         return Prices(-price[RATE], energy, price[DRAIN], float(price[RADIATED, 0]))
 
     def _blank(self, layout: Layout, service: Service, order: Ints) -> Point:
         problem = self.narrowed(service)
-        if service.key not in self._terms:
-            self._terms[service.key] = service_terms(self.merit, problem, service)
-        # Splits of one shape differ in their senders alone, and a frame tries a hundred.
-        shape = service.key, len(layout.intervals), layout.repeats
-        if shape not in self._shared_fields:
-            self._shared_fields[shape] = budget_terms(problem, layout) | self._terms[service.key]
-        task = task_of(problem, layout, order, self._shared_fields[shape])
+        task = self._tasks.task(problem, layout, service, order)
         return Point(problem, holding_task(problem, layout, task) if problem.held else task)
 
     def _copy(self, attempt: Attempt[Iterate]) -> Point:
@@ -253,21 +302,24 @@ class JointMethod(Method[Iterate]):
     def _continue(self, point: Point, settings: Settings) -> Outcome:
         return self._descend(self._frame, point, settings, point.task.awake, _NO_NOISE)
 
-    @staticmethod
     def _descend(
-        frame: FrameData, point: Point, settings: Settings, fresh: Bools, noise: Floats
+        self, frame: FrameData, point: Point, settings: Settings, fresh: Bools, noise: Floats
     ) -> Outcome:
         task = point.task
         if task.objective_weight != 1:
             tolerance = settings.cost_tolerance * task.objective_weight**0.5
             settings = settings._replace(cost_tolerance=tolerance)
-        outcome = entry.descend(frame, task, point.values, point.multiplier, fresh, noise, settings)
+        state = point.values, point.multiplier, point.kinks
+        outcome = entry.descend(frame, task, *state, fresh, noise, settings)
+        self._formulas.raise_any_error()
         point.fold_gains(turning=frame.gains_turn)
         return outcome
 
     def _attempt(
         self, layout: Layout, service: Service, point: Point, outcome: Outcome, converged: bool
     ) -> Attempt[Iterate]:
+        if not math.isfinite(outcome.merit) and self._formulas.states_program:
+            self._blame_a_formula(layout, point, outcome)
         violation, by_device = self._violations(service, outcome)
         return Attempt(
             layout,
@@ -282,6 +334,12 @@ class JointMethod(Method[Iterate]):
             converged=converged,
         )
 
+    def _blame_a_formula(self, layout: Layout, point: Point, outcome: Outcome) -> None:
+        """A tape checks nothing. If a part has given NaN, asking it plainly names it."""
+        if np.isfinite(point.values).all():
+            plan = plan_of(self.problem, layout, point, outcome.fraction, outcome.hap_w)
+            _ = forecast(self.problem, plan).standing
+
     def _violations(self, service: Service, outcome: Outcome) -> tuple[float, Floats]:
         """The worst, and each device's."""
         if not math.isfinite(outcome.merit):
@@ -290,4 +348,5 @@ class JointMethod(Method[Iterate]):
         if service.key not in self._counted:
             self._counted[service.key] = (service.served | self.needy).astype(float)
         by_device = outcome.device_violation * self._counted[service.key]
-        return min(outcome.worst_violation, max(by_device.tolist())), by_device
+        worst = min(outcome.worst_violation, max(by_device.tolist()))
+        return max(worst, outcome.limit_violation), by_device

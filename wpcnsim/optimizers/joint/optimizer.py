@@ -1,20 +1,25 @@
 """The `joint` optimiser."""
 
 import math
+import warnings
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
+from wpcnsim.base.errors import SimulationWarning
 from wpcnsim.base.memory import require_memory
 from wpcnsim.base.notices import notify
+from wpcnsim.optimizers.joint.formulas import Formulas
 from wpcnsim.optimizers.joint.kernel.entry import SHIELD
 from wpcnsim.optimizers.joint.loading import load_kernel
 from wpcnsim.optimizers.joint.method import Iterate, JointMethod
+from wpcnsim.optimizers.joint.steps import stepped_parts
 from wpcnsim.optimizers.search.attempt import Attempt, Start
 from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort, Searches
 from wpcnsim.optimizers.search.frame import best_attempt, new_search, solve_frame
 from wpcnsim.physics.links import Sizes
-from wpcnsim.planning.optimizer import Optimizer, Solution, own_parts
-from wpcnsim.planning.problem import FrameProblem, Model
+from wpcnsim.planning.optimizer import Optimizer, Solution
+from wpcnsim.planning.problem import FrameProblem
 
 _FIRST = replace(SHORT_CLIMB, trials=24, breadth=3, changes=6, finalists=3, margin=0.01)
 _HARD = replace(
@@ -41,41 +46,62 @@ _LARGE_FROM = 30_000
 
 @dataclass(kw_only=True)
 class JointOptimizer(Optimizer):
-    """Solves for durations, beams, phases and powers at once, in compiled code.
+    """Solves for durations, beams, phases, powers and the terms' variables at once.
 
-    For an objective or a receiver of your own, it hands over to the general method.
+    It runs as compiled code, and so do your own parts if they can be traced.
     """
 
     effort: Searches = 1
-    _needs_kernel = True
-    _general = None  # made on its first use
-
-    def _accept(self, model: Model) -> None:
-        self._needs_kernel = not own_parts(model)
+    _differences_all: ClassVar[bool] = False
 
     def prepare(self, sizes: Sizes) -> None:
-        if self._needs_kernel:
-            load_kernel()  # now, so that no frame's solve_s includes it
+        load_kernel()  # now, so that no frame's solve_s includes it
 
     def solve(self, problem: FrameProblem) -> Solution:
-        if names := own_parts(problem.model):
-            if self._general is None:
-                from wpcnsim.optimizers.general.optimizer import GeneralOptimizer  # slow to import
-
-                self._general = GeneralOptimizer(effort=self.effort)
-                notify(
-                    f"joint has no compiled form of {' or '.join(names)}, so it uses the general "
-                    "method, which takes seconds for a frame"
-                )
-            return self._general.solve(problem)
-        return solve_frame(best_joint_attempt, problem, self.effort)
+        _warn_of_steps(problem)
+        find = partial(best_joint_attempt, differences_all=self._differences_all)
+        return solve_frame(find, problem, self.effort)
 
 
-def best_joint_attempt(problem: FrameProblem, searches: int) -> Attempt[Iterate] | None:
+@dataclass(kw_only=True)
+class GeneralOptimizer(JointOptimizer):
+    """As `joint`, with finite differences for the objective, the receiver and every term."""
+
+    _differences_all = True
+
+
+def best_joint_attempt(
+    problem: FrameProblem, searches: int, differences_all: bool = False
+) -> Attempt[Iterate] | None:
     _require_room(problem)
     load_kernel()
+    formulas = Formulas(problem, differences_all)
     with SHIELD.ready():
-        return best_attempt(JointMethod, _effort_for(problem), problem, searches)
+        method = partial(JointMethod, formulas=formulas)
+        best = best_attempt(method, _effort_for(problem), problem, searches)
+    for name, stop in formulas.stops.items():
+        if _is_news(problem, name):
+            notify(
+                f"{name} cannot be traced, so it is differenced, which takes seconds for a frame. "
+                f"The tracing stopped in {stop}"
+            )
+    return best
+
+
+def _is_news(problem: FrameProblem, subject: str) -> bool:
+    is_news = subject not in problem._told
+    problem._told.add(subject)
+    return is_news
+
+
+def _warn_of_steps(problem: FrameProblem) -> None:
+    for name in stepped_parts(problem) if _is_news(problem, "steps") else ():
+        warnings.warn(
+            f"{name} has steps or a threshold, which a descent cannot see, so its plans may be "
+            "far from the best; round them off into slopes",
+            SimulationWarning,
+            stacklevel=1,
+        )
 
 
 def continued(problem: FrameProblem, end: Attempt[Any]) -> Attempt[Iterate]:
@@ -92,9 +118,10 @@ def _require_room(problem: FrameProblem) -> None:
     intervals = max(len(layout.intervals) for layout in problem.layouts)
     rank = min(tx_antennas, math.isqrt(devices))
     variables = intervals * (devices + elements + 2 * rank * tx_antennas)
-    rows = 10 + 2 * intervals * problem.causal
+    rows = 10 + 2 * intervals * problem.causal + intervals * len(problem.posed_terms.limiting)
     require_memory(
-        8 * (rows * devices + 200) * variables,  # copies of the Jacobian, and the search's points
+        # Copies of the Jacobian, the search's points, and the tape.
+        8 * (rows * devices + 200) * variables + 100 * rows * intervals * devices,
         f"optimizer.kind: joint with {devices} devices in {intervals:,} intervals",
         "lower devices.count or ris.elements, or use group_switching or optimizer.kind = equal",
     )

@@ -1,16 +1,25 @@
 """The kernel's points: making starts, and turning a point into a plan."""
 
+import copy
+
 import numpy as np
 
 from wpcnsim.base.arrays import Bools, Complexes, Floats
 from wpcnsim.optimizers.beams import covariance_of, strongest_beams
-from wpcnsim.optimizers.joint.kernel.data import BUDGET, Task, offsets
+from wpcnsim.optimizers.joint.kernel.data import Task, offsets
+from wpcnsim.optimizers.joint.variables import (
+    AT_A_BOUND,
+    logits_of,
+    logits_of_shares,
+    planned_values,
+)
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 
 _LOUD_LEVELS, _DIMMEST_LEVEL = (0.4, 1.4), 1e-3
+_OFF_A_BOUND = 2.5  # in a logit
 _FAINT_BEAM = 1e-9  # of the strongest
 
 
@@ -21,10 +30,12 @@ class Point:
         (intervals, devices), sizes = task.sending.shape, problem.sizes
         self._settings = max(task.setting_of.tolist()) + 1
         phases, entries = self._settings * sizes.elements, task.beam_rank * sizes.tx_antennas
-        self._at = offsets(intervals, devices, phases, phases * bool(problem.amplifier), entries)
+        gains, variables = phases * bool(problem.amplifier), task.at.variable_count
+        self._at = offsets(intervals, devices, variables, phases, gains, entries)
         self.task = task
         self.values = np.zeros(self._at.end)
-        self.multiplier = np.zeros((BUDGET + len(task.coverage), devices))
+        self.multiplier = np.zeros((len(task.least_multiplier), devices))
+        self.kinks = np.zeros(task.program.kink_state + task.receiver.kink_state)
 
     @property
     def logit(self) -> Floats:
@@ -33,6 +44,10 @@ class Point:
     @property
     def level(self) -> Floats:
         return self.values[self._at.level : self._at.common]
+
+    @property
+    def variables(self) -> Floats:
+        return self.values[self._at.variable : self._at.energy]
 
     @property
     def log_energy(self) -> Floats:
@@ -53,11 +68,21 @@ class Point:
 
     def hold_phases(self, chosen: Bools, phase_rad: Floats) -> None:
         """At these values from now on, unless they are held already. Both are shaped like them."""
-        held = self.task.held.copy() if len(self.task.held) else np.full(len(self.values), np.nan)
+        held = self._held()
         held_rad = held[self._at.phase : self._at.backoff].reshape(self.phase_rad.shape)
         np.copyto(held_rad, phase_rad, where=chosen & np.isnan(held_rad))
         np.copyto(self.phase_rad, held_rad, where=~np.isnan(held_rad))
         self.task = self.task._replace(held=held)
+
+    def hold_binaries(self, binary: Bools, high: Bools) -> None:
+        """`high` has an entry for each variable that is binary."""
+        held = self._held()
+        self.variables[binary] = np.where(high, AT_A_BOUND, -AT_A_BOUND)
+        held[self._at.variable : self._at.energy][binary] = self.variables[binary]
+        self.task = self.task._replace(held=held)
+
+    def _held(self) -> Floats:
+        return self.task.held.copy() if len(self.task.held) else np.full(len(self.values), np.nan)
 
     def fold_gains(self, turning: bool) -> None:
         """Make all gains positive. If `turning`, a negative one stood for the opposite phase."""
@@ -71,7 +96,16 @@ class Point:
 
     def copy_from(self, other: "Point") -> "Point":
         self.values[:], self.multiplier[:] = other.values, other.multiplier
+        if len(self.kinks) and self.task.receiver is other.task.receiver:
+            self.kinks[: len(other.kinks)] = other.kinks[: len(self.kinks)]
         return self
+
+    def copy(self) -> "Point":
+        """With all that it holds."""
+        twin = copy.copy(self)
+        twin.values, twin.multiplier = self.values.copy(), self.multiplier.copy()
+        twin.kinks = self.kinks.copy()
+        return twin
 
     def fits(self, other: "Point") -> bool:
         return self._at == other._at and self.multiplier.shape == other.multiplier.shape
@@ -80,13 +114,17 @@ class Point:
 def holding_task(problem: FrameProblem, layout: Layout, task: Task) -> Task:
     """With what the problem holds, and with as many beams as a held covariance has."""
     held = problem._held_in(layout)
-    covariance_w = held.hap_covariance_w[held.beams]
+    covariance_w, aimed = held.hap_covariance_w[held.beams], held.beams
+    level = _level_of(problem, covariance_w)
+    if problem.held and problem.held.directions:
+        covariance_w, aimed = problem.held.directions(layout), np.ones_like(aimed)
+        covariance_w = np.where(held.beams[:, None, None], held.hap_covariance_w, covariance_w)
     ranks = np.linalg.matrix_rank(covariance_w, rtol=_FAINT_BEAM, hermitian=True)
     task = task._replace(beam_rank=int(np.max(ranks, initial=task.beam_rank)))
     point = Point(problem, task)
     point.values[:] = np.nan
-    point.level[held.beams] = _level_of(problem, covariance_w)
-    point.beams[held.beams] = strongest_beams(covariance_w, task.beam_rank)
+    point.level[held.beams] = level
+    point.beams[aimed] = strongest_beams(covariance_w, task.beam_rank)
     point.phase_rad[task.setting_of] = held.ris_phase_rad
     point.log_energy[:] = np.log(held.uplink_power_w + 1e-30)
     return task._replace(held=point.values)
@@ -129,6 +167,16 @@ def set_to_plan(problem: FrameProblem, point: Point, plan: Plan) -> None:
         of_most = 1.0 if plan.ris_gain is None else plan.ris_gain / problem.amplifier.max_gain
         point.backoff[point.task.setting_of] = np.arccos(np.minimum(of_most, 1.0))
     point.beams[:] = strongest_beams(plan.hap_covariance_w, rank)
+    if plan.variables:
+        terms = problem.posed_terms
+        point.variables[:] = logits_of(terms, terms.completed(plan.variables))
+
+
+def free_variables(problem: FrameProblem, point: Point, fresh: bool) -> None:
+    """Move them off their bounds, where their gradients vanish; or to where they start."""
+    first = logits_of_shares(problem.affordable_shares)
+    lowest, highest = np.minimum(first, 0) - _OFF_A_BOUND, np.maximum(first, 0) + _OFF_A_BOUND
+    point.variables[:] = first if fresh else point.variables.clip(lowest, highest)
 
 
 def plan_of(
@@ -145,5 +193,6 @@ def plan_of(
         asleep=~task.awake,
         decoding_order=task.decoding_order,
         ris_gain=own and own.max_gain * abs(np.cos(point.backoff[task.setting_of])),
+        variables=planned_values(problem.posed_terms, point.variables) if problem.terms else {},
     )
     return problem._keeping_holds(plan)

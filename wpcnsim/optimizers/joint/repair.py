@@ -3,6 +3,7 @@
 import math
 from functools import partial
 
+from wpcnsim.base.arrays import Bools
 from wpcnsim.optimizers.joint.kernel import entry
 from wpcnsim.optimizers.joint.kernel.data import CEILING, MIN_RATE, FrameData
 from wpcnsim.optimizers.joint.kernel.linearise import Linearisation
@@ -13,10 +14,10 @@ from wpcnsim.optimizers.smoothing import SMOOTHINGS
 _STEPS = 8
 
 
-def repair(frame: FrameData, point: Point) -> Linearisation:
+def repair(frame: FrameData, point: Point, drawing: Bools) -> Linearisation:
     """Move the point onto its constraints. Returns the linearisation there."""
     sharpest, multiplier = len(SMOOTHINGS) - 1, point.multiplier.copy()
-    multiplier[MIN_RATE] += 1e-9 * (point.task.reserve_w > 0)  # who draws gets just its minimum
+    multiplier[MIN_RATE] += 1e-9 * drawing  # who draws gets just its minimum
     linearised = partial(
         entry.linearise, frame, point.task, point.values, point.multiplier, sharpest
     )

@@ -1,6 +1,5 @@
 """From a descent's phases towards levels, while the other variables adapt."""
 
-import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -43,8 +42,7 @@ def branched(point: Point, surface: Surface, bits: int, adapt: Adapt) -> tuple[P
             break
         chosen, branches = np.arange(place.size).reshape(place.shape) == element, []
         for level in (int(place.flat[element]), int(place.flat[element]) + 1):
-            branch = copy.copy(point)
-            branch.values, branch.multiplier = point.values.copy(), point.multiplier.copy()
+            branch = point.copy()
             branch.hold_phases(chosen, levels_rad[level % len(levels_rad)])
             branches.append((adapt(branch).merit, branch))
         point = max(branches, key=lambda each: each[0])[1]

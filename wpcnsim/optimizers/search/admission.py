@@ -80,7 +80,10 @@ class Search(Generic[State]):
             self._near.contested, self._near.drawing = self._rated, True
             shared = self._extended(best)
             best = shared if self._rank(shared)[0] > self._rank(best)[0] else best
-        if problem.values_energy.any() and not self._service_of(best).served.any():
+        if (
+            problem.worth_charging(self._nobody.awake).any()
+            and not self._service_of(best).served.any()
+        ):
             charging = self._climb(self._effort.first, self._seeds(self._nobody), best)
             best = self._better(best, charging)
         return best

@@ -80,7 +80,7 @@ class Method(ABC, Generic[State]):
     def __init__(self, problem: FrameProblem, merit: Merit) -> None:
         self.problem = replace(problem, phase_bits=0) if problem.phase_bits else problem
         self.merit = merit
-        self.needy = (needs_j(problem) > 0) | problem._must_send
+        self.needy = (needs_j(problem) > 0) | problem._must_send | bool(problem.posed_terms.loading)
         self._narrowed: dict[bytes, FrameProblem] = {}
 
     @abstractmethod
@@ -137,4 +137,4 @@ class Method(ABC, Generic[State]):
             if not falls_short(thrifty[1].rate, problem.min_rate).any():
                 plan, expected = thrifty
         short = falls_short(expected.rate, problem.min_rate) | (plan.asleep & service.awake)
-        return plan, expected, not short.any()
+        return plan, expected, not short.any() and expected.keeps_limits

@@ -66,7 +66,7 @@ class Finisher(Generic[State]):
             trial = method.finish(method.sketch(start, -math.inf)) if left else attempt
             if trial.rank > attempt.rank:
                 attempt = trial
-            elif gain > _UNSETTLED_GAIN:
+            elif gain > _UNSETTLED_GAIN and not method.problem.terms:  # prices see no term
                 return replace(attempt, solution=replace(solution, stop=Stop.ITERATIONS))
             else:
                 break

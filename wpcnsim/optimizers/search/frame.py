@@ -23,9 +23,12 @@ from wpcnsim.optimizers.search.charging import (
 )
 from wpcnsim.optimizers.search.effort import Effort
 from wpcnsim.optimizers.search.neighbours import Neighbours
+from wpcnsim.optimizers.search.relaxing import keeping_most_limits
+from wpcnsim.optimizers.search.ruled_beams import with_ruled_beams
+from wpcnsim.optimizers.search.tidying import tidied
 from wpcnsim.planning.budget import within_budget
 from wpcnsim.planning.forecast import Forecast, forecast
-from wpcnsim.planning.objectives import form_of
+from wpcnsim.planning.objectives import form_of, probed_value
 from wpcnsim.planning.optimizer import Solution
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
@@ -43,6 +46,15 @@ def solve_frame(find: Finder, problem: FrameProblem, searches: int) -> Solution:
     form = form_of(problem.objective)
     if problem.queued and form and form.order == -math.inf:
         solve = partial(water_filled_levels, solve)
+    solve = partial(_with_fixed_fractions, solve)
+    if problem.posed_terms.limiting:
+        solve = partial(keeping_most_limits, solve)
+    return solve(problem) if problem.beam == "optimized" else with_ruled_beams(solve, problem)
+
+
+def _with_fixed_fractions(
+    solve: Callable[[FrameProblem], Solution], problem: FrameProblem
+) -> Solution:
     timing = Timing(problem)
     solution = solve(timing.posed())
     return replace(solution, plan=timing.as_offered(solution.plan))
@@ -56,22 +68,33 @@ def _solved(find: Finder, searches: int, problem: FrameProblem) -> Solution:
     served, plan = best.service.served if best else np.zeros_like(problem.powered), solution.plan
     if not served.any() and _is_better_dark(problem, plan):
         return Solution(_dark(plan), stop=solution.stop)
-    if plan.uplink_power_w.any() or problem.energy_price is not None:
+    is_of_use = plan.uplink_power_w.any() or problem.posed_terms.rating or problem._reads_harvest
+    if is_of_use or problem.energy_price is not None:
         plan = topped_up(budgets, plan)
     elif _is_free_to_charge(problem, plan):
         charging = find(for_charging_alone(problem), 1)
-        plan = charging.solution.plan if charging and charging.solution else plan
+        if charging and charging.solution:
+            plan = _unless_worse(problem, charging.solution.plan, plan)
     if not problem.max_rate.all():  # one that is only kept up has next to no power
         plan = replace(plan, uplink_power_w=plan.uplink_power_w * (problem.max_rate > 0))
     if plan.asleep.any():  # whoever covers its circuit with energy that has no price stays awake
         sleepy = problem.values_energy | ~problem.powered | problem._must_send
         woken = replace(plan, asleep=plan.asleep & sleepy)
-        plan = within_budget(budgets, woken)[0]
+        plan = _unless_worse(budgets, within_budget(budgets, woken)[0], plan)
+    if problem.posed_terms.rating:
+        plan = tidied(budgets, plan)
     if (~served & problem.powered & (problem.min_rate > 0)).any():
         baseline, of_baseline = _baseline(problem)  # never do worse than that
-        if of_baseline.outages < forecast(problem, plan).outages:
+        if of_baseline.keeps_limits and of_baseline.outages < forecast(problem, plan).outages:
             return Solution(baseline)
     return replace(solution, plan=plan)
+
+
+def _unless_worse(problem: FrameProblem, new: Plan, old: Plan) -> Plan:
+    """For a change that the built-in objectives cannot mind, but a user's formula may."""
+    if problem._has_form and not problem.terms:
+        return new
+    return max(new, old, key=lambda plan: forecast(problem, plan).standing)
 
 
 def new_search(
@@ -128,11 +151,13 @@ def _is_free_to_charge(problem: FrameProblem, plan: Plan) -> bool:
 
 def _is_better_dark(problem: FrameProblem, plan: Plan) -> bool:
     """Whether a plan that keeps no minimum rate is worth less than the HAP's energy."""
-    if problem.energy_price is None and _is_free_to_charge(problem, plan):
+    if problem.energy_price is None and not problem.terms and _is_free_to_charge(problem, plan):
         return False
     expected = forecast(problem, plan)
     dark = forecast(problem, problem._keeping_holds(_dark(plan)))
-    worth = problem.probe(dark.rate, dark.hap_radiated_j) + dark.stored_value
+    if dark.keeps_limits != expected.keeps_limits:
+        return dark.keeps_limits
+    worth = probed_value(problem.objective, dark.totals) + dark.stored_value
     return expected.outages >= dark.outages and worth > expected.standing[1]
 
 
@@ -140,5 +165,9 @@ def _dark(plan: Plan) -> Plan:
     silence_w, everyone = 0 * plan.uplink_power_w, np.ones_like(plan.asleep)
     plan = plan if plan.ris_gain is None else replace(plan, ris_gain=0 * plan.ris_gain)
     return replace(
-        plan, hap_covariance_w=0 * plan.hap_covariance_w, uplink_power_w=silence_w, asleep=everyone
+        plan,
+        hap_covariance_w=0 * plan.hap_covariance_w,
+        uplink_power_w=silence_w,
+        asleep=everyone,
+        variables={},
     )

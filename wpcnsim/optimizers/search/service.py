@@ -74,17 +74,18 @@ def has_turn(problem: FrameProblem, layout: Layout) -> Bools:
     sending = layout.sending(problem.sizes.devices)
     if problem.usable_j is not None:
         sending[0] &= problem.usable_j > 0
-    return np.asarray(sending.any(0))
+    return np.asarray(sending.any(0) | bool(problem.posed_terms.rating))
 
 
 def can_send(problem: FrameProblem) -> Bools:
-    """Who is on, with an uplink and a turn."""
+    """Who is on, with an uplink and a turn, or with a term that may give it a rate."""
     turns = np.full(problem.sizes.devices, problem.groupings is not None)
     for layout in problem.layouts:
         turns |= has_turn(problem, layout)
     # With an empty queue, it is planned for only if it would drain asleep.
     turns &= (problem.max_rate > 0) | drains_asleep(problem)
-    able: Bools = turns & problem.powered & (problem.peak_amplitudes[1] > 0)
+    turns &= problem.peak_amplitudes[1] > 0
+    able: Bools = (turns | bool(problem.posed_terms.rating)) & problem.powered
     return able
 
 
@@ -101,6 +102,8 @@ def upkeep_j(problem: FrameProblem) -> Floats:
 def needs_j(problem: FrameProblem) -> Floats:
     """The most that it takes to keep each device awake."""
     circuit_j: Floats = np.maximum(problem.active_w, problem.passive_w) * problem.frame_s
+    if (terms := problem.posed_terms).loading:
+        circuit_j = circuit_j + terms.load_w(terms.completed({})) * problem.frame_s
     return circuit_j + np.maximum(upkeep_j(problem), 0.0)
 
 

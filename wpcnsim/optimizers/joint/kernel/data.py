@@ -11,14 +11,17 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools, Complexes, Floats, Ints
 from wpcnsim.optimizers.joint.kernel.compiling import allocating, inlined
+from wpcnsim.optimizers.joint.kernel.playing import Player, new_player, play_fixed
+from wpcnsim.tracing.tape import Playable
 
 # The rows of the totals, and of the prices on them; the columns are the devices. The HAP's mean
-# power and ln of max-min's common rate take column 0. Budget b is at SUPPLY + 2b and DEMAND + 2b.
-RATE, DRAIN, RADIATED, COMMON, SUPPLY, DEMAND = range(6)
-# The rows of the constraints, and of their multipliers. Budget b is at BUDGET + b.
+# power takes column 0. Budget b is at HARVEST + 2b and DEMAND + 2b.
+RATE, DRAIN, RADIATED, HARVEST, DEMAND = range(5)
+# The rows of the constraints, and of their multipliers. Budget b is at BUDGET + b, and the terms'
+# limits follow the budgets.
 MIN_RATE, STORAGE, FAIRNESS, CEILING, BUDGET = range(5)
-# The rows of `banking`: a watt's worth, its span, the room, its rounding, and credit not to spend.
-PRICE, SPAN, ROOM, ROUNDING, UNLIKELY = range(5)
+MMSE, SIC, ZERO_FORCING, MRC, FROM_TAPE = range(5)  # the receivers
+
 BITS_PER_NAT = 1 / math.log(2)
 
 
@@ -39,12 +42,7 @@ class FrameData(NamedTuple):
     max_power_w: float
     self_interference_per_w: float  # over the thermal noise
     recycling: bool
-    receiver: int  # as numbered in `receivers`
-    sending_w: Floats  # (device,): circuit, load and leak while it sends
-    ambient_w: Floats  # (device,)
-    banking: Floats  # (5, device); empty if energy has no price
-    growth: float  # the objective is affine in exp(growth·Φ), where Φ is ln of its form
-    reference: float  # a typical Φ
+    receiver: int
     efficiency: Floats  # (smoothing, curve, point): stored over received, against ln(received)
     curve_of: Ints  # (device,)
     response: Complexes  # (smoothing, point): see `elements.response_tables`
@@ -53,7 +51,25 @@ class FrameData(NamedTuple):
     gains_turn: bool  # whether a gain may pass through zero, and so turn its phase about
     max_output_w: float
     sharpness: Floats  # (smoothing,): of the corner at that limit
-    ris_power_weight: float  # 1 if the surface's output counts with the HAP's power
+
+
+class Places(NamedTuple):
+    """The slots at which a program's inputs and outputs start."""
+
+    fraction: int  # (interval,), as are the next two
+    hap_w: int
+    ris_w: int
+    power_w: int  # (interval, device), as are the next three
+    harvested_w: int
+    efficiency: int
+    sending: int
+    common: int
+    variables: int
+    variable_count: int
+    totals: int  # (row, device)
+    violation: int  # (constraint row, device): ln(used / allowed)
+    cost: int
+    watched: int  # (device + 1,): what the trace records
 
 
 class Task(NamedTuple):
@@ -65,24 +81,25 @@ class Task(NamedTuple):
     setting_of: Ints  # (interval,)
     beam_rank: int
     decoding_order: Ints  # (interval, device)
-    coverage: Floats  # (budget, interval): the share of the interval that the budget counts
-    credit_w: Floats  # (budget, device): the allowance with the reserve, or the store's level
-    drain_limit_w: Floats  # (device,)
     awake: Bools  # (device,)
     charged: Bools  # (device,): whether its harvest matters
-    idle_w: Floats  # (device,): circuit, load and leak while it harvests
-    objective_slope: float  # under prices, against Φ at the reference
-    weight: Floats  # (device,), in the rates' power mean
-    assured: float  # the sum of that mean's terms for the rates that are held at their minimum
-    mean_order: float
-    objective_weight: float  # on ln(objective) in the cost
-    rate_exponent: float
-    power_exponent: float
-    static_w: float
-    min_rate: Floats  # (device,)
-    ceiling_rate: Floats  # (device,); huge if it has none
-    reserve_w: Floats  # (device,); zero unless it may draw
-    draw_unit_w: Floats  # (device,)
+    program: Playable  # from the field to the cost and the constraints
+    at: Places
+    given: Floats  # the program's inputs that do not vary
+    given_at: Ints  # their slots
+    receiver: Playable  # empty unless it is played from a tape
+    efficiency_at: Ints  # (interval, sender): the slots of that tape's results
+    # These only guide the start and the scaling.
+    sides_at: Ints  # (2, constraint row, device): the slots of what is used and what is allowed
+    least_multiplier: Floats  # (constraint row,)
+    coverage: Floats  # (budget, interval): the share of the interval that the budget counts
+    unlikely_w: Floats  # (device,): credit that it will hardly spend
+    ample_budget: Bools  # (device,): whether a price holds it long before its budget does
+    values_energy: Bools  # (device,): whether what it spends enters the cost
+    objective_weight: float  # on the utility in the cost
+    rate_bend: float  # the utility's curvature against ln of a rate, over its slope
+    has_common: bool
+    costs_power: bool  # so that the HAP may do best far under its limit
     # Shaped like a point, with NaN where it is free; empty if all is. A held energy is a power.
     held: Floats
 
@@ -92,6 +109,7 @@ class Offsets(NamedTuple):
 
     level: int  # (interval,): the HAP radiates max_power_w · sin²(level)
     common: int  # under max-min, ln of a rate that each device must reach, times its weight
+    variable: int  # the logit of each of the terms' variables within its range
     energy: int  # (interval, device): ln of the sender's energy
     phase: int  # (setting, element)
     backoff: int  # (setting, element) if active: the gain is max_gain · cos(backoff)
@@ -103,6 +121,8 @@ class Signals(NamedTuple):
     """What a pass through the model leaves for its gradient."""
 
     at: Offsets
+    program: Player
+    receiver: Player
     senders: Ints  # (interval, sender): their device numbers
     sender_count: Ints  # (interval,)
     harvesters: Ints  # (interval, harvester)
@@ -133,13 +153,13 @@ class Signals(NamedTuple):
     weighted: Complexes  # like `uplink`: that over the noise's covariance
     inverse: Complexes  # (rx_antenna, rx_antenna): room for that covariance
     by_element: Complexes  # (2, element): room for two vectors
+    whitening: Complexes  # (interval, rx_antenna, rx_antenna), for a receiver from a tape
 
 
 class Adjoints(NamedTuple):
     """Derivatives of the cost; for a complex z, ∂/∂Re z + j·∂/∂Im z."""
 
-    supply: Floats  # (device,): in the present interval, over all budgets
-    demand: Floats  # (device,): likewise
+    probe: Floats  # by the program's slots: see `curvature`
     arriving: Complexes  # (source, device)
     wave: Complexes  # (source, element)
     beam: Complexes  # (beam, tx_antenna)
@@ -155,15 +175,18 @@ class Adjoints(NamedTuple):
     log_signal: Complexes  # as `log_reflection`, but for an active surface's noise and limit
 
 
-def offsets(intervals: int, devices: int, phases: int, gains: int, beam_entries: int) -> Offsets:
+def offsets(
+    intervals: int, devices: int, variables: int, phases: int, gains: int, beam_entries: int
+) -> Offsets:
     """`phases` and `gains` are those of all settings, and `beam_entries` those of one interval."""
-    energy = 2 * intervals + 1
+    energy = 2 * intervals + 1 + variables
     phase = energy + intervals * devices
     beam = phase + phases + gains
     end = beam + 2 * intervals * beam_entries
     return Offsets(
         level=intervals,
-        common=energy - 1,
+        common=2 * intervals,
+        variable=2 * intervals + 1,
         energy=energy,
         phase=phase,
         backoff=phase + phases,
@@ -181,6 +204,21 @@ def is_held(task: Task, variable: int) -> bool:
 
 
 @inlined
+def first_limit(task: Task) -> int:
+    return BUDGET + len(task.coverage)
+
+
+@inlined
+def used(task: Task, signals: Signals, row: int, device: int) -> float:
+    return float(signals.program.values[task.sides_at[0, row, device]])
+
+
+@inlined
+def allowed(task: Task, signals: Signals, row: int, device: int) -> float:
+    return float(signals.program.values[task.sides_at[1, row, device]])
+
+
+@inlined
 def hold(task: Task, point: Floats) -> None:
     for n in range(len(task.held)):
         if is_held(task, n):
@@ -188,7 +226,7 @@ def hold(task: Task, point: Floats) -> None:
 
 
 @allocating
-def scratch(frame: FrameData, task: Task) -> tuple[Signals, Adjoints]:
+def scratch(frame: FrameData, task: Task, kinks: Floats) -> tuple[Signals, Adjoints]:
     intervals, devices = task.sending.shape
     tx_antennas, elements = frame.hap_to_ris.shape
     rx_antennas, rank = frame.device_to_hap.shape[1], task.beam_rank
@@ -206,7 +244,21 @@ def scratch(frame: FrameData, task: Task) -> tuple[Signals, Adjoints]:
                 harvesters[i, harvester_count[i]] = device
                 harvester_count[i] += 1
         most, settings = max(most, sender_count[i]), max(settings, task.setting_of[i] + 1)
-    active = len(frame.element_noise_w)
+    active, at, own = len(frame.element_noise_w), task.at, task.program.kink_state
+    program, receiver = (
+        new_player(task.program, kinks[:own]),
+        new_player(task.receiver, kinks[own:]),
+    )
+    values, rows = program.values, HARVEST + 2 * len(task.coverage)
+    for n in range(len(task.given)):
+        values[task.given_at[n]] = task.given[n]
+    for i in range(intervals):
+        for device in senders[i, : sender_count[i]]:
+            values[at.sending + i * devices + device] = 1.0
+    play_fixed(task.program, program)
+    play_fixed(task.receiver, receiver)
+    whitened = rx_antennas * (active > 0) * (frame.receiver == FROM_TAPE)
+    phases, entries = settings * elements, rank * tx_antennas
     uplink = np.zeros((intervals, most, rx_antennas), np.complex128)
     log_reflection = np.zeros((settings, elements), np.complex128)
     reflection = np.zeros((settings, elements), np.complex128)
@@ -215,13 +267,15 @@ def scratch(frame: FrameData, task: Task) -> tuple[Signals, Adjoints]:
     weighted = np.zeros((intervals, most, rx_antennas), np.complex128) if active else uplink
     log_signal = np.zeros((settings, elements), np.complex128) if active else log_reflection
     signals = Signals(
-        at=_offsets(intervals, devices, settings * elements, settings * active, rank * tx_antennas),
+        at=_offsets(intervals, devices, at.variable_count, phases, settings * active, entries),
+        program=program,
+        receiver=receiver,
         senders=senders,
         sender_count=sender_count,
         harvesters=harvesters,
         harvester_count=harvester_count,
-        fraction=np.zeros(intervals),
-        hap_w=np.zeros(intervals),
+        fraction=values[at.fraction : at.fraction + intervals],
+        hap_w=values[at.hap_w : at.hap_w + intervals],
         power_w=np.zeros((intervals, most)),
         reflection=reflection,
         phasors=reflection.ravel(),
@@ -236,19 +290,19 @@ def scratch(frame: FrameData, task: Task) -> tuple[Signals, Adjoints]:
         mixture=np.zeros((intervals, most, most), np.complex128),
         sinr=np.zeros((intervals, most)),
         efficiency=np.zeros((intervals, most)),
-        totals=np.zeros((SUPPLY + 2 * len(task.coverage), devices)),
+        totals=values[at.totals : at.totals + rows * devices].reshape((rows, devices)),
         log_slope=np.zeros((settings, shaped), np.complex128),
         scale=np.zeros(intervals),
         limiting=np.zeros(intervals),
-        ris_w=np.zeros(intervals),
+        ris_w=values[at.ris_w : at.ris_w + intervals],
         noise_w=np.zeros((intervals, active)),
         weighted=weighted,
         inverse=np.zeros((rx_antennas, noisy), np.complex128),
         by_element=np.zeros((2, active), np.complex128),
+        whitening=np.zeros((intervals, whitened, whitened), np.complex128),
     )
     adjoints = Adjoints(
-        supply=np.zeros(devices),
-        demand=np.zeros(devices),
+        probe=np.zeros(len(values)),
         arriving=np.zeros((rank + most, devices), np.complex128),
         wave=np.zeros((rank + most, elements), np.complex128),
         beam=np.zeros((rank, tx_antennas), np.complex128),

@@ -8,14 +8,12 @@ import numpy as np
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.optimizers.joint.kernel.algebra import assign
 from wpcnsim.optimizers.joint.kernel.compiling import allocating, inlined
-from wpcnsim.optimizers.joint.kernel.constraints import set_violations
 from wpcnsim.optimizers.joint.kernel.data import (
-    RADIATED,
-    RATE,
     Adjoints,
     FrameData,
     Signals,
     Task,
+    first_limit,
     hold,
 )
 from wpcnsim.optimizers.joint.kernel.lagrangian import (
@@ -29,11 +27,12 @@ from wpcnsim.optimizers.joint.kernel.lagrangian import (
 from wpcnsim.optimizers.joint.kernel.lbfgs import empty_history
 from wpcnsim.optimizers.joint.kernel.minimising import Round, minimise
 from wpcnsim.optimizers.joint.kernel.model import evaluate
-from wpcnsim.optimizers.joint.kernel.objective import add_objective
+from wpcnsim.optimizers.joint.kernel.playing import update_kinks
 from wpcnsim.optimizers.joint.kernel.starting import start_anew
 
 _FIRST_PENALTY = 5.0  # over the multiplier
 _MOST_RESTARTS = 4
+_KINK_CARE = 10.0  # no repair follows for what a kink's rounding hides
 _BARRIER_SHRINK = 0.2  # from round to round
 
 
@@ -57,12 +56,13 @@ class Settings(NamedTuple):
 
 class Outcome(NamedTuple):
     merit: float  # minus the objective's cost, less what removing the violations would cost
-    worst_violation: float
+    worst_violation: float  # of a device's constraints
+    limit_violation: float  # the worst of the terms' limits
     device_violation: Floats  # (device,)
     price: Floats  # the cost's derivative against each total
     fraction: Floats  # (interval,)
     hap_w: Floats  # (interval,)
-    trace: Floats  # (round, device + 1): the rates, and last the HAP's mean power
+    trace: Floats  # (round, device + 1): what the program has it watch
     converged: bool
 
 
@@ -83,52 +83,53 @@ def descend(
     A new start comes with `noise`, shaped like `point`, and its `fresh` devices get new energies.
     """
     trace = np.zeros((settings.rounds, len(fresh) + 1))
-    round_start, unused_price = np.zeros(len(point)), np.zeros(signals.totals.shape)
+    round_start, values, at = np.zeros(len(point)), signals.program.values, task.at
     hold(task, point)
     if len(noise):
-        start_anew(
-            frame, task, point, duals.multiplier, fresh, noise, settings.first_smoothing, signals
-        )
-    _measure(frame, task, point, settings.first_smoothing, signals, duals)
-
+        start_anew(frame, task, point, duals, fresh, noise, settings.first_smoothing, signals)
+    evaluate(frame, task, point, settings.first_smoothing, signals)
+    _update_kinks(signals, _FIRST_PENALTY, False)
     history, stored = empty_history(len(point)), 0
     rounds, restarts, penalty = 0, 0, _FIRST_PENALTY
     merit, residual, converged = -math.inf, math.inf, False
     while rounds < settings.rounds and not converged:
         now, is_final = _round(settings, rounds, task.objective_weight, barrier_terms(signals))
-        tolerated = worst_violation(duals) + settings.max_violation_growth
+        tolerated = worst_violation(duals, 0) + settings.max_violation_growth
         assign(round_start, point)
-        set_penalties(duals, penalty)
+        set_penalties(task, duals, penalty)
         last_gain, stored = minimise(frame, task, point, now, signals, back, duals, history, stored)
-        if worst_violation(duals) > tolerated and restarts < _MOST_RESTARTS:
+        if worst_violation(duals, 0) > tolerated and restarts < _MOST_RESTARTS:
             assign(point, round_start)
-            _measure(frame, task, point, now.smoothing, signals, duals)
+            evaluate(frame, task, point, now.smoothing, signals)
             penalty, restarts, stored = 4 * penalty, restarts + 1, 0
             continue
 
-        _record(signals, trace[rounds])
-        update = update_multipliers(duals)
-        stalled, settled = update.residual > 0.5 * residual, last_gain < settings.cost_tolerance
-        rounds, residual = rounds + 1, update.residual
-        merit = -add_objective(frame, task, signals.totals, unused_price) - update.violation_cost
+        assign(trace[rounds], values[at.watched :])
+        update, hidden = update_multipliers(duals), _update_kinks(signals, penalty, True)
+        left = max(update.residual, _KINK_CARE * hidden / task.objective_weight)
+        stalled, settled = left > 0.5 * residual, last_gain < settings.cost_tolerance
+        rounds, residual = rounds + 1, left
+        merit = -values[at.cost] - update.violation_cost
         converged = settled and is_final and residual < settings.violation_tolerance
 
         infeasible = update.at_limit and stalled and rounds > 2
-        possible_gain = 2 * update.uncertainty + 10 * last_gain + 0.03 / rounds  # a generous guess
+        possible_gain = 2 * (update.uncertainty + hidden) + 10 * last_gain + 0.03 / rounds
         if infeasible or not merit + settings.caution * possible_gain > settings.give_up_below:
             break
         if stalled and settled and residual > 0:
             penalty *= 2
 
     by_device = np.zeros(len(fresh))
-    worst, trace = set_device_violations(duals, by_device), trace[:rounds]
+    worst, trace = set_device_violations(task, duals, by_device), trace[:rounds]
+    price = _copied(duals.price.ravel()).reshape(duals.price.shape)
     return Outcome(
         merit=merit,
         worst_violation=worst,
+        limit_violation=worst_violation(duals, first_limit(task)),
         device_violation=by_device,
-        price=duals.price,
-        fraction=signals.fraction,
-        hap_w=signals.hap_w,
+        price=price,
+        fraction=_copied(signals.fraction),
+        hap_w=_copied(signals.hap_w),
         trace=trace,
         converged=converged,
     )
@@ -152,14 +153,14 @@ def _round(settings: Settings, done: int, scale: float, terms: int) -> tuple[Rou
 
 
 @inlined
-def _measure(
-    frame: FrameData, task: Task, point: Floats, smoothing: int, signals: Signals, duals: Duals
-) -> None:
-    evaluate(frame, task, point, smoothing, signals)
-    set_violations(task, signals.totals, duals.violation)
+def _update_kinks(signals: Signals, penalty: float, moving: bool) -> float:
+    in_program = update_kinks(signals.program, penalty, moving)
+    return in_program + update_kinks(signals.receiver, penalty, moving)
 
 
-@inlined
-def _record(signals: Signals, entry: Floats) -> None:
-    assign(entry[:-1], signals.totals[RATE])
-    entry[-1] = signals.totals[RADIATED, 0]
+@allocating
+def _copied(view: Floats) -> Floats:
+    """Or each attempt would keep a whole tape alive."""
+    copy = np.zeros(len(view))
+    assign(copy, view)
+    return copy

@@ -1,4 +1,4 @@
-"""The two calls into the kernel, cached on disk."""
+"""The calls into the kernel, cached on disk."""
 
 import hashlib
 from collections.abc import Callable
@@ -12,18 +12,26 @@ import numpy as np
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.base.interrupts import Shield
 from wpcnsim.optimizers import smoothing
-from wpcnsim.optimizers.joint.kernel import descent
+from wpcnsim.optimizers.joint.kernel import descent, playing
 from wpcnsim.optimizers.joint.kernel import linearise as linearising
+from wpcnsim.optimizers.joint.kernel.algebra import assign
 from wpcnsim.optimizers.joint.kernel.compiling import OPTIONS
 from wpcnsim.optimizers.joint.kernel.data import FrameData, Task, scratch
 from wpcnsim.optimizers.joint.kernel.descent import Outcome, Settings
 from wpcnsim.optimizers.joint.kernel.lagrangian import new_duals
 from wpcnsim.optimizers.joint.kernel.linearise import Linearisation
 from wpcnsim.optimizers.joint.kernel.references import by_reference, keep
+from wpcnsim.tracing import tape
 
-_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(smoothing.__file__)]
-SHIELD = Shield()
+_SOURCES = [
+    *sorted(Path(__file__).parent.glob("*.py")),
+    Path(smoothing.__file__),
+    Path(tape.__file__),
+]
+SHIELD, _FIRST_INPUT = Shield(), tape.FIRST_INPUT
 _descend, _linearise = descent.descend, linearising.linearise
+_new_player, _play_fixed = playing.new_player, playing.play_fixed
+_play, _play_back = playing.play, playing.play_back
 
 
 def _cached(function: Callable[..., Any]) -> Any:
@@ -34,7 +42,7 @@ def _cached(function: Callable[..., Any]) -> Any:
         return numba.njit(nogil=True, **OPTIONS)(function)
 
 
-def _entries(sources: int) -> tuple[Any, Any]:
+def _entries(sources: int) -> tuple[Any, Any, Any]:
     """Numba sees edits to this file alone, but it keys its cache by what a function closes over."""
 
     def descend(
@@ -42,13 +50,16 @@ def _entries(sources: int) -> tuple[Any, Any]:
         task: Task,
         point: Floats,
         multiplier: Floats,
+        kinks: Floats,
         fresh: Bools,
         noise: Floats,
         settings: Settings,
     ) -> Outcome:
         _ = sources
-        signals, back = scratch(by_reference(frame), by_reference(task))
-        duals = new_duals(multiplier, signals.totals, settings.max_multiplier)
+        signals, back = scratch(by_reference(frame), by_reference(task), kinks)
+        duals = new_duals(
+            by_reference(task), by_reference(signals), multiplier, settings.max_multiplier
+        )
         made = by_reference(signals), by_reference(back), by_reference(duals)
         outcome = _descend(
             by_reference(frame), by_reference(task), *made, point, fresh, noise, settings
@@ -60,14 +71,26 @@ def _entries(sources: int) -> tuple[Any, Any]:
         frame: FrameData, task: Task, point: Floats, multiplier: Floats, smoothing: int, near: float
     ) -> Linearisation:
         _ = sources
-        signals, back = scratch(by_reference(frame), by_reference(task))
-        duals = new_duals(multiplier, signals.totals, np.inf)
+        exact = np.zeros(task.program.kink_state + task.receiver.kink_state)
+        signals, back = scratch(by_reference(frame), by_reference(task), exact)
+        duals = new_duals(by_reference(task), by_reference(signals), multiplier, np.inf)
         made = by_reference(signals), by_reference(back), by_reference(duals)
         local = _linearise(by_reference(frame), by_reference(task), *made, point, smoothing, near)
         keep((frame, task, signals, back, duals))
         return local
 
-    return _cached(descend), _cached(linearise)
+    def play(playable: tape.Playable, inputs: Floats, seeds: Floats) -> tuple[Floats, Floats]:
+        """All slots' values, with exact kinks; and the derivatives of Σ seed · value."""
+        _ = sources
+        player = _new_player(playable, np.zeros(playable.kink_state))
+        assign(player.values[_FIRST_INPUT : _FIRST_INPUT + len(inputs)], inputs)
+        _play_fixed(playable, player)
+        _play(player)
+        assign(player.adjoints, seeds)
+        _play_back(player, player.adjoints, False)
+        return player.values, player.adjoints
+
+    return _cached(descend), _cached(linearise), _cached(play)
 
 
 _digest = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()
@@ -75,3 +98,4 @@ COMPILED = _entries(int(_digest[:15], 16))
 # An exception from a signal's handler, while Numba builds the answer, crashes the process.
 descend: Callable[..., Outcome] = partial(SHIELD.call, COMPILED[0])
 linearise: Callable[..., Linearisation] = partial(SHIELD.call, COMPILED[1])
+play: Callable[..., tuple[Floats, Floats]] = partial(SHIELD.call, COMPILED[2])

@@ -1,10 +1,11 @@
-"""The gradient of Σ price · total, by going back through the steps of `model`."""
+"""The one gradient that is written by hand: from the tape's inputs back through the field."""
 
 import math
 
 from wpcnsim.base.arrays import Floats
+from wpcnsim.optimizers.joint.kernel import own_receiver
 from wpcnsim.optimizers.joint.kernel.algebra import (
-    add,
+    assign,
     clear,
     inner,
     power_of,
@@ -12,19 +13,14 @@ from wpcnsim.optimizers.joint.kernel.algebra import (
 )
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
 from wpcnsim.optimizers.joint.kernel.data import (
-    COMMON,
-    DEMAND,
-    DRAIN,
-    RADIATED,
-    RATE,
-    SUPPLY,
+    FROM_TAPE,
     Adjoints,
     FrameData,
     Signals,
     Task,
     is_held,
 )
-from wpcnsim.optimizers.joint.kernel.model import counted_w, idle_drain, noise_floor, radiates
+from wpcnsim.optimizers.joint.kernel.model import noise_floor, radiates
 from wpcnsim.optimizers.joint.kernel.products import add_product
 from wpcnsim.optimizers.joint.kernel.receivers import decode_back
 from wpcnsim.optimizers.joint.kernel.surface import (
@@ -41,30 +37,32 @@ def differentiate(
     task: Task,
     point: Floats,
     signals: Signals,
-    price: Floats,
     back: Adjoints,
     gradient: Floats,
 ) -> None:
-    """Fill in `gradient`. `signals` must be those of `point`, and `price` is shaped like totals."""
+    """Fill in `gradient`. `signals` must be those of `point`, with its program played back."""
+    adjoints, at = signals.program.adjoints, task.at
+    if frame.receiver == FROM_TAPE:
+        own_receiver.efficiencies_back(task, signals)
     for setting in range(len(back.log_reflection)):
         clear(back.log_reflection[setting])
         clear(back.log_signal[setting])
     for i in range(len(task.hap_on)):
         _reset(back, task.beam_rank + signals.sender_count[i])
-        budgets_back(task, price, back, i)
-        hap_w_back = tally_back(frame, task, signals, price, back, i)
-        hap_w_back += harvest_back(frame, task, signals, price, back, i)
-        efficiencies_back(frame, signals, back, i)
+        inputs_back(task, signals, back, i)
+        hap_w_back = adjoints[at.hap_w + i] + harvest_back(frame, task, signals, back, i)
+        if frame.receiver != FROM_TAPE:
+            efficiencies_back(frame, signals, back, i)
         hap_w_back += receive_back(frame, task, signals, back, i)
         if is_active(frame):
-            cost_per_w = frame.ris_power_weight * signals.fraction[i] * price[RADIATED, 0]
-            hap_w_back += limit_back(task, signals, back, cost_per_w, i)
+            hap_w_back += limit_back(task, signals, back, adjoints[at.ris_w + i], i)
         reflect_back(frame, task, signals, back, i)
         beams_back(signals, back, gradient, i)
         powers_back(frame, task, point, signals, back, hap_w_back, gradient, i)
     reflections_back(frame, point, signals, back, gradient)
     fractions_back(task, signals, back, gradient)
-    gradient[signals.at.common] = price[COMMON, 0]
+    gradient[signals.at.common] = adjoints[at.common]
+    assign(gradient[signals.at.variable : signals.at.energy], adjoints[at.variables :])
 
 
 @inlined
@@ -77,57 +75,27 @@ def _reset(back: Adjoints, sources: int) -> None:
 
 
 @inlined
-def budgets_back(task: Task, price: Floats, back: Adjoints, i: int) -> None:
-    clear(back.supply)
-    clear(back.demand)
-    for b in range(len(task.coverage)):
-        add(back.supply, task.coverage[b, i], price[SUPPLY + 2 * b])
-        add(back.demand, task.coverage[b, i], price[DEMAND + 2 * b])
-
-
-@inlined
-def tally_back(
-    frame: FrameData, task: Task, signals: Signals, price: Floats, back: Adjoints, i: int
-) -> float:
-    """Returns the derivative against the HAP's power, through its own cost."""
-    fraction, per_time = signals.fraction[i], price[RADIATED, 0] * counted_w(frame, signals, i)
+def inputs_back(task: Task, signals: Signals, back: Adjoints, i: int) -> None:
+    adjoints, at = signals.program.adjoints, task.at
+    back.log_fraction[i] = signals.fraction[i] * adjoints[at.fraction + i]
     for s in range(signals.sender_count[i]):
-        device, power_w = signals.senders[i, s], signals.power_w[i, s]
-        ambient_w = frame.ambient_w[device]
-        draining = price[DRAIN, device] if power_w + frame.sending_w[device] > ambient_w else 0.0
-        spending = back.demand[device] + draining
-        per_time += (back.supply[device] - draining) * ambient_w
-        per_time += price[RATE, device] * signals.efficiency[i, s]
-        per_time += spending * (power_w + frame.sending_w[device])
-        back.efficiency[s] = fraction * price[RATE, device]
-        back.log_power[s] = spending * fraction * power_w
-    for h in range(signals.harvester_count[i]):
-        device, stored_w = signals.harvesters[i, h], signals.stored_w[i, h]
-        idle_w = task.idle_w[device]
-        per_time += back.supply[device] * stored_w + back.demand[device] * idle_w
-        if price[DRAIN, device] != 0:
-            per_time += price[DRAIN, device] * idle_drain(idle_w, stored_w)[0]
-    back.log_fraction[i] = fraction * per_time
-    return float(fraction * price[RADIATED, 0])
+        entry = i * len(task.awake) + signals.senders[i, s]
+        back.efficiency[s] = adjoints[at.efficiency + entry]
+        back.log_power[s] = adjoints[at.power_w + entry] * signals.power_w[i, s]
 
 
 @inlined
-def harvest_back(
-    frame: FrameData, task: Task, signals: Signals, price: Floats, back: Adjoints, i: int
-) -> float:
+def harvest_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints, i: int) -> float:
     """Returns the derivative against the HAP's power."""
     rank, hap_w_back, arriving = task.beam_rank, 0.0, signals.arriving[i]
     peers = signals.sender_count[i] if frame.recycling else 0
     hap_w, power_w, adjoint = signals.hap_w[i], signals.power_w[i], back.arriving
+    per_stored = signals.program.adjoints[task.at.harvested_w + i * len(task.awake) :]
     for source in range(rank + peers):
         clear(adjoint[source])
     for h in range(signals.harvester_count[i]):
         device = signals.harvesters[i, h]
-        per_stored = back.supply[device]
-        if price[DRAIN, device] != 0:
-            relief = idle_drain(task.idle_w[device], signals.stored_w[i, h])[1]
-            per_stored -= price[DRAIN, device] * relief
-        per_received = signals.fraction[i] * per_stored * signals.stored_slope[i, h]
+        per_received = per_stored[device] * signals.stored_slope[i, h]
         for b in range(rank):
             hap_w_back += per_received * power_of(arriving[b, device])
             adjoint[b, device] = scaled(2 * per_received * hap_w, arriving[b, device])
@@ -156,7 +124,10 @@ def receive_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints,
     floor, log_floor_back = noise_floor(frame, signals, i), 0.0
     for s in range(signals.sender_count[i]):
         clear(back.uplink)
-        add_product(back.uplink, back.gram[s, : signals.sender_count[i]], signals.weighted[i])
+        if frame.receiver == FROM_TAPE:
+            own_receiver.signal_back(signals, back, i, s)
+        else:
+            add_product(back.uplink, back.gram[s, : signals.sender_count[i]], signals.weighted[i])
         along = inner(signals.uplink[i, s], back.uplink).real
         back.log_power[s] += along
         if is_active(frame):

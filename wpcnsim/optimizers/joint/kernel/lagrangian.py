@@ -12,22 +12,23 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcnsim.base.arrays import Floats
+from wpcnsim.optimizers.joint.kernel.algebra import assign, clear
 from wpcnsim.optimizers.joint.kernel.compiling import allocating, compiled, inlined
-from wpcnsim.optimizers.joint.kernel.constraints import set_prices, set_violations
 from wpcnsim.optimizers.joint.kernel.data import (
     BUDGET,
     CEILING,
     FAIRNESS,
-    MIN_RATE,
-    FrameData,
     Signals,
     Task,
+    first_limit,
+    is_held,
 )
-from wpcnsim.optimizers.joint.kernel.objective import add_objective
+from wpcnsim.optimizers.joint.kernel.playing import play_back
 
 # Past this violation the penalty is higher, whatever the multiplier. Or else a device whose
 # energy is still cheap overspends a hundredfold, and squeezes the others out of the frame.
 _LARGE_VIOLATION, _FURTHER_PENALTY = 0.3, 0.35
+_NEARLY_BINDING = -0.3  # a constraint that is slacker adds no curvature
 
 
 class Duals(NamedTuple):
@@ -51,22 +52,23 @@ class Update(NamedTuple):
 
 
 @allocating
-def new_duals(multiplier: Floats, totals: Floats, max_multiplier: float) -> Duals:
-    shape, price = multiplier.shape, np.zeros(totals.shape)
+def new_duals(task: Task, signals: Signals, multiplier: Floats, max_multiplier: float) -> Duals:
+    shape, at, program = multiplier.shape, task.at, signals.program
+    violation = program.values[at.violation : at.violation + multiplier.size].reshape(shape)
+    price = program.adjoints[at.totals : at.totals + signals.totals.size]
     return Duals(
         multiplier=multiplier,
         penalty=np.zeros(shape),
-        violation=np.zeros(shape),
+        violation=violation,
         next_multiplier=np.zeros(shape),
-        price=price,
+        price=price.reshape(signals.totals.shape),
         max_multiplier=max_multiplier,
     )
 
 
 @compiled
-def cost_of(frame: FrameData, task: Task, totals: Floats, duals: Duals) -> float:
-    """The value to minimise. Leaves the violations, next multipliers and prices in `duals`."""
-    set_violations(task, totals, duals.violation)
+def cost_of(task: Task, signals: Signals, duals: Duals) -> float:
+    """The value to minimise, once the program is played. Leaves the next multipliers in `duals`."""
     cost, limit = 0.0, duals.max_multiplier
     for row in range(len(duals.violation)):
         for k in range(len(task.awake)):
@@ -81,8 +83,25 @@ def cost_of(frame: FrameData, task: Task, totals: Floats, duals: Duals) -> float
                 term += further
             cost += term
             duals.next_multiplier[row, k] = slope
-    set_prices(task, totals, duals.next_multiplier, duals.price)
-    return cost + add_objective(frame, task, totals, duals.price)
+    return cost + float(signals.program.values[task.at.cost])
+
+
+@compiled
+def set_adjoints(task: Task, signals: Signals, multiplier: Floats, on_cost: float) -> None:
+    """Play the program back from on_cost · cost + Σ multiplier · violation."""
+    adjoints, (rows, devices) = signals.program.adjoints, multiplier.shape
+    clear(adjoints)
+    for row in range(rows):
+        first = task.at.violation + row * devices
+        assign(adjoints[first : first + devices], multiplier[row])
+    adjoints[task.at.cost] = on_cost
+    play_back(signals.program, adjoints, False)
+
+
+@inlined
+def penalty_if_near(duals: Duals, row: int, device: int) -> float:
+    near = duals.violation[row, device] > _NEARLY_BINDING
+    return float(duals.penalty[row, device]) if near else 0.0
 
 
 @inlined
@@ -93,11 +112,11 @@ def _term(violation: float, multiplier: float, penalty: float, limit: float) -> 
 
 
 @compiled
-def set_penalties(duals: Duals, factor: float) -> None:
+def set_penalties(task: Task, duals: Duals, factor: float) -> None:
     """Each is `factor` times its multiplier, so that cheap and dear constraints converge alike."""
     rows, devices = duals.multiplier.shape
     for row in range(rows):
-        least = (0.03 if row == MIN_RATE or row == FAIRNESS else 0.01) / devices  # noqa: SIM109
+        least = task.least_multiplier[row]
         for k in range(devices):
             duals.multiplier[row, k] = min(duals.multiplier[row, k], duals.max_multiplier)
             duals.penalty[row, k] = factor * (duals.multiplier[row, k] + least)
@@ -122,16 +141,16 @@ def update_multipliers(duals: Duals) -> Update:
 
 
 @compiled
-def worst_violation(duals: Duals) -> float:
+def worst_violation(duals: Duals, first_row: int) -> float:
     worst = 0.0
-    for row in range(len(duals.violation)):
+    for row in range(first_row, len(duals.violation)):
         for violation in duals.violation[row]:
             worst = max(worst, violation)
     return worst
 
 
 @compiled
-def set_device_violations(duals: Duals, by_device: Floats) -> float:
+def set_device_violations(task: Task, duals: Duals, by_device: Floats) -> float:
     """Each device's violations, and a little for what its constraints cost. Returns the worst one.
 
     A lower common rate mends a `FAIRNESS` constraint, and a lower power a `CEILING`, so those do
@@ -140,7 +159,7 @@ def set_device_violations(duals: Duals, by_device: Floats) -> float:
     worst = 0.0
     for k in range(len(by_device)):
         budgets = 0.0
-        for row in range(BUDGET, len(duals.violation)):
+        for row in range(BUDGET, first_limit(task)):
             budgets = max(budgets, duals.violation[row, k])
             by_device[k] += 1e-3 * duals.multiplier[row, k]
         by_device[k], worst = by_device[k] + budgets, max(worst, budgets)
@@ -152,7 +171,7 @@ def set_device_violations(duals: Duals, by_device: Floats) -> float:
 
 @compiled
 def barrier_terms(signals: Signals) -> int:
-    terms = len(signals.sender_count)
+    terms = len(signals.sender_count) + signals.at.energy - signals.at.variable
     for count in signals.sender_count:
         terms += count
     return terms
@@ -160,11 +179,15 @@ def barrier_terms(signals: Signals) -> int:
 
 @compiled
 def barrier_cost(task: Task, point: Floats, signals: Signals, duals: Duals) -> float:
-    """−Σ ln, over the durations and the senders' energies.
+    """−Σ ln, over the durations, the senders' energies, and each variable's room to its bounds.
 
     A sender at its ceiling is left out, or it would get a short turn in which to waste its energy.
     """
     cost, devices = 0.0, len(task.awake)
+    for n in range(signals.at.variable, signals.at.energy):
+        cost += (
+            0.0 if is_held(task, n) else abs(point[n]) + 2 * math.log1p(math.exp(-abs(point[n])))
+        )
     for i in range(len(signals.fraction)):
         cost -= math.log(signals.fraction[i])
         for s in range(signals.sender_count[i]):
@@ -175,8 +198,10 @@ def barrier_cost(task: Task, point: Floats, signals: Signals, duals: Duals) -> f
 
 @compiled
 def add_barrier_gradient(
-    task: Task, signals: Signals, duals: Duals, barrier: float, gradient: Floats
+    task: Task, point: Floats, signals: Signals, duals: Duals, barrier: float, gradient: Floats
 ) -> None:
+    for n in range(signals.at.variable, signals.at.energy):
+        gradient[n] += barrier * math.tanh(point[n] / 2)
     devices, free_count, free_time = len(task.awake), 0, 0.0
     for i in range(len(signals.fraction)):
         if task.fixed_fraction[i] == 0:

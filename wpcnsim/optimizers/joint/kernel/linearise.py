@@ -6,10 +6,9 @@ import numpy as np
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.joint.kernel.compiling import allocating
-from wpcnsim.optimizers.joint.kernel.constraints import set_prices
 from wpcnsim.optimizers.joint.kernel.data import Adjoints, FrameData, Signals, Task
 from wpcnsim.optimizers.joint.kernel.gradient import differentiate
-from wpcnsim.optimizers.joint.kernel.lagrangian import Duals, cost_of
+from wpcnsim.optimizers.joint.kernel.lagrangian import Duals, cost_of, set_adjoints
 from wpcnsim.optimizers.joint.kernel.model import evaluate
 from wpcnsim.optimizers.joint.kernel.scaling import set_metric
 
@@ -39,14 +38,15 @@ def linearise(
     near: float,
 ) -> Linearisation:
     (rows, devices), size = duals.multiplier.shape, len(point)
-    violation, price = duals.violation, duals.price
+    violation = duals.violation
     for row in range(rows):
         for k in range(devices):
             duals.penalty[row, k] = duals.multiplier[row, k] + 1e-3
     gradient, metric = np.zeros(size), np.zeros(size)
     evaluate(frame, task, point, smoothing, signals)
-    cost = cost_of(frame, task, signals.totals, duals)
-    differentiate(frame, task, point, signals, price, back, gradient)
+    cost = cost_of(task, signals, duals)
+    set_adjoints(task, signals, duals.next_multiplier, 1.0)
+    differentiate(frame, task, point, signals, back, gradient)
     set_metric(frame, task, point, signals, back, duals, _LEAST_CURVATURE, True, metric)
     unit, count = np.zeros((rows, devices)), 0
     for row in range(rows):
@@ -57,8 +57,8 @@ def linearise(
         for k in range(devices):
             if violation[row, k] > -near:
                 unit[row, k] = 1.0
-                set_prices(task, signals.totals, unit, price)
-                differentiate(frame, task, point, signals, price, back, jacobian[count])
+                set_adjoints(task, signals, unit, 0.0)
+                differentiate(frame, task, point, signals, back, jacobian[count])
                 unit[row, k], count = 0.0, count + 1
     return Linearisation(
         cost=cost,

@@ -14,6 +14,7 @@ from wpcnsim.optimizers.joint.kernel.lagrangian import (
     add_barrier_gradient,
     barrier_cost,
     cost_of,
+    set_adjoints,
 )
 from wpcnsim.optimizers.joint.kernel.lbfgs import History, remember, set_direction
 from wpcnsim.optimizers.joint.kernel.model import evaluate
@@ -115,7 +116,7 @@ def _cost_at(
 ) -> float:
     evaluate(frame, task, point, now.smoothing, signals)
     barrier = barrier_cost(task, point, signals, duals)
-    return cost_of(frame, task, signals.totals, duals) + now.barrier * barrier
+    return cost_of(task, signals, duals) + now.barrier * barrier
 
 
 @inlined
@@ -129,5 +130,6 @@ def _set_gradient(
     duals: Duals,
     gradient: Floats,
 ) -> None:
-    differentiate(frame, task, point, signals, duals.price, back, gradient)
-    add_barrier_gradient(task, signals, duals, now.barrier, gradient)
+    set_adjoints(task, signals, duals.next_multiplier, 1.0)
+    differentiate(frame, task, point, signals, back, gradient)
+    add_barrier_gradient(task, point, signals, duals, now.barrier, gradient)

@@ -1,4 +1,6 @@
-"""From a point to each device's rate and energies. `gradient` undoes these steps in reverse.
+"""The field: from a point to the powers and efficiencies, which the program's tape then reads.
+
+`gradient` undoes these steps in reverse.
 
 `i` is an interval, `s` a sender in it, and `h` a harvester in it.
 """
@@ -6,21 +8,18 @@
 import math
 
 from wpcnsim.base.arrays import Floats
+from wpcnsim.optimizers.joint.kernel import own_receiver
 from wpcnsim.optimizers.joint.kernel.algebra import assign, clear, power_of, scaled
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
 from wpcnsim.optimizers.joint.kernel.data import (
     BITS_PER_NAT,
-    COMMON,
-    DEMAND,
-    DRAIN,
-    RADIATED,
-    RATE,
-    SUPPLY,
+    FROM_TAPE,
     FrameData,
     Signals,
     Task,
     is_held,
 )
+from wpcnsim.optimizers.joint.kernel.playing import play
 from wpcnsim.optimizers.joint.kernel.products import add_product
 from wpcnsim.optimizers.joint.kernel.receivers import decode
 from wpcnsim.optimizers.joint.kernel.surface import (
@@ -31,16 +30,12 @@ from wpcnsim.optimizers.joint.kernel.surface import (
 )
 from wpcnsim.optimizers.smoothing import TABLE_POINTS, TABLE_START, TABLE_STEP
 
-_DRAIN_ROUNDING = 0.04  # of the idle power
-
 
 @compiled
 def evaluate(frame: FrameData, task: Task, point: Floats, smoothing: int, signals: Signals) -> None:
-    """Fill in `signals`, and last its totals."""
+    """Fill in `signals`, and play the program."""
     set_fractions(task, point, signals)
     set_reflections(frame, point, smoothing, signals)
-    for row in range(len(signals.totals)):
-        clear(signals.totals[row])
     for i in range(len(task.hap_on)):
         set_powers(frame, task, point, signals, i)
         set_beams(point, signals, i)
@@ -51,9 +46,14 @@ def evaluate(frame: FrameData, task: Task, point: Floats, smoothing: int, signal
         receive(frame, task, signals, i)
         if is_active(frame):
             weigh_by_noise(frame, signals, noise_floor(frame, signals, i), i)
-        set_efficiencies(frame, signals, i)
-        tally(frame, task, signals, i)
-    signals.totals[COMMON, 0] = point[signals.at.common]
+        if frame.receiver == FROM_TAPE:
+            own_receiver.set_signals(signals, i)
+        else:
+            set_efficiencies(frame, signals, i)
+    if frame.receiver == FROM_TAPE:
+        own_receiver.set_efficiencies(task, signals)
+    set_inputs(task, point, signals)
+    play(signals.program)
 
 
 @inlined
@@ -140,7 +140,6 @@ def harvest(frame: FrameData, task: Task, smoothing: int, signals: Signals, i: i
             received_w += power_w[s] * power_of(arriving[rank + s, device])
         table = frame.efficiency[smoothing, frame.curve_of[device]]
         signals.stored_w[i, h], signals.stored_slope[i, h] = charging(table, received_w)
-        signals.stored_w[i, h] += frame.ambient_w[device]
 
 
 @inlined
@@ -192,37 +191,15 @@ def rate_per_log_power(signals: Signals, i: int, s: int) -> float:
 
 
 @inlined
-def idle_drain(idle_w: float, stored_w: float) -> tuple[float, float]:
-    """A smooth bound above max(idle − stored, 0), and its slope against the idle power."""
-    deficit_w = idle_w - stored_w
-    rounded_w = math.sqrt(deficit_w**2 + (_DRAIN_ROUNDING * idle_w) ** 2 + 1e-200)
-    return (deficit_w + rounded_w) / 2, (1 + deficit_w / rounded_w) / 2
-
-
-@inlined
-def counted_w(frame: FrameData, signals: Signals, i: int) -> float:
-    """The power that the objective sees."""
-    return float(signals.hap_w[i] + frame.ris_power_weight * signals.ris_w[i])
-
-
-@inlined
-def tally(frame: FrameData, task: Task, signals: Signals, i: int) -> None:
-    totals, fraction = signals.totals, signals.fraction[i]
-    totals[RADIATED, 0] += fraction * counted_w(frame, signals, i)
-    for s in range(signals.sender_count[i]):
-        device = signals.senders[i, s]
-        spent_w = fraction * (signals.power_w[i, s] + frame.sending_w[device])
-        totals[RATE, device] += fraction * signals.efficiency[i, s]
-        totals[DRAIN, device] += max(spent_w - fraction * frame.ambient_w[device], 0.0)
-        for b in range(len(task.coverage)):
-            totals[SUPPLY + 2 * b, device] += (
-                task.coverage[b, i] * fraction * frame.ambient_w[device]
-            )
-            totals[DEMAND + 2 * b, device] += task.coverage[b, i] * spent_w
-    for h in range(signals.harvester_count[i]):
-        device, stored_w = signals.harvesters[i, h], signals.stored_w[i, h]
-        totals[DRAIN, device] += fraction * idle_drain(task.idle_w[device], stored_w)[0]
-        for b in range(len(task.coverage)):
-            counted = task.coverage[b, i] * fraction
-            totals[SUPPLY + 2 * b, device] += counted * stored_w
-            totals[DEMAND + 2 * b, device] += counted * task.idle_w[device]
+def set_inputs(task: Task, point: Floats, signals: Signals) -> None:
+    """The durations and the HAP's and the surface's powers lie in their slots already."""
+    values, at = signals.program.values, task.at
+    for i in range(len(signals.fraction)):
+        row = i * len(task.awake)
+        for s in range(signals.sender_count[i]):
+            values[at.power_w + row + signals.senders[i, s]] = signals.power_w[i, s]
+            values[at.efficiency + row + signals.senders[i, s]] = signals.efficiency[i, s]
+        for h in range(signals.harvester_count[i]):
+            values[at.harvested_w + row + signals.harvesters[i, h]] = signals.stored_w[i, h]
+    values[at.common] = point[signals.at.common]
+    assign(values[at.variables : at.variables + at.variable_count], point[signals.at.variable :])

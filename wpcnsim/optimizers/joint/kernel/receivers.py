@@ -20,9 +20,8 @@ from wpcnsim.optimizers.joint.kernel.algebra import (
     scaled,
 )
 from wpcnsim.optimizers.joint.kernel.compiling import inlined
-from wpcnsim.optimizers.joint.kernel.data import BITS_PER_NAT
+from wpcnsim.optimizers.joint.kernel.data import BITS_PER_NAT, MRC, SIC, ZERO_FORCING
 
-MMSE, SIC, ZERO_FORCING, MRC = range(4)
 _LOADING = 1e-13  # of A's diagonal, so that senders in line with each other leave it invertible
 _FAINT = 1e-80
 

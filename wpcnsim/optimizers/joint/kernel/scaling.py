@@ -8,7 +8,7 @@ import math
 from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.joint.kernel.algebra import clear, power_of
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
-from wpcnsim.optimizers.joint.kernel.constraints import income_w, outgo_w, padded_rate
+from wpcnsim.optimizers.joint.kernel.curvature import probe, set_variables_metric
 from wpcnsim.optimizers.joint.kernel.data import (
     BUDGET,
     CEILING,
@@ -22,14 +22,14 @@ from wpcnsim.optimizers.joint.kernel.data import (
     FrameData,
     Signals,
     Task,
+    allowed,
     is_held,
+    used,
 )
-from wpcnsim.optimizers.joint.kernel.lagrangian import Duals
+from wpcnsim.optimizers.joint.kernel.lagrangian import Duals, penalty_if_near
 from wpcnsim.optimizers.joint.kernel.model import rate_per_log_power
-from wpcnsim.optimizers.joint.kernel.objective import is_max_min
 
 # The numerical factors below are rough: they change how fast a descent is, not where it ends.
-_NEARLY_BINDING = -0.3  # a constraint that is slacker adds no curvature
 
 
 @compiled
@@ -49,27 +49,30 @@ def set_metric(
     A variable that is held gets zero.
     """
     clear(metric)
+    probe(task, signals, back, duals)
+    set_variables_metric(task, signals, duals, least, metric)
     at, entries = signals.at, 2 * back.beam.size
     for i in range(len(signals.fraction)):
-        harvest = _harvest_curvature(task, signals, duals, i)
-        time = _set_senders(frame, task, signals, duals, least, metric, i)
-        power_cost = duals.price[RADIATED, 0] * signals.fraction[i] * signals.hap_w[i]
+        harvest = _harvest_curvature(task, signals, back, duals, i)
+        time = _set_senders(task, signals, back, duals, least, metric, i)
+        power_cost = abs(duals.price[RADIATED, 0]) * signals.fraction[i] * signals.hap_w[i]
         time += 0.2 * task.objective_weight * signals.fraction[i] + 0.5 * power_cost
         metric[i] = 1 / (time + 0.5 * harvest + least)
         delivered = abs(back.log_delivered[i])
         if free_levels:
             level = 2 * abs(back.hap_share[i]) + 0.3 * (delivered + harvest)
-            if task.power_exponent > 0:  # its cost can hold the power far under the limit
+            if task.costs_power:
                 share = signals.hap_w[i] / (frame.max_power_w + 1e-100) + 1e-30
-                level += 4 * (1 - share) / share * (0.5 * harvest + power_cost**2)
+                limits = (back.probe[task.at.hap_w + i] * signals.hap_w[i]) ** 2
+                level += 4 * (1 - share) / share * (0.5 * harvest + power_cost**2 + limits)
             metric[at.level + i] = 1 / (level + least)
         beam = signals.beam_norm[i] ** 2 / (2 * delivered + 0.5 * harvest + least)
         for n in range(entries):
             metric[at.beam + i * entries + n] = beam
-    if is_max_min(task):
+    if task.has_common:
         common = 0.5 * task.objective_weight
         for k in range(len(task.awake)):
-            common += _penalty(duals, FAIRNESS, k)
+            common += penalty_if_near(duals, FAIRNESS, k)
         metric[at.common] = 1 / common
     _set_elements(point, signals, back, least, metric)
     for n in range(len(task.held)):
@@ -78,57 +81,59 @@ def set_metric(
 
 
 @inlined
-def _penalty(duals: Duals, row: int, device: int) -> float:
-    near = duals.violation[row, device] > _NEARLY_BINDING
-    return float(duals.penalty[row, device]) if near else 0.0
-
-
-@inlined
-def _harvest_curvature(task: Task, signals: Signals, duals: Duals, i: int) -> float:
+def _harvest_curvature(task: Task, signals: Signals, back: Adjoints, duals: Duals, i: int) -> float:
     """That of the budgets' penalties, against a relative change in the interval's harvest."""
     total = 0.0
     for h in range(signals.harvester_count[i]):
         device = signals.harvesters[i, h]
+        slot = task.at.harvested_w + i * len(task.awake) + device
+        total += (back.probe[slot] * signals.stored_w[i, h]) ** 2
         stored_w = signals.fraction[i] * signals.stored_w[i, h]
         for b in range(len(task.coverage)):
-            share = task.coverage[b, i] * stored_w / income_w(task, signals.totals, b, device)
-            total += _penalty(duals, BUDGET + b, device) * share**2
+            share = task.coverage[b, i] * stored_w / allowed(task, signals, BUDGET + b, device)
+            total += penalty_if_near(duals, BUDGET + b, device) * share**2
     return total
 
 
 @inlined
 def _set_senders(
-    frame: FrameData,
     task: Task,
     signals: Signals,
+    back: Adjoints,
     duals: Duals,
     least: float,
     metric: Floats,
     i: int,
 ) -> float:
     """Set the energies' metric. Returns the curvature that the rates give the duration."""
-    totals, fraction, time = signals.totals, signals.fraction[i], 0.0
+    fraction, time = signals.fraction[i], 0.0
+    probed_time = back.probe[task.at.fraction + i] * fraction
     for s in range(signals.sender_count[i]):
         device, radiated_w = signals.senders[i, s], fraction * signals.power_w[i, s]
-        rate, slope = padded_rate(task, totals, device), rate_per_log_power(signals, i, s)
+        rate, slope = allowed(task, signals, MIN_RATE, device), rate_per_log_power(signals, i, s)
         rate_price = abs(duals.price[RATE, device])
-        per_log_rate = _penalty(duals, MIN_RATE, device) + _penalty(duals, FAIRNESS, device)
-        per_log_rate += _penalty(duals, CEILING, device)
-        if not is_max_min(task):
-            per_log_rate += (1 - task.mean_order) * rate_price * rate
-        per_log_outgo = duals.penalty[BUDGET, device] + _penalty(duals, STORAGE, device)
-        curvature = per_log_outgo * (radiated_w / outgo_w(task, totals, 0, device)) ** 2
+        per_log_rate = penalty_if_near(duals, MIN_RATE, device) + penalty_if_near(
+            duals, FAIRNESS, device
+        )
+        per_log_rate += penalty_if_near(duals, CEILING, device)
+        per_log_rate += task.rate_bend * rate_price * rate
+        per_log_outgo = duals.penalty[BUDGET, device] + penalty_if_near(duals, STORAGE, device)
+        curvature = per_log_outgo * (radiated_w / used(task, signals, BUDGET, device)) ** 2
         curvature += per_log_rate * (slope / rate) ** 2 + rate_price * slope
         for b in range(1, len(task.coverage)):
-            share = task.coverage[b, i] * radiated_w / outgo_w(task, totals, b, device)
-            curvature += _penalty(duals, BUDGET + b, device) * share**2
-        if task.reserve_w[device] > 0 or len(frame.banking):
-            curvature += duals.price[DEMAND, device] * radiated_w
-        energy = signals.at.energy + i * len(task.awake) + device
-        metric[energy] = 1 / (curvature + least)
+            share = task.coverage[b, i] * radiated_w / used(task, signals, BUDGET + b, device)
+            curvature += penalty_if_near(duals, BUDGET + b, device) * share**2
+        if task.values_energy[device]:
+            curvature += abs(duals.price[DEMAND, device]) * radiated_w
+        entry = i * len(task.awake) + device
+        probed = back.probe[task.at.power_w + entry] * signals.power_w[i, s]
+        probed += back.probe[task.at.efficiency + entry] * slope / fraction
+        energy = signals.at.energy + entry
+        metric[energy] = 1 / (curvature + probed**2 + least)
+        probed_time -= 0.0 if is_held(task, energy) else probed
         time += curvature if is_held(task, energy) else 0.0  # its energy then follows the duration
         time += per_log_rate * (fraction * signals.efficiency[i, s] / rate) ** 2
-    return time
+    return float(time + probed_time**2)
 
 
 @inlined

@@ -3,30 +3,30 @@
 import math
 
 from wpcnsim.base.arrays import Bools, Floats
+from wpcnsim.optimizers.joint.kernel.algebra import clear
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
-from wpcnsim.optimizers.joint.kernel.constraints import (
-    TINY_W,
-    income_w,
-    log_rate_per_weight,
-    outgo_w,
-    padded_rate,
-)
 from wpcnsim.optimizers.joint.kernel.data import (
     BUDGET,
     CEILING,
     FAIRNESS,
     MIN_RATE,
+    RADIATED,
     RATE,
-    UNLIKELY,
+    STORAGE,
     FrameData,
     Signals,
     Task,
+    allowed,
+    first_limit,
     hold,
+    used,
 )
+from wpcnsim.optimizers.joint.kernel.lagrangian import Duals, set_adjoints
 from wpcnsim.optimizers.joint.kernel.model import evaluate, rate_per_log_power
-from wpcnsim.optimizers.joint.kernel.objective import is_max_min, log_mean, mean_slope, utility
+from wpcnsim.optimizers.joint.kernel.playing import play
 from wpcnsim.optimizers.smoothing import LEAST_BACKOFF
 
+_TINY_W = 1e-30
 _LOWEST_LEVEL, _HIGHEST_LEVEL = 0.2, 1.4
 _QUIET_INTERFERENCE = 0.05  # over the thermal noise
 _BEAM_NOISE = 0.1
@@ -40,7 +40,7 @@ def start_anew(
     frame: FrameData,
     task: Task,
     point: Floats,
-    multiplier: Floats,
+    duals: Duals,
     fresh: Bools,
     noise: Floats,
     smoothing: int,
@@ -51,15 +51,15 @@ def start_anew(
     for i in range(len(signals.fraction)):
         for k in range(len(fresh)):
             if fresh[k]:
-                point[signals.at.energy + i * len(fresh) + k] = math.log(TINY_W)
+                point[signals.at.energy + i * len(fresh) + k] = math.log(_TINY_W)
     hold(task, point)
     evaluate(frame, task, point, smoothing, signals)
-    if _guess_energies(frame, task, point, fresh, noise, signals):
+    if _guess_energies(task, point, fresh, noise, signals):
         hold(task, point)
         evaluate(frame, task, point, smoothing, signals)
-        _guess_multipliers(frame, task, multiplier, fresh, signals)
-    if is_max_min(task):
-        _guess_common_rate(frame, task, point, multiplier, signals)
+        _guess_multipliers(task, duals, fresh, signals)
+    if task.has_common:
+        _guess_common_rate(task, point, duals, signals)
 
 
 @compiled
@@ -76,7 +76,7 @@ def _perturb(frame: FrameData, task: Task, point: Floats, noise: Floats, signals
     for i in range(intervals):
         longest = max(longest, point[i])
         loudest = max(loudest, abs(math.sin(point[at.level + i])) if task.hap_on[i] else 0.0)
-    if task.power_exponent > 0:  # the best power may be far under the limit
+    if task.costs_power:
         lowest = min(lowest, _LOWEST_LEVEL * loudest + 1e-6)
     for n in range(at.backoff, at.beam):
         point[n] = max(point[n], LEAST_BACKOFF)
@@ -93,79 +93,85 @@ def _perturb(frame: FrameData, task: Task, point: Floats, noise: Floats, signals
 
 @compiled
 def _guess_energies(
-    frame: FrameData, task: Task, point: Floats, fresh: Bools, noise: Floats, signals: Signals
+    task: Task, point: Floats, fresh: Bools, noise: Floats, signals: Signals
 ) -> bool:
     """Let each fresh device spend about what it has. Returns whether there is one.
 
     One that spends next to nothing becomes fresh too.
     """
-    totals, devices, any_fresh = signals.totals, len(fresh), False
+    devices, any_fresh = len(fresh), False
     for k in range(devices):
         time, radiated_w, _ = _turns(task, signals, 0, k)
-        has_w = income_w(task, totals, 0, k) - task.reserve_w[k]
-        has_w += min(task.reserve_w[k], task.draw_unit_w[k])
-        has_w -= frame.banking[UNLIKELY, k] if len(frame.banking) else 0.0
+        has_w = allowed(task, signals, BUDGET, k) - task.unlikely_w[k]
         causal_w = _tightest_causal(task, signals, k)[1]
         fresh[k] = time > 0 and (fresh[k] or radiated_w < _STARVED * min(has_w, causal_w))
         if not fresh[k]:
             continue
-        unspent_w, any_fresh = has_w - outgo_w(task, totals, 0, k) + radiated_w, True
-        spare_w = min(max(unspent_w, 0.3 * has_w), task.drain_limit_w[k], causal_w)
+        unspent_w, any_fresh = has_w - used(task, signals, BUDGET, k) + radiated_w, True
+        spare_w = min(max(unspent_w, 0.3 * has_w), allowed(task, signals, STORAGE, k), causal_w)
         for i in range(len(signals.fraction)):
             n = signals.at.energy + i * devices + k
             energy_w = signals.fraction[i] / time * spare_w
-            point[n] = math.log(energy_w + TINY_W) + _ENERGY_NOISE * noise[n]
+            point[n] = math.log(energy_w + _TINY_W) + _ENERGY_NOISE * noise[n]
     return any_fresh
 
 
 @compiled
-def _guess_multipliers(
-    frame: FrameData, task: Task, multiplier: Floats, fresh: Bools, signals: Signals
-) -> None:
+def _sensitivity(task: Task, signals: Signals, duals: Duals) -> float:
+    """The cost's slope against a relative change of all that it counts. Leaves its own prices."""
+    for row in range(len(duals.next_multiplier)):
+        clear(duals.next_multiplier[row])
+    set_adjoints(task, signals, duals.next_multiplier, 1.0)
+    of_rates = abs(signals.program.adjoints[task.at.common])
+    for k in range(len(task.awake)):
+        of_rates += abs(duals.price[RATE, k]) * signals.totals[RATE, k]
+    return float(of_rates or abs(duals.price[RADIATED, 0]) * signals.totals[RADIATED, 0])
+
+
+@compiled
+def _guess_multipliers(task: Task, duals: Duals, fresh: Bools, signals: Signals) -> None:
     """Each fresh device's energy gets the price that its rate then gives it."""
-    totals, log_of_mean = signals.totals, log_mean(task, signals.totals)
-    weight = task.objective_weight * utility(frame, task, totals, log_of_mean)[1]
-    even_share = weight / len(fresh)
+    even_share, multiplier = _sensitivity(task, signals, duals) / len(fresh), duals.multiplier
+    counts_rates = task.has_common
+    for price in duals.price[RATE]:
+        counts_rates = counts_rates or price < 0
     for k in range(len(fresh)):
         if not fresh[k]:
             continue
-        for row in range(len(multiplier)):
+        for row in range(first_limit(task)):
             multiplier[row, k] = 0.0
-        rate_price = weight * mean_slope(task, totals, log_of_mean, k)
-        if is_max_min(task) and task.weight[k] > 0:
-            multiplier[FAIRNESS, k] = even_share
-            rate_price = even_share / padded_rate(task, totals, k)
-        if task.rate_exponent == 0:
-            multiplier[MIN_RATE, k] = even_share if task.min_rate[k] > 0 else 0.0
-            rate_price = multiplier[MIN_RATE, k] / padded_rate(task, totals, k)
-        if totals[RATE, k] > task.ceiling_rate[k]:  # then that holds it, and not its energy
-            multiplier[CEILING, k], multiplier[MIN_RATE, k] = rate_price * totals[RATE, k], 0.0
+        rate_price, rate = max(-duals.price[RATE, k], 0.0), allowed(task, signals, MIN_RATE, k)
+        row = FAIRNESS if task.has_common else MIN_RATE
+        if (task.has_common or not counts_rates) and used(task, signals, row, k) > 0:
+            multiplier[row, k], rate_price = even_share, even_share / rate
+        if duals.violation[CEILING, k] > 0:  # then that holds it, and not its energy
+            multiplier[CEILING, k] = rate_price * used(task, signals, CEILING, k)
+            multiplier[MIN_RATE, k] = 0.0
             continue
         _, radiated_w, slope = _turns(task, signals, 0, k)
         budget, causal_w = _tightest_causal(task, signals, k)
         budget = budget if causal_w < 2 * radiated_w else 0
-        outgo_share = outgo_w(task, totals, budget, k) / (
-            _turns(task, signals, budget, k)[1] + TINY_W
-        )
-        if budget or not (len(frame.banking) and frame.banking[UNLIKELY, k] > 0):
+        outgo_w = used(task, signals, BUDGET + budget, k)
+        outgo_share = outgo_w / (_turns(task, signals, budget, k)[1] + _TINY_W)
+        if budget or not task.ample_budget[k]:
             multiplier[BUDGET + budget, k] = rate_price * slope * outgo_share
 
 
 @compiled
-def _guess_common_rate(
-    frame: FrameData, task: Task, point: Floats, multiplier: Floats, signals: Signals
-) -> None:
+def _guess_common_rate(task: Task, point: Floats, duals: Duals, signals: Signals) -> None:
     """The mean of the rates' logarithms, by multipliers that add up as they must at an optimum."""
-    total, weighted = 0.0, 0.0
-    for k in range(len(task.weight)):
-        multiplier[FAIRNESS, k] = multiplier[FAIRNESS, k] + 1e-6 if task.weight[k] > 0 else 0.0
-        if task.weight[k] > 0:
-            total += multiplier[FAIRNESS, k]
-            weighted += multiplier[FAIRNESS, k] * log_rate_per_weight(task, signals.totals, k)
-    point[signals.at.common] = weighted / total
-    slope = utility(frame, task, signals.totals, weighted / total)[1]
-    for k in range(len(task.weight)):
-        multiplier[FAIRNESS, k] *= task.objective_weight * slope / total
+    total, excess, multiplier = 0.0, 0.0, duals.multiplier[FAIRNESS]
+    for k in range(len(multiplier)):
+        counts = task.awake[k] and used(task, signals, FAIRNESS, k) > 0
+        multiplier[k] = multiplier[k] + 1e-6 if counts else 0.0
+        total += multiplier[k]
+        excess += multiplier[k] * duals.violation[FAIRNESS, k]
+    point[signals.at.common] -= excess / total
+    signals.program.values[task.at.common] = point[signals.at.common]
+    play(signals.program)
+    slope = _sensitivity(task, signals, duals)
+    for k in range(len(multiplier)):
+        multiplier[k] *= slope / total
 
 
 @inlined
@@ -187,8 +193,8 @@ def _tightest_causal(task: Task, signals: Signals, device: int) -> tuple[int, fl
     tightest, least_w, whole_time = 0, math.inf, _turns(task, signals, 0, device)[0]
     for b in range(1, len(task.coverage)):
         time, radiated_w, _ = _turns(task, signals, b, device)
-        has_w = income_w(task, signals.totals, b, device)
-        unspent_w = max(has_w - outgo_w(task, signals.totals, b, device) + radiated_w, 0.3 * has_w)
+        has_w = allowed(task, signals, BUDGET + b, device)
+        unspent_w = max(has_w - used(task, signals, BUDGET + b, device) + radiated_w, 0.3 * has_w)
         if time > 0 and unspent_w * whole_time / time < least_w:
             tightest, least_w = b, unspent_w * whole_time / time
     return tightest, least_w

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wpcnsim.base.arrays import Floats
-from wpcnsim.physics.receivers import decoded
+from wpcnsim.physics.receivers import built_in_receiver, decoded
 from wpcnsim.planning.problem import FrameProblem
 
 _AMPLITUDES = np.geomspace(0.03, 1e3, 900)  # over the noise
@@ -16,16 +16,24 @@ _AUDIBLE = 2.0  # an amplitude up to which a start may well stay
 
 def stepped_parts(problem: FrameProblem) -> Iterator[str]:
     """The names of the objective and the receiver, if they jump or ignore a fair signal."""
-    devices, _, rx_antennas, _ = problem.sizes
-    most_j, even = problem.max_power_w * problem.frame_s, np.ones(devices)
+    if not problem._has_form and _objective_jumps(problem):
+        yield type(problem.objective).__name__
+    if not built_in_receiver(problem.receiver) and _receiver_jumps(problem):
+        yield type(problem.receiver).__name__
+
+
+def _objective_jumps(problem: FrameProblem) -> bool:
+    most_j, even = problem.max_power_w * problem.frame_s, np.ones(problem.sizes.devices)
     by_rate = [problem.probe(rate * even, most_j * _POWER_SHARES[0]) for rate in _RATES]
     by_energy = [problem.probe(even, most_j * share) for share in _POWER_SHARES]
-    if _has_step(np.array(by_rate)) or _has_step(np.array(by_energy)):
-        yield type(problem.objective).__name__
+    return _has_step(np.array(by_rate)) or _has_step(np.array(by_energy))
+
+
+def _receiver_jumps(problem: FrameProblem) -> bool:
+    rx_antennas = problem.sizes.rx_antennas
     signals = _AMPLITUDES[:, None, None] * np.full((rx_antennas, 1), rx_antennas**-0.5, complex)
     efficiency = decoded(problem.receiver, signals)[:, 0]
-    if _has_step(efficiency) or not efficiency[_AMPLITUDES < _AUDIBLE].any():
-        yield type(problem.receiver).__name__
+    return _has_step(efficiency) or not efficiency[_AMPLITUDES < _AUDIBLE].any()
 
 
 def _has_step(values: Floats) -> bool:

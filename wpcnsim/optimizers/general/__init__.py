@@ -1,1 +1,0 @@
-"""A method for any model, which knows the physics only through its assembly."""
