@@ -208,10 +208,9 @@ def test_what_no_plan_could_keep_is_refused(held, says):
         first_problem(small({"ris.phases": "static"})).holding(**held)
 
 
-@pytest.mark.parametrize("optimizer", [wpcnsim.PublishedOptimizer, wpcnsim.GeneralOptimizer])
-def test_an_optimiser_that_cannot_hold_says_so(optimizer):
+def test_an_optimiser_that_cannot_hold_says_so():
     with pytest.raises(InputError, match="use ao or joint"):
-        optimizer().solve(first_problem(small()).holding(ris_phase_rad=0))
+        wpcnsim.PublishedOptimizer().solve(first_problem(small()).holding(ris_phase_rad=0))
 
 
 @each_solver

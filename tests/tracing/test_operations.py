@@ -38,7 +38,61 @@ def definite(x, y):
 FORMULAS = {
     **{
         name: lambda x, y, name=name: getattr(np, name)(x)
-        for name in ["exp", "expm1", "exp2", "log", "log1p", "log2", "log10", "sqrt", "square", "reciprocal", "positive", "negative", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arcsinh", "arctan", "floor", "ceil", "ravel", "transpose", "flip", "copy", "diag", "diagonal", "triu", "tril", "trace", "sum", "mean", "prod", "var", "std", "max", "amax", "min", "amin", "ptp", "cumsum", "diff", "sort", "average", "atleast_1d", "atleast_2d", "zeros_like", "ones_like", "shape", "ndim", "size", "iscomplexobj"]
+        for name in [
+            "exp",
+            "expm1",
+            "exp2",
+            "log",
+            "log1p",
+            "log2",
+            "log10",
+            "sqrt",
+            "square",
+            "reciprocal",
+            "positive",
+            "negative",
+            "sin",
+            "cos",
+            "tan",
+            "sinh",
+            "cosh",
+            "tanh",
+            "arcsinh",
+            "arctan",
+            "floor",
+            "ceil",
+            "ravel",
+            "transpose",
+            "flip",
+            "copy",
+            "diag",
+            "diagonal",
+            "triu",
+            "tril",
+            "trace",
+            "sum",
+            "mean",
+            "prod",
+            "var",
+            "std",
+            "max",
+            "amax",
+            "min",
+            "amin",
+            "ptp",
+            "cumsum",
+            "diff",
+            "sort",
+            "average",
+            "atleast_1d",
+            "atleast_2d",
+            "zeros_like",
+            "ones_like",
+            "shape",
+            "ndim",
+            "size",
+            "iscomplexobj",
+        ]
     },
     **{
         f"{name} of any sign": lambda x, y, name=name: getattr(np, name)(x - y)
@@ -46,7 +100,25 @@ FORMULAS = {
     },
     **{
         name: lambda x, y, name=name: getattr(np, name)(x, y[0]) * x
-        for name in ["add", "subtract", "multiply", "divide", "power", "float_power", "arctan2", "hypot", "maximum", "minimum", "logaddexp", "less", "less_equal", "greater", "greater_equal", "equal", "not_equal"]
+        for name in [
+            "add",
+            "subtract",
+            "multiply",
+            "divide",
+            "power",
+            "float_power",
+            "arctan2",
+            "hypot",
+            "maximum",
+            "minimum",
+            "logaddexp",
+            "less",
+            "less_equal",
+            "greater",
+            "greater_equal",
+            "equal",
+            "not_equal",
+        ]
     },
     **{
         f"{name} on axis {axis}": lambda x, y, name=name, axis=axis: getattr(x, name)(axis=axis)
@@ -65,7 +137,9 @@ FORMULAS = {
     "complex operators": lambda x, y: (x + 1j) * (2j - y) / (x - 1j * y) / y + 1 / (x + 2j),
     "logic": lambda x, y: x * ((x > 1) & ~(y > 1) | (x > y)) + np.logical_not(x > y) * y,
     "named logic": lambda x, y: x * np.logical_or(np.logical_and(x > 1, y > 1), x > y),
-    "any, all, count": lambda x, y: x * (x > 1).any(0) + y * (y > 0.6).all() + np.count_nonzero(x > 1),
+    "any, all, count": lambda x, y: (
+        x * (x > 1).any(0) + y * (y > 0.6).all() + np.count_nonzero(x > 1)
+    ),
     "where": lambda x, y: np.where(x > y, x * y, np.log(y - x)),
     "where on a constant": lambda x, y: np.where(np.arange(3) > 0, x, 1j * y),
     "clip": lambda x, y: np.clip(x, 0.8, y + 0.5) + x.clip(max=1) + y.clip(1),
@@ -73,7 +147,9 @@ FORMULAS = {
     "iterating": lambda x, y: sum(a * b for a, b in zip(x, y, strict=True)),
     "shapes": lambda x, y: np.moveaxis(np.expand_dims(x, 0), 0, 2).squeeze().reshape(2, 6).T,
     "reshape": lambda x, y: np.reshape(np.swapaxes(x, 0, 1), -1) * y.flatten(),
-    "copies": lambda x, y: np.tile(np.repeat(np.roll(x, 1), 2, 0), 2)[:4, :3] * np.broadcast_to(y[0], (4, 3)),
+    "copies": lambda x, y: (
+        np.tile(np.repeat(np.roll(x, 1), 2, 0), 2)[:4, :3] * np.broadcast_to(y[0], (4, 3))
+    ),
     "picking": lambda x, y: np.append(np.delete(x, 1, 1), np.take(y, [3, 3])),
     "filling": lambda x, y: np.full_like(x, 2.0) * y + 0 * np.empty_like(x).shape[0],
     "in place": in_place,
@@ -86,10 +162,14 @@ FORMULAS = {
     "einsum": lambda x, y: np.einsum("ik,il->lk", x, y) + np.einsum("ii", x[:3]),
     "norm": lambda x, y: np.linalg.norm(x + 1j * y, axis=0) + np.linalg.norm(y),
     "inv": lambda x, y: np.linalg.inv(definite(x, y)),
-    "solve": lambda x, y: np.linalg.solve(definite(x, y), x.T) + np.linalg.solve(EYE + x.T @ x, y[0])[:, None],
+    "solve": lambda x, y: (
+        np.linalg.solve(definite(x, y), x.T) + np.linalg.solve(EYE + x.T @ x, y[0])[:, None]
+    ),
     "det": lambda x, y: np.linalg.det(definite(x, y)),
-    "slogdet": lambda x, y: np.linalg.slogdet(definite(x, y))[1] * np.linalg.slogdet(-EYE - x.T @ x).sign,
-}  # fmt: skip
+    "slogdet": lambda x, y: (
+        np.linalg.slogdet(definite(x, y))[1] * np.linalg.slogdet(-EYE - x.T @ x).sign
+    ),
+}
 
 
 def both_parts(formula, arrays):

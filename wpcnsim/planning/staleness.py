@@ -8,7 +8,7 @@ from wpcnsim.physics.receivers import built_in_receiver, decoded
 from wpcnsim.planning.nominal import nominal_totals
 from wpcnsim.planning.objectives import probed_value
 from wpcnsim.planning.problem import FrameProblem
-from wpcnsim.planning.typical import typical
+from wpcnsim.planning.typical import typical_rate
 
 
 def state_of_parts(problem: FrameProblem) -> str:
@@ -17,7 +17,7 @@ def state_of_parts(problem: FrameProblem) -> str:
     state: list[Any] = [_whole(value) for part in parts for value in vars(part).values()]
     if terms or not problem._has_form:
         totals = nominal_totals(
-            problem, typical(problem).rate, problem.max_power_w * problem.frame_s
+            problem, typical_rate(problem), problem.max_power_w * problem.frame_s
         )
         answers = [
             probed_value(problem.objective, totals),

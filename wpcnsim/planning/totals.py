@@ -42,11 +42,11 @@ class Totals:
 
 def sealed(values: Any) -> Any:
     """Safe to hand to a user: nothing can be changed, and dividing by zero raises nothing."""
+    if isinstance(values, np.ndarray) and values.ndim:
+        return read_only(values) if values.flags.writeable else values
     if isinstance(values, dict):
         return MappingProxyType({name: sealed(each) for name, each in values.items()})
-    if isinstance(values, float | np.ndarray):
-        return read_only(values) if np.ndim(values) else np.float64(values)
-    return values
+    return np.float64(values) if isinstance(values, float | np.ndarray) else values
 
 
 def number(value: Any) -> float:

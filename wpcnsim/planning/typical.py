@@ -24,19 +24,25 @@ class Typical(NamedTuple):
         return self.value / (len(self.harvest_j) * self.harvest_j)
 
 
-def typical(problem: FrameProblem) -> Typical:
+def _harvest_w(problem: FrameProblem) -> Floats:
+    return np.maximum(problem.even_harvest_w + problem.ambient_w, problem.passive_w) + 1e-15
+
+
+def typical_rate(problem: FrameProblem, energy_factor: float = 1.0) -> Floats:
     devices, up = problem.sizes.devices, problem.peak_amplitudes[1]
-    harvest_w = np.maximum(problem.even_harvest_w + problem.ambient_w, problem.passive_w) + 1e-15
-    snr = devices * harvest_w * up**2 / problem.noise_w
-    rate, more = (
-        np.log1p(snr * each) / (devices * math.log(2)) + 1e-30 for each in (1, math.exp(_STEP))
-    )
+    snr = devices * _harvest_w(problem) * up**2 / problem.noise_w
+    rate: Floats = np.log1p(snr * energy_factor) / (devices * math.log(2)) + 1e-30
+    return rate
+
+
+def typical(problem: FrameProblem) -> Typical:
+    rate, more = typical_rate(problem), typical_rate(problem, math.exp(_STEP))
     hap_j = problem.max_power_w * problem.frame_s
     points = (rate, hap_j), (more, hap_j), (rate, hap_j * math.exp(-_STEP))
     values = np.array([problem.probe(*point) for point in points])
     with np.errstate(invalid="ignore"):
         value = float(np.nan_to_num(abs(values - values[0]), posinf=0.0).sum()) / _STEP
-    return Typical(harvest_w * problem.frame_s, rate, value or 1.0)
+    return Typical(_harvest_w(problem) * problem.frame_s, rate, value or 1.0)
 
 
 def likely_allowance_j(problem: FrameProblem) -> Floats:

@@ -55,7 +55,7 @@ class Calls:
         """Forward if there are no adjoints."""
         call, values = self._calls[number], self._slots_at(values_at)
         assert call.call is not None
-        inputs, results = values[call.first], slice(call.result, call.result + call.results)
+        inputs, results = values[call.read], slice(call.result, call.result + call.results)
         try:
             if self._error is not None or not np.isfinite(inputs).all():
                 values[results] = np.nan
@@ -65,7 +65,7 @@ class Calls:
                 if self._jacobians.get(number, (b"",))[0] != inputs.tobytes():
                     jacobian = call.call.jacobian(inputs, values[results])
                     self._jacobians[number] = inputs.tobytes(), jacobian
-                np.add.at(adjoints, call.first, self._jacobians[number][1] @ adjoints[results])
+                np.add.at(adjoints, call.read, self._jacobians[number][1] @ adjoints[results])
         except BaseException as error:
             self._error, values[results] = error, np.nan
 

@@ -37,8 +37,8 @@ class Operation(NamedTuple):
     code: int
     result: int  # the first slot that it writes
     results: int
-    first: Ints
-    second: Ints | None = None
+    read: Ints  # its first operand's slots, and then any second one's
+    second: int = 0  # where in those the second starts
     width: int = 1
     call: "Differenced | None" = None
 
@@ -99,9 +99,17 @@ class Tape:
     ) -> Ints:
         start, result = self.size, self.slots(shape)
         if result.size:
-            other = None if second is None else second.flatten()
+            read = first.flatten() if second is None else np.concatenate((first, second), None)
             self._operations.append(
-                Operation(code, start, result.size, first.flatten(), other, width, call)
+                Operation(
+                    code=code,
+                    result=start,
+                    results=result.size,
+                    read=read,
+                    second=first.size,
+                    width=width,
+                    call=call,
+                )
             )
         return result
 
@@ -111,11 +119,7 @@ class Tape:
         place[[ZERO, ONE]], place[inputs] = (ZERO, ONE), given
         self._constants += [(place[slots], values) for slots, values in other._constants]
         self._operations += [
-            each._replace(
-                result=each.result + offset,
-                first=place[each.first],
-                second=None if each.second is None else place[each.second],
-            )
+            each._replace(result=each.result + offset, read=place[each.read])
             for each in other._operations
         ]
         return place
@@ -127,8 +131,7 @@ class Tape:
         fixed: list[Operation] = []
         moving: list[Operation] = []
         for each in self._needed(wanted):
-            moves = varies[each.first].any()
-            if moves or (each.second is not None and varies[each.second].any()):
+            if np.count_nonzero(varies[each.read]):
                 varies[each.result : each.result + each.results] = True
                 moving.append(each)
             else:
@@ -139,10 +142,8 @@ class Tape:
         needed, kept = np.zeros(self.size, bool), []
         needed[wanted] = True
         for each in reversed(self._operations):
-            if needed[each.result : each.result + each.results].any():
-                needed[each.first] = True
-                if each.second is not None:
-                    needed[each.second] = True
+            if np.count_nonzero(needed[each.result : each.result + each.results]):
+                needed[each.read] = True
                 kept.append(each)
         return kept[::-1]
 
@@ -152,9 +153,8 @@ class Tape:
         rows, read, calls = [], [np.zeros(0, np.int64)], list[Operation]()
         used = kink_state = 0
         for each in (*fixed, *moving):
-            first, second = used, used + len(each.first)
-            read += [each.first] if each.second is None else [each.first, each.second]
-            used = second + (0 if each.second is None else len(each.second))
+            first, second, used = used, used + each.second, used + len(each.read)
+            read.append(each.read)
             if each.code == KINK:
                 second, kink_state = kink_state, kink_state + each.results * (each.width + 2)
             elif each.code == CALL:

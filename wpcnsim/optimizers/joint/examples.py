@@ -1,5 +1,6 @@
 """Arguments at which a part's method is traced and checked, and their form as named arrays."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,7 @@ from wpcnsim.planning.nominal import nominal_totals, values_at
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.terms import Limit
 from wpcnsim.planning.totals import Totals, sealed
-from wpcnsim.planning.typical import typical
+from wpcnsim.planning.typical import typical_rate
 from wpcnsim.tracing.array import Traced
 from wpcnsim.tracing.recording import Arrays
 
@@ -21,22 +22,16 @@ _LINEAR_UNDER = 0.03  # of a limit's sides
 
 def uneven(shape: tuple[int, ...], phase: float = 0.0) -> Floats:
     """Factors from 0.6 to 1, so that no two entries tie."""
-    return 0.8 + 0.2 * np.cos(phase + 2.4 * np.arange(np.prod(shape, dtype=int))).reshape(shape)
+    return 0.8 + 0.2 * np.cos(phase + 2.4 * np.arange(math.prod(shape))).reshape(shape)
 
 
 def example_totals(problem: FrameProblem, intervals: int) -> Totals:
     most_j = problem.max_power_w * problem.frame_s
-    even = nominal_totals(problem, typical(problem).rate, most_j / 2, intervals=intervals)
-    shares = problem.affordable_shares
-    changed = {
-        name: each * uneven(np.shape(each), number)
-        for number, (name, each) in enumerate(
-            [*vars(even).items(), *(("." + n, s) for n, s in shares.items())]
-        )
-        if name not in _FIXED
-    }
-    variables = values_at(problem.posed_terms, {name: changed.pop("." + name) for name in shares})
-    return replace(even, **sealed(changed), variables=sealed(variables))
+    even = nominal_totals(problem, typical_rate(problem), most_j / 2, intervals=intervals)
+    arrays = enumerate((arrays_of(even) | arrays_of(problem.affordable_shares)).items())
+    changed = sealed({name: each * uneven(np.shape(each), phase) for phase, (name, each) in arrays})
+    totals: Totals = rebuilt(even, changed)
+    return replace(totals, variables=sealed(values_at(problem.posed_terms, totals.variables)))
 
 
 def example_signals(shape: tuple[int, ...]) -> Complexes:

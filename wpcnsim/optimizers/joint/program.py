@@ -134,7 +134,7 @@ def statement(shape: Shape, inputs: Inputs, formulas: Formulas | None) -> Statem
         banked = stored_value(gain_w, *store).sum()
     if shape.form is None:
         assert formulas is not None and totals is not None
-        value = formulas.value(replace(totals, rate=counted_rate(aims, counted)))
+        value = formulas.value(replace(totals, rate=counted_rate(aims, counted + TINY_RATE)))
         utility, watched = value_utility(aims, value, banked), np.tile(value, shape.devices + 1)
     else:
         counted_w = sums.hap_w + given.ris_power_weight * sums.ris_w

@@ -26,10 +26,11 @@ from wpcnsim.optimizers.search.utility import (
     value_utility,
 )
 from wpcnsim.planning.forecast import Forecast
-from wpcnsim.planning.objectives import Form, checked_value, form_of
+from wpcnsim.planning.nominal import nominal_totals
+from wpcnsim.planning.objectives import Form, checked_value, form_of, probed_value
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.totals import sealed
-from wpcnsim.planning.typical import typical
+from wpcnsim.planning.typical import typical, typical_rate
 
 _SILENCE_COST = 50.0
 _LEAST_POWER_SHARE = 1e-12  # of the HAP's limit; keeps its logarithm finite
@@ -194,20 +195,25 @@ class ValueMerit(Merit):
 
     def __init__(self, problem: FrameProblem) -> None:
         super().__init__(problem)
-        self._ample_rate, sizes = ample_rate(problem), typical(problem)
-        rate, devices = sizes.rate, problem.sizes.devices
+        self._ample_rate = ample_rate(problem)
+        rate, devices = typical_rate(problem), problem.sizes.devices
         hap_j = min(problem.max_power_w / 2, problem.mean_power_w) * problem.frame_s
-        usual = problem.value(rate, hap_j)
+        totals = nominal_totals(problem, rate, hap_j)
+        usual = checked_value(problem.objective, totals)
         halved = np.array([problem.probe(rate / 2, hap_j), problem.probe(rate, hap_j / 2)])
         with np.errstate(invalid="ignore"):
             scale = 2 * float(np.nan_to_num(abs(halved - usual), posinf=0.0).sum()) or 1.0
-        worst = problem.probe(0 * rate, hap_j)
-        without = np.array([problem.probe(rate * others, hap_j) for others in 1 - np.eye(devices)])
+        worst, *rest = (
+            probed_value(problem.objective, replace(totals, rate=sealed(rate * others)))
+            for others in (0.0, *(1 - np.eye(devices)))
+        )
+        without = np.array(rest)
         self.essential = (without <= worst) & (without < usual)
         self.costs_power = bool(halved[1] > usual)
         self._unit = 0.1 * scale
         if problem.energy_price is not None:  # gains and draws can then cancel the objective
-            self._unit = self.scale = max(scale, float(problem.energy_price @ sizes.harvest_j))
+            worth = float(problem.energy_price @ typical(problem).harvest_j)
+            self._unit = self.scale = max(scale, worth)
         self._zero = usual - scale if 3 * scale < abs(usual) < math.inf else 0.0
 
     def _aims_of(self, service: Service) -> Aims:
