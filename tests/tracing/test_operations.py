@@ -16,6 +16,16 @@ from wpcnsim.tracing.recording import differenced, flat, recorded
 from wpcnsim.tracing.tape import Untraceable
 
 EYE = np.eye(3)
+OF_ONE = """
+exp expm1 exp2 log log1p log2 log10 sqrt square reciprocal positive negative sin cos tan sinh cosh
+tanh arcsinh arctan floor ceil ravel transpose flip copy diag diagonal triu tril trace sum mean
+prod var std max amax min amin ptp cumsum diff sort average atleast_1d atleast_2d zeros_like
+ones_like shape ndim size iscomplexobj
+"""
+OF_TWO = """
+add subtract multiply divide power float_power arctan2 hypot maximum minimum logaddexp less
+less_equal greater greater_equal equal not_equal
+"""
 
 
 def in_place(x, y):
@@ -36,90 +46,12 @@ def definite(x, y):
 
 # x and y are positive, and shaped (4, 3).
 FORMULAS = {
-    **{
-        name: lambda x, y, name=name: getattr(np, name)(x)
-        for name in [
-            "exp",
-            "expm1",
-            "exp2",
-            "log",
-            "log1p",
-            "log2",
-            "log10",
-            "sqrt",
-            "square",
-            "reciprocal",
-            "positive",
-            "negative",
-            "sin",
-            "cos",
-            "tan",
-            "sinh",
-            "cosh",
-            "tanh",
-            "arcsinh",
-            "arctan",
-            "floor",
-            "ceil",
-            "ravel",
-            "transpose",
-            "flip",
-            "copy",
-            "diag",
-            "diagonal",
-            "triu",
-            "tril",
-            "trace",
-            "sum",
-            "mean",
-            "prod",
-            "var",
-            "std",
-            "max",
-            "amax",
-            "min",
-            "amin",
-            "ptp",
-            "cumsum",
-            "diff",
-            "sort",
-            "average",
-            "atleast_1d",
-            "atleast_2d",
-            "zeros_like",
-            "ones_like",
-            "shape",
-            "ndim",
-            "size",
-            "iscomplexobj",
-        ]
-    },
+    **{name: lambda x, y, name=name: getattr(np, name)(x) for name in OF_ONE.split()},
     **{
         f"{name} of any sign": lambda x, y, name=name: getattr(np, name)(x - y)
         for name in ("absolute", "fabs", "sign", "cbrt")
     },
-    **{
-        name: lambda x, y, name=name: getattr(np, name)(x, y[0]) * x
-        for name in [
-            "add",
-            "subtract",
-            "multiply",
-            "divide",
-            "power",
-            "float_power",
-            "arctan2",
-            "hypot",
-            "maximum",
-            "minimum",
-            "logaddexp",
-            "less",
-            "less_equal",
-            "greater",
-            "greater_equal",
-            "equal",
-            "not_equal",
-        ]
-    },
+    **{name: lambda x, y, name=name: getattr(np, name)(x, y[0]) * x for name in OF_TWO.split()},
     **{
         f"{name} on axis {axis}": lambda x, y, name=name, axis=axis: getattr(x, name)(axis=axis)
         for name in ("sum", "mean", "prod", "var", "std", "max", "min", "cumsum")
