@@ -69,5 +69,6 @@ def water_filled(problem: FrameProblem, plan: Plan, prices: Prices, most_w: Floa
     efficiency = uplink(problem, probing, limited(problem, probing)[0])[2]
     noise_over_gain_w = probe_w / (np.expm1(math.log(2) * efficiency) + 1e-100)
     level_w = prices.rate / (math.log(2) * (prices.energy + prices.drain) + 1e-100)
+    most_w = np.minimum(most_w, problem.peak_power_w)
     power_w = np.clip(level_w - noise_over_gain_w, 0.0, most_w) * plan.sending
     return replace(plan, uplink_power_w=power_w)

@@ -19,6 +19,7 @@ from wpcnsim.optimizers.search.scales import Scales, scales_of
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.optimizers.search.starts import Starts
 from wpcnsim.physics.interval import hap_power_w
+from wpcnsim.planning.budget import within_power_limits
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.optimizer import Solution, Stop
 from wpcnsim.planning.plan import Plan
@@ -32,7 +33,6 @@ _FIRST_GAIN = 0.15  # the merit that a sketch may yet gain after its first solve
 _CROWDED_GAIN = 0.45  # more, where the first solve's fixed combiners meet strong interference
 _DAMPING_STEP, _MOST_DAMPING = 4.0, 30.0  # damping grows after a step that overshot
 _NEARLY_FEASIBLE = 0.01
-_DIMMEST = 1e-9  # of the HAP's limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,7 +176,7 @@ class Alternation(Method[Iterate]):
         if not (self.merit.form.power_exponent and problem.max_power_w):
             return self._scales
         hap_w = plan.duration_s @ hap_power_w(plan.hap_covariance_w) / problem.frame_s
-        return self._scales.dimmed(max(float(hap_w) / problem.max_power_w, _DIMMEST))
+        return self._scales.dimmed(float(hap_w) / problem.max_power_w)
 
     def _judged(self, service: Service, plan: Plan, prices: BlockPrices | None) -> Attempt[Iterate]:
         """The plan's worth on the true model."""
@@ -184,11 +184,16 @@ class Alternation(Method[Iterate]):
         trimmed, expected, kept = self.settle(service, plan)
         merit, shortfall = self.merit.of(service, expected), np.zeros(len(service.awake))
         if not kept:
+            plan = within_power_limits(problem, plan)
             expected = forecast(problem, plan)
             missing = np.maximum(problem.min_rate - expected.rate, 0) / (problem.min_rate + 1e-100)
             debt_j = -np.minimum(expected.balance_j.min(0), expected.headroom_j).clip(max=0)
             overspent = debt_j / (problem.frame_s * self._scales_at(plan).energy_w)
-            shortfall = (missing + overspent) * service.awake
+            too_loud = 0.0
+            if not expected.keeps_limits:  # held beams, which cannot be dimmed
+                allowed_j = problem.mean_power_w * problem.frame_s
+                too_loud = max(1 - allowed_j / (expected.hap_radiated_j + 1e-100), 0.0)
+            shortfall = (missing + overspent + too_loud) * service.awake
             goal = Goal(self.merit, service)
             merit = self.merit.of(
                 service, expected, goal.floored(expected.rate, self._scales.least_rate)

@@ -48,7 +48,7 @@ def total(parts: Iterable[Affine]) -> Affine:
 
 
 @dataclass(frozen=True)
-class Variable:
+class ConeVariable:
     """A vector of numbers from zero up, or a positive semidefinite Hermitian matrix."""
 
     number: int
@@ -66,16 +66,16 @@ class Program:
         self._rows: list[Affine] = []
         self._inequalities: list[int] = []
 
-    def vector(self, size: int) -> Variable:
+    def vector(self, size: int) -> ConeVariable:
         self._shapes.append((size,))
-        return Variable(len(self._shapes) - 1)
+        return ConeVariable(len(self._shapes) - 1)
 
     def scalar(self) -> Affine:
         return self.vector(1).dot(np.ones(1))
 
-    def matrix(self, size: int) -> Variable:
+    def matrix(self, size: int) -> ConeVariable:
         self._shapes.append((size, size))
-        return Variable(len(self._shapes) - 1)
+        return ConeVariable(len(self._shapes) - 1)
 
     def require_zero(self, expression: Affine) -> int:
         """Returns the constraint's number."""
@@ -115,7 +115,7 @@ class Program:
         parts = (np.vdot(c, self._values[number]).real for number, c in expression.terms.items())
         return float(sum(parts, expression.constant))
 
-    def matrix_value(self, variable: Variable) -> Complexes:
+    def matrix_value(self, variable: ConeVariable) -> Complexes:
         return self._values[variable.number].astype(complex)
 
     def _coefficients(self, objective: Affine) -> tuple[list[Complexes], list[Complexes]]:

@@ -1,12 +1,14 @@
 """The resource block: durations, beams and uplink powers together, for fixed phases.
 
-With t an interval's share of the frame, the variables are t, t·V and t·p. Energies are linear in
-them. Behind a fixed combiner a rate is t·ln(all/t) − t·ln(unwanted/t), where chords bound the first
-term and a tangent the second. Shortfalls are allowed at a price, so the block is always feasible.
+With t an interval's share of the frame, the variables are t, t·V and t·p. Energies and power limits
+are linear in them. Behind a fixed combiner a rate is t·ln(all/t) − t·ln(unwanted/t), where chords
+bound the first term and a tangent the second. Shortfalls are allowed at a price, so the block is
+always feasible.
 """
 
 import enum
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +16,7 @@ import numpy as np
 from wpcnsim.base.arrays import Bools, Complexes, Floats
 from wpcnsim.optimizers.ao import chords
 from wpcnsim.optimizers.ao.goal import Goal, PosedGoal
-from wpcnsim.optimizers.ao.program import Affine, Program, Variable, total
+from wpcnsim.optimizers.ao.program import Affine, Program, total
 from wpcnsim.optimizers.conic.lifting import nearest_covariance
 from wpcnsim.optimizers.conic.receiver import combined_gains
 from wpcnsim.optimizers.search.ceilings import may_empty
@@ -84,7 +86,10 @@ class ResourceBlock:
         held_fraction = np.maximum(self._held.duration_s / problem.frame_s, 1e-100)
         self._fixed = np.where(np.isnan(held_fraction), plan.layout.fixed_fraction, held_fraction)
         self._time = self._durations()
-        self._beams: dict[int, tuple[Variable, Complexes]] = {}
+        self._directions = problem.held.directions if problem.held else None
+        self._sent_unit_w = np.minimum(scales.energy_w, problem.peak_power_w)
+        # Once solved, each gives t·V, in units of the HAP's usual power.
+        self._beams: dict[int, Callable[[], Complexes]] = {}
         self._sent_w: dict[tuple[int, int], Affine] = {}
         self._received_rows: dict[tuple[int, int], int] = {}
         for interval in range(len(self._time)):
@@ -110,8 +115,9 @@ class ResourceBlock:
             if goal.service.drawing[device]:
                 cost, rows[_DRAW, device] = self._draw(device, goal.merit.draw_unit_j[device])
                 objective -= cost
-        program.maximise(objective, tolerance)
-        return self._read_plan(), self._read_prices(rows, posed)
+        cost, mean_row = self._mean_power_limit(tolerance, goal)
+        program.maximise(objective - cost, tolerance)
+        return self._read_plan(), self._read_prices(rows, mean_row, posed)
 
     def totals(self) -> tuple[Floats, Floats]:
         """Once solved: its own rates, and its balances over the frame's length."""
@@ -119,7 +125,9 @@ class ResourceBlock:
         balances = [[value(each) for each in self._balances_w(device)] for device in devices]
         return np.array([value(rate) for rate in self._rate]), np.transpose(balances)
 
-    def _read_prices(self, rows: dict[tuple[int, int], int], posed: PosedGoal) -> BlockPrices:
+    def _read_prices(
+        self, rows: dict[tuple[int, int], int], mean_row: int | None, posed: PosedGoal
+    ) -> BlockPrices:
         problem, program, scales = self._problem, self._program, self._scales
         price = np.zeros((_BUDGET + len(self._coverage), len(self._rate)))
         for (kind, device), row in rows.items():
@@ -134,7 +142,20 @@ class ResourceBlock:
             received[interval, device] = max(program.prices[row], 0) / unit_w
         rate = posed.rate_prices() + price[_MIN_RATE] / np.maximum(problem.min_rate, 1e-100)
         cost = price.sum(0) - price[_DRAW] - price[_BANK]
-        return BlockPrices(rate, energy, drain, posed.hap_price, received, cost)
+        hap = posed.hap_price
+        if mean_row is not None:
+            hap += max(program.prices[mean_row], 0.0) / problem.mean_power_w
+        return BlockPrices(rate, energy, drain, hap, received, cost)
+
+    def _mean_power_limit(self, tolerance: float, goal: Goal) -> tuple[Affine, int | None]:
+        """The cost of passing it, which only held beams can force, and its row if it may bind."""
+        problem, program = self._problem, self._program
+        if not (0 < problem.mean_power_w < problem.max_power_w and self._hap_w.terms):
+            return Affine(), None
+        excess = program.scalar() if self._held.beams.any() else Affine()
+        slack = excess - self._hap_w * (1 / problem.mean_power_w) + (1 - _MARGIN * tolerance)
+        dearer_than_all_rates = goal.shortfall_price * (problem.sizes.devices + 1)
+        return excess * dearer_than_all_rates, program.require_nonnegative(slack)
 
     def _stored_value(self, device: int, scale: float) -> tuple[Affine, int]:
         """Chords of the worth of a store's gain over `scale`, and the row that holds the gain."""
@@ -236,31 +257,52 @@ class ResourceBlock:
 
     def _sent(self, interval: int, device: int) -> Affine:
         """t·p."""
-        if math.isnan(held_w := float(self._held.uplink_power_w[interval, device])):
-            return self._program.scalar() * float(self._scales.energy_w[device])
-        return self._time[interval] * held_w
+        time = self._time[interval]
+        if not math.isnan(held_w := float(self._held.uplink_power_w[interval, device])):
+            return time * held_w
+        sent_w = self._program.scalar() * float(self._sent_unit_w[device])
+        if (peak_w := float(self._problem.peak_power_w[device])) < math.inf:
+            self._program.require_nonnegative(time - sent_w * (1 / peak_w))
+        return sent_w
 
     def _sending_drain_w(self, interval: int, device: int) -> float:
         """An ambient source relieves the store only of as much as the sender now spends."""
         return float(max(self._sending_w[device], -self._plan.uplink_power_w[interval, device]))
 
     def _add_beam(self, interval: int, down: Complexes) -> tuple[Affine, list[Affine]]:
-        """Returns t·tr V, and what each harvester gets. V lies in the span of their channels."""
+        """Returns t·tr V, and what each harvester gets."""
         share = self._scales.power_share
         unit_w = self._problem.max_power_w * share
         if self._held.beams[interval]:
             time, covariance_w = self._time[interval], self._held.hap_covariance_w[interval]
             arriving_w = received_from_hap_w(down, covariance_w)
             return time * float(hap_power_w(covariance_w)), [time * each for each in arriving_w]
-        if not (self._plan.layout.intervals[interval].hap_on and unit_w > 0 and down.any()):
+        may_radiate = min(unit_w, self._problem.mean_power_w) > 0
+        if not (self._plan.layout.intervals[interval].hap_on and may_radiate and down.any()):
             return Affine(), [Affine()] * len(down)
-        basis = np.linalg.qr(down.conj().T)[0]
-        beam, size = self._program.matrix(basis.shape[1]), basis.shape[1]
-        self._beams[interval] = beam, basis
-        radiated = beam.dot(np.eye(size))
+        if self._directions:
+            direction = self._directions(self._plan.layout)[interval]
+            radiated, received = self._add_power(interval, down, direction)
+        else:
+            radiated, received = self._add_covariance(interval, down)
         self._program.require_nonnegative(self._time[interval] - radiated * share)
-        received_w = [beam.dot(unit_w * np.outer(gain.conj(), gain)) for gain in down @ basis]
-        return radiated * unit_w, received_w
+        return radiated * unit_w, [each * unit_w for each in received]
+
+    def _add_covariance(self, interval: int, down: Complexes) -> tuple[Affine, list[Affine]]:
+        """A free beam, which lies in the span of the harvesters' channels."""
+        program, basis = self._program, np.linalg.qr(down.conj().T)[0]
+        beam = program.matrix(basis.shape[1])
+        self._beams[interval] = lambda: basis @ program.matrix_value(beam) @ basis.conj().T
+        received = [beam.dot(np.outer(gain.conj(), gain)) for gain in down @ basis]
+        return beam.dot(np.eye(basis.shape[1])), received
+
+    def _add_power(
+        self, interval: int, down: Complexes, direction: Complexes
+    ) -> tuple[Affine, list[Affine]]:
+        """A beam of which only the power is free."""
+        radiated = self._program.scalar()
+        self._beams[interval] = lambda: direction * self._program.value(radiated)
+        return radiated, [radiated * gain for gain in received_from_hap_w(down, direction)]
 
     def _add_harvest(self, interval: int, device: int, received_w: Affine) -> None:
         program, scales, time = self._program, self._scales, self._time
@@ -308,7 +350,7 @@ class ResourceBlock:
             others = gain * (np.arange(len(senders)) != place)
             excess = hap_w * self_interference_per_w + total(map(Affine.__mul__, sent_w, others))
             unwanted_now = floor_now + others @ power_w
-            faint_w = 1e-3 * self._scales.energy_w[device]
+            faint_w = 1e-3 * self._sent_unit_w[device]
             over_noise = unwanted_now - 1 + gain[place] * max(power_w[place], faint_w) + 1e-12
             knots = chords.knots_around(over_noise)
             scale = 1 / np.maximum(knots / over_noise, 1.0)
@@ -325,9 +367,8 @@ class ResourceBlock:
         free = np.array([max(program.value(time), 1e-100) for time in self._time]) * (fixed == 0)
         fraction = fixed + free * ((1 - fixed.sum()) / free.sum() if free.any() else 0.0)
         covariance_w, power_w = 0 * plan.hap_covariance_w, np.zeros(plan.sending.shape)
-        for interval, (beam, basis) in self._beams.items():
-            share = basis @ program.matrix_value(beam) @ basis.conj().T / fraction[interval]
-            share *= self._scales.power_share
+        for interval, solved_beam in self._beams.items():
+            share = solved_beam() / fraction[interval] * self._scales.power_share
             covariance_w[interval] = problem.max_power_w * nearest_covariance(share, 1.0)
         for (interval, device), sent_w in self._sent_w.items():
             power_w[interval, device] = max(program.value(sent_w), 0.0) / fraction[interval]
@@ -335,6 +376,6 @@ class ResourceBlock:
             plan,
             duration_s=fraction * problem.frame_s,
             hap_covariance_w=covariance_w,
-            uplink_power_w=power_w,
+            uplink_power_w=np.minimum(power_w, problem.peak_power_w),
         )
         return problem._keeping_holds(solved)

@@ -10,6 +10,7 @@ from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.typical import likely_allowance_j
 
 _RECYCLING_ROOM = 30.0  # how far peers may raise the received power above the HAP's most
+_DIMMEST = 1e-9  # of the HAP's limit
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,8 @@ class Scales:
 
     def dimmed(self, power_share: float) -> "Scales":
         """For plans in which the HAP radiates far less than it may."""
-        energy_w = self.needs_w + power_share * (self.energy_w - self.needs_w)
+        power_share = max(power_share, _DIMMEST)
+        energy_w = self.needs_w + power_share / self.power_share * (self.energy_w - self.needs_w)
         return replace(self, energy_w=energy_w, power_share=power_share)
 
 
@@ -43,8 +45,10 @@ def scales_of(problem: FrameProblem, paths: Paths) -> Scales:
     straight = np.ptp(efficiency, axis=0) <= 1e-9
     needs_w = problem.passive_w + problem.leakage_w + problem.load_w + problem.ambient_w
     needs_w += abs(allowance_j) / problem.frame_s
-    energy_w = needs_w + received_w * efficiency[:2].max(0) / 4 + 1e-18
-    lone_rate = np.log2(1 + energy_w * (abs(paths.up) ** 2).sum((1, 2)) / problem.noise_w)
+    power_share = min(max(problem.mean_power_w / (problem.max_power_w + 1e-100), _DIMMEST), 1.0)
+    energy_w = needs_w + power_share * received_w * efficiency[:2].max(0) / 4 + 1e-18
+    radiated_w = np.minimum(energy_w, problem.peak_power_w)
+    lone_rate = np.log2(1 + radiated_w * (abs(paths.up) ** 2).sum((1, 2)) / problem.noise_w)
     return Scales(
         energy_w=energy_w,
         least_rate=0.02 * lone_rate / len(lone_rate) + 1e-100,
@@ -52,4 +56,5 @@ def scales_of(problem: FrameProblem, paths: Paths) -> Scales:
         received_w=received_w,
         most_received_w=most_w,
         efficiency=np.where(straight, efficiency[0], np.nan),
+        power_share=power_share,
     )

@@ -1,4 +1,4 @@
-"""Plans from which a descent starts. They need not be feasible."""
+"""Plans from which a descent starts. They keep the power limits, but need not be feasible."""
 
 from dataclasses import replace
 from typing import Any
@@ -12,6 +12,7 @@ from wpcnsim.optimizers.search.attempt import Start
 from wpcnsim.optimizers.search.scales import Scales
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.planning.beams import matched_beams
+from wpcnsim.planning.budget import within_power_limits
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan
@@ -35,7 +36,7 @@ class Starts:
             plan = self._new(start.layout, start.service, parents, order)
         else:
             plan = self._powered(replace(start.plan, decoding_order=order), start.service)
-        return self._problem._keeping_holds(plan)
+        return within_power_limits(self._problem, self._problem._keeping_holds(plan))
 
     def _new(self, layout: Layout, service: Service, old: Plan | None, order: Ints) -> Plan:
         """The old plan's phases, times and beams if they fit, and powers that spend the harvest."""
@@ -57,6 +58,7 @@ class Starts:
         problem = self._problem
         power_w = plan.uplink_power_w * service.awake
         plan = problem._keeping_holds(replace(plan, uplink_power_w=power_w, asleep=~service.awake))
+        plan = within_power_limits(problem, plan)
         spare_j = (
             forecast(service.narrow(problem), plan).spare_j - problem.reserve_j * service.drawing
         )
