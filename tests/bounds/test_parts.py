@@ -68,7 +68,11 @@ def test_no_powers_and_phases_pass_the_senders_worth(kind, antennas, elements):
     receiver = type(wpcnsim.Scenario(receiver=kind).receiver)
     value, cost = random.uniform(0.5, 2, 3), 1e-6 * 10 ** random.uniform(-1.5, 0, 3)
     strengths = np.transpose([np.zeros(3), np.full(3, np.inf), value / cost])
-    most = Uplink(channels, np.arange(3), receiver, strengths).best(value, cost[None]).worth[0]
+    most = (
+        Uplink(channels, np.arange(3), receiver, strengths)
+        .best(value, cost[None], np.full((1, 3), np.inf))
+        .worth[0]
+    )
 
     def worth(x, senders):
         strength = np.exp(x[:3].clip(-20, 5)) / cost

@@ -20,7 +20,7 @@ from support import (
 import wpcnsim
 from wpcnsim import Groupings, Interval, Layout
 from wpcnsim.bounds import branching, master
-from wpcnsim.bounds.limits import Limits
+from wpcnsim.bounds.limits import LinkLimits
 from wpcnsim.bounds.proposal import proposed_plan
 from wpcnsim.optimizers.search.admission import Search
 
@@ -79,8 +79,18 @@ def random_scenario(seed):
     return small(keys | {"record.bound": True}, seed=seed, frames=2)
 
 
-def check(seed, optimizer):
-    simulation = wpcnsim.Simulation(random_scenario(seed).replace(optimizer=optimizer))
+def with_power_limits(seed):
+    scenario, random = random_scenario(seed), np.random.default_rng([seed, 1])
+    under_db, peak_dbm = random.uniform(1, 12), random.uniform(-22, -5, 3)
+    limits = [
+        {"hap.mean_power_dbm": scenario.hap.max_power_dbm - under_db},
+        {"devices.max_power_dbm": np.where(random.random(3) < 0.8, peak_dbm, np.inf).tolist()},
+    ]
+    return scenario.replace([*limits, limits[0] | limits[1]][seed % 3], surface="ideal", frames=1)
+
+
+def check(scenario, optimizer):
+    simulation = wpcnsim.Simulation(scenario.replace(optimizer=optimizer))
     while not simulation.finished:
         with warnings.catch_warnings(action="ignore", category=wpcnsim.SimulationWarning):
             simulation.step()
@@ -106,7 +116,16 @@ def check(seed, optimizer):
     ],
 )
 def test_no_plan_passes_the_bound_with_any_features_together(optimizer, seed):
-    check(seed, optimizer)
+    check(random_scenario(seed), optimizer)
+
+
+@stores_may_pay
+@pytest.mark.parametrize(
+    "seed",
+    [*range(100, 106), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(106, 160))],
+)
+def test_no_plan_passes_the_bound_under_power_limits(seed):
+    check(with_power_limits(seed), wpcnsim.AlternatingOptimizer(joint_steps=False))
 
 
 def best_of(problem):
@@ -171,9 +190,11 @@ def test_a_device_that_only_its_peer_reaches_can_live_on_recycling():
 
 
 def test_a_senders_limited_power_does_not_carry_over_to_another_case():
-    limits, sender = Limits(first_problem(textbook([10]))), np.array([0])
+    limits, sender = LinkLimits(first_problem(textbook([10]))), np.array([0])
     worths = [
-        limits.uplink(sender, np.array([[0, most, 1e5]])).best(np.ones(1), np.array([[1e-7]])).worth
+        limits.uplink(sender, np.array([[0, most, 1e5]]))
+        .best(np.ones(1), np.array([[1e-7]]), np.array([[np.inf]]))
+        .worth
         for most in (1e3, np.inf)
     ]
     assert worths[1] > 10 * worths[0]

@@ -21,7 +21,7 @@ _LARGEST = 16_384  # intervals · devices
 
 @dataclass(frozen=True, eq=False)
 class Bound:
-    """What is proven about the plans that keep their budgets and meet every minimum rate.
+    """What is proven about the plans that keep their budgets and limits, and meet every minimum rate.
 
     Attributes:
         value: none has a higher objective, with the stores' worth added under energy prices. It is
@@ -79,6 +79,8 @@ def bound_with(problem: FrameProblem, decided: Decided) -> Bound:
 def bar_to_any_proof(problem: FrameProblem) -> str:
     if built_in_receiver(problem.receiver) is None:
         return f"nothing is known of what the receiver {type(problem.receiver).__name__} can decode"
+    if rating := problem.posed_terms.rating:
+        return f"nothing is known of how the term {type(rating[0]).__name__} changes the rates"
     if problem.amplifier is not None:
         return "it does not cover an active surface"
     intervals = max(len(layout.intervals) for layout in problem.layouts)

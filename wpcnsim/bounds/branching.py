@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from wpcnsim.bounds.branches import best_branch
 from wpcnsim.bounds.case import Case, Decided, whole_case
 from wpcnsim.bounds.generation import Generation
-from wpcnsim.bounds.goal import Goal
-from wpcnsim.bounds.limits import Limits
+from wpcnsim.bounds.goal import BoundGoal
+from wpcnsim.bounds.limits import LinkLimits
 from wpcnsim.bounds.worth import Multipliers
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.objectives import Form
@@ -20,10 +20,12 @@ _NOTABLE_GAIN = 3e-4  # of the objective, for a branch
 _BRANCHING_ROUNDS = 500  # beyond those that the layouts themselves take
 
 
-def highest_case(problem: FrameProblem, form: Form, decided: Decided) -> tuple[Goal, Generation]:
+def highest_case(
+    problem: FrameProblem, form: Form, decided: Decided
+) -> tuple[BoundGoal, Generation]:
     """No plan that agrees with what is decided passes its level."""
-    limits = Limits(problem)
-    goal, numbers = Goal(limits, form), itertools.count()
+    limits = LinkLimits(problem)
+    goal, numbers = BoundGoal(limits, form), itertools.count()
     queue: list[tuple[float, int, Case | Generation, Multipliers | None]] = [
         (-math.inf, next(numbers), whole_case(limits, layout, decided), None)
         for layout in _layouts(problem)

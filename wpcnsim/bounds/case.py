@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcnsim.base.arrays import Bools, Floats
-from wpcnsim.bounds.limits import Limits
+from wpcnsim.bounds.limits import LinkLimits
 from wpcnsim.planning.forecast import coverage_of, credit_j
 from wpcnsim.planning.layout import Interval, Layout
 
@@ -23,7 +23,7 @@ class Decided(NamedTuple):
 class Case:
     """A device that is neither awake nor asleep may be either, so its circuits cost nothing."""
 
-    limits: Limits
+    limits: LinkLimits
     layout: Layout | None  # None stands for all: anyone may send and harvest at once
     awake: Bools  # (device,)
     asleep: Bools
@@ -93,6 +93,11 @@ class Case:
         ends = self.uplink_w / self.limits.noise_w(self.hap_w)[:, None, ::-1]
         return np.concatenate([ends, self.likely_strength[..., None]], 2)
 
+    @cached_property
+    def peak_strength(self) -> Floats:
+        """At both ends of the HAP's range, shaped (interval, 2, device)."""
+        return self.limits.max_uplink_w / self.limits.noise_w(self.hap_w)[..., None]
+
     def deciding(self, device: int) -> tuple["Case", "Case"]:
         """With the device awake, and asleep."""
         one = np.arange(len(self.awake)) == device
@@ -113,13 +118,15 @@ def _cut(ranges_w: Floats, where: tuple[int, ...], at_w: float) -> tuple[Floats,
     return under_w, over_w
 
 
-def whole_case(limits: Limits, layout: Layout | None, decided: Decided) -> Case:
+def whole_case(limits: LinkLimits, layout: Layout | None, decided: Decided) -> Case:
     """All plans of a layout that agree with what is decided."""
     problem, shape = limits.problem, layout or Layout([Interval()])
     # One that is off pays for no circuit until it restarts, but may then send.
     asleep = np.zeros_like(problem.powered) | decided.asleep
     awake = ((problem.min_rate > 0) | decided.awake) & problem.powered & ~asleep
     hap_w = np.outer(shape.hap_on, [0.0, limits.max_power_w])
-    strength = limits.likely_w * len(hap_w) / limits.noise_w(hap_w[:, 1:])
-    uplink_w = np.full((*strength.shape, 2), [0.0, np.inf])
+    likely_w = np.minimum(limits.likely_w * len(hap_w), limits.max_uplink_w)
+    strength = likely_w / limits.noise_w(hap_w[:, 1:])
+    uplink_w = np.zeros((*strength.shape, 2))
+    uplink_w[..., 1] = limits.max_uplink_w
     return Case(limits, layout, awake, asleep, hap_w, uplink_w, strength)

@@ -32,15 +32,18 @@ def certificate(
     """`min_rate` is without the margin that the problem may have.
 
     A plan may put other aims before the objective. It is fairly compared only with plans that keep
-    the same minimum rates, cover the same leaks, spare the reserves if it does, and leave the
-    stores as valuable.
+    the same minimum rates and limits, cover the same leaks, spare the reserves if it does, and
+    leave the stores as valuable.
     """
     plain = replace(problem, min_rate=np.minimum(problem.min_rate, min_rate), energy_price=None)
     overall = bound(plain)
     kept = plain.min_rate * ~falls_short(expected.rate, plain.min_rate)
     kept = np.where(falls_short(expected.rate, problem.min_rate), kept, problem.min_rate)
     draws = expected.surplus_j < -_ROUNDING * (expected.stored_j + expected.radiated_j)
-    alike = replace(problem, min_rate=kept, reserve_j=problem.reserve_j * draws)
+    terms = tuple(
+        term for term in problem.terms if type(term).__name__ not in expected.broken_limits
+    )
+    alike = replace(problem, min_rate=kept, reserve_j=problem.reserve_j * draws, terms=terms)
     drain_w = problem.leakage_w + problem.load_w + problem.sleep_w - problem.ambient_w
     drained = drain_w * problem.frame_s > problem.allowance_j
     kept_up = drained & ~plan.asleep & ~draws & (kept == 0)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from wpcnsim.bounds.case import Case
-from wpcnsim.bounds.goal import Goal
+from wpcnsim.bounds.goal import BoundGoal
 from wpcnsim.bounds.master import Master, Mix
 from wpcnsim.bounds.worth import Multipliers, Pricer
 
@@ -19,13 +19,15 @@ _FEASIBLE = 1e-9  # the program's shortfall
 class Generation:
     """`level` bounds the case after any number of rounds."""
 
-    def __init__(self, case: Case, goal: Goal, level: float, guess: Multipliers | None) -> None:
+    def __init__(
+        self, case: Case, goal: BoundGoal, level: float, guess: Multipliers | None
+    ) -> None:
         self.case, self._goal, self.level = case, goal, level
         limits = case.limits
         self.pricer, self.master = Pricer(case), Master(case, goal)
         likely_mean = goal.mean(limits.likely_rate)
-        self._slopes = goal.slopes(likely_mean, limits.max_power_w)
-        self.scale = self._size(likely_mean, limits.max_power_w, 0.0) or 1.0
+        self._slopes = goal.slopes(likely_mean, limits.mean_power_w)
+        self.scale = self._size(likely_mean, limits.mean_power_w, 0.0) or 1.0
         self.mix: Mix | None = None
         self.prices = self._first_prices(guess)
         self._own_level, self._reached = math.inf, -math.inf
@@ -119,7 +121,14 @@ class Generation:
         part = self.scale / len(limits.likely_w)
         budget, rate = np.zeros(coverage.shape[::2]), part / limits.likely_rate
         budget[0] = part / limits.likely_w / np.maximum(limits.likely_rate * len(rate), 1.0)
-        prices = Multipliers(rate, 0 * rate, budget, 0 * rate, 0 * coverage[0])
+        prices = Multipliers(
+            rate=rate,
+            min_rate=0 * rate,
+            budget=budget,
+            gain=0 * rate,
+            received=0 * coverage[0],
+            mean_power=np.zeros(()),
+        )
         if guess is not None:
             budget[0] = guess.budget[0]
             prices = guess._replace(budget=budget)

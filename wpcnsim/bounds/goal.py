@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcnsim.base.arrays import Bools, Floats
-from wpcnsim.bounds.limits import Limits
+from wpcnsim.bounds.limits import LinkLimits
 from wpcnsim.planning.accounts import STEEPEST_PRICE
 from wpcnsim.planning.objectives import Form
 
@@ -25,8 +25,8 @@ class Slopes(NamedTuple):
     hap: float  # a cost
 
 
-class Goal:
-    def __init__(self, limits: Limits, form: Form) -> None:
+class BoundGoal:
+    def __init__(self, limits: LinkLimits, form: Form) -> None:
         problem = self._problem = limits.problem
         self._limits, self._form = limits, form
         self._counts = (problem.weight > 0) & bool(form.rate_exponent)
@@ -100,7 +100,7 @@ class Goal:
 
     def highest_level(self, worth: float, slopes: Slopes, gain_price: Floats) -> float:
         """Given that slope · mean − slope · hap_w + gain_price · gain_w ≤ worth in every plan."""
-        most_w = self._limits.max_power_w
+        most_w = self._limits.mean_power_w
         least = gain_price @ self._least_gain_w - slopes.hap * most_w
         if worth < least + slopes.mean * self.mean(self._limits.min_rate):
             return -math.inf

@@ -13,14 +13,16 @@ from wpcnsim.planning.terms import TOLERANCE
 from wpcnsim.planning.typical import likely_allowance_j
 
 
-class Limits:
+class LinkLimits:
     """Energies are mean powers over the frame, and arrays are shaped (device,)."""
 
     def __init__(self, problem: FrameProblem) -> None:
         channels, curves = problem.channels, problem.charging_w
         self.problem = problem
-        # A plan may pass these two by the rules' tolerance.
-        self.max_power_w = problem.max_power_w * (1 + TOLERANCE)
+        # A plan may pass these four by the rules' tolerance.
+        self.max_power_w = problem.max_power_w * (1 + TOLERANCE) * (problem.mean_power_w > 0)
+        self.mean_power_w = min(problem.mean_power_w * (1 + TOLERANCE), self.max_power_w)
+        self.max_uplink_w = problem.peak_power_w * (1 + TOLERANCE)
         self.min_rate = problem.min_rate * (1 - TOLERANCE)
         down, up = channels.peak_amplitudes()
         self.envelopes = [
@@ -41,10 +43,16 @@ class Limits:
 
         spendable_w = (likely_allowance_j(problem) + reserve_j) / problem.frame_s
         shared_w = self.harvest_w * min(2 / min(len(down), channels.sizes.tx_antennas), 1)
+        if self.limits_mean_power:
+            shared_w *= self.mean_power_w / self.max_power_w
         self.likely_w = shared_w + problem.ambient_w + np.maximum(spendable_w, 0.0) + 1e-30
-        snr = len(down) * self.likely_w * up**2 / problem.noise_w
+        snr = np.minimum(len(down) * self.likely_w, self.max_uplink_w) * up**2 / problem.noise_w
         self.likely_rate = np.log1p(snr) / (len(down) * math.log(2)) + 1e-30
         self._uplinks: dict[bytes, Uplink] = {}
+
+    @property
+    def limits_mean_power(self) -> bool:
+        return self.mean_power_w < self.max_power_w
 
     def noise_w(self, hap_w: Floats) -> Floats:
         return self.problem.noise_w + self.problem.self_interference_gain * hap_w

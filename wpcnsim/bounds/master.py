@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from wpcnsim.base.arrays import Floats, Ints
 from wpcnsim.bounds.case import Case
-from wpcnsim.bounds.goal import Goal, Slopes
+from wpcnsim.bounds.goal import BoundGoal, Slopes
 from wpcnsim.bounds.worth import Beams, Multipliers, Turns
 
 _SHORTFALL_COST = 1e4  # in units of the objective's size
@@ -53,7 +53,7 @@ def _new_solver() -> Any:
 class Master:
     """Each row is a sum over the columns that must reach a value, and is scaled to about 1."""
 
-    def __init__(self, case: Case, goal: Goal) -> None:
+    def __init__(self, case: Case, goal: BoundGoal) -> None:
         self._case, limits = case, case.limits
         coverage, credit_w = case.budgets
         self._budgeted = np.nonzero(np.isfinite(credit_w))
@@ -64,10 +64,14 @@ class Master:
         self._time_row = np.cumsum(fixed > 0) * (fixed > 0)
         rate, energy_w = limits.likely_rate, limits.likely_w + abs(case.drawn_w).max(0)
         curved = self._curved[1]
+        mean_limit_w = np.full(
+            int(limits.limits_mean_power), limits.mean_power_w
+        )  # one row or none
         needs_and_units = {
             "time": (np.append((1 - fixed.sum()) * (fixed == 0).any(), fixed[fixed > 0]), 1.0),
             "choice": (np.ones(len(self._priced)), 1.0),  # of one point of a store's worth
             "beam": (0 * fixed, limits.max_power_w + 1e-30),
+            "mean_power": (-mean_limit_w, limits.mean_power_w),
             "rate": (0 * rate, rate),
             "min_rate": (limits.min_rate, np.where(limits.min_rate > 0, limits.min_rate, rate)),
             "budget": (-credit_w[self._budgeted], energy_w[self._budgeted[1]]),
@@ -102,6 +106,7 @@ class Master:
         each = np.arange(len(interval))
         entries[:, self._rows["time"]][each, self._time_row[interval]] = 1.0
         entries[:, self._rows["beam"]][each, interval] = hap_w
+        entries[:, self._rows["mean_power"]] = -hap_w[:, None]
         entries[:, self._rows["rate"]] = entries[:, self._rows["min_rate"]] = efficiency
         entries[:, self._rows["harvest_time"]] = interval[:, None] == self._curved[0]
         self._turns.append((self._add(entries, hap_w=hap_w), turns))
@@ -170,7 +175,14 @@ class Master:
         budget[self._budgeted] = duals[rows["budget"]]
         received[self._curved] = duals[rows["received"]]
         gain[self._priced] = duals[rows["gain"]]
-        return Multipliers(duals[rows["rate"]], duals[rows["min_rate"]], budget, gain, received)
+        return Multipliers(
+            rate=duals[rows["rate"]],
+            min_rate=duals[rows["min_rate"]],
+            budget=budget,
+            gain=gain,
+            received=received,
+            mean_power=duals[rows["mean_power"]].sum(),
+        )
 
     def _of_energy(self, interval: Ints, net_w: Floats) -> Floats:
         """Columns that put so much into the stores."""

@@ -1,8 +1,9 @@
 """The most that an interval's senders can be worth: Σ value · efficiency − Σ cost · strength.
 
 A sender's strength is its power over the noise. `value` is shaped (sender,) and counts nats, and
-`cost` is positive and shaped (trial, sender). Each receiver's efficiencies rise with the Gram
-matrix of the uplink, so a matrix that dominates it under all phases takes the RIS's place.
+`cost` is positive and shaped (trial, sender). So is `peak`, which no strength passes. Each
+receiver's efficiencies rise with the Gram matrix of the uplink, so a matrix that dominates it under
+all phases takes the RIS's place.
 """
 
 from typing import NamedTuple
@@ -46,17 +47,17 @@ class Uplink:
         if not linear or count > min(antennas, _WELL_RESOLVED):
             self._bounds.append(_Capacity(cascade, likely))
 
-    def ladder(self) -> Sending:
+    def ladder(self, peak: Floats) -> Sending:
         """Silence, and strengths far to both sides of the likely ones."""
         count = len(self._gain)
         factors = _LONG_LADDER if count == 1 else _SHORT_LADDER
         # A faint sender does best in a short burst, at about the root of its mean SNR.
         snr = np.maximum(self._likely_snr, np.sqrt(self._likely_snr)) * factors[:, None]
         cost = np.vstack([2 * self._gain, self._gain / (1 + snr)])
-        return self.best(np.ones(count), cost)
+        return self.best(np.ones(count), cost, np.broadcast_to(peak, cost.shape))
 
-    def best(self, value: Floats, cost: Floats) -> Sending:
-        lowest, *others = (each.best(value, cost) for each in self._bounds)
+    def best(self, value: Floats, cost: Floats, peak: Floats) -> Sending:
+        lowest, *others = (each.best(value, cost, peak) for each in self._bounds)
         for other in others:
             lower = other.worth < lowest.worth
             for old, new in zip(lowest, other, strict=True):
@@ -118,8 +119,9 @@ class _Levels:
         gain = np.expand_dims(gram[..., 0, 0].real, sender)
         return np.broadcast_to(gain, (levels,) * count).ravel()
 
-    def best(self, value: Floats, cost: Floats) -> Sending:
+    def best(self, value: Floats, cost: Floats, peak: Floats) -> Sending:
         strength = ((value / cost)[..., None] - 1 / self._gain).clip(self._low, self._high)
+        strength = np.minimum(strength, peak[..., None])
         nats = np.log1p(strength * self._gain)
         worths = value @ nats - (cost[:, None] @ strength)[:, 0]
         trials, best = np.arange(len(cost)), worths.argmax(1)
@@ -138,13 +140,17 @@ class _Capacity:
         favoured = np.sqrt(likely)[:, None] * directions * np.sqrt(variances.clip(0))
         self._gram = dominating_gram(cascade, favoured[None])[0]
 
-    def best(self, value: Floats, cost: Floats) -> Sending:
+    def best(self, value: Floats, cost: Floats, peak: Floats) -> Sending:
         order = np.argsort(-value, kind="stable")
         own = self._gram.diagonal().real[order]
         correlation = self._gram[np.ix_(order, order)] / np.sqrt(own) / np.sqrt(own)[:, None]
-        value, cost = value[order], cost[:, order] / own
+        value, cost, peak = value[order], cost[:, order] / own, peak[:, order] * own
         most = np.maximum(value / cost - 1, 0.0)  # SNR: its water level with no interference
-        snr, multiplier = most / len(value) + 1e-3 * (most.max() + 1e-9).clip(max=1), cost.copy()
+        capped, most = np.isfinite(peak), np.minimum(most, peak)
+        snr = np.minimum(most / len(value) + 1e-3 * (most.max() + 1e-9).clip(max=1), peak / 2)
+        room = np.where(capped, peak - snr, 1.0)
+        # The multipliers of snr ≥ 0 and of room ≥ 0.
+        multiplier, peak_multiplier = cost.copy(), capped * value / (1 + peak)
         for _ in range(_NEWTON_STEPS):  # primal-dual interior point
             nats, slope, curvature = _successive(correlation, value, snr)
             slope -= cost
@@ -153,18 +159,27 @@ class _Capacity:
             found = gained - (cost * snr).sum(1) + slack, nats, snr / own
             if (slack <= 1e-5 * gained + 1e-12 * value[0]).all():
                 break
-            aim = 0.1 * (multiplier * snr).mean(1, keepdims=True)
-            barrier = multiplier / snr + 1e-9 * curvature.diagonal(0, 1, 2)
+            products = (multiplier * snr + peak_multiplier * room) / (1 + capped)
+            aim = 0.1 * products.mean(1, keepdims=True)
+            barrier = multiplier / snr + peak_multiplier / room + 1e-9 * curvature.diagonal(0, 1, 2)
             curvature += np.eye(len(value)) * barrier[:, None]
-            step = np.linalg.solve(curvature, (slope + aim / snr)[..., None])[..., 0]
+            pull = slope + aim / snr - capped * aim / room
+            step = np.linalg.solve(curvature, pull[..., None])[..., 0]
             change = (aim - multiplier * step) / snr - multiplier
-            snr, multiplier = _inside(snr, step), _inside(multiplier, change)
+            peak_change = capped * (aim + peak_multiplier * step) / room - peak_multiplier
+            snr, room = _inside([snr, room], [step, capped * -step])
+            multiplier, peak_multiplier = _inside(
+                [multiplier, peak_multiplier], [change, peak_change]
+            )
+            peak_multiplier *= capped
         place = np.argsort(order)
         return Sending(found[0], found[1][:, place], found[2][:, place])
 
 
-def _inside(positive: Floats, step: Floats) -> Floats:
-    fall = (-step / positive).max(1, keepdims=True)
+def _inside(values: list[Floats], steps: list[Floats]) -> Floats:
+    """One share of each trial's steps, so that all its values stay positive."""
+    positive, step = np.maximum(values, 1e-140), np.array(steps)
+    fall = (-step / positive).max((0, 2), keepdims=True)
     moved: Floats = positive + step * 0.95 / np.maximum(fall, 0.95)
     return np.maximum(moved, 1e-140)
 

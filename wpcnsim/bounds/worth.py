@@ -24,6 +24,7 @@ class Multipliers(NamedTuple):
     budget: Floats  # (budget, device)
     gain: Floats  # (device,): the slope of a store's worth
     received: Floats  # (interval, device): what the HAP delivers, where the envelope is curved
+    mean_power: Floats  # (): of the limit on the HAP's
 
 
 class Turns(NamedTuple):
@@ -95,7 +96,7 @@ class Pricer:
         # Each efficiency is convex in the HAP's power, so only the ends of its range need trying.
         terms = (
             sending,
-            (gain[:, None] - slopes.hap) * case.hap_w,
+            (gain[:, None] - slopes.hap - prices.mean_power) * case.hap_w,
             (profit - (energy * case.drawn_w).sum(1))[:, None],
         )
         worths = sum(map(_outward, terms), np.zeros(sending.shape)).max(1)
@@ -105,6 +106,7 @@ class Pricer:
             prices.budget * np.where(prices.budget > 0, credit_w, 0.0),
             -prices.min_rate * limits.min_rate,
             -prices.gain * case.unbudgeted_w,
+            prices.mean_power * limits.mean_power_w,
         )
         free += _OUTWARD * np.count_nonzero(fixed) * abs(worths).max()  # a fraction's tolerance
         worth = fixed @ worths + free + sum(_outward(each).sum() for each in constants)
@@ -116,10 +118,14 @@ class Pricer:
         idle = np.flatnonzero(~case.sends.any(1))
         parts = [self._turns(idle, *np.zeros((2, len(idle), 1, len(case.awake))))]
         for interval, senders, uplink in self._uplinks:
-            _, nats, strength = uplink.ladder()
+            quiet, loud = case.peak_strength[interval][:, senders]
+            ends = [quiet] if (quiet == loud).all() else [quiet, loud]
+            ladders = [uplink.ladder(peak) for peak in ends]
+            nats = np.stack([each.nats for each in ladders], 1)
+            strength = np.stack([each.strength for each in ladders], 1)
             placing = np.eye(len(case.awake))[senders]
             rows = np.full(len(nats), interval)
-            parts.append(self._turns(rows, nats[:, None] @ placing, strength[:, None] @ placing))
+            parts.append(self._turns(rows, nats @ placing, strength @ placing))
         return Turns(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _best_turns(self, rate_price: Floats, cost: Floats) -> tuple[Floats, Turns]:
@@ -128,7 +134,8 @@ class Pricer:
         cost = np.maximum(cost, 1e-100)[:, None] * self._limits.noise_w(hap_w)[..., None]
         worth, (nats, strength) = np.zeros(hap_w.shape), np.zeros((2, *cost.shape))
         for interval, senders, uplink in self._uplinks:
-            found = uplink.best(rate_price[senders] / math.log(2), cost[interval][:, senders])
+            value, peak = rate_price[senders] / math.log(2), self._case.peak_strength[interval]
+            found = uplink.best(value, cost[interval][:, senders], peak[:, senders])
             worth[interval], nats[interval][:, senders], strength[interval][:, senders] = found
         return worth, self._turns(np.arange(len(hap_w)), nats, strength)
 

@@ -16,7 +16,7 @@ from wpcnsim.physics.channels.matlab import Tree, read_variables
 _CELLS_BY_NUMBER = 16
 
 
-class Variable(NamedTuple):
+class StoredArray(NamedTuple):
     values: NDArray[Any]
     from_cells: bool = False  # which lie along its last axis
     transposed: bool = False  # it is stored as (from, to)
@@ -29,7 +29,7 @@ def is_matlab(path: Path) -> bool:
     return path.suffix.lower() == ".mat"
 
 
-def read_arrays(path: Path) -> dict[str, Variable]:
+def read_arrays(path: Path) -> dict[str, StoredArray]:
     """The file's arrays by names such as H, links.H and cell{2}."""
     matlab = is_matlab(path)
     if not path.is_file():
@@ -72,18 +72,18 @@ def _npz_arrays(path: Path) -> Iterator[tuple[str, Tree]]:
                 yield name, np.array([None])
 
 
-def _flattened(tree: Tree) -> dict[str, Variable]:
+def _flattened(tree: Tree) -> dict[str, StoredArray]:
     if isinstance(tree, np.ndarray):
-        return {"": Variable(tree)}
+        return {"": StoredArray(tree)}
     if isinstance(tree, dict):
         fields = ((name, _flattened(field)) for name, field in tree.items())
         return {f".{name}{rest}": found for name, own in fields for rest, found in own.items()}
     cells = [_flattened(cell) for cell in tree or ()]
-    named: dict[str, Variable] = {}
+    named: dict[str, StoredArray] = {}
     for number, cell in enumerate(cells if len(cells) <= _CELLS_BY_NUMBER else (), 1):
         named |= {f"{{{number}}}{rest}": found for rest, found in cell.items()}
     for rest, first in cells[0].items() if cells else ():
         alike = [cell[rest].values for cell in cells if rest in cell]
         if len(alike) == len(cells) and {each.shape for each in alike} == {first.values.shape}:
-            named[rest] = Variable(np.stack(alike, axis=-1), from_cells=True)
+            named[rest] = StoredArray(np.stack(alike, axis=-1), from_cells=True)
     return named

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wpcnsim.base.errors import InputError
-from wpcnsim.physics.channels.arrays import Variable
+from wpcnsim.physics.channels.arrays import StoredArray
 from wpcnsim.physics.channels.file_values import could_be_powers
 from wpcnsim.physics.links import LINK_AXES, Sizes
 
@@ -20,7 +20,7 @@ _KEY_OF = {
 
 
 def arranged(
-    link: str, variable: Variable, sizes: Sizes, matlab: bool, power_gains: bool
+    link: str, variable: StoredArray, sizes: Sizes, matlab: bool, power_gains: bool
 ) -> NDArray[Any]:
     """The values, shaped (frames, to, from) or (to, from)."""
     values, expected = variable.values, sizes.shape_of(link)
@@ -44,7 +44,7 @@ def arranged(
 
 
 def _in_documented_order(
-    link: str, variable: Variable, expected: tuple[int, int], matlab: bool
+    link: str, variable: StoredArray, expected: tuple[int, int], matlab: bool
 ) -> NDArray[Any]:
     found = variable.values
     gains: NDArray[Any] = found.reshape(
@@ -75,7 +75,7 @@ def _fitting_orders(values: NDArray[Any], expected: tuple[int, int]) -> list[NDA
     ]
 
 
-def _only_has_extra_axes(variable: Variable, expected: tuple[int, int], matlab: bool) -> bool:
+def _only_has_extra_axes(variable: StoredArray, expected: tuple[int, int], matlab: bool) -> bool:
     """Whether the long axes are in the documented order.
 
     In another, a matrix may be a conjugate, and what would pass for frames may be subcarriers.
@@ -95,7 +95,7 @@ def _long(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _misfit(
-    link: str, variable: Variable, expected: tuple[int, int], framed: str, gains: NDArray[Any]
+    link: str, variable: StoredArray, expected: tuple[int, int], framed: str, gains: NDArray[Any]
 ) -> InputError:
     values, mend = variable.values, ""
     keys = " and ".join(dict.fromkeys(_KEY_OF[axis] for axis in LINK_AXES[link]))

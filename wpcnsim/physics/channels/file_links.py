@@ -9,7 +9,7 @@ import numpy as np
 from wpcnsim.base.arrays import Complexes
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.names import normal_name
-from wpcnsim.physics.channels.arrays import Variable, is_matlab, read_arrays
+from wpcnsim.physics.channels.arrays import StoredArray, is_matlab, read_arrays
 from wpcnsim.physics.channels.file_axes import arranged
 from wpcnsim.physics.channels.file_values import amplitudes_of, could_be_powers, seems_powers
 from wpcnsim.physics.links import LINK_AXES, REVERSE_OF, Sizes
@@ -75,7 +75,7 @@ def _reversed(forward: Complexes, shape: tuple[int, int]) -> Complexes:
     return np.array(forward.swapaxes(-1, -2), order="K")
 
 
-def _find(arrays: dict[str, Variable], name: str) -> Variable | None:
+def _find(arrays: dict[str, StoredArray], name: str) -> StoredArray | None:
     """By its whole name, in any letter case, or as a struct's field. The nearest match counts."""
     whole = [key for key in arrays if normal_name(key) == normal_name(name)]
     fields = [key for key in arrays if normal_name(key).endswith(f".{normal_name(name)}")]
@@ -93,7 +93,7 @@ def _find(arrays: dict[str, Variable], name: str) -> Variable | None:
     return None
 
 
-def _not_found(missing: list[str], arrays: dict[str, Variable]) -> str:
+def _not_found(missing: list[str], arrays: dict[str, StoredArray]) -> str:
     first, *others = missing
     names = [name for name in arrays if name.partition("{")[0] not in arrays or "{" not in name]
     held = ", ".join(f"{name} {arrays[name].values.shape}" for name in names[:_LISTED])
