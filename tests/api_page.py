@@ -94,7 +94,7 @@ def api_page():
         "## Parts\n\nSubclass these, as in [Extending](extending.md). The arguments of a built-in "
         "class are [the keys](scenarios.md#keys) of its kind.\n"
     ]
-    for base in BASES.values():
+    for base in (*BASES.values(), wpcnsim.Term):
         own = {
             n: each
             for n, each in public.items()

@@ -8,7 +8,7 @@ from api_page import api_page
 
 from wpcnsim.base.keys import REQUIRED, parameters_of
 from wpcnsim.results.variables import OPTIONAL, VARIABLES
-from wpcnsim.scenario.kinds import BUILT_IN, class_of
+from wpcnsim.scenario.kinds import BUILT_IN, KINDS, class_of
 from wpcnsim.scenario.scenario import PLAIN_SECTIONS, RunSettings
 from wpcnsim.scenario.template import toml_value
 
@@ -47,6 +47,10 @@ def keys():
                 key_table(each for name, each in own.items() if name not in shared),
             ]
             first = own if first is None else first
+    parts.append("### `[[terms]]`\n")
+    for kind in KINDS["terms"]:
+        own = parameters_of(class_of("terms", kind, Path()))
+        parts += [f'`kind = "{kind}"`\n', key_table(own.values())]
     return "\n".join(filter(None, parts))
 
 
@@ -61,6 +65,8 @@ def variables():
         ]
         for name, each in VARIABLES.items()
     ]
+    own = "frame, and device or `NAME_axis_0` and on", "by its name's end"
+    rows.append(["A term's `NAME`", *own, "Its variable, as it was planned."])
     return table(["Variable", "Dimensions", "Unit", "Meaning"], rows)
 
 

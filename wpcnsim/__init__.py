@@ -116,6 +116,7 @@ if TYPE_CHECKING:
     from wpcnsim.results.plots.schedule import plot_schedule as plot_schedule
     from wpcnsim.results.plots.style import save_figure as save_figure
     from wpcnsim.results.plots.topology import plot_layout as plot_layout
+    from wpcnsim.results.plots.variables import plot_variable as plot_variable
     from wpcnsim.results.result import Result as Result
     from wpcnsim.results.result import load_result as load_result
     from wpcnsim.scenario.examples import examples as examples
@@ -209,6 +210,7 @@ _EXPORTS = {
     "results.plots.schedule": ["plot_schedule"],
     "results.plots.style": ["save_figure"],
     "results.plots.topology": ["plot_layout"],
+    "results.plots.variables": ["plot_variable"],
     "results.result": ["Result", "load_result"],
     "scenario.examples": ["examples", "write_example"],
     "scenario.export": ["export_channels"],

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from own_terms import Scripted, Shapes
 from playwright.sync_api import expect, sync_playwright
 from support import NO_CIRCUITS, ROOT, small, stores_may_pay
 
@@ -734,3 +735,21 @@ def test_a_sweep_marks_its_infinite_means(opened):
         expect(page.locator(f"#sweep .subplot.x{tick} .point")).to_have_count(places)
     expect(metric).to_be_focused()
     assert pd.read_csv(saved(page, "sweep", "CSV"))["mean"].tolist() == [np.inf] * 2
+
+
+@stores_may_pay
+def test_a_frame_shows_the_terms_variables_and_the_limits_that_it_broke(opened):
+    class LeastHarvest(wpcnsim.Term):
+        def limits(self, totals):
+            yield 1e-5, totals.harvested_j.sum()
+
+    optimizer = Scripted({"cpu_hz": [1e6, 2e6, 3.5e6], "level": 0.4})
+    terms = [Shapes(), "local_computing", LeastHarvest()]
+    keys = {"hap.blackouts_s": [[1.001, 2]], "devices.min_rate": 0}
+    page = opened(wpcnsim.run(small(keys, frames=3, terms=terms, optimizer=optimizer)))
+    expect(page.get_by_text("broke the limit LeastHarvest in 1 of 3 frames")).to_be_visible()
+    assert "broke the limit" not in page.locator("#frame").inner_text()
+    page.get_by_role("button", name="Frame 1: ok, but over a limit").click()
+    expect(page.locator("#frame")).to_contain_text("The played frame broke the limit LeastHarvest.")
+    assert column(page, "device-variables", "cpu_hz") == ["1000000 Hz", "2000000 Hz", "3500000 Hz"]
+    assert column(page, "variables", "Values")[0] == "0.4"

@@ -2,6 +2,7 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
+from own_terms import Shapes
 from support import ROOT, assert_energy_is_conserved, assert_same_numbers, small, stores_may_pay
 
 import wpcnsim
@@ -191,3 +192,13 @@ def test_a_bad_action_is_refused_and_the_episode_goes_on():
             env.simulation.step(**choice)
     env.step(None)
     assert env.result().frames == 1
+
+
+def test_the_reward_sees_all_of_the_played_totals():
+    class Thrift(wpcnsim.Objective):
+        def value(self, totals):
+            return totals.harvested_j.sum() / totals.hap_power_w.max() + totals.variables["level"]
+
+    env = wpcnsim.gym.WpcnEnv(small(objective=Thrift(), terms=[Shapes()]))
+    env.reset(seed=0)
+    assert env.step(None)[1] == env.result()["objective"].item() > 0.25

@@ -21,7 +21,7 @@ _LARGEST = 16_384  # intervals · devices
 
 @dataclass(frozen=True, eq=False)
 class Bound:
-    """What is proven about the plans that keep their budgets and limits, and meet every minimum rate.
+    """What is proven about the plans that keep their budgets, limits and minimum rates.
 
     Attributes:
         value: none has a higher objective, with the stores' worth added under energy prices. It is

@@ -18,6 +18,7 @@ PLOTS = (
     "queues",
     "delays",
     "age",
+    "variable",
 )
 BENCHMARKS = (
     "quality",
@@ -83,6 +84,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     plot.add_argument("--axis", metavar="KEY", help="for a sweep: the key along the x axis")
     plot.add_argument("--preset", choices=["ieee"], help="one column wide, in greyscale, as a PDF")
+    plot.add_argument("--name", metavar="VARIABLE", help="for --kind variable; default: the first")
 
     report = command("report", "Write one page on results or sweeps, for a browser.")
     report.add_argument("results", type=user_path, nargs="+", metavar="RESULT")

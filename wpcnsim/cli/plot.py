@@ -14,6 +14,8 @@ from wpcnsim.study.tables import main_metric
 
 
 def execute(arguments: Namespace) -> None:
+    if arguments.name is not None and arguments.kind != "variable":
+        raise InputError("--name: it names a term's variable; add --kind variable")
     is_sweep = any(path.is_dir() for path in arguments.results)
     print(f"Plot: {_plot_sweep(arguments) if is_sweep else _plot_runs(arguments)}")
 
@@ -40,7 +42,8 @@ def _plot_runs(arguments: Namespace) -> Path:
             raise InputError(f"--{flag}: it is for a sweep's folder; for a result, use --kind")
     kind, paths = arguments.kind, arguments.results
     results = {label: wpcnsim.load_result(path) for label, path in by_label(paths).items()}
-    out: Path = arguments.out or paths[0].with_name(f"{paths[0].stem}-{kind}{_suffix(arguments)}")
+    shown = arguments.name if arguments.name and arguments.name.isidentifier() else kind
+    out: Path = arguments.out or paths[0].with_name(f"{paths[0].stem}-{shown}{_suffix(arguments)}")
     style.check_figure_path(out)
     draw, options = getattr(wpcnsim, f"plot_{kind}"), _options(arguments)
     if kind == "layout":
@@ -56,7 +59,8 @@ def _plot_runs(arguments: Namespace) -> Path:
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:
-    kind, options = arguments.kind, {}
+    kind = arguments.kind
+    options: dict[str, Any] = {"name": arguments.name} if kind == "variable" else {}
     if arguments.devices is not None:
         if kind in ("objective", "layout", "convergence"):
             raise InputError(f"--devices: the {kind} plot shows all devices; leave it out")

@@ -102,7 +102,8 @@ class WpcnEnv(gymnasium.Env[Any, Any]):
         terminated = stopped and simulation._unchecked_result().totals()["lifetime_s"] < math.inf
         observation = self._observation.observe(simulation.next_context())
         info = {name: frame[name] for name in _INFO if name in frame}
-        reward = float(self._reward(frame))
+        assert simulation._meter.totals is not None
+        reward = float(self._reward(frame, simulation._meter.totals))
         self.total_reward += reward
         self._frame_rewards.append(reward)
         return observation, reward, terminated, ended and not terminated, info

@@ -17,6 +17,7 @@ from wpcnsim.network.schedule import Schedule
 from wpcnsim.network.totals_meter import TotalsMeter
 from wpcnsim.planning.forecast import falls_short
 from wpcnsim.planning.objectives import checked_value
+from wpcnsim.planning.totals import Totals
 from wpcnsim.results.recorder import Recorder
 from wpcnsim.scenario.draws import Draw
 
@@ -46,7 +47,8 @@ class Meter:
         self._recorder, self._air = recorder, air
         self.outage: Bools = read_only(np.zeros(len(devices)), bool)  # in the latest frame
         self.rate: Floats = read_only(np.zeros(len(devices)))  # likewise
-        self._totals = TotalsMeter()
+        self.totals: Totals | None = None  # likewise
+        self._totals_meter = TotalsMeter()
         self._hap, self._ris, self._devices = hap, ris, devices
         self._keeps_plans = "uplink_power_w" in recorder.names
         self._certifier = None
@@ -74,7 +76,7 @@ class Meter:
         power_w = self._air.power_w.copy()
         self._stretches.append((duration_s, field.covariance_w, power_w, field.ris_amplitude))
         assert self._air.period is not None
-        self._totals.add(self._air.period.row, duration_s, field, power_w)
+        self._totals_meter.add(self._air.period.row, duration_s, field, power_w)
         self._ris_drawn_j += duration_s * field.ris_power_w
         if self._packets:
             self._sending_s[self._air.transmitting] += duration_s
@@ -104,7 +106,7 @@ class Meter:
             "ris_drawn_j": self._ris_drawn_j,
         }
         powered_s = [device.ledger.powered_s for device in self._devices]
-        totals = self._totals.read(decision, measured, powered_s)
+        totals = self.totals = self._totals_meter.read(decision, measured, powered_s)
         objective = checked_value(problem.objective, totals)
         self.rate, self.outage = totals.rate, read_only(falls_short(totals.rate, min_rate), bool)
         values = measured | {

@@ -1,5 +1,6 @@
 """A simulation: the SimPy processes of one scenario, joined."""
 
+import copy
 from collections.abc import Callable, Generator
 from typing import TYPE_CHECKING, Any
 
@@ -69,8 +70,8 @@ class Simulation:
             on_j=[device.hardware.store.on_j for device in self.devices],
         )
         nodes = (air, self.hap, self.ris, self.devices)
-        meter = Meter(self._recorder, *nodes)
-        self._scheduler = Scheduler(scenario, *nodes, self._planner, meter)
+        self._meter = Meter(self._recorder, *nodes)
+        self._scheduler = Scheduler(scenario, *nodes, self._planner, self._meter)
         self._recorder.channel = self._scheduler.channel
         self._broken = False
         optimizer = self._planner.solver.optimizer
@@ -158,7 +159,7 @@ class Simulation:
     def last_frame(self) -> dict[str, Any]:
         """The latest frame's variables by their names, without making a result."""
         self._latest()
-        return {name: values[-1].copy() for name, values in self._recorder.so_far().items()}
+        return {name: copy.copy(values[-1]) for name, values in self._recorder.so_far().items()}
 
     @refusing_exit()
     def _advance(self, done: Callable[[], bool], finished: bool = False) -> None:

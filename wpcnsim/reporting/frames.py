@@ -11,9 +11,11 @@ from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.physics.storage import Battery, Supercapacitor
 from wpcnsim.reporting.keys import stored_part
 from wpcnsim.reporting.packing import ALL_BITS, LEVEL_BITS, as_script, packed
+from wpcnsim.reporting.terms import term_data
 from wpcnsim.results.metrics import bound_of
 from wpcnsim.results.plots.selection import battery_levels, extremes
 from wpcnsim.results.result import Result
+from wpcnsim.results.terms import over_a_limit
 from wpcnsim.results.variables import STATUSES
 
 _BY_DEVICE = (
@@ -89,6 +91,7 @@ def _detail(dataset: xr.Dataset, frames: Ints) -> dict[str, Any]:
         "corner_level_j": packed(dataset["corner_level_j"].values[corners], LEVEL_BITS),
         **{name: packed(by_device(name)) for name in _BY_DEVICE if name in dataset},
         **{name: packed(dataset[name].values[frames]) for name in _BY_FRAME if name in dataset},
+        **term_data(dataset, frames),
     }
     if "uplink_power_w" in dataset:
         detail["uplink_power_w"] = packed(by_device("uplink_power_w"))
@@ -119,10 +122,11 @@ def leak_per_s(dataset: xr.Dataset) -> Floats:
 
 
 def _status_numbers(dataset: xr.Dataset) -> Any:
-    """Places in `STATUSES`, and one past its end for a frame that is proven infeasible."""
+    """Places in `STATUSES`. Past its end come "proven infeasible", and "ok, but over a limit"."""
     numbers = (dataset["status"].values[:, None] == STATUSES).argmax(1).astype(np.uint8)
     if "proven_infeasible" in dataset:
         numbers[dataset["proven_infeasible"].values & (numbers == 1)] = len(STATUSES)
+    numbers[over_a_limit(dataset) & (numbers == 0)] = len(STATUSES) + 1
     return numbers
 
 
@@ -144,7 +148,7 @@ def _by_interest(dataset: xr.Dataset) -> Ints:
     """All frames, so that any number of the first is a good choice."""
     frames, events = dataset.sizes["frame"], dataset["event_frame"].values
     before = np.setdiff1d(events[events > 0] - 1, events)
-    relaxed = np.flatnonzero(dataset["status"].values != "ok")
+    relaxed = np.flatnonzero(_status_numbers(dataset))
     rank = np.arange(frames) * (np.sqrt(5) - 1) / 2 % 1  # any share of these is evenly spread
     rank[relaxed] /= 8
     rank[before] -= 1

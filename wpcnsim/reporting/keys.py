@@ -11,6 +11,7 @@ from wpcnsim.base.errors import InputError
 from wpcnsim.base.keys import REQUIRED, parameters_of
 from wpcnsim.scenario.kinds import BUILT_IN, class_of, default_kind
 from wpcnsim.scenario.scenario import PLAIN_SECTIONS, RunSettings
+from wpcnsim.scenario.term_lists import TERMS
 
 
 def scenario_keys(dataset: xr.Dataset) -> dict[str, Any]:
@@ -19,6 +20,8 @@ def scenario_keys(dataset: xr.Dataset) -> dict[str, Any]:
         keys = tomllib.loads(dataset.attrs["scenario"])
     except tomllib.TOMLDecodeError:
         return {}
+    for place, term in enumerate(keys.pop(TERMS, ())):
+        keys[f"{TERMS}.{place}"] = term
     dotted = {key: value for key, value in keys.items() if not isinstance(value, dict)}
     for section in keys.keys() - dotted.keys():
         dotted |= {f"{section}.{key}": value for key, value in keys[section].items()}

@@ -26,6 +26,8 @@ def overview(dataset: xr.Dataset) -> dict[str, Any]:
         main.insert(0, "objective")
     if figures["store_paid_share"] >= NOTABLE_SHARE:
         main.append("store_paid_share")
+    if figures["broken_limit_share"]:
+        main.append("broken_limit_share")
     names = [*(name for name in main if name in figures), *figures]
     lines = notes(dataset)
     return {
@@ -59,9 +61,10 @@ def _is_warning(line: str) -> bool:
 def _warnings(dataset: xr.Dataset) -> Iterator[str]:
     if dataset.attrs["partial"]:
         yield "The run was cut short, so this result is partial"
+    or_a_limit = ", or a limit," * ("relaxed_limits" in dataset)
     for status, meaning in (
         ("fallback", "the solver failed, and the equal plan was played"),
-        ("relaxed", "a minimum rate or its margin was given up"),
+        ("relaxed", f"a minimum rate or its margin{or_a_limit} was given up"),
     ):
         if count := np.count_nonzero(dataset["status"].values == status):
             yield f"In {count:,} of {dataset.sizes['frame']:,} frames, {meaning}"

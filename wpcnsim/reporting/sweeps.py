@@ -11,7 +11,7 @@ from wpcnsim.reporting.packing import ALL_BITS, packed
 from wpcnsim.results.metrics import DEVICE_UNITS, TOTAL_UNITS
 from wpcnsim.study import plotting, tables
 from wpcnsim.study.outcome import SweepResult
-from wpcnsim.study.stores import other_warnings, sweep_store_note
+from wpcnsim.study.stores import other_warnings
 
 _TEXTS_QUOTED = 5
 
@@ -30,7 +30,7 @@ def sweep_data(sweep: SweepResult) -> dict[str, Any]:
         "default_axis": plotting.default_axis(dataset, keys) if keys else "",
         "default_metric": tables.main_metric(dataset),
         "metrics": [_metric(dataset, name, estimates) for name in names],
-        "infeasible": packed((dataset["infeasible_share"] > 0).any("replication").values),
+        "infeasible": packed(tables.infeasible_runs(dataset).any("replication").values),
     }
 
 
@@ -62,7 +62,7 @@ def _metric(dataset: xr.Dataset, name: str, estimates: dict[str, xr.DataArray]) 
 def _warnings(dataset: xr.Dataset) -> Iterator[str]:
     if missing := np.count_nonzero(dataset["status"].values == "missing"):
         yield f"{missing:,} runs are missing; the same sweep command does the rest"
-    if note := sweep_store_note(dataset):
+    for note in tables.sweep_notes(dataset):
         yield f"WARNING: {note}"
     for name, verb, texts in (
         ("error", "failed", filter(None, dataset["error"].values.ravel().tolist())),

@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from wpcnsim.results.terms import limits_in
 from wpcnsim.results.warmup import counted
 
 _NOTHING = 5e-4  # a sum rate that the summary prints as zero
-_RATES_ALONE = (None, "sum_rate", "max_min", "alpha_fair")
+_BLIND_TO_THE_HAPS_ENERGY = (None, "sum_rate", "max_min", "alpha_fair", "max_min_harvest")
 _KINDS_OF_POWER_GAINS = ("rayleigh", "rician", "gains")
 _MISJUDGED = (
     "plans are made on estimated channels (channel.estimation_error); devices.rate_margin leaves "
     "room for the error"
 )
 _AS_IDEAL = "plans are made for an ideal surface (surface.plan_as_ideal)"
+_CUT = "the network cut the plan's powers to devices.max_power_dbm"
 _UNPAID = (
     "a device was off, its store could not pay at its turn (see battery.initial_j), or the network "
     "changed within the frame"
@@ -32,6 +34,8 @@ def explanations(dataset: xr.Dataset) -> list[str]:
         keys = tomllib.loads(dataset.attrs["scenario"])
     except tomllib.TOMLDecodeError:
         keys = {}
+    if keys.get("objective", {}).get("kind") == "max_min_harvest" and not values["min_rate"].any():
+        return [*_no_harvest(values, keys), *_free_sleep(values, keys)]  # no data is asked for
     if _had_no_packets(values, keys):
         return ["WARNING: nothing was delivered: no packet arrived in time to be planned for"]
     if values["rate"].sum(1).mean() >= _NOTHING or np.any(values.get("delivered_packets", 0)):
@@ -44,6 +48,12 @@ def explanations(dataset: xr.Dataset) -> list[str]:
     if keys.get("channel", {}).get("kind") not in _KINDS_OF_POWER_GAINS:
         lines.append("Channels are complex amplitudes: give the square root of a power gain")
     return [*lines, *_free_sleep(values, keys)]
+
+
+def _no_harvest(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[str]:
+    if not values["objective"].any():
+        why = _why_dark(keys) or ", or ".join(_bars_to_harvest(values, keys))
+        yield f"WARNING: in every frame some device harvested nothing: {why}"
 
 
 def _had_no_packets(values: dict[str, Any], keys: dict[str, Any]) -> bool:
@@ -65,14 +75,42 @@ def _why_nothing(values: dict[str, Any], keys: dict[str, Any]) -> str:
         return "the devices are off; see battery.initial_j and the store's thresholds"
     if planned:
         misjudged = _is_estimated(keys) and values["radiated_j"].any()
-        return f"the plans promised more, but {_MISJUDGED if misjudged else _UNPAID}"
-    if keys.get("hap", {}).get("max_power_dbm") == -np.inf:
-        return "the HAP is off, by hap.max_power_dbm"
+        why = _CUT if _was_cut(values).all() else _MISJUDGED if misjudged else _UNPAID
+        return f"the plans promised more, but {why}"
+    if why := _why_dark(keys):
+        return why
     if keys.get("objective", {}).get("kind") == "least_energy" and not values["min_rate"].any():
         return "least_energy radiates only what devices.min_rate asks for, and that is zero"
+    why = _why_none_was_planned(values, keys, harvested)
+    if terms := ", ".join(_terms_of(keys)):
+        return f"the limits and terms ({terms}) leave no more, or else {why}"
+    return why
+
+
+def _why_dark(keys: dict[str, Any]) -> str:
+    limits = ("max_power_dbm", "mean_power_dbm")
+    off = (key for key in limits if keys.get("hap", {}).get(key) == -np.inf)
+    return next((f"the HAP is off, by hap.{key}" for key in off), "")
+
+
+def _terms_of(keys: dict[str, Any]) -> Iterator[str]:
+    if np.isfinite(keys.get("devices", {}).get("max_power_dbm", np.inf)).any():
+        yield "devices.max_power_dbm"
+    if "mean_power_dbm" in keys.get("hap", {}):
+        yield "hap.mean_power_dbm"
+    yield from (term["kind"].rpartition(":")[2] for term in keys.get("terms", ()))
+
+
+def _was_cut(values: dict[str, Any]) -> Any:
+    """For each frame, whether its plan asked for more than the devices' peak power."""
+    texts = values.get("relaxed_limits", [""] * len(values["frame"]))
+    return np.array(["PeakPower" in limits_in(text) for text in texts])
+
+
+def _why_none_was_planned(values: dict[str, Any], keys: dict[str, Any], harvested: bool) -> str:
     if (
         not values["hap_radiated_j"].any()
-        and keys.get("objective", {}).get("kind") not in _RATES_ALONE
+        and keys.get("objective", {}).get("kind") not in _BLIND_TO_THE_HAPS_ENERGY
     ):
         return (
             "the HAP stayed dark, since no plan that was found is worth its energy to the objective"
@@ -128,11 +166,14 @@ def _is_estimated(keys: dict[str, Any]) -> bool:
 
 def _unplanned_outages(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[str]:
     unplanned = values["outage"] & ~values["planned_outage"]
+    cut = unplanned & _was_cut(values)[:, None]
+    unplanned &= ~cut
     as_ideal = bool(keys.get("surface", {}).get("plan_as_ideal"))
     misjudged = unplanned & (values["radiated_j"] > 0) & (_is_estimated(keys) or as_ideal)
     why = _MISJUDGED if _is_estimated(keys) else _AS_IDEAL
     expired = unplanned & ~misjudged & (values.get("expired_packets", 0) > 0)
     for outages, cause in (
+        (cut, _CUT),
         (misjudged, why),
         (expired, "packets met traffic.deadline_s before their turn; use shorter frames"),
         (unplanned & ~misjudged & ~expired, _UNPAID),

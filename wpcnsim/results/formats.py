@@ -137,8 +137,8 @@ def _from_arrays(arrays: Mapping[str, Any], path: Path) -> xr.Dataset:
     variables = {}
     for name, layout in metadata["variables"].items():
         values = arrays[name]
-        if values.dtype == object:  # a MATLAB cell array of texts
-            values = np.array([cell.item() for cell in values.ravel()], str)
+        if values.dtype == object:  # a MATLAB cell array of texts, where an empty one has no entry
+            values = np.array(["".join(cell.ravel()) for cell in values.ravel()], str)
         values = values.astype(layout["dtype"], copy=False).reshape(layout["shape"])
         variables[name] = layout["dims"], values, layout["attrs"]
     return xr.Dataset(variables, attrs=metadata["attrs"])
@@ -175,9 +175,9 @@ def _write_csv(dataset: xr.Dataset, path: Path) -> None:
         for name, values in dataset.data_vars.items()
         if values.dims in (("frame", "device"), ("frame",))
     ]
-    table = dataset[columns].assign(
-        battery_end_j=dataset["battery_j"].isel(interval=-1), partial=bool(dataset.attrs["partial"])
-    )
+    # As a sum over the last interval, since a result with no frames has none.
+    end_j = dataset["battery_j"].isel(interval=slice(-1, None)).sum("interval")
+    table = dataset[columns].assign(battery_end_j=end_j, partial=bool(dataset.attrs["partial"]))
     rows = table.to_dataframe(dim_order=["frame", "device"])
     texts = rows.select_dtypes(exclude=["number", "bool"])
     rows.assign(**texts.map(inert_cell)).to_csv(path)

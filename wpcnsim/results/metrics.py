@@ -10,6 +10,7 @@ from wpcnsim.base.arrays import Floats
 from wpcnsim.planning.objectives import SumRate
 from wpcnsim.results.packets import PACKET_UNITS, PERCENTILES, packet_columns, packet_figures
 from wpcnsim.results.stores import store_paid_shares
+from wpcnsim.results.terms import over_a_limit
 from wpcnsim.results.variables import OBJECTIVE_UNIT, RATE
 from wpcnsim.results.warmup import counted
 
@@ -34,6 +35,7 @@ TOTAL_UNITS = {
     "ambient_j": "J",
     "ris_drawn_j": "J",
     "store_paid_share": "1",
+    "broken_limit_share": "1",
 }
 # A run has these only with `record.bound`.
 BOUND_UNITS = {
@@ -59,6 +61,7 @@ _TITLES = {
     "hap_radiated_j": "Radiated by the HAP",
     "ris_drawn_j": "Drawn by the RIS",
     "store_paid_share": "Paid by a store",
+    "broken_limit_share": "Frames over a limit",
     "solve_s": "Planning time",
     "brownouts": "Brown-outs",
     "comparable_bound": "Proven bound",
@@ -151,6 +154,7 @@ def totals(dataset: xr.Dataset) -> dict[str, float]:
         "ambient_j": values["ambient_j"].mean(0).sum(),
         "ris_drawn_j": values["ris_drawn_j"].mean(),
         "store_paid_share": store_paid_shares(dataset).max(),
+        "broken_limit_share": over_a_limit(dataset).mean(),
     }
     if "objective_bound" in values:
         gaps = values["optimality_gap"][~np.isnan(values["optimality_gap"])]

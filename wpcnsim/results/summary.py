@@ -14,6 +14,7 @@ from wpcnsim.results.metrics import device_table, objective_label, totals
 from wpcnsim.results.packets import packet_figures, packet_notes
 from wpcnsim.results.proofs import proof_notes
 from wpcnsim.results.stores import store_note
+from wpcnsim.results.terms import term_notes
 from wpcnsim.results.variables import RATE, STATUSES
 from wpcnsim.results.warmup import counted, has_totals, warmup_frames
 
@@ -127,6 +128,7 @@ def notes(whole: xr.Dataset) -> list[str]:
         lines.append(f"WARNING: channels delivered more power than was sent in {created:,} frames")
     if paid := store_note(dataset):
         lines.append(f"WARNING: {paid}")
+    lines += term_notes(dataset)
     return [*lines, *packet_notes(whole), *proof_notes(dataset), *explanations(whole)]
 
 

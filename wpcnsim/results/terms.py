@@ -1,12 +1,23 @@
-"""What a result keeps of the terms."""
+"""What a result keeps of the terms, and what its summary says of them."""
 
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from wpcnsim.base.arrays import Bools
 from wpcnsim.base.errors import RuleError, calling
+from wpcnsim.base.units import readable
 from wpcnsim.planning.terms import Terms
-from wpcnsim.results.variables import VARIABLES, Quantity
+from wpcnsim.results.variables import LIMITS, VARIABLES, Quantity
 
 _UNITS = {"hz": "Hz", "w": "W", "j": "J", "s": "s", "m": "m", "rad": "rad", "bits": "bit"}
 _TAKEN = {*VARIABLES, *(dim for each in VARIABLES.values() for dim in each.dims)}
 _TAKEN |= {"metadata_json", "battery_end_j", "partial", "complex_part"}  # by the files' formats
+_KEY_OF = {"PeakPower": "devices.max_power_dbm", "MeanPower": "hap.mean_power_dbm"}
+_VERBS = {"relaxed_limits": "The plan gave up", "broken_limits": "The played frame broke"}
+_MOST_LISTED = 12  # entries of a variable
 
 
 def term_quantities(terms: Terms, devices: int) -> tuple[dict[str, Quantity], dict[str, int]]:
@@ -24,3 +35,62 @@ def term_quantities(terms: Terms, devices: int) -> tuple[dict[str, Quantity], di
         quantities[name] = Quantity(("frame", *dims), unit, "A term's variable, as it was planned.")
         lengths |= own
     return quantities, lengths
+
+
+def term_variables(dataset: xr.Dataset) -> list[str]:
+    """The names of those that have any entry."""
+    own = dataset.data_vars.items()
+    return [str(name) for name, each in own if "term" in each.attrs and all(each.shape[1:])]
+
+
+def entry_names(variable: xr.DataArray) -> list[str]:
+    """In the order of a frame's flattened values. That of a lone number is empty."""
+    if "device" in variable.dims:
+        return [f"device {device}" for device in range(variable.shape[1])]
+    return [f"{list(at)}" if at else "" for at in np.ndindex(variable.shape[1:])]
+
+
+def over_a_limit(dataset: xr.Dataset) -> Bools:
+    """For each frame, whether its plan gave a limit up or its play broke one."""
+    over = np.zeros(dataset.sizes["frame"], bool)
+    for name in filter(dataset.__contains__, LIMITS):
+        over |= dataset[name].values != ""
+    return over
+
+
+def limit_sentence(variable: str, limit: str) -> str:
+    """Such as "The plan gave up the limit MeanPower (hap.mean_power_dbm)"."""
+    key = f" ({_KEY_OF[limit]})" if limit in _KEY_OF else ""
+    return f"{_VERBS[variable]} the limit {limit}{key}"
+
+
+def limits_in(text: str) -> list[str]:
+    """The names in one frame's `relaxed_limits` or `broken_limits`."""
+    return text.split("; ") if text else []
+
+
+def term_notes(dataset: xr.Dataset) -> Iterator[str]:
+    """Lines for the summary."""
+    for name in term_variables(dataset):
+        yield _mean_note(name, dataset[name])
+    for name in filter(dataset.__contains__, LIMITS):
+        counts = Counter(each for text in dataset[name].values.tolist() for each in limits_in(text))
+        for limit, count in counts.items():
+            sentence = limit_sentence(name, limit)
+            frames = f"{count:,} of {dataset.sizes['frame']:,} frames"
+            yield f"WARNING: {sentence[0].lower()}{sentence[1:]} in {frames}"
+
+
+def _mean_note(name: str, variable: xr.DataArray) -> str:
+    def shown(value: float) -> str:
+        unit = variable.attrs["units"]
+        if unit in ("W", "J", "s"):
+            return readable(value, unit)
+        return f"{value:.4g} {unit}".removesuffix(" 1")
+
+    means = variable.values.mean(0).ravel()
+    note = f"Mean planned {name} of {variable.attrs['term']}: {shown(means.mean())}"
+    if len(means) > _MOST_LISTED:
+        return f"{note}; by entry from {shown(means.min())} to {shown(means.max())}"
+    by = "device" if "device" in variable.dims else "entry"
+    return f"{note}; by {by} {', '.join(map(shown, means))}" if len(means) > 1 else note

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 RATE = "bit/s/Hz"
 OBJECTIVE_UNIT = "the objective's"  # a run puts in its own
 STATUSES = ("ok", "relaxed", "fallback")
@@ -55,7 +55,7 @@ RECORDED = {
     "status": Quantity(
         _FRAME,
         "1",
-        "ok; relaxed (a minimum rate, a margin or a limit is given up); fallback (a solver failed).",
+        "ok; relaxed (a minimum rate, margin or limit is given up); fallback (a solver failed).",
         "U8",
     ),
     "solve_s": Quantity(_FRAME, "s", "The scheduler's wall time."),
@@ -129,9 +129,9 @@ DELAYS = {
 
 # Kept if a term has limits, as `devices.max_power_dbm` and `hap.mean_power_dbm` have.
 LIMITS = {
-    "relaxed_limits": Quantity(_FRAME, "1", "The names of those that the plan gave up.", object),
+    "relaxed_limits": Quantity(_FRAME, "1", "The limits that the plan gave up, by name.", object),
     "broken_limits": Quantity(
-        _FRAME, "1", "The names of those that the played frame broke.", object
+        _FRAME, "1", "Those that the played frame broke; `; ` parts the names.", object
     ),
 }
 

@@ -7,8 +7,9 @@ from typing import Any
 import tomli_w
 
 from wpcnsim.base.keys import REQUIRED, Parameter, parameters_of
-from wpcnsim.scenario.kinds import BASES, BUILT_IN, class_of
+from wpcnsim.scenario.kinds import BASES, BUILT_IN, KINDS, class_of
 from wpcnsim.scenario.scenario import PLAIN_SECTIONS, RunSettings
+from wpcnsim.scenario.term_lists import TERMS
 
 _HEADER = """\
 # A wpcnsim scenario. Every key is optional, and these are the defaults.
@@ -25,7 +26,16 @@ def template_text() -> str:
         lines += ["", f"[{section}]", *map(_line, parameters_of(cls).values())]
     for section in BASES:
         lines += ["", f"[{section}]", *_kind_lines(section)]
-    return "\n".join(lines) + "\n"
+    return "\n".join([*lines, "", *_term_lines()]) + "\n"
+
+
+def _term_lines() -> Iterator[str]:
+    yield "# Terms add variables, loads, rates and limits. There are none by default, and each that"
+    yield "# you want has a table of its own."
+    for kind in KINDS[TERMS]:
+        yield from ("", f"# [[{TERMS}]]", f'# kind = "{kind}"')
+        parameters = parameters_of(class_of(TERMS, kind, Path()))
+        yield from (_line(parameter, active=False) for parameter in parameters.values())
 
 
 def _kind_lines(section: str) -> Iterator[str]:

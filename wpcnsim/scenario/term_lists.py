@@ -1,6 +1,6 @@
 """The scenario's list `terms`, and dotted keys such as `terms.0.max_cpu_hz` that reach into it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,37 +18,65 @@ def is_of_terms(written: str) -> bool:
     return normal_name(written.partition(".")[0]) == TERMS
 
 
+def undone(written: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """As dotted keys, since TOML reads `terms.0.max_cpu_hz = 1` as tables within tables."""
+    depth, is_table = written.count("."), isinstance(value, Mapping) and bool(value)
+    if is_table and depth == 0:  # or else it is one term's own table
+        is_table = all(isinstance(each, Mapping) for each in value.values())
+    if is_table and depth < 2:
+        for name, entry in value.items():
+            yield from undone(f"{written}.{normal_name(str(name))}", entry)
+    else:
+        yield written, value
+
+
 def terms_of(layers: Sequence[tuple[Mapping[str, Any], Path]], make: Maker) -> tuple[Term, ...]:
     """Each layer is some keys with their folder. A later list replaces an earlier one whole."""
     entries: list[tuple[Any, Path]] = []
-    dotted: list[tuple[str, Any]] = []
+    changes: dict[tuple[int, str], Any] = {}
     for keys, folder in layers:
-        own = {written: value for written, value in keys.items() if is_of_terms(written)}
-        for value in (value for written, value in own.items() if "." not in written):
+        own = [pair for key in keys if is_of_terms(key) for pair in undone(key, keys[key])]
+        lists = [value for written, value in own if "." not in written]
+        if len(lists) > 1:
+            raise InputError("terms: given twice; keep one")
+        for value in lists:
             listed = value if isinstance(value, list | tuple) else [value]
-            entries, dotted = [(_keys_of(entry), folder) for entry in listed], []
-        dotted += [(written, value) for written, value in own.items() if "." in written]
-    changes: list[dict[str, Any]] = [{} for _ in entries]
-    for written, value in dotted:
-        place, name = place_in([_name_of(entry) for entry, _ in entries], written)
-        changes[place][name] = value
+            entries, changes = [(_keys_of(entry), folder) for entry in listed], {}
+        changes |= _by_place([_name_of(entry) for entry, _ in entries], own)
     terms, problems = [], list[str]()
-    for (entry, folder), changed in zip(entries, changes, strict=True):
+    for place, (entry, folder) in enumerate(entries):
+        changed = {name: value for (at, name), value in changes.items() if at == place}
         try:
             terms.append(make(entry, changed, folder))
         except InputError as error:
-            problems += error.args
+            where = f" (in term {place})" if len(entries) > 1 else ""
+            problems += [cause + where for cause in error.args]
     if problems:
         raise InputError(*problems)
     return tuple(terms)
+
+
+def _by_place(names: Sequence[str], keys: Sequence[tuple[str, Any]]) -> dict[tuple[int, str], Any]:
+    """The dotted keys' values. Two spellings of one key would let a sweep mislabel its points."""
+    changes: dict[tuple[int, str], Any] = {}
+    for written, value in (pair for pair in keys if "." in pair[0]):
+        if (place := place_in(names, written)) in changes:
+            raise InputError(f"{written}: given twice, by number and by kind; keep one")
+        changes[place] = value
+    return changes
 
 
 def place_in(names: Sequence[str], written: str) -> tuple[int, str]:
     """The number of the term that a dotted key names by number or by kind; and its own key."""
     which, _, name = map(normal_name, written.partition(".")[2].partition("."))
     places = [at for at, own in enumerate(names) if which in (str(at), normal_name(own))]
+    if not names:
+        raise InputError(
+            f"{written}: the scenario has no terms; list them first, as in "
+            'terms = ["local_computing"], or each under [[terms]] with its kind'
+        )
     if len(places) != 1 or not name:
-        listed = ", ".join(f"{at} ({own})" for at, own in enumerate(names)) or "none"
+        listed = ", ".join(f"{at} ({own})" for at, own in enumerate(names))
         raise InputError(
             f"{written}: write terms.NUMBER.KEY or terms.KIND.KEY, for one of the scenario's "
             f"terms, which are {listed}"
@@ -68,6 +96,8 @@ def _keys_of(entry: Any) -> Any:
     if not isinstance(entry, Mapping):
         raise InputError(f"terms: each should be a Term, a kind or a table, not {entry!r:.60}")
     keys = {normal_name(str(name)): value for name, value in entry.items()}
+    if len(keys) < len(entry):
+        raise InputError("terms: a term has one key twice, in two spellings; keep one")
     if "kind" not in keys:
         raise InputError('terms.kind: missing; each term needs one, such as "local_computing"')
     return keys

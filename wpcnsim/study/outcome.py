@@ -26,7 +26,7 @@ from wpcnsim.study import tables
 from wpcnsim.study.folder import DATASET_NAME, DEVICES_NAME, check_format, locked, run_path
 from wpcnsim.study.plotting import axes_along, plot_means
 from wpcnsim.study.statistics import estimate
-from wpcnsim.study.stores import sweep_store_note, with_store_paid_share
+from wpcnsim.study.stores import with_store_paid_share
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,13 +50,13 @@ class SweepResult:
 
     def __str__(self) -> str:
         table = self._brief().to_string(index=False, float_format="{:.4g}".format)
-        note = sweep_store_note(self.dataset)
-        return printable(f"{table}\n\nWARNING: {note}" if note else table)
+        notes = (f"\n\nWARNING: {note}" for note in tables.sweep_notes(self.dataset))
+        return printable(table + "".join(notes))
 
     def _repr_html_(self) -> str:
         table = str(self._brief().to_html(index=False, float_format="{:.4g}".format))
-        note = sweep_store_note(self.dataset)
-        return f"{table}<p>WARNING: {html.escape(note)}</p>" if note else table
+        notes = map(html.escape, tables.sweep_notes(self.dataset))
+        return table + "".join(f"<p>WARNING: {note}</p>" for note in notes)
 
     @property
     def failed(self) -> int:
@@ -97,7 +97,7 @@ class SweepResult:
         dataset = self._having(metric)
         one, other = (dataset.sel({having[0]: label}, drop=True) for label in (first, second))
         mean, low, high, pairs = estimate(one[metric] - other[metric])
-        infeasible = ((one["infeasible_share"] > 0) | (other["infeasible_share"] > 0)).sum(
+        infeasible = (tables.infeasible_runs(one) | tables.infeasible_runs(other)).sum(
             "replication"
         )
         varied = ~(
@@ -156,7 +156,7 @@ class SweepResult:
 
     def _brief(self) -> pd.DataFrame:
         summary = self.summary()
-        rare = ("failed", "missing", "fallback_share", "created_power_share")
+        rare = ("failed", "missing", "fallback_share", "created_power_share", "broken_limit_share")
         columns = [*tables.axes_of(self.dataset), "finished"]
         columns += [f"{tables.main_metric(self.dataset)}_{end}" for end in ("mean", "low", "high")]
         columns += ["outage_share_mean", "infeasible_share"]

@@ -12,9 +12,9 @@ from wpcnsim.base.units import readable_unit
 from wpcnsim.results.metrics import bound_of, title_and_unit
 from wpcnsim.results.plots import style
 from wpcnsim.study.statistics import estimate
-from wpcnsim.study.tables import numeric_axis
+from wpcnsim.study.tables import infeasible_runs, numeric_axis
 
-_UNITS = {"dbm": "dBm", "db": "dB", "j": "J", "w": "W", "s": "s", "m": "m", "v": "V", "f": "F"}
+_UNITS = {unit.lower(): unit for unit in ("dBm", "dB", "J", "W", "s", "m", "V", "F", "Hz")}
 _MARKERS = "osD^vP*X"
 
 
@@ -82,11 +82,13 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
                 edges, frame = np.full(len(beyond), edge), ax.get_xaxis_transform()
                 ax.plot(beyond, edges, arrow, color=colour, transform=frame, clip_on=False)
                 arrows.add(arrow)
-        infeasible = (curve["infeasible_share"] > 0).any("replication")
+        infeasible = infeasible_runs(curve).any("replication")
         relaxed = infeasible.broadcast_like(runs).values
         ax.plot(at[relaxed], mean[relaxed], marker=marker, ms=5, ls="", color=colour, mfc="white")
-    if (dataset["infeasible_share"] > 0).any():
-        ax.plot([], [], "o", ms=5, color="dimgray", mfc="white", label="some frames infeasible")
+    if infeasible_runs(dataset).any():
+        over = "\nor over a limit" * bool((dataset["broken_limit_share"] > 0).any())
+        label = f"some frames infeasible{over}"
+        ax.plot([], [], "o", ms=5, color="dimgray", mfc="white", label=label)
     for arrow in sorted(arrows):
         ax.plot([], [], arrow, color="dimgray", label="minus " * (arrow == "v") + "infinite")
     if bound is not None:

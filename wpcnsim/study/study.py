@@ -6,6 +6,7 @@ import json
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
@@ -21,8 +22,9 @@ from wpcnsim.base.names import normal_name, suggestion
 from wpcnsim.base.nesting import check_depth
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.scenario.files import read_keys
-from wpcnsim.scenario.kinds import BASES, BUILT_IN, kind_of
+from wpcnsim.scenario.kinds import BASES, KINDS, kind_of
 from wpcnsim.scenario.scenario import SECTIONS, RunSettings, Scenario, assemble
+from wpcnsim.scenario.term_lists import TERMS, is_of_terms, name_of, place_in, undone
 
 MAX_POINTS = 100_000
 MAX_RUNS = 10_000_000
@@ -145,8 +147,9 @@ def load_study(path: str | os.PathLike[str], changes: Mapping[str, Any] | None =
     variants = [sections[0].pop(key) for key in list(sections[0]) if normal_name(key) == "variants"]
     grid, base = dict(_dotted(sections[0])), dict(_dotted(keys))
     for key, value in _dotted(changes or {}):
-        if key in grid:
-            raise InputError(f"{key}: it is swept; change sweep.{key} instead")
+        swept = TERMS if is_of_terms(key) and TERMS in grid else key  # a new list keeps no keys
+        if swept in grid:
+            raise InputError(f"{key}: it is swept; change sweep.{swept} instead")
         if key.startswith("sweep."):
             grid[key.removeprefix("sweep.")] = value
         else:
@@ -172,7 +175,7 @@ def _dotted(keys: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             if nested
             else {key: value}
         )
-        for name, entry in entries.items():
+        for name, entry in undone(key, value) if is_of_terms(key) else entries.items():
             if name in seen:
                 raise InputError(f"{name}: given twice; keep one")
             seen.add(name)
@@ -182,6 +185,7 @@ def _dotted(keys: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 def _grid_values(grid: Mapping[str, Any], problems: list[str]) -> dict[str, list[Any]]:
     values = {}
     known = [*parameters_of(SweepSettings), "variants", *parameters_of(RunSettings), *SECTIONS]
+    known.append(TERMS)
     for key, given in _dotted(grid):
         if key == "replication":
             problems.append("sweep.replication: cannot be swept; did you mean replications?")
@@ -221,12 +225,16 @@ def _label(key: str, given: Any, scenario: Scenario) -> Label:
     """A value as the tables show it: a number in its proper type, or text."""
     section, _, name = key.partition(".")
     part = getattr(scenario, section)
-    if section in BASES and name in ("", "kind") and not isinstance(given, Mapping):
-        kind = kind_of(section, type(part))
-        short = kind if kind in BUILT_IN[section] else type(part).__name__
-        arguments = given._arguments[1] if isinstance(given, Parameterized) else {}
-        listed = ", ".join(f"{name}={value}" for name, value in arguments.items())
-        return f"{short}({listed})" if listed else short
+    if key == TERMS:
+        entries = given if isinstance(given, list | tuple) else [given]
+        labels = (_part_label(TERMS, *pair) for pair in zip(part, entries, strict=True))
+        return " + ".join(labels) or "no terms"
+    if section == TERMS:
+        with suppress(InputError):  # another key has changed the kind by which it is named
+            place, name = place_in(list(map(name_of, part)), key)
+            part = part[place]
+    if section in KINDS and name in ("", "kind") and not isinstance(given, Mapping):
+        return _part_label(section, part, given)
     value = getattr(part, name, given) if name else given if section in SECTIONS else part
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
@@ -235,3 +243,14 @@ def _label(key: str, given: Any, scenario: Scenario) -> Label:
     if inspect.isfunction(value):
         return value.__name__
     return value if isinstance(value, Label) else json.dumps(value, default=str)
+
+
+def _part_label(section: str, part: object, given: Any) -> str:
+    """Its kind, with the keys that it was given."""
+    kind = kind_of(section, type(part))
+    short = kind if kind in KINDS[section] else type(part).__name__
+    arguments = given._arguments[1] if isinstance(given, Parameterized) else {}
+    if isinstance(given, Mapping):
+        arguments = {name: given[name] for name in given if normal_name(name) != "kind"}
+    listed = ", ".join(f"{name}={value}" for name, value in arguments.items())
+    return f"{short}({listed})" if listed else short

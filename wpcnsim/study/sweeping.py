@@ -23,9 +23,9 @@ from wpcnsim.study.fingerprint import Fingerprinter
 from wpcnsim.study.folder import RunStore
 from wpcnsim.study.outcome import SweepResult, write_outputs
 from wpcnsim.study.pools import Pool, Processes, ThisProcess, local_cores
-from wpcnsim.study.stores import other_warnings, sweep_store_note
+from wpcnsim.study.stores import other_warnings
 from wpcnsim.study.study import Study
-from wpcnsim.study.tables import alike_along, device_dataset, sweep_dataset
+from wpcnsim.study.tables import alike_along, device_dataset, sweep_dataset, sweep_notes
 from wpcnsim.study.workload import Job, Workload, replicated
 
 MAX_WORKERS = 4096
@@ -142,7 +142,7 @@ def _report(study: Study, result: SweepResult) -> None:
         if alike.any() and (alike | (result.dataset["sum_rate"].count(axis) < 2)).all():
             cause = "; positions and the seed count for nothing in a channel file" * from_file
             _logger.warning("warning: sweep.%s has no effect on any total%s", axis, cause)
-    if note := sweep_store_note(result.dataset):
+    for note in sweep_notes(result.dataset):
         _logger.warning("warning: %s", note)
     errors = list(filter(None, result.dataset["error"].values.ravel()))
     for texts, verb in ((other_warnings(result.dataset), "warned"), (errors, "failed")):

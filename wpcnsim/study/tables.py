@@ -19,14 +19,14 @@ from wpcnsim.results.recorder import package_versions
 from wpcnsim.scenario.files import scenario_text
 from wpcnsim.study.folder import SWEEP_FORMAT
 from wpcnsim.study.statistics import estimate
-from wpcnsim.study.stores import paid_runs
+from wpcnsim.study.stores import paid_runs, sweep_store_note
 from wpcnsim.study.study import Study
 from wpcnsim.study.workload import Job, Outcome
 
 _SEVERAL = "Each point's own objective"
 _STATES = ("finished", "failed", "missing")
 # Shares of frames that no reader of a mean may overlook, so they stand first and under plain names.
-_FLAGS = ("infeasible_share", "fallback_share", "created_power_share")
+_FLAGS = ("infeasible_share", "fallback_share", "created_power_share", "broken_limit_share")
 
 
 def sweep_dataset(
@@ -83,7 +83,10 @@ def device_dataset(dataset: xr.Dataset, outcomes: Mapping[Job, Outcome]) -> xr.D
 
 
 def migrated(dataset: xr.Dataset) -> xr.Dataset:
-    """Formats 1 and 2 have no bounds, no packets and no active surface."""
+    """Formats 1 and 2 have no bounds, no packets and no active surface. Up to 4, no limits."""
+    if "broken_limit_share" not in dataset:
+        none = (0 * dataset["infeasible_share"]).assign_attrs(units="1")
+        dataset = dataset.assign(broken_limit_share=none)
     if "ris_drawn_j" not in dataset:
         dataset = dataset.assign(ris_drawn_j=(0 * dataset["consumed_j"]).assign_attrs(units="J"))
     dataset = dataset if "objective" in dataset else _with_objective(dataset)
@@ -101,6 +104,22 @@ def _with_objective(dataset: xr.Dataset) -> xr.Dataset:
     ambient_j = (0 * dataset["consumed_j"]).assign_attrs(units="J")
     objective = objective.assign_attrs(long_name=SumRate.name, units=SumRate.unit)
     return dataset.assign(objective=objective, ambient_j=ambient_j)
+
+
+def infeasible_runs(dataset: xr.Dataset) -> xr.DataArray:
+    """Those in which some frame gave a minimum rate up, or did not keep a limit."""
+    return (dataset["infeasible_share"] > 0) | (dataset["broken_limit_share"] > 0)
+
+
+def sweep_notes(dataset: xr.Dataset) -> list[str]:
+    """What no reader of its means may overlook, in one line each."""
+    share, notes = dataset["broken_limit_share"], [sweep_store_note(dataset)]
+    if runs := int((share > 0).sum()):
+        notes.append(
+            f"a limit was given up or broken in {runs:,} of {int(share.count()):,} runs "
+            "(broken_limit_share); a run's own summary names it"
+        )
+    return list(filter(None, notes))
 
 
 def main_metric(dataset: xr.Dataset) -> str:

@@ -116,6 +116,8 @@ def described(error: BaseException) -> str:
 def _redirected(value: Any, copies: Mapping[Path, Path]) -> Any:
     if isinstance(value, Path):
         return copies.get(value.absolute(), value)
+    if type(value) is tuple and value and isinstance(value[0], Parameterized):  # the terms
+        return tuple(_redirected(each, copies) for each in value)
     if copies and isinstance(value, Scenario | Parameterized):
         value = copy.copy(value)
         vars(value).update({key: _redirected(each, copies) for key, each in vars(value).items()})

@@ -100,6 +100,7 @@ class FramePanel {
       missed.length > 1 && `Devices ${listed(missed)} missed their minimum rates.`,
       conflicting.length === 1 && `No plan meets the minimum rate of device ${conflicting[0]}.`,
       conflicting.length > 1 && `No plan meets the minimum rates of devices ${listed(conflicting)} together.`,
+      ...run.detail.limits.map(({ texts, place }) => texts[place[row]]),
       ...EVENT_KINDS.map((each, kind) => eventsOf(each, kind).join(" ")),
     ].filter(Boolean);
   }
@@ -142,6 +143,22 @@ class FramePanel {
     return table({ id: "packets" }, titles, rows);
   }
 
+  /** One for the terms' variables by device, and one for their others. */
+  variableTables() {
+    const { run, row } = this.view;
+    const cell = (variable, entry) => readable(run.entry(variable, row, entry), variable.unit);
+    const [byDevice, others] = [true, false].map((wanted) => run.detail.variables.filter(({ by_device }) => by_device === wanted));
+    const deviceRows = range(run.devices).map((device) => [`${device}`, ...byDevice.map((variable) => cell(variable, device))]);
+    const otherRows = others.map((variable) => [
+      variable.name,
+      joined(...range(variable.entries).map((entry) => cell(variable, entry)), variable.left_out && `and ${variable.left_out} more`),
+    ]);
+    return [
+      byDevice.length && table({ id: "device-variables" }, ["Device", ...byDevice.map(({ name }) => name)], deviceRows),
+      others.length && table({ id: "variables", class: "words" }, ["Variable", "Values"], otherRows),
+    ];
+  }
+
   intervalTable() {
     const { run, row } = this.view;
     const hap_w = run.detail.hap_w;
@@ -168,7 +185,7 @@ class FramePanel {
     const { run, frame } = this.view;
     const flows = this.flows();
     this.number.value = frame;
-    this.body.replaceChildren(...[...this.summary(), this.deviceTable(flows), this.packetTable(), ...this.intervalTable()].filter(Boolean));
+    this.body.replaceChildren(...[...this.summary(), this.deviceTable(flows), this.packetTable(), ...this.variableTables(), ...this.intervalTable()].filter(Boolean));
     const [unit, size_j] = unitFor(Math.max(0, ...flows.map((flow) => flow.most_j)), "J");
     const traces = flows.map(({ title, side, colour, values_j }) => ({
       type: "bar",

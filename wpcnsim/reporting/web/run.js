@@ -1,6 +1,6 @@
 // One result's data. A "row" is a frame's place among the frames that are in detail.
 
-const STATUSES = ["ok", "relaxed", "fallback", "relaxed, proven infeasible"];
+const STATUSES = ["ok", "relaxed", "fallback", "relaxed, proven infeasible", "ok, but over a limit"];
 // By `events.restart`.
 const EVENT_KINDS = [
   { noun: "brown-out", verb: "browns out", counts: "brownouts", threshold: "off_j", symbol: "x", colour: "#c00000" },
@@ -41,6 +41,7 @@ class Run {
   }
 
   figure = (name, row, device) => this.detail[name]?.[device * this.rows + row];
+  entry = (variable, row, entry) => variable.values[entry * this.rows + row];
   duration = (row, interval) => this.detail.duration_s[row * this.intervals + interval];
   edge = (row, edge) => this.edges_s[row * (this.intervals + 1) + edge];
   #cell = (row, interval, device) => (device * this.rows + row) * this.intervals + interval;

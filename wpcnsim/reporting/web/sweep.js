@@ -137,7 +137,7 @@ class SweepPanel {
     const notes = [
       "Bars are 95% intervals of the mean.",
       strips.length && "A mark in a grey strip is an infinite mean, which one infinite run is enough to give.",
-      this.sweep.infeasible.includes(1) && "A hollow mark had infeasible frames.",
+      this.sweep.infeasible.includes(1) && "A hollow mark had frames that were infeasible, or over a limit.",
       this.metric.bound && "A dotted line or a dash is the proven bound.",
       shown.length < curves.length && `The chart has ${shown.length} of ${curves.length} curves; hold an axis to choose others.`,
     ];
