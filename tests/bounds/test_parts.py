@@ -61,21 +61,20 @@ def test_no_phases_pass_the_gram_matrix_in_any_direction(direct):
 
 @pytest.mark.parametrize("kind", RECEIVERS)
 @pytest.mark.parametrize(("antennas", "elements"), [(3, 0), (4, 3), (1, 2)])
-def test_no_powers_and_phases_pass_the_senders_worth(kind, antennas, elements):
+@pytest.mark.parametrize("peak_share", [np.inf, np.array([0.02, 0.3, 2])], ids=["free", "peak"])
+def test_no_powers_and_phases_pass_the_senders_worth(kind, antennas, elements, peak_share):
     random = np.random.default_rng([antennas, elements])
     keys = {"hap.rx_antennas": antennas, "ris.elements": elements, "ris.position_m": [10, 0]}
     channels = first_problem(small(keys)).channels
     receiver = type(wpcnsim.Scenario(receiver=kind).receiver)
     value, cost = random.uniform(0.5, 2, 3), 1e-6 * 10 ** random.uniform(-1.5, 0, 3)
-    strengths = np.transpose([np.zeros(3), np.full(3, np.inf), value / cost])
-    most = (
-        Uplink(channels, np.arange(3), receiver, strengths)
-        .best(value, cost[None], np.full((1, 3), np.inf))
-        .worth[0]
-    )
+    peak = peak_share * value / cost
+    strengths = np.transpose([np.zeros(3), peak, np.minimum(value / cost, peak)])
+    uplink = Uplink(channels, np.arange(3), receiver, strengths)
+    most = uplink.best(value, cost[None], peak[None]).worth[0]
 
     def worth(x, senders):
-        strength = np.exp(x[:3].clip(-20, 5)) / cost
+        strength = np.minimum(np.exp(x[:3].clip(-20, 5)) / cost, peak)
         signals = (channels.up(np.exp(1j * x[3:])) * np.sqrt(strength))[:, senders]
         nats = np.log(2) * plain_efficiencies(kind, signals)
         return value[senders] @ nats - cost[senders] @ strength[senders]

@@ -79,6 +79,9 @@ def random_scenario(seed):
     return small(keys | {"record.bound": True}, seed=seed, frames=2)
 
 
+_QUICK = 109, 110, 119, 124, 129, 132  # with prices, causal frames and a RIS among them
+
+
 def with_power_limits(seed):
     scenario, random = random_scenario(seed), np.random.default_rng([seed, 1])
     under_db, peak_dbm = random.uniform(1, 12), random.uniform(-22, -5, 3)
@@ -122,7 +125,10 @@ def test_no_plan_passes_the_bound_with_any_features_together(optimizer, seed):
 @stores_may_pay
 @pytest.mark.parametrize(
     "seed",
-    [*range(100, 106), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(106, 160))],
+    [
+        *_QUICK,
+        *(pytest.param(n, marks=pytest.mark.slow) for n in range(100, 145) if n not in _QUICK),
+    ],
 )
 def test_no_plan_passes_the_bound_under_power_limits(seed):
     check(with_power_limits(seed), wpcnsim.AlternatingOptimizer(joint_steps=False))

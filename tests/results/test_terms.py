@@ -39,6 +39,18 @@ def test_a_result_with_terms_reads_back_whole(frames, suffix):
     assert loaded.summary() == result.summary()
 
 
+@pytest.mark.parametrize(("phases", "planned"), [("optimized", 3), ("random", 0)])
+def test_a_variable_for_each_element_is_not_one_for_each_device(phases, planned):
+    class Taps(wpcnsim.Term):
+        def variables(self, sizes):
+            return {"tap": wpcnsim.Variable(0, 1, sizes.elements)}
+
+    keys = {"ris.elements": 3, "ris.phases": phases}
+    result = wpcnsim.run(small(keys, terms=[Taps(), "local_computing"]))
+    assert result["tap"].sizes == {"frame": 2, "tap_axis_0": planned}
+    assert result["cpu_hz"].dims == ("frame", "device")
+
+
 def test_its_stored_scenario_runs_again():
     result = wpcnsim.run(small(LIMITS, terms=[Shapes(0.0), wpcnsim.ShortPackets()]), out="out.nc")
     again = wpcnsim.load_result("out.nc").scenario()

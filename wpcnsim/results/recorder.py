@@ -55,9 +55,9 @@ class Recorder:
         self._scenario_text = scenario_text(scenario)
         self.channel = scenario.channel  # the prepared one takes its place, and knows what it read
         kept = scenario.record.plans, scenario.record.bound, scenario.traffic._has_packets
-        terms = Terms(scenario._all_terms, scenario.sizes)
+        terms = Terms(scenario._all_terms, scenario._planned_sizes)
         optional = itertools.compress((PLANS, BOUNDS, PACKETS, LIMITS), (*kept, terms.limiting))
-        own, own_lengths = term_quantities(terms, scenario.sizes.devices)
+        own, own_lengths = term_quantities(terms, scenario._planned_sizes)
         self._quantities, self._terms = VARIABLES | own, terms
         self.names = list(itertools.chain(RECORDED, *optional, own))
         self.delays, self.steered_frames = DelayHistogram(scenario.sizes.devices), 0

@@ -1,5 +1,6 @@
 """What a result keeps of the terms, and what its summary says of them."""
 
+import copy
 from collections import Counter
 from collections.abc import Iterator
 
@@ -7,8 +8,10 @@ import numpy as np
 import xarray as xr
 
 from wpcnsim.base.arrays import Bools
-from wpcnsim.base.errors import RuleError, calling
+from wpcnsim.base.errors import RuleError, WpcnsimError, calling
 from wpcnsim.base.units import readable
+from wpcnsim.physics.links import Sizes
+from wpcnsim.planning.term import variables_of
 from wpcnsim.planning.terms import Terms
 from wpcnsim.results.variables import LIMITS, VARIABLES, Quantity
 
@@ -20,7 +23,7 @@ _VERBS = {"relaxed_limits": "The plan gave up", "broken_limits": "The played fra
 _MOST_LISTED = 12  # entries of a variable
 
 
-def term_quantities(terms: Terms, devices: int) -> tuple[dict[str, Quantity], dict[str, int]]:
+def term_quantities(terms: Terms, sizes: Sizes) -> tuple[dict[str, Quantity], dict[str, int]]:
     """One for each variable, with the unit that ends its name; and the new dimensions' lengths."""
     quantities, lengths = {}, dict[str, int]()
     for name, variable in terms.variables.items():
@@ -30,11 +33,23 @@ def term_quantities(terms: Terms, devices: int) -> tuple[dict[str, Quantity], di
         shape = variable.shape
         assert isinstance(shape, tuple)
         own = {f"{name}_axis_{axis}": length for axis, length in enumerate(shape)}
-        dims = ("device",) if shape == (devices,) else tuple(own)
+        by_device = shape == (sizes.devices,) and not _follows_hardware(terms, name, sizes)
+        dims = ("device",) if by_device else tuple(own)
         unit = _UNITS.get(name.rpartition("_")[2], "1") if "_" in name else "1"
         quantities[name] = Quantity(("frame", *dims), unit, "A term's variable, as it was planned.")
         lengths |= own
     return quantities, lengths
+
+
+def _follows_hardware(terms: Terms, name: str, sizes: Sizes) -> bool:
+    """Whether it is one for each element or antenna, which may be as many as the devices."""
+    if sizes.devices not in sizes[1:]:
+        return False
+    more = Sizes(sizes.devices, *(count + 1 for count in sizes[1:]))
+    try:
+        return variables_of(copy.copy(terms.owner_of[name]), more)[name].shape != (sizes.devices,)
+    except (WpcnsimError, KeyError):  # its own keys fit the true sizes alone
+        return False
 
 
 def term_variables(dataset: xr.Dataset) -> list[str]:

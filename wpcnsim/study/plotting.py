@@ -1,6 +1,7 @@
 """A sweep's means against a swept key, with error bands."""
 
 import itertools
+import re
 
 import numpy as np
 import xarray as xr
@@ -94,13 +95,18 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
     if bound is not None:
         ax.plot([], [], marker="_", ms=9, color="dimgray", label="proven bound", **style.BOUND)
     if not continuous:
-        ax.set_xticks(places, [inert_label(label) for label in dataset[x].values])
+        ax.set_xticks(places, list(map(_tick, dataset[x].values)))
         ax.set_xlim(-0.5, len(places) - 0.5)
     elif len(places) <= 12 and np.diff(places).min() > np.ptp(places) / 16:
         ax.set_xticks(places)
     if unfinished := int((dataset["status"] != "finished").sum()):
         ax.set_title(f"{unfinished:,} of {dataset['status'].size:,} runs are failed or missing")
     return style.finish(ax, inert_label(axis_label(dataset, x)), inert_label(y_label))
+
+
+def _tick(label: object) -> str:
+    """A list of terms, or a kind with its keys, would run into its neighbours on one line."""
+    return re.sub(r" (?=\+ )|(?<=\w)(?=\(\w+=)|(?<=,) (?=\w+=)", "\n", inert_label(label))
 
 
 def _name(dataset: xr.Dataset, where: dict[str, object]) -> str:
