@@ -1,6 +1,7 @@
 """A sweep's means against a swept key, with error bands."""
 
 import itertools
+import re
 
 import numpy as np
 import xarray as xr
@@ -12,9 +13,9 @@ from wpcnsim.base.units import readable_unit
 from wpcnsim.results.metrics import bound_of, title_and_unit
 from wpcnsim.results.plots import style
 from wpcnsim.study.statistics import estimate
-from wpcnsim.study.tables import numeric_axis
+from wpcnsim.study.tables import infeasible_runs, numeric_axis
 
-_UNITS = {"dbm": "dBm", "db": "dB", "j": "J", "w": "W", "s": "s", "m": "m", "v": "V", "f": "F"}
+_UNITS = {unit.lower(): unit for unit in ("dBm", "dB", "J", "W", "s", "m", "V", "F", "Hz")}
 _MARKERS = "osD^vP*X"
 
 
@@ -82,23 +83,30 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
                 edges, frame = np.full(len(beyond), edge), ax.get_xaxis_transform()
                 ax.plot(beyond, edges, arrow, color=colour, transform=frame, clip_on=False)
                 arrows.add(arrow)
-        infeasible = (curve["infeasible_share"] > 0).any("replication")
+        infeasible = infeasible_runs(curve).any("replication")
         relaxed = infeasible.broadcast_like(runs).values
         ax.plot(at[relaxed], mean[relaxed], marker=marker, ms=5, ls="", color=colour, mfc="white")
-    if (dataset["infeasible_share"] > 0).any():
-        ax.plot([], [], "o", ms=5, color="dimgray", mfc="white", label="some frames infeasible")
+    if infeasible_runs(dataset).any():
+        over = "\nor over a limit" * bool((dataset["broken_limit_share"] > 0).any())
+        label = f"some frames infeasible{over}"
+        ax.plot([], [], "o", ms=5, color="dimgray", mfc="white", label=label)
     for arrow in sorted(arrows):
         ax.plot([], [], arrow, color="dimgray", label="minus " * (arrow == "v") + "infinite")
     if bound is not None:
         ax.plot([], [], marker="_", ms=9, color="dimgray", label="proven bound", **style.BOUND)
     if not continuous:
-        ax.set_xticks(places, [inert_label(label) for label in dataset[x].values])
+        ax.set_xticks(places, list(map(_tick, dataset[x].values)))
         ax.set_xlim(-0.5, len(places) - 0.5)
     elif len(places) <= 12 and np.diff(places).min() > np.ptp(places) / 16:
         ax.set_xticks(places)
     if unfinished := int((dataset["status"] != "finished").sum()):
         ax.set_title(f"{unfinished:,} of {dataset['status'].size:,} runs are failed or missing")
     return style.finish(ax, inert_label(axis_label(dataset, x)), inert_label(y_label))
+
+
+def _tick(label: object) -> str:
+    """A list of terms, or a kind with its keys, would run into its neighbours on one line."""
+    return re.sub(r" (?=\+ )|(?<=\w)(?=\(\w+=)|(?<=,) (?=\w+=)", "\n", inert_label(label))
 
 
 def _name(dataset: xr.Dataset, where: dict[str, object]) -> str:
