@@ -13,7 +13,6 @@ from wpcnsim.optimizers.joint.formulas import NO_TAPE
 from wpcnsim.optimizers.joint.inputs import ADJOINT_LINKS
 from wpcnsim.optimizers.joint.kernel import entry
 from wpcnsim.optimizers.joint.kernel.data import FrameData, Places, Task
-from wpcnsim.optimizers.joint.linking import optimise_entries_alone
 from wpcnsim.optimizers.joint.method import SKETCH
 from wpcnsim.physics.links import LINK_AXES
 
@@ -27,7 +26,7 @@ def load_kernel() -> None:
 def _compile(only: int | None = None, quickly: bool = False) -> None:
     """For the types that the method passes."""
     if quickly:
-        optimise_entries_alone(entry.COMPILED)
+        entry.pass_by_address()
     vector, matrix, flags = np.zeros(1), np.zeros((1, 1)), np.zeros(1, bool)
     numbers, link = np.zeros(1, np.int64), matrix.astype(complex)
     links = dict.fromkeys([*LINK_AXES, *(f"{name}_back" for name in ADJOINT_LINKS)], link)

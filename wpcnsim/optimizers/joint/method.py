@@ -139,8 +139,9 @@ class JointMethod(Method[Iterate]):
             set_at_random(self.problem, point, self._generator, dim=self._random_starts % 2 == 0)
         if plan is not None:
             set_to_plan(self.problem, point, plan)
-        if len(point.variables):
-            free_variables(self.problem, point, fresh=False)
+        if len(point.variables):  # a sleeper's variables count for nothing, so they have drifted
+            wakes = parent is not None and bool(service.awake_bits & ~parent.service.awake_bits)
+            free_variables(self.problem, point, fresh=wakes)
         is_near = parent is not None and plan is None and not against_energy
         settings = (_CAREFUL if self.careful else _NEIGHBOUR if is_near else SKETCH)._replace(
             max_multiplier=limit,

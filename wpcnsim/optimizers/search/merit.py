@@ -33,6 +33,7 @@ from wpcnsim.planning.totals import sealed
 from wpcnsim.planning.typical import typical, typical_rate
 
 _SILENCE_COST = 50.0
+_FAR = 1e-6, 1.0, 30.0  # times the usual rates and energy, to see whether an objective changes sign
 _LEAST_POWER_SHARE = 1e-12  # of the HAP's limit; keeps its logarithm finite
 
 
@@ -202,7 +203,8 @@ class ValueMerit(Merit):
         usual = checked_value(problem.objective, totals)
         halved = np.array([problem.probe(rate / 2, hap_j), problem.probe(rate, hap_j / 2)])
         with np.errstate(invalid="ignore"):
-            scale = 2 * float(np.nan_to_num(abs(halved - usual), posinf=0.0).sum()) or 1.0
+            by_rates, by_hap = np.nan_to_num(abs(halved - usual), posinf=0.0).tolist()
+        scale = 2 * (by_rates or by_hap) or 1.0
         worst, *rest = (
             probed_value(problem.objective, replace(totals, rate=sealed(rate * others)))
             for others in (0.0, *(1 - np.eye(devices)))
@@ -210,11 +212,15 @@ class ValueMerit(Merit):
         without = np.array(rest)
         self.essential = (without <= worst) & (without < usual)
         self.costs_power = bool(halved[1] > usual)
-        self._unit = 0.1 * scale
+        is_offset = 6 * (by_rates + by_hap) < abs(usual) < math.inf
+        self._zero = usual - scale if is_offset else 0.0
+        # A magnitude, such as an energy, may be best at a millionth of its usual size.
+        far = np.array([problem.probe(rate * up, hap_j * on) for up in _FAR for on in _FAR])
+        is_magnitude = not (is_offset or ((far > 0).any() and (far < 0).any()))
+        self._unit = scale * (_LEAST_POWER_SHARE if is_magnitude else 0.1)
         if problem.energy_price is not None:  # gains and draws can then cancel the objective
             worth = float(problem.energy_price @ typical(problem).harvest_j)
             self._unit = self.scale = max(scale, worth)
-        self._zero = usual - scale if 3 * scale < abs(usual) < math.inf else 0.0
 
     def _aims_of(self, service: Service) -> Aims:
         stand_in_rate = self._problem.min_rate * service.drawing

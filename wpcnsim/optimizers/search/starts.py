@@ -57,6 +57,8 @@ class Starts:
         """Each awake device that the plan leaves silent spends about what it has."""
         problem = self._problem
         power_w = plan.uplink_power_w * service.awake
+        if (plan.asleep & service.awake).any():  # a sleeper's variables are arbitrary
+            plan = replace(plan, variables={})
         plan = problem._keeping_holds(replace(plan, uplink_power_w=power_w, asleep=~service.awake))
         plan = within_power_limits(problem, plan)
         spare_j = (

@@ -15,12 +15,11 @@ from wpcnsim.optimizers import smoothing
 from wpcnsim.optimizers.joint.kernel import descent, playing
 from wpcnsim.optimizers.joint.kernel import linearise as linearising
 from wpcnsim.optimizers.joint.kernel.algebra import assign
-from wpcnsim.optimizers.joint.kernel.compiling import OPTIONS
+from wpcnsim.optimizers.joint.kernel.compiling import OPTIONS, allocating
 from wpcnsim.optimizers.joint.kernel.data import FrameData, Task, scratch
 from wpcnsim.optimizers.joint.kernel.descent import Outcome, Settings
 from wpcnsim.optimizers.joint.kernel.lagrangian import new_duals
 from wpcnsim.optimizers.joint.kernel.linearise import Linearisation
-from wpcnsim.optimizers.joint.kernel.references import by_reference, keep
 from wpcnsim.tracing import tape
 
 _SOURCES = [
@@ -32,6 +31,23 @@ SHIELD, _FIRST_INPUT = Shield(), tape.FIRST_INPUT
 _descend, _linearise = descent.descend, linearising.linearise
 _new_player, _play_fixed = playing.new_player, playing.play_fixed
 _play, _play_back = playing.play, playing.play_back
+
+
+@allocating
+def passed(fields: Any) -> Any:
+    return fields
+
+
+@allocating
+def keep(owners: Any) -> None:
+    pass
+
+
+def pass_by_address() -> None:
+    """For what this process compiles from now on. Without it, tuples are passed by value."""
+    from wpcnsim.optimizers.joint.kernel import references
+
+    globals().update(passed=references.by_reference, keep=references.keep)
 
 
 def _cached(function: Callable[..., Any]) -> Any:
@@ -56,14 +72,10 @@ def _entries(sources: int) -> tuple[Any, Any, Any]:
         settings: Settings,
     ) -> Outcome:
         _ = sources
-        signals, back = scratch(by_reference(frame), by_reference(task), kinks)
-        duals = new_duals(
-            by_reference(task), by_reference(signals), multiplier, settings.max_multiplier
-        )
-        made = by_reference(signals), by_reference(back), by_reference(duals)
-        outcome = _descend(
-            by_reference(frame), by_reference(task), *made, point, fresh, noise, settings
-        )
+        signals, back = scratch(passed(frame), passed(task), kinks)
+        duals = new_duals(passed(task), passed(signals), multiplier, settings.max_multiplier)
+        made = passed(signals), passed(back), passed(duals)
+        outcome = _descend(passed(frame), passed(task), *made, point, fresh, noise, settings)
         keep((frame, task, signals, back, duals))
         return outcome
 
@@ -72,10 +84,10 @@ def _entries(sources: int) -> tuple[Any, Any, Any]:
     ) -> Linearisation:
         _ = sources
         exact = np.zeros(task.program.kink_state + task.receiver.kink_state)
-        signals, back = scratch(by_reference(frame), by_reference(task), exact)
-        duals = new_duals(by_reference(task), by_reference(signals), multiplier, np.inf)
-        made = by_reference(signals), by_reference(back), by_reference(duals)
-        local = _linearise(by_reference(frame), by_reference(task), *made, point, smoothing, near)
+        signals, back = scratch(passed(frame), passed(task), exact)
+        duals = new_duals(passed(task), passed(signals), multiplier, np.inf)
+        made = passed(signals), passed(back), passed(duals)
+        local = _linearise(passed(frame), passed(task), *made, point, smoothing, near)
         keep((frame, task, signals, back, duals))
         return local
 

@@ -1,7 +1,9 @@
 """Passing a named tuple by its address.
 
 Numba passes one by value, as hundreds of numbers. That makes every function's code so long that
-compiling it takes several times as long.
+compiling it takes several times as long. This adds a type through Numba's interface for
+extensions, and changes nothing of Numba's own. Only the processes that compile import it, and if
+it fails there, they start again without it.
 """
 
 from collections.abc import Callable
