@@ -1,6 +1,7 @@
-"""The kernel's cache, on a toy that compiles in a moment."""
+"""The kernel's cache, mostly on a toy that compiles in a moment."""
 
 import os
+import shutil
 import subprocess
 import sys
 from contextlib import contextmanager, suppress
@@ -8,7 +9,9 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import command, wait_until, without_flock
+from support import ROOT, command, wait_until, without_flock
+
+import wpcnsim
 
 # A compiler leaves a file with its process's number, and stalls halfway while `hold` exists.
 TOY = """
@@ -96,6 +99,22 @@ def test_a_damaged_cache_is_made_again(suffix):
 def test_if_the_quick_way_to_compile_fails_the_plain_way_fills_the_cache():
     Path("changed").touch()
     assert toy()[0] == "4.0 1"
+
+
+@pytest.mark.slow
+def test_the_real_kernel_compiles_and_plans_alike_where_references_cannot_be_made():
+    shutil.copytree(ROOT / "wpcnsim", "wpcnsim", ignore=shutil.ignore_patterns("__pycache__"))
+    broken = "open('tried', 'w').close()\nraise ImportError('Numba has changed')"
+    Path("wpcnsim/optimizers/joint/kernel/references.py").write_text(broken)
+    keys = {"frames": 1, "optimizer": "joint", "terms": ["short_packets"]}
+    code = f"import wpcnsim; print(wpcnsim.run(wpcnsim.Scenario(**{keys})).sum_rate)"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(Path("cache").resolve())}
+    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    assert Path("tried").exists()
+    assert len(list(Path("cache").rglob("*.nbc"))) == 3
+    usual = wpcnsim.run(wpcnsim.Scenario(**keys)).sum_rate
+    assert float(done.stdout) == pytest.approx(usual, rel=1e-3)
 
 
 def test_with_no_cache_it_compiles_once_and_says_what_to_set():

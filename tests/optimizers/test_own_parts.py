@@ -99,6 +99,16 @@ def test_a_minimum_that_cannot_be_traced_is_still_found(weight):
     assert own == pytest.approx(built_in, rel=1e-3)
 
 
+def test_an_energy_that_is_best_at_a_tiny_share_of_the_limit_is_still_found():
+    scenario = small({"hap.max_power_dbm": 80}, frames=1, optimizer="joint")
+    own, built_in = (
+        wpcnsim.run(scenario.replace(objective=each))["hap_radiated_j"].item()
+        for each in (Frugal(), "least_energy")
+    )
+    assert built_in < 1e-4 * scenario.hap.max_power_w
+    assert own == pytest.approx(built_in, rel=0.01)
+
+
 class Erf(wpcnsim.Objective):
     def value(self, totals):
         total = totals.rate.sum()

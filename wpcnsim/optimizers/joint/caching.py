@@ -26,7 +26,7 @@ from wpcnsim.base.interrupts import uninterrupted
 from wpcnsim.base.locks import locked
 
 _ROOM_BYTES = 4_000_000  # more than the kernel takes
-_COMPILING = "compiling the joint optimiser, which takes about half a minute"
+_COMPILING = "compiling the joint optimiser, which takes about a minute"
 _LINE_EVERY_S = 5.0
 _logger = logging.getLogger("wpcnsim")
 

@@ -11,13 +11,23 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz", "afn"},
     "error_model": "numpy",
+    "no_cfunc_wrapper": True,
 }
-_INNER = OPTIONS | {"no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+_INNER = OPTIONS | {"no_cpython_wrapper": True}
 
 
 def allocating(function: Function) -> Function:
     """Compile a function that makes arrays."""
     return cast(Function, numba.njit(**_INNER)(function))
+
+
+def merged(function: Function) -> Function:
+    """Compile a function only as a part of its one caller.
+
+    Numba optimises each function together with all that it calls, so each level at the top of the
+    kernel would compile the whole of it once more.
+    """
+    return cast(Function, numba.njit(inline="always", **_INNER)(function))
 
 
 def compiled(function: Function) -> Function:

@@ -7,7 +7,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.optimizers.joint.kernel.algebra import assign
-from wpcnsim.optimizers.joint.kernel.compiling import allocating, inlined
+from wpcnsim.optimizers.joint.kernel.compiling import allocating, inlined, merged
 from wpcnsim.optimizers.joint.kernel.data import (
     Adjoints,
     FrameData,
@@ -66,7 +66,7 @@ class Outcome(NamedTuple):
     converged: bool
 
 
-@allocating
+@merged
 def descend(
     frame: FrameData,
     task: Task,

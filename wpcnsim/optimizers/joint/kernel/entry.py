@@ -74,8 +74,17 @@ def _entries(sources: int) -> tuple[Any, Any, Any]:
         _ = sources
         signals, back = scratch(passed(frame), passed(task), kinks)
         duals = new_duals(passed(task), passed(signals), multiplier, settings.max_multiplier)
-        made = passed(signals), passed(back), passed(duals)
-        outcome = _descend(passed(frame), passed(task), *made, point, fresh, noise, settings)
+        outcome = _descend(
+            passed(frame),
+            passed(task),
+            passed(signals),
+            passed(back),
+            passed(duals),
+            point,
+            fresh,
+            noise,
+            settings,
+        )
         keep((frame, task, signals, back, duals))
         return outcome
 
@@ -86,8 +95,16 @@ def _entries(sources: int) -> tuple[Any, Any, Any]:
         exact = np.zeros(task.program.kink_state + task.receiver.kink_state)
         signals, back = scratch(passed(frame), passed(task), exact)
         duals = new_duals(passed(task), passed(signals), multiplier, np.inf)
-        made = passed(signals), passed(back), passed(duals)
-        local = _linearise(passed(frame), passed(task), *made, point, smoothing, near)
+        local = _linearise(
+            passed(frame),
+            passed(task),
+            passed(signals),
+            passed(back),
+            passed(duals),
+            point,
+            smoothing,
+            near,
+        )
         keep((frame, task, signals, back, duals))
         return local
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcnsim.base.arrays import Floats
-from wpcnsim.optimizers.joint.kernel.compiling import allocating
+from wpcnsim.optimizers.joint.kernel.compiling import merged
 from wpcnsim.optimizers.joint.kernel.data import Adjoints, FrameData, Signals, Task
 from wpcnsim.optimizers.joint.kernel.gradient import differentiate
 from wpcnsim.optimizers.joint.kernel.lagrangian import Duals, cost_of, set_adjoints
@@ -26,7 +26,7 @@ class Linearisation(NamedTuple):
     hap_w: Floats  # (interval,)
 
 
-@allocating
+@merged
 def linearise(
     frame: FrameData,
     task: Task,

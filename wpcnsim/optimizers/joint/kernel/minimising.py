@@ -6,7 +6,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.joint.kernel.algebra import assign, real_dot
-from wpcnsim.optimizers.joint.kernel.compiling import allocating, compiled, inlined
+from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined, merged
 from wpcnsim.optimizers.joint.kernel.data import Adjoints, FrameData, Signals, Task
 from wpcnsim.optimizers.joint.kernel.gradient import differentiate
 from wpcnsim.optimizers.joint.kernel.lagrangian import (
@@ -37,7 +37,7 @@ class Round(NamedTuple):
     tolerance: float  # it ends when steps gain less
 
 
-@allocating
+@merged
 def minimise(
     frame: FrameData,
     task: Task,

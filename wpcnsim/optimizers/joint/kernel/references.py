@@ -1,9 +1,8 @@
 """Passing a named tuple by its address.
 
-Numba passes one by value, as hundreds of numbers. That makes every function's code so long that
-compiling it takes several times as long. This adds a type through Numba's interface for
-extensions, and changes nothing of Numba's own. Only the processes that compile import it, and if
-it fails there, they start again without it.
+Numba passes one by value, as hundreds of numbers, which makes every function's code long and slow
+to compile. This adds a type through Numba's interface for extensions, and changes nothing of
+Numba's own. Only the processes that compile import it. If they fail, others start without it.
 """
 
 from collections.abc import Callable
