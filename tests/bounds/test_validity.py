@@ -22,7 +22,7 @@ from wpcnsim import Groupings, Interval, Layout
 from wpcnsim.bounds import branching, master
 from wpcnsim.bounds.limits import Limits
 from wpcnsim.bounds.proposal import proposed_plan
-from wpcnsim.optimizers.search.admission import Search
+from wpcnsim.optimizers.search.stages import Search
 
 CHOICES = [
     [{"objective": each} for each in OBJECTIVES.values()],

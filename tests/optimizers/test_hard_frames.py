@@ -22,7 +22,7 @@ from support import (
 import wpcnsim
 from wpcnsim import Interval, Layout
 from wpcnsim.optimizers.joint.method import JointMethod
-from wpcnsim.optimizers.search.admission import Search
+from wpcnsim.optimizers.search.admission import Admission
 
 HARD = json.loads((FAULTS / "hard_frames.json").read_text())
 both = pytest.mark.parametrize("optimizer", SOLVERS)
@@ -172,7 +172,7 @@ def most_served(snr, min_rate):
 @pytest.mark.parametrize("min_rate", [0.22, 0.31])
 def test_a_crowd_that_was_dropped_wrongly_is_not_taken_back_one_by_one(monkeypatch, min_rate):
     snr_db, singly = np.linspace(5, 25, 48), []
-    dropped, finish = Search._dropped, JointMethod.finish
+    dropped, finish = Admission._without_the_worst, JointMethod.finish
 
     def all_but_the_strongest(self, attempt, droppable):
         if not attempt.service.awake.all():
@@ -184,7 +184,7 @@ def test_a_crowd_that_was_dropped_wrongly_is_not_taken_back_one_by_one(monkeypat
         singly.append(attempt.service.seeking and finished.feasible)
         return finished
 
-    monkeypatch.setattr(Search, "_dropped", all_but_the_strongest)
+    monkeypatch.setattr(Admission, "_without_the_worst", all_but_the_strongest)
     monkeypatch.setattr(JointMethod, "finish", counted)
     result = wpcnsim.run(textbook(snr_db, {"devices.min_rate": min_rate}))
     served = most_served(10 ** (snr_db / 10), min_rate)

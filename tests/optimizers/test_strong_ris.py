@@ -12,7 +12,7 @@ import wpcnsim
 from wpcnsim.benchmarks.quality.standings import Case, Standing
 from wpcnsim.optimizers.ao.method import Alternation
 from wpcnsim.optimizers.joint.elements import Polygon
-from wpcnsim.optimizers.search.admission import Search
+from wpcnsim.optimizers.joint.optimizer import best_joint_attempt
 
 KNOWN = json.loads((FAULTS / "strong_ris.json").read_text())
 pytestmark = stores_may_pay
@@ -119,17 +119,12 @@ def test_the_default_run_compiles_nothing():
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
-def test_only_a_frame_with_several_optima_is_searched_widely(monkeypatch):
+def test_only_a_frame_with_several_optima_is_searched_widely():
     """Both have a weak RIS. In the second, senders drown each other at one antenna."""
-    widened, calls = Search._widened, []
-    monkeypatch.setattr(Search, "_widened", lambda *given: calls.append(1) or widened(*given))
 
     def wide_searches(changes):
-        calls.clear()
-        for seed in range(10):
-            problem = first_problem(wpcnsim.Scenario(seed=seed).replace(changes))
-            wpcnsim.JointOptimizer().solve(problem)
-        return len(calls)
+        scenarios = (wpcnsim.Scenario(seed=seed).replace(changes) for seed in range(10))
+        return sum(best_joint_attempt(first_problem(each), 1).hard for each in scenarios)
 
     assert wide_searches({"protocol": "harvest_then_transmit"}) == 0
     assert wide_searches({"protocol": "noma", "hap.rx_antennas": 1, "devices.min_rate": 0}) >= 3

@@ -11,7 +11,7 @@ from wpcnsim.optimizers.search.favouring import alignment
 from wpcnsim.optimizers.search.finishing import Finisher
 from wpcnsim.optimizers.search.neighbours import Neighbours
 from wpcnsim.optimizers.search.optimality import PriceCheck
-from wpcnsim.optimizers.search.pricing import Pricing
+from wpcnsim.optimizers.search.pricing import PricedPlan
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.planning.prices import best_beams, water_filled
 
@@ -23,7 +23,7 @@ def solved(problem, awake=EVERYONE):
     method = JointMethod(problem, np.random.default_rng(0))
     start = Start(problem.layouts[0], Service(awake, NOBODY, NOBODY))
     attempt = method.finish(method.sketch(start, -np.inf))
-    return attempt, Pricing(problem, method.plan_of(attempt), method.prices_of(attempt))
+    return attempt, PricedPlan(problem, method.plan_of(attempt), method.prices_of(attempt))
 
 
 @pytest.fixture
@@ -56,7 +56,7 @@ def test_the_prices_expose_a_collapsed_slot(problem):
     pricing = solved(problem, awake=np.arange(3) != device)[1]
     collapsed = replace(pricing.plan, asleep=NOBODY)
     assert wpcnsim.forecast(problem, collapsed).rate[device] == 0
-    checked = Pricing(problem, collapsed, pricing.prices)
+    checked = PricedPlan(problem, collapsed, pricing.prices)
     gain, plan = PriceCheck(checked, lambda: alignment(problem)).best()
     assert gain > 0.01
     assert plan.duration_s[1 + device] > 0.01

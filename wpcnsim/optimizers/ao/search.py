@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ import numpy as np
 from wpcnsim.base.errors import SolverFailure
 from wpcnsim.optimizers.ao.method import Alternation, Iterate, Tally
 from wpcnsim.optimizers.general.method import GeneralMethod
-from wpcnsim.optimizers.search.admission import rank
 from wpcnsim.optimizers.search.attempt import Attempt
 from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort
 from wpcnsim.optimizers.search.frame import Finder, best_attempt, solve_frame
+from wpcnsim.optimizers.search.local import rank
 from wpcnsim.optimizers.search.merit import FormMerit
 from wpcnsim.optimizers.search.pricing import has_strong_ris
 from wpcnsim.planning.optimizer import Solution, Stop
@@ -38,10 +39,10 @@ class AlternatingSearch:
         return replace(solution, failed_solves=len(self._tally.failures))
 
     def feasible(self, problem: FrameProblem, searches: int) -> Attempt[Iterate] | None:
-        return self._alternated(problem, _FEASIBILITY, searches)[0]
+        return self._alternated(problem, _FEASIBILITY, searches)
 
     def alone(self, problem: FrameProblem, searches: int) -> Attempt[Iterate] | None:
-        best = self._alternated(problem, _effort_for(problem), searches)[0]
+        best = self._alternated(problem, _effort_for(problem), searches)
         if best and best.solution and best.solution.stop is Stop.CONVERGED:
             stop = Stop.STALLED if _has_stalled(problem, best) else Stop.CONVERGED
             return replace(best, solution=replace(best.solution, stop=stop))
@@ -52,10 +53,10 @@ class AlternatingSearch:
         if has_strong_ris(problem):  # a stationary point may then be one of many
             best = None
             with suppress(SolverFailure):  # it stays in the tally
-                best = self._alternated(problem, replace(effort, first=_BRIEF), 1)[0]
+                best = self._alternated(problem, replace(effort, first=_BRIEF), 1)
         else:
-            best, is_hard = self._alternated(problem, effort, 1)
-            if not (searches > 1 or is_hard or (best and _has_stalled(problem, best))):
+            best = self._alternated(problem, effort, 1)
+            if not (searches > 1 or (best and (best.hard or _has_stalled(problem, best)))):
                 return best
         # Its kernel is compiled on first use, which a frame with one optimum must not wait for.
         from wpcnsim.optimizers.joint.optimizer import best_joint_attempt
@@ -72,18 +73,12 @@ class AlternatingSearch:
 
     def _alternated(
         self, problem: FrameProblem, effort: Effort, searches: int
-    ) -> tuple[Attempt[Iterate] | None, bool]:
-        """The best attempt, and whether the frame proved hard."""
-        methods, tally = [], self._tally
-
-        def new_method(problem: FrameProblem, generator: np.random.Generator) -> Alternation:
-            methods.append(Alternation(*self._limits, tally, problem, generator))
-            return methods[-1]
-
-        best = best_attempt(new_method, effort, problem, searches)
+    ) -> Attempt[Iterate] | None:
+        tally = self._tally
+        best = best_attempt(partial(Alternation, *self._limits, tally), effort, problem, searches)
         if tally.failures and not tally.solves:
             raise tally.failures[-1]
-        return best, any(method.careful for method in methods)
+        return best
 
 
 def _effort_for(problem: FrameProblem) -> Effort:

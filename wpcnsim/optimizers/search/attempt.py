@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -47,6 +48,7 @@ class Attempt(Generic[State]):
     converged: bool = False  # so that its merit is accurate
     solution: Solution | None = None  # checked on the true model
     expected: Forecast | None = None  # of the solution's plan, if that is at hand
+    hard: bool = False  # set on a search's answer if its frame may have other local optima
 
     @property
     def rank(self) -> tuple[bool, float]:
@@ -75,13 +77,19 @@ class Start(NamedTuple, Generic[State]):
 class Method(ABC, Generic[State]):
     """A local solver for one frame problem. It takes all phases as continuous."""
 
-    careful = False  # set once the frame has proved hard, so that quick answers cannot be trusted
+    careful = False  # for a hard frame, in which quick answers cannot be trusted
 
     def __init__(self, problem: FrameProblem, merit: Merit) -> None:
         self.problem = replace(problem, phase_bits=0) if problem.phase_bits else problem
         self.merit = merit
         self.needy = (needs_j(problem) > 0) | problem._must_send
         self._narrowed: dict[bytes, FrameProblem] = {}
+
+    def carefully(self) -> Self:
+        """A careful twin, which takes this method's attempts."""
+        twin = copy(self)
+        twin.careful = True
+        return twin
 
     @abstractmethod
     def sketch(self, start: Start[State], give_up_below: float) -> Attempt[State]:

@@ -9,7 +9,7 @@ from typing import Generic
 
 from wpcnsim.optimizers.search.attempt import Attempt, Start, State
 from wpcnsim.optimizers.search.effort import ClimbLimits
-from wpcnsim.optimizers.search.neighbours import Neighbours
+from wpcnsim.optimizers.search.neighbours import Candidates, Neighbours
 
 _MISSES, _FAR_BEHIND = 2, 0.1  # long shots, and by how much merit
 _NOTABLE_GAIN = 1e-3  # of merit
@@ -43,7 +43,14 @@ _RANK = attrgetter("plausible", "attempt.merit")  # as `_Node.rank`, without a c
 class Climb(Generic[State]):
     """Keeps the best attempt for each discrete choice, and tries the neighbours of the leaders."""
 
-    def __init__(self, neighbours: Neighbours[State], limits: ClimbLimits, memory: Memory) -> None:
+    def __init__(
+        self,
+        neighbours: Neighbours[State],
+        limits: ClimbLimits,
+        memory: Memory,
+        candidates: Candidates | None,
+    ) -> None:
+        self._candidates = candidates
         self._neighbours, self._limits, self._memory = neighbours, limits, memory
         self._nodes: dict[Hashable, _Node[State]] = {}
         self._ranked: list[_Node[State]] = []
@@ -101,7 +108,7 @@ class Climb(Generic[State]):
         if new and self._behind(node) < limits.window:
             self._refine(node)
             yield None
-            yield from near.changed(node.attempt, limits)
+            yield from near.changed(node.attempt, limits, self._candidates)
         if limits.wide or self._behind(node) < limits.window / 2 or not node.plausible:
             yield from near.swapped(node.attempt)
         if new and node is self._ranked[0]:

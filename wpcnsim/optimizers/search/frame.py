@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from wpcnsim.optimizers.equal import equal_plan
-from wpcnsim.optimizers.search.admission import Search, rank
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start, State
 from wpcnsim.optimizers.search.ceilings import (
     under_ceilings,
@@ -22,7 +21,9 @@ from wpcnsim.optimizers.search.charging import (
     with_prices_for_the_off,
 )
 from wpcnsim.optimizers.search.effort import Effort
+from wpcnsim.optimizers.search.local import rank
 from wpcnsim.optimizers.search.neighbours import Neighbours
+from wpcnsim.optimizers.search.stages import Search
 from wpcnsim.planning.budget import within_budget
 from wpcnsim.planning.forecast import Forecast, forecast
 from wpcnsim.planning.objectives import form_of

@@ -1,7 +1,8 @@
 """The starts that lie next to an attempt, each one discrete choice away."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import replace
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from itertools import islice, product
 from typing import Any, Generic
@@ -17,7 +18,7 @@ from wpcnsim.optimizers.search.pricing import (
     LOUD,
     NOTABLE_INTERFERENCE,
     STRONG_INTERFERENCE,
-    Pricing,
+    PricedPlan,
     has_strong_ris,
     interference,
 )
@@ -30,14 +31,21 @@ from wpcnsim.planning.problem import FrameProblem
 _NOTABLE_BURDEN = 0.15  # a circuit's price, over that of its device's rate
 
 
+@dataclass(frozen=True, kw_only=True)
+class Candidates:
+    """The devices among which admission control chooses. A climb may serve one for another."""
+
+    devices: Bools
+    drawing: bool = False  # whether they draw on their reserves while they are served
+
+
 class Neighbours(Generic[State]):
     """What one search knows of its frame.
 
     Attributes:
         viable: the devices that the HAP alone could keep sending.
         wakeable: those, and any that their peers' signals might.
-        contested: the devices that may trade places between being served and being given up.
-        drawing: whether those draw on their reserves while they are served.
+        rated: the devices that can send, and have a minimum rate.
     """
 
     def __init__(
@@ -54,8 +62,17 @@ class Neighbours(Generic[State]):
         self.can_send = can_send(problem)
         self.viable = self.can_send & viable(problem)
         self.wakeable = self.can_send if problem.recycling else self.viable
-        self.contested, self.drawing = np.zeros_like(self.can_send), False
-        self._latest: tuple[Attempt[State], Pricing] | None = None
+        self.rated, none = self.can_send & (problem.min_rate > 0), np.zeros_like(self.can_send)
+        self.nobody = Service(awake=none, served=none, drawing=none)
+        self._latest: tuple[Attempt[State], PricedPlan] | None = None
+
+    def using(self, method: Method[State]) -> "Neighbours[State]":
+        twin = copy(self)
+        twin.method = method
+        return twin
+
+    def service_of(self, attempt: Attempt[State] | None) -> Service:
+        return attempt.service if attempt else self.nobody
 
     @cached_property
     def threshold_w(self) -> Floats:
@@ -100,12 +117,12 @@ class Neighbours(Generic[State]):
         idle = service.awake & ~service.served & ~has_turn(self._problem, start.layout)
         return start._replace(service=service.sleeping(idle)) if idle.any() else start
 
-    def pricing(self, attempt: Attempt[State]) -> Pricing:
+    def pricing(self, attempt: Attempt[State]) -> PricedPlan:
         if self._latest is None or self._latest[0] is not attempt:
             method = self.method
             plan, prices = method.plan_of(attempt), method.prices_of(attempt)
             problem = method.narrowed(attempt.service)
-            self._latest = attempt, Pricing(problem, plan, prices, attempt.expected)
+            self._latest = attempt, PricedPlan(problem, plan, prices, attempt.expected)
         return self._latest[1]
 
     def regrouped(self, attempt: Attempt[State]) -> Iterator[Start[State]]:
@@ -116,7 +133,9 @@ class Neighbours(Generic[State]):
         for layout in self.layouts.swaps(attempt.layout, attempt.service):
             yield Start(layout, attempt.service, attempt)
 
-    def changed(self, attempt: Attempt[State], limits: ClimbLimits) -> Iterator[Start[State]]:
+    def changed(
+        self, attempt: Attempt[State], limits: ClimbLimits, candidates: Candidates | None
+    ) -> Iterator[Start[State]]:
         """With another order, other sleepers, other powers at the HAP, or another leader."""
         problem, service, most = self._problem, attempt.service, limits.changes
         pricing = cache(partial(self.pricing, attempt))  # a plain frame has no use for one
@@ -127,7 +146,8 @@ class Neighbours(Generic[State]):
             yield from islice(self._sleeping(attempt, pricing()), most)
         if interference(problem) >= NOTABLE_INTERFERENCE:
             yield from map(with_plan, pricing().flips(limits.slack, most))
-        yield from self._exchanged(attempt, most)
+        if candidates:
+            yield from self._exchanged(attempt, candidates, most)
         if attempt.layout._crowded:
             yield from map(with_plan, islice(pricing().leads(), most // 2))
         yield from self._waking(attempt, most // 2)
@@ -166,7 +186,7 @@ class Neighbours(Generic[State]):
         for layout in self.layouts.places(attempt.layout, service, device):
             yield Start(layout, service, attempt)
 
-    def _sleeping(self, attempt: Attempt[State], pricing: Pricing) -> Iterator[Start[State]]:
+    def _sleeping(self, attempt: Attempt[State], pricing: PricedPlan) -> Iterator[Start[State]]:
         """A device without a minimum may cost the others more beam than its rate is worth."""
         problem, service, prices = self._problem, attempt.service, pricing.prices
         optional = service.awake & ~service.served
@@ -202,14 +222,16 @@ class Neighbours(Generic[State]):
         plan = replace(plan, decoding_order=attempt.decoding_order)
         return Start(attempt.layout, service, None, plan)
 
-    def _exchanged(self, attempt: Attempt[State], most: int) -> Iterator[Start[State]]:
+    def _exchanged(
+        self, attempt: Attempt[State], candidates: Candidates, most: int
+    ) -> Iterator[Start[State]]:
         """A served device for one that was given up: the worst violator, for the strongest."""
         service = attempt.service
-        given_up = self.strongest_first(self.contested & ~service.served)
+        given_up = self.strongest_first(candidates.devices & ~service.served)
         if not given_up:
             return
         worst_first = np.argsort(-attempt.device_violation, kind="stable")
-        served = worst_first[(self.contested & service.served)[worst_first]].tolist()
+        served = worst_first[(candidates.devices & service.served)[worst_first]].tolist()
         for out, into in sorted(product(range(len(served)), range(len(given_up))), key=sum)[:most]:
             leaving, device = [served[out]], given_up[into]
             rests = [
@@ -218,5 +240,5 @@ class Neighbours(Generic[State]):
             if self.method.merit.essential[served[out]] and not service.awake[device]:
                 rests.append(service.waking(leaving))
             for rest in rests:
-                wider = rest.serving([device], drawing=self.drawing)
+                wider = rest.serving([device], drawing=candidates.drawing)
                 yield from self.joining(attempt, wider, device)

@@ -10,7 +10,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools
 from wpcnsim.optimizers.search.favouring import Alignment
-from wpcnsim.optimizers.search.pricing import QUIET, Pricing
+from wpcnsim.optimizers.search.pricing import QUIET, PricedPlan
 from wpcnsim.planning.plan import Plan
 
 _UNUSED = 2e-3  # of the frame for an interval, and of its energy for a sender
@@ -21,7 +21,7 @@ _BY_INTERVAL = ("hap_covariance_w", "ris_phase_rad", "uplink_power_w")
 
 
 class PriceCheck:
-    def __init__(self, pricing: Pricing, aligned: Callable[[], Alignment]) -> None:
+    def __init__(self, pricing: PricedPlan, aligned: Callable[[], Alignment]) -> None:
         self._pricing, self._plan, self._aligned = pricing, pricing.plan, aligned
 
     def best(self) -> tuple[float, Plan | None]:

@@ -43,7 +43,7 @@ def has_strong_ris(problem: FrameProblem) -> bool:
     return bool((np.array(problem.peak_amplitudes) > _RIVALLED * direct).mean() > 0.25)
 
 
-class Pricing:
+class PricedPlan:
     """Arrays are by interval, but for `has_w`: each device's energy, over the frame's length."""
 
     def __init__(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from wpcnsim.base.arrays import Floats, Ints
-from wpcnsim.optimizers.search.pricing import Pricing
+from wpcnsim.optimizers.search.pricing import PricedPlan
 from wpcnsim.planning.plan import Plan
 
 _NOTABLE_GAIN = 2e-4  # of merit
@@ -14,7 +14,7 @@ _NOTABLE_INVERSION = 1.002  # of a price
 _SHORT = 0.05  # of the frame; an interval may be unused only because of its order
 
 
-def reorderings(pricing: Pricing) -> Iterator[Plan]:
+def reorderings(pricing: PricedPlan) -> Iterator[Plan]:
     """Each with one interval sorted, or two neighbours in it swapped; the best first."""
     plan, found = pricing.plan, []
     for interval, sending in enumerate(plan.sending):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from wpcnsim.base.arrays import Complexes, Floats
-from wpcnsim.optimizers.search.pricing import Pricing
+from wpcnsim.optimizers.search.pricing import PricedPlan
 from wpcnsim.planning.forecast import reflection_of
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
@@ -33,7 +33,7 @@ def thresholds_w(problem: FrameProblem) -> Floats:
 
 
 def reaimed(
-    pricing: Pricing, threshold_w: Floats, generator: np.random.Generator
+    pricing: PricedPlan, threshold_w: Floats, generator: np.random.Generator
 ) -> Iterator[Plan]:
     """Without end: an interval's beam lifts one device more, one fewer, or one for another."""
     problem, plan = pricing.problem, pricing.plan
