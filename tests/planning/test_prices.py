@@ -75,7 +75,7 @@ def test_a_plan_with_a_collapsed_slot_is_solved_again(problem):
             return stuck if attempt.state is stuck.state else super().finish(attempt, held)
 
     generator = np.random.default_rng(0)
-    finisher = Finisher(Neighbours(StopsEarly(problem, generator), problem, 1, generator))
+    finisher = Finisher(Neighbours(StopsEarly(problem, generator), problem, generator))
     done = finisher.best_of([replace(stuck, solution=None)], 0.01, -np.inf)
     assert stuck.merit < best.merit - 0.05
     assert done.merit == pytest.approx(best.merit, abs=1e-3)

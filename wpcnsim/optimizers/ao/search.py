@@ -11,20 +11,15 @@ from wpcnsim.base.errors import SolverFailure
 from wpcnsim.optimizers.ao.method import Alternation, Iterate, Tally
 from wpcnsim.optimizers.general.method import GeneralMethod
 from wpcnsim.optimizers.search.attempt import Attempt
-from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort
+from wpcnsim.optimizers.search.effort import Effort
 from wpcnsim.optimizers.search.frame import Finder, best_attempt, solve_frame
 from wpcnsim.optimizers.search.local import rank
 from wpcnsim.optimizers.search.merit import FormMerit
 from wpcnsim.optimizers.search.pricing import has_strong_ris
+from wpcnsim.optimizers.search.tuning import FEASIBILITY, SEEDS_ONLY, ao_effort
 from wpcnsim.planning.optimizer import Solution, Stop
 from wpcnsim.planning.problem import FrameProblem
 
-_HARD = replace(SHORT_CLIMB, trials=20, window=0.05, slack=0.3, restarts=4, wide=True)
-_LISTED = Effort(SHORT_CLIMB, probes=(0, 2), hard=_HARD, trials=0, confirmations=0, aims=1)
-_GROUPED = replace(_LISTED, first=replace(SHORT_CLIMB, trials=50), hard=replace(_HARD, trials=30))
-_PLAIN = replace(SHORT_CLIMB, trials=45, changes=0, finalists=1)
-_FEASIBILITY = replace(_LISTED, first=_PLAIN, probes=(0, 0), hard=replace(_PLAIN, trials=15))
-_BRIEF = replace(_PLAIN, trials=0)  # for a frame that joint steps will search anyway
 _NOTABLE_GAIN = 2e-3  # of merit
 
 
@@ -39,21 +34,21 @@ class AlternatingSearch:
         return replace(solution, failed_solves=len(self._tally.failures))
 
     def feasible(self, problem: FrameProblem, searches: int) -> Attempt[Iterate] | None:
-        return self._alternated(problem, _FEASIBILITY, searches)
+        return self._alternated(problem, FEASIBILITY, searches)
 
     def alone(self, problem: FrameProblem, searches: int) -> Attempt[Iterate] | None:
-        best = self._alternated(problem, _effort_for(problem), searches)
+        best = self._alternated(problem, ao_effort(problem), searches)
         if best and best.solution and best.solution.stop is Stop.CONVERGED:
             stop = Stop.STALLED if _has_stalled(problem, best) else Stop.CONVERGED
             return replace(best, solution=replace(best.solution, stop=stop))
         return best
 
     def with_joint_steps(self, problem: FrameProblem, searches: int) -> Attempt[Any] | None:
-        effort = replace(_effort_for(problem), hard=_BRIEF)
+        effort = replace(ao_effort(problem), hard=SEEDS_ONLY)
         if has_strong_ris(problem):  # a stationary point may then be one of many
             best = None
             with suppress(SolverFailure):  # it stays in the tally
-                best = self._alternated(problem, replace(effort, first=_BRIEF), 1)
+                best = self._alternated(problem, replace(effort, first=SEEDS_ONLY), 1)
         else:
             best = self._alternated(problem, effort, 1)
             if not (searches > 1 or (best and (best.hard or _has_stalled(problem, best)))):
@@ -79,10 +74,6 @@ class AlternatingSearch:
         if tally.failures and not tally.solves:
             raise tally.failures[-1]
         return best
-
-
-def _effort_for(problem: FrameProblem) -> Effort:
-    return _LISTED if problem.groupings is None else _GROUPED
 
 
 def _has_stalled(problem: FrameProblem, end: Attempt[Iterate]) -> bool:

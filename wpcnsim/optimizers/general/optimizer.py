@@ -11,20 +11,17 @@ from wpcnsim.optimizers.general.descent import Descent
 from wpcnsim.optimizers.general.method import GeneralMethod
 from wpcnsim.optimizers.general.steps import stepped_parts
 from wpcnsim.optimizers.search.attempt import Attempt
-from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort, Searches
+from wpcnsim.optimizers.search.effort import Searches
 from wpcnsim.optimizers.search.frame import best_attempt, new_search, solve_frame
 from wpcnsim.optimizers.search.merit import merit_for
 from wpcnsim.optimizers.search.service import can_send
+from wpcnsim.optimizers.search.tuning import ao_effort
 from wpcnsim.physics.receivers import Mmse, built_in_receiver
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.objectives import AlphaFair
 from wpcnsim.planning.optimizer import Optimizer, Solution
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
-
-_HARD = replace(SHORT_CLIMB, trials=24, window=0.05, slack=0.3, restarts=4, wide=True)
-_LISTED = Effort(SHORT_CLIMB, probes=(1, 2), hard=_HARD, trials=0, confirmations=0, aims=1)
-_GROUPED = replace(_LISTED, first=replace(SHORT_CLIMB, trials=70), hard=replace(_HARD, trials=50))
 
 
 @dataclass(kw_only=True)
@@ -49,7 +46,7 @@ class GeneralOptimizer(Optimizer):
                 stacklevel=1,
             )
         self._has_probed = True
-        effort = _LISTED if problem.groupings is None else _GROUPED
+        effort = ao_effort(problem)
         with one_thread():
             found = solve_frame(partial(best_attempt, GeneralMethod, effort), problem, self.effort)
             if not _silences_an_essential(problem, found.plan):

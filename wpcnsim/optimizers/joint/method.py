@@ -27,6 +27,7 @@ from wpcnsim.optimizers.joint.rounding import branched, rounded_in_stages
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start
 from wpcnsim.optimizers.search.merit import FormMerit
 from wpcnsim.optimizers.search.service import Service
+from wpcnsim.optimizers.search.tuning import FEW_ELEMENTS
 from wpcnsim.optimizers.smoothing import SMOOTHINGS
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.layout import Layout
@@ -222,7 +223,10 @@ class JointMethod(Method[Iterate]):
             outcome = rounded_in_stages(point, rounded(attempt), surface, bits, adapt)
         near = self._attempt(attempt.layout, attempt.service, point, outcome, converged=True)
         plan = self.plan_of(near) if isinstance(surface, Polygon) else rounded(near)
-        return self.finish(near, plan)
+        best = self.finish(near, plan)
+        if self.problem.sizes.elements > FEW_ELEMENTS:
+            return best
+        return max(best, super().at_levels(attempt, rounded), key=lambda each: each.rank)
 
     def plan_of(self, attempt: Attempt[Iterate]) -> Plan:
         if attempt.solution is not None:

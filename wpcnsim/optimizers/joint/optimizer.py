@@ -1,7 +1,7 @@
 """The `joint` optimiser."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from wpcnsim.base.memory import require_memory
@@ -10,33 +10,12 @@ from wpcnsim.optimizers.joint.kernel.entry import SHIELD
 from wpcnsim.optimizers.joint.loading import load_kernel
 from wpcnsim.optimizers.joint.method import Iterate, JointMethod
 from wpcnsim.optimizers.search.attempt import Attempt, Start
-from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort, Searches
+from wpcnsim.optimizers.search.effort import Searches
 from wpcnsim.optimizers.search.frame import best_attempt, new_search, solve_frame
+from wpcnsim.optimizers.search.tuning import joint_effort
 from wpcnsim.physics.links import Sizes
 from wpcnsim.planning.optimizer import Optimizer, Solution, own_parts
 from wpcnsim.planning.problem import FrameProblem, Model
-
-_FIRST = replace(SHORT_CLIMB, trials=24, breadth=3, changes=6, finalists=3, margin=0.01)
-_HARD = replace(
-    _FIRST, trials=60, breadth=2, window=0.05, slack=0.3, restarts=18, finalists=2, wide=True
-)
-_LISTED = Effort(_FIRST, probes=(0, 3), hard=_HARD, trials=120, confirmations=3, aims=3)
-_GROUPED = replace(
-    _LISTED,
-    first=replace(_FIRST, trials=100, window=0.01),
-    hard=replace(_HARD, trials=120, breadth=3),
-    trials=280,
-)
-_LARGE_GROUPED = replace(
-    _LISTED,
-    first=replace(_FIRST, trials=80, breadth=1, changes=3, finalists=1),
-    hard=replace(_HARD, trials=40, breadth=1, changes=3, finalists=1),
-    trials=0,
-    aims=1,
-)
-_LARGE_LISTED = replace(_LARGE_GROUPED, first=replace(_LARGE_GROUPED.first, trials=4))
-# Devices² · elements. Past it each start is dear, and so many variables leave few poor optima.
-_LARGE_FROM = 30_000
 
 
 @dataclass(kw_only=True)
@@ -75,14 +54,14 @@ def best_joint_attempt(problem: FrameProblem, searches: int) -> Attempt[Iterate]
     _require_room(problem)
     load_kernel()
     with SHIELD.ready():
-        return best_attempt(JointMethod, _effort_for(problem), problem, searches)
+        return best_attempt(JointMethod, joint_effort(problem), problem, searches)
 
 
 def continued(problem: FrameProblem, end: Attempt[Any]) -> Attempt[Iterate]:
     """Where one descent leads from another method's solution."""
     assert end.solution is not None
     load_kernel()
-    search = new_search(JointMethod, _effort_for(problem), problem, 0)
+    search = new_search(JointMethod, joint_effort(problem), problem, 0)
     with SHIELD.ready():
         return search.solved_from(Start(end.layout, end.service, plan=end.solution.plan))
 
@@ -98,12 +77,3 @@ def _require_room(problem: FrameProblem) -> None:
         f"optimizer.kind: joint with {devices} devices in {intervals:,} intervals",
         "lower devices.count or ris.elements, or use group_switching or optimizer.kind = equal",
     )
-
-
-def _effort_for(problem: FrameProblem) -> Effort:
-    devices, _, _, elements = problem.sizes
-    if (size := devices**2 * elements) > _LARGE_FROM:
-        large = _LARGE_LISTED if problem.groupings is None else _LARGE_GROUPED
-        restarts = math.ceil(large.hard.restarts * _LARGE_FROM / size)  # as dear in all at any size
-        return replace(large, hard=replace(large.hard, restarts=restarts))
-    return _LISTED if problem.groupings is None else _GROUPED

@@ -12,8 +12,8 @@ from typing import Generic
 import numpy as np
 
 from wpcnsim.base.arrays import Bools
+from wpcnsim.optimizers.search import tuning
 from wpcnsim.optimizers.search.attempt import (
-    NEARLY_FEASIBLE,
     Attempt,
     Start,
     State,
@@ -23,11 +23,6 @@ from wpcnsim.optimizers.search.local import LocalSearch
 from wpcnsim.optimizers.search.neighbours import Candidates
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.planning.forecast import forecast
-
-_DROPPING_VIOLATION = 3.0  # short by a factor of 20
-_STOPPING_VIOLATION = 1.5  # for one more device
-_CANDIDATES = 4  # for readmission
-_MANY_DROPPED = 10  # fewer are readmitted one by one
 
 
 class Admission(Generic[State]):
@@ -47,33 +42,24 @@ class Admission(Generic[State]):
         )
 
     def solve_for_all(self, service: Service, *warm: Start[State]) -> Attempt[State]:
-        """It gives up early on a service that is far from feasible."""
         seeds = chain(warm, self._local.seeds(service))
-        return self._local.climb(
-            self._effort.first, seeds, self._candidates, stop_violation=NEARLY_FEASIBLE
-        )
+        return self._local.climb(self._effort.first, seeds, self._candidates, give_up=True)
 
     def remove(self, attempt: Attempt[State], removable: Bools) -> Attempt[State] | None:
         """Put the worst violators to sleep until the rest are feasible; None if all have to."""
-        local, first = self._local, self._effort.first
-        quick = replace(first, trials=first.trials // 12, breadth=1, restarts=0, finalists=1)
-        failed: set[bytes] = set()  # a climb may wake a device again, and so lead in a circle
+        local, settle = self._local, replace(self._effort.first, trials=0)
         wanted: Service | None = attempt.service
         while True:
             if wanted and attempt.plausible:
                 attempt, wanted = self._bisect(attempt, wanted), None
             if attempt.solution is None and attempt.plausible and not attempt.converged:
-                climbed = local.climb(quick, [attempt], self._candidates)
-                if climbed.solution is not None or climbed.service.key not in failed:
-                    attempt = climbed
+                attempt = local.climb(settle, [attempt])
             if attempt.solution is not None:
                 return attempt
-            failed.add(attempt.service.key)
             service = self._without_the_worst(attempt, removable)
             if not (service.awake & removable).any():
                 return None
             attempt = local.sketch_from(attempt, service)
-            local.memory.trials += 1
 
     def readmit(
         self, best: Attempt[State] | None, at_random: bool = False
@@ -81,10 +67,10 @@ class Admission(Generic[State]):
         """Seek any feasible plan with one more candidate, and improve it; and so on."""
         local = self._local
         while found := self._with_one_more(best, at_random):
-            limits = self._effort.hard if at_random else self._effort.first
             best = self._with_its_objective(found)
             start = Start(found.layout, best.service, parent=found)
-            best = local.better(best, local.climb(limits, [start], self._candidates, rival=best))
+            improved = local.climb(self._effort.first, [start], self._candidates, rival=best)
+            best = local.better(best, improved)
         return best
 
     def wake(self, best: Attempt[State] | None, everyone: Attempt[State]) -> Attempt[State] | None:
@@ -95,15 +81,17 @@ class Admission(Generic[State]):
         if best is None or sleepers.sum() > 1:  # a climb tries one at a time
             all_awake = local.sketch_from(best or everyone, service.waking(sleepers))
             best = local.better(best, self.remove(all_awake, sleepers))
-        for device in () if best else near.strongest_first(sleepers)[:_CANDIDATES]:
+        for device in (
+            () if best else near.strongest_first(sleepers)[: tuning.READMISSION_CANDIDATES]
+        ):
             best = local.better(best, self.solve_for_all(service.waking([device])))
         # The objective cannot do without these, so any rate for one is worth a wide search.
         missing = local.method.merit.essential & near.viable & ~near.service_of(best).awake
-        for device in near.strongest_first(missing)[:_CANDIDATES]:
+        for device in near.strongest_first(missing)[: tuning.READMISSION_CANDIDATES]:
             service = near.service_of(best).waking([device])
             seeds = [Start(everyone.layout, service, parent=everyone), *local.seeds(service)]
             found = local.climb(
-                self._effort.hard, seeds, self._candidates, best, _STOPPING_VIOLATION
+                self._effort.hard, seeds, self._candidates, rival=best, give_up=True
             )
             best = local.better(best, found)
         return best
@@ -122,9 +110,7 @@ class Admission(Generic[State]):
             return service.sleeping(needy)
         devices = np.flatnonzero(awake)
         devices = devices[np.argsort(-attempt.device_violation[devices], kind="stable")]
-        violations = attempt.device_violation[devices]
-        hopeless = int((violations > _DROPPING_VIOLATION).sum())
-        count = max(1, int(missing_devices(violations) / 2), hopeless)
+        count = max(1, int(missing_devices(attempt.device_violation[devices]) / 2))
         return service.sleeping(devices[:count].tolist())
 
     def _bisect(self, attempt: Attempt[State], wanted: Service) -> Attempt[State]:
@@ -133,7 +119,7 @@ class Admission(Generic[State]):
         Among many devices a rough solve from an infeasible point blames far too many.
         """
         removed = self._near.strongest_first(wanted.awake & ~attempt.service.awake)
-        fitting, too_many = 0, len(removed) if len(removed) >= _MANY_DROPPED else 0
+        fitting, too_many = 0, len(removed) if len(removed) >= tuning.BISECT_FROM else 0
         while too_many - fitting > 1:
             count = min(2 * fitting + 4, (fitting + too_many) // 2)
             trial, service = attempt, wanted.sleeping(removed[count:])
@@ -152,7 +138,7 @@ class Admission(Generic[State]):
         """Solve the feasibility problem for one more of the strongest who are left."""
         local, near, candidates = self._local, self._near, self._candidates
         served = near.service_of(best).served
-        left = near.strongest_first(candidates.devices & ~served)[:_CANDIDATES]
+        left = near.strongest_first(candidates.devices & ~served)[: tuning.READMISSION_CANDIDATES]
         if not left:
             return None
         base = replace(self._with_served(best, served & candidates.devices), seeking=True)
@@ -164,8 +150,7 @@ class Admission(Generic[State]):
             for device, service in wider.items():
                 seeds += near.joining(best, service, device) if best else local.seeds(service)
             seeds += local.seeds(wider[left[0]])
-        limits = replace(self._effort.hard, trials=self._effort.hard.trials * 3 // 5)
-        found = local.climb(limits, seeds, candidates, stop_violation=_STOPPING_VIOLATION)
+        found = local.climb(self._effort.hard, seeds, candidates, give_up=True)
         return found if found.solution else None
 
     def _with_its_objective(self, found: Attempt[State]) -> Attempt[State]:

@@ -71,7 +71,7 @@ class Start(NamedTuple, Generic[State]):
     service: Service
     parent: Attempt[State] | None = None
     plan: Plan | None = None  # in place of the parent's
-    long_shot: bool = False  # one of a kind that is given up if its first few are far behind
+    speculative: bool = False  # one of a kind that is given up if its first few are far behind
 
 
 class Method(ABC, Generic[State]):

@@ -4,15 +4,14 @@ import math
 import sys
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from operator import attrgetter
 from typing import Generic
 
-from wpcnsim.optimizers.search.attempt import Attempt, Start, State
+from wpcnsim.optimizers.search import tuning
+from wpcnsim.optimizers.search.attempt import NEARLY_FEASIBLE, Attempt, Start, State
 from wpcnsim.optimizers.search.effort import ClimbLimits
 from wpcnsim.optimizers.search.neighbours import Candidates, Neighbours
-
-_MISSES, _FAR_BEHIND = 2, 0.1  # long shots, and by how much merit
-_NOTABLE_GAIN = 1e-3  # of merit
 
 
 @dataclass
@@ -57,27 +56,27 @@ class Climb(Generic[State]):
         self._trials = 0
 
     def run(
-        self, seeds: Iterable[Start[State] | Attempt[State]], stop_violation: float = math.inf
+        self, seeds: Iterable[Start[State] | Attempt[State]], give_up: bool = False
     ) -> list[Attempt[State]]:
         """The best few plausible attempts, or else the best of all.
 
-        It ends early if a quarter of its trials leave a violation over `stop_violation`.
+        With `give_up`, it ends early if a quarter of its trials leave it far from feasible.
         """
         misses = 0
         for seed in seeds:
             if isinstance(seed, Attempt):
                 self._add(seed)
-            elif not seed.long_shot:
+            elif not seed.speculative:
                 self._try(seed)
-            elif misses < _MISSES or self._limits.wide:
+            elif misses < tuning.MISSES or self._limits.wide:
                 attempt, best = self._try(seed), self._ranked[0]
                 far = (
-                    attempt and best.plausible and attempt.merit < best.attempt.merit - _FAR_BEHIND
+                    attempt
+                    and best.plausible
+                    and attempt.merit < best.attempt.merit - tuning.FAR_BEHIND
                 )
                 misses = misses + 1 if far else -sys.maxsize
-        while (
-            self._ranked and self._trials < self._limits.trials and not self._done(stop_violation)
-        ):
+        while self._ranked and self._trials < self._limits.trials and not self._done(give_up):
             leaders = self._ranked[: self._limits.breadth]
             node = next((node for node in leaders if not node.exhausted), None)
             if node is None:
@@ -87,11 +86,12 @@ class Climb(Generic[State]):
                 self._try(start)
         return self._finalists()
 
-    def _done(self, stop_violation: float) -> bool:
+    def _done(self, give_up: bool) -> bool:
         best = self._ranked[0]
         if best.refined and best.plausible and self._suffices(best.attempt):
             return True
-        return best.attempt.violation > stop_violation and self._trials > self._limits.trials // 4
+        hopeless = give_up and best.attempt.violation > NEARLY_FEASIBLE
+        return hopeless and self._trials > self._limits.trials // 4
 
     def _suffices(self, attempt: Attempt[State], error: float = 0.0) -> bool:
         merit, service = self._neighbours.method.merit, attempt.service
@@ -100,19 +100,20 @@ class Climb(Generic[State]):
     def _starts(self, node: _Node[State]) -> Iterator[Start[State] | None]:
         """The nearest first. None hands control back, since the node's rank may have changed."""
         near, limits, explored = self._neighbours, self._limits, self._memory.explored
+        window = tuning.WIDE_WINDOW if limits.wide else tuning.WINDOW
         if self._suffices(node.attempt, limits.margin):
             self._refine(node)
             yield None
         yield from near.regrouped(node.attempt)
-        new = node.attempt.merit > explored.get(node.key, -math.inf) + _NOTABLE_GAIN
-        if new and self._behind(node) < limits.window:
+        new = node.attempt.merit > explored.get(node.key, -math.inf) + tuning.NOTABLE_GAIN
+        if new and self._behind(node) < window:
             self._refine(node)
             yield None
             yield from near.changed(node.attempt, limits, self._candidates)
-        if limits.wide or self._behind(node) < limits.window / 2 or not node.plausible:
+        if limits.wide or self._behind(node) < window / 2 or not node.plausible:
             yield from near.swapped(node.attempt)
         if new and node is self._ranked[0]:
-            yield from near.restarted(node.attempt, limits)
+            yield from islice(near.afresh(node.attempt, node.attempt.service), limits.restarts)
         if limits.wide:
             explored[node.key] = max(node.attempt.merit, explored.get(node.key, -math.inf))
         node.exhausted = True
@@ -142,13 +143,15 @@ class Climb(Generic[State]):
     def _add(self, attempt: Attempt[State]) -> None:
         key = self._neighbours.key(attempt.layout, attempt.service, attempt)
         self._memory.tried.add(key)
-        node = _Node(key, attempt, attempt.plausible, attempt.solution is not None)
+        node = _Node(
+            key, attempt, plausible=attempt.plausible, refined=attempt.solution is not None
+        )
         if (old := self._nodes.get(key)) is not None:
             if old.refined and node.rank() > old.rank():
                 self._refine(node)  # or a sketch's error could displace a better optimum
             if node.rank() <= old.rank():
                 return
-            if node.rank() < (old.plausible, old.attempt.merit + _NOTABLE_GAIN):
+            if node.rank() < (old.plausible, old.attempt.merit + tuning.NOTABLE_GAIN):
                 old.attempt, old.refined = node.attempt, node.refined
                 return
             self._ranked.remove(old)

@@ -5,19 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from wpcnsim.base.arrays import Bools, Complexes, Floats, Ints
+from wpcnsim.optimizers.search import tuning
 from wpcnsim.physics.interval import whitened
 from wpcnsim.physics.receivers import decoded
-from wpcnsim.physics.surfaces import has_unit_amplitude, place_among, response
+from wpcnsim.physics.surfaces import place_among, response
 from wpcnsim.planning.forecast import forecast, reflection_of
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.prices import Prices
 from wpcnsim.planning.problem import FrameProblem
 
-_PASSES = 12
-_FAR_LEVELS = 8
-_FAINT_BEAM = 1e-4  # of an interval's strongest
-_NOTABLE_GAIN = 1e-6
-_LEAST_VALUE = 0.02  # of the mean, for a total whose constraint is free now but soon binds
+_ROUNDING_ERROR = 1e-6  # of a score
 
 
 class PhaseSearch:
@@ -39,15 +36,8 @@ class PhaseSearch:
     ) -> None:
         self._plan, self._surface = plan, problem.surface
         self._levels_rad = problem.surface._levels_rad(bits)
-        self._coefficients, count = (
-            response(problem.surface, self._levels_rad),
-            len(self._levels_rad),
-        )
-        self._turns = np.array([1] if count == 2 else [1, -1])
-        if not has_unit_amplitude(problem.surface):  # a far level may be better than the next
-            self._turns = np.union1d(
-                self._turns % count, range(0, count, -(-count // _FAR_LEVELS))
-            )[1:]
+        self._coefficients = response(problem.surface, self._levels_rad)
+        self._turns = np.array([1] if len(self._levels_rad) == 2 else [1, -1])
         played = reflection_of(problem, plan)
         expected = forecast(problem, plan)
         # In a causal frame a late harvest counts for less.
@@ -58,10 +48,12 @@ class PhaseSearch:
         self._floor = 1e-3 * self._totals + 1e-100
         self._value = np.concatenate([prices.rate, energy_price]) * self._totals
         self._start = self._totals + self._floor
-        binding = np.concatenate([expected.rate < 1.5 * problem.min_rate, ~plan.asleep])
+        binding = np.concatenate(
+            [expected.rate < tuning.NEARLY_BINDING * problem.min_rate, ~plan.asleep]
+        )
         binding[: len(essential)] |= essential
         self._concavity = np.where(binding, concavity, 1e-3)
-        self._value += _LEAST_VALUE * self._value.mean() * binding
+        self._value += tuning.LEAST_VALUE * self._value.mean() * binding
         self._setting_of = plan.layout.setting_of
         self._settings = [
             [
@@ -146,11 +138,11 @@ class PhaseSearch:
         free = np.flatnonzero(self._free[setting])
         elements = np.append(np.tile(free, len(self._turns)), 0)
         turns = np.append(np.repeat(self._turns, len(free)), 0)  # the last changes nothing
-        for _ in range(_PASSES):
+        for _ in range(tuning.PHASE_PASSES):
             before = level[elements]
             scores = self._scores(setting, level, others, elements, before, before + turns, False)
             score, order = float(scores[-1]), np.argsort(-scores)
-            order = order[scores[order] > score + _NOTABLE_GAIN * self._value.sum()]
+            order = order[scores[order] > score + _ROUNDING_ERROR * self._value.sum()]
             if not len(order):
                 break
             order = order[np.sort(np.unique(elements[order], return_index=True)[1])]
@@ -178,7 +170,7 @@ class _Interval:
         self._senders = senders = order[self._sending[order]]
         amplitude = np.sqrt(plan.uplink_power_w[interval, senders])
         strength_w, direction = np.linalg.eigh(covariance_w)
-        strong = strength_w > _FAINT_BEAM * strength_w[-1]
+        strong = strength_w > tuning.FAINT_BEAM * strength_w[-1]
         beams = direction[:, strong] * np.sqrt(strength_w[strong])
         charged = ~self._sending & problem.worth_charging(~plan.asleep)
         if charged.sum() == 1:  # its beam will follow its channel

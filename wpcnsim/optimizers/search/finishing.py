@@ -7,20 +7,13 @@ from typing import Generic
 
 import numpy as np
 
+from wpcnsim.optimizers.search import tuning
 from wpcnsim.optimizers.search.attempt import Attempt, Start, State
 from wpcnsim.optimizers.search.discrete import PhaseSearch
 from wpcnsim.optimizers.search.neighbours import Neighbours
 from wpcnsim.optimizers.search.optimality import PriceCheck
 from wpcnsim.planning.optimizer import Stop
 from wpcnsim.planning.plan import Plan
-
-_SAME_MERIT = 2e-4
-_PRICE_CHECKS = 4
-_UNSETTLED_GAIN, _NOTABLE_GAIN = 1e-3, 2e-3  # of merit
-_PHASE_ROUNDS = 4
-_TRIALS_FOR_ROUNDING = 12
-_FIRST_CONCAVITY, _LATER_CONCAVITY = 4.0, 36.0  # a plan that is solved bears only small changes
-_FEW_ELEMENTS, _ROTATIONS = 16, 8  # so few elements leave poor optima, so several starts are made
 
 
 class Finisher(Generic[State]):
@@ -36,7 +29,9 @@ class Finisher(Generic[State]):
         """Finish the attempts in turn, while one may yet beat the best solution and `to_beat`."""
         best = None
         for attempt in attempts:
-            at_best = attempt.merit + (0.0 if attempt.converged else margin) - _SAME_MERIT
+            at_best = (
+                attempt.merit + (0.0 if attempt.converged else margin) - tuning.NEGLIGIBLE_GAIN
+            )
             if not attempt.plausible or at_best < to_beat:
                 continue
             trial = attempt if attempt.solution is not None else self._finish(attempt)
@@ -48,25 +43,25 @@ class Finisher(Generic[State]):
     def _finish(self, attempt: Attempt[State]) -> Attempt[State]:
         done = self._checked(self._method.finish(attempt))
         if self._neighbours.phase_bits and done.solution is not None:
-            self.trials += _TRIALS_FOR_ROUNDING
+            self.trials += tuning.TRIALS_PER_ROUNDING
             return self._discrete(done)
         return done
 
     def _checked(self, attempt: Attempt[State]) -> Attempt[State]:
-        """A plan has not converged while an unused interval or a silent sender is worth more."""
+        """A plan has not converged while an unused interval is worth more."""
         near, method = self._neighbours, self._method
-        for left in reversed(range(_PRICE_CHECKS + 1)):
+        for left in reversed(range(tuning.FINISHING_ROUNDS + 1)):
             solution = attempt.solution
             if solution is None or method.merit.is_unbeatable(attempt.service, attempt.merit):
                 break
             gain, plan = PriceCheck(near.pricing(attempt), lambda: near.aligned).best()
             if plan is None:
                 break
-            start = Start(attempt.layout, attempt.service, attempt, plan)
+            start = Start(attempt.layout, attempt.service, parent=attempt, plan=plan)
             trial = method.finish(method.sketch(start, -math.inf)) if left else attempt
             if trial.rank > attempt.rank:
                 attempt = trial
-            elif gain > _UNSETTLED_GAIN:
+            elif gain > tuning.NOTABLE_GAIN:
                 return replace(attempt, solution=replace(solution, stop=Stop.ITERATIONS))
             else:
                 break
@@ -75,14 +70,11 @@ class Finisher(Generic[State]):
     def _discrete(self, relaxed: Attempt[State]) -> Attempt[State]:
         """Search the phases with the rest held, solve the rest again, and repeat."""
         method = self._method
-        best = method.at_levels(relaxed, partial(self._turned, concavity=_FIRST_CONCAVITY))
-        if method.problem.sizes.elements <= _FEW_ELEMENTS:
-            direct = method.finish(relaxed, self._turned(relaxed, _FIRST_CONCAVITY))
-            best = max(best, direct, key=lambda each: each.rank)
-        for _ in range(_PHASE_ROUNDS):
-            if best.solution is not None and best.merit > relaxed.merit - _NOTABLE_GAIN:
+        best = method.at_levels(relaxed, partial(self._turned, concavity=tuning.FIRST_CONCAVITY))
+        for _ in range(tuning.FINISHING_ROUNDS):
+            if best.solution is not None and best.merit > relaxed.merit - tuning.NOTABLE_GAIN:
                 break
-            turned = self._turned(best, _LATER_CONCAVITY)
+            turned = self._turned(best, tuning.LATER_CONCAVITY)
             if np.allclose(turned.ris_phase_rad, method.plan_of(best).ris_phase_rad):
                 break
             trial = method.finish(best, turned)
@@ -96,4 +88,6 @@ class Finisher(Generic[State]):
         plan, prices = method.plan_of(attempt), method.prices_of(attempt)
         bits, essential = self._neighbours.phase_bits, method.merit.essential
         search = PhaseSearch(problem, plan, prices, bits, concavity, essential)
-        return search.rounded(_ROTATIONS if problem.sizes.elements <= _FEW_ELEMENTS else 1)
+        return search.rounded(
+            tuning.ROTATIONS if problem.sizes.elements <= tuning.FEW_ELEMENTS else 1
+        )

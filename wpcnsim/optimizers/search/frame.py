@@ -79,7 +79,7 @@ def new_search(
     new_method: NewMethod[State], effort: Effort, problem: FrameProblem, number: int
 ) -> Search[State]:
     generator = np.random.default_rng(number)
-    neighbours = Neighbours(new_method(problem, generator), problem, effort.aims, generator)
+    neighbours = Neighbours(new_method(problem, generator), problem, generator)
     return Search(neighbours, effort, thorough=number > 0)
 
 

@@ -22,7 +22,7 @@ class Layouts:
         """Where to start."""
         return self._listed
 
-    def long_shots(self, service: Service, most: int) -> Iterable[Layout]:
+    def speculative_seeds(self, service: Service, most: int) -> Iterable[Layout]:
         """Further starts, the likeliest first. `most` is a hint."""
         return ()
 
@@ -65,7 +65,7 @@ class GroupedLayouts(Layouts):
         splits = self._in_both_orders(self._splitter.seeds(service.awake))
         return list(self._layouts(splits, service)) or self._listed
 
-    def long_shots(self, service: Service, most: int) -> Iterable[Layout]:
+    def speculative_seeds(self, service: Service, most: int) -> Iterable[Layout]:
         splits = islice(self._splitter.singletons(service.awake), most)
         return self._layouts(self._in_both_orders(splits), service)
 

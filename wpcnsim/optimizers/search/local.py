@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any, Generic, TypeVar
 
+from wpcnsim.optimizers.search import tuning
 from wpcnsim.optimizers.search.attempt import Attempt, Start, State
 from wpcnsim.optimizers.search.climb import Climb, Memory
 from wpcnsim.optimizers.search.effort import ClimbLimits, Effort
@@ -11,8 +12,6 @@ from wpcnsim.optimizers.search.finishing import Finisher
 from wpcnsim.optimizers.search.neighbours import Candidates, Neighbours
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.planning.problem import FrameProblem
-
-_RANDOM_LAYOUTS = 4
 
 Best = TypeVar("Best", bound=Attempt[Any] | None)
 
@@ -49,11 +48,11 @@ class LocalSearch(Generic[State]):
         layouts = self.neighbours.layouts
         for layout in layouts.seeds(service):
             yield Start(layout, service)
-        for layout in layouts.long_shots(service, self.effort.first.trials // 4):
-            yield Start(layout, service, long_shot=True)
+        for layout in layouts.speculative_seeds(service, self.effort.first.trials // 4):
+            yield Start(layout, service, speculative=True)
 
     def random_seeds(self, service: Service) -> Iterator[Start[State]]:
-        for layout in self.neighbours.layouts.at_random(service, _RANDOM_LAYOUTS):
+        for layout in self.neighbours.layouts.at_random(service, tuning.RANDOM_LAYOUTS):
             yield Start(layout, service)
 
     def sketch_from(self, parent: Attempt[State], service: Service) -> Attempt[State]:
@@ -65,12 +64,12 @@ class LocalSearch(Generic[State]):
         seeds: Iterable[Start[State] | Attempt[State]],
         candidates: Candidates | None = None,
         rival: Attempt[State] | None = None,
-        stop_violation: float = math.inf,
+        give_up: bool = False,
     ) -> Attempt[State]:
         """It has a solution only if one is feasible, and might beat the rival's."""
         climb = Climb(self.neighbours, limits, self.memory, candidates)
         to_beat = rival.merit if rival else -math.inf
-        return self.finisher.best_of(climb.run(seeds, stop_violation), limits.margin, to_beat)
+        return self.finisher.best_of(climb.run(seeds, give_up), limits.margin, to_beat)
 
     def rank(self, attempt: Attempt[State] | None) -> tuple[float, ...]:
         return rank(self.method.problem, attempt)

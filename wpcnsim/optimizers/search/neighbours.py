@@ -9,26 +9,18 @@ from typing import Any, Generic
 
 import numpy as np
 
-from wpcnsim.base.arrays import Bools, Floats
+from wpcnsim.base.arrays import Bools
+from wpcnsim.optimizers.search import tuning
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start, State
 from wpcnsim.optimizers.search.effort import ClimbLimits
 from wpcnsim.optimizers.search.favouring import Alignment, alignment, favouring, scrambled
 from wpcnsim.optimizers.search.layouts import layouts_of
-from wpcnsim.optimizers.search.pricing import (
-    LOUD,
-    NOTABLE_INTERFERENCE,
-    STRONG_INTERFERENCE,
-    PricedPlan,
-    has_strong_ris,
-    interference,
-)
+from wpcnsim.optimizers.search.pricing import PricedPlan, interference
 from wpcnsim.optimizers.search.reordering import reorderings
 from wpcnsim.optimizers.search.service import Service, can_send, has_turn, needs_j, viable
-from wpcnsim.optimizers.search.thresholds import reaimed, thresholds_w
 from wpcnsim.planning.layout import Layout
+from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
-
-_NOTABLE_BURDEN = 0.15  # a circuit's price, over that of its device's rate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,12 +44,11 @@ class Neighbours(Generic[State]):
         self,
         method: Method[State],
         problem: FrameProblem,
-        aims: int,
         generator: np.random.Generator,
     ) -> None:
-        self.method, self._problem, self._aims = method, problem, aims
+        self.method, self._problem = method, problem
         self.phase_bits = problem.phase_bits if problem.sizes.elements else 0
-        self.generator, self._loud_from_w = generator, LOUD * problem.max_power_w
+        self.generator, self._loud_from_w = generator, tuning.LOUD * problem.max_power_w
         self.layouts = layouts_of(problem, self.generator)
         self.can_send = can_send(problem)
         self.viable = self.can_send & viable(problem)
@@ -75,18 +66,8 @@ class Neighbours(Generic[State]):
         return attempt.service if attempt else self.nobody
 
     @cached_property
-    def threshold_w(self) -> Floats:
-        return thresholds_w(self._problem)
-
-    @cached_property
     def aligned(self) -> Alignment:
         return alignment(self._problem)
-
-    def prices_see_far(self, layout: Layout) -> bool:
-        """They are slopes, so they mislead where a setting can change a link several times over."""
-        duplex = any(interval.hap_on and interval.senders for interval in layout.intervals)
-        drowned = duplex and interference(self._problem) > STRONG_INTERFERENCE
-        return not (has_strong_ris(self._problem) or drowned or self.threshold_w.any())
 
     def strongest_first(self, devices: Bools) -> list[int]:
         return [each for each in self._by_strength if devices[each]] if devices.any() else []
@@ -127,11 +108,11 @@ class Neighbours(Generic[State]):
 
     def regrouped(self, attempt: Attempt[State]) -> Iterator[Start[State]]:
         for layout in self.layouts.moves(attempt.layout, attempt.service):
-            yield Start(layout, attempt.service, attempt)
+            yield Start(layout, attempt.service, parent=attempt)
 
     def swapped(self, attempt: Attempt[State]) -> Iterator[Start[State]]:
         for layout in self.layouts.swaps(attempt.layout, attempt.service):
-            yield Start(layout, attempt.service, attempt)
+            yield Start(layout, attempt.service, parent=attempt)
 
     def changed(
         self, attempt: Attempt[State], limits: ClimbLimits, candidates: Candidates | None
@@ -139,26 +120,21 @@ class Neighbours(Generic[State]):
         """With another order, other sleepers, other powers at the HAP, or another leader."""
         problem, service, most = self._problem, attempt.service, limits.changes
         pricing = cache(partial(self.pricing, attempt))  # a plain frame has no use for one
-        with_plan = partial(Start, attempt.layout, service, attempt)
+
+        def with_plan(plan: Plan) -> Start[State]:
+            return Start(attempt.layout, service, parent=attempt, plan=plan)
+
         if problem.receiver.successive:
             yield from map(with_plan, islice(reorderings(pricing()), most))
         if (service.awake & ~service.served).any():
             yield from islice(self._sleeping(attempt, pricing()), most)
-        if interference(problem) >= NOTABLE_INTERFERENCE:
-            yield from map(with_plan, pricing().flips(limits.slack, most))
+        if interference(problem) >= tuning.NOTABLE_INTERFERENCE:
+            yield from map(with_plan, pricing().flips(limits.wide, most))
         if candidates:
             yield from self._exchanged(attempt, candidates, most)
         if attempt.layout._crowded:
             yield from map(with_plan, islice(pricing().leads(), most // 2))
         yield from self._waking(attempt, most // 2)
-
-    def restarted(self, attempt: Attempt[State], limits: ClimbLimits) -> Iterator[Start[State]]:
-        """The same choice from fresh starts, and with its beams aimed at other devices."""
-        yield from islice(self.afresh(attempt, attempt.service), limits.restarts)
-        if self.threshold_w.any():
-            plans = reaimed(self.pricing(attempt), self.threshold_w, self.generator)
-            for plan in islice(plans, self._aims * min(len(attempt.layout.intervals) - 1, 8) + 1):
-                yield Start(attempt.layout, attempt.service, attempt, plan)
 
     def afresh(self, attempt: Attempt[State], service: Service) -> Iterator[Start[State]]:
         """The same layout from starts that owe nothing to it: at random, or aimed at one device.
@@ -184,7 +160,7 @@ class Neighbours(Generic[State]):
     ) -> Iterator[Start[State]]:
         """With a device that may have slept, in each place that it can take."""
         for layout in self.layouts.places(attempt.layout, service, device):
-            yield Start(layout, service, attempt)
+            yield Start(layout, service, parent=attempt)
 
     def _sleeping(self, attempt: Attempt[State], pricing: PricedPlan) -> Iterator[Start[State]]:
         """A device without a minimum may cost the others more beam than its rate is worth."""
@@ -193,17 +169,17 @@ class Neighbours(Generic[State]):
         cost = prices.energy.max(0) * (needs_j(problem) / problem.frame_s) * optional
         cost *= ~self.method.merit.essential
         burden = cost / (prices.rate * pricing.expected.rate + 1e-4 * service.objective_weight)
-        burdens = [k for k in np.argsort(-burden).tolist() if burden[k] > _NOTABLE_BURDEN]
+        burdens = [k for k in np.argsort(-burden).tolist() if burden[k] > tuning.NOTABLE_BURDEN]
         heavy = [device for device in burdens if burden[device] > 1][: service.awake.sum() - 1]
         if len(heavy) > 1:
-            yield Start(attempt.layout, service.sleeping(heavy), attempt)
+            yield Start(attempt.layout, service.sleeping(heavy), parent=attempt)
         if problem.receiver.most_senders(problem.sizes.rx_antennas) < np.inf:
             burdens += pricing.obstructing(optional)
         for device in burdens if service.awake.sum() > 1 else ():
-            yield Start(attempt.layout, service.sleeping([device]), attempt)
+            yield Start(attempt.layout, service.sleeping([device]), parent=attempt)
 
     def _waking(self, attempt: Attempt[State], most: int) -> Iterator[Start[State]]:
-        """A sleeper joins the others, or takes the place of one that has no minimum to keep."""
+        """A sleeper joins the others."""
         service = attempt.service
         sleepers = self.strongest_first(self.wakeable & ~service.awake)[:most]
         if not (sleepers and attempt.feasible) or service.seeking:
@@ -212,15 +188,12 @@ class Neighbours(Generic[State]):
             yield from self.joining(attempt, service.waking([device]), device)
         # A sleeper that can barely pay for its circuit may need the frame made over for it.
         yield self._favouring(attempt, service.waking(sleepers[:1]), sleepers[0])
-        spare = self.strongest_first(service.awake & ~service.served & self.method.needy)
-        for out, device in islice(product(reversed(spare), sleepers), most):
-            yield from self.joining(attempt, service.sleeping([out]).waking([device]), device)
 
     def _favouring(self, attempt: Attempt[State], service: Service, device: int) -> Start[State]:
         """A fresh start that is aimed at one device, in the attempt's layout and order."""
         plan = favouring(self._problem, attempt.layout, service, self.aligned, device)
         plan = replace(plan, decoding_order=attempt.decoding_order)
-        return Start(attempt.layout, service, None, plan)
+        return Start(attempt.layout, service, plan=plan)
 
     def _exchanged(
         self, attempt: Attempt[State], candidates: Candidates, most: int

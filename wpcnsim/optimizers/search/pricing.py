@@ -7,28 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from wpcnsim.base.arrays import Bools, Complexes, Floats
+from wpcnsim.optimizers.search import tuning
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.forecast import Forecast, forecast, reflection_of
+from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.prices import Prices, best_beams, time_price, water_filled, worth
 from wpcnsim.planning.problem import FrameProblem
 
-LOUD = 0.25  # of the HAP's power
-QUIET = 1e-6  # of the HAP's power: enough to keep the beam's direction
-NOTABLE_INTERFERENCE, STRONG_INTERFERENCE = 0.1, 4.0  # over the thermal noise
-_RIVALLED = 1.8  # the amplitude with the RIS, over that without
-_SHORT = 2e-3  # of the frame
-_SLACK_IF_QUIET = 0.3  # prices tell little of which interval had best be the quiet one
-_PRICE_ERROR = 0.04  # of the price of time
-_MILD_INTERFERENCE, _FLIPS_IF_MILD = 2.0, 1
-_HOLDING_BACK = 0.1  # of a device's energy, unspent
-_NEARLY_WORTHLESS = 0.02  # of merit
-_YIELDING = 0.03  # of its power, for a sender that makes way for another
-
-
-def loud(problem: FrameProblem, hap_w: Floats) -> Bools:
-    """Self-interference makes a loud and a quiet HAP two local optima of each interval."""
-    return hap_w > LOUD * problem.max_power_w
+_INPUT_SHARES = np.geomspace(1e-3, 1, 140)[:, None]  # of the most that a device can receive
 
 
 def interference(problem: FrameProblem) -> float:
@@ -40,7 +27,25 @@ def has_strong_ris(problem: FrameProblem) -> bool:
     """Whether its paths can rival the direct ones, for over a quarter of the links."""
     links, norm = problem.channels, np.linalg.norm
     direct = np.array([norm(links.hap_to_device, axis=1), norm(links.device_to_hap, axis=0)])
-    return bool((np.array(problem.peak_amplitudes) > _RIVALLED * direct).mean() > 0.25)
+    return bool(
+        (np.array(problem.peak_amplitudes) > tuning.STRONG_RIS_GAIN * direct).mean()
+        > tuning.STRONG_RIS_SHARE
+    )
+
+
+def prices_see_far(problem: FrameProblem, layout: Layout) -> bool:
+    """They are slopes, so they mislead where a setting can change a link several times over."""
+    duplex = any(interval.hap_on and interval.senders for interval in layout.intervals)
+    drowned = duplex and interference(problem) > tuning.STRONG_INTERFERENCE
+    return not (has_strong_ris(problem) or drowned or _has_threshold(problem))
+
+
+def _has_threshold(problem: FrameProblem) -> bool:
+    """Whether a weak input is wasted: under a sensitivity, or at the foot of an S-shaped curve."""
+    most_w = problem.max_power_w * problem.peak_amplitudes[0] ** 2 + 1e-100
+    received_w = _INPUT_SHARES * most_w
+    efficiency = problem.charging_w(received_w) / received_w
+    return bool((efficiency[0] < tuning.DEAD_EFFICIENCY * efficiency.max(0)).any())
 
 
 class PricedPlan:
@@ -85,31 +90,26 @@ class PricedPlan:
         """Water-filled. Unspent energy has no price, so what a device has bounds its power too."""
         return water_filled(self.problem, plan, self.prices, self.has_w / fraction)
 
-    def flips(self, slack: float, most: int) -> Iterator[Plan]:
+    def flips(self, wide: bool, most: int) -> Iterator[Plan]:
         """With the HAP loud where it was quiet, or the reverse: in one interval, and then in two.
 
-        Only a setting that is worth more than time can gain. `slack` widens that, as a share.
+        Only a setting that is worth more than time can gain. Prices err, so some slack is allowed.
         """
         plan, problem = self.plan, self.problem
         if not (duplex := plan.layout.hap_on & plan.sending.any(1)).any():
             return
         now_w = plan.hap_covariance_w
-        is_loud = loud(problem, hap_power_w(now_w))
-        mild = interference(problem) < _MILD_INTERFERENCE
-        if (self.prices.hap or problem.amplifier) and mild and slack < _SLACK_IF_QUIET:
-            # Its cost or the surface's limit already quiets the HAP, so most flips break even.
-            slack, most = -_PRICE_ERROR, _FLIPS_IF_MILD
-        elif not is_loud[duplex].all():
-            slack = max(slack, _SLACK_IF_QUIET)
-        if is_loud[duplex].all() and self._most_from_quiet()[duplex].max() < -slack:
-            return
-        flipped_w = QUIET * now_w
+        is_loud = hap_power_w(now_w) > tuning.LOUD * problem.max_power_w
+        slack, mild = tuning.SLACK, interference(problem) < tuning.MILD_INTERFERENCE
+        if wide:
+            slack = tuning.WIDE_SLACK
+        elif mild and (self.prices.hap or problem.amplifier):
+            slack, most = tuning.MILD_SLACK, 1
+        flipped_w = tuning.QUIET * now_w
         if not is_loud[duplex].all():
             flipped_w[~is_loud] = self.loud_beams_w(plan, ~is_loud)[~is_loud]
         flipped = replace(plan, hap_covariance_w=flipped_w)
-        worths = self.worth_of(self.filled(flipped, _SHORT))
-        if (plan.sending.sum(1) > 1).any():  # water-filling ignores the harm to other senders
-            worths = np.maximum(worths, self.worth_of(flipped))
+        worths = self.worth_of(self.filled(flipped, tuning.UNUSED))
         rival = np.where(plan.layout.fixed_fraction > 0, self.worth, self.time_price)
         excess = ((worths - rival) / (abs(self.time_price) + 1e-100)).tolist()
         order = sorted(np.flatnonzero(duplex).tolist(), key=lambda i: -excess[i])
@@ -127,19 +127,6 @@ class PricedPlan:
             covariance_w[chosen] = flipped_w[chosen]
             yield replace(plan, hap_covariance_w=covariance_w)
 
-    def _most_from_quiet(self) -> Floats:
-        """Of the price of time, without evaluating: no SINR gains more than the noise falls."""
-        problem, prices, expected = self.problem, self.prices, self.expected
-        if problem.amplifier or prices.hap or self.plan.layout.fixed_fraction.any():
-            return np.full(len(self.worth), np.inf)
-        gain = np.log2(1 + interference(problem)) * (self.plan.sending @ prices.rate)
-        # A fifth of the harvest may be recycled, and would stay.
-        loss = 0.8 * ((expected.stored_w - problem.ambient_w) * prices.energy).sum(1)
-        most: Floats = (self.worth - self.time_price + gain - loss) / (
-            abs(self.time_price) + 1e-100
-        )
-        return most
-
     def obstructing(self, devices: Bools) -> list[int]:
         """Those whose rates are worth less than their presence costs the other senders.
 
@@ -151,25 +138,26 @@ class PricedPlan:
             power_w = plan.uplink_power_w * (np.arange(len(devices)) != device)
             worths = self.worth_of(replace(plan, uplink_power_w=power_w))
             gains[device] = float(self.fraction @ (worths - self.worth))
-        return sorted((k for k in gains if gains[k] > -_NEARLY_WORTHLESS), key=lambda k: -gains[k])
+        return sorted(
+            (k for k in gains if gains[k] > -tuning.NEARLY_WORTHLESS), key=lambda k: -gains[k]
+        )
 
     def leads(self) -> Iterator[Plan]:
         """Where senders drown each other, one spends all that it has, and the others yield."""
         plan, problem, spare_j = self.plan, self.problem, self.expected.spare_j
         senders = plan.sending.sum(1, keepdims=True)
-        holding_back = (senders > 1) & (spare_j > _HOLDING_BACK * self.has_w * problem.frame_s)
+        holding_back = (senders > 1) & (
+            spare_j > tuning.HOLDING_BACK * self.has_w * problem.frame_s
+        )
         may_lead = plan.sending & (holding_back | (senders > problem.sizes.rx_antennas))
         if not may_lead.any():
             return
         gain = (abs(problem.channels.up(reflection_of(problem, plan))) ** 2).sum(1)
         promise = may_lead * gain * self.has_w * self.prices.rate
-        promise[holding_back] *= 10  # the others lead already
         for place in np.argsort(-promise, axis=None)[: np.count_nonzero(promise)].tolist():
             interval, device = divmod(place, len(spare_j))
             power_w = plan.uplink_power_w.copy()
-            power_w[interval, power_w[interval] * gain[interval] > 0.3 * problem.noise_w] *= (
-                _YIELDING
-            )
+            power_w[interval] *= tuning.YIELDING
             more_w = max(spare_j[device], 0.0) / max(plan.duration_s[interval], 1e-100)
             power_w[interval, device] = plan.uplink_power_w[interval, device] + more_w
             yield replace(plan, uplink_power_w=power_w)

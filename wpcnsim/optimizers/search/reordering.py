@@ -6,12 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from wpcnsim.base.arrays import Floats, Ints
+from wpcnsim.optimizers.search import tuning
 from wpcnsim.optimizers.search.pricing import PricedPlan
 from wpcnsim.planning.plan import Plan
-
-_NOTABLE_GAIN = 2e-4  # of merit
-_NOTABLE_INVERSION = 1.002  # of a price
-_SHORT = 0.05  # of the frame; an interval may be unused only because of its order
 
 
 def reorderings(pricing: PricedPlan) -> Iterator[Plan]:
@@ -24,13 +21,13 @@ def reorderings(pricing: PricedPlan) -> Iterator[Plan]:
             order[interval, places] = senders
             trial = replace(plan, decoding_order=order)
             gain = (pricing.worth_of(trial) - pricing.worth)[interval]
-            found.append((gain * max(pricing.fraction[interval], _SHORT), trial))
+            found.append((gain * max(pricing.fraction[interval], tuning.LEAST_REORDERED), trial))
     found.sort(key=lambda each: -each[0])
-    yield from (trial for gain, trial in found if gain > _NOTABLE_GAIN)
+    yield from (trial for gain, trial in found if gain > tuning.NEGLIGIBLE_GAIN)
 
 
 def _orders(senders: Ints, price: Floats) -> Iterator[Ints]:
-    inverted = np.flatnonzero(price[senders[:-1]] > _NOTABLE_INVERSION * price[senders[1:]])
+    inverted = np.flatnonzero(price[senders[:-1]] > (1 + tuning.PRICE_ERROR) * price[senders[1:]])
     ascending = senders[np.argsort(price[senders], kind="stable")]
     if len(inverted):
         yield ascending

@@ -14,8 +14,9 @@ from wpcnsim.optimizers.search.attempt import Attempt, Start, State
 from wpcnsim.optimizers.search.climb import Memory
 from wpcnsim.optimizers.search.effort import Effort
 from wpcnsim.optimizers.search.local import LocalSearch
-from wpcnsim.optimizers.search.multistart import multistart, probe
+from wpcnsim.optimizers.search.multistart import multistart, other_optimum
 from wpcnsim.optimizers.search.neighbours import Candidates, Neighbours
+from wpcnsim.optimizers.search.pricing import prices_see_far
 from wpcnsim.optimizers.search.service import Service, drains_asleep
 from wpcnsim.planning.plan import Plan
 
@@ -40,8 +41,10 @@ class Search(Generic[State]):
             best = Admission(local, candidates).solve_for_all(service)
             if best.solution is None or (self._wanted & near.wakeable & ~near.viable).any():
                 (best, candidates), hard = self._admit(best, candidates), True
-            elif not (hard := self._thorough or not near.prices_see_far(best.layout)):
-                best, other = probe(local, best, service)
+            elif self._thorough or not prices_see_far(self._problem, best.layout):
+                hard = True
+            else:
+                other = other_optimum(local, best, service)
                 hard = other is not None
         hard = hard and self._can_gain(best)
         if best and hard:
