@@ -13,12 +13,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools
 from wpcnsim.optimizers.search import tuning
-from wpcnsim.optimizers.search.attempt import (
-    Attempt,
-    Start,
-    State,
-    missing_devices,
-)
+from wpcnsim.optimizers.search.attempt import Attempt, Start, State, missing_devices
 from wpcnsim.optimizers.search.local import LocalSearch
 from wpcnsim.optimizers.search.neighbours import Candidates
 from wpcnsim.optimizers.search.service import Service
@@ -34,12 +29,12 @@ class Admission(Generic[State]):
 
     def admit(self, base: Attempt[State] | None) -> Attempt[State] | None:
         """Serve as many candidates as fit beside those whom the base serves."""
-        service = self._with_served(base, self._candidates.devices)
+        devices = self._candidates.devices
+        service = self._with_served(base, devices)
         warm = [Start(base.layout, service, parent=base)] if base else []
         everyone = self.solve_for_all(service, *warm)
-        return self.readmit(
-            self._local.better(base, self.remove(everyone, self._candidates.devices))
-        )
+        fitting = self.remove(everyone, devices)
+        return self.readmit(self._local.better(base, fitting))
 
     def solve_for_all(self, service: Service, *warm: Start[State]) -> Attempt[State]:
         seeds = chain(warm, self._local.seeds(service))
@@ -47,13 +42,13 @@ class Admission(Generic[State]):
 
     def remove(self, attempt: Attempt[State], removable: Bools) -> Attempt[State] | None:
         """Put the worst violators to sleep until the rest are feasible; None if all have to."""
-        local, settle = self._local, replace(self._effort.first, trials=0)
+        local, no_moves = self._local, replace(self._effort.first, trials=0)
         wanted: Service | None = attempt.service
         while True:
             if wanted and attempt.plausible:
                 attempt, wanted = self._bisect(attempt, wanted), None
             if attempt.solution is None and attempt.plausible and not attempt.converged:
-                attempt = local.climb(settle, [attempt])
+                attempt = local.climb(no_moves, [attempt])
             if attempt.solution is not None:
                 return attempt
             service = self._without_the_worst(attempt, removable)
@@ -61,12 +56,10 @@ class Admission(Generic[State]):
                 return None
             attempt = local.sketch_from(attempt, service)
 
-    def readmit(
-        self, best: Attempt[State] | None, at_random: bool = False
-    ) -> Attempt[State] | None:
+    def readmit(self, best: Attempt[State] | None) -> Attempt[State] | None:
         """Seek any feasible plan with one more candidate, and improve it; and so on."""
         local = self._local
-        while found := self._with_one_more(best, at_random):
+        while found := self._with_one_more(best):
             best = self._with_its_objective(found)
             start = Start(found.layout, best.service, parent=found)
             improved = local.climb(self._effort.first, [start], self._candidates, rival=best)
@@ -81,13 +74,11 @@ class Admission(Generic[State]):
         if best is None or sleepers.sum() > 1:  # a climb tries one at a time
             all_awake = local.sketch_from(best or everyone, service.waking(sleepers))
             best = local.better(best, self.remove(all_awake, sleepers))
-        for device in (
-            () if best else near.strongest_first(sleepers)[: tuning.READMISSION_CANDIDATES]
-        ):
+        for device in () if best else self._strongest(sleepers):
             best = local.better(best, self.solve_for_all(service.waking([device])))
         # The objective cannot do without these, so any rate for one is worth a wide search.
         missing = local.method.merit.essential & near.viable & ~near.service_of(best).awake
-        for device in near.strongest_first(missing)[: tuning.READMISSION_CANDIDATES]:
+        for device in self._strongest(missing):
             service = near.service_of(best).waking([device])
             seeds = [Start(everyone.layout, service, parent=everyone), *local.seeds(service)]
             found = local.climb(
@@ -95,6 +86,9 @@ class Admission(Generic[State]):
             )
             best = local.better(best, found)
         return best
+
+    def _strongest(self, devices: Bools) -> list[int]:
+        return self._near.strongest_first(devices)[: tuning.READMISSION_CANDIDATES]
 
     def _with_served(self, attempt: Attempt[State] | None, devices: Bools) -> Service:
         """Those whom the attempt serves, and these. All others sleep."""
@@ -134,22 +128,19 @@ class Admission(Generic[State]):
                 too_many = count
         return attempt
 
-    def _with_one_more(self, best: Attempt[State] | None, at_random: bool) -> Attempt[State] | None:
+    def _with_one_more(self, best: Attempt[State] | None) -> Attempt[State] | None:
         """Solve the feasibility problem for one more of the strongest who are left."""
         local, near, candidates = self._local, self._near, self._candidates
         served = near.service_of(best).served
-        left = near.strongest_first(candidates.devices & ~served)[: tuning.READMISSION_CANDIDATES]
+        left = self._strongest(candidates.devices & ~served)
         if not left:
             return None
         base = replace(self._with_served(best, served & candidates.devices), seeking=True)
         wider = {device: base.serving([device], drawing=candidates.drawing) for device in left}
         seeds: list[Start[State]] = []
-        if at_random:
-            seeds += local.random_seeds(wider[near.generator.choice(left)])
-        else:
-            for device, service in wider.items():
-                seeds += near.joining(best, service, device) if best else local.seeds(service)
-            seeds += local.seeds(wider[left[0]])
+        for device, service in wider.items():
+            seeds += near.joining(best, service, device) if best else local.seeds(service)
+        seeds += local.seeds(wider[left[0]])
         found = local.climb(self._effort.hard, seeds, candidates, give_up=True)
         return found if found.solution else None
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import islice
 
 from wpcnsim.optimizers.search import tuning
-from wpcnsim.optimizers.search.admission import Admission
 from wpcnsim.optimizers.search.attempt import Attempt, State
 from wpcnsim.optimizers.search.local import LocalSearch
 from wpcnsim.optimizers.search.neighbours import Candidates
@@ -21,9 +20,8 @@ def other_optimum(
         other = local.method.sketch(start, -math.inf)
         if not -tuning.SKETCH_ERROR < other.merit - best.merit < 0:
             other = local.method.refine(other)
-        if not (
-            other.feasible and -tuning.SKETCH_ERROR < other.merit - best.merit < tuning.SAME_OPTIMUM
-        ):
+        gain = other.merit - best.merit
+        if not (other.feasible and -tuning.SKETCH_ERROR < gain < tuning.SAME_OPTIMUM):
             return other
     return None
 
@@ -35,7 +33,7 @@ def multistart(
     other: Attempt[State] | None,
 ) -> Attempt[State]:
     """Climb widely from the best, and then from random starts until they keep finding it again."""
-    effort, admission = local.effort, Admission(local, candidates)
+    effort = local.effort
     last_trial, found_again = local.trials + effort.trials, 0
     known = [best, other] if other else [best]
     best = local.better(best, local.climb(effort.hard, known, candidates, rival=best))
@@ -46,7 +44,6 @@ def multistart(
         seeds = local.random_seeds(local.neighbours.shaken(best.service))
         fresh = local.climb(effort.hard, seeds, candidates, rival=worse)
         best = local.better(best, fresh)
-        best = admission.readmit(best, at_random=True) or best
         if local.rank(best) > local.rank(better):
             found_again = 0
         elif local.rank(fresh) > local.rank(worse):
