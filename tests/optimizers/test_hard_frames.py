@@ -181,7 +181,7 @@ def test_a_crowd_that_was_dropped_wrongly_is_not_taken_back_one_by_one(monkeypat
 
     def counted(self, attempt):
         finished = finish(self, attempt)
-        singly.append(attempt.service.seeking and finished.feasible)
+        singly.append(attempt.service.feasibility_only and finished.feasible)
         return finished
 
     monkeypatch.setattr(Admission, "_without_the_worst", all_but_the_strongest)

@@ -139,7 +139,9 @@ class JointMethod(Method[Iterate]):
         noise = self._generator.standard_normal(len(point.values))
         outcome = self._descend(self._frame, point, settings, fresh, noise)
         attempt = self._attempt(layout, service, point, outcome, converged=False)
-        borderline = _BORDERLINE[0] < attempt.violation < _BORDERLINE[1] and not service.seeking
+        borderline = (
+            _BORDERLINE[0] < attempt.violation < _BORDERLINE[1] and not service.feasibility_only
+        )
         if borderline and attempt.merit > give_up_below:
             # A device that can barely pay for its circuit has a multiplier beyond the limit.
             point = self._copy(attempt)
@@ -200,7 +202,10 @@ class JointMethod(Method[Iterate]):
                 best.expected = expected
                 credit_w = task.credit_w - np.minimum(excess_w, 0.0)
                 unused_w = np.maximum(credit_w - point.task.credit_w, 0.0)
-                if service.seeking or -np.vdot(outcome.price[SUPPLY::2], unused_w) < _NOTABLE_GAIN:
+                if (
+                    service.feasibility_only
+                    or -np.vdot(outcome.price[SUPPLY::2], unused_w) < _NOTABLE_GAIN
+                ):
                     break
             else:  # a large excess means an input just under a threshold, which a margin lifts
                 under = (excess_w > _SMOOTHING_ERROR * supply_w).any(0)

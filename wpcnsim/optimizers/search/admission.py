@@ -135,7 +135,7 @@ class Admission(Generic[State]):
         left = self._strongest(candidates.devices & ~served)
         if not left:
             return None
-        base = replace(self._with_served(best, served & candidates.devices), seeking=True)
+        base = replace(self._with_served(best, served & candidates.devices), feasibility_only=True)
         wider = {device: base.serving([device], drawing=candidates.drawing) for device in left}
         seeds: list[Start[State]] = []
         for device, service in wider.items():
@@ -147,6 +147,6 @@ class Admission(Generic[State]):
     def _with_its_objective(self, found: Attempt[State]) -> Attempt[State]:
         """A solution of the feasibility problem, with its merit in the frame's own problem."""
         assert found.solution is not None
-        method, service = self._local.method, replace(found.service, seeking=False)
+        method, service = self._local.method, replace(found.service, feasibility_only=False)
         expected = forecast(method.narrowed(service), found.solution.plan)
         return replace(found, service=service, merit=method.merit.of(service, expected))

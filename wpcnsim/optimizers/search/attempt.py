@@ -59,7 +59,11 @@ class Attempt(Generic[State]):
         """Whether it may yet turn out feasible."""
         if self.violation >= NEARLY_FEASIBLE:
             return False
-        if self.service.seeking and not self.converged and self.service.served.sum() >= _CROWD:
+        if (
+            self.service.feasibility_only
+            and not self.converged
+            and self.service.served.sum() >= _CROWD
+        ):
             return missing_devices(self.device_violation) < 1
         return True
 

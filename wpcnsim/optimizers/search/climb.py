@@ -95,7 +95,7 @@ class Climb(Generic[State]):
 
     def _suffices(self, attempt: Attempt[State], error: float = 0.0) -> bool:
         merit, service = self._neighbours.method.merit, attempt.service
-        return service.seeking or merit.is_unbeatable(service, attempt.merit, error)
+        return service.feasibility_only or merit.is_unbeatable(service, attempt.merit, error)
 
     def _starts(self, node: _Node[State]) -> Iterator[Start[State] | None]:
         """The nearest first. None hands control back, since the node's rank may have changed."""

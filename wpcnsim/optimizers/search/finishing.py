@@ -37,7 +37,9 @@ class Finisher(Generic[State]):
             trial = attempt if attempt.solution is not None else self._finish(attempt)
             best = trial if best is None else max(best, trial, key=lambda each: each.rank)
             if trial.solution is not None:
-                to_beat = math.inf if attempt.service.seeking else max(to_beat, trial.merit)
+                to_beat = (
+                    math.inf if attempt.service.feasibility_only else max(to_beat, trial.merit)
+                )
         return best or attempts[0]
 
     def _finish(self, attempt: Attempt[State]) -> Attempt[State]:

@@ -182,7 +182,7 @@ class Neighbours(Generic[State]):
         """A sleeper joins the others."""
         service = attempt.service
         sleepers = self.strongest_first(self.wakeable & ~service.awake)[:most]
-        if not (sleepers and attempt.feasible) or service.seeking:
+        if not (sleepers and attempt.feasible) or service.feasibility_only:
             return
         for device in sleepers:
             yield from self.joining(attempt, service.waking([device]), device)

@@ -13,7 +13,7 @@ from wpcnsim.planning.problem import FrameProblem
 Devices = Bools | Sequence[int]
 
 # Where feasibility or a small draw comes first, the objective only breaks ties.
-_SEEKING_WEIGHT, _DRAWING_WEIGHT = 0.1, 0.02
+_FEASIBILITY_WEIGHT, _DRAWING_WEIGHT = 0.1, 0.02
 _PROBES = np.geomspace(1e-4, 1, 25)[:, None]  # of the most that a device can receive
 
 
@@ -24,11 +24,13 @@ class Service:
     awake: Bools  # it keeps within its budget, and may send
     served: Bools  # it must stay awake, and reach its minimum rate
     drawing: Bools  # served, and it may draw on its reserve
-    seeking: bool = False  # any feasible plan will do
+    feasibility_only: bool = False  # any feasible plan will do
 
     @cached_property
     def key(self) -> bytes:
-        return np.concatenate([self.awake, self.served, self.drawing, [self.seeking]]).tobytes()
+        return np.concatenate(
+            [self.awake, self.served, self.drawing, [self.feasibility_only]]
+        ).tobytes()
 
     @cached_property
     def awake_bits(self) -> int:
@@ -39,7 +41,7 @@ class Service:
         """The factor on the utility in an attempt's merit."""
         if self.drawing.any():
             return _DRAWING_WEIGHT
-        return _SEEKING_WEIGHT if self.seeking else 1.0
+        return _FEASIBILITY_WEIGHT if self.feasibility_only else 1.0
 
     def sleeping(self, devices: Devices) -> "Service":
         return self._with(devices, awake=False, served=False, drawing=False)
@@ -54,7 +56,7 @@ class Service:
         arrays = {name: getattr(self, name).copy() for name in flags}
         for name, flag in flags.items():
             arrays[name][devices] = flag
-        return Service(seeking=self.seeking, **arrays)
+        return Service(feasibility_only=self.feasibility_only, **arrays)
 
     def narrow(self, problem: FrameProblem) -> FrameProblem:
         """The problem with only these minimum rates and reserves, the latter in the allowances."""

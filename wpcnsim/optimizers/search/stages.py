@@ -37,7 +37,7 @@ class Search(Generic[State]):
         best, other, hard = None, None, False
         candidates = Candidates(devices=near.rated & near.wakeable)
         if near.viable.any():
-            service = replace(self._service_for(near.viable), seeking=merit.indifferent)
+            service = replace(self._service_for(near.viable), feasibility_only=merit.indifferent)
             best = Admission(local, candidates).solve_for_all(service)
             if best.solution is None or (self._wanted & near.wakeable & ~near.viable).any():
                 (best, candidates), hard = self._admit(best, candidates), True
@@ -108,7 +108,7 @@ class Search(Generic[State]):
         return missing
 
     def _can_gain(self, best: Attempt[State] | None) -> bool:
-        if best is None or best.service.seeking:
+        if best is None or best.service.feasibility_only:
             return False
         return not self._local.method.merit.is_unbeatable(best.service, best.merit)
 
