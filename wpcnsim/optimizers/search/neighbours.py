@@ -179,7 +179,7 @@ class Neighbours(Generic[State]):
             yield Start(attempt.layout, service.sleeping([device]), parent=attempt)
 
     def _waking(self, attempt: Attempt[State], most: int) -> Iterator[Start[State]]:
-        """A sleeper joins the others."""
+        """A sleeper joins the others, or takes the place of one that has no minimum to keep."""
         service = attempt.service
         sleepers = self.strongest_first(self.wakeable & ~service.awake)[:most]
         if not (sleepers and attempt.feasible) or service.feasibility_only:
@@ -188,6 +188,9 @@ class Neighbours(Generic[State]):
             yield from self.joining(attempt, service.waking([device]), device)
         # A sleeper that can barely pay for its circuit may need the frame made over for it.
         yield self._favouring(attempt, service.waking(sleepers[:1]), sleepers[0])
+        spare = self.strongest_first(service.awake & ~service.served & self.method.needy)
+        for out, device in islice(product(reversed(spare), sleepers), most):
+            yield from self.joining(attempt, service.sleeping([out]).waking([device]), device)
 
     def _favouring(self, attempt: Attempt[State], service: Service, device: int) -> Start[State]:
         """A fresh start that is aimed at one device, in the attempt's layout and order."""
