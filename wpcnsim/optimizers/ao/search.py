@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,22 +10,17 @@ import numpy as np
 from wpcnsim.base.errors import SolverFailure
 from wpcnsim.optimizers.ao.method import Alternation, Iterate, Tally
 from wpcnsim.optimizers.conic.lifting import paths_of
-from wpcnsim.optimizers.search.admission import rank
 from wpcnsim.optimizers.search.attempt import Attempt
-from wpcnsim.optimizers.search.effort import SHORT_CLIMB, Effort
+from wpcnsim.optimizers.search.effort import Effort
 from wpcnsim.optimizers.search.frame import Finder, best_attempt, solve_frame
+from wpcnsim.optimizers.search.local import rank
 from wpcnsim.optimizers.search.merit import FormMerit
 from wpcnsim.optimizers.search.pricing import has_strong_ris
 from wpcnsim.optimizers.search.scales import scales_of
+from wpcnsim.optimizers.search.tuning import FEASIBILITY, SEEDS_ONLY, ao_effort
 from wpcnsim.planning.optimizer import Solution, Stop
 from wpcnsim.planning.problem import FrameProblem
 
-_HARD = replace(SHORT_CLIMB, trials=20, window=0.05, slack=0.3, restarts=4, wide=True)
-_LISTED = Effort(SHORT_CLIMB, probes=(0, 2), hard=_HARD, trials=0, confirmations=0, aims=1)
-_GROUPED = replace(_LISTED, first=replace(SHORT_CLIMB, trials=50), hard=replace(_HARD, trials=30))
-_PLAIN = replace(SHORT_CLIMB, trials=45, changes=0, finalists=1)
-_FEASIBILITY = replace(_LISTED, first=_PLAIN, probes=(0, 0), hard=replace(_PLAIN, trials=15))
-_BRIEF = replace(_PLAIN, trials=0)  # for a frame that joint steps will search anyway
 _NOTABLE_GAIN = 2e-3  # of merit
 
 
@@ -39,24 +35,24 @@ class AlternatingSearch:
         return replace(solution, failed_solves=len(self._tally.failures))
 
     def feasible(self, problem: FrameProblem, searches: int) -> Attempt[Iterate] | None:
-        return self._alternated(problem, _FEASIBILITY, searches)[0]
+        return self._alternated(problem, FEASIBILITY, searches)
 
     def alone(self, problem: FrameProblem, searches: int) -> Attempt[Iterate] | None:
-        best = self._alternated(problem, _effort_for(problem), searches)[0]
+        best = self._alternated(problem, ao_effort(problem), searches)
         if best and best.solution and best.solution.stop is Stop.CONVERGED:
             stop = Stop.STALLED if _has_stalled(problem, best) else Stop.CONVERGED
             return replace(best, solution=replace(best.solution, stop=stop))
         return best
 
     def with_joint_steps(self, problem: FrameProblem, searches: int) -> Attempt[Any] | None:
-        effort = replace(_effort_for(problem), hard=_BRIEF)
+        effort = replace(ao_effort(problem), hard=SEEDS_ONLY)
         if has_strong_ris(problem):  # a stationary point may then be one of many
             best = None
             with suppress(SolverFailure):  # it stays in the tally
-                best = self._alternated(problem, replace(effort, first=_BRIEF), 1)[0]
+                best = self._alternated(problem, replace(effort, first=SEEDS_ONLY), 1)
         else:
-            best, is_hard = self._alternated(problem, effort, 1)
-            if not (searches > 1 or is_hard or (best and _has_stalled(problem, best))):
+            best = self._alternated(problem, effort, 1)
+            if not (searches > 1 or (best and (best.hard or _has_stalled(problem, best)))):
                 return best
         # Its kernel is compiled on first use, which a frame with one optimum must not wait for.
         from wpcnsim.optimizers.joint.optimizer import best_joint_attempt
@@ -73,22 +69,12 @@ class AlternatingSearch:
 
     def _alternated(
         self, problem: FrameProblem, effort: Effort, searches: int
-    ) -> tuple[Attempt[Iterate] | None, bool]:
-        """The best attempt, and whether the frame proved hard."""
-        methods, tally = [], self._tally
-
-        def new_method(problem: FrameProblem, generator: np.random.Generator) -> Alternation:
-            methods.append(Alternation(*self._limits, tally, problem, generator))
-            return methods[-1]
-
-        best = best_attempt(new_method, effort, problem, searches)
+    ) -> Attempt[Iterate] | None:
+        tally = self._tally
+        best = best_attempt(partial(Alternation, *self._limits, tally), effort, problem, searches)
         if tally.failures and not tally.solves:
             raise tally.failures[-1]
-        return best, any(method.careful for method in methods)
-
-
-def _effort_for(problem: FrameProblem) -> Effort:
-    return _LISTED if problem.groupings is None else _GROUPED
+        return best
 
 
 def _blocks_are_smooth(problem: FrameProblem, end: Attempt[Iterate]) -> bool:

@@ -31,6 +31,7 @@ from wpcnsim.optimizers.joint.variables import binaries
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start
 from wpcnsim.optimizers.search.merit import merit_for
 from wpcnsim.optimizers.search.service import Service
+from wpcnsim.optimizers.search.tuning import FEW_ELEMENTS
 from wpcnsim.optimizers.smoothing import SMOOTHINGS
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.layout import Layout
@@ -151,7 +152,9 @@ class JointMethod(Method[Iterate]):
         noise = self._generator.standard_normal(len(point.values))
         outcome = self._descend(self._frame, point, settings, fresh, noise)
         attempt = self._attempt(layout, service, point, outcome, converged=False)
-        borderline = _BORDERLINE[0] < attempt.violation < _BORDERLINE[1] and not service.seeking
+        borderline = (
+            _BORDERLINE[0] < attempt.violation < _BORDERLINE[1] and not service.feasibility_only
+        )
         if borderline and attempt.merit > give_up_below:
             # A device that can barely pay for its circuit has a multiplier beyond the limit.
             point = self._copy(attempt)
@@ -244,7 +247,7 @@ class JointMethod(Method[Iterate]):
                 best.expected, last_w = expected, credit_w
                 credit_w = posed.given.credit_w - np.minimum(excess_w, 0.0)
                 gain = -np.vdot(outcome.price[HARVEST::2], np.maximum(credit_w - last_w, 0.0))
-                if service.seeking or gain < _NOTABLE_GAIN:
+                if service.feasibility_only or gain < _NOTABLE_GAIN:
                     break
             else:  # a large excess means an input just under a threshold, which a margin lifts
                 under = (excess_w > _SMOOTHING_ERROR * harvest_w).any(0)
@@ -278,7 +281,10 @@ class JointMethod(Method[Iterate]):
             outcome = rounded_in_stages(point, rounded(attempt), surface, bits, adapt)
         near = self._attempt(attempt.layout, attempt.service, point, outcome, converged=True)
         plan = self.plan_of(near) if isinstance(surface, Polygon) else rounded(near)
-        return self.finish(near, plan)
+        best = self.finish(near, plan)
+        if self.problem.sizes.elements > FEW_ELEMENTS:
+            return best
+        return max(best, super().at_levels(attempt, rounded), key=lambda each: each.rank)
 
     def plan_of(self, attempt: Attempt[Iterate]) -> Plan:
         if attempt.solution is not None:

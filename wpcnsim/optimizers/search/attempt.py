@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -47,6 +48,7 @@ class Attempt(Generic[State]):
     converged: bool = False  # so that its merit is accurate
     solution: Solution | None = None  # checked on the true model
     expected: Forecast | None = None  # of the solution's plan, if that is at hand
+    hard: bool = False  # set on a search's answer if its frame may have other local optima
 
     @property
     def rank(self) -> tuple[bool, float]:
@@ -57,7 +59,11 @@ class Attempt(Generic[State]):
         """Whether it may yet turn out feasible."""
         if self.violation >= NEARLY_FEASIBLE:
             return False
-        if self.service.seeking and not self.converged and self.service.served.sum() >= _CROWD:
+        if (
+            self.service.feasibility_only
+            and not self.converged
+            and self.service.served.sum() >= _CROWD
+        ):
             return missing_devices(self.device_violation) < 1
         return True
 
@@ -69,19 +75,25 @@ class Start(NamedTuple, Generic[State]):
     service: Service
     parent: Attempt[State] | None = None
     plan: Plan | None = None  # in place of the parent's
-    long_shot: bool = False  # one of a kind that is given up if its first few are far behind
+    speculative: bool = False  # one of a kind that is given up if its first few are far behind
 
 
 class Method(ABC, Generic[State]):
     """A local solver for one frame problem. It takes all phases as continuous."""
 
-    careful = False  # set once the frame has proved hard, so that quick answers cannot be trusted
+    careful = False  # for a hard frame, in which quick answers cannot be trusted
 
     def __init__(self, problem: FrameProblem, merit: Merit) -> None:
         self.problem = replace(problem, phase_bits=0) if problem.phase_bits else problem
         self.merit = merit
         self.needy = (needs_j(problem) > 0) | problem._must_send | bool(problem.posed_terms.loading)
         self._narrowed: dict[bytes, FrameProblem] = {}
+
+    def carefully(self) -> Self:
+        """A careful twin, which takes this method's attempts."""
+        twin = copy(self)
+        twin.careful = True
+        return twin
 
     @abstractmethod
     def sketch(self, start: Start[State], give_up_below: float) -> Attempt[State]:

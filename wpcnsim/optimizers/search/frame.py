@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from wpcnsim.optimizers.equal import equal_plan
-from wpcnsim.optimizers.search.admission import Search, rank
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start, State
 from wpcnsim.optimizers.search.ceilings import (
     under_ceilings,
@@ -22,9 +21,11 @@ from wpcnsim.optimizers.search.charging import (
     with_prices_for_the_off,
 )
 from wpcnsim.optimizers.search.effort import Effort
+from wpcnsim.optimizers.search.local import rank
 from wpcnsim.optimizers.search.neighbours import Neighbours
 from wpcnsim.optimizers.search.relaxing import keeping_most_limits
 from wpcnsim.optimizers.search.ruled_beams import with_ruled_beams
+from wpcnsim.optimizers.search.stages import Search
 from wpcnsim.optimizers.search.tidying import tidied
 from wpcnsim.planning.budget import within_budget
 from wpcnsim.planning.forecast import Forecast, forecast
@@ -101,7 +102,7 @@ def new_search(
     new_method: NewMethod[State], effort: Effort, problem: FrameProblem, number: int
 ) -> Search[State]:
     generator = np.random.default_rng(number)
-    neighbours = Neighbours(new_method(problem, generator), problem, effort.aims, generator)
+    neighbours = Neighbours(new_method(problem, generator), problem, generator)
     return Search(neighbours, effort, thorough=number > 0)
 
 
