@@ -56,10 +56,12 @@ class Admission(Generic[State]):
                 return None
             attempt = local.sketch_from(attempt, service)
 
-    def readmit(self, best: Attempt[State] | None) -> Attempt[State] | None:
+    def readmit(
+        self, best: Attempt[State] | None, at_random: bool = False
+    ) -> Attempt[State] | None:
         """Seek any feasible plan with one more candidate, and improve it; and so on."""
         local = self._local
-        while found := self._with_one_more(best):
+        while found := self._with_one_more(best, at_random):
             best = self._with_its_objective(found)
             start = Start(found.layout, best.service, parent=found)
             improved = local.climb(self._effort.first, [start], self._candidates, rival=best)
@@ -128,7 +130,7 @@ class Admission(Generic[State]):
                 too_many = count
         return attempt
 
-    def _with_one_more(self, best: Attempt[State] | None) -> Attempt[State] | None:
+    def _with_one_more(self, best: Attempt[State] | None, at_random: bool) -> Attempt[State] | None:
         """Solve the feasibility problem for one more of the strongest who are left."""
         local, near, candidates = self._local, self._near, self._candidates
         served = near.service_of(best).served
@@ -138,9 +140,12 @@ class Admission(Generic[State]):
         base = replace(self._with_served(best, served & candidates.devices), feasibility_only=True)
         wider = {device: base.serving([device], drawing=candidates.drawing) for device in left}
         seeds: list[Start[State]] = []
-        for device, service in wider.items():
-            seeds += near.joining(best, service, device) if best else local.seeds(service)
-        seeds += local.seeds(wider[left[0]])
+        if at_random:
+            seeds += local.random_seeds(wider[near.generator.choice(left)])
+        else:
+            for device, service in wider.items():
+                seeds += near.joining(best, service, device) if best else local.seeds(service)
+            seeds += local.seeds(wider[left[0]])
         found = local.climb(self._effort.hard, seeds, candidates, give_up=True)
         return found if found.solution else None
 

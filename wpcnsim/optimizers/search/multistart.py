@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import islice
 
 from wpcnsim.optimizers.search import tuning
+from wpcnsim.optimizers.search.admission import Admission
 from wpcnsim.optimizers.search.attempt import Attempt, State
 from wpcnsim.optimizers.search.local import LocalSearch
 from wpcnsim.optimizers.search.neighbours import Candidates
@@ -33,7 +34,7 @@ def multistart(
     other: Attempt[State] | None,
 ) -> Attempt[State]:
     """Climb widely from the best, and then from random starts until they keep finding it again."""
-    effort = local.effort
+    effort, admission = local.effort, Admission(local, candidates)
     last_trial, found_again = local.trials + effort.trials, 0
     known = [best, other] if other else [best]
     best = local.better(best, local.climb(effort.hard, known, candidates, rival=best))
@@ -44,6 +45,7 @@ def multistart(
         seeds = local.random_seeds(local.neighbours.shaken(best.service))
         fresh = local.climb(effort.hard, seeds, candidates, rival=worse)
         best = local.better(best, fresh)
+        best = admission.readmit(best, at_random=True) or best
         if local.rank(best) > local.rank(better):
             found_again = 0
         elif local.rank(fresh) > local.rank(worse):
