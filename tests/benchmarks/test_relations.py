@@ -86,6 +86,11 @@ BIASES = {
     "dynamic phases": ({"ris.phases": "static"}, timid_if(has_several_settings)),
     "sic over mmse": ({}, timid_if(lambda problem: isinstance(problem.receiver, wpcnsim.Sic))),
     "drop a constraint": ({}, timid_if(lambda problem: not problem.active_w.any())),
+    "drop a term": ({"hap.mean_power_dbm": 29}, timid_if(lambda problem: not problem.terms)),
+    "add computing": (
+        {"terms": "local_computing", "terms.0.max_cpu_hz": 1e3},
+        timid_if(lambda problem: problem.terms),
+    ),
     "own objective": (
         {},
         Biased(

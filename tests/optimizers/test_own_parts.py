@@ -13,6 +13,8 @@ from wpcnsim.benchmarks.quality.formulas import best_rate
 from wpcnsim.optimizers.joint.formulas import Formulas
 
 STRONG = {"channel.hap_device_loss_db": 20, "ris.elements": 24, "hap.noise_dbm": -100}
+# Whether a device that barely pays for its circuit is served would be the search's luck.
+STRONG |= {"devices.active_power_dbm": -50, "devices.passive_power_dbm": -60}
 
 
 class Least(wpcnsim.Objective):
@@ -105,7 +107,7 @@ def test_an_energy_that_is_best_at_a_tiny_share_of_the_limit_is_still_found():
         wpcnsim.run(scenario.replace(objective=each))["hap_radiated_j"].item()
         for each in (Frugal(), "least_energy")
     )
-    assert built_in < 1e-4 * scenario.hap.max_power_w
+    assert built_in < 1e-4 * first_problem(scenario).max_power_w
     assert own == pytest.approx(built_in, rel=0.01)
 
 

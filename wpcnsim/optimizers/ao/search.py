@@ -1,5 +1,6 @@
 """The alternation's search of a frame, the test of its end point, and the joint steps after it."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import SolverFailure
 from wpcnsim.optimizers.ao.method import Alternation, Iterate, Tally
 from wpcnsim.optimizers.conic.lifting import paths_of
@@ -18,7 +20,9 @@ from wpcnsim.optimizers.search.merit import FormMerit
 from wpcnsim.optimizers.search.pricing import has_strong_ris
 from wpcnsim.optimizers.search.scales import scales_of
 from wpcnsim.optimizers.search.tuning import FEASIBILITY, SEEDS_ONLY, ao_effort
+from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.optimizer import Solution, Stop
+from wpcnsim.planning.prices import worth
 from wpcnsim.planning.problem import FrameProblem
 
 _NOTABLE_GAIN = 2e-3  # of merit
@@ -92,12 +96,30 @@ def _blocks_are_smooth(problem: FrameProblem, end: Attempt[Iterate]) -> bool:
     )
 
 
+def _gain_from_phases(problem: FrameProblem, end: Attempt[Iterate]) -> float:
+    """At the plan's prices. Under a weak RIS an interval's worth is a sinusoid of each phase."""
+    plan, prices = end.state.plan, end.state.prices
+    if prices is None:
+        return math.inf
+
+    def worth_after(turn_rad: Floats) -> Floats:
+        turned = replace(plan, ris_phase_rad=plan.ris_phase_rad + turn_rad)
+        return worth(prices, forecast(problem, turned)) * plan.duration_s / problem.frame_s
+
+    gain, now = 0.0, worth_after(np.zeros(1))
+    for quarter_rad in np.pi / 2 * np.eye(problem.sizes.elements):
+        ahead, behind = worth_after(quarter_rad), worth_after(-quarter_rad)
+        cosine, sine = now - (ahead + behind) / 2, (ahead - behind) / 2
+        gain += float((np.hypot(cosine, sine) - cosine).sum())
+    return gain
+
+
 def _has_stalled(problem: FrameProblem, end: Attempt[Iterate]) -> bool:
     """Whether steps on all variables at once lead from it to a notably better plan."""
     merit = FormMerit(problem)
     if end.solution is None or merit.indifferent or merit.is_unbeatable(end.service, end.merit):
         return False
-    if _blocks_are_smooth(problem, end):
+    if _blocks_are_smooth(problem, end) and _gain_from_phases(problem, end) < _NOTABLE_GAIN / 2:
         return False
     # Its kernel is compiled on first use, which a frame that cannot stall must not wait for.
     from wpcnsim.optimizers.joint.optimizer import continued
