@@ -130,7 +130,7 @@ def test_hard_families_come_close_to_the_best_known(entry):
 
 @pytest.mark.parametrize(
     ("optimizer", "devices", "seeds"),
-    [("joint", 8, 4), pytest.param("ao", 4, 1, marks=pytest.mark.slow)],
+    [("joint", 8, 4), pytest.param("ao", 4, 4, marks=pytest.mark.slow)],
 )
 def test_more_effort_is_never_worse_and_sometimes_better(optimizer, devices, seeds):
     gains = []

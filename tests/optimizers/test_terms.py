@@ -121,6 +121,40 @@ def test_a_device_without_an_uplink_computes_all_that_it_harvests():
     assert rate == pytest.approx((1e-5 / 1e-26) ** (1 / 3) / 100 / 1e6, rel=1e-3)
 
 
+@dataclass
+class Gated(wpcnsim.Term):
+    """At most two devices may use the gated total."""
+
+    total: str
+    most: float
+
+    def variables(self, sizes):
+        return {"on": wpcnsim.Variable(0, 1, sizes.devices, binary=True)}
+
+    def limits(self, totals):
+        yield getattr(totals, self.total), self.most * totals.variables["on"]
+        yield totals.variables["on"].sum(), 2
+
+
+@stores_may_pay
+@pytest.mark.parametrize("gate", [Gated("uplink_power_w", 10), Gated("rate", 50)])
+def test_a_limit_of_zero_is_met_exactly_and_costs_the_others_nothing(gate):
+    snr_db = np.array([14, 22, 17, 20])
+    result = wpcnsim.run(textbook(snr_db, terms=[gate]))
+    assert (result["rate"].values[0] > 0).tolist() == [False, True, False, True]
+    assert result["status"].item() == "ok"
+    assert result.sum_rate == pytest.approx(objective_of(textbook(snr_db[1::2])), rel=1e-3)
+
+
+def test_a_limit_that_darkens_one_interval_costs_no_minimum_rate():
+    class Dark(wpcnsim.Term):
+        def limits(self, totals):
+            yield totals.hap_power_w[0], 0
+
+    result = wpcnsim.run(small(frames=1, optimizer="joint", terms=[Dark()]))
+    assert (result["status"].item(), result["broken_limits"].item()) == ("ok", "")
+
+
 def direct_search(snr, value, limits=lambda time, rate: [0.0]):
     """Over the durations and the shares that are spent, from several starts."""
 

@@ -4,7 +4,7 @@ They are traced anew for each frame, so no tape outlives a change in what they r
 """
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from wpcnsim.physics.receivers import built_in_receiver, decoded
 from wpcnsim.planning.accounts import Flows, Sums, link_totals
 from wpcnsim.planning.objectives import checked_value
 from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.terms import Ask, Limit, directly
 from wpcnsim.planning.totals import Totals, sealed
 from wpcnsim.tracing.array import Traced
 from wpcnsim.tracing.differencing import Calls
@@ -33,6 +34,7 @@ from wpcnsim.tracing.tape import FIRST_INPUT, ZERO, Playable, Tape, Untraceable
 
 NO_TAPE = Tape().playable(np.zeros(0, int), np.zeros(0, int))[0]
 NO_SLOTS = np.zeros((0, 0), np.int64)
+_TRACE = 1e-3  # of a limit's scale
 
 Checked = Callable[[Any, Any], Any]  # asks a part, given its argument
 
@@ -92,14 +94,27 @@ class Formulas:
         ]
 
     def violations(self, totals: Totals) -> dict[str, Floats]:
-        """Like ln(used / allowed) where both are well over zero, but for numbers of any sign."""
-        limits = self.terms.limits(totals, self._ask)
-        examples = self.terms.limits(self._example(len(totals.duration_s)))
+        """Nothing that moves by factors reaches zero, so a limit of zero allows a trace."""
         return {
-            limit.name: np.arcsinh(limit.used / scale) - np.arcsinh(limit.allowed / scale)
-            for limit, scale in zip(limits, map(limit_scale, examples), strict=True)
-            if limit.name not in self._problem._given_up
+            name: np.arcsinh(used) - np.arcsinh(allowed) - _TRACE * (abs(allowed) < _TRACE**3)
+            for name, used, allowed in self._scaled_limits(totals, self._ask)
         }
+
+    def excesses(self, totals: Totals) -> dict[str, Floats]:
+        """By how much a plan's own totals are over, in the unit of `violations`."""
+        return {
+            name: np.maximum(np.arcsinh(used) - np.arcsinh(allowed), 0.0)
+            for name, used, allowed in self._scaled_limits(totals, directly)
+        }
+
+    def _scaled_limits(self, totals: Totals, ask: Ask) -> Iterator[Limit]:
+        """Their asinh is like ln where they are well over zero, but takes numbers of any sign."""
+        if self.terms.limiting:
+            examples = self.terms.limits(self._example(len(totals.duration_s)))
+            for limit, example in zip(self.terms.limits(totals, ask), examples, strict=True):
+                if limit.name not in self._problem._given_up:
+                    scale = limit_scale(example)
+                    yield Limit(limit.name, limit.used / scale, limit.allowed / scale)
 
     def receiver(self, senders: tuple[int, ...]) -> tuple[Playable, Ints]:
         """For intervals with so many senders, with the slots of their efficiencies."""

@@ -201,6 +201,7 @@ class JointMethod(Method[Iterate]):
             # What the last choice had no use for has withered, so it starts again.
             free_variables(self.problem, point, fresh=True)
             point.hold_binaries(binary, high)
+            point.multiplier[point.task.sides_at.shape[1] :] = 0.0  # the limits' prices start anew
             to_beat = (
                 rival.merit - self.merit.offset(service) if rival and rival.feasible else -math.inf
             )
@@ -253,9 +254,8 @@ class JointMethod(Method[Iterate]):
                 under = (excess_w > _SMOOTHING_ERROR * harvest_w).any(0)
                 frame = shaded(frame, 1 - under * _THRESHOLD_MARGIN * 2**correction)
                 credit_w = credit_w - _OVERSHOOT * np.maximum(excess_w, 0.0) * ~under
-                for limit in problem.posed_terms.limits(expected.totals):
-                    if limit.name in posed.program.margin_of:
-                        margin[posed.program.margin_of[limit.name]] += _OVERSHOOT * limit.excess
+                for name, excess in self._formulas.excesses(expected.totals).items():
+                    margin[posed.program.margin_of[name]] += _OVERSHOOT * excess
             given = posed.program.packed(posed.given._replace(credit_w=credit_w), posed.aims)
             point.task = point.task._replace(given=given + margin)
             outcome = self._descend(frame, point, _CORRECT, service.awake, _NO_NOISE)

@@ -12,6 +12,7 @@ from wpcnsim.base.arrays import Floats, Ints
 from wpcnsim.optimizers.search.ceilings import under_ceilings, under_rates
 from wpcnsim.optimizers.search.merit import Merit
 from wpcnsim.optimizers.search.service import Service, needs_j
+from wpcnsim.optimizers.search.tidying import with_zero_limits_met
 from wpcnsim.planning.budget import within_budget
 from wpcnsim.planning.forecast import Forecast, falls_short
 from wpcnsim.planning.layout import Layout
@@ -140,7 +141,8 @@ class Method(ABC, Generic[State]):
     def settle(self, service: Service, plan: Plan) -> tuple[Plan, Forecast, bool]:
         """Trim a plan to the budgets on the true model; and whether it gives the service."""
         problem = self.narrowed(service)
-        plan, expected = within_budget(problem, under_ceilings(problem, plan))
+        plan = under_ceilings(problem, with_zero_limits_met(problem, plan))
+        plan, expected = within_budget(problem, plan)
         needed = problem.min_rate * (1 + _DRAWING_MARGIN)
         lavish = (expected.rate > needed) & (expected.surplus_j < problem.reserve_j)
         if (lavish & service.drawing).any():  # a descent that ended early draws more than it needs
