@@ -89,7 +89,11 @@ class Propagation:
             np.array, zip(*intervals, strict=True)
         )
         emissions = Emissions(
-            reflection, covariance_w, power_w, ~sending, self._decoding_order[rows]
+            reflection=reflection,
+            covariance_w=covariance_w,
+            uplink_power_w=power_w,
+            harvesting=~sending,
+            decoding_order=self._decoding_order[rows],
         )
         senders, from_hap_w, by_peer_w, at_hap, efficiency, played, ris_w = assemble(
             self, emissions

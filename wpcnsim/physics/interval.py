@@ -70,7 +70,15 @@ def assemble(medium: Medium, emissions: Emissions) -> Arrivals:
         side = medium.channels.side_from(reflection, senders)
         sent_w = power_w[np.arange(len(power_w))[:, None], senders][:, None]
         by_peer_w = (side.real**2 + side.imag**2) * sent_w * harvesting[..., None]
-    return Arrivals(senders, from_hap_w, by_peer_w, at_hap, efficiency, reflection, ris_w)
+    return Arrivals(
+        senders=senders,
+        from_hap_w=from_hap_w,
+        by_peer_w=by_peer_w,
+        at_hap=at_hap,
+        spectral_efficiency=efficiency,
+        reflection=reflection,
+        ris_w=ris_w,
+    )
 
 
 def uplink(

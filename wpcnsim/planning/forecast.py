@@ -133,7 +133,11 @@ class Forecast:
 def emissions_of(problem: FrameProblem, plan: Plan) -> Emissions:
     reflection = problem.reflection(plan.ris_phase_rad, plan.ris_gain)
     return Emissions(
-        reflection, plan.hap_covariance_w, plan.uplink_power_w, ~plan.sending, plan.decoding_order
+        reflection=reflection,
+        covariance_w=plan.hap_covariance_w,
+        uplink_power_w=plan.uplink_power_w,
+        harvesting=~plan.sending,
+        decoding_order=plan.decoding_order,
     )
 
 

@@ -200,7 +200,7 @@ class Alternation(Method[Iterate]):
             )
             merit -= goal.shortfall_price * shortfall.sum()
         trace = (expected.objective,) if kept else ()
-        state = Iterate(trimmed if kept else plan, prices, kept, trace)
+        state = Iterate(plan=trimmed if kept else plan, prices=prices, kept=kept, trace=trace)
         return Attempt(
             plan.layout,
             service,

@@ -72,7 +72,16 @@ def _after_moving(problem: FrameProblem, plan: Plan, own: Ints) -> tuple[Floats,
         """Row k is that interval as device k would find it."""
         reflection, covariance_w = now.reflection[interval], now.covariance_w[interval]
         order = now.decoding_order[interval]
-        return assemble(problem, Emissions(reflection, covariance_w, power_w, power_w == 0, order))
+        return assemble(
+            problem,
+            Emissions(
+                reflection=reflection,
+                covariance_w=covariance_w,
+                uplink_power_w=power_w,
+                harvesting=power_w == 0,
+                decoding_order=order,
+            ),
+        )
 
     stored_w = problem.charging_w(arriving(own, power_w[own] * ~alone).received_w)[devices, devices]
     harvesting_s, sending_s = plan.duration_s[own], np.maximum(plan.duration_s[1 - own], 1e-100)

@@ -121,7 +121,8 @@ class FormMerit(Merit):
 
     def _set_scale(self, price: Floats) -> None:
         problem, sizes = self._problem, typical(self._problem)
-        everyone = Service(*np.array([[True], [False], [False]]).repeat(len(price), axis=1))
+        nobody = np.zeros(len(price), bool)
+        everyone = Service(awake=~nobody, served=nobody, drawing=nobody)
         points = [(sizes.rate * up, problem.max_power_w / up + 1e-30) for up in (1.0, 1.001)]
         self.reference, higher = (self.log_form(everyone, *point) for point in points)
         low, high = (problem.value(rate, hap_w * problem.frame_s) for rate, hap_w in points)
