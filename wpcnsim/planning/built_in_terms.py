@@ -89,7 +89,7 @@ class ShortPackets(Term):
         lost_bits = -deviations * np.sqrt(symbols * dispersion) / math.log(2)
         lost_bits = np.minimum(lost_bits, symbols * totals.spectral_efficiency)
         lost: Floats = lost_bits.sum(0) / (totals.bandwidth_hz * totals.frame_s)
-        return totals.rate - lost
+        return totals.rate - lost * (1 + 1e-14)  # so that losing all leaves no rounding error
 
 
 TERM_KINDS = {"local_computing": LocalComputing, "short_packets": ShortPackets}

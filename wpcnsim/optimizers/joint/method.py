@@ -167,7 +167,9 @@ class JointMethod(Method[Iterate]):
         if attempt.converged:
             return attempt
         point = self._copy(attempt)
-        outcome = self._continue(point, _LONG_REFINE if self.careful else _REFINE)
+        # A limit that binds leaves a narrow valley, along which each step gains little.
+        is_slow = self.careful or bool(self.problem.posed_terms.limiting)
+        outcome = self._continue(point, _LONG_REFINE if is_slow else _REFINE)
         if outcome.worst_violation > _REPAIRABLE and point.multiplier.max() < SKETCH.max_multiplier:
             # Nothing is dear, so the multipliers only swing about. Guess them anew from here.
             awake, calm = attempt.service.awake.copy(), np.zeros(len(point.values))

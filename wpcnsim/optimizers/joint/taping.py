@@ -19,7 +19,7 @@ from wpcnsim.tracing.tape import Playable, Tape
 
 _SLACK = -50.0  # the violation of a constraint that does not apply
 # What a multiplier counts as at least, in its penalty. A constraint's entries share it.
-_LEAST_FOR_RATES, _LEAST_FOR_ENERGY, _LEAST_FOR_LIMITS = 0.03, 0.01, 0.1
+_LEAST_FOR_RATES, _LEAST_FOR_ENERGY, _LEAST_FOR_LIMITS = 0.03, 0.01, 0.03
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def traced_program(shape: Shape, formulas: Formulas | None) -> Program:
         margin_of[name] = slice(len(given_at), len(given_at) + own.size)
         given_at = np.append(given_at, margin.re)
         violations += [np.maximum(own + margin, _SLACK), np.full(-own.size % devices, _SLACK)]
-        least += [_LEAST_FOR_LIMITS / min(own.size or 1, devices)] * rows
+        least += [_LEAST_FOR_LIMITS / (own.size or 1)] * rows
     # The kernel reads these as runs of slots, which a copy is.
     violation, watched = np.positive(np.concatenate(violations)), np.positive(stated.watched)
     cost, sides_at = np.positive(stated.cost), _sides_at(tape, stated, devices)
