@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from wpcnsim.base.arrays import Floats
 from wpcnsim.base.notices import without_repeats
 from wpcnsim.benchmarks.optimizers import PROTOCOLS
 from wpcnsim.benchmarks.quality.models import PricedEnergy, SnrGap
@@ -13,9 +14,20 @@ from wpcnsim.benchmarks.quality.terms import PartialOffloading
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.optimizers.joint.optimizer import JointOptimizer
 from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.term import Term
+from wpcnsim.planning.totals import Totals
 from wpcnsim.scenario.scenario import Scenario
 
 _FRAMES = 20  # for each of the scenario's
+
+
+class RateLimit(Term):
+    """A user's limit, which binds for the strongest devices."""
+
+    def limits(self, totals: Totals) -> Iterator[tuple[Floats, float]]:
+        yield totals.rate, 2 * totals.rate.mean()
+
+
 _MODELS: dict[str, dict[str, Any]] = {
     "max_min": {"objective": "max_min"},
     "alpha_fair": {"objective": "alpha_fair"},
@@ -32,6 +44,7 @@ _MODELS: dict[str, dict[str, Any]] = {
     "own objective": {"objective": PricedEnergy(1.0)},
     "own receiver": {"receiver": SnrGap(6.0)},
     "own term": {"terms": PartialOffloading()},
+    "own limit": {"terms": RateLimit()},
 }
 
 

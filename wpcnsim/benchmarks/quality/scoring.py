@@ -97,7 +97,7 @@ def quality(scenario: Scenario) -> Iterator[str]:
         everything: list[Score] = []
         for family in FAMILIES:
             if not poses(optimizer, family):
-                yield f"  {family:<18}refused"
+                yield f"  {family:<19}refused"
                 continue
             with (
                 warnings.catch_warnings(action="ignore", category=SimulationWarning),

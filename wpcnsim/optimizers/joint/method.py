@@ -75,6 +75,8 @@ _REFINE = SKETCH._replace(
     last_barrier=2e-5,
 )
 _LONG_REFINE = _REFINE._replace(steps=300, cost_tolerance=5e-7)
+# A limit that binds leaves a narrow valley, along which each step gains little.
+_ALONG_LIMITS = _LONG_REFINE._replace(cost_tolerance=2e-8)
 _CORRECT = _REFINE._replace(
     first_smoothing=_REFINE.last_smoothing, first_barrier=_REFINE.last_barrier
 )
@@ -167,9 +169,10 @@ class JointMethod(Method[Iterate]):
         if attempt.converged:
             return attempt
         point = self._copy(attempt)
-        # A limit that binds leaves a narrow valley, along which each step gains little.
-        is_slow = self.careful or bool(self.problem.posed_terms.limiting)
-        outcome = self._continue(point, _LONG_REFINE if is_slow else _REFINE)
+        settings = _LONG_REFINE if self.careful else _REFINE
+        outcome = self._continue(
+            point, _ALONG_LIMITS if self.problem.posed_terms.limiting else settings
+        )
         if outcome.worst_violation > _REPAIRABLE and point.multiplier.max() < SKETCH.max_multiplier:
             # Nothing is dear, so the multipliers only swing about. Guess them anew from here.
             awake, calm = attempt.service.awake.copy(), np.zeros(len(point.values))
