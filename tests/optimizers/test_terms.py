@@ -22,6 +22,7 @@ from support import (
 
 import wpcnsim
 from wpcnsim import RuleError, Term, Variable
+from wpcnsim.benchmarks.quality.breaches import shares
 from wpcnsim.benchmarks.quality.formulas import best_rate
 from wpcnsim.benchmarks.quality.terms import PartialOffloading
 
@@ -119,6 +120,12 @@ def test_a_device_without_an_uplink_computes_all_that_it_harvests():
     deaf = Given({"hap_to_device": 1e-5**0.5})
     rate = objective_of(textbook([0], channel=deaf, terms=["local_computing"]))
     assert rate == pytest.approx((1e-5 / 1e-26) ** (1 / 3) / 100 / 1e6, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::wpcnsim.SimulationWarning")
+@pytest.mark.parametrize("case", [53, 78])
+def test_binary_offloading_does_not_lose_to_sending_alone_under_a_strong_ris(case):
+    assert shares("joint", 0, [case], ["add computing"])["add computing"][case] > 0.97
 
 
 @dataclass

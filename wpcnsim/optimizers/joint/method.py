@@ -109,11 +109,13 @@ class JointMethod(Method[Iterate]):
         problem: FrameProblem,
         generator: np.random.Generator,
         formulas: Formulas | None = None,
+        binaries_high: bool | None = None,
     ) -> None:
+        """Until a plan is finished its binary variables are fractions, or all high, or all low."""
         super().__init__(problem, merit_for(problem))
         self._formulas = formulas or Formulas(problem)
         self._tasks, self._binary = Tasks(self.merit, self._formulas), binaries(problem.posed_terms)
-        self._bits = problem.phase_bits
+        self._bits, self._binaries_high = problem.phase_bits, binaries_high
         if has_few_levels(problem.surface, self._bits):
             surface = Polygon(curve=problem.surface, bits=self._bits)
             self.problem = replace(self.problem, surface=surface)
@@ -305,7 +307,10 @@ class JointMethod(Method[Iterate]):
     def _blank(self, layout: Layout, service: Service, order: Ints) -> Point:
         problem = self.narrowed(service)
         task = self._tasks.task(problem, layout, service, order)
-        return Point(problem, holding_task(problem, layout, task) if problem.held else task)
+        point = Point(problem, holding_task(problem, layout, task) if problem.held else task)
+        if self._binaries_high is not None:
+            point.hold_binaries(self._binary, np.full(self._binary.sum(), self._binaries_high))
+        return point
 
     def _copy(self, attempt: Attempt[Iterate]) -> Point:
         blank = self._blank(attempt.layout, attempt.service, attempt.decoding_order)

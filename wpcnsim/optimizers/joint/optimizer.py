@@ -14,9 +14,11 @@ from wpcnsim.optimizers.joint.kernel.entry import SHIELD
 from wpcnsim.optimizers.joint.loading import load_kernel
 from wpcnsim.optimizers.joint.method import Iterate, JointMethod
 from wpcnsim.optimizers.joint.steps import stepped_parts
+from wpcnsim.optimizers.joint.variables import binaries
 from wpcnsim.optimizers.search.attempt import Attempt, Start
 from wpcnsim.optimizers.search.effort import Searches
 from wpcnsim.optimizers.search.frame import best_attempt, new_search, solve_frame
+from wpcnsim.optimizers.search.local import rank
 from wpcnsim.optimizers.search.tuning import joint_effort
 from wpcnsim.physics.links import Sizes
 from wpcnsim.planning.optimizer import Optimizer, Solution
@@ -55,16 +57,18 @@ def best_joint_attempt(
     _require_room(problem)
     load_kernel()
     formulas = Formulas(problem, differences_all)
+    # A fraction soon runs to the choice that suits the start, and the other choice then withers.
+    corners = (False, True) if binaries(problem.posed_terms).any() else ()
+    methods = [partial(JointMethod, formulas=formulas, binaries_high=at) for at in (None, *corners)]
     with SHIELD.ready():
-        method = partial(JointMethod, formulas=formulas)
-        best = best_attempt(method, joint_effort(problem), problem, searches)
+        found = [best_attempt(each, joint_effort(problem), problem, searches) for each in methods]
     for name, stop in formulas.stops.items():
         if _is_news(problem, name):
             notify(
                 f"{name} cannot be traced, so it is differenced, which takes seconds for a frame. "
                 f"The tracing stopped in {stop}"
             )
-    return best
+    return max(found, key=partial(rank, problem))
 
 
 def _is_news(problem: FrameProblem, subject: str) -> bool:
