@@ -21,7 +21,7 @@ from support import (
 import wpcnsim
 from wpcnsim import Study
 from wpcnsim.results.plots import style
-from wpcnsim.study.fingerprint import Fingerprinter
+from wpcnsim.scenario.fingerprint import Fingerprinter
 
 GRID = {"protocol.kind": PROTOCOLS, "hap.max_power_dbm": [30, 40]}
 PLUGIN = """

@@ -14,8 +14,8 @@ import wpcnsim
 from wpcnsim import InputError, LocalComputing, ShortPackets, Study
 from wpcnsim.cli.main import main
 from wpcnsim.results.plots import style
+from wpcnsim.scenario.fingerprint import Fingerprinter
 from wpcnsim.scenario.template import template_text
-from wpcnsim.study.fingerprint import Fingerprinter
 from wpcnsim.study.workload import Workload
 
 FILE = """

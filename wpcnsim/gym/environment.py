@@ -1,7 +1,6 @@
 """A step is a frame, and an episode is a run."""
 
 import copy
-import math
 import numbers
 import os
 from collections.abc import Iterator, Mapping
@@ -90,7 +89,7 @@ class WpcnEnv(gymnasium.Env[Any, Any]):
         return self._observation.observe(self.simulation.next_context()), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """None leaves the frame to the scenario. Only `stop_at_brownout` terminates an episode."""
+        """None leaves the frame to the scenario. Only a `stop_at_` key terminates an episode."""
         if not hasattr(self, "simulation"):
             raise InputError("call reset() before step()")
         simulation = self._played = self.simulation
@@ -98,8 +97,7 @@ class WpcnEnv(gymnasium.Env[Any, Any]):
         steered = action is not None and not self._policy_keys
         simulation.step(**(self._action.choices(action, context) if steered else {}))
         frame, ended = simulation.last_frame(), simulation.finished
-        stopped = ended and simulation.scenario.stop_at_brownout
-        terminated = stopped and simulation._unchecked_result().totals()["lifetime_s"] < math.inf
+        terminated = simulation._recorder.stopped
         observation = self._observation.observe(simulation.next_context())
         info = {name: frame[name] for name in _INFO if name in frame}
         assert simulation._meter.totals is not None

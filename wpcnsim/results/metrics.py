@@ -8,6 +8,7 @@ import xarray as xr
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.planning.objectives import SumRate
+from wpcnsim.results.lifetime import lifetimes
 from wpcnsim.results.packets import PACKET_UNITS, PERCENTILES, packet_columns, packet_figures
 from wpcnsim.results.stores import store_paid_shares
 from wpcnsim.results.terms import over_a_limit
@@ -36,6 +37,7 @@ TOTAL_UNITS = {
     "ris_drawn_j": "J",
     "store_paid_share": "1",
     "broken_limit_share": "1",
+    "first_outage_s": "s",
 }
 # A run has these only with `record.bound`.
 BOUND_UNITS = {
@@ -79,7 +81,8 @@ def title_and_unit(dataset: xr.Dataset, metric: str) -> tuple[str, str]:
     title, objective = _TITLES.get(name, plain), dataset["objective"].attrs
     if unit == OBJECTIVE_UNIT:
         return objective["long_name"] if name == "objective" else title, objective["units"]
-    by_frame = unit in ("J", "s") and name not in ("lifetime_s", "lowest_battery_j", *PACKET_UNITS)
+    of_the_run = ("lifetime_s", "first_outage_s", "lowest_battery_j", *PACKET_UNITS)
+    by_frame = unit in ("J", "s") and name not in of_the_run
     return title, f"{unit}/frame" if by_frame else unit
 
 
@@ -133,8 +136,6 @@ def totals(dataset: xr.Dataset) -> dict[str, float]:
     rate = values["rate"].mean(0)
     energies = {name: values[name].mean(0).sum() for name in _ENERGIES}
     brownouts_s = values["event_time_s"][values["event_kind"] == "brownout"]
-    # A device that the warm-up left off must not seem to live for ever.
-    off_s = values["frame_start_s"][0] if dataset.attrs.get("off_at_start") else math.inf
     figures = {
         "sum_rate": rate.sum(),
         "lowest_rate": rate.min(),
@@ -148,7 +149,7 @@ def totals(dataset: xr.Dataset) -> dict[str, float]:
         **energies,
         "hap_radiated_j": values["hap_radiated_j"].mean(),
         "brownouts": len(brownouts_s),
-        "lifetime_s": brownouts_s.min(initial=off_s),
+        **lifetimes(dataset),
         "solve_s": values["solve_s"].mean(),
         "objective": values["objective"].mean(),
         "ambient_j": values["ambient_j"].mean(0).sum(),

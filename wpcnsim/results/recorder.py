@@ -80,13 +80,12 @@ class Recorder:
         self._flow_j = np.zeros((sizes.devices, sizes.devices))
         self._events = array("d")  # (time, frame, device, powered) for each
         self._corners = array("d")  # likewise, with a level
-        self._devices_off, self._has_browned_out = 0, False  # the latter after the warm-up
+        self._devices_off, self.stopped = 0, False  # by stop_at_brownout or stop_at_outage
         self.frames = 0
 
     @property
     def complete(self) -> bool:
-        stopped = self._scenario.stop_at_brownout and self._has_browned_out
-        return stopped or self.frames == self._scenario.frames
+        return self.stopped or self.frames == self._scenario.frames
 
     @property
     def warming_up(self) -> bool:
@@ -114,7 +113,9 @@ class Recorder:
             if length < len(row):
                 row[length:] = value[-1] if name == "battery_j" else variable.padding
         if not self.warming_up:
-            self._has_browned_out |= self._devices_off > 0 or not all(on for *_, on in switches)
+            browned_out = self._devices_off > 0 or not all(on for *_, on in switches)
+            self.stopped |= self._scenario.stop_at_brownout and browned_out
+            self.stopped |= self._scenario.stop_at_outage and bool(values["outage"].any())
         for time_s, device, powered in sorted(switches, key=lambda switch: switch[0]):
             self._events.extend((time_s, self.frames, device, powered))
             self._devices_off += -1 if powered else 1

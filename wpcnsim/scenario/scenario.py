@@ -71,6 +71,9 @@ class RunSettings(Parameterized):
     stop_at_brownout: Annotated[
         bool, "Whether to end the run with the frame of the first brown-out."
     ] = False
+    stop_at_outage: Annotated[
+        bool, "Whether to end it with the first frame in which a device misses its minimum rate."
+    ] = False
 
 
 @dataclass(frozen=True, init=False)
@@ -87,6 +90,7 @@ class Scenario:
     seed: int
     replication: int
     stop_at_brownout: bool
+    stop_at_outage: bool
     frame: FrameSettings
     hap: HapSettings
     ris: RisSettings

@@ -69,6 +69,9 @@ class FrameSettings(Parameterized):
         Literal["optimized", "equal"],
         "optimized; or equal, for the intervals whose shares the protocol does not fix.",
     ] = "optimized"
+    replan_every: Annotated[
+        int, Field(ge=1), "For how many frames one plan is played, whatever changes meanwhile."
+    ] = 1
 
 
 @dataclass(frozen=True, kw_only=True)

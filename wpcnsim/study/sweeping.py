@@ -17,9 +17,9 @@ from wpcnsim.base.progress import progress_bar
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.physics.channels.file import ChannelFile
 from wpcnsim.planning.optimizer import Optimizer
+from wpcnsim.scenario.fingerprint import Fingerprinter
 from wpcnsim.study.cluster import Cluster, ClusterLost, connected
 from wpcnsim.study.dispatch import dispatch
-from wpcnsim.study.fingerprint import Fingerprinter
 from wpcnsim.study.folder import RunStore
 from wpcnsim.study.outcome import SweepResult, write_outputs
 from wpcnsim.study.pools import Pool, Processes, ThisProcess, local_cores
