@@ -82,6 +82,8 @@ class WpcnEnv(gymnasium.Env[Any, Any]):
                 "options: the spaces fix the number of devices; make a new environment"
             )
         self._reward = reward_of(self._asked_reward, scenario)
+        if scenario.frame.replan_every > 1:
+            raise InputError("frame.replan_every: each step of an agent plans a frame; set it to 1")
         scenario = self._episodes.placed(scenario, options, seeded)
         with without_repeats():
             self.simulation, self.total_reward = Simulation(scenario), 0.0

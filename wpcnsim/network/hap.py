@@ -3,13 +3,15 @@
 import math
 
 import numpy as np
+import simpy
 
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.units import dbm_to_watts
-from wpcnsim.network.air import Air, Steps
+from wpcnsim.network.air import Air
 from wpcnsim.network.node import Node
 from wpcnsim.network.propagation import Field
 from wpcnsim.network.schedule import Schedule
+from wpcnsim.network.turns import Turns
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.terms import TOLERANCE
 from wpcnsim.scenario.sections import HapSettings
@@ -33,7 +35,8 @@ class Hap(Node):
         self.radiated_j = 0.0
         self._planned_w = np.zeros((0, 1, 1), complex)
         air.listeners.append(self)
-        air.env.process(self._black_out(settings.blackouts_s))
+        self._switches_s = [time_s for span_s in settings.blackouts_s for time_s in span_s]
+        air.env.process(Turns(self._black_out))
 
     @property
     def max_power_w(self) -> float:
@@ -62,19 +65,21 @@ class Hap(Node):
         """The limit, or zero while it is dark."""
         return self._max_power_w * self._radiating
 
-    def _black_out(self, spans_s: tuple[tuple[float, float], ...]) -> Steps:
+    def _black_out(self, due: int | None) -> simpy.Event | None:
+        """Even switches turn it off, and odd ones on."""
         env = self._air.env
-        for span_s in spans_s:
-            for time_s, radiating in zip(span_s, (False, True), strict=True):
-                if time_s > env.now:
-                    yield env.timeout(time_s - env.now)
-                self.radiating = radiating
+        for switch in range(due or 0, len(self._switches_s)):
+            if switch != due and self._switches_s[switch] > env.now:
+                return env.timeout(self._switches_s[switch] - env.now, switch)
+            self.radiating = switch % 2 == 1
+        return None
 
     def _open_frame(self, schedule: Schedule) -> None:
-        self._planned_w = schedule.plan.hap_covariance_w
         self.bits_per_hz = np.zeros_like(self.bits_per_hz)
         self.radiated_j = 0.0
-        self._set_beams()
+        if not schedule.held:
+            self._planned_w = schedule.plan.hap_covariance_w
+            self._set_beams()
 
     def _set_beams(self) -> None:
         limit_w = self.available_w

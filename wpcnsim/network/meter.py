@@ -65,6 +65,10 @@ class Meter:
         air.listeners.append(self)
 
     @property
+    def frames(self) -> int:
+        return self._recorder.frames
+
+    @property
     def complete(self) -> bool:
         return self._recorder.complete
 

@@ -2,8 +2,11 @@
 
 from abc import ABC, abstractmethod
 
-from wpcnsim.network.air import Air, Steps
+import simpy
+
+from wpcnsim.network.air import Air
 from wpcnsim.network.schedule import Period, Schedule
+from wpcnsim.network.turns import Turns
 
 
 class Node(ABC):
@@ -11,14 +14,17 @@ class Node(ABC):
 
     def __init__(self, air: Air) -> None:
         self._air = air
-        air.env.process(self._live())
+        self._periods_left = 0
+        air.env.process(Turns(self._follow))
 
-    def _live(self) -> Steps:
-        while True:
-            schedule: Schedule = yield self._air.frame_started
-            self._open_frame(schedule)
-            for _ in schedule.periods:
-                self._begin((yield self._air.interval_started))
+    def _follow(self, news: Schedule | Period | None) -> simpy.Event:
+        if isinstance(news, Period):
+            self._begin(news)
+            self._periods_left -= 1
+        elif news is not None:
+            self._open_frame(news)
+            self._periods_left = len(news.periods)
+        return self._air.interval_started if self._periods_left else self._air.frame_started
 
     @abstractmethod
     def _open_frame(self, schedule: Schedule) -> None:

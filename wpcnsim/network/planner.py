@@ -17,7 +17,6 @@ from wpcnsim.planning.context import FrameContext
 from wpcnsim.planning.forecast import Forecast
 from wpcnsim.planning.problem import ChargingCurves, FrameProblem, same_problem
 from wpcnsim.planning.rules import is_offered
-from wpcnsim.scenario.per_device import per_device
 from wpcnsim.scenario.scenario import Scenario
 
 _SIMILAR_CHANNELS = 0.8
@@ -43,17 +42,21 @@ class Planner:
         self, scenario: Scenario, charging_w: ChargingCurves, stores: Sequence[Store]
     ) -> None:
         self.poser, self.solver = Poser(scenario, charging_w), Solver(scenario, stores)
-        self.min_rate = per_device(scenario.devices.min_rate, scenario.sizes.devices)
+        self.min_rate = self.poser.min_rate
         self.last: Decision | None = None
 
     def decide(self, context: FrameContext, max_power_w: float, steering: Steering) -> Decision:
-        """Plan a frame. The last plan is kept if its problem has not changed."""
+        """Plan a frame. The last plan is kept until the next is due, or its problem has changed."""
+        if self.last and context.frame % context.plan_frames and not steering:
+            if not self.last.held:
+                self.last = replace(self.last, reused=True, held=True, solve_s=0.0)
+            return self.last
         started_s = time.perf_counter()
         (problem, weight), last = self.poser.problem(context, max_power_w, steering), self.last
         if last is None or steering.optimizer or not _is_a_guide(last, problem):
             decision = self.solver.decision(problem, context, steering.optimizer)
         elif _answers(last, problem):
-            decision = replace(last, reused=True)
+            decision = replace(last, reused=True, held=False)
         else:
             if similarity(last.problem.channels, problem.channels) >= _SIMILAR_CHANNELS:
                 problem = replace(problem, previous_plan=last.solution.plan)

@@ -47,6 +47,7 @@ class Poser:
             with_equal_durations: scenario.frame.durations == "equal",
         }
         self._restrictions = tuple(each for each, is_asked in baselines.items() if is_asked)
+        self.min_rate = per_device(settings.min_rate, count)
         self._aim = 1 + per_device(settings.rate_margin, count)
         self._headroom_bits = np.multiply(traffic.headroom_packets, traffic._mean_bits(count))
         self._weight = per_device(settings.weight, count)
@@ -88,9 +89,12 @@ class Poser:
         assert self._offered is not None
         max_power_w, layouts, groupings = self._offered
         bits_per_rate = self._scenario.frame.bandwidth_hz * context.frame_s
-        terms["max_rate"] = self._aim * (context.backlog_bits + self._headroom_bits) / bits_per_rate
+        backlog_bits, min_rate = context.backlog_bits, context.min_rate
+        if context.plan_frames > 1:  # what waits now says little of the frames to come
+            backlog_bits, min_rate = backlog_bits + np.inf, self.min_rate
+        terms["max_rate"] = self._aim * (backlog_bits + self._headroom_bits) / bits_per_rate
         terms["weight"] *= self._weight * (terms["max_rate"] > 0)
-        terms["min_rate"] = self._aim * context.min_rate * (terms.pop("keeps_min_rate") > 0)
+        terms["min_rate"] = self._aim * min_rate * (terms.pop("keeps_min_rate") > 0)
         problem = self._posed(context, max_power_w, layouts=layouts, groupings=groupings, **terms)
         usable_j = context.battery_j - context.off_j
         if self._scenario.frame.causal or _may_overdraw(problem, usable_j):
@@ -102,7 +106,7 @@ class Poser:
         scenario, hap = self._scenario, self._scenario.hap
         powered = context.powered | (context.battery_j >= context.on_j)
         if "energy_price" in terms or not powered.all():  # or no plan could be reused
-            terms["room_j"] = context.capacity_j - context.battery_j
+            terms["room_j"] = (context.capacity_j - context.battery_j) / context.plan_frames
         return FrameProblem(
             **self._through_the_ris(context),
             frame_s=context.frame_s,

@@ -1,5 +1,6 @@
 """What the signals on the air give at every node, on the true channels."""
 
+import operator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -52,21 +53,30 @@ class Propagation:
         self.recycling, self.receiver = recycling, receiver
         self.created_power = False
         self._fields: dict[object, Field] = {}
+        self._planned: dict[object, Field] = {}
+        self._planned_for: tuple[object, ...] = (None,) * 3
+
+    def __getstate__(self) -> dict[str, object]:
+        """The fields' keys hold addresses, which mean nothing in a copy."""
+        return vars(self) | {"_fields": {}, "_planned": {}, "_planned_for": (None,) * 3}
 
     def open_frame(
         self, channels: Channels, plan: Plan, beams_w: list[Complexes], reflections: list[Complexes]
     ) -> None:
         """Most intervals are played as planned, and a batch costs little more than one of them."""
-        self.channels, self._decoding_order, self.created_power = (
-            channels,
-            plan.decoding_order,
-            False,
-        )
-        self._fields.clear()
+        self.channels, self._decoding_order = channels, plan.decoding_order
+        self.created_power, sources = False, (channels, beams_w, reflections)
+        if all(map(operator.is_, sources, self._planned_for)):  # a held plan on static channels
+            self._fields = self._planned.copy()
+            for entry in self._fields.values():
+                entry.recycled_j = [0.0] * len(entry.recycled_j)
+            return
+        self._fields = {}
         powers_w, sending = plan.uplink_power_w.tolist(), plan.sending.tolist()
         self._propagate(
             list(zip(range(len(sending)), beams_w, reflections, powers_w, sending, strict=True))
         )
+        self._planned, self._planned_for = self._fields.copy(), sources
 
     def field_of(self, signals: Signals) -> Field:
         key = _key(*signals)

@@ -58,6 +58,9 @@ class Ris(Node):
             self._set_reflections()
 
     def _open_frame(self, schedule: Schedule) -> None:
+        self._row = 0
+        if schedule.held:
+            return
         plan, amplifier = schedule.plan, self._surface._amplifier()
         self._phases_rad = set_rad = self._surface._rounded_rad(plan.ris_phase_rad, self._bits)
         self._coefficients = response(self._surface, set_rad)
@@ -66,7 +69,6 @@ class Ris(Node):
         if amplifier is not None:
             gain = np.inf if plan.ris_gain is None else plan.ris_gain
             self._coefficients *= np.minimum(gain, amplifier.max_gain)
-        self._row = 0
         self._set_reflections()
 
     def _set_reflections(self) -> None:

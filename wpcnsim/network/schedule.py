@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from wpcnsim.network.decision import Decision
 from wpcnsim.planning.plan import Plan
-from wpcnsim.planning.problem import FrameProblem
 
 
 @dataclass(eq=False, slots=True)
@@ -26,10 +26,12 @@ class Schedule:
     periods: list[Period]
     terms_load_w: list[float]  # by device
     peak_power_w: list[float]  # likewise
+    held: bool  # whether the plan is the last frame's, under `frame.replan_every`
 
 
-def lay_out(plan: Plan, frame: int, problem: FrameProblem) -> Schedule:
+def lay_out(decision: Decision, frame: int) -> Schedule:
     """Repeat the plan's intervals over the frame."""
+    plan, problem = decision.played, decision.problem
     layout, frame_s, terms = plan.layout, problem.frame_s, problem.posed_terms
     # Scaled, so that a plan within tolerance of the frame's length fills it exactly.
     durations_s = (plan.duration_s * (frame_s / plan.duration_s.sum() / layout.repeats)).tolist()
@@ -48,4 +50,5 @@ def lay_out(plan: Plan, frame: int, problem: FrameProblem) -> Schedule:
         periods=periods,
         terms_load_w=(terms.load_w(terms.completed(plan.variables)) * ~plan.asleep).tolist(),
         peak_power_w=problem.peak_power_w.tolist(),
+        held=decision.held,
     )

@@ -1,20 +1,18 @@
 """The process that opens each frame, has it planned, announces it, and closes it."""
 
-import copy
-import itertools
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
+from typing import Any
 
 import numpy as np
 import simpy
 
 from wpcnsim.base.arrays import read_only
 from wpcnsim.base.errors import SimulationWarning
-from wpcnsim.base.parameters import for_each_device
 from wpcnsim.base.units import dbm_to_watts
-from wpcnsim.network.air import CLOCK_SLACK, Air, Steps
-from wpcnsim.network.arrivals import arrivals, checked_times_s
+from wpcnsim.network.air import CLOCK_SLACK, Air
+from wpcnsim.network.arrivals import start_traffic
 from wpcnsim.network.device import Device
 from wpcnsim.network.hap import Hap
 from wpcnsim.network.meter import Meter
@@ -22,8 +20,9 @@ from wpcnsim.network.planner import Planner
 from wpcnsim.network.ris import Ris
 from wpcnsim.network.schedule import lay_out
 from wpcnsim.network.steering import Steering
+from wpcnsim.network.turns import Turn, Turns
 from wpcnsim.physics.links import Channels, attenuated
-from wpcnsim.physics.streams import Purpose, Streams
+from wpcnsim.physics.streams import Streams
 from wpcnsim.planning.context import FrameContext
 from wpcnsim.scenario.draws import Draw, draws, prepared_channel
 from wpcnsim.scenario.scenario import Scenario
@@ -63,51 +62,42 @@ class Scheduler:
         self.draw: Draw | None = None
         self.context: FrameContext | None = None  # of a frame that is open, but not yet planned
         self.steering = Steering()
-        self.frames_opened = 0
+        self.frames_opened, self.playing = 0, False
         self.frame_starts: dict[int, simpy.Event] = {}
         self.frame_end = air.env.event()
-        air.env.process(self._live())
-        self._start_traffic()
+        air.env.process(Turns(self._open_or_play))
+        start_traffic(scenario, air.env, devices, self.next_frame_end)
 
-    def _start_traffic(self) -> None:
-        scenario, env = self._scenario, self._air.env
-        streams, frame_s = Streams(scenario.seed, scenario.replication), scenario.frame.duration_s
-        scenario.traffic._prepare(scenario.frames * frame_s)
-        parts = for_each_device(copy.deepcopy(scenario.traffic), len(self._devices))
-        for device, traffic in zip(self._devices, parts, strict=True):
-            if device.queue is not None:
-                random = streams.generator(Purpose.TRAFFIC, 0, device.number)
-                times_s = checked_times_s(traffic, device.number, random)
-                packets = times_s, traffic._sizes_bits(device.number)
-                env.process(arrivals(env, device.queue, *packets, frame_s, lambda: self.frame_end))
+    def next_frame_end(self) -> simpy.Event:
+        return self.frame_end
 
-    def _live(self) -> Steps:
-        env = self._air.env
-        for frame in itertools.count():
-            yield from self._let_others_go_first()
+    def _open_or_play(self, _: object = None) -> Turn:
+        env, frame = self._air.env, self._meter.frames
+        if self.context is not None:
+            return self._play(self.context)
+        if self.frames_opened == frame and not self.others_are_due():
             self.frames_opened += 1
             if frame in self.frame_starts:
                 self.frame_starts.pop(frame).succeed(frame)
-                yield from self._let_others_go_first()
-            draw = self.draw = next(self._draws)
-            context = self.context = self.context_of(frame, draw.estimate)
-            yield env.timeout(0)  # so that a caller can look, and steer
-            self.context, steering, self.steering = None, self.steering, Steering()
-            decision = self._planner.decide(context, self._hap.available_w, steering)
-            schedule = lay_out(decision.played, frame, decision.problem)
-            yield from self._air.play(schedule, draw.channels)
-            self._meter.read(schedule, decision, draw, context.min_rate)
-            self._warn_of_created_power(frame)
-            ended, self.frame_end = self.frame_end, env.event()
-            ended.succeed(frame)
-            if self._meter.complete:
-                return
+        if self.others_are_due():  # they go first, so that a change as it starts is planned for
+            return env.timeout(env.peek() - env.now)
+        self.draw = next(self._draws)
+        self.context = self.context_of(frame, self.draw.estimate)
+        return env.timeout(0)  # so that a caller can look, and steer
 
-    def _let_others_go_first(self) -> Steps:
-        """Wait out all that is due now, so that a change at a frame's start is planned for."""
-        env = self._air.env
-        while self.others_are_due():
-            yield env.timeout(env.peek() - env.now)
+    def _play(self, context: FrameContext) -> Generator[simpy.Event, Any, Turn]:
+        assert self.draw is not None
+        self.context, steering, self.steering = None, self.steering, Steering()
+        self.playing = True
+        decision = self._planner.decide(context, self._hap.available_w, steering)
+        schedule = lay_out(decision, context.frame)
+        yield from self._air.play(schedule, self.draw.channels)
+        self._meter.read(schedule, decision, self.draw, context.min_rate)
+        self._warn_of_created_power(context.frame)
+        self.playing = False
+        ended, self.frame_end = self.frame_end, self._air.env.event()
+        ended.succeed(context.frame)
+        return None if self._meter.complete else self._open_or_play()
 
     def others_are_due(self) -> bool:
         return self._air.env.peek() <= self._air.env.now * (1 + CLOCK_SLACK)
@@ -143,6 +133,7 @@ class Scheduler:
             last_rate=self._meter.rate,
             last_harvest_j=read_only([device.ledger.stored_j for device in self._devices]),
             _streams=Streams(scenario.seed, scenario.replication),
+            plan_frames=scenario.frame.replan_every,
             **self._fixed,
         )
 

@@ -18,6 +18,7 @@ from wpcnsim.network.propagation import Propagation
 from wpcnsim.network.ris import Ris
 from wpcnsim.network.scheduler import Scheduler
 from wpcnsim.network.steering import steering_of
+from wpcnsim.network.turns import Environment
 from wpcnsim.physics.geometry import topology
 from wpcnsim.physics.links import Channels
 from wpcnsim.planning.context import FrameContext
@@ -49,7 +50,7 @@ class Simulation:
         if not isinstance(scenario, Scenario):
             raise InputError(f"{scenario!r:.60} is no Scenario; read a file with load_scenario")
         self.scenario = scenario
-        self.env = simpy.Environment()
+        self.env = Environment()
         hap, recycling = scenario.hap, scenario.harvester.recycling
         noise_w, receiver = dbm_to_watts(hap.noise_dbm), scenario.receiver
         amplifier = scenario.surface._amplifier()

@@ -54,7 +54,8 @@ class Banking(Policy):
         self._follow(context)
         if not (self.keep_pace and context.min_rate.any() and self._banks.any()):
             return True
-        if self._compared == context.frame - 1 and context.last_forecast is not None:
+        followed = self._compared == context.frame - context.plan_frames
+        if followed and context.last_forecast is not None:
             self._account(context, context.last_forecast.objective - self._neutral_objective)
         neutral = self._neutral(context)
         self._neutral_objective: float = neutral.objective
@@ -71,7 +72,7 @@ class Banking(Policy):
         plain_price = np.exp(self._log_value) / self._harvest_j
         size = abs(self._neutral_objective) + float(plain_price @ self._harvest_j)
         self._size += (size - self._size) / self._seen
-        gain = ahead + plain_price @ (context.battery_j - self._level_j)
+        gain = ahead + plain_price @ (context.battery_j - self._level_j) / context.plan_frames
         lead = self._lead + float(gain / self._size) - _PACE
         self._lead = min(max(lead, -_MOST_LAG), _MOST_LEAD)
 
@@ -79,7 +80,7 @@ class Banking(Policy):
         self._follow(context)
         floor_j = self._target_j - self._half_window_j
         allowance_j: Floats = np.maximum(context.battery_j - floor_j, 0.0) * self._banks
-        return allowance_j
+        return allowance_j / context.plan_frames
 
     def energy_price(self, context: FrameContext) -> Floats | None:
         self._follow(context)
@@ -88,7 +89,7 @@ class Banking(Policy):
 
     def price_span_j(self, context: FrameContext) -> Floats:
         self._follow(context)
-        return self._half_window_j / _SPANS
+        return self._half_window_j / _SPANS / context.plan_frames
 
     def _follow(self, context: FrameContext) -> None:
         if context.frame == self._frame:
@@ -118,7 +119,7 @@ class Banking(Policy):
         self._log_value = self._log_value + (log_value - self._log_value) / self._seen
 
     def _place_window(self, context: FrameContext) -> None:
-        harvest_j = self._harvest_j
+        harvest_j = self._harvest_j * context.plan_frames  # the level is seen once for each plan
         low_j, high_j = (
             context.off_j + _MARGIN * harvest_j,
             context.capacity_j - _MARGIN * harvest_j,

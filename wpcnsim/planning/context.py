@@ -67,6 +67,7 @@ class FrameContext:
     max_power_w: float = np.nan  # that the HAP may radiate now; zero in a blackout
     noise_w: float = np.nan  # at each of its receive antennas
     charging_w: Callable[[Floats], Floats] = _needs_a_simulation  # from received to stored power
+    plan_frames: int = 1  # for how many frames a plan is played: `frame.replan_every`
 
     def __post_init__(self) -> None:
         fields = vars(self)

@@ -22,7 +22,10 @@ _KEPT_SHARE = 0.1  # of the way from the off threshold to the target
 
 @dataclass(kw_only=True, eq=False)
 class Policy(Parameterized):
-    """Each method is called once a frame, and returns one number, or one for each device."""
+    """Each method is called once for each plan, and returns one number, or one for each device.
+
+    Energies are for one frame, and the plan is played in `context.plan_frames` of them.
+    """
 
     _section: ClassVar[str] = "policy"
 
@@ -83,7 +86,8 @@ class Saving(Policy):
     ] = None
 
     def allowance_j(self, context: FrameContext) -> Floats:
-        step_j = (context.battery_j - self._target_j(context)) / self.horizon_frames
+        horizon_frames = max(self.horizon_frames, context.plan_frames)
+        step_j = (context.battery_j - self._target_j(context)) / horizon_frames
         # A distant target must not ask for more than a frame can give.
         allowance_j: Floats = np.maximum(step_j, -_SAVED_SHARE * context.last_harvest_j)
         return allowance_j
@@ -92,7 +96,7 @@ class Saving(Policy):
         draw_j = 2 * context.circuit_w * context.frame_s if self.draw_j is None else self.draw_j
         # Some stays behind: a device that sends early in the frame pays before it harvests.
         floor_j = context.off_j + _KEPT_SHARE * (self._target_j(context) - context.off_j)
-        most_j = np.minimum(draw_j, (context.battery_j - floor_j) / 2)
+        most_j = np.minimum(draw_j, (context.battery_j - floor_j) / (2 * context.plan_frames))
         reserve_j: Floats = np.maximum(most_j - self.allowance_j(context), 0.0)
         return reserve_j
 
@@ -110,7 +114,8 @@ class ProportionalFair(Policy):
     def weight(self, context: FrameContext) -> Floats:
         if context.frame == 0:
             self._average = np.zeros(len(context.devices))
-        self._average += (context.last_rate - self._average) / self.window_frames
+        window_plans = max(self.window_frames / context.plan_frames, 1.0)
+        self._average += (context.last_rate - self._average) / window_plans
         if not self._average.any():
             return np.ones(len(context.devices))
         # The floor keeps the weight of a device that has sent nothing finite.
@@ -140,7 +145,7 @@ def policy_terms(
     terms = {name: answer(name) for name in TERMS[:4]}
     priced = "energy_price" in given or sets_prices(policy)
     if priced and (price := answer("energy_price")) is not None:
-        usable_j = np.maximum(context.battery_j - context.off_j, 0.0)
+        usable_j = np.maximum(context.battery_j - context.off_j, 0.0) / context.plan_frames
         own = "allowance_j" in given or definer_of(policy, "allowance_j") is not Policy
         terms["allowance_j"] = np.minimum(terms["allowance_j"], usable_j) if own else usable_j
         terms |= {"energy_price": price, "price_span_j": answer("price_span_j")}

@@ -59,7 +59,7 @@ RECORDED = {
         "U8",
     ),
     "solve_s": Quantity(_FRAME, "s", "The scheduler's wall time."),
-    "reused": Quantity(_FRAME, "1", "Whether the last plan was kept, its problem unchanged.", bool),
+    "reused": Quantity(_FRAME, "1", "Whether the last plan was played again.", bool),
     "stop_reason": Quantity(
         _FRAME, "1", "direct, converged, continued, stalled, iterations or failed.", "U10"
     ),

@@ -32,22 +32,30 @@ def prepared_channel(scenario: Scenario) -> ChannelModel:
 
 def draws(scenario: Scenario, prepared: ChannelModel | None = None) -> Iterator[Draw]:
     """Each frame's draw in turn. A channel model that cannot serve the run is refused at once."""
-    model = prepared_channel(scenario) if prepared is None else prepared
-    positions_in(scenario, 0)
-    return _draw_frames(scenario, model)
+    return _Draws(scenario, prepared_channel(scenario) if prepared is None else prepared)
 
 
-def _draw_frames(scenario: Scenario, model: ChannelModel) -> Iterator[Draw]:
-    sizes, streams = scenario.sizes, Streams(scenario.seed, scenario.replication)
-    positions, checked = positions_in(scenario, 0), None
-    for frame in range(scenario.frames):
+class _Draws(Iterator[Draw]):
+    """No generator, so that it can be copied."""
+
+    def __init__(self, scenario: Scenario, model: ChannelModel) -> None:
+        self._scenario, self._model, self._sizes = scenario, model, scenario.sizes
+        self._streams = Streams(scenario.seed, scenario.replication)
+        self._frame, self._positions = 0, positions_in(scenario, 0)
+        self._checked: Channels | None = None
+
+    def __next__(self) -> Draw:
+        scenario, model, frame = self._scenario, self._model, self._frame
+        if frame == scenario.frames:
+            raise StopIteration
         if frame and devices_move(scenario):
-            before, positions = positions, positions_in(scenario, frame)
-            if len(positions.hap_m) != len(before.hap_m):
+            before, self._positions = self._positions, positions_in(scenario, frame)
+            if len(self._positions.hap_m) != len(before.hap_m):
                 raise RuleError("devices.motion must give heights at all times, or at none")
-        site = Site(frame, sizes, positions, streams)
+        site = Site(frame, self._sizes, self._positions, self._streams)
         with calling(model, "draw"):
             channels = model.draw(site)
-            if checked is None or channels is not checked:
-                checked = check_channels(channels, sizes)
-        yield Draw(positions, channels, estimate(model, site, channels))
+            if self._checked is None or channels is not self._checked:
+                self._checked = check_channels(channels, self._sizes)
+        self._frame += 1
+        return Draw(self._positions, channels, estimate(model, site, channels))

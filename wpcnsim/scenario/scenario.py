@@ -338,6 +338,12 @@ def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
             f"record.warmup_frames: {parts['record'].warmup_frames:,} leaves none of frames = "
             f"{parts[''].frames:,} for the totals; lower it, or raise frames"
         )
+    is_held = "frame" in parts and parts["frame"].replan_every > 1
+    if is_held and "record" in parts and parts["record"].bound:
+        yield (
+            "record.bound: frames that frame.replan_every leaves unplanned have no problem to "
+            "bound; take the bound from a run that plans every frame"
+        )
     if "devices" not in parts:
         return
     count, channel = _count(parts["devices"]), parts.get("channel")
