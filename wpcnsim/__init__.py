@@ -123,6 +123,7 @@ if TYPE_CHECKING:
     from wpcnsim.scenario.examples import write_example as write_example
     from wpcnsim.scenario.export import export_channels as export_channels
     from wpcnsim.scenario.files import load_scenario as load_scenario
+    from wpcnsim.scenario.processes import Process as Process
     from wpcnsim.scenario.scenario import Scenario as Scenario
     from wpcnsim.study.outcome import SweepResult as SweepResult
     from wpcnsim.study.outcome import load_sweep as load_sweep
@@ -210,6 +211,7 @@ _EXPORTS = {
     "results.plots.style": ["save_figure"],
     "results.plots.topology": ["plot_layout"],
     "results.plots.variables": ["plot_variable"],
+    "scenario.processes": ["Process"],
     "results.result": ["Result", "load_result"],
     "scenario.examples": ["examples", "write_example"],
     "scenario.export": ["export_channels"],

@@ -1,4 +1,4 @@
-"""Ctrl-C, SIGTERM and a closed terminal. Python delivers signals to the main thread alone."""
+"""Ctrl-C, SIGTERM, a limit on time and a closed terminal. Only the main thread gets signals."""
 
 import signal
 import threading
@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")  # each system lacks one of the last two
+_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGXCPU", "SIGBREAK")  # each system lacks some
 _SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 _raised: list[type[KeyboardInterrupt]] = []
 

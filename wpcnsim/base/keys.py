@@ -141,9 +141,9 @@ def _read_parameters(cls: type) -> dict[str, Parameter]:
     constructor = inspect.getattr_static(cls, "__init__")
     if "_parameter_hints" not in vars(cls):  # kept on the class: a worker lacks its module
         own = {
-            name: hint for name, hint in _hints(constructor).items() if name not in fields_of(cls)
+            name: hint for name, hint in hints_of(constructor).items() if name not in fields_of(cls)
         }
-        cls._parameter_hints = _hints(cls) | own  # type: ignore[attr-defined]
+        cls._parameter_hints = hints_of(cls) | own  # type: ignore[attr-defined]
     hints = vars(cls)["_parameter_hints"]
     arguments = list(inspect.signature(constructor).parameters.values())[1:]
     defaults = {
@@ -162,7 +162,7 @@ def fields_of(cls: type) -> dict[str, dataclasses.Field[Any]]:
     return {field.name: field for field in fields if field.init}
 
 
-def _hints(owner: Any) -> dict[str, Any]:
+def hints_of(owner: Any) -> dict[str, Any]:
     try:
         return typing.get_type_hints(owner, include_extras=True)
     except (NameError, TypeError):

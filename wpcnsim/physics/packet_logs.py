@@ -81,7 +81,7 @@ def read_log(path: Path, picks: Picks) -> PacketLog:
     table.notes.insert(0, f"from {time_s.min():g} s to {time_s.max():g} s")
     return PacketLog(
         read_only(time_s[order]),
-        device[order] if devices else None,
+        read_only(device[order], device.dtype) if devices else None,
         None if size_bits is None else read_only(size_bits[order]),
         table.reading(f"Packet log: {len(order):,} packets", devices.numbers if devices else None),
     )

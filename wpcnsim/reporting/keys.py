@@ -1,6 +1,5 @@
 """The keys of results' stored scenarios, and how they differ. No user's class is loaded."""
 
-import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,23 +8,14 @@ import xarray as xr
 
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.keys import REQUIRED, parameters_of
+from wpcnsim.scenario.files import dotted_keys
 from wpcnsim.scenario.kinds import BUILT_IN, class_of, default_kind
 from wpcnsim.scenario.scenario import PLAIN_SECTIONS, RunSettings
-from wpcnsim.scenario.term_lists import TERMS
 
 
 def scenario_keys(dataset: xr.Dataset) -> dict[str, Any]:
     """By dotted key."""
-    try:
-        keys = tomllib.loads(dataset.attrs["scenario"])
-    except tomllib.TOMLDecodeError:
-        return {}
-    for place, term in enumerate(keys.pop(TERMS, ())):
-        keys[f"{TERMS}.{place}"] = term
-    dotted = {key: value for key, value in keys.items() if not isinstance(value, dict)}
-    for section in keys.keys() - dotted.keys():
-        dotted |= {f"{section}.{key}": value for key, value in keys[section].items()}
-    return dotted
+    return dotted_keys(dataset.attrs["scenario"])
 
 
 def stored_part(dataset: xr.Dataset, section: str, kinds: Mapping[str, type]) -> Any:

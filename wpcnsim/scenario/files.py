@@ -16,9 +16,8 @@ from wpcnsim.base.nesting import TOO_DEEP, check_toml_depth
 from wpcnsim.base.parameters import Parameterized, pick_keys_of, settings_of
 from wpcnsim.base.tables.keys import TableRows
 from wpcnsim.base.text import read_text
-from wpcnsim.scenario.kinds import KINDS, kind_of
-from wpcnsim.scenario.scenario import SECTIONS, Scenario, assemble
-from wpcnsim.scenario.term_lists import TERMS
+from wpcnsim.scenario.kinds import KINDS, LISTS, kind_of
+from wpcnsim.scenario.scenario import SECTIONS, Scenario, assemble, parts_in
 
 _UNRECORDED = "unrecorded_python_object"
 _SLIPS = {
@@ -90,8 +89,8 @@ def scenario_keys(scenario: Scenario) -> dict[str, Any]:
     for name, value in vars(scenario).items():
         if name in SECTIONS:
             value = _keys_of(name, value)
-        elif name == TERMS:
-            value = [_keys_of(name, term) for term in value]
+        elif name in LISTS:
+            value = [_keys_of(name, entry) for entry in value]
         keys[name] = _plain(value)
     return keys
 
@@ -107,6 +106,20 @@ def scenario_text(scenario: Scenario) -> str:
     return tomli_w.dumps(scenario_keys(scenario))
 
 
+def dotted_keys(text: str) -> dict[str, Any]:
+    """The keys that `scenario_text` wrote, or none if it is no TOML. No user's class is loaded."""
+    try:
+        keys = tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return {}
+    for section in LISTS:
+        keys |= {f"{section}.{at}": entry for at, entry in enumerate(keys.pop(section, ()))}
+    dotted = {key: value for key, value in keys.items() if not isinstance(value, dict)}
+    for section in [key for key in keys if key not in dotted]:
+        dotted |= {f"{section}.{key}": value for key, value in keys[section].items()}
+    return dotted
+
+
 def stored_scenario(text: str, changes: Mapping[str, Any]) -> Scenario:
     """The scenario that `scenario_text` wrote."""
     stored = parse_keys(text, "the stored scenario")
@@ -117,18 +130,18 @@ def stored_scenario(text: str, changes: Mapping[str, Any]) -> Scenario:
                     f"{section}: a parameter was a Python object, which a result cannot store; "
                     f"pass the {section} again, or {section}.{key}"
                 )
-    if _UNRECORDED in repr(stored.get(TERMS)) and TERMS not in changes:
-        raise InputError(
-            "terms: a parameter was a Python object, which a result cannot store; pass the terms "
-            "again"
-        )
+    for section in LISTS.keys() - changes.keys():
+        if _UNRECORDED in repr(stored.get(section)):
+            raise InputError(
+                f"{section}: a parameter was a Python object, which a result cannot store; pass "
+                f"the {section} again"
+            )
     return assemble(stored, changes, Path.cwd())
 
 
 def check_not_an_input(out: Path, scenario: Scenario) -> None:
     """An output must not replace the channels or the table that the scenario reads."""
-    parts = [(section, getattr(scenario, section)) for section in SECTIONS]
-    for section, part in parts + [(TERMS, term) for term in scenario.terms]:
+    for section, _, part in parts_in(vars(scenario)):
         for name, value in settings_of(part).items():
             value = value.source if isinstance(value, TableRows) else value
             if isinstance(value, Path) and value.resolve() == out.resolve():

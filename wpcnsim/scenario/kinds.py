@@ -24,6 +24,7 @@ from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.policies import Policy
 from wpcnsim.planning.protocol import Protocol
 from wpcnsim.planning.term import Term
+from wpcnsim.scenario.processes import Process, process_class
 
 BASES: dict[str, type] = {
     "harvester": Harvester,
@@ -102,8 +103,10 @@ BUILT_IN = {
     },
 }
 
-# The scenario has a list of terms, where it has one part for each of those sections.
-KINDS = BUILT_IN | {"terms": _targets(TERM_KINDS)}
+# The scenario has a list of each of these, where it has one part for each of those sections.
+TERMS, PROCESSES = "terms", "processes"
+LISTS: dict[str, type] = {TERMS: Term, PROCESSES: Process}
+KINDS = BUILT_IN | {TERMS: _targets(TERM_KINDS), PROCESSES: {}}
 PLUGIN_PREFIX = "_wpcnsim_plugin_"
 
 
@@ -114,11 +117,14 @@ def default_kind(section: str) -> str:
 def class_of(section: str, kind: object, folder: Path) -> type[Any]:
     """The class that a kind names. A user's kind runs the user's code."""
     found = _load(section, kind, folder) if isinstance(kind, str) else kind
-    base = BASES.get(section, Term)
+    if section == PROCESSES and inspect.isfunction(found):
+        return process_class(found)
+    base = (BASES | LISTS)[section]
     if not (isinstance(found, type) and issubclass(found, base)):
+        built_in = ", ".join(KINDS[section])
         raise InputError(
             f"{section}.kind: {kind!r} is no subclass of wpcnsim.{base.__name__}; "
-            f"name one, or one of {', '.join(KINDS[section])}"
+            f"name one, or {f'one of {built_in}' if built_in else 'a function'}"
         )
     if inspect.isabstract(found):
         missing = ", ".join(sorted(vars(found)["__abstractmethods__"]))
@@ -136,6 +142,8 @@ def kind_of(section: str, cls: type) -> str:
 
 def _load(section: str, kind: str, folder: Path) -> object:
     where, _, name = KINDS[section].get(normal_name(kind).rstrip("."), kind.strip()).rpartition(":")
+    if not where and not KINDS[section]:
+        raise InputError(f"{section}.kind: {kind!r} names no file; write my_file.py:{name}")
     if not where:
         mend = suggestion(normal_name(kind).rstrip("."), KINDS[section])
         raise InputError(
@@ -150,7 +158,8 @@ def _load(section: str, kind: str, folder: Path) -> object:
             cause = f"{cause}; for the file, write {where}.py:{name}"
         raise InputError(f"{section}.kind: cannot load {where}: {cause}") from error
     if not hasattr(module, name):
-        classes = [key for key, value in vars(module).items() if isinstance(value, type)]
+        wanted = type | types.FunctionType if section == PROCESSES else type
+        classes = [key for key, value in vars(module).items() if isinstance(value, wanted)]
         raise InputError(f"{section}.kind: {where} has no {name}; {suggestion(name, classes)}")
     return getattr(module, name)
 

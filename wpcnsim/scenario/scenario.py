@@ -34,8 +34,10 @@ from wpcnsim.planning.policies import Policy, sets_prices
 from wpcnsim.planning.problem import Model
 from wpcnsim.planning.protocol import Protocol
 from wpcnsim.planning.term import Term, fills_in
-from wpcnsim.scenario.kinds import BASES, KINDS, class_of, default_kind
+from wpcnsim.scenario.kinds import BASES, KINDS, LISTS, TERMS, class_of, default_kind
+from wpcnsim.scenario.lists import entries_of, list_of
 from wpcnsim.scenario.per_device import per_device_w
+from wpcnsim.scenario.processes import Process
 from wpcnsim.scenario.sections import (
     DeviceSettings,
     FrameSettings,
@@ -43,7 +45,6 @@ from wpcnsim.scenario.sections import (
     RecordSettings,
     RisSettings,
 )
-from wpcnsim.scenario.term_lists import TERMS, is_of_terms, terms_of
 
 MAX_FRAMES = 100_000_000
 _DEFAULT_DEVICES = 8
@@ -107,6 +108,7 @@ class Scenario:
     surface: Surface
     traffic: Traffic
     terms: tuple[Term, ...]
+    processes: tuple[Process, ...]
 
     def __init__(self, **keys: Any) -> None:
         vars(self).update(vars(assemble(keys, {}, Path.cwd())))
@@ -159,6 +161,15 @@ class Scenario:
         return assemble(vars(self), {**(changes or {}), **keys}, Path.cwd())
 
 
+def parts_in(sections: Mapping[str, Any]) -> Iterator[tuple[str, str, Parameterized]]:
+    """Each part with its section, and the start of its dotted keys, such as "terms.0"."""
+    for section, value in sections.items():
+        if section in LISTS:
+            yield from ((section, f"{section}.{at}", part) for at, part in enumerate(value))
+        elif isinstance(value, Parameterized):
+            yield section, section, value
+
+
 @refusing_exit()
 def assemble(
     keys: Mapping[str, Any],
@@ -180,11 +191,13 @@ def assemble(
             )
         except InputError as error:
             problems += error.args
-    try:
-        layers = (keys, folder), (changes, changes_folder or folder)
-        parts[TERMS] = terms_of(layers, partial(_section, TERMS, other=changes_folder or folder))
-    except InputError as error:
-        problems += error.args
+    layers = (keys, folder), (changes, changes_folder or folder)
+    for section in LISTS:
+        try:
+            make = partial(_section, section, other=changes_folder or folder)
+            parts[section] = entries_of(section, layers, make)
+        except InputError as error:
+            problems += error.args
     problems += _conflicts(parts)
     if problems:
         raise InputError(*problems)
@@ -200,7 +213,7 @@ def _by_section(keys: Mapping[str, Any], problems: list[str]) -> dict[str, Any]:
     for written, value in keys.items():
         head, dot, rest = written.partition(".")
         section = normal_name(head)
-        if is_of_terms(written):
+        if list_of(written):
             continue
         if section in parameters_of(RunSettings) and not dot:
             section, value = "", {section: value}
@@ -231,7 +244,7 @@ def _by_section(keys: Mapping[str, Any], problems: list[str]) -> dict[str, Any]:
 def _mend(written: str) -> str:
     if normal_name(written).split(".")[0] == "sweep":
         return "a scenario with a [sweep] section is a study: run it with `wpcnsim sweep`"
-    known = [*parameters_of(RunSettings), *SECTIONS, TERMS]
+    known = [*parameters_of(RunSettings), *SECTIONS, *LISTS]
     return _homes(normal_name(written)) or suggestion(normal_name(written).split(".")[0], known)
 
 
@@ -360,8 +373,7 @@ def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
                 f"terms: {type(term).__name__} changes the rates, but queues are served by what "
                 "the radio carries; set traffic.kind = saturated"
             )
-    sections = [(section, part) for section, part in parts.items() if section != TERMS]
-    for section, part in sections + [(TERMS, term) for term in terms]:
+    for section, _, part in parts_in(parts):
         for name, values in device_lists(part).items():
             if len(values) != count:
                 yield (

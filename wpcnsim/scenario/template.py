@@ -7,9 +7,8 @@ from typing import Any
 import tomli_w
 
 from wpcnsim.base.keys import REQUIRED, Parameter, parameters_of
-from wpcnsim.scenario.kinds import BASES, BUILT_IN, KINDS, class_of
+from wpcnsim.scenario.kinds import BASES, BUILT_IN, KINDS, TERMS, class_of
 from wpcnsim.scenario.scenario import PLAIN_SECTIONS, RunSettings
-from wpcnsim.scenario.term_lists import TERMS
 
 _HEADER = """\
 # A wpcnsim scenario. Every key is optional, and these are the defaults.
@@ -17,6 +16,10 @@ _HEADER = """\
 # A key marked [each] takes one value for all devices, or a list with one for each.
 # A kind may also be your own class, "my_file.py:MyClass"; the scenario then runs that code.
 """
+_PROCESSES = """\
+# Each SimPy process of your own has a table too, with its arguments as keys.
+# [[processes]]
+# kind = "my_file.py:my_process\""""
 _COMMENT_COLUMN = 34
 
 
@@ -26,7 +29,7 @@ def template_text() -> str:
         lines += ["", f"[{section}]", *map(_line, parameters_of(cls).values())]
     for section in BASES:
         lines += ["", f"[{section}]", *_kind_lines(section)]
-    return "\n".join([*lines, "", *_term_lines()]) + "\n"
+    return "\n".join([*lines, "", *_term_lines(), "", _PROCESSES]) + "\n"
 
 
 def _term_lines() -> Iterator[str]:

@@ -22,9 +22,9 @@ from wpcnsim.base.names import normal_name, suggestion
 from wpcnsim.base.nesting import check_depth
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.scenario.files import read_keys
-from wpcnsim.scenario.kinds import BASES, KINDS, kind_of
+from wpcnsim.scenario.kinds import BASES, KINDS, LISTS, kind_of
+from wpcnsim.scenario.lists import list_of, name_of, place_in, undone
 from wpcnsim.scenario.scenario import SECTIONS, RunSettings, Scenario, assemble
-from wpcnsim.scenario.term_lists import TERMS, is_of_terms, name_of, place_in, undone
 
 MAX_POINTS = 100_000
 MAX_RUNS = 10_000_000
@@ -147,7 +147,7 @@ def load_study(path: str | os.PathLike[str], changes: Mapping[str, Any] | None =
     variants = [sections[0].pop(key) for key in list(sections[0]) if normal_name(key) == "variants"]
     grid, base = dict(_dotted(sections[0])), dict(_dotted(keys))
     for key, value in _dotted(changes or {}):
-        swept = TERMS if is_of_terms(key) and TERMS in grid else key  # a new list keeps no keys
+        swept = list_of(key) if list_of(key) in grid else key  # a new list keeps no keys
         if swept in grid:
             raise InputError(f"{key}: it is swept; change sweep.{swept} instead")
         if key.startswith("sweep."):
@@ -175,7 +175,7 @@ def _dotted(keys: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             if nested
             else {key: value}
         )
-        for name, entry in undone(key, value) if is_of_terms(key) else entries.items():
+        for name, entry in undone(key, value) if list_of(key) else entries.items():
             if name in seen:
                 raise InputError(f"{name}: given twice; keep one")
             seen.add(name)
@@ -185,7 +185,7 @@ def _dotted(keys: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 def _grid_values(grid: Mapping[str, Any], problems: list[str]) -> dict[str, list[Any]]:
     values = {}
     known = [*parameters_of(SweepSettings), "variants", *parameters_of(RunSettings), *SECTIONS]
-    known.append(TERMS)
+    known += LISTS
     for key, given in _dotted(grid):
         if key == "replication":
             problems.append("sweep.replication: cannot be swept; did you mean replications?")
@@ -225,13 +225,13 @@ def _label(key: str, given: Any, scenario: Scenario) -> Label:
     """A value as the tables show it: a number in its proper type, or text."""
     section, _, name = key.partition(".")
     part = getattr(scenario, section)
-    if key == TERMS:
+    if key in LISTS:
         entries = given if isinstance(given, list | tuple) else [given]
-        labels = (_part_label(TERMS, *pair) for pair in zip(part, entries, strict=True))
-        return " + ".join(labels) or "no terms"
-    if section == TERMS:
+        labels = (_part_label(key, *pair) for pair in zip(part, entries, strict=True))
+        return " + ".join(labels) or f"no {key}"
+    if section in LISTS:
         with suppress(InputError):  # another key has changed the kind by which it is named
-            place, name = place_in(list(map(name_of, part)), key)
+            place, name = place_in([name_of(section, each) for each in part], key)
             part = part[place]
     if section in KINDS and name in ("", "kind") and not isinstance(given, Mapping):
         return _part_label(section, part, given)

@@ -116,7 +116,7 @@ def described(error: BaseException) -> str:
 def _redirected(value: Any, copies: Mapping[Path, Path]) -> Any:
     if isinstance(value, Path):
         return copies.get(value.absolute(), value)
-    if type(value) is tuple and value and isinstance(value[0], Parameterized):  # the terms
+    if type(value) is tuple and value and isinstance(value[0], Parameterized):  # a list of parts
         return tuple(_redirected(each, copies) for each in value)
     if copies and isinstance(value, Scenario | Parameterized):
         value = copy.copy(value)

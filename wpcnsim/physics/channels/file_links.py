@@ -63,6 +63,8 @@ def read_links(
     doubtful = doubtful and any(
         seems_powers(name, links[link]) for link, name in names.items() if "hap" in link
     )
+    for gains in links.values():  # runs share them, and so do a simulation's copies
+        gains.setflags(write=False)
     return Recording(links, next(iter(lengths.values()), None), doubtful)
 
 
