@@ -179,5 +179,7 @@ def test_the_topology_is_a_graph():
 
 
 def test_a_recording_that_cannot_fit_is_refused():
-    with pytest.raises(wpcnsim.InputError, match=r"GB of memory.*record.plans = false"):
-        wpcnsim.Simulation(small({"record.plans": True, "hap.tx_antennas": 500}, frames=10**8))
+    with pytest.raises(wpcnsim.InputError, match=r"GB free.*record.plans = false"):
+        wpcnsim.Simulation(
+            small({"record.plans": True, "hap.tx_antennas": 500}, frames=10**8)
+        ).run()

@@ -1,6 +1,7 @@
-"""Refusing work that cannot fit in this machine's memory."""
+"""Refusing work that cannot fit in this machine's memory, or on its disk."""
 
 import functools
+import shutil
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,6 +18,17 @@ def require_memory(needed_bytes: float, purpose: str, mend: str) -> None:
         raise InputError(
             f"{purpose} needs about {needed_bytes / 1e9:,.1f} GB of memory, and this machine "
             f"has {_limit_bytes() / 1e9:,.1f} GB; {mend}"
+        )
+
+
+def require_room(needed_bytes: float, folder: Path, purpose: str, mend: str) -> None:
+    """Likewise, for what goes to a folder's disk as far as that has room."""
+    if needed_bytes > _limit_bytes() / 2 and needed_bytes > (
+        free := shutil.disk_usage(folder).free
+    ):
+        raise InputError(
+            f"{purpose} needs about {needed_bytes / 1e9:,.1f} GB, and {folder} has "
+            f"{free / 1e9:,.1f} GB free; {mend}"
         )
 
 

@@ -23,6 +23,20 @@ def without_repeats() -> Iterator[None]:
         _logger.removeFilter(_is_new)
 
 
+@contextmanager
+def without_notices() -> Iterator[None]:
+    """For a run that is played again."""
+
+    def never(record: logging.LogRecord) -> bool:
+        return False
+
+    _logger.addFilter(never)
+    try:
+        yield
+    finally:
+        _logger.removeFilter(never)
+
+
 def _is_new(record: logging.LogRecord) -> bool:
     new = record.msg not in _told
     _told.add(record.msg)

@@ -6,6 +6,7 @@ from typing import Any
 
 import wpcnsim
 from wpcnsim.base.names import normal_name
+from wpcnsim.results.journal import SUFFIX
 from wpcnsim.scenario.files import parse_setting
 
 
@@ -14,11 +15,15 @@ def changes_of(arguments: Namespace) -> dict[str, Any]:
     return {normal_name(key): value for key, value in map(parse_setting, arguments.set)}
 
 
+def is_result(path: Path) -> bool:
+    return path.suffix.lower() in (".nc", ".npz", ".mat", SUFFIX)
+
+
 def scenario_of(arguments: Namespace) -> wpcnsim.Scenario:
     path, changes = arguments.scenario, changes_of(arguments)
     if path is None:
         return wpcnsim.Scenario().replace(changes)
-    if path.suffix.lower() in (".nc", ".npz", ".mat"):
+    if is_result(path):
         return wpcnsim.load_result(path).scenario(changes)
     return wpcnsim.load_scenario(path, changes)
 

@@ -59,6 +59,9 @@ def make_parser() -> argparse.ArgumentParser:
     )
     run.add_argument("--plot", type=user_path, metavar="FIGURE", help="also plot the batteries")
     run.add_argument("--report", type=user_path, metavar="FILE.html", help="also write a report")
+    run.add_argument(
+        "--resume", action="store_true", help="go on with the unfinished run to --out, if any"
+    )
     _add_quiet(run)
 
     command("init", "Print a commented scenario with every key.")

@@ -7,11 +7,14 @@ import wpcnsim
 from wpcnsim.base.atomic import unused_name
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.interrupts import uninterrupted
-from wpcnsim.cli.inputs import scenario_of
+from wpcnsim.cli.inputs import is_result, scenario_of
 from wpcnsim.network.running import run_and_save
+from wpcnsim.results.journal import SUFFIX, Journal
 
 
 def execute(arguments: Namespace) -> None:
+    if arguments.resume:
+        _fill_in_for_resuming(arguments)
     scenario, out, figure = scenario_of(arguments), arguments.out, arguments.plot
     if out is None:
         out = unused_name(Path("wpcnsim-result.nc"))
@@ -25,7 +28,7 @@ def execute(arguments: Namespace) -> None:
 
         check_report_path(arguments.report)
     try:
-        result, saved = run_and_save(scenario, out, progress=not arguments.quiet)
+        result, saved = run_and_save(scenario, out, not arguments.quiet, arguments.resume)
     except BaseException as error:
         if arguments.report is not None:
             _report_finished_frames(error, out.stem, arguments.report)
@@ -37,6 +40,19 @@ def execute(arguments: Namespace) -> None:
     if figure is not None:
         axes = wpcnsim.plot_batteries(result, style.panels()[0])
         print(f"Battery plot: {wpcnsim.save_figure(axes, figure)}")
+
+
+def _fill_in_for_resuming(arguments: Namespace) -> None:
+    """The result's name is enough, since an unfinished run holds its scenario."""
+    if arguments.out is None:
+        if not (arguments.scenario and is_result(arguments.scenario)):
+            raise InputError("--resume: give the --out of the run to go on with")
+        arguments.out = arguments.scenario
+    if arguments.out.suffix == SUFFIX:
+        arguments.out = arguments.out.with_suffix("")
+    if arguments.scenario in (None, arguments.out) and (arguments.scenario or not arguments.set):
+        stored = [path for path in (Journal(arguments.out).path, arguments.out) if path.exists()]
+        arguments.scenario = next(filter(is_result, stored), arguments.scenario)
 
 
 def _report_finished_frames(error: BaseException, label: str, path: Path) -> None:

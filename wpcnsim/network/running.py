@@ -11,12 +11,16 @@ from pathlib import Path
 from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.interrupts import raise_if_interrupted, terminate_as_interrupt, uninterrupted
+from wpcnsim.base.notices import without_notices
 from wpcnsim.base.progress import progress_bar
-from wpcnsim.network.simulation import Simulation
+from wpcnsim.network.checkpoints import Checkpoints
+from wpcnsim.network.resuming import resumed, set_aside
+from wpcnsim.network.simulation import Simulation, checked_scenario
 from wpcnsim.results.formats import check_result_path
-from wpcnsim.results.result import Result
+from wpcnsim.results.result import Result, load_result
 from wpcnsim.results.stores import warn_if_stores_paid
 from wpcnsim.scenario.files import check_not_an_input
+from wpcnsim.scenario.fingerprint import Fingerprinter
 from wpcnsim.scenario.kinds import kind_of
 from wpcnsim.scenario.scenario import Scenario
 
@@ -29,41 +33,51 @@ def run(
     out: str | os.PathLike[str] | None = None,
     *,
     progress: bool = False,
+    resume: bool = False,
 ) -> Result:
     """Simulate a scenario (by default the paper's), or finish a simulation.
 
     Args:
         out: where to save the result. The path is checked before the run. After a signal
             or an exception, the finished frames are saved there, marked as partial; if the
-            file exists already, they go to NAME.partial.EXT beside it.
+            file exists already, they go to NAME.partial.EXT beside it. They are also written
+            as the run goes, so `load_result(out)` opens them even after a power cut.
         progress: whether to show a bar on standard error.
+        resume: whether to go on with the unfinished run of this scenario to `out`, if there is one.
 
     Whatever ends the run early is raised, with the finished frames as its `partial_result`.
     """
-    return run_and_save(scenario, None if out is None else user_path(out), progress)[0]
+    return run_and_save(scenario, None if out is None else user_path(out), progress, resume)[0]
 
 
 def run_and_save(
-    scenario: Scenario | Simulation | None, path: Path | None, progress: bool
+    scenario: Scenario | Simulation | None, path: Path | None, progress: bool, resume: bool = False
 ) -> tuple[Result, Path | None]:
     """As `run`, and where the result went."""
-    if path is not None:
-        check_result_path(path)
-        given = scenario.scenario if isinstance(scenario, Simulation) else scenario
-        if isinstance(given, Scenario):
-            check_not_an_input(path, given)
     simulation = scenario if isinstance(scenario, Simulation) else None
+    given = scenario.scenario if isinstance(scenario, Simulation) else checked_scenario(scenario)
+    if resume and (path is None or simulation is not None):
+        raise InputError("resume: it needs a scenario, and the out of the run to go on with")
+    checkpoints = _checkpoints(path, given) if path else None
     with terminate_as_interrupt():
         try:
-            simulation = scenario if isinstance(scenario, Simulation) else Simulation(scenario)
-            frames = simulation.scenario.frames - simulation.frame
-            with progress_bar("frames", frames, progress) as advance:
-                _play(simulation, advance)
+            if path and checkpoints and resume:
+                if isinstance(found := resumed(path, given, checkpoints), Result):
+                    return found, path
+                simulation = found
+            simulation = simulation or Simulation(given)
+            simulation._recorder.require_room(path.parent if path else Path(tempfile.gettempdir()))
+            if path and not resume:
+                set_aside(path)
+            with progress_bar("frames", given.frames - simulation.frame, progress) as advance:
+                _play(simulation, advance, checkpoints)
         except BaseException as error:
             with uninterrupted():
                 if simulation and (simulation.frame or isinstance(error, KeyboardInterrupt)):
                     vars(error)["partial_result"] = simulation._unchecked_result()
-                _keep_partial(path, error)
+                _keep_partial(path, error, resume)
+                if checkpoints and checkpoints.can_resume:
+                    error.add_note("The same call with --resume, or resume=True, goes on with it.")
             raise
         with uninterrupted():
             result = simulation._unchecked_result()
@@ -73,20 +87,35 @@ def run_and_save(
                 vars(error)["partial_result"] = result
                 _rescue(result, error)
                 raise
+            if checkpoints:
+                checkpoints.journal.remove()
     warn_if_stores_paid(result.dataset)  # only now, since a filter may make it an error
     return result, saved
 
 
-def _play(simulation: Simulation, advance: Callable[[int], None]) -> None:
+def _checkpoints(path: Path, scenario: Scenario) -> Checkpoints:
+    check_result_path(path)
+    check_not_an_input(path, scenario)
+    checkpoints = Checkpoints(path, scenario)
+    checkpoints.notes["keys"] = Fingerprinter().by_key(scenario)  # before the run can change it
+    return checkpoints
+
+
+def _play(
+    simulation: Simulation, advance: Callable[[int], None], checkpoints: Checkpoints | None
+) -> None:
     scenario = simulation.scenario
     could_be_faster = kind_of("optimizer", type(scenario.optimizer)) == "ao"
     while not simulation.finished:
         simulation.step()
         advance(1)
+        if checkpoints:
+            checkpoints.write_if_due(simulation)
         raise_if_interrupted()
         # The first frame is no guide: on a static channel it is the only one to be solved.
         if could_be_faster and simulation.frame > 1:
-            left_s = simulation._latest().solve_s * (scenario.frames - simulation.frame)
+            plans = (scenario.frames - simulation.frame) / scenario.frame.replan_every
+            left_s = simulation._latest().solve_s * plans
             if left_s > _LONG_RUN_S:
                 could_be_faster = False
                 _logger.warning(
@@ -96,11 +125,12 @@ def _play(simulation: Simulation, advance: Callable[[int], None]) -> None:
                 )
 
 
-def _keep_partial(path: Path | None, error: BaseException) -> None:
+def _keep_partial(path: Path | None, error: BaseException, resumed: bool) -> None:
     result: Result | None = vars(error).get("partial_result")
     if path is None or result is None:
         return
-    if path.exists():  # a part of this run must not replace the whole of an earlier one
+    # A part of this run must not replace the whole of an earlier one.
+    if path.exists() and not (resumed and _is_partial(path)):
         path = path.with_suffix(f".partial{path.suffix}")
     try:
         path = result.save(path)
@@ -109,6 +139,12 @@ def _keep_partial(path: Path | None, error: BaseException) -> None:
         _rescue(result, error)
     else:
         error.add_note(f"Saved {result.frames} finished frames to {path}, marked as partial.")
+
+
+def _is_partial(path: Path) -> bool:
+    with suppress(InputError), without_notices():
+        return load_result(path).partial
+    return False
 
 
 def _rescue(result: Result, error: BaseException) -> None:

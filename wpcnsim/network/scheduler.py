@@ -94,6 +94,9 @@ class Scheduler:
         yield from self._air.play(schedule, self.draw.channels)
         self._meter.read(schedule, decision, self.draw, context.min_rate)
         self._warn_of_created_power(context.frame)
+        if log := self._planner.solver.log:
+            levels_j = [device.battery_j for device in self._devices]
+            log.close_frame(context.frame, steering, [*self._meter.rate.tolist(), *levels_j])
         self.playing = False
         ended, self.frame_end = self.frame_end, self._air.env.event()
         ended.succeed(context.frame)

@@ -1,24 +1,29 @@
 """A simulation: the SimPy processes of one scenario, joined."""
 
 import copy
+import tempfile
 from collections.abc import Callable, Generator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import simpy
 
-from wpcnsim.base.errors import ExtensionError, InputError, WpcnsimError, calling, refusing_exit
+from wpcnsim.base.errors import InputError, calling, refusing_exit
+from wpcnsim.base.parameters import Parameterized
 from wpcnsim.base.units import dbm_to_watts
-from wpcnsim.network.air import Air, Steps
+from wpcnsim.network.air import Air
 from wpcnsim.network.decision import Decision
 from wpcnsim.network.equipment import charging_curves, make_devices
 from wpcnsim.network.hap import Hap
 from wpcnsim.network.meter import Meter
+from wpcnsim.network.own_processes import OwnProcess, named_in_errors
 from wpcnsim.network.planner import Planner
 from wpcnsim.network.propagation import Propagation
 from wpcnsim.network.ris import Ris
 from wpcnsim.network.scheduler import Scheduler
+from wpcnsim.network.snapshot import twin_of
 from wpcnsim.network.steering import steering_of
-from wpcnsim.network.turns import Environment
+from wpcnsim.network.turns import Environment, Turns
 from wpcnsim.physics.geometry import topology
 from wpcnsim.physics.links import Channels
 from wpcnsim.planning.context import FrameContext
@@ -28,16 +33,24 @@ from wpcnsim.results.recorder import Recorder
 from wpcnsim.results.result import Result
 from wpcnsim.results.stores import warn_if_stores_paid
 from wpcnsim.scenario.motion import positions_in
-from wpcnsim.scenario.scenario import Scenario
+from wpcnsim.scenario.processes import Process
+from wpcnsim.scenario.scenario import Scenario, parts_in
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
+def checked_scenario(scenario: object) -> Scenario:
+    if not isinstance(scenario, Scenario | None):
+        raise InputError(f"{scenario!r:.60} is no Scenario; read a file with load_scenario")
+    return Scenario() if scenario is None else scenario
+
+
 class Simulation:
     """A network to advance frame by frame, inspect, and add processes to.
 
-    Making one checks all that can be checked before the run.
+    Making one checks all that can be checked before the run. Between two frames, `copy.deepcopy`
+    gives a twin with the same future.
 
     Attributes:
         env: the SimPy environment; its time is in seconds.
@@ -46,10 +59,7 @@ class Simulation:
 
     @refusing_exit()
     def __init__(self, scenario: Scenario | None = None) -> None:
-        scenario = Scenario() if scenario is None else scenario
-        if not isinstance(scenario, Scenario):
-            raise InputError(f"{scenario!r:.60} is no Scenario; read a file with load_scenario")
-        self.scenario = scenario
+        self.scenario = scenario = checked_scenario(scenario)
         self.env = Environment()
         hap, recycling = scenario.hap, scenario.harvester.recycling
         noise_w, receiver = dbm_to_watts(hap.noise_dbm), scenario.receiver
@@ -74,7 +84,10 @@ class Simulation:
         self._meter = Meter(self._recorder, *nodes)
         self._scheduler = Scheduler(scenario, *nodes, self._planner, self._meter)
         self._recorder.channel = self._scheduler.channel
-        self._broken = False
+        self._broken, self._log = False, self._planner.solver.log
+        self._processes: list[Process] = []
+        for process in scenario.processes:
+            self.add_process(copy.deepcopy(process))
         optimizer = self._planner.solver.optimizer
         optimizer._accept(scenario._model)
         try:
@@ -84,6 +97,9 @@ class Simulation:
             vars(interrupt)["partial_result"] = self.result()
             raise
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Simulation":
+        return twin_of(self, memo)
+
     @property
     def frame(self) -> int:
         """How many frames have been played."""
@@ -91,7 +107,7 @@ class Simulation:
 
     @property
     def finished(self) -> bool:
-        """Whether the scenario's last frame, or the brown-out that it stops at, has been played."""
+        """Whether the scenario's last frame, or the frame that it stops at, has been played."""
         return self._recorder.complete
 
     @property
@@ -117,11 +133,14 @@ class Simulation:
         positions = positions_in(self.scenario, 0) if draw is None else draw.positions
         return topology(positions, self.scenario.ris.elements > 0)
 
-    def add_process(self, steps: Generator[simpy.Event, Any, Any]) -> simpy.Process:
+    def add_process(self, steps: Generator[simpy.Event, Any, Any] | Process) -> simpy.Process:
         """Start a SimPy process of your own, such as `add_process(watch(simulation))`."""
+        if isinstance(steps, Process):
+            self._processes.append(steps)
+            return self.env.process(Turns(OwnProcess(steps, self).act))
         if not isinstance(steps, Generator):
             raise InputError("add_process takes a generator: call a function that yields events")
-        return self.env.process(_named_in_errors(steps))
+        return self.env.process(named_in_errors(steps, getattr(steps, "__name__", "")))
 
     def frame_start(self, frame: int) -> simpy.Event:
         """An event that fires just before this frame is planned."""
@@ -154,13 +173,17 @@ class Simulation:
         The choices hold for this frame alone. Any method of `Policy` can be given a value, such as
         `weight=[2, 1]`. A `layout` stands in for the protocol's, and a `plan` for the optimiser's.
         """
-        self._scheduler.steering, ended = steering_of(choices, len(self.devices)), self.frame_end()
+        self._scheduler.steering = steering_of(choices, len(self.devices))
+        self._play_frame()
+
+    def _play_frame(self) -> None:
+        ended = self.frame_end()
         self._advance(lambda: ended.processed)
 
     def last_frame(self) -> dict[str, Any]:
         """The latest frame's variables by their names, without making a result."""
         self._latest()
-        return {name: copy.copy(values[-1]) for name, values in self._recorder.so_far().items()}
+        return {name: copy.copy(values) for name, values in self._recorder.last_frame().items()}
 
     @refusing_exit()
     def _advance(self, done: Callable[[], bool], finished: bool = False) -> None:
@@ -183,6 +206,7 @@ class Simulation:
 
     def run(self) -> Result:
         """Play the remaining frames."""
+        self._recorder.require_room(Path(tempfile.gettempdir()))
         while not self.finished:
             self.step()
         return self.result()
@@ -199,18 +223,13 @@ class Simulation:
     def _unchecked_result(self) -> Result:
         return Result(self._recorder.dataset())
 
+    def _parts(self) -> list[Parameterized]:
+        """Those that may be a user's, as the run has them."""
+        poser, solver = self._planner.poser, self._planner.solver
+        own = poser.protocol, poser.policy, solver.optimizer, self._scheduler.channel
+        return [*self._processes, *own, *(part for *_, part in parts_in(vars(self.scenario)))]
+
     def _latest(self) -> Decision:
         if self._planner.last is None:
             raise InputError("no frame has been planned yet; call step() first")
         return self._planner.last
-
-
-def _named_in_errors(steps: Generator[simpy.Event, Any, Any]) -> Steps:
-    """SimPy rebuilds an exception from its `args`, which fails for many of a user's own."""
-    try:
-        return (yield from steps)  # type: ignore[no-any-return]
-    except (WpcnsimError, simpy.Interrupt):
-        raise
-    except Exception as error:
-        name = getattr(steps, "__name__", "")
-        raise ExtensionError(f"process {name} raised {type(error).__name__}: {error}") from error

@@ -10,6 +10,7 @@ import numpy as np
 
 from wpcnsim.base.errors import SimulationWarning, SolverFailure
 from wpcnsim.network.decision import Decision
+from wpcnsim.network.replay import DecisionLog
 from wpcnsim.network.steering import GivenPlan
 from wpcnsim.optimizers.equal import Equal
 from wpcnsim.physics.store import Store
@@ -27,6 +28,7 @@ class Solver:
     """Works on its own copy of the optimiser, so that it may keep state."""
 
     def __init__(self, scenario: Scenario, stores: Sequence[Store]) -> None:
+        self.log = DecisionLog() if scenario.processes else None
         self.optimizer, self._stores = copy.deepcopy(scenario.optimizer), stores
         self._protocol_name = type(scenario.protocol).__name__
         self._failures, self._warned_of_no_harvest, self._warned_of_a_stall = 0, False, False
@@ -79,7 +81,8 @@ class Solver:
     def _solution(self, optimizer: Optimizer, problem: FrameProblem) -> Solution:
         """A plan that the caller gave is played as it is."""
         stores = () if isinstance(optimizer, GivenPlan) else self._stores
-        return allowing_for_leaks(problem, stores, partial(checked_solution, optimizer))
+        solve = partial(allowing_for_leaks, problem, stores, partial(checked_solution, optimizer))
+        return self.log.answer(solve) if self.log else solve()
 
     def _warn_of_no_harvest(self, problem: FrameProblem, frame: int) -> None:
         layouts = (each.sending(problem.sizes.devices).all(0) for each in problem.layouts)

@@ -52,19 +52,29 @@ class Environment(simpy.Environment):
 
     def __init__(self) -> None:
         super().__init__()
-        self._generators: dict[simpy.Event, str] = {}  # the processes, with their names
+        self._generators: dict[simpy.Event, tuple[str, bool]] = {}  # name, and whether foreign
 
     @property
     def generators(self) -> list[str]:
         """The names of the live processes that are generators."""
-        return [name for process, name in self._generators.items() if not process.triggered]
+        return [name for each, (name, _) in self._generators.items() if not each.triggered]
+
+    @property
+    def foreign_generators(self) -> list[str]:
+        """Of those, the ones that a caller started from outside any process."""
+        live = (entry for each, entry in self._generators.items() if not each.triggered)
+        return [name for name, is_foreign in live if is_foreign]
 
     def process(self, generator: Generator[simpy.Event, Any, Any]) -> simpy.Process:
         process = simpy.Process(self, generator)
         if not isinstance(generator, Turns):
-            self._generators[process] = getattr(generator, "__name__", "")
-            process.callbacks.append(self._generators.pop)  # type: ignore[arg-type]
+            name = getattr(generator, "__name__", "")
+            self._generators[process] = name, self.active_process is None
+            process.callbacks.append(self._forget)
         return process
+
+    def _forget(self, process: simpy.Event) -> None:
+        del self._generators[process]
 
     def timeout(self, delay: float = 0, value: Any = None) -> simpy.Timeout:
         return simpy.Timeout(self, delay, value)

@@ -1,28 +1,29 @@
 """Writing a result's dataset to a file, and reading it back. No format uses pickle."""
 
-import io
 import json
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+import zipfile
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import h5netcdf
 import numpy as np
 import scipy  # its parts load on their first use
 import xarray as xr
 
 from wpcnsim.base.atomic import check_writable, write_atomically
+from wpcnsim.base.binary import DeferringWriter
 from wpcnsim.base.errors import InputError
+from wpcnsim.base.notices import notify
 from wpcnsim.base.text import inert_cell
-from wpcnsim.physics.channels.arrays import write_npz
+from wpcnsim.results.blocks import blocks, spans
+from wpcnsim.results.journal import SUFFIX, Journal
 from wpcnsim.results.migrations import migrated
+from wpcnsim.results.netcdf import read_netcdf, refusing_damage, write_netcdf
 from wpcnsim.results.variables import DERIVED, FORMAT_VERSION, RECORDED
 
-_ENGINE: Any = "h5netcdf"
 _METADATA = "metadata_json"
-_COMPLEX_PART = "complex_part"  # netCDF has no complex numbers
+_CSV_ROW_BYTES = 200  # what pandas needs for one, about
 
 
 def check_result_path(path: Path) -> None:
@@ -39,10 +40,15 @@ def write_dataset(dataset: xr.Dataset, path: Path) -> Path:
 
 
 def read_dataset(path: Path) -> xr.Dataset:
-    """Read a whole result into memory, and close the file."""
+    """A result, or the frames of the unfinished run that was to write it."""
+    unfinished = Journal(path).path if path.name else path
+    if unfinished.is_file() and path.exists():
+        notify(f"{path} is from an earlier run than the unfinished one in {unfinished}")
+    elif unfinished.is_file():
+        path = unfinished
     reader = _READERS.get(path.suffix.lower())
     if reader is None:
-        raise InputError(f"cannot open {path}: whole results are kept as {', '.join(_READERS)}")
+        raise InputError(f"cannot open {path}: whole results are kept as .nc, .npz, .mat")
     if not path.is_file():
         raise InputError(f"cannot open {path}: there is no such file")
     with refusing_damage(path):
@@ -53,20 +59,6 @@ def read_dataset(path: Path) -> xr.Dataset:
     if missing:
         raise InputError(f"cannot open {path}: it is no whole result, as it lacks {missing[0]}")
     return dataset
-
-
-@contextmanager
-def refusing_damage(path: Path) -> Iterator[None]:
-    """Turn whatever goes wrong in reading a file into one clear line."""
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # each library has its own ways to fail on a damaged file
-        raise InputError(
-            f"cannot open {path}: it is truncated, damaged or no result ({type(error).__name__}: "
-            f"{str(error).partition(chr(10))[0]})"
-        ) from error
 
 
 def _check_version(attributes: Mapping[str, Any], path: Path) -> None:
@@ -82,51 +74,13 @@ def _check_version(attributes: Mapping[str, Any], path: Path) -> None:
         )
 
 
-def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
-    """Write any dataset as netCDF."""
-    split = {
-        name: (
-            (*values.dims, _COMPLEX_PART),
-            np.ascontiguousarray(values.data)[..., None].view(float),
-            values.attrs,
-        )
-        for name, values in dataset.data_vars.items()
-        if values.dtype.kind == "c"
-    }
-    # In memory, because HDF5 crashes the process when a write fails, as on a full disk. And not by
-    # `to_netcdf`, which would ask any Dask scheduler that is connected for a lock.
-    image = io.BytesIO()
-    with h5netcdf.File(image, "w") as file:
-        dataset.assign(split).dump_to_store(xr.backends.H5NetCDFStore(file, mode="w"))
-    path.write_bytes(image.getbuffer())
-
-
-def read_netcdf(path: Path) -> xr.Dataset:
-    """Read what `write_netcdf` wrote."""
-    # Given a name, HDF5 locks the file, which some network shares refuse. From a stream it still
-    # reads only the parts that are asked for.
-    with path.open("rb") as stream:
-        dataset = xr.load_dataset(
-            stream, engine=_ENGINE, decode_timedelta=False, decode_times=False
-        )
-    for name, values in list(dataset.data_vars.items()):
-        if _COMPLEX_PART in values.dims:
-            joined = values.data[..., 0] + 1j * values.data[..., 1]
-            dataset[name] = values.dims[:-1], joined, values.attrs
-        elif values.dtype.kind in "OT":
-            dataset[name] = values.astype(str)
-    dataset.attrs = {key: np.asarray(value).tolist() for key, value in dataset.attrs.items()}
-    return dataset.drop_encoding()
-
-
-def _as_arrays(dataset: xr.Dataset) -> dict[str, Any]:
-    """Bare arrays, led by a JSON text with what they cannot hold themselves."""
+def _metadata(dataset: xr.Dataset) -> str:
+    """What bare arrays cannot hold themselves, as JSON."""
     layout = {
         name: {"dims": v.dims, "shape": v.shape, "dtype": v.dtype.str, "attrs": v.attrs}
         for name, v in dataset.variables.items()
     }
-    metadata = json.dumps({"attrs": dataset.attrs, "variables": layout})
-    return {_METADATA: metadata} | {str(name): v.values for name, v in dataset.variables.items()}
+    return json.dumps({"attrs": dataset.attrs, "variables": layout})
 
 
 def _from_arrays(arrays: Mapping[str, Any], path: Path) -> xr.Dataset:
@@ -145,7 +99,23 @@ def _from_arrays(arrays: Mapping[str, Any], path: Path) -> xr.Dataset:
 
 
 def _write_npz(dataset: xr.Dataset, path: Path) -> None:
-    write_npz(_as_arrays(dataset), path)
+    """As `numpy.savez` would, but by blocks."""
+    with path.open("wb+", buffering=0) as raw:
+        stream: Any = DeferringWriter(raw)
+        with zipfile.ZipFile(stream, "w") as archive:
+            with archive.open(f"{_METADATA}.npy", "w", force_zip64=True) as member:
+                np.save(member, _metadata(dataset))
+            for name, variable in dataset.variables.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    if variable.ndim == 0 or variable.dtype.kind == "O":
+                        np.save(member, variable.values)
+                        continue
+                    header = {"descr": variable.dtype.str, "fortran_order": False}
+                    np.lib.format.write_array_header_1_0(member, header | {"shape": variable.shape})
+                    for (block,) in blocks(dataset, str(name)):
+                        member.write(block.astype(variable.dtype, copy=False).tobytes())
+                        stream.check()
+        stream.check()
 
 
 def _read_npz(path: Path) -> xr.Dataset:
@@ -154,14 +124,17 @@ def _read_npz(path: Path) -> xr.Dataset:
 
 
 def _write_mat(dataset: xr.Dataset, path: Path) -> None:
-    arrays = _as_arrays(dataset)
+    """One variable at a time."""
     for name, values in dataset.data_vars.items():
         if values.nbytes >= 2**31:
             raise OSError(f"{name} is over the 2 GB that a .mat variable holds; save as .nc")
-        if values.dtype.kind == "U":
-            arrays[str(name)] = values.values.astype(object)
     with path.open("wb") as stream:
-        scipy.io.savemat(stream, arrays, oned_as="column")
+        scipy.io.savemat(stream, {_METADATA: _metadata(dataset)})
+        for name, variable in dataset.variables.items():
+            array = (
+                variable.values.astype(object) if variable.dtype.kind == "U" else variable.values
+            )
+            scipy.io.savemat(stream, {name: array}, oned_as="column")
 
 
 def _read_mat(path: Path) -> xr.Dataset:
@@ -170,6 +143,12 @@ def _read_mat(path: Path) -> xr.Dataset:
 
 
 def _write_csv(dataset: xr.Dataset, path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        for span in spans(dataset.sizes["frame"], _CSV_ROW_BYTES * dataset.sizes["device"]):
+            _csv_rows(dataset.isel(frame=span)).to_csv(stream, header=span.start == 0)
+
+
+def _csv_rows(dataset: xr.Dataset) -> Any:
     columns = [
         name
         for name, values in dataset.data_vars.items()
@@ -180,7 +159,11 @@ def _write_csv(dataset: xr.Dataset, path: Path) -> None:
     table = dataset[columns].assign(battery_end_j=end_j, partial=bool(dataset.attrs["partial"]))
     rows = table.to_dataframe(dim_order=["frame", "device"])
     texts = rows.select_dtypes(exclude=["number", "bool"])
-    rows.assign(**texts.map(inert_cell)).to_csv(path)
+    return rows.assign(**texts.map(inert_cell))
+
+
+def _read_journal(path: Path) -> xr.Dataset:
+    return Journal(path.with_suffix("")).read().dataset
 
 
 _WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
@@ -189,4 +172,4 @@ _WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
     ".mat": _write_mat,
     ".csv": _write_csv,
 }
-_READERS = {".nc": read_netcdf, ".npz": _read_npz, ".mat": _read_mat}
+_READERS = {".nc": read_netcdf, ".npz": _read_npz, ".mat": _read_mat, SUFFIX: _read_journal}

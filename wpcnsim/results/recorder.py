@@ -1,4 +1,4 @@
-"""Collects a run's frames in arrays, and makes the dataset of them."""
+"""Collects a run's frames piece by piece, and makes the dataset of them."""
 
 import functools
 import importlib.metadata
@@ -8,6 +8,7 @@ import math
 import platform
 from array import array
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,18 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from wpcnsim.base.arrays import Floats
-from wpcnsim.base.memory import require_memory
+from wpcnsim.base.interrupts import uninterrupted
+from wpcnsim.base.memory import require_memory, require_room
 from wpcnsim.base.version import VERSION
 from wpcnsim.planning.objectives import label_of
 from wpcnsim.planning.terms import Terms
 from wpcnsim.results.packets import DelayHistogram
+from wpcnsim.results.pieces import Column, Piece, Pieces, joined, widened
 from wpcnsim.results.terms import term_quantities
 from wpcnsim.results.variables import (
     BOUNDS,
     FORMAT_VERSION,
+    LAST,
     LIMITS,
     OBJECTIVE_UNIT,
     PACKETS,
@@ -37,6 +41,7 @@ from wpcnsim.scenario.motion import positions_in
 from wpcnsim.scenario.scenario import SECTIONS, Scenario
 
 _RAGGED = ("interval", "iteration", "inner_step")
+_PIECE_BYTES = 2**22
 _PACKAGES = ("numpy", "scipy", "simpy", "picos", "cvxopt", "highspy", "numba", "networkx", "xarray")
 
 
@@ -48,7 +53,7 @@ def package_versions() -> dict[str, str]:
 
 
 class Recorder:
-    """Arrays are allocated untouched, so memory is taken only as frames are written."""
+    """It fills one block of frames at a time. Full ones are `pieces`, which may be on disk."""
 
     def __init__(self, scenario: Scenario, **by_device: ArrayLike) -> None:
         self._scenario, self._by_device = scenario, by_device
@@ -66,7 +71,7 @@ class Recorder:
             dict.fromkeys(_RAGGED, 0)
             | own_lengths
             | {
-                "frame": scenario.frames,
+                "frame": 1,
                 "device": sizes.devices,
                 "place": sizes.devices,
                 "element": sizes.elements,
@@ -76,12 +81,14 @@ class Recorder:
             }
         )
         self._require_memory(intervals=1)
-        self._arrays = {name: self._blank(name) for name in self.names}
+        self.pieces, self.frames = Pieces(), 0
+        self._start_block()
         self._flow_j = np.zeros((sizes.devices, sizes.devices))
-        self._events = array("d")  # (time, frame, device, powered) for each
-        self._corners = array("d")  # likewise, with a level
         self._devices_off, self.stopped = 0, False  # by stop_at_brownout or stop_at_outage
-        self.frames = 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        filled = {name: block[: self._filled] for name, block in self._block.items()}
+        return vars(self) | {"_block": filled, "_room": self._filled}
 
     @property
     def complete(self) -> bool:
@@ -100,18 +107,22 @@ class Recorder:
         flow_j: Floats,
     ) -> None:
         """Keep one frame. A switch is (time, device, now powered); a corner ends in a level."""
+        marks_bytes = self._events.itemsize * (len(self._events) + len(self._corners))
+        if self._filled == self._room or marks_bytes > _PIECE_BYTES:
+            self.seal()
+            self.pieces.make_room()
         for name in self.names:
             value, variable = values[name], self._quantities[name]
             if len(variable.dims) == 1 or variable.dims[1] not in _RAGGED:
-                self._arrays[name][self.frames] = value
+                self._block[name][self._filled] = value
                 continue
             length = len(value)
             if length > self._lengths[variable.dims[1]]:
                 self._lengthen(variable.dims[1], length)
-            row = self._arrays[name][self.frames]
+            row = self._block[name][self._filled]
             row[:length] = value
             if length < len(row):
-                row[length:] = value[-1] if name == "battery_j" else variable.padding
+                row[length:] = value[-1] if variable.padding is LAST else variable.padding
         if not self.warming_up:
             browned_out = self._devices_off > 0 or not all(on for *_, on in switches)
             self.stopped |= self._scenario.stop_at_brownout and browned_out
@@ -123,17 +134,54 @@ class Recorder:
             self._corners.extend((time_s, self.frames, device, level_j))
         self._flow_j, self.frames = self._flow_j + flow_j, self.frames + 1
 
-    def so_far(self) -> dict[str, Any]:
-        return {name: stored[: self.frames] for name, stored in self._arrays.items()}
+    @property
+    def _filled(self) -> int:
+        return self.frames - self._first
+
+    @property
+    def frame_bytes(self) -> int:
+        """What one frame takes, as far as the frames so far tell."""
+        return self._frame_bytes(max(self._lengths["interval"], 1))
+
+    def require_room(self, folder: Path) -> None:
+        """For all its frames, unless the run may stop before them."""
+        scenario = self._scenario
+        if not (scenario.stop_at_brownout or scenario.stop_at_outage):
+            plans = ", or set record.plans = false" * scenario.record.plans
+            purpose = f"frames: recording {scenario.frames:,} frames"
+            require_room(
+                self.frame_bytes * scenario.frames, folder, purpose, f"lower frames{plans}"
+            )
+
+    def seal(self) -> None:
+        """Make a piece of the block, and start another."""
+        if self._filled:
+            piece = self._piece(copied=True)
+            with uninterrupted():  # or a partial result would have these frames twice
+                self.pieces.append(piece)
+                self._start_block()
+        else:
+            self._start_block()
+
+    def last_frame(self) -> dict[str, Any]:
+        if not self._filled:
+            return {name: column[-1:][0] for name, column in self.so_far().items()}
+        return {name: block[self._filled - 1] for name, block in self._block.items()}
+
+    def so_far(self) -> dict[str, Column]:
+        pieces = self._all_pieces()
+        return {name: Column(name, pieces) for name in self.names}
 
     def dataset(self) -> xr.Dataset:
-        """The finished frames. It shares their memory, which the recorder never writes again."""
-        values = self.so_far()
-        values |= self._derived(values) | self._event_values()
-        values |= self.delays.variables() if "delay_s" in values else {}
+        """The finished frames. It may share their memory, which is never written again."""
+        return joined(*self.contents())
+
+    def contents(self) -> tuple[dict[str, tuple[Any, ...]], list[Piece], dict[str, Any]]:
+        """As `joined` takes them."""
+        pieces, values = self._all_pieces(), self._of_the_run()
         variables, (title, unit) = {}, label_of(self._scenario.objective)
         for name, variable in self._quantities.items():
-            if name in values:
+            if name in values or name in pieces[0].layout:
                 notes = {"units": variable.units, "description": variable.meaning}
                 if variable.units == OBJECTIVE_UNIT:
                     notes |= {"units": unit or "1", "long_name": title}
@@ -141,23 +189,36 @@ class Recorder:
                     notes["units"] = f"{unit or 1}/J"
                 elif name in self._terms.variables:
                     notes["term"] = type(self._terms.owner_of[name]).__name__
-                dtype = str if variable.dtype is object else variable.dtype
-                variables[name] = variable.dims, np.asarray(values[name], dtype), notes
-        coords = {"frame": np.arange(self.frames), "device": np.arange(self._lengths["device"])}
-        return xr.Dataset(variables, coords, self._attributes())
+                own = np.asarray(values[name], variable.dtype) if name in values else None
+                variables[name] = variable.dims, own, notes
+        return variables, pieces, self._attributes()
 
-    def _derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        scenario = self._scenario
-        start_s = np.arange(self.frames) * scenario.frame.duration_s
-        return {
+    def _all_pieces(self) -> list[Piece]:
+        return [*self.pieces, self._piece()] if self._filled or not self.pieces else [*self.pieces]
+
+    def _piece(self, copied: bool = False) -> Piece:
+        """Of the block's frames. A copy lets go of the rest of the block."""
+        values = {name: block[: self._filled] for name, block in self._block.items()}
+        start_s = np.arange(self._first, self.frames) * self._scenario.frame.duration_s
+        values |= self._event_values() | {
             "consumed_j": values["radiated_j"] + values["circuit_j"] + values["load_j"],
             "lost_j": values["overflow_j"] + values["leaked_j"] + values["charging_loss_j"],
             "frame_start_s": start_s,
             "time_s": start_s[:, None] + values["duration_s"].cumsum(1),
+        }
+        for name, rows in values.items():
+            dtype = self._quantities[name].dtype
+            values[name] = rows.astype(str if dtype is object else dtype, copy=copied)
+        return Piece(values)
+
+    def _of_the_run(self) -> dict[str, Any]:
+        has_ris = self._scenario.ris.elements
+        return {
             "recycled_flow_j": self._flow_j,
             "hap_position_m": self._positions.hap_m,
-            "ris_position_m": self._positions.ris_m + (0.0 if scenario.ris.elements else np.nan),
+            "ris_position_m": self._positions.ris_m + (0.0 if has_ris else np.nan),
             **self._by_device,
+            **(self.delays.variables() if "delay_s" in self.names else {}),
         }
 
     def _event_values(self) -> dict[str, Any]:
@@ -201,33 +262,43 @@ class Recorder:
             "package_versions": json.dumps(package_versions()),
         } | {name: value for name, value in rare.items() if value}
 
-    def _blank(self, name: str) -> NDArray[Any]:
+    def _start_block(self) -> None:
+        left = self._scenario.frames - self.frames
+        room = max(min(_PIECE_BYTES // self.frame_bytes, left), 1)
+        self._block = {name: self._blank(name, room) for name in self.names}
+        self._first, self._room = self.frames, room
+        self._events = array("d")  # (time, frame, device, powered) for each
+        self._corners = array("d")  # likewise, with a level
+
+    def _blank(self, name: str, frames: int) -> NDArray[Any]:
         variable = self._quantities[name]
-        return np.zeros([self._lengths[dim] for dim in variable.dims], variable.dtype)
+        row_shape = [self._lengths[dim] for dim in variable.dims[1:]]
+        return np.zeros([frames, *row_shape], variable.dtype)
 
     def _lengthen(self, dim: str, length: int) -> None:
         if dim == "interval":
             self._require_memory(length)
-        old_length, self._lengths[dim] = self._lengths[dim], length
+        self._lengths[dim] = length
+        room = min(self._room, max(_PIECE_BYTES // self.frame_bytes, self._filled + 1))
         longer = {
-            name: self._blank(name) for name in self.names if dim in self._quantities[name].dims
+            name: self._blank(name, room)
+            for name in self.names
+            if dim in self._quantities[name].dims
         }
-        for name, new in longer.items() if self.frames else ():
-            old = self._arrays[name][: self.frames]
-            new[: self.frames, :old_length] = old
-            padding = old[:, -1:] if name == "battery_j" else VARIABLES[name].padding
-            new[: self.frames, old_length:] = padding
-        self._arrays |= longer
+        for name, new in longer.items():
+            new[: self._filled] = widened(name, self._block[name][: self._filled], new.shape[1:])
+        self._block, self._room = self._block | longer, room
 
-    def _require_memory(self, intervals: int) -> None:
+    def _frame_bytes(self, intervals: int) -> int:
         lengths = self._lengths | {"interval": intervals}
-        needed_bytes = sum(
+        return sum(
             math.prod(lengths[dim] for dim in variable.dims) * np.dtype(variable.dtype).itemsize
             for variable in map(self._quantities.__getitem__, [*self.names, "consumed_j", "lost_j"])
         )
-        plans = ", or set record.plans = false" if self._scenario.record.plans else ""
+
+    def _require_memory(self, intervals: int) -> None:
         require_memory(
-            2 * needed_bytes,  # saving makes a copy
-            f"frames: recording {lengths['frame']:,} frames",
-            f"lower frames{plans}, or split the run into a sweep's replications",
+            4 * self._frame_bytes(intervals),  # the meter's, the block's, a piece's and a file's
+            "record.plans: recording a frame",
+            "set it to false, or lower the network's sizes",
         )

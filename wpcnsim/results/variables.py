@@ -2,9 +2,10 @@
 
 from typing import Any, NamedTuple
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 RATE = "bit/s/Hz"
 OBJECTIVE_UNIT = "the objective's"  # a run puts in its own
+LAST = "last"  # as a padding: the last value holds
 STATUSES = ("ok", "relaxed", "fallback")
 
 
@@ -45,7 +46,7 @@ RECORDED = {
     "leaked_j": Quantity(_DEVICE, "J", "Leaked from the store."),
     "overflow_j": Quantity(_DEVICE, "J", "Turned away by a full store."),
     "battery_start_j": Quantity(_DEVICE, "J", "The level at the frame's start."),
-    "battery_j": Quantity(_BOTH, "J", "The level at the interval's end."),
+    "battery_j": Quantity(_BOTH, "J", "The level at the interval's end.", float, LAST),
     "transmitting": Quantity(_BOTH, "1", "Whether the device sent in it.", bool),
     "duration_s": Quantity(_INTERVAL, "s", "Shorter frames are padded with zero-length intervals."),
     "slot": Quantity(_INTERVAL, "1", "The interval's slot; -1 for padding.", "int16", -1),
@@ -148,7 +149,7 @@ DERIVED = {
     "consumed_j": Quantity(_DEVICE, "J", "Radio, circuits and load."),
     "lost_j": Quantity(_DEVICE, "J", "Overflow, leakage and charging loss."),
     "frame_start_s": Quantity(_FRAME, "s", "When the frame starts."),
-    "time_s": Quantity(_INTERVAL, "s", "When the interval ends."),
+    "time_s": Quantity(_INTERVAL, "s", "When the interval ends.", float, LAST),
     "recycled_flow_j": Quantity(("device", "source"), "J", "Recycled over the run, by its sender."),
     "event_time_s": Quantity(("event",), "s", "When a device turned off or on."),
     "event_frame": Quantity(("event",), "1", "The event's frame.", "int64"),

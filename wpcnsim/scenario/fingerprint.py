@@ -22,10 +22,10 @@ import cloudpickle
 import numpy as np
 
 from wpcnsim.base.keys import parameters_of
-from wpcnsim.base.parameters import Parameterized, settings_of
+from wpcnsim.base.parameters import Parameterized, pick_keys_of, settings_of
 from wpcnsim.base.version import VERSION
 from wpcnsim.scenario.kinds import PLUGIN_PREFIX
-from wpcnsim.scenario.scenario import Scenario
+from wpcnsim.scenario.scenario import RunSettings, Scenario, parts_in
 
 _LIBRARIES = tuple(
     f"{Path(str(folder)).resolve()}{os.sep}"
@@ -63,8 +63,18 @@ class Fingerprinter:
     def of(self, scenario: Scenario) -> str:
         """The same for every replication, and wherever the input files lie."""
         parts = {key: part for key, part in vars(scenario).items() if key != "replication"}
-        text = f"{VERSION} {self._describe(parts)}"
-        return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:24]
+        return _digest(f"{VERSION} {self._describe(parts)}")
+
+    def by_key(self, scenario: Scenario) -> dict[str, str]:
+        """A digest for each dotted key. That of a `kind` is of the class's code."""
+        values = {key: getattr(scenario, key) for key in parameters_of(RunSettings)}
+        for _, name, part in parts_in(vars(scenario)):
+            values[f"{name}.kind"] = type(part), self._source_of(type(part).__module__)
+            picks = pick_keys_of(type(part))  # the rows that they picked stand for them
+            own = settings_of(part).items()
+            values |= {f"{name}.{key}": value for key, value in own if key not in picks}
+        texts = {key: self._describe(value) for key, value in values.items()}
+        return {key: _digest(text) for key, text in texts.items()}
 
     def _describe(self, value: Any) -> str:
         if value is None or isinstance(value, bool | int | float | complex | str | enum.Enum):
@@ -160,6 +170,10 @@ class Fingerprinter:
             content = self.files.get(path, bytes(path))
             self._file_digests[path] = hashlib.sha256(content).hexdigest()
         return self._file_digests[path]
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:24]
 
 
 def _own(attributes: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,13 +7,14 @@ write to one folder at once.
 import json
 import logging
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
 from wpcnsim.base import locks
 from wpcnsim.base.atomic import check_writable, write_text
 from wpcnsim.base.errors import InputError
 from wpcnsim.results.formats import write_dataset
+from wpcnsim.results.journal import Journal
 from wpcnsim.results.metrics import TOTAL_UNITS
 from wpcnsim.scenario.files import scenario_text
 from wpcnsim.study.study import Study
@@ -78,16 +79,28 @@ class RunStore:
         job = outcome.job
         if outcome.totals is None and self._path(job, ".json").exists():
             return  # another sweep may have finished it
-        if outcome.dataset is not None:
+        journal, dataset = Journal(self._path(job, ".nc")), outcome.dataset
+        if outcome.has_journal:
+            with suppress(OSError):  # another sweep may have finished it, and stored it
+                written = journal.read().dataset
+                if dataset is None and self._study.keep_results and not written.attrs["partial"]:
+                    dataset = written
+        if dataset is not None:
             # The worker saw copies of the files, under other names.
             scenario = replicated(self._study.scenarios[job.point], job.replication)
-            dataset = outcome.dataset.assign_attrs(scenario=scenario_text(scenario))
+            dataset = dataset.assign_attrs(scenario=scenario_text(scenario))
             write_dataset(dataset, self._path(job, ".nc"))
         names = "totals", "by_device", "error", "warning", "run_s"
         fields = {name: getattr(outcome, name) for name in names}
-        # A record that a power cut leaves empty is run again, so waiting for the disk buys nothing.
+        # A record that a power cut leaves empty is run again, which costs a short run little.
         record = json.dumps({"format_version": SWEEP_FORMAT, **fields})
-        write_text(self._path(job, ".json"), record, durable=False)
+        write_text(self._path(job, ".json"), record, durable=outcome.has_journal)
+        journal.remove()
+
+    def folders(self) -> list[Path]:
+        """Of each point's runs."""
+        points = range(len(self._fingerprints))
+        return [self._path(Job(point, 0), "").parent.absolute() for point in points]
 
     def _path(self, job: Job, suffix: str) -> Path:
         replication = self._study.scenarios[job.point].replication + job.replication

@@ -17,8 +17,8 @@ from wpcnsim.base.errors import InputError
 from wpcnsim.base.interrupts import uninterrupted
 from wpcnsim.base.names import suggestion
 from wpcnsim.base.text import printable
-from wpcnsim.results.formats import read_netcdf, refusing_damage, write_netcdf
 from wpcnsim.results.metrics import DEVICE_UNITS, TOTAL_UNITS
+from wpcnsim.results.netcdf import read_netcdf, refusing_damage, write_netcdf
 from wpcnsim.results.plots import style
 from wpcnsim.results.plots.selection import chosen_devices
 from wpcnsim.results.result import Result, load_result

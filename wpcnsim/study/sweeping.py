@@ -60,7 +60,7 @@ def sweep(
     outcomes = {job: stored for job in jobs if (stored := store.finished(job))}
     missing = [job for job in jobs if job not in outcomes]
     _logger.info("%s runs to do, and %s already stored", f"{len(missing):,}", f"{len(outcomes):,}")
-    workload = Workload(study.scenarios, study.keep_results, fingerprinter.files)
+    workload = Workload(study.scenarios, study.keep_results, fingerprinter.files, store.folders())
     workers = min(workers or local_cores(), len(missing))
 
     def written() -> SweepResult:
@@ -100,7 +100,9 @@ def check_points(study: Study) -> None:
             choosy = scenario.receiver.most_senders(rx_antennas) < devices
             if choosy or type(scenario.optimizer)._check is not Optimizer._check:
                 trial = Simulation(
-                    scenario.replace({"record.warmup_frames": 0}, frames=1, optimizer="equal")
+                    scenario.replace(
+                        {"record.warmup_frames": 0}, frames=1, optimizer="equal", processes=()
+                    )
                 )
                 trial.step()
                 scenario.optimizer._check(trial.problem)

@@ -1,4 +1,4 @@
-"""What a worker does: runs of a study's points. It needs nothing from the user's disk."""
+"""What a worker does: runs of a study's points. It can do without the user's disk."""
 
 import copy
 import math
@@ -7,6 +7,7 @@ import threading
 import time
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,8 +18,11 @@ import xarray as xr
 from wpcnsim.base.errors import InputError, SimulationWarning, WpcnsimError
 from wpcnsim.base.notices import without_repeats
 from wpcnsim.base.parameters import Parameterized
+from wpcnsim.network.checkpoints import Checkpoints
 from wpcnsim.network.simulation import Simulation
+from wpcnsim.results import lazy
 from wpcnsim.results.metrics import DEVICE_UNITS, OPTIONAL_UNITS, device_columns
+from wpcnsim.results.result import Result
 from wpcnsim.results.stores import STORES_PAID
 from wpcnsim.scenario.scenario import Scenario
 
@@ -41,6 +45,7 @@ class Outcome:
     run_s: float = 0.0
     dataset: xr.Dataset | None = None
     by_device: dict[str, list[float]] | None = None
+    has_journal: bool = False  # in the sweep's folder; a large result to keep is there alone
 
 
 def replicated(scenario: Scenario, replication: int) -> Scenario:
@@ -57,6 +62,7 @@ class Workload:
     scenarios: Sequence[Scenario]
     keep_results: bool
     files: Mapping[Path, bytes]
+    folders: Sequence[Path] = ()  # of each point's runs; a worker that sees one writes as it goes
 
     def unpacked(self, folder: Path) -> "Workload":
         """With the files written to a folder, where no later edit reaches them."""
@@ -92,19 +98,55 @@ class Workload:
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always", SimulationWarning)
             try:
-                result = Simulation(replicated(self.scenarios[job.point], job.replication)).run()
+                result, ours, has_journal = self._played(job, raised)
                 totals = dict.fromkeys(OPTIONAL_UNITS, math.nan) | result.totals()
             except (Exception, SystemExit) as error:
                 return Outcome(job, error=described(error), run_s=time.perf_counter() - started_s)
-        ours = [str(each.message) for each in raised if each.category is SimulationWarning]
         # The first, and the stores' too, which comes last.
         warning = "; ".join(ours[:1] + [text for text in ours[1:] if text.startswith(STORES_PAID)])
-        dataset = result.dataset if self.keep_results else None
+        dataset = (
+            result.dataset
+            if self.keep_results and not (has_journal and _is_large(result))
+            else None
+        )
         columns = device_columns(result.dataset)
         by_device = {f"device_{name}": values.tolist() for name, values in columns.items()}
         by_device = {name: by_device.get(name, []) for name in DEVICE_UNITS}
         run_s = time.perf_counter() - started_s
-        return Outcome(job, totals, "", warning, run_s, dataset, by_device)
+        return Outcome(job, totals, "", warning, run_s, dataset, by_device, has_journal)
+
+    def _played(
+        self, job: Job, raised: list[warnings.WarningMessage]
+    ) -> tuple[Result, list[str], bool]:
+        """The result, the run's own warnings, and whether it has a journal."""
+        scenario = replicated(self.scenarios[job.point], job.replication)
+        if not (self.folders and self.folders[job.point].is_dir()):
+            return Simulation(scenario).run(), _ours(raised), False
+        checkpoints = Checkpoints(self.folders[job.point] / f"{scenario.replication}.nc", scenario)
+        simulation, earlier = None, list[str]()
+        if checkpoints.journal.path.exists():
+            with suppress(InputError):  # it starts again, as a run with no record does
+                entry = checkpoints.read()
+                simulation, earlier = checkpoints.resumed(entry), entry.notes["warnings"]
+        simulation = simulation or Simulation(scenario)
+        simulation._recorder.require_room(self.folders[job.point])
+        while not simulation.finished:
+            simulation.step()
+            checkpoints.notes["warnings"] = earlier = earlier or _ours(raised)[:1]
+            checkpoints.write_if_due(simulation)
+        result = simulation.result()
+        if self.keep_results and _is_large(result):
+            checkpoints.write(simulation)
+        warned = list(dict.fromkeys(earlier + _ours(raised)))
+        return result, warned, checkpoints.journal.is_in_use
+
+
+def _ours(raised: list[warnings.WarningMessage]) -> list[str]:
+    return [str(each.message) for each in raised if each.category is SimulationWarning]
+
+
+def _is_large(result: Result) -> bool:
+    return result.dataset.nbytes > lazy.HELD_BYTES
 
 
 def described(error: BaseException) -> str:

@@ -1,0 +1,83 @@
+"""Where a run with an output starts: from the beginning, or from an earlier run of its scenario."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import xarray as xr
+
+from wpcnsim.base.errors import InputError
+from wpcnsim.base.notices import notify
+from wpcnsim.network.checkpoints import Checkpoints
+from wpcnsim.network.simulation import Simulation
+from wpcnsim.results.formats import read_dataset
+from wpcnsim.results.journal import Journal
+from wpcnsim.results.result import Result
+from wpcnsim.scenario.files import dotted_keys, scenario_text
+from wpcnsim.scenario.scenario import Scenario
+
+_logger = logging.getLogger("wpcnsim")
+
+
+def resumed(out: Path, scenario: Scenario, checkpoints: Checkpoints) -> Simulation | Result:
+    """A result if the run had finished, and a new simulation if it left nothing to go on from."""
+    if checkpoints.journal.path.exists():
+        entry = checkpoints.read()
+        digests = entry.notes["keys"], checkpoints.notes["keys"]
+        _refuse(out, _changed(entry.dataset, scenario, *digests))
+        _logger.info("resuming after %s frames", f"{entry.dataset.sizes['frame']:,}")
+        return checkpoints.resumed(entry)
+    if out.exists() and out.suffix.lower() != ".csv":
+        result = Result(read_dataset(out))
+        _refuse(out, _changed_keys(result.dataset, scenario))
+        if not result.partial:
+            notify(f"{out} is finished, so there is nothing to resume")
+            return result
+    notify(f"no run to {out} was left to go on from, so it starts from the beginning")
+    return Simulation(scenario)
+
+
+def set_aside(out: Path) -> None:
+    """A new run must not cost an unfinished one its frames."""
+    unfinished, other, number = Journal(out).path, out, 1
+    if unfinished.exists():
+        while other.exists() or Journal(other).path.exists():
+            other = out.with_stem(f"{out.stem}-{(number := number + 1)}")
+        unfinished.replace(Journal(other).path)
+        notify(
+            f"warning: an earlier run to {out} is unfinished. It is kept, and goes on with "
+            f"--out {other} --resume"
+        )
+
+
+def _refuse(out: Path, changes: Iterator[str]) -> None:
+    if problems := [f"cannot resume {out}: {change}" for change in changes]:
+        raise InputError(*problems)
+
+
+def _changed(
+    dataset: xr.Dataset, scenario: Scenario, before: Mapping[str, str], now: Mapping[str, str]
+) -> Iterator[str]:
+    """By their digests, so that code and files count by their content."""
+    old, new = dotted_keys(dataset.attrs["scenario"]), dotted_keys(scenario_text(scenario))
+    keys = [key for key in {**before, **now} if before.get(key) != now.get(key)]
+    kinds = [key for key in keys if key.endswith(".kind") and old.get(key) != new.get(key)]
+    for key in keys:  # a new kind brings other keys, which need no lines of their own
+        if key in kinds or f"{key.rpartition('.')[0]}.kind" not in kinds:
+            yield _change(key, old.get(key), new.get(key))
+
+
+def _changed_keys(dataset: xr.Dataset, scenario: Scenario) -> Iterator[str]:
+    """Of a result, which lacks the keys that are newer than it."""
+    old, new = dotted_keys(dataset.attrs["scenario"]), dotted_keys(scenario_text(scenario))
+    plain = dotted_keys(scenario_text(Scenario()))
+    for key in {**old, **new}:
+        if (before := old.get(key, plain.get(key))) != (now := new.get(key, plain.get(key))):
+            yield _change(key, before, now)
+
+
+def _change(key: str, before: object, now: object) -> str:
+    if before == now:
+        return f"the code or the file behind {key} has changed"
+    was, became = ("not set" if value is None else f"{value!r:.60}" for value in (before, now))
+    return f"{key} was {was}, and is now {became}"

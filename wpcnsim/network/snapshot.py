@@ -1,0 +1,168 @@
+"""A simulation between two frames, as bytes: for `copy.deepcopy`, and for resuming a run.
+
+It is the whole state. While a user's generator is alive, it is the decisions so far instead.
+"""
+
+import types
+import warnings
+from collections import deque
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wpcnsim.base.errors import SimulationWarning
+from wpcnsim.base.notices import without_notices
+from wpcnsim.network.pickling import CannotCarry, Namer, Packer, Unpacker
+from wpcnsim.network.replay import DecisionLog, Diverged
+from wpcnsim.planning.optimizer import Optimizer
+from wpcnsim.results.pieces import Piece
+from wpcnsim.results.recorder import Recorder
+from wpcnsim.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    from wpcnsim.network.simulation import Simulation
+
+_LARGE_BYTES = 2**20
+
+
+def is_large_constant(value: object) -> bool:
+    """Such as the channels of a file, or a trace."""
+    return (
+        type(value) is np.ndarray
+        and value.nbytes >= _LARGE_BYTES
+        and not value.flags.writeable
+        and value.flags.c_contiguous
+        and value.dtype.kind in "biufc"
+    )
+
+
+@dataclass
+class _Replay:
+    make: type["Simulation"]
+    scenario: Scenario
+    log: DecisionLog
+    optimizer: Optimizer  # it is not asked again, so it needs its state
+    recorder: Recorder  # for the timings
+    is_open: bool  # whether the next frame is
+    generators: list[str]
+    signs: list[Any]
+
+    def played(self, scenario: Scenario) -> "Simulation":
+        with warnings.catch_warnings(), without_notices():
+            warnings.simplefilter("ignore", SimulationWarning)  # all were raised before
+            twin = self.make(scenario)
+            log, entries = twin._log, self.log.entries()
+            assert log is not None
+            entry = next(entries, None)
+            try:
+                while twin.frame < self.recorder.frames and not twin.finished:
+                    log.script = deque()
+                    if entry and entry[0] == twin.frame:
+                        twin._scheduler.steering, log.script = entry[1], deque(entry[2])
+                        entry = next(entries, None)
+                    twin._play_frame()
+            except Diverged:
+                raise self._refusal() from None
+            if self.is_open:
+                twin.next_context()
+        if _signs(twin) != self.signs:
+            raise self._refusal()
+        vars(log).update(vars(self.log))
+        vars(twin._recorder).update(vars(self.recorder), _scenario=scenario)
+        twin._planner.solver.optimizer = self.optimizer
+        return twin
+
+    def _refusal(self) -> CannotCarry:
+        return CannotCarry(
+            f"the process {_listed(self.generators)} cannot be carried over, since a replay of the "
+            "run went another way; draw random numbers from a seed, and change the network only "
+            "from the scenario's processes"
+        )
+
+
+def _signs(simulation: "Simulation") -> list[Any]:
+    """What was played, and all that a caller can have set since."""
+    assert simulation._log is not None
+    hap, devices = simulation.hap, simulation.devices
+    return [
+        (simulation.frame, simulation.env.now, simulation.env.peek(), simulation._log.digest),
+        (hap.max_power_w, hap.radiating, simulation.ris.amplitude.tolist()),
+        [(each.load_w, each.ambient_w) for each in devices],
+        [each.queue.tally.arrived for each in devices if each.queue is not None],
+        simulation.env.generators,
+    ]
+
+
+def _refuse_foreign(names: list[str]) -> None:
+    if names:
+        raise CannotCarry(
+            f"the process {_listed(names)} cannot be carried over, since nothing can copy a "
+            "generator; name its function in the scenario's list processes, in place of add_process"
+        )
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(dict.fromkeys(names))
+
+
+def packed(simulation: "Simulation", key_of: Namer) -> bytes:
+    if simulation._broken or simulation._scheduler.playing:
+        raise CannotCarry("the simulation is within a frame; copy it after a step()")
+    state: object = simulation
+    if generators := simulation.env.generators:
+        _refuse_foreign(simulation.env.foreign_generators if simulation._log else generators)
+        assert simulation._log is not None
+        state = _Replay(
+            make=type(simulation),
+            scenario=simulation.scenario,
+            log=simulation._log,
+            optimizer=simulation._planner.solver.optimizer,
+            recorder=simulation._recorder,
+            is_open=simulation._scheduler.context is not None,
+            generators=generators,
+            signs=_signs(simulation),
+        )
+    try:
+        return Packer(key_of).packed(state)
+    except CannotCarry as error:
+        name = _culprit(simulation, key_of)
+        raise CannotCarry(f"{name} cannot be carried over: {error}") from error.__cause__
+
+
+def _culprit(simulation: "Simulation", key_of: Namer) -> str:
+    def apart(value: Any) -> Hashable:  # a part may hold the simulation, or a piece of it
+        return 0 if value is simulation or value is simulation.env else key_of(value)
+
+    for part in simulation._parts():
+        try:
+            Packer(apart).packed(part)
+        except CannotCarry:
+            return f"{type(part).__name__} in {part._section}"
+    return "the simulation"
+
+
+def unpacked(state: "Simulation | _Replay", scenario: Scenario | None = None) -> "Simulation":
+    """A replay starts from the scenario if it is given, and else from its own copy."""
+    return state.played(scenario or state.scenario) if isinstance(state, _Replay) else state
+
+
+def twin_of(simulation: "Simulation", memo: dict[int, Any]) -> "Simulation":
+    """As in any deep copy, classes and plain functions are shared. So is what never changes."""
+    shared: list[Any] = []
+
+    def key_of(value: Any) -> Hashable:
+        is_plain = isinstance(value, types.FunctionType) and not value.__closure__
+        if is_plain or isinstance(value, type | Piece) or is_large_constant(value):
+            shared.append(value)
+            return len(shared) - 1
+        return None
+
+    twin = unpacked(Unpacker(packed(simulation, key_of), shared.__getitem__).load())
+    # So that whatever is copied along with it, such as a wrapper, points into the twin.
+    for name in ("env", "hap", "ris", "devices"):
+        memo.setdefault(id(getattr(simulation, name)), getattr(twin, name))
+    for device, own in zip(simulation.devices, twin.devices, strict=True):
+        memo.setdefault(id(device), own)
+    return twin
