@@ -1,8 +1,8 @@
 """Writing a run as it goes, and going on from what was written."""
 
-import time
 from collections.abc import Hashable
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 from wpcnsim.base.errors import InputError
@@ -41,12 +41,12 @@ class Checkpoints:
             self._given |= {name: type(part), **paths}
         self._name_of = {value: name for name, value in self._given.items()}
         self._constants: dict[int, tuple[Any, Piece]] = {}  # by address, so as to write each once
-        self._started_s = self._written_s = self._looked_s = time.monotonic()
+        self._started_s = self._written_s = self._looked_s = monotonic()
         self._told: set[str] = set()
 
     def write_if_due(self, simulation: Simulation) -> None:
         """After each frame. A failure is told, and the run goes on."""
-        now_s, last_look_s = time.monotonic(), self._looked_s
+        now_s, last_look_s = monotonic(), self._looked_s
         wait_s = min(max(self._written_s - self._started_s, SHORTEST_WAIT_S), LONGEST_WAIT_S)
         next_end_s = now_s + (now_s - last_look_s)
         is_due = next_end_s >= self._written_s + wait_s
@@ -57,7 +57,7 @@ class Checkpoints:
                 self.write(simulation)
             except OSError as error:
                 self._tell(f"cannot write {self.journal.path} as the run goes: {error.strerror}")
-            self._written_s = self._looked_s = time.monotonic()
+            self._written_s = self._looked_s = monotonic()
 
     def write(self, simulation: Simulation) -> None:
         with uninterrupted():
@@ -94,7 +94,7 @@ class Checkpoints:
         except CannotCarry as error:
             raise InputError(f"{cannot}: {error}") from None
         self.can_resume = True
-        self._started_s = self._written_s = self._looked_s = time.monotonic()
+        self._started_s = self._written_s = self._looked_s = monotonic()
         return simulation
 
     def _key_of(self, value: Any, before: dict[int, tuple[Any, Piece]]) -> Hashable:

@@ -23,6 +23,7 @@ class Decision:
     asked: FrameProblem | None = None  # with the whole margins
     reused: bool = False
     held: bool = False  # played again with no look at the frame, under `frame.replan_every`
+    given: bool = False  # by a caller, in the optimiser's place
     solve_s: float = 0.0
     random_rad: Floats | None = None  # the RIS's phases, if the problem has them in its channels
     steering: Steering = field(default_factory=Steering)

@@ -24,7 +24,7 @@ _LONG_QUEUE = 2.0  # frames of its planned rate
 
 
 def _is_a_guide(last: Decision, problem: FrameProblem) -> bool:
-    solved = last.status != "fallback" and last.steering.optimizer is None
+    solved = last.status != "fallback" and not last.given
     return solved and is_offered(problem, last.solution.plan.layout)
 
 
@@ -49,7 +49,9 @@ class Planner:
         """Plan a frame. The last plan is kept until the next is due, or its problem has changed."""
         if self.last and context.frame % context.plan_frames and not steering:
             if not self.last.held:
-                self.last = replace(self.last, reused=True, held=True, solve_s=0.0)
+                self.last = replace(
+                    self.last, reused=True, held=True, solve_s=0.0, steering=steering
+                )
             return self.last
         started_s = time.perf_counter()
         (problem, weight), last = self.poser.problem(context, max_power_w, steering), self.last
@@ -68,6 +70,7 @@ class Planner:
             solve_s=solve_s,
             random_rad=random_rad,
             steering=steering,
+            given=steering.optimizer is not None,
             weight=weight,
         )
         return self.last
