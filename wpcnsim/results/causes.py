@@ -1,12 +1,15 @@
 """Why a run delivered nothing, or less than its plans promised."""
 
 import tomllib
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from wpcnsim.base.arrays import Bools
+from wpcnsim.results.blocks import Block, count, gathered, has_any, mean, read, spans_of, tally
 from wpcnsim.results.terms import limits_in
 from wpcnsim.results.warmup import counted
 
@@ -19,6 +22,7 @@ _MISJUDGED = (
 )
 _AS_IDEAL = "plans are made for an ideal surface (surface.plan_as_ideal)"
 _CUT = "the network cut the plan's powers to devices.max_power_dbm"
+_EXPIRED = "packets met traffic.deadline_s before their turn; use shorter frames"
 _UNPAID = (
     "a device was off, its store could not pay at its turn (see battery.initial_j), or the network "
     "changed within the frame"
@@ -27,61 +31,63 @@ _UNPAID = (
 
 def explanations(dataset: xr.Dataset) -> list[str]:
     """Lines for the summary, from the result alone."""
-    values = {str(name): variable.values for name, variable in counted(dataset).variables.items()}
-    # Who is off follows from all events, those of the warm-up too.
-    values |= {name: dataset[name].values for name in ("event_kind", "event_frame")}
+    late = counted(dataset)
     try:
         keys = tomllib.loads(dataset.attrs["scenario"])
     except tomllib.TOMLDecodeError:
         keys = {}
-    if keys.get("objective", {}).get("kind") == "max_min_harvest" and not values["min_rate"].any():
-        return [*_no_harvest(values, keys), *_free_sleep(values, keys)]  # no data is asked for
-    if _had_no_packets(values, keys):
+    if keys.get("objective", {}).get("kind") == "max_min_harvest" and not has_any(late, "min_rate"):
+        return [*_no_harvest(late, keys), *_free_sleep(late, keys)]  # no data is asked for
+    if _had_no_packets(late, keys):
         return ["WARNING: nothing was delivered: no packet arrived in time to be planned for"]
-    if values["rate"].sum(1).mean() >= _NOTHING or np.any(values.get("delivered_packets", 0)):
+    if mean(late, "rate").sum() >= _NOTHING or (
+        "delivered_packets" in late and has_any(late, "delivered_packets")
+    ):
         return [
-            *_unplanned_outages(values, keys),
-            *_chosen_sleep(values),
-            *_free_sleep(values, keys),
+            *_unplanned_outages(late, keys),
+            *_chosen_sleep(late),
+            *_free_sleep(late, keys),
         ]
-    lines = [f"WARNING: next to nothing was delivered: {_why_nothing(values, keys)}"]
+    lines = [f"WARNING: next to nothing was delivered: {_why_nothing(late, keys)}"]
     if keys.get("channel", {}).get("kind") not in _KINDS_OF_POWER_GAINS:
         lines.append("Channels are complex amplitudes: give the square root of a power gain")
-    return [*lines, *_free_sleep(values, keys)]
+    return [*lines, *_free_sleep(late, keys)]
 
 
-def _no_harvest(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[str]:
-    if not values["objective"].any():
-        why = _why_dark(keys) or ", or ".join(_bars_to_harvest(values, keys))
+def _no_harvest(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
+    if not has_any(late, "objective"):
+        why = _why_dark(keys) or ", or ".join(_bars_to_harvest(late, keys))
         yield f"WARNING: in every frame some device harvested nothing: {why}"
 
 
-def _had_no_packets(values: dict[str, Any], keys: dict[str, Any]) -> bool:
-    if "queued_packets" not in values or keys.get("traffic", {}).get("kind") == "at_will":
+def _had_no_packets(late: xr.Dataset, keys: dict[str, Any]) -> bool:
+    if "queued_packets" not in late or keys.get("traffic", {}).get("kind") == "at_will":
         return False
-    planned = values["planned_outage"].any() or values["planned_rate"].any()
-    return not (planned or values["queued_packets"][:-1].any() or values["rate"].any())
+    busy = any(has_any(late, name) for name in ("planned_outage", "planned_rate", "rate"))
+    return not (busy or has_any(late.isel(frame=slice(-1)), "queued_packets"))
 
 
-def _why_nothing(values: dict[str, Any], keys: dict[str, Any]) -> str:
-    harvested = (values["harvested_hap_j"] + values["harvested_recycled_j"]).any()
-    kinds = values["event_kind"]
-    in_time = values["event_frame"] < values["frame"][-1]  # to be planned for
-    off = np.count_nonzero(kinds == "brownout") - np.count_nonzero((kinds == "restart") & in_time)
-    if (values["status"] == "fallback").all():
+def _why_nothing(late: xr.Dataset, keys: dict[str, Any]) -> str:
+    harvested = has_any(late, "harvested_hap_j") or has_any(late, "harvested_recycled_j")
+    last = read(late, "frame", -1)  # a restart in it comes too late to be planned for
+    off = late.attrs.get("off_at_start", 0) + tally(late, "event_kind")["brownout"]
+    off -= count(
+        late, "event_kind", "event_frame", of=lambda kind, at: (kind == "restart") & (at < last)
+    )
+    if tally(late, "status").keys() == {"fallback"}:
         return "the solver failed in every frame"
-    planned = values["planned_rate"].sum(1).mean() >= _NOTHING
-    if off >= len(values["min_rate"]) and (planned or harvested):
+    planned = mean(late, "planned_rate").sum() >= _NOTHING
+    if off >= late.sizes["device"] and (planned or harvested):
         return "the devices are off; see battery.initial_j and the store's thresholds"
     if planned:
-        misjudged = _is_estimated(keys) and values["radiated_j"].any()
-        why = _CUT if _was_cut(values).all() else _MISJUDGED if misjudged else _UNPAID
+        misjudged = _is_estimated(keys) and has_any(late, "radiated_j")
+        why = _CUT if _was_cut(late).all() else _MISJUDGED if misjudged else _UNPAID
         return f"the plans promised more, but {why}"
     if why := _why_dark(keys):
         return why
-    if keys.get("objective", {}).get("kind") == "least_energy" and not values["min_rate"].any():
+    if keys.get("objective", {}).get("kind") == "least_energy" and not has_any(late, "min_rate"):
         return "least_energy radiates only what devices.min_rate asks for, and that is zero"
-    why = _why_none_was_planned(values, keys, harvested)
+    why = _why_none_was_planned(late, keys, harvested)
     if terms := ", ".join(_terms_of(keys)):
         return f"the limits and terms ({terms}) leave no more, or else {why}"
     return why
@@ -101,24 +107,29 @@ def _terms_of(keys: dict[str, Any]) -> Iterator[str]:
     yield from (term["kind"].rpartition(":")[2] for term in keys.get("terms", ()))
 
 
-def _was_cut(values: dict[str, Any]) -> Any:
+def _was_cut(late: xr.Dataset) -> Bools:
     """For each frame, whether its plan asked for more than the devices' peak power."""
-    texts = values.get("relaxed_limits", [""] * len(values["frame"]))
-    return np.array(["PeakPower" in limits_in(text) for text in texts])
+    if "relaxed_limits" not in late:
+        return np.zeros(late.sizes["frame"], bool)
+
+    def names_the_peak(texts: Block) -> Bools:
+        return np.array(["PeakPower" in limits_in(text) for text in texts.tolist()], bool)
+
+    return gathered(late, "relaxed_limits", of=names_the_peak)
 
 
-def _why_none_was_planned(values: dict[str, Any], keys: dict[str, Any], harvested: bool) -> str:
+def _why_none_was_planned(late: xr.Dataset, keys: dict[str, Any], harvested: bool) -> str:
     if (
-        not values["hap_radiated_j"].any()
+        not has_any(late, "hap_radiated_j")
         and keys.get("objective", {}).get("kind") not in _BLIND_TO_THE_HAPS_ENERGY
     ):
         return (
             "the HAP stayed dark, since no plan that was found is worth its energy to the objective"
         )
     if not harvested:
-        return f"no device harvested; {', or '.join(_bars_to_harvest(values, keys))}"
-    if not values["radiated_j"].any():
-        if bars := list(_bars_to_planning(values, keys)):
+        return f"no device harvested; {', or '.join(_bars_to_harvest(late, keys))}"
+    if not has_any(late, "radiated_j"):
+        if bars := list(_bars_to_planning(late, keys)):
             return (
                 f"no device was planned to send; {', or '.join(bars)}, or its harvest is too small"
             )
@@ -135,22 +146,22 @@ def _why_none_was_planned(values: dict[str, Any], keys: dict[str, Any], harveste
     )
 
 
-def _bars_to_harvest(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[str]:
+def _bars_to_harvest(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
     """Those that the scenario allows."""
     harvester = keys.get("harvester", {})
-    if keys.get("hap", {}).get("blackouts_s") and not values["hap_radiated_j"].any():
+    if keys.get("hap", {}).get("blackouts_s") and not has_any(late, "hap_radiated_j"):
         yield "the HAP is dark, by hap.blackouts_s"
     if harvester.get("sensitivity_dbm") != -np.inf:
         yield "what arrives is under the harvester's sensitivity"
-    yield from _bars_to_planning(values, keys)
+    yield from _bars_to_planning(late, keys)
     yield "no power reaches them"
 
 
-def _bars_to_planning(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[str]:
+def _bars_to_planning(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
     if _is_estimated(keys):
         yield "the estimates tell too little (channel.estimation_error)"
     built_in = ("user_switching", "group_switching")
-    protocol, lone = keys.get("protocol", {}).get("kind"), len(values["min_rate"]) == 1
+    protocol, lone = keys.get("protocol", {}).get("kind"), late.sizes["device"] == 1
     if protocol not in ("harvest_then_transmit", "noma") and (lone or protocol not in built_in):
         yield "each sends throughout (protocol.kind = harvest_then_transmit charges first)"
 
@@ -164,37 +175,38 @@ def _is_estimated(keys: dict[str, Any]) -> bool:
     return bool(keys.get("channel", {}).get("estimation_error"))
 
 
-def _unplanned_outages(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[str]:
-    unplanned = values["outage"] & ~values["planned_outage"]
-    cut = unplanned & _was_cut(values)[:, None]
-    unplanned &= ~cut
+def _unplanned_outages(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
     as_ideal = bool(keys.get("surface", {}).get("plan_as_ideal"))
-    misjudged = unplanned & (values["radiated_j"] > 0) & (_is_estimated(keys) or as_ideal)
     why = _MISJUDGED if _is_estimated(keys) else _AS_IDEAL
-    expired = unplanned & ~misjudged & (values.get("expired_packets", 0) > 0)
-    for outages, cause in (
-        (cut, _CUT),
-        (misjudged, why),
-        (expired, "packets met traffic.deadline_s before their turn; use shorter frames"),
-        (unplanned & ~misjudged & ~expired, _UNPAID),
-    ):
-        if count := np.count_nonzero(outages):
-            yield f"Unplanned outages: {count:,}, since {cause}"
+    was_cut, counts = _was_cut(late), Counter[str]()
+    for span in spans_of(late, "radiated_j"):
+        left = read(late, "outage", span) & ~read(late, "planned_outage", span)
+        sent = read(late, "radiated_j", span) > 0
+        for cause, applies in (
+            (_CUT, was_cut[span, None]),
+            (why, sent & (_is_estimated(keys) or as_ideal)),
+            (_EXPIRED, "expired_packets" in late and read(late, "expired_packets", span) > 0),
+            (_UNPAID, True),
+        ):
+            counts[cause] += int(np.count_nonzero(left & applies))
+            left &= np.logical_not(applies)
+    for cause, outages in (+counts).items():
+        yield f"Unplanned outages: {outages:,}, since {cause}"
 
 
-def _free_sleep(values: dict[str, Any], keys: dict[str, Any]) -> Iterator[str]:
+def _free_sleep(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
     costless = np.array(keys.get("devices", {}).get("sleep_power_dbm", -np.inf)) == -np.inf
-    if (slept := values["asleep"] & costless).any():
+    if slept := (mean(late, "asleep") * costless).mean():
         yield (
-            f"Devices slept at no cost in {slept.mean():.1%} of all devices' frames; "
+            f"Devices slept at no cost in {slept:.1%} of all devices' frames; "
             "devices.sleep_power_dbm sets what sleep draws"
         )
 
 
-def _chosen_sleep(values: dict[str, Any]) -> Iterator[str]:
-    slept = values["asleep"] & (values["min_rate"] == 0)
-    if slept.any() and "arrived_packets" not in values:
+def _chosen_sleep(late: xr.Dataset) -> Iterator[str]:
+    slept = (mean(late, "asleep") * (late["min_rate"].values == 0)).mean()
+    if slept and "arrived_packets" not in late:
         yield (
-            f"Devices with no minimum rate slept in {slept.mean():.1%} of all devices' frames; "
+            f"Devices with no minimum rate slept in {slept:.1%} of all devices' frames; "
             "any devices.min_rate above 0 keeps one awake where it can be"
         )

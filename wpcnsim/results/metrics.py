@@ -8,6 +8,7 @@ import xarray as xr
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.planning.objectives import SumRate
+from wpcnsim.results.blocks import blocks, count, gathered, mean, read, tally
 from wpcnsim.results.lifetime import lifetimes
 from wpcnsim.results.packets import PACKET_UNITS, PERCENTILES, packet_columns, packet_figures
 from wpcnsim.results.stores import store_paid_shares
@@ -98,12 +99,16 @@ def bound_of(dataset: xr.Dataset, metric: str) -> xr.DataArray | None:
         return None
     bound = dataset["comparable_bound"].where(np.isfinite(dataset["comparable_bound"]))
     if metric == "sum_rate":
-        sum_rate = dataset["rate"].sum("device") if "rate" in dataset else dataset["sum_rate"]
+        sum_rate = _sum_rates(dataset) if "rate" in dataset else dataset["sum_rate"]
         same = abs(dataset["objective"] - sum_rate) <= 1e-9 * sum_rate
         is_rate = dataset["objective"].attrs["long_name"] == SumRate.name
         # With nothing delivered, any weights give the same.
         bound = bound.where(same & is_rate & ((sum_rate > 0) | (same | sum_rate.isnull()).all()))
     return bound if bound.notnull().any() else None
+
+
+def _sum_rates(dataset: xr.Dataset) -> xr.DataArray:
+    return xr.DataArray(gathered(dataset, "rate", of=lambda block: block.sum(1)), dims="frame")
 
 
 def device_table(dataset: xr.Dataset) -> pd.DataFrame:
@@ -113,56 +118,61 @@ def device_table(dataset: xr.Dataset) -> pd.DataFrame:
 
 def device_columns(dataset: xr.Dataset) -> dict[str, Floats]:
     dataset = counted(dataset)
-    browned_out = dataset["event_device"].values[dataset["event_kind"].values == "brownout"]
-    lowest_j = np.minimum(
-        dataset["battery_j"].values.min(axis=(0, 1)), dataset["battery_start_j"].values[0]
-    )
-    np.minimum.at(lowest_j, dataset["corner_device"].values, dataset["corner_level_j"].values)
+    brownouts = np.zeros(dataset.sizes["device"], int)
+    for device, kind in blocks(dataset, "event_device", "event_kind"):
+        np.add.at(brownouts, device[kind == "brownout"], 1)
     return {
-        "rate": dataset["rate"].values.mean(0),
-        "outage_share": dataset["outage"].values.mean(0),
-        **{name: dataset[name].values.mean(0) for name in _ENERGIES},
-        "lowest_battery_j": lowest_j,
-        "brownouts": np.bincount(browned_out, minlength=dataset.sizes["device"]),
-        "ambient_j": dataset["ambient_j"].values.mean(0),
+        "rate": mean(dataset, "rate"),
+        "outage_share": mean(dataset, "outage"),
+        **{name: mean(dataset, name) for name in _ENERGIES},
+        "lowest_battery_j": _lowest_levels_j(dataset),
+        "brownouts": brownouts,
+        "ambient_j": mean(dataset, "ambient_j"),
         **(packet_columns(dataset) if "delay_s" in dataset else {}),
     }
+
+
+def _lowest_levels_j(dataset: xr.Dataset) -> Floats:
+    lowest_j: Floats = read(dataset, "battery_start_j", 0)
+    for (level_j,) in blocks(dataset, "battery_j"):
+        lowest_j = np.minimum(lowest_j, level_j.min(0).min(0))
+    for device, level_j in blocks(dataset, "corner_device", "corner_level_j"):
+        np.minimum.at(lowest_j, device, level_j)
+    return lowest_j
 
 
 def totals(dataset: xr.Dataset) -> dict[str, float]:
     """The figures that `TOTAL_UNITS` names, over the frames after the warm-up."""
     dataset = counted(dataset)
-    values = {name: variable.values for name, variable in dataset.variables.items()}
-    rate = values["rate"].mean(0)
-    energies = {name: values[name].mean(0).sum() for name in _ENERGIES}
-    brownouts_s = values["event_time_s"][values["event_kind"] == "brownout"]
+    rate, frames = mean(dataset, "rate"), dataset.sizes["frame"]
+    energies = {name: mean(dataset, name).sum() for name in _ENERGIES}
     figures = {
         "sum_rate": rate.sum(),
         "lowest_rate": rate.min(),
         # Jain's index, which has no value if nothing was delivered.
         "fairness": rate.sum() ** 2 / (len(rate) * (rate @ rate)) if rate @ rate else math.nan,
-        "outage_share": values["outage"].mean(),
-        "infeasible_share": values["planned_outage"].any(1).mean(),
-        "fallback_share": (values["status"] == "fallback").mean(),
-        "created_power_share": values["created_power"].mean(),
+        "outage_share": count(dataset, "outage") / (frames * len(rate)),
+        "infeasible_share": mean(dataset, "planned_outage", of=lambda block: block.any(1)),
+        "fallback_share": tally(dataset, "status")["fallback"] / frames,
+        "created_power_share": mean(dataset, "created_power"),
         "harvested_j": energies["harvested_hap_j"] + energies["harvested_recycled_j"],
         **energies,
-        "hap_radiated_j": values["hap_radiated_j"].mean(),
-        "brownouts": len(brownouts_s),
+        "hap_radiated_j": mean(dataset, "hap_radiated_j"),
+        "brownouts": tally(dataset, "event_kind")["brownout"],
         **lifetimes(dataset),
-        "solve_s": values["solve_s"].mean(),
-        "objective": values["objective"].mean(),
-        "ambient_j": values["ambient_j"].mean(0).sum(),
-        "ris_drawn_j": values["ris_drawn_j"].mean(),
+        "solve_s": mean(dataset, "solve_s"),
+        "objective": mean(dataset, "objective"),
+        "ambient_j": mean(dataset, "ambient_j").sum(),
+        "ris_drawn_j": mean(dataset, "ris_drawn_j"),
         "store_paid_share": store_paid_shares(dataset).max(),
         "broken_limit_share": over_a_limit(dataset).mean(),
     }
-    if "objective_bound" in values:
-        gaps = values["optimality_gap"][~np.isnan(values["optimality_gap"])]
+    if "objective_bound" in dataset:
+        gaps = gathered(dataset, "optimality_gap", of=lambda block: block[~np.isnan(block)])
         figures |= {
-            "comparable_bound": values["comparable_bound"].mean(),
+            "comparable_bound": mean(dataset, "comparable_bound"),
             "optimality_gap": gaps.mean() if len(gaps) else math.nan,
-            "proven_infeasible_share": values["proven_infeasible"].mean(),
+            "proven_infeasible_share": mean(dataset, "proven_infeasible"),
         }
-    figures |= packet_figures(dataset) if "delay_s" in values else {}
+    figures |= packet_figures(dataset) if "delay_s" in dataset else {}
     return {name: float(figure) for name, figure in figures.items()}

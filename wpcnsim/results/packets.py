@@ -1,14 +1,15 @@
 """Figures of a run's packets: delay, loss, age, and whether a queue is unstable."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from wpcnsim.base.arrays import Floats, Ints
-from wpcnsim.base.units import readable
+from wpcnsim.base.units import readable_time
+from wpcnsim.results.blocks import Block, blocks, read, spans, total
 from wpcnsim.results.warmup import counted, warmup_frames
 
 PERCENTILES = (50, 95, 99)
@@ -20,6 +21,10 @@ PACKET_UNITS = {
     "loss_share": "1",
     "mean_queue_packets": "1",
 }
+_SUMMED = (
+    *("arrived_packets", "delivered_packets", "dropped_packets"),
+    *("delay_s", "age_s", "mean_queue_packets"),
+)
 _BINS_PER_E, _SHORTEST_S = 200, 1e-15
 _SHORT_QUEUE = "; a plan carries only what waits, unless you set traffic.headroom_packets"
 _GROWTH, _FRAMES_BEHIND, _DEVIATIONS = 1.5, 2.0, 3.0
@@ -54,85 +59,100 @@ class DelayHistogram:
         return {"delay_bin_s": self._total_s[used] / packets.sum(0), "delay_packets": packets}
 
 
-def packet_figures(dataset: xr.Dataset, devices: Any = slice(None)) -> dict[str, float]:
-    """Those of `PACKET_UNITS`, over some devices. Age and queue are means over them."""
-    dataset = counted(dataset)
-    arrived, delivered, dropped, delay_s, age_s, queue = (
-        dataset[name].values[:, devices]
-        for name in (
-            *("arrived_packets", "delivered_packets", "dropped_packets"),
-            *("delay_s", "age_s", "mean_queue_packets"),
-        )
-    )
-    so_far, bins_s = (
-        dataset["delay_packets"].values[devices].sum(0).cumsum(),
-        dataset["delay_bin_s"],
-    )
-    count = delivered.sum()
-    percentiles_s = [
-        bins_s.values[np.searchsorted(so_far, percent / 100 * count)] if count else math.nan
-        for percent in PERCENTILES
-    ]
-    figures = (
-        np.nansum(delivered * delay_s) / count if count else math.nan,
-        *percentiles_s,
-        age_s.mean(),
-        dropped.sum() / arrived.sum() if arrived.any() else math.nan,
-        queue.mean(),
-    )
-    return dict(zip(PACKET_UNITS, map(float, figures), strict=True))
+def packet_figures(dataset: xr.Dataset) -> dict[str, float]:
+    """Those of `PACKET_UNITS`. Age and queue are means over the devices."""
+    return next(_figures(counted(dataset), [slice(None)]))
 
 
 def packet_columns(dataset: xr.Dataset) -> dict[str, Floats]:
-    rows = [packet_figures(dataset, [device]) for device in range(dataset.sizes["device"])]
+    each = [slice(device, device + 1) for device in range(dataset.sizes["device"])]
+    rows = list(_figures(counted(dataset), each))
     return {name: np.array([row[name] for row in rows]) for name in PACKET_UNITS}
+
+
+def _figures(late: xr.Dataset, groups: Sequence[slice]) -> Iterator[dict[str, float]]:
+    """For each group of devices, from one reading."""
+    sums = np.zeros((len(groups), len(_SUMMED)))
+    for arrived, delivered, dropped, delay_s, *means in blocks(late, *_SUMMED):
+        waited_s = np.where(delivered, delivered * delay_s, 0.0)
+        summed = arrived, delivered, dropped, waited_s, *means
+        sums += [[block[:, devices].sum() for block in summed] for devices in groups]
+    packets, bins_s = late["delay_packets"].values, late["delay_bin_s"].values
+    for devices, (came, count, lost, delays_s, ages_s, queues) in zip(groups, sums, strict=True):
+        so_far = packets[devices].sum(0).cumsum()
+        entries = late.sizes["frame"] * len(packets[devices])
+        percentiles_s = [
+            bins_s[np.searchsorted(so_far, percent / 100 * count)] if count else math.nan
+            for percent in PERCENTILES
+        ]
+        figures = (
+            delays_s / count if count else math.nan,
+            *percentiles_s,
+            ages_s / entries,
+            lost / came if came else math.nan,
+            queues / entries,
+        )
+        yield dict(zip(PACKET_UNITS, map(float, figures), strict=True))
 
 
 def packets_offered(dataset: xr.Dataset) -> Ints:
     """By device: those that arrived after the warm-up, and those that it left waiting."""
-    offered: Ints = counted(dataset)["arrived_packets"].values.sum(0)
+    offered: Ints = total(counted(dataset), "arrived_packets")
     first = warmup_frames(dataset)
-    return offered + dataset["queued_packets"].values[first - 1] if first else offered
+    return offered + read(dataset, "queued_packets", first - 1) if first else offered
 
 
 def packet_notes(dataset: xr.Dataset) -> Iterator[str]:
     """Lines for the summary."""
     if "delay_s" not in dataset:
         return
-    values = {str(name): variable.values for name, variable in counted(dataset).variables.items()}
+    late, waiting = counted(dataset), read(dataset, "queued_packets", -1).sum()
     arrived, delivered, dropped, expired = (
-        values[f"{name}_packets"].sum() for name in ("arrived", "delivered", "dropped", "expired")
+        total(late, f"{name}_packets").sum()
+        for name in ("arrived", "delivered", "dropped", "expired")
     )
     left = packets_offered(dataset).sum() - arrived
     earlier = f"{left:,} waited from the warm-up, " if left else ""
     yield (
         f"Packets: {earlier}{arrived:,} arrived, {delivered:,} delivered, {dropped - expired:,} "
-        f"met a full queue, {expired:,} expired, {values['queued_packets'][-1].sum():,} still wait"
+        f"met a full queue, {expired:,} expired, {waiting:,} still wait"
     )
     if delivered:
-        shown = {name: readable(value, "s") for name, value in packet_figures(dataset).items()}
+        shown = {name: readable_time(value) for name, value in packet_figures(dataset).items()}
         yield (
             f"Delay of those delivered: mean {shown['delay_s']}, 95% within "
             f"{shown['delay_p95_s']}; mean age {shown['age_s']}"
         )
     # A queue's growth shows only against the empty start, so this looks at all frames.
-    if note := unstable_note({str(name): each.values for name, each in dataset.variables.items()}):
+    if note := unstable_note(dataset.variables):
         yield f"WARNING: {note}"
 
 
-def unstable_note(values: Mapping[str, Any]) -> str:
+def unstable_note(values: Mapping[Any, Any]) -> str:
     """Of the queues that were never empty in the run's second half, and fell ever further behind.
 
     What a queue turned away counts as behind. It must be more than a few frames bring, and more
-    than chance would leave in a queue that is just stable.
+    than chance would leave in a queue that is just stable. The values need only `len` and slices.
     """
-    queued, arrived = values["queued_packets"], values["arrived_packets"].sum(0)
-    frames = len(queued)
-    behind = queued + (values["dropped_packets"] - values["expired_packets"]).cumsum(0)
+    frames = len(values["queued_packets"])
+    queued = np.asarray(values["queued_packets"][frames - 1 : frames])[0]
+
+    def between(name: str, start: int, stop: int) -> Iterator[Block]:
+        for span in spans(stop - start, queued.nbytes):
+            yield np.asarray(values[name][start + span.start : start + span.stop])
+
+    def summed(name: str, start: int, stop: int) -> Any:
+        return sum(block.sum(0) for block in between(name, start, stop))
+
+    def behind_after(stop: int) -> Any:
+        turned_away = summed("dropped_packets", 0, stop) - summed("expired_packets", 0, stop)
+        return summed("queued_packets", stop - 1, stop) + turned_away
+
+    arrived, behind = summed("arrived_packets", 0, frames), behind_after(frames)
     unstable = (
-        (queued[frames // 2 :] > 0).all(0)
-        & (behind[-1] >= _GROWTH * behind[(frames - 1) // 2])
-        & (behind[-1] > np.maximum(_FRAMES_BEHIND * arrived / frames, _DEVIATIONS * arrived**0.5))
+        np.all([block.all(0) for block in between("queued_packets", frames // 2, frames)], 0)
+        & (behind >= _GROWTH * behind_after((frames + 1) // 2))
+        & (behind > np.maximum(_FRAMES_BEHIND * arrived / frames, _DEVIATIONS * arrived**0.5))
     )
     if not unstable.any():
         return ""
@@ -141,4 +161,4 @@ def unstable_note(values: Mapping[str, Any]) -> str:
     return (
         f"the queue seems unstable at device {names}: packets arrive faster than they are sent, so "
         "its delay depends on the run's length or on traffic.queue_packets"
-    ) + _SHORT_QUEUE * bool((queued[-1] < arrived / frames)[unstable].any())
+    ) + _SHORT_QUEUE * bool((queued < arrived / frames)[unstable].any())

@@ -15,9 +15,11 @@ from wpcnsim.base.errors import InputError
 from wpcnsim.base.names import suggestion
 from wpcnsim.base.text import printable
 from wpcnsim.physics.geometry import Positions, topology
+from wpcnsim.results.blocks import read, total
 from wpcnsim.results.formats import read_dataset, write_dataset
 from wpcnsim.results.metrics import device_table, totals
 from wpcnsim.results.migrations import migrated
+from wpcnsim.results.parts import Frames, part_of
 from wpcnsim.results.summary import headline, summary_html, summary_text
 from wpcnsim.results.variables import OPTIONAL
 from wpcnsim.scenario.files import stored_scenario
@@ -88,19 +90,23 @@ class Result:
         """A row for each device. Rates and energies are means over the frames."""
         return device_table(self.dataset)
 
-    def events(self) -> pd.DataFrame:
-        """A row for each brown-out and restart, in order of time."""
-        columns = ("time_s", "frame", "device", "kind")
-        return pd.DataFrame({name: self[f"event_{name}"].values for name in columns})
+    def events(self, frames: Frames = None) -> pd.DataFrame:
+        """A row for each brown-out and restart, in order of time.
+
+        `frames` is one frame, or (start, stop) with the stop left out. Only those are read.
+        """
+        part, columns = part_of(self.dataset, frames), ("time_s", "frame", "device", "kind")
+        return pd.DataFrame({name: part[f"event_{name}"].values for name in columns})
 
     def graph(self, frame: int = 0) -> "nx.DiGraph":
         """The topology in a frame. Edges into a device hold the whole run's `energy_j`."""
         if frame not in range(self.frames):
             raise InputError(f"there is no frame {frame}; the result has 0 to {self.frames - 1}")
         ris_m = self["ris_position_m"].values
-        places = Positions(self["hap_position_m"].values, ris_m, self["position_m"].values[frame])
+        devices_m = read(self.dataset, "position_m", frame)
+        places = Positions(self["hap_position_m"].values, ris_m, devices_m)
         graph = topology(places, has_ris=bool(np.isfinite(ris_m).all()))
-        for device, energy_j in enumerate(self["harvested_hap_j"].values.sum(0).tolist()):
+        for device, energy_j in enumerate(total(self.dataset, "harvested_hap_j").tolist()):
             graph.edges["hap", device]["energy_j"] = energy_j
         for (device, source), flow_j in np.ndenumerate(self["recycled_flow_j"].values):
             if device != source:

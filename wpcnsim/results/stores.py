@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import SimulationWarning
+from wpcnsim.results.blocks import total
 from wpcnsim.results.warmup import counted
 
 NOTABLE_SHARE = 0.01
@@ -30,7 +31,7 @@ def store_paid_shares(dataset: xr.Dataset) -> Floats:
     late = counted(dataset)
 
     def sum_j(*names: str) -> Floats:
-        total_j: Floats = np.sum([late[name].values.sum(0) for name in names], 0)
+        total_j: Floats = np.sum([total(late, name) for name in names], 0)
         return total_j
 
     return unreplaced_share(

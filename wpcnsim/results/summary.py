@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wpcnsim.base.units import readable, readable_unit
+from wpcnsim.base.units import LONG_S, readable, readable_time, readable_unit
 from wpcnsim.planning.optimizer import Stop
+from wpcnsim.results.blocks import count, gathered, mean, tally, total
 from wpcnsim.results.causes import explanations
 from wpcnsim.results.metrics import device_table, objective_label, totals
 from wpcnsim.results.packets import packet_figures, packet_notes
@@ -52,13 +53,14 @@ def headline(dataset: xr.Dataset) -> str:
     if attrs["partial"]:
         played = f"PARTIAL, {frames:,} of {attrs['frames_requested']:,} frames"
     decoding = "" if attrs["receiver"] == "mmse" else f" with {attrs['receiver']}"
-    warmup = ""
+    run_s, warmup = frames * attrs["frame_s"], ""
+    lasting = f" ({readable_time(run_s)})" if run_s >= LONG_S and frames > 1 else ""
     if first := warmup_frames(dataset):
         left_out = f"; totals leave out the first {first:,}"
         warmup = left_out if has_totals(dataset) else "; no totals, as it ends within its warm-up"
     return (
         f"{attrs['protocol']}{decoding} under {attrs['optimizer']}: {played} of "
-        f"{readable(attrs['frame_s'], 's')}, seed {attrs['seed']}{warmup}"
+        f"{readable_time(attrs['frame_s'])}{lasting}, seed {attrs['seed']}{warmup}"
     )
 
 
@@ -93,8 +95,8 @@ def _table(dataset: xr.Dataset) -> pd.DataFrame:
 
 def notes(whole: xr.Dataset) -> list[str]:
     dataset = counted(whole)
-    figures, status = totals(dataset), dataset["status"].values
-    counts = ", ".join(f"{np.count_nonzero(status == name):,} {name}" for name in STATUSES)
+    figures, status = totals(dataset), tally(dataset, "status")
+    counts = ", ".join(f"{status[name]:,} {name}" for name in STATUSES)
     fairness = "" if math.isnan(figures["fairness"]) else f", fairness {figures['fairness']:.3f}"
     lines = [
         f"Sum rate {figures['sum_rate']:.3f} {RATE}{fairness}",
@@ -111,10 +113,11 @@ def notes(whole: xr.Dataset) -> list[str]:
         )
     if figures["ris_drawn_j"]:
         lines.append(f"The active surface put out {readable(figures['ris_drawn_j'], 'J')} a frame")
+    stops = tally(dataset, "stop_reason")
     for stop, note in _STOPS.items():
-        if count := np.count_nonzero(dataset["stop_reason"].values == stop):
-            lines.append(note.format(f"{count:,} frame{'' if count == 1 else 's'}"))
-    if failed := int(dataset["failed_solves"].sum()):
+        if frames := stops[stop]:
+            lines.append(note.format(f"{frames:,} frame{'' if frames == 1 else 's'}"))
+    if failed := int(total(dataset, "failed_solves")):
         lines.append(f"Failed solver calls: {failed:,}")
     if off := dataset.attrs.get("off_at_start"):
         lines.append(f"Brown-outs in the warm-up left {off:,} off, so the lifetime ends with it")
@@ -124,7 +127,7 @@ def notes(whole: xr.Dataset) -> list[str]:
             f"lifetime until the first: {figures['lifetime_s']:.6g} s"
         )
     # Energy that was created in the warm-up may be spent after it.
-    if created := int(whole["created_power"].sum()):
+    if created := count(whole, "created_power"):
         lines.append(f"WARNING: channels delivered more power than was sent in {created:,} frames")
     if paid := store_note(dataset):
         lines.append(f"WARNING: {paid}")
@@ -134,11 +137,15 @@ def notes(whole: xr.Dataset) -> list[str]:
 
 def _objective_note(dataset: xr.Dataset) -> str:
     """A frame that gives a device up may look better for it, or have no finite value."""
-    values = dataset["objective"].values
-    note = f"Objective: {objective_label(dataset['objective'])} {values.mean():.5g}"
-    whole = np.isfinite(values) & ~dataset["outage"].values.any(1)
-    if whole.all():
+    note = f"Objective: {objective_label(dataset['objective'])} {mean(dataset, 'objective'):.5g}"
+    whole = gathered(
+        dataset,
+        "objective",
+        "outage",
+        of=lambda value, out: value[np.isfinite(value) & ~out.any(1)],
+    )
+    if len(whole) == dataset.sizes["frame"]:
         return note
-    if not whole.any():
+    if not len(whole):
         return f"{note}, but no frame has a finite value without an outage"
-    return f"{note}; {values[whole].mean():.5g} in the {whole.sum():,} finite frames with no outage"
+    return f"{note}; {whole.mean():.5g} in the {len(whole):,} finite frames with no outage"

@@ -7,12 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from wpcnsim.base.arrays import Bools
+from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.base.errors import RuleError, WpcnsimError, calling
 from wpcnsim.base.units import readable
 from wpcnsim.physics.links import Sizes
 from wpcnsim.planning.term import variables_of
 from wpcnsim.planning.terms import Terms
+from wpcnsim.results.blocks import gathered, mean, tally
 from wpcnsim.results.variables import LIMITS, VARIABLES, Quantity
 
 _UNITS = {"hz": "Hz", "w": "W", "j": "J", "s": "s", "m": "m", "rad": "rad", "bits": "bit"}
@@ -69,7 +70,7 @@ def over_a_limit(dataset: xr.Dataset) -> Bools:
     """For each frame, whether its plan gave a limit up or its play broke one."""
     over = np.zeros(dataset.sizes["frame"], bool)
     for name in filter(dataset.__contains__, LIMITS):
-        over |= dataset[name].values != ""
+        over |= gathered(dataset, name, of=lambda texts: texts != "")
     return over
 
 
@@ -87,23 +88,25 @@ def limits_in(text: str) -> list[str]:
 def term_notes(dataset: xr.Dataset) -> Iterator[str]:
     """Lines for the summary."""
     for name in term_variables(dataset):
-        yield _mean_note(name, dataset[name])
+        yield _mean_note(name, dataset[name], mean(dataset, name).ravel())
     for name in filter(dataset.__contains__, LIMITS):
-        counts = Counter(each for text in dataset[name].values.tolist() for each in limits_in(text))
+        counts = Counter[str]()
+        for text, count in tally(dataset, name).items():
+            for limit in limits_in(text):
+                counts[limit] += count
         for limit, count in counts.items():
             sentence = limit_sentence(name, limit)
             frames = f"{count:,} of {dataset.sizes['frame']:,} frames"
             yield f"WARNING: {sentence[0].lower()}{sentence[1:]} in {frames}"
 
 
-def _mean_note(name: str, variable: xr.DataArray) -> str:
+def _mean_note(name: str, variable: xr.DataArray, means: Floats) -> str:
     def shown(value: float) -> str:
         unit = variable.attrs["units"]
         if unit in ("W", "J", "s"):
             return readable(value, unit)
         return f"{value:.4g} {unit}".removesuffix(" 1")
 
-    means = variable.values.mean(0).ravel()
     note = f"Mean planned {name} of {variable.attrs['term']}: {shown(means.mean())}"
     if len(means) > _MOST_LISTED:
         return f"{note}; by entry from {shown(means.min())} to {shown(means.max())}"

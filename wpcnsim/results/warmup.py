@@ -1,9 +1,10 @@
 """The frames that totals count: those after `record.warmup_frames`."""
 
-import numpy as np
 import xarray as xr
 
 from wpcnsim.base.errors import InputError
+from wpcnsim.results.blocks import tally
+from wpcnsim.results.parts import part_of
 
 
 def warmup_frames(dataset: xr.Dataset) -> int:
@@ -30,16 +31,6 @@ def counted(dataset: xr.Dataset) -> xr.Dataset:
         )
     if not first:
         return dataset
-    start_s = dataset["frame_start_s"].values[first]
-    late = dataset.isel(
-        frame=slice(first, None),
-        event=dataset["event_frame"].values >= first,
-        corner=dataset["corner_time_s"].values >= start_s,
-    )
-    return late.assign_attrs(warmup_frames=0, off_at_start=_count_off(dataset, first))
-
-
-def _count_off(dataset: xr.Dataset, frame: int) -> int:
-    """How many devices are off as a frame starts."""
-    kinds = dataset["event_kind"].values[dataset["event_frame"].values < frame]
-    return int(np.count_nonzero(kinds == "brownout") - np.count_nonzero(kinds == "restart"))
+    late = part_of(dataset, (first, dataset.sizes["frame"]))
+    early = tally(part_of(dataset, (0, first)), "event_kind")
+    return late.assign_attrs(warmup_frames=0, off_at_start=early["brownout"] - early["restart"])

@@ -1,0 +1,40 @@
+"""A span of a result's frames, with the events and corners in it."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+
+from wpcnsim.base.errors import InputError
+from wpcnsim.results.blocks import read, rows_before
+
+Frames = int | range | tuple[int, int] | None
+
+
+def chosen_frames(dataset: xr.Dataset, frames: Frames) -> slice:
+    """One frame, or from a start up to a stop that is left out. A stop past the end is the end."""
+    count = dataset.sizes["frame"]
+    if frames is None:
+        return slice(0, count)
+    if isinstance(frames, range):
+        frames = frames.start, frames.stop
+    start, stop = frames if isinstance(frames, Sequence) else (frames, frames + 1)
+    if not 0 <= start < min(stop, count):
+        raise InputError(f"cannot show frames {start}:{stop}: the result has 0 to {count - 1}")
+    return slice(start, min(stop, count))
+
+
+def part_of(dataset: xr.Dataset, frames: Frames) -> xr.Dataset:
+    """What was on disk stays there, and the frames keep their numbers."""
+    span = chosen_frames(dataset, frames)
+    start, stop = (_rows_before(dataset, frame) for frame in (span.start, span.stop))
+    return dataset.isel({dim: slice(start[dim], stop[dim]) for dim in start})
+
+
+def _rows_before(dataset: xr.Dataset, frame: int) -> dict[str, int]:
+    if frame in (0, dataset.sizes["frame"]):
+        return {dim: dataset.sizes[dim] if frame else 0 for dim in ("frame", "event", "corner")}
+    return {
+        "frame": frame,
+        "event": rows_before(dataset, "event_frame", read(dataset, "frame", frame)),
+        "corner": rows_before(dataset, "corner_time_s", read(dataset, "frame_start_s", frame)),
+    }
