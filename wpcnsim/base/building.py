@@ -1,13 +1,14 @@
 """Making an object from a section's keys."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from pathlib import Path
 from typing import Any
 
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.keys import REQUIRED, parameters_of
 from wpcnsim.base.names import normal_name, suggestion
+from wpcnsim.base.nesting import check_depth
 
 
 def build(
@@ -21,6 +22,7 @@ def build(
     `mend` says what to do about an unknown key; by default the nearest known one is offered.
     """
     known = parameters_of(cls)
+    values = _with_entries(values, [name for name, each in known.items() if each.has_entries])
     accepted = inspect.signature(cls.__init__).parameters
     takes_any = cls.__init__ is not object.__init__ and any(
         argument.kind is argument.VAR_KEYWORD for argument in accepted.values()
@@ -53,6 +55,22 @@ def build(
     part = cls(**cleaned)
     vars(part).update(inherited)
     return part
+
+
+def _with_entries(values: Mapping[str, Any], names: Container[str]) -> dict[str, Any]:
+    """A dotted key, such as `units.time`, changes that one entry of a key with these names."""
+    dotted = [key for key in values if "." in key and key.partition(".")[0] in names]
+    merged = {key: value for key, value in values.items() if key not in dotted}
+    for key in dotted:
+        check_depth({key: values[key]})
+        *outer, last = key.split(".")
+        entries = merged
+        for name in outer:
+            old = entries.get(name)
+            entries[name] = dict(old) if isinstance(old, Mapping) else {}
+            entries = entries[name]
+        entries[last] = values[key]
+    return merged
 
 
 def _anchored(value: Any, folder: Path) -> Any:

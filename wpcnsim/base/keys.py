@@ -29,10 +29,13 @@ from wpcnsim.base.tables.table import naming
 
 class _Note(enum.Enum):  # an enum, so that it is still itself in a worker process
     PER_DEVICE = enum.auto()
+    OR_FILE = enum.auto()
 
 
 PerDevice = Annotated[Any, _Note.PER_DEVICE]
 """One number for all devices, or a list with one for each."""
+PerDeviceOrFile = Annotated[PerDevice, _Note.OR_FILE]
+"""Likewise, and a file's path may stand in place of any number."""
 
 FINITE = pydantic.Field(allow_inf_nan=False)
 NOT_NEGATIVE = pydantic.Field(ge=0, allow_inf_nan=False)
@@ -66,9 +69,28 @@ class Parameter:
         return any(note is _Note.PER_DEVICE for note in self._notes)
 
     @property
-    def is_path(self) -> bool:
+    def _types(self) -> tuple[Any, ...]:
         plain = self.annotation.__origin__ if self._notes else self.annotation
-        return Path in (plain, *typing.get_args(plain)) or self.table is not None
+        return plain, *typing.get_args(plain)
+
+    @property
+    def _or_file(self) -> bool:
+        return any(note is _Note.OR_FILE for note in self._notes)
+
+    @property
+    def is_path(self) -> bool:
+        return Path in self._types or self.table is not None or self._or_file
+
+    @property
+    def has_entries(self) -> bool:
+        return any(typing.get_origin(each) is dict for each in self._types)
+
+    def within(self, folder: Path, value: Any) -> Any:
+        """The value, with any relative path in it taken to start from the folder."""
+        if self._or_file and isinstance(value, list | tuple):
+            return [self.within(folder, entry) for entry in value]
+        is_path = self.is_path and isinstance(value, str | os.PathLike)
+        return folder / user_path(value) if is_path else value
 
     @property
     def table(self) -> FromTable | None:
@@ -96,6 +118,8 @@ class Parameter:
             return self._rows(value, folder, picks or Picks(""), self.table)
         if isinstance(value, np.generic) or (self.per_device and isinstance(value, np.ndarray)):
             value = value.tolist()
+        if self._or_file:
+            value = self.within(folder.absolute(), value)
         if self.per_device and isinstance(value, list | tuple):
             return tuple(self._clean_one(entry) for entry in value)
         return self._clean_one(value)
@@ -118,6 +142,10 @@ class Parameter:
         return rows
 
     def _clean_one(self, value: Any) -> Any:
+        if self._or_file and isinstance(value, Path):
+            return value
+        if self._or_file and hasattr(value, "to_csv"):
+            raise ValueError("takes a file and no pandas object; save that with to_csv")
         if isinstance(value, float) and math.isnan(value):
             raise ValueError("should be a number, not nan")
         try:

@@ -41,9 +41,14 @@ class Parameterized:
         values = {name: getattr(self, name) for name in fields_of(type(self))}
         for name, value in self._cleaned(values, Path(), problems).items():
             object.__setattr__(self, name, value)
-        problems = problems or [*self._idle_picks(), *self._conflicts()]
+        if not problems:
+            self._read_files()
+            problems = [*self._idle_picks(), *self._conflicts()]
         if problems:
             raise InputError(*problems)
+
+    def _read_files(self) -> None:
+        """Those that it keeps by name, once every parameter is valid."""
 
     def _conflicts(self) -> Iterator[str]:
         """Problems between parameters that are each valid alone."""

@@ -77,8 +77,8 @@ class Device(Node):
 
     @property
     def load_w(self) -> float:
-        """What a sensor or a processor draws besides the radio, while the device is powered."""
-        return self._load.now_w
+        """What a sensor or a processor draws while it is powered, on top of `devices.load_w`."""
+        return self._load.set_w
 
     @load_w.setter
     def load_w(self, power_w: float) -> None:
@@ -86,12 +86,22 @@ class Device(Node):
 
     @property
     def ambient_w(self) -> float:
-        """What reaches the store from another source, such as a solar cell."""
-        return self._ambient.now_w
+        """What reaches the store from another source, on top of `devices.ambient_w`."""
+        return self._ambient.set_w
 
     @ambient_w.setter
     def ambient_w(self, power_w: float) -> None:
         self._set(self._ambient, "ambient_w", power_w)
+
+    @property
+    def total_load_w(self) -> float:
+        """`load_w` and the scenario's `devices.load_w` together, at this instant."""
+        return self._load.now_w
+
+    @property
+    def total_ambient_w(self) -> float:
+        """`ambient_w` and the scenario's `devices.ambient_w` together, at this instant."""
+        return self._ambient.now_w
 
     def browned_out(self) -> simpy.Event:
         """An event that fires at the next brown-out."""
@@ -136,7 +146,7 @@ class Device(Node):
             raise InputError(
                 f"device {self.number}: {name} must be finite and zero or more, not {power_w!r:.40}"
             )
-        if power_w != power.now_w:
+        if power_w != power.set_w:
             with self._air.changing():
                 power.set(float(power_w), self._air.env.now)
 

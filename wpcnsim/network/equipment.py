@@ -8,6 +8,7 @@ from wpcnsim.base.arrays import Floats
 from wpcnsim.base.parameters import for_each_device
 from wpcnsim.network.air import Air
 from wpcnsim.network.device import Device, Hardware
+from wpcnsim.network.sources import play_sources
 from wpcnsim.physics.harvesters.model import Curve, checked_curve
 from wpcnsim.physics.storage import Storage
 from wpcnsim.physics.store import Store
@@ -30,10 +31,12 @@ def make_devices(scenario: Scenario, air: Air) -> tuple[Device, ...]:
         strict=True,
     )
     traffic, bandwidth_hz = for_each_device(scenario.traffic, count), scenario.frame.bandwidth_hz
-    return tuple(
+    devices = tuple(
         Device(air, number, Hardware(*own), traffic[number], bandwidth_hz)
         for number, own in enumerate(parts)
     )
+    play_sources(scenario, air, devices)
+    return devices
 
 
 def charging_curves(devices: Sequence[Device]) -> ChargingCurves:

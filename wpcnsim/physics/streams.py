@@ -21,6 +21,7 @@ class Purpose(enum.IntEnum):
     RANDOM_PHASES = 5
     TRAFFIC = 6
     DOPPLER = 7
+    TRACE_START = 8
 
 
 @dataclass(frozen=True)

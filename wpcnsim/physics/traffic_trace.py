@@ -1,8 +1,5 @@
 """Arrivals from a table's file."""
 
-import functools
-import hashlib
-import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,9 +21,9 @@ from wpcnsim.base.tables.keys import (
     SheetKey,
     UnitsKey,
 )
-from wpcnsim.base.tables.sources import MAX_TABLE_BYTES
+from wpcnsim.base.tables.sharing import read_once
 from wpcnsim.base.tables.table import naming
-from wpcnsim.physics.packet_logs import PacketLog, read_log
+from wpcnsim.physics.packet_logs import read_log
 from wpcnsim.physics.traffic import Traffic
 
 
@@ -46,7 +43,7 @@ class TraceTraffic(Traffic):
     def __post_init__(self) -> None:
         super().__post_init__()
         with naming(self.path, "traffic.path"):
-            self._log = _shared_log(self.path, Picks.among("traffic", vars(self)))
+            self._log = read_once(read_log, self.path, Picks.among("traffic", vars(self)))
 
     def _tables(self) -> Iterator[Reading]:
         yield self._log.reading
@@ -88,18 +85,3 @@ class TraceTraffic(Traffic):
     def _own(self, by_packet: Floats, device: int) -> Floats:
         devices = self._log.device
         return by_packet if devices is None else by_packet[devices == device]
-
-
-def _shared_log(path: Path, picks: Picks) -> PacketLog:
-    """The points of a study share a file, which may take seconds to read."""
-    try:
-        with path.open("rb") as stream:
-            digest = hashlib.blake2b(stream.read(MAX_TABLE_BYTES + 1)).digest()
-    except (OSError, ValueError):  # the reader names the cause
-        return read_log(path, picks)
-    return _log_of(path, json.dumps(picks), digest)
-
-
-@functools.lru_cache(maxsize=2)
-def _log_of(path: Path, picks: str, digest: bytes) -> PacketLog:
-    return read_log(path, Picks(*json.loads(picks)))

@@ -34,8 +34,8 @@ RECORDED = {
     "asleep": Quantity(_DEVICE, "1", "Whether the plan had the device sleep.", bool),
     "harvested_hap_j": Quantity(_DEVICE, "J", "The harvester's output, from the HAP."),
     "harvested_recycled_j": Quantity(_DEVICE, "J", "The harvester's output, from other devices."),
-    "ambient_j": Quantity(_DEVICE, "J", "From a process's ambient_w, into the store."),
-    "load_j": Quantity(_DEVICE, "J", "Drawn by a process's load_w, and by the terms."),
+    "ambient_j": Quantity(_DEVICE, "J", "From devices.ambient_w and a process's, into the store."),
+    "load_j": Quantity(_DEVICE, "J", "Drawn by devices.load_w, a process's, and the terms."),
     "energy_price": Quantity(
         _DEVICE, f"{OBJECTIVE_UNIT}/J", "The policy's worth of a stored joule; 0 if it sets none."
     ),

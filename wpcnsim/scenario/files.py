@@ -99,7 +99,8 @@ def scenario_keys(scenario: Scenario) -> dict[str, Any]:
 def _keys_of(section: str, part: Parameterized) -> dict[str, Any]:
     kind = {"kind": kind_of(section, type(part))} if section in KINDS else {}
     # The rows are stored in place of their table, so nothing is left to pick.
-    return kind | settings_of(part) | dict.fromkeys(pick_keys_of(type(part)))
+    has_rows = any(isinstance(value, TableRows) for value in vars(part).values())
+    return kind | settings_of(part) | dict.fromkeys(pick_keys_of(type(part)) * has_rows)
 
 
 def scenario_text(scenario: Scenario) -> str:
@@ -131,7 +132,8 @@ def check_not_an_input(out: Path, scenario: Scenario) -> None:
     for section, part in parts + [(TERMS, term) for term in scenario.terms]:
         for name, value in settings_of(part).items():
             value = value.source if isinstance(value, TableRows) else value
-            if isinstance(value, Path) and value.resolve() == out.resolve():
+            entries = value if isinstance(value, tuple) else (value,)
+            if any(isinstance(each, Path) and each.resolve() == out.resolve() for each in entries):
                 raise InputError(f"cannot write {out}: it is {section}.{name}; choose another name")
 
 

@@ -3,7 +3,6 @@
 import itertools
 import json
 import math
-import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +11,6 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from wpcnsim.base.atomic import user_path
 from wpcnsim.base.building import build
 from wpcnsim.base.errors import InputError, refusing_exit
 from wpcnsim.base.keys import lacks_dataclass, parameters_of
@@ -273,9 +271,8 @@ def _section(section: str, base: Any, changes: Any, folder: Path, other: Path | 
         else:
             cls = class_of(section, kind, folder)
     for name, parameter in parameters_of(cls).items():
-        given = changes.get(name)
-        if isinstance(given, str | os.PathLike) and parameter.is_path:
-            changes[name] = other / user_path(given)
+        if name in changes:
+            changes[name] = parameter.within(other, changes[name])
     try:
         return build(cls, values | changes, folder, partial(_mend_within, section, cls))
     except InputError:
@@ -319,11 +316,11 @@ def _surface_conflicts(ris: RisSettings, surface: Surface) -> Iterator[str]:
 
 def _name_conflicts(*parts: Parameterized) -> Iterator[str]:
     """Tables that name the same devices must number them alike."""
-    tables = [(part, table.numbers) for part in parts for table in part._tables()]
-    for (_, first), (part, second) in itertools.combinations(tables, 2):
+    tables = [table for part in parts for table in part._tables()]
+    for (_, first, _), (_, second, section) in itertools.combinations(tables, 2):
         if second.keys() <= first.keys() and any(first[name] != second[name] for name in second):
             names = json.dumps(sorted(first, key=first.__getitem__), ensure_ascii=False)
-            yield f"{part._key('names')}: two tables number the devices differently; set {names}"
+            yield f"{section}.names: two tables number the devices differently; set {names}"
 
 
 def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
@@ -344,6 +341,7 @@ def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
     for name in ("waypoints", "motion") if channel and not channel.uses_positions else ():
         if getattr(parts["devices"], name):
             yield f"devices.{name}: the channel {type(channel).__name__} takes no positions"
+    yield from parts["devices"]._conflicts_with(count)
     if "traffic" in parts:
         yield from parts["traffic"]._conflicts_with(count)
         yield from _name_conflicts(parts["devices"], parts["traffic"])

@@ -9,12 +9,21 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import AfterValidator, Field
 from pydantic_core import PydanticCustomError
 
-from wpcnsim.base.keys import FINITE, NOT_NEGATIVE, POWER_DBM, FromTable, PerDevice
+from wpcnsim.base.keys import FINITE, NOT_NEGATIVE, POWER_DBM, FromTable, PerDevice, PerDeviceOrFile
 from wpcnsim.base.parameters import Parameterized
-from wpcnsim.base.tables.keys import ColumnsKey, CurveKey, NamesKey, SheetKey, UnitsKey
+from wpcnsim.base.tables.keys import (
+    ColumnsKey,
+    CurveKey,
+    NamesKey,
+    Picks,
+    Reading,
+    SheetKey,
+    UnitsKey,
+)
 from wpcnsim.base.units import db_to_ratio
 from wpcnsim.planning.holding import Beam
 from wpcnsim.scenario.positions import read_positions, read_tracks
+from wpcnsim.scenario.source_keys import Source, read_source
 
 MAX_DEVICES = 512
 MAX_ANTENNAS = 512
@@ -52,6 +61,15 @@ _Point = Annotated[tuple[_Coordinate, ...], AfterValidator(_of_length(2))]
 _Waypoint = Annotated[tuple[_Coordinate, ...], AfterValidator(_of_length(3))]
 _Fix = Annotated[tuple[_Coordinate, ...], AfterValidator(_on_earth)]
 _Time = Annotated[float, Field(ge=0)]
+_WATTS, _LATER = Field(ge=0, le=1e7), Field(ge=0, le=1e9)
+_Scale = Annotated[PerDevice, _WATTS, "The watts for each unit of that file's column."]
+_Repeat = Annotated[bool, "Whether that trace starts again at its end, or is zero from then on."]
+_Offset = Annotated[PerDevice, _LATER, "How far into that trace the run starts."]
+_Stride = Annotated[float, _LATER, "How much further in each next replication starts."]
+_Spread = Annotated[float, _LATER, "Each replication starts further in by a draw of up to this."]
+_TableKeys = Annotated[
+    dict[str, Any] | None, "That file's own sheet, curve, columns, units, names and gaps."
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,6 +157,7 @@ class DeviceSettings(Parameterized):
 
     _section: ClassVar[str] = "devices"
     _has_high_waypoints = False
+    _sources: ClassVar[tuple[Source, ...]] = ()  # the ambient one and the load, once they are read
 
     count: Annotated[
         int | None,
@@ -158,6 +177,24 @@ class DeviceSettings(Parameterized):
     max_power_dbm: Annotated[
         PerDevice, AfterValidator(_a_limit), "The most that it may radiate; inf is no limit."
     ] = math.inf
+    ambient_w: Annotated[
+        PerDeviceOrFile, _WATTS, "What another source puts into its store, or a file of readings."
+    ] = 0.0
+    ambient_scale: _Scale = None
+    ambient_repeat: _Repeat = False
+    ambient_offset_s: _Offset = 0.0
+    ambient_stride_s: _Stride = 0.0
+    ambient_spread_s: _Spread = 0.0
+    ambient_table: _TableKeys = None
+    load_w: Annotated[
+        PerDeviceOrFile, _WATTS, "What it draws besides the radio, or a file of readings."
+    ] = 0.0
+    load_scale: _Scale = None
+    load_repeat: _Repeat = False
+    load_offset_s: _Offset = 0.0
+    load_stride_s: _Stride = 0.0
+    load_spread_s: _Spread = 0.0
+    load_table: _TableKeys = None
     center_m: Annotated[_Point, "The centre of the level disc in which devices are drawn."] = (
         10.0,
         0.0,
@@ -191,12 +228,29 @@ class DeviceSettings(Parameterized):
         has_heights = any(len(point) == 4 for path in self.waypoints or () for point in path)
         object.__setattr__(self, "_has_high_waypoints", has_heights)
 
+    def _read_files(self) -> None:
+        # The section's own keys are for its places, if those come from a table.
+        shared = Picks("") if any(super()._tables()) else Picks.among("", vars(self))
+        sources = tuple(read_source(kind, vars(self), shared) for kind in ("ambient", "load"))
+        object.__setattr__(self, "_sources", sources)
+
+    def _tables(self) -> Iterator[Reading]:
+        yield from super()._tables()
+        for source in self._sources:
+            yield from source.readings()
+
+    def _conflicts_with(self, devices: int) -> Iterator[str]:
+        for source in self._sources:
+            yield from source.conflicts_with(devices)
+
     def _conflicts(self) -> Iterator[str]:
         ways = [
             name for name in ("new_drop_each_frame", "waypoints", "motion") if getattr(self, name)
         ]
         if len(ways) > 1:
             yield f"devices.{ways[1]}: devices.{ways[0]} moves the devices too; remove one"
+        if self.origin_deg and not any(super()._tables()):
+            yield "devices.origin_deg: it needs a file in devices.positions_m or devices.waypoints"
         if self.motion and self.positions_m:
             yield "devices.motion: it gives all positions; remove devices.positions_m"
         count = self.count or len(self.positions_m or self.waypoints or ())

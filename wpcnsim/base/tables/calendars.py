@@ -18,7 +18,7 @@ _INSTANT = re.compile(
     r"(?:(.*?\d)[,T _]+)?(\d+):([0-5]\d)(?::([0-5]\d|60))?(?:[.,](\d+))?"
     r" ?(?:([AaPp])\.?[Mm]\.?)?(.*)"
 )
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T:](\d\d)(\d\d)(\d\d)?")
 _SPAN = re.compile(r"^(\d+) days?,? (\d+)")
 _OFFSET = re.compile(r"(?:z|utc|gmt)? ?(?:([-+])(\d\d?):?(\d\d)?(?: [a-z]+)?)?")
 
@@ -30,6 +30,7 @@ class Instants(NamedTuple):
     fraction_s: Floats
     is_dated: bool
     doubts: list[str]
+    local_s: Ints  # as the clock showed them, whatever its time zone
 
 
 def instants_in(
@@ -41,7 +42,7 @@ def instants_in(
         return InputError(f"line {lines[row]}: {cells[row]!r:.60} {problem}; mend it or remove it")
 
     if _COMPACT.match(cells[0]):
-        cells = [_COMPACT.sub(r"\1-\2-\3T\4:\5:\6", cell) for cell in cells]
+        cells = [_COMPACT.sub(_spread, cell) for cell in cells]
     if " day" in cells[0]:  # a span, as pandas writes it
         cells = [_SPAN.sub(lambda found: str(24 * int(found[1]) + int(found[2])), c) for c in cells]
     parts = [
@@ -80,14 +81,19 @@ def instants_in(
             raise refusal(
                 zones.index(list(offsets_s)[1]), "has another time zone; give each as in +01:00"
             )
-    if len(offsets_s) > 1:
-        whole_s = whole_s - np.array([offsets_s[zone] for zone in zones], np.int64)
     if is_dated:
         days = _day_numbers(dates, said, section)
         if isinstance(days, str):
             raise refusal(dates.index(days))
         whole_s = whole_s + DAY_S * np.array([days[date] for date in dates])
-    return Instants(whole_s, np.array([f"0.{each}" for each in fractions], float), is_dated, doubts)
+    local_s, fraction_s = whole_s, np.array([f"0.{each}" for each in fractions], float)
+    if len(offsets_s) > 1:
+        whole_s = whole_s - np.array([offsets_s[zone] for zone in zones], np.int64)
+    return Instants(whole_s, fraction_s, is_dated, doubts, local_s)
+
+
+def _spread(compact: re.Match[str]) -> str:
+    return "{}-{}-{}T{}:{}:{}".format(*compact.groups("00"))
 
 
 def _offset_s(zone: str) -> int | None:

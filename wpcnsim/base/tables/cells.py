@@ -23,7 +23,7 @@ _ACCOUNTING = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 # Loosely, since this only tells data from titles.
 _TIME = re.compile(
-    rf"""(?:\d{{1,4}}(?:[-/.]\d\d?[-/.]\d|:\d\d)|\d{{8}}T\d|\d+[ ]days?,?[ ]\d
+    rf"""(?:\d{{1,4}}(?:[-/.]\d\d?[-/.]\d|:\d\d)|\d{{8}}[T:]\d|\d+[ ]days?,?[ ]\d
         |(?:[a-z]{{3,9}},?[ ])?(?:{_MONTH}[ ]+\d\d?,?[ ]+\d|\d\d?[-. ]+{_MONTH}[-, ]+\d)
     )[-+\d:.,/ ]*(?:T[-+\d:.,]+)?(?:[ ]?[^\W\d_](?:[^\W\d_]|\.)*+[-+\d:]*+){{0,4}}""",
     re.VERBOSE | re.IGNORECASE,

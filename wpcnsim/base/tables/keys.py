@@ -53,6 +53,7 @@ class Reading(NamedTuple):
 
     summary: str
     numbers: Mapping[str, int]  # of the devices that it names
+    section: str = ""  # of the keys that say how
 
 
 class TableRows(tuple[Any, ...]):

@@ -38,7 +38,7 @@ def naming(source: Any, key: str = "") -> Iterator[None]:
         raise InputError(": ".join([*where, cause])) from None
 
 
-def _one_block(blocks: list[Block]) -> Block:
+def one_block(blocks: list[Block]) -> Block:
     for block in blocks[1:]:
         if block.titles != blocks[0].titles or block.parameters != blocks[0].parameters:
             raise InputError(f"another table starts above line {block.lines[0]}; keep one")
@@ -64,7 +64,7 @@ class Table:
         picks: Picks,
         roles: Sequence[Role],
         least: int,
-        join: Callable[[list[Block]], Block] = _one_block,
+        join: Callable[[list[Block]], Block] = one_block,
     ) -> None:
         self.picks, self.notes, self.doubts = picks, list[str](), list[str]()
         self._source, self._used = source, dict[str, int]()
@@ -149,6 +149,10 @@ class Table:
 
     def use(self, role: Role, column: Column) -> None:
         self._used[role.name] = column.number
+
+    def use_further(self, columns: Iterable[Column]) -> None:
+        """Columns that share a role with others."""
+        self._used |= {str(column.number): column.number for column in columns}
 
     def candidates(self, role: Role) -> list[Column]:
         """The unused columns with the best of its names, and among them any that are understood."""
@@ -269,7 +273,7 @@ class Table:
             _say_once(f"warning: {where}: {doubt}")
         unused = [f"not used: {listed(left)}"] if left else []
         summary = "; ".join([subject, *self.notes, *unused, *self.doubts])
-        return Reading(" ".join(summary.split()), numbers or {})
+        return Reading(" ".join(summary.split()), numbers or {}, self.picks.section)
 
 
 def _is_called(title: str, name: str) -> bool:

@@ -74,6 +74,7 @@ _PARTS = "year month day hour minute second sec ms usec us nsec ns week date off
 class Times(NamedTuple):
     seconds: Floats
     is_dated: bool  # so that their order is known, whatever the rows' order
+    start: np.datetime64 | None = None  # the date and the local time that they count from
 
 
 def find_times(table: Table) -> bool:
@@ -116,7 +117,13 @@ def read_times(table: Table, series: Ints) -> Times:
     first = int(((whole_s - whole_s.min()) + instants.fraction_s).argmin())
     table.notes.append(f"{column.title!r} counted from {cells[first]}")
     from_first_s = (whole_s - whole_s[first]) + (instants.fraction_s - instants.fraction_s[first])
-    return Times(from_first_s.round(9), instants.is_dated)
+    start = _after("0001-01-01", instants.local_s[first] - DAY_S, instants.fraction_s[first])
+    return Times(from_first_s.round(9), instants.is_dated, start if instants.is_dated else None)
+
+
+def _after(day: str, *parts_s: float) -> np.datetime64:
+    microseconds = sum(10**6 * int(each) + round(1e6 * (each % 1)) for each in parts_s)
+    return np.datetime64(day) + np.timedelta64(microseconds, "us")
 
 
 def require_order(table: Table, time_s: Floats, series: Ints) -> None:
@@ -152,12 +159,15 @@ def _counted(table: Table, said: set[str]) -> Times:
     values, key = column.values(), f'{table.picks.section}.units = {{time = "spreadsheet"}}'
     if "spreadsheet" in said:
         table.notes.append(f"{column.title!r} as a spreadsheet's days, counted from the first")
-        return Times((DAY_S * (values - values.min())).round(3), True)  # it keeps milliseconds
+        first_s = round(DAY_S * values.min(), 3)  # it keeps milliseconds
+        start = _after("1899-12-30", first_s) if 0 <= first_s < 2 * _UNIX_S[1] else None
+        return Times((DAY_S * (values - values.min())).round(3), True, start)
     # Unix times tell their unit by their size.
     units = [unit] if unit else [(name, _SECONDS[name]) for name in ("s", "ms", "us", "ns")]
     for name, size_s in units:
         if "elapsed" not in said and _UNIX_S[0] <= values.max() * size_s < _UNIX_S[1]:
-            return Times(_from_unix(table, name, size_s), True)
+            from_first_s = _from_unix(table, name, size_s)
+            return Times(from_first_s, True, _after("1970-01-01", values.min() * size_s))
     name, size_s = units[0]
     if unit is None and DATE.rank(column.title) is not None:
         raise InputError(

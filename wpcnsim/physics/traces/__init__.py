@@ -1,0 +1,1 @@
+"""Powers over time, from tables: a device's ambient source, or its load."""
