@@ -55,7 +55,7 @@ def busy_keys(*processes, frames=12):
         "policy": "banking",
         "hap": {"tx_antennas": 2, "rx_antennas": 2, "blackouts_s": [[2.5, 4.2], [8.1, 8.4]]},
         "ris": {"elements": 16},
-        "devices": {"count": 3, "min_rate": 0.01},
+        "devices": {"count": 3, "min_rate": 0.01, "sleep_power_dbm": -20},
         "battery": {"capacity_j": [1e-2, 1e-2, 2e-5], "initial_j": [1e-3, 1e-3, 1e-5]},
         "channel": {"correlation": 0.9, "hap_device_loss_db": 10, "ris_gain_dbi": 5},
         "traffic": {"kind": "poisson", "packets_per_s": 30, "packet_bits": 2e4, "deadline_s": 3},

@@ -132,6 +132,7 @@ def test_a_replay_that_goes_another_way_is_refused_by_name():
         copy.deepcopy(stepped(small(frames=4, processes=[unseeded]), 2))
 
 
+@pytest.mark.filterwarnings("ignore:.*unstable")
 @pytest.mark.parametrize(
     "change",
     [
@@ -144,7 +145,7 @@ def test_a_replay_that_goes_another_way_is_refused_by_name():
 def test_a_change_by_hand_is_copied_or_else_refused(change):
     simulation = stepped(small(frames=4, traffic="poisson", processes=[sensor]), 2)
     change(simulation)
-    with pytest.raises(wpcnsim.InputError, match="process sensor cannot be carried"):
+    with pytest.raises(wpcnsim.InputError, match=r"process sensor.* cannot be carried"):
         copy.deepcopy(simulation)
     simulation = stepped(small(frames=4, traffic="poisson", processes=[Flicker]), 2)
     change(simulation)

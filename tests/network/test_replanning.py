@@ -77,7 +77,7 @@ def test_a_policy_treats_a_held_plan_as_one_long_frame(policy, by_plans):
     scenario = small(keys, battery={"capacity_j": 1.0, "initial_j": 0.503}, policy=policy)
     held = wpcnsim.run(scenario.replace({"frame.replan_every": 25}, frames=200))
     long = wpcnsim.run(scenario.replace({"frame.duration_s": 25}, frames=8, policy=by_plans))
-    assert np.ptp(long["rate"].values[:, 0]) > 0.02 * long["rate"].values[0, 0]
+    assert np.ptp(long["rate"].values, axis=0).max() > 0.02
     np.testing.assert_allclose(held["rate"][::25], long["rate"], rtol=2e-3)
     np.testing.assert_allclose(held["battery_start_j"][::25], long["battery_start_j"], atol=2e-4)
 

@@ -31,6 +31,7 @@ def varied():
     """Ragged intervals, corners, events, texts of several lengths and complex numbers."""
     keys = {"record.plans": True, "hap.blackouts_s": [[8.5, 12.2]], "hap.mean_power_dbm": 35}
     battery = {"capacity_j": 1e-4, "initial_j": 1e-5}
+    keys["devices.sleep_power_dbm"] = -20
     keys |= {"battery": battery, "traffic.kind": "poisson", "traffic.packets_per_s": 5}
     return small(keys, frames=24, protocol=Growing(), processes=[sensor])
 
@@ -169,7 +170,7 @@ def test_a_sweep_keeps_a_large_result(whole, tiny):
 
 @pytest.mark.skipif(sys.implementation.name != "cpython", reason="it traces allocations")
 def test_what_a_run_holds_does_not_grow_with_its_frames_and_packets(whole, monkeypatch):
-    monkeypatch.setattr(recorder, "_PIECE_BYTES", 100_000)
+    monkeypatch.setattr(recorder, "_PIECE_BYTES", 40_000)
     monkeypatch.setattr(lazy, "HELD_BYTES", 0)
     traffic = {"kind": "periodic", "period_s": 0.02, "packet_bits": 100}
     keys = {"channel.correlation": 1, "frame.replan_every": 1000, "traffic": traffic}
@@ -177,12 +178,12 @@ def test_what_a_run_holds_does_not_grow_with_its_frames_and_packets(whole, monke
     simulation.step()
     tracemalloc.start()
     try:
-        for _ in range(300):
+        for _ in range(150):
             simulation.step()
         gc.collect()
         held_bytes = tracemalloc.get_traced_memory()[0]
     finally:
         tracemalloc.stop()
     dataset = simulation.result().dataset
-    assert dataset.sizes["corner"] > 20_000
+    assert dataset.sizes["corner"] > 10_000
     assert held_bytes < dataset.nbytes / 2

@@ -63,10 +63,10 @@ def _time_and_memory(scenario: Scenario) -> tuple[float, int]:
     started_s = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
         Simulation(scenario).run().save(Path(folder) / "result.nc")
-    return time.perf_counter() - started_s, _peak_bytes()
+    return time.perf_counter() - started_s, peak_bytes()
 
 
-def _peak_bytes() -> int:
+def peak_bytes() -> int:
     if psutil.WINDOWS:
         return int(psutil.Process().memory_info().peak_wset)
     import resource  # which Windows lacks

@@ -5,6 +5,7 @@ from argparse import Namespace
 from wpcnsim.benchmarks import (
     banking,
     bounds,
+    days,
     models,
     optimizers,
     peer,
@@ -28,6 +29,8 @@ _BENCHMARKS = {
     "banking-grid": banking.grid,
     "throughput": runs.fading_frames,
     "length": runs.static_frames,
+    "day": days.solar_day,
+    "writing": days.writing_and_copying,
     "traffic": traffic.against_saturated,
     "tables": tables.reading_logs,
     "cvxpy": peer.against_cvxpy,

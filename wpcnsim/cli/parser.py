@@ -30,6 +30,8 @@ BENCHMARKS = (
     "banking-grid",
     "throughput",
     "length",
+    "day",
+    "writing",
     "sizes",
     "sweeps",
     "report",

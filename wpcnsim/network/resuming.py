@@ -10,13 +10,23 @@ from wpcnsim.base.errors import InputError
 from wpcnsim.base.notices import notify
 from wpcnsim.network.checkpoints import Checkpoints
 from wpcnsim.network.simulation import Simulation
-from wpcnsim.results.formats import read_dataset
+from wpcnsim.results.formats import check_result_path, read_dataset
 from wpcnsim.results.journal import Journal
 from wpcnsim.results.result import Result
-from wpcnsim.scenario.files import dotted_keys, scenario_text
+from wpcnsim.scenario.files import check_not_an_input, dotted_keys, scenario_text
+from wpcnsim.scenario.fingerprint import Fingerprinter
 from wpcnsim.scenario.scenario import Scenario
 
 _logger = logging.getLogger("wpcnsim")
+
+
+def checkpoints_for(out: Path, scenario: Scenario) -> Checkpoints:
+    """With the digests of the scenario's keys, taken before the run can change a part."""
+    check_result_path(out)
+    check_not_an_input(out, scenario)
+    checkpoints = Checkpoints(out, scenario)
+    checkpoints.notes["keys"] = Fingerprinter().by_key(scenario)
+    return checkpoints
 
 
 def resumed(out: Path, scenario: Scenario, checkpoints: Checkpoints) -> Simulation | Result:

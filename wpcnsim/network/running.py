@@ -14,13 +14,10 @@ from wpcnsim.base.interrupts import raise_if_interrupted, terminate_as_interrupt
 from wpcnsim.base.notices import without_notices
 from wpcnsim.base.progress import progress_bar
 from wpcnsim.network.checkpoints import Checkpoints
-from wpcnsim.network.resuming import resumed, set_aside
+from wpcnsim.network.resuming import checkpoints_for, resumed, set_aside
 from wpcnsim.network.simulation import Simulation, checked_scenario
-from wpcnsim.results.formats import check_result_path
 from wpcnsim.results.result import Result, load_result
 from wpcnsim.results.stores import warn_if_stores_paid
-from wpcnsim.scenario.files import check_not_an_input
-from wpcnsim.scenario.fingerprint import Fingerprinter
 from wpcnsim.scenario.kinds import kind_of
 from wpcnsim.scenario.scenario import Scenario
 
@@ -58,7 +55,7 @@ def run_and_save(
     given = scenario.scenario if isinstance(scenario, Simulation) else checked_scenario(scenario)
     if resume and (path is None or simulation is not None):
         raise InputError("resume: it needs a scenario, and the out of the run to go on with")
-    checkpoints = _checkpoints(path, given) if path else None
+    checkpoints = checkpoints_for(path, given) if path else None
     with terminate_as_interrupt():
         try:
             if path and checkpoints and resume:
@@ -91,14 +88,6 @@ def run_and_save(
                 checkpoints.journal.remove()
     warn_if_stores_paid(result.dataset)  # only now, since a filter may make it an error
     return result, saved
-
-
-def _checkpoints(path: Path, scenario: Scenario) -> Checkpoints:
-    check_result_path(path)
-    check_not_an_input(path, scenario)
-    checkpoints = Checkpoints(path, scenario)
-    checkpoints.notes["keys"] = Fingerprinter().by_key(scenario)  # before the run can change it
-    return checkpoints
 
 
 def _play(

@@ -112,7 +112,7 @@ def packed(simulation: "Simulation", key_of: Namer) -> bytes:
         raise CannotCarry("the simulation is within a frame; copy it after a step()")
     state: object = simulation
     if generators := simulation.env.generators:
-        _refuse_foreign(simulation.env.foreign_generators if simulation._log else generators)
+        _refuse_foreign(simulation.env.foreign_generators or generators * (not simulation._log))
         assert simulation._log is not None
         state = _Replay(
             make=type(simulation),

@@ -196,7 +196,7 @@ def widened(name: str, rows: NDArray[Any], row_shape: Sequence[int]) -> NDArray[
     wide = np.empty((len(rows), *row_shape), rows.dtype)
     wide[:, :width] = rows
     if len(rows):
-        wide[:, width:] = rows[:, -1:] if padding is LAST else padding
+        wide[:, width:] = rows[:, -1:] if padding == LAST else padding
     return wide
 
 

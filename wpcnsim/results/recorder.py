@@ -39,6 +39,7 @@ from wpcnsim.scenario.files import scenario_text
 from wpcnsim.scenario.kinds import kind_of
 from wpcnsim.scenario.motion import positions_in
 from wpcnsim.scenario.scenario import SECTIONS, Scenario
+from wpcnsim.scenario.sources import clock_start
 
 _RAGGED = ("interval", "iteration", "inner_step")
 _PIECE_BYTES = 2**22
@@ -122,7 +123,7 @@ class Recorder:
             row = self._block[name][self._filled]
             row[:length] = value
             if length < len(row):
-                row[length:] = value[-1] if variable.padding is LAST else variable.padding
+                row[length:] = value[-1] if variable.padding == LAST else variable.padding
         if not self.warming_up:
             browned_out = self._devices_off > 0 or not all(on for *_, on in switches)
             self.stopped |= self._scenario.stop_at_brownout and browned_out
@@ -244,6 +245,7 @@ class Recorder:
         )
         rare = {
             "inputs": "\n".join(line for part in parts for line in part._readings()),
+            "start_time": clock_start(scenario),
             "steered_frames": self.steered_frames,
             "warmup_frames": scenario.record.warmup_frames,
         }
