@@ -13,6 +13,7 @@ from wpcnsim.scenario.scenario import PLAIN_SECTIONS, RunSettings
 from wpcnsim.scenario.template import toml_value
 
 DOCS = Path(__file__).parents[1] / "docs"
+PROCESSES = "Each is [a function or a class of your own](extending.md#processes-of-your-own).\n"
 
 
 def table(header, rows):
@@ -51,6 +52,7 @@ def keys():
     for kind in KINDS["terms"]:
         own = parameters_of(class_of("terms", kind, Path()))
         parts += [f'`kind = "{kind}"`\n', key_table(own.values())]
+    parts += ["### `[[processes]]`\n", PROCESSES]
     return "\n".join(filter(None, parts))
 
 

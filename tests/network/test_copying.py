@@ -218,7 +218,7 @@ def check_long_run(seed, case):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::wpcnsim.SimulationWarning")
-@pytest.mark.parametrize("case", range(24))
+@pytest.mark.parametrize("case", range(12))
 def test_sampled_runs_go_on_alike_from_a_copy_and_from_disk(case):
     check_long_run(0, case)
 

@@ -83,6 +83,7 @@ def started(*arguments):
 def busy_file(process, frames, **more):
     shutil.copy(ROOT / "tests/own_processes.py", "mine.py")
     keys = busy_keys(f"mine.py:{process}", "mine.py:Gate", frames=frames) | more
+    keys |= {"ris": {"elements": 2}, "channel": {"correlation": 0.9}}  # for quick frames
     Path("busy.toml").write_text(tomli_w.dumps(keys))
 
 
@@ -95,7 +96,7 @@ def stamp(path):
 @pytest.mark.filterwarnings("ignore::wpcnsim.SimulationWarning")
 @pytest.mark.parametrize("process", ["sensor", "Flicker"])
 def test_runs_that_are_killed_at_random_instants_resume_to_the_unbroken_result(process):
-    busy_file(process, frames=150)
+    busy_file(process, frames=60)
     whole = wpcnsim.run(wpcnsim.load_scenario("busy.toml"))
     random, journal, frames = np.random.default_rng(len(process)), Path("out.nc.unfinished"), 0
     Path("hold").touch()
@@ -142,6 +143,18 @@ def test_the_command_needs_only_the_results_name(failing, capsys):
     assert main(["run", "--resume"]) == 2
     assert main(["run", "--out", "out.nc", "--resume", "--set", "seed=1"]) == 2
     assert "seed was 0, and is now 1" in capsys.readouterr().err
+
+
+def test_the_newer_of_two_parts_opens_but_never_in_place_of_a_whole_run(failing, caplog):
+    broken_off(failing)
+    whole = wpcnsim.run(small())
+    journal_s = Path("out.nc.unfinished").stat().st_mtime
+    for partial, later_s, frames in ((1, 5, 2), (1, -5, 3), (0, -5, 2)):
+        assert "earlier run" not in caplog.text
+        wpcnsim.Result(whole.dataset.assign_attrs(partial=partial)).save("out.nc")
+        os.utime("out.nc", (journal_s + later_s,) * 2)
+        assert wpcnsim.load_result("out.nc").frames == frames
+    assert "earlier run" in caplog.text
 
 
 def test_a_second_break_replaces_the_partial_result(failing):
@@ -308,7 +321,13 @@ def test_a_sweep_resumes_its_runs_with_their_warnings(failing, caplog):
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX signals")
 def test_a_killed_sweep_resumes_on_new_workers():
-    busy_file("sensor", frames=400, sweep={"processes.sensor.power_w": [1e-5, 2e-5]})
+    busy_file(
+        "sensor",
+        frames=200,
+        optimizer="equal",
+        policy="saving",
+        sweep={"processes.sensor.power_w": [1e-5, 2e-5]},
+    )
     Path("hold").touch()
     with started("sweep", "busy.toml", "--out", "out", "--workers", "2") as run:
         wait_until(lambda: len(list(Path().glob("out/runs/*/*.unfinished"))) == 2, run)

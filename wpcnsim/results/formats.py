@@ -41,11 +41,20 @@ def write_dataset(dataset: xr.Dataset, path: Path) -> Path:
 
 def read_dataset(path: Path) -> xr.Dataset:
     """A result, or the frames of the unfinished run that was to write it."""
-    unfinished = Journal(path).path if path.name else path
-    if unfinished.is_file() and path.exists():
-        notify(f"{path} is from an earlier run than the unfinished one in {unfinished}")
-    elif unfinished.is_file():
-        path = unfinished
+    if not (path.name and (unfinished := Journal(path).path).is_file()):
+        return _read(path)
+    if not (path.is_file() and path.suffix.lower() in _READERS):
+        return _read(unfinished)
+    dataset = _read(path)
+    if unfinished.stat().st_mtime_ns <= path.stat().st_mtime_ns:  # as after Ctrl-C
+        return dataset
+    if dataset.attrs["partial"]:
+        return _read(unfinished)
+    notify(f"warning: {path} is of an earlier run; the latest is unfinished, in {unfinished}")
+    return dataset
+
+
+def _read(path: Path) -> xr.Dataset:
     reader = _READERS.get(path.suffix.lower())
     if reader is None:
         raise InputError(f"cannot open {path}: whole results are kept as .nc, .npz, .mat")
