@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from long_results import played, tiled
 from own_terms import Scripted, Shapes
 from playwright.sync_api import expect, sync_playwright
 from support import NO_CIRCUITS, ROOT, small, stores_may_pay
@@ -17,7 +18,7 @@ import wpcnsim
 from wpcnsim.cli.main import main
 from wpcnsim.reporting import frames as frames_module
 from wpcnsim.reporting import page as page_module
-from wpcnsim.results.plots.selection import battery_levels
+from wpcnsim.results.thinning import battery_levels
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="the report's page needs chromium on the PATH")
@@ -473,7 +474,7 @@ def test_hovering_between_corners_gives_the_values_at_that_time_in_every_panel(o
                 ("Mean age", "age_s"),
             ):
                 assert number(cells[title]) == pytest.approx(own[name].item(), rel=1e-3)
-            level_j = np.interp(time_s, *battery_levels(result, slice(0, 8), device))
+            level_j = np.interp(time_s, *battery_levels(result.dataset, [device])[0])
             assert number(cells["Level"]) == pytest.approx(level_j, abs=1e-6)
 
 
@@ -753,3 +754,32 @@ def test_a_frame_shows_the_terms_variables_and_the_limits_that_it_broke(opened):
     expect(page.locator("#frame")).to_contain_text("The played frame broke the limit LeastHarvest.")
     assert column(page, "device-variables", "cpu_hz") == ["1000000 Hz", "2000000 Hz", "3500000 Hz"]
     assert column(page, "variables", "Values")[0] == "0.4"
+
+
+def time_ticks(page):
+    axis = page.evaluate("window['timeline-chart'].layout.xaxis")
+    return axis["title"]["text"], dict(zip(axis["tickvals"], axis["ticktext"], strict=True))
+
+
+def test_a_long_run_reads_in_minutes_and_follows_the_zoom(opened):
+    page = opened(tiled(played("brown-outs"), 100))
+    title, ticks = time_ticks(page)
+    assert (title, ticks[0], ticks[3600]) == ("Time", "0", "60 min")
+    event = page.locator("#events button", has_text="Frame 3905, at 1 h 5 min 5.522 s: device 1")
+    while not event.count():
+        page.locator("#events button", has_text="Show more").click()
+    event.click()
+    expect(page.locator("#frame")).to_contain_text("Device 1 browns out at 1 h 5 min 5.522 s.")
+    assert time_ticks(page)[1][3905] == "1 h 5 min<br>5 s"
+
+
+def test_dates_give_clock_time_wherever_the_browser_is(opened):
+    result = tiled(played("brown-outs"), 100, start_time="2024-02-28T23:25:30+02:00")
+    page = opened(result, timezone_id="America/Los_Angeles")
+    title, ticks = time_ticks(page)
+    assert title == "Clock time (run starts 2024-02-28 23:25:30+02:00)"
+    assert [ticks[at] for at in (270, 870, 2070)] == ["23:30<br>28 Feb", "23:40", "00:00<br>29 Feb"]
+    expect(page.locator("#events button").first).to_contain_text("at 28 Feb 23:25:40.522:")
+    page.mouse.move(*pixel(page, 2100))
+    expect(page.locator(".readout")).to_contain_text("At 29 Feb 00:00:")
+    assert time_ticks(opened([result, tiled(played("brown-outs"), 20)]))[0] == "Time"

@@ -29,7 +29,8 @@ def picture(simulation: Simulation) -> NDArray[np.uint8]:
         plot_batteries(result, stores, frames=frames)
     rates.set(title=f"{played:,} of {scenario.frames:,} frames played", xlabel="")
     frame_s = scenario.frame.duration_s
-    stores.set(xlim=(first * frame_s, (first + span) * frame_s), xlabel="Time (s)")
+    stores.set_xlim(first * frame_s, (first + span) * frame_s)
+    stores.set_xlabel(stores.get_xlabel() or "Time (s)")
     canvas: Any = FigureCanvasAgg(figure)
     canvas.draw()
     return np.array(canvas.buffer_rgba())[..., :3].copy()

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from wpcnsim.base.units import readable
+from wpcnsim.base.units import readable, readable_time
+from wpcnsim.results.blocks import tally
 from wpcnsim.results.metrics import title_and_unit, totals
 from wpcnsim.results.stores import NOTABLE_SHARE
 from wpcnsim.results.summary import headline, notes
@@ -47,6 +47,8 @@ def _shown(dataset: xr.Dataset, name: str, value: float) -> dict[str, str]:
         text = "none" if math.isnan(value) or name == "lifetime_s" else f"{value}"
     elif name.endswith(_SHARES):
         text = f"{100 * value:.3g}%"
+    elif unit == "s":
+        text = readable_time(value)
     elif name.endswith(("_j", "_s")):
         text = readable(value, unit)
     else:
@@ -61,10 +63,11 @@ def _is_warning(line: str) -> bool:
 def _warnings(dataset: xr.Dataset) -> Iterator[str]:
     if dataset.attrs["partial"]:
         yield "The run was cut short, so this result is partial"
+    statuses = tally(dataset, "status")
     or_a_limit = ", or a limit," * ("relaxed_limits" in dataset)
     for status, meaning in (
         ("fallback", "the solver failed, and the equal plan was played"),
         ("relaxed", f"a minimum rate or its margin{or_a_limit} was given up"),
     ):
-        if count := np.count_nonzero(dataset["status"].values == status):
+        if count := statuses[status]:
             yield f"In {count:,} of {dataset.sizes['frame']:,} frames, {meaning}"

@@ -16,6 +16,7 @@ from wpcnsim.reporting.overview import overview
 from wpcnsim.reporting.packing import LEVEL_BITS, as_script, packed
 from wpcnsim.reporting.site import site_data
 from wpcnsim.reporting.sweeps import sweep_data
+from wpcnsim.results.clock import clock_text, past_midnight_s, shared_start
 from wpcnsim.results.metrics import title_and_unit
 from wpcnsim.results.plots import style
 from wpcnsim.results.plots.selection import default_labels
@@ -29,8 +30,8 @@ _SPARE_BYTES = 100_000
 _MAP_SHARE = 0.1  # of a run's bytes
 _OF_DEVICES = ("min_rate", "capacity_j", "off_j", "on_j")
 _SCRIPTS = (
-    *("unpacking", "text", "series", "looks", "chart", "run", "schedule", "readout", "timeline"),
-    *("lists", "frame", "map", "sweep", "main"),
+    *("unpacking", "text", "times", "series", "looks", "chart", "run", "schedule", "readout"),
+    *("timeline", "lists", "frame", "map", "sweep", "main"),
 )
 
 
@@ -111,6 +112,7 @@ def _run_data(result: Result, budget_bytes: int) -> dict[str, Any]:
         return data
     data |= {
         "frame_s": float(dataset.attrs["frame_s"]),
+        "clock": _clock(result),
         "devices": dataset.sizes["device"],
         "intervals": dataset.sizes["interval"],
         "objective": title_and_unit(dataset, "objective"),
@@ -119,7 +121,14 @@ def _run_data(result: Result, budget_bytes: int) -> dict[str, Any]:
         "leak_per_s": packed(leak_per_s(dataset), LEVEL_BITS),
         "site": site_data(dataset, int(_MAP_SHARE * budget_bytes)),
     }
-    return data | frame_data(result, budget_bytes - len(as_script(data)))
+    return data | frame_data(dataset, budget_bytes - len(as_script(data)))
+
+
+def _clock(result: Result) -> dict[str, Any] | None:
+    if (start := shared_start([result.dataset])) is None:
+        return None
+    date = start.date().isoformat()
+    return {"text": clock_text(start), "date": date, "past_midnight_s": past_midnight_s(start)}
 
 
 def _shell() -> tuple[str, str]:

@@ -16,6 +16,7 @@ from wpcnsim.physics.geometry import Positions
 from wpcnsim.physics.interval import hap_power_w, received_from_hap_w
 from wpcnsim.physics.links import Sizes
 from wpcnsim.physics.streams import Streams
+from wpcnsim.results.blocks import read
 
 _GRID = 72
 _MOST_FRAMES = 24
@@ -32,9 +33,10 @@ class Probes:
         self._sizes = Sizes(devices, antennas, keys["hap.rx_antennas"], elements)
         products = _GRID**2 * dataset.sizes["interval"] * antennas * (antennas + elements)
         self._frames = min(dataset.sizes["frame"], _MOST_FRAMES, int(_MOST_PRODUCTS / products))
-        nodes = [dataset[f"{name}position_m"].values for name in ("hap_", "ris_", "")]
-        nodes_m = np.vstack([*nodes[:2], *nodes[2][:_MOST_FRAMES]])[:, :2]
-        self.z_m = nodes[2][0, :, 2:].mean(0).tolist()  # none if all lie in a plane
+        devices_m = read(dataset, "position_m", slice(0, _MOST_FRAMES))
+        fixed_m = [dataset[f"{name}_position_m"].values for name in ("hap", "ris")]
+        nodes_m = np.vstack([*fixed_m, *devices_m])[:, :2]
+        self.z_m = devices_m[0, :, 2:].mean(0).tolist()  # none if all lie in a plane
         low_m, high_m = np.nanmin(nodes_m, 0), np.nanmax(nodes_m, 0)
         margin_m = 0.2 * (high_m - low_m).max() + 0.5
         self.x_m, self.y_m = np.linspace(low_m - margin_m, high_m + margin_m, _GRID).T
@@ -50,10 +52,10 @@ class Probes:
         self._model.prepare(self._sizes, self._frames)
         direct, onward = self._link(grid, "hap_to_device"), self._link(grid, "ris_to_device")
         for frame in range(self._frames):
-            beams_w = dataset["hap_covariance_w"].values[frame]
+            beams_w = read(dataset, "hap_covariance_w", frame)
             maps_w = {"HAP": _received_w(*direct, np.eye(self._sizes.tx_antennas)[None], beams_w)}
             if self._sizes.elements:
-                inward = self._model.draw(self._site(frame, dataset["position_m"].values[frame]))
+                inward = self._model.draw(self._site(frame, read(dataset, "position_m", frame)))
                 played = dataset.isel(frame=frame)
                 amplitude = np.asarray(played.get("ris_amplitude", self._amplitude))
                 reflection = amplitude * np.exp(1j * played["ris_phase_rad"].values)

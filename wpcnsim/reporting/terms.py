@@ -7,6 +7,7 @@ import xarray as xr
 
 from wpcnsim.base.arrays import Ints
 from wpcnsim.reporting.packing import packed
+from wpcnsim.results.blocks import rows_at
 from wpcnsim.results.terms import limit_sentence, limits_in, term_variables
 from wpcnsim.results.variables import LIMITS
 
@@ -15,20 +16,18 @@ _MOST_ENTRIES = 32  # of a variable that is not by device
 
 def term_data(dataset: xr.Dataset, frames: Ints) -> dict[str, Any]:
     return {
-        "variables": [_variable(dataset[name], frames) for name in term_variables(dataset)],
-        "limits": [_limits(dataset[name], frames) for name in LIMITS if name in dataset],
+        "variables": [_variable(dataset, name, frames) for name in term_variables(dataset)],
+        "limits": [_limits(dataset, name, frames) for name in LIMITS if name in dataset],
     }
 
 
-def _variable(variable: xr.DataArray, frames: Ints) -> dict[str, Any]:
+def _variable(dataset: xr.Dataset, name: str, frames: Ints) -> dict[str, Any]:
     """Its values are shaped (entry, frame)."""
-    by_device, values = (
-        "device" in variable.dims,
-        variable.values[frames].reshape(len(frames), -1).T,
-    )
+    variable, values = dataset[name], rows_at(dataset, name, frames).reshape(len(frames), -1).T
+    by_device = "device" in variable.dims
     shown = values if by_device else values[:_MOST_ENTRIES]
     return {
-        "name": variable.name,
+        "name": name,
         "unit": variable.attrs["units"],
         "by_device": by_device,
         "entries": len(shown),
@@ -37,11 +36,11 @@ def _variable(variable: xr.DataArray, frames: Ints) -> dict[str, Any]:
     }
 
 
-def _limits(names: xr.DataArray, frames: Ints) -> dict[str, Any]:
+def _limits(dataset: xr.Dataset, name: str, frames: Ints) -> dict[str, Any]:
     """Each distinct text once, and each frame's place among them."""
-    distinct, place = np.unique(names.values[frames], return_inverse=True)
+    distinct, place = np.unique(rows_at(dataset, name, frames), return_inverse=True)
     texts = [
-        " ".join(f"{limit_sentence(str(names.name), each)}." for each in limits_in(text))
+        " ".join(f"{limit_sentence(name, each)}." for each in limits_in(text))
         for text in distinct.tolist()
     ]
     return {"texts": texts, "place": packed(place)}

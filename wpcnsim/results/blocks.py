@@ -96,12 +96,13 @@ def gathered(dataset: xr.Dataset, *names: str, of: Formula) -> Block:
     return np.concatenate([of(*each) for each in blocks(dataset, *names)])
 
 
-def rows_at(dataset: xr.Dataset, name: str, rows: Ints) -> Block:
+def rows_at(dataset: xr.Dataset, name: str, rows: Ints, of: Formula = _itself) -> Block:
     """Those at some ascending places. Slices are far quicker to read from disk than a list."""
-    parts = [read(dataset, name, slice(0, 0))]
+    parts = [of(read(dataset, name, slice(0, 0)))]
     for span in spans_of(dataset, name):
         if len(own := rows[slice(*np.searchsorted(rows, (span.start, span.stop)))]):
-            parts.append(read(dataset, name, slice(int(own[0]), int(own[-1]) + 1))[own - own[0]])
+            block = read(dataset, name, slice(int(own[0]), int(own[-1]) + 1))
+            parts.append(of(block[own - own[0]]))
     return np.concatenate(parts)
 
 

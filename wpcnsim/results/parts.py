@@ -30,6 +30,17 @@ def part_of(dataset: xr.Dataset, frames: Frames) -> xr.Dataset:
     return dataset.isel({dim: slice(start[dim], stop[dim]) for dim in start})
 
 
+def of_devices(dataset: xr.Dataset, devices: Sequence[int]) -> tuple[xr.Dataset, list[int]]:
+    """From the first of them to the last, as a slice is quick to read; and their places in that."""
+    first = min(devices)
+    return dataset.isel(device=slice(first, max(devices) + 1)), [each - first for each in devices]
+
+
+def times_of(part: xr.Dataset) -> tuple[float, float]:
+    """When its first frame starts, and its last one ends."""
+    return read(part, "frame_start_s", 0), read(part, "time_s", -1)[-1]
+
+
 def _rows_before(dataset: xr.Dataset, frame: int) -> dict[str, int]:
     if frame in (0, dataset.sizes["frame"]):
         return {dim: dataset.sizes[dim] if frame else 0 for dim in ("frame", "event", "corner")}

@@ -64,6 +64,7 @@ class FramePanel {
     const { detail } = run;
     const [title, unit] = run.objective;
     const cards = [
+      run.times.isLong && ["Starts at", run.timeText(run.edge(row, 0))],
       ["Status", STATUSES[detail.status[row]]],
       ["Sum rate", readable(run.sumRate(row), RATE)],
       Math.abs(detail.objective[row] - run.sumRate(row)) > 1e-4 * run.sumRate(row) && [title, readable(detail.objective[row], unit)],
@@ -78,7 +79,7 @@ class FramePanel {
 
   whyAnotherFrame() {
     const { run, frame, asked, time_s } = this.view;
-    if (asked >= run.frames) return `This result ends at ${run.roundedTime(run.end_s)} s, so it has no frame at ${run.roundedTime(time_s)} s. This is frame ${frame}.`;
+    if (asked >= run.frames) return `This result ends at ${run.timeText(run.end_s)}, so it has no frame at ${run.timeText(time_s)}. This is frame ${frame}.`;
     return asked !== frame && `Frame ${asked} is not in the page. This is frame ${frame}, the nearest that is.`;
   }
 
@@ -91,7 +92,7 @@ class FramePanel {
     const eventsOf = ({ verb, counts }, kind) =>
       having(counts).map((device) => {
         const count = run.figure(counts, row, device);
-        const times = own.filter((at) => events.device[at] === device && events.restart[at] === kind).map((at) => readable(events.time_s[at], "s", 9));
+        const times = own.filter((at) => events.device[at] === device && events.restart[at] === kind).map((at) => run.times.ofEvent(events.time_s[at]));
         const hasAll = times.length === count && count <= MOST_LISTED_TIMES; // a long run's list of events is cut
         return `Device ${device} ${verb} ${hasAll ? `at ${listed(times)}` : count > 1 ? `${count} times` : "once"}.`;
       });

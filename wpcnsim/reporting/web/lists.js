@@ -23,11 +23,13 @@ function jumpLists(view) {
   const { events, troubled } = view.run;
   const event = (at) => {
     const [what, device] = [EVENT_KINDS[events.restart[at]].verb, events.device[at]];
-    const text = `Frame ${events.frame[at]}, at ${readable(events.time_s[at], "s", 9)}: device ${device} ${what}`;
+    const text = `Frame ${events.frame[at]}, at ${view.times.ofEvent(events.time_s[at])}: device ${device} ${what}`;
     return button(text, () => view.jump(events.frame[at], { device, time_s: events.time_s[at] }));
   };
-  const frame = (at) =>
-    button(`Frame ${troubled.frame[at]}: ${STATUSES[troubled.status[at]]}`, () => view.jump(troubled.frame[at]));
+  const frame = (at) => {
+    const when = view.times.isLong && `at ${view.run.timeText(troubled.frame[at] * view.run.frame_s)}`;
+    return button(`${joined(`Frame ${troubled.frame[at]}`, when)}: ${STATUSES[troubled.status[at]]}`, () => view.jump(troubled.frame[at]));
+  };
   return [
     jumpList("events", "Events", events.frame.length, event),
     jumpList("relaxed", "Relaxed and fallback frames", troubled.frame.length, frame),

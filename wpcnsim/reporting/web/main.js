@@ -25,7 +25,8 @@ function differencesOf(data) {
 
 class View {
   constructor(runs) {
-    Object.assign(this, { runs, run: runs[0] });
+    Object.assign(this, { runs, run: runs[0], times: new Times(runs) });
+    for (const run of runs) run.times = this.times;
     this.#choose(runs[0].detail.frame[0] * runs[0].frame_s);
     [this.timeline, this.panel, this.map] = [new Timeline(this), new FramePanel(this), new SiteMap(this)];
     this.lists = element("div", { class: "pair" }, jumpLists(this));

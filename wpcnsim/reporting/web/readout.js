@@ -43,7 +43,7 @@ class Readout {
       `${run.frameAt(time_s)}`,
       ...units.map((each) => (each in readings ? text(run, each, readings[each]) : "")),
     ];
-    const titles = [`At ${time_s} s`, "Frame", ...units.map((each) => PANELS[each].column)];
+    const titles = [`At ${this.timeline.view.times.text(time_s)}`, "Frame", ...units.map((each) => PANELS[each].column)];
     return [
       table({}, titles, rows.map(cells), (at) => rows[at] === byGap[0]),
       leftOut.size && faint(`${leftOut.size} more are further from the pointer.`),
@@ -54,7 +54,7 @@ class Readout {
     const lines = this.timeline.view.runs.flatMap((run) =>
       run.eventsWithin(span_s).map((at) => {
         const { device, restart, time_s } = run.events;
-        return `${this.timeline.nameOf(run, `device ${device[at]}`)} ${EVENT_KINDS[restart[at]].verb} at ${readable(time_s[at], "s", 9)}`;
+        return `${this.timeline.nameOf(run, `device ${device[at]}`)} ${EVENT_KINDS[restart[at]].verb} at ${run.times.ofEvent(time_s[at])}`;
       }),
     );
     const more = lines.length - MOST_READ_EVENTS;

@@ -63,6 +63,7 @@ class Run {
 
   /** Without the digits that the packed durations lack. */
   roundedTime = (time_s) => roundedTo(time_s, 1e-6 * this.frame_s);
+  timeText = (time_s) => this.times.text(this.roundedTime(time_s));
 
   /** The places in `events` of those in a span. */
   eventsWithin([from_s, to_s]) {
@@ -79,7 +80,7 @@ class Run {
       return { value: valueAt(series, time_s, this.leak_per_s[device]), remark: this.#doubtBetween(device, ends_j) };
     }
     const place = nearestPlace(series, time_s);
-    return { value: series.y[place], remark: `at ${this.roundedTime(series.x[place])} s` };
+    return { value: series.y[place], remark: `at ${this.timeText(series.x[place])}` };
   }
 
   /** A result has no corner where a store fills, or where one that is off runs empty. */

@@ -61,12 +61,13 @@ function shareMap(run, devices, [first, stop], [bottom, top]) {
     y: range(devices.length),
     z,
     customdata: devices.map((device) => starts.map(() => device)),
+    text: devices.map(() => starts.map((row) => run.timeText(run.edge(row, 0)))),
     zmin: 0,
     zmax,
     ygap: 1,
     colorscale: [[0, "#ffffff"], [1, "#33415c"]],
     colorbar: { title: { text: "Share of time", side: "right" }, ...ticks, ...place },
-    hovertemplate: `device %{customdata} sends %{z:.3~g}% of the time<br>near %{x:.6~g} s${which}<extra></extra>`,
+    hovertemplate: `device %{customdata} sends %{z:.3~g}% of the time<br>from %{text}${which}<extra></extra>`,
   };
 }
 

@@ -199,7 +199,7 @@ class Timeline {
       height: queued ? 760 : 560,
       showlegend: true,
       barmode: "overlay",
-      xaxis: axis("Time (s)", { range: [...this.span_s], anchor: "y3", exponentformat: "none" }),
+      xaxis: { ...this.view.times.axis(this.span_s, this.chart.plot.offsetWidth), range: [...this.span_s], anchor: "y3" },
       yaxis: axis(`Battery level (${unit_j})`, panel([queued ? 0.74 : 0.58, 1])),
       yaxis2: fromZero(`Rate (${RATE})`, queued ? [0.55, 0.71] : [0.27, 0.54]),
       ...(queued && { yaxis4: fromZero("Queue (packets)", [0.37, 0.52]), yaxis5: fromZero("Age (s)", [0.19, 0.34]) }),

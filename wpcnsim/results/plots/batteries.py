@@ -3,22 +3,18 @@
 from collections.abc import Iterable
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.base.units import readable, readable_unit
+from wpcnsim.results.blocks import has_any
+from wpcnsim.results.parts import Frames, part_of
 from wpcnsim.results.plots import style
-from wpcnsim.results.plots.selection import (
-    Frames,
-    Results,
-    battery_levels,
-    chosen_devices,
-    chosen_frames,
-    joined,
-    labelled,
-)
-from wpcnsim.results.result import Result
+from wpcnsim.results.plots.selection import Results, chosen_devices, joined, labelled
+from wpcnsim.results.plots.times import time_axis
+from wpcnsim.results.thinning import battery_levels, event_marks
 
 _DETAILED_FRAMES = 40  # longer spans show neither frame boundaries nor sending intervals
 _SMALL_SWING = 0.02  # of the level
@@ -37,45 +33,42 @@ def plot_batteries(
     Long spans are thinned, and keep their minima and maxima.
     """
     named, devices = labelled(results), list(devices) if isinstance(devices, Iterable) else devices
+    parts = [part_of(result.dataset, frames) for result in named.values()]
+    chosen = [chosen_devices(part, devices) for part in parts]
     series = {
-        (number, device): battery_levels(result, chosen_frames(result, frames), device)
-        for number, result in enumerate(named.values())
-        for device in chosen_devices(result.dataset, devices)
+        (number, device): levels
+        for number, (part, own) in enumerate(zip(parts, chosen, strict=True))
+        for device, levels in zip(own, battery_levels(part, own), strict=True)
     }
     ax = style.axes_or_new(ax)
     zero_j, size_j, y_label = _scale([level_j for _, level_j in series.values()])
     by_result = len(named) > 1 and len({device for _, device in series}) == 1
     for (number, device), (time_s, level_j) in series.items():
-        label, result = list(named.items())[number]
+        label, part = list(named)[number], parts[number]
         colour = style.colour(number if by_result else device)
         level = (level_j - zero_j) / size_j
         line = style.dashes(device // len(style.COLOURS) if len(named) == 1 else number)
         name = joined(label, f"device {device}")
         ax.plot(time_s, level, color=colour, linestyle=line, linewidth=1.1, label=name)
-        span = chosen_frames(result, frames)
-        if span.stop - span.start <= _DETAILED_FRAMES:
-            sent = _sending_at((time_s[:-1] + time_s[1:]) / 2, result, span, device)
+        if part.sizes["frame"] <= _DETAILED_FRAMES:
+            sent = _sending_at((time_s[:-1] + time_s[1:]) / 2, part, device)
             points = np.column_stack([time_s, level])
             segments = np.stack([points[:-1], points[1:]], axis=1)[sent]
             ax.add_collection(LineCollection(list(segments), colors=colour, linewidths=2.8))
-    for result in named.values():
-        chosen = chosen_devices(result.dataset, devices)
-        _annotate(ax, result, chosen_frames(result, frames), chosen, zero_j, size_j)
+    for part, own in zip(parts, chosen, strict=True):
+        _annotate(ax, part, own, zero_j, size_j)
     ax.margins(x=0.01)
     ax.ticklabel_format(useOffset=False)
-    return style.finish(ax, "Time (s)", y_label)
+    return style.finish(ax, time_axis(ax, named.values()), y_label)
 
 
-def _sending_at(time_s: Floats, result: Result, span: slice, device: int) -> Bools:
+def _sending_at(time_s: Floats, part: xr.Dataset, device: int) -> Bools:
     """A brown-out ends a turn."""
-    ends_s, began = (
-        result["time_s"].values[span].ravel(),
-        result["transmitting"].values[span, :, device],
-    )
+    ends_s, began = part["time_s"].values.ravel(), part["transmitting"][..., device].values
     interval = np.searchsorted(ends_s, time_s).clip(max=len(ends_s) - 1)
-    start_s = ends_s[interval] - result["duration_s"].values[span].ravel()[interval]
-    events = result.events()
-    off_s = events.time_s[(events.device == device) & (events.kind == "brownout")].to_numpy()
+    start_s = ends_s[interval] - part["duration_s"].values.ravel()[interval]
+    own = (part["event_device"].values == device) & (part["event_kind"].values == "brownout")
+    off_s = part["event_time_s"].values[own]
     unbroken = np.searchsorted(off_s, time_s) == np.searchsorted(off_s, start_s)
     sending: Bools = began.ravel()[interval] & unbroken
     return sending
@@ -90,23 +83,19 @@ def _scale(levels_j: list[Floats]) -> tuple[float, float, str]:
     return zero_j, size_j, f"Battery level{shift} ({unit})"
 
 
-def _annotate(
-    ax: Axes, result: Result, span: slice, devices: list[int], zero_j: float, size_j: float
-) -> None:
+def _annotate(ax: Axes, part: xr.Dataset, devices: list[int], zero_j: float, size_j: float) -> None:
     """Frame boundaries, brown-outs, restarts and thresholds."""
-    if span.stop - span.start <= _DETAILED_FRAMES:
-        for frame in range(span.start, span.stop + 1):
-            ax.axvline(frame * result.dataset.attrs["frame_s"], color=style.GREY, lw=0.6, zorder=0)
+    if part.sizes["frame"] <= _DETAILED_FRAMES:
+        for frame in part["frame"].values[0] + np.arange(part.sizes["frame"] + 1):
+            ax.axvline(frame * part.attrs["frame_s"], color=style.GREY, lw=0.6, zorder=0)
         ax.plot([], [], color="dimgray", linewidth=2.8, label="sending")
-    events = result.events()
-    events = events[events.device.isin(devices) & events.frame.between(span.start, span.stop - 1)]
     for kind, label, threshold, marker in _EVENT_MARKS:
-        if len(marked := events[events.kind == kind]):
-            level = (result[threshold].values[marked.device] - zero_j) / size_j
-            ax.plot(marked.time_s, level, marker, color=style.BLACK, markersize=5, label=label)
-    if len(events):
+        time_s, level = event_marks(part, devices, kind, (part[threshold].values - zero_j) / size_j)
+        if len(time_s):
+            ax.plot(time_s, level, marker, color=style.BLACK, markersize=5, label=label)
+    if has_any(part, "event_device", of=lambda whose: np.isin(whose, devices)):
         for name, line in (("off", ":"), ("on", "--")):
-            thresholds_j = np.unique(result[f"{name}_j"].values[devices])
+            thresholds_j = np.unique(part[f"{name}_j"].values[devices])
             if len(thresholds_j) == 1 and thresholds_j[0] > 0:
                 height = (thresholds_j[0] - zero_j) / size_j
                 ax.axhline(height, color="dimgray", ls=line, lw=0.8, label=f"{name} threshold")

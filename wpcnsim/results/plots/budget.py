@@ -3,20 +3,15 @@
 from collections.abc import Iterable
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.units import readable_unit
+from wpcnsim.results.blocks import mean, read
+from wpcnsim.results.parts import Frames, part_of
 from wpcnsim.results.plots import style
-from wpcnsim.results.plots.selection import (
-    Frames,
-    Results,
-    chosen_devices,
-    chosen_frames,
-    joined,
-    labelled,
-)
-from wpcnsim.results.result import Result
+from wpcnsim.results.plots.selection import Results, chosen_devices, joined, labelled
 
 # Sources to the right of zero and sinks to the left, so that the two sides are equally long.
 _FLOWS = {
@@ -45,7 +40,7 @@ def plot_budget(
     named, devices = labelled(results), list(devices) if isinstance(devices, Iterable) else devices
     rows = {}
     for label, result in named.items():
-        flows_j = _flows_j(result, chosen_frames(result, frames))
+        flows_j = _flows_j(part_of(result.dataset, frames))
         for device in chosen_devices(result.dataset, devices):
             rows[joined(label, f"device {device}")] = flows_j[:, device]
     table_j, ax = np.array(list(rows.values())), style.axes_or_new(ax)
@@ -73,11 +68,9 @@ def _note_recycling(ax: Axes, table_j: Floats, bar_ends: Floats) -> None:
             ax.update_datalim([(1.3 * bar_ends[row], row)])
 
 
-def _flows_j(result: Result, span: slice) -> Floats:
+def _flows_j(part: xr.Dataset) -> Floats:
     """Shaped (flow, device)."""
-    end_j = result["battery_j"].values[span.stop - 1, -1]
-    gain_j = (end_j - result["battery_start_j"].values[span.start]) / (span.stop - span.start)
+    end_j = read(part, "battery_j", -1)[-1]
+    gain_j = (end_j - read(part, "battery_start_j", 0)) / part.sizes["frame"]
     store = {"drawn_j": np.maximum(-gain_j, 0), "saved_j": np.maximum(gain_j, 0)}
-    return np.array(
-        [store[name] if name in store else result[name].values[span].mean(0) for name in _FLOWS]
-    )
+    return np.array([store[name] if name in store else mean(part, name) for name in _FLOWS])

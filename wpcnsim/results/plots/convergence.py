@@ -1,19 +1,19 @@
 """The optimiser's objective against its iterations."""
 
+from collections.abc import Iterator
+from itertools import islice
+
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import InputError
+from wpcnsim.results.blocks import read, spans_of
+from wpcnsim.results.parts import Frames, part_of
 from wpcnsim.results.plots import style
-from wpcnsim.results.plots.selection import (
-    Frames,
-    Results,
-    chosen_frames,
-    joined,
-    labelled,
-    shared_objective,
-)
+from wpcnsim.results.plots.selection import Results, joined, labelled, shared_objective
 
 _DEFAULT_FRAMES = 4
 
@@ -27,14 +27,11 @@ def plot_convergence(
     """
     curves, title = {}, shared_objective(labelled(results))
     for label, result in labelled(results).items():
-        span, traces = (
-            chosen_frames(result, frames),
-            result["inner_trace" if inner else "objective_trace"].values,
-        )
-        solved = span.start + np.flatnonzero(np.isfinite(traces[span]).any(1))
-        for frame in solved[: _DEFAULT_FRAMES if frames is None else None]:
-            trace = traces[frame][np.isfinite(traces[frame])]
-            loop = result["inner_iteration"].values[frame, : len(trace)] if inner else 0 * trace
+        part = part_of(result.dataset, frames)
+        solved = _solved(part, "inner_trace" if inner else "objective_trace")
+        for row, trace in islice(solved, _DEFAULT_FRAMES if frames is None else None):
+            frame = read(part, "frame", row)
+            loop = read(part, "inner_iteration", row)[: len(trace)] if inner else 0 * trace
             gaps = np.flatnonzero(np.diff(loop)) + 1
             steps = np.arange(1.0, len(trace) + 1)
             name = joined(label, f"frame {frame}" if result.frames > 1 or not label else "")
@@ -49,3 +46,11 @@ def plot_convergence(
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.ticklabel_format(axis="y", useOffset=False)
     return style.finish(ax, "Inner step" if inner else "Iteration", title)
+
+
+def _solved(part: xr.Dataset, name: str) -> Iterator[tuple[int, Floats]]:
+    """The rows that have a trace, each with it."""
+    for span in spans_of(part, name):
+        traces = read(part, name, span)
+        for row in np.flatnonzero(np.isfinite(traces).any(1)).tolist():
+            yield span.start + row, traces[row][np.isfinite(traces[row])]

@@ -3,21 +3,25 @@
 from collections.abc import Iterable
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 
+from wpcnsim.base.arrays import Bools, Floats
+from wpcnsim.results.blocks import count
 from wpcnsim.results.metrics import bound_of
+from wpcnsim.results.parts import Frames, of_devices, part_of
 from wpcnsim.results.plots import style
 from wpcnsim.results.plots.selection import (
-    Frames,
     Results,
     chosen_devices,
-    chosen_frames,
     joined,
     labelled,
     shared_objective,
 )
-from wpcnsim.results.plots.steps import binned, draw_steps, frame_edges_s
+from wpcnsim.results.plots.steps import draw_steps
+from wpcnsim.results.plots.times import time_axis
 from wpcnsim.results.result import Result
+from wpcnsim.results.thinning import Steps, steps_of
 from wpcnsim.results.variables import RATE
 
 
@@ -33,55 +37,59 @@ def plot_rates(
     A long span shows means, in a band from the minimum to the maximum.
     """
     named, devices = labelled(results), list(devices) if isinstance(devices, Iterable) else devices
-    curves = []
+    curves: list[tuple[str, Steps]] = []
     for label, result in named.items():
-        span = chosen_frames(result, frames)
-        rate, outage = result["rate"].values[span], result["outage"].values[span]
-        edges_s = frame_edges_s(result, span)
+        part = part_of(result.dataset, frames)
         if devices is None:
-            curves.append((label or "sum rate", edges_s, rate.sum(1), np.asarray(outage.any(1))))
-        for device in () if devices is None else chosen_devices(result.dataset, devices):
-            name = joined(label, f"device {device}")
-            curves.append((name, edges_s, rate[:, device], outage[:, device]))
-    ax = style.axes_or_new(ax)
-    for number, curve in enumerate(curves):
-        draw_steps(ax, style.colour(number), *curve)
+            curves.append((label or "sum rate", steps_of(part, "rate", "outage", of=_summed)[0]))
+        else:
+            curves += _by_device(label, part, chosen_devices(part, devices))
+    ax = draw_steps(ax, curves, "outage")
     if devices is None:
         _draw_bounds(ax, named.values(), "sum_rate", frames)
-    if any(outage.any() for *_, outage in curves):
-        ax.plot([], [], "x", color="dimgray", label="outage")
     ax.set_ylim(bottom=0)
-    ax.margins(x=0.01)
-    return style.finish(ax, "Time (s)", f"{'Sum rate' if devices is None else 'Rate'} ({RATE})")
+    title = f"{'Sum rate' if devices is None else 'Rate'} ({RATE})"
+    return style.finish(ax, time_axis(ax, named.values()), title)
+
+
+def _summed(rate: Floats, outage: Bools) -> tuple[Floats, Bools]:
+    return rate.sum(1)[:, None], np.reshape(outage.any(1), (-1, 1))
+
+
+def _by_device(label: str, part: xr.Dataset, devices: list[int]) -> list[tuple[str, Steps]]:
+    part, own = of_devices(part, devices)
+    steps = steps_of(part, "rate", "outage", of=lambda rate, out: (rate[:, own], out[:, own]))
+    return list(zip((joined(label, f"device {each}") for each in devices), steps, strict=True))
 
 
 def plot_objective(results: Results, ax: Axes | None = None, *, frames: Frames = None) -> Axes:
     """The objective as delivered, drawn like the rates. A frame where it is infinite is a gap."""
     named = labelled(results)
-    title, ax, outages, gaps = shared_objective(named), style.axes_or_new(ax), False, 0
-    for number, (label, result) in enumerate(named.items()):
-        span = chosen_frames(result, frames)
-        value, outage = result["objective"].values[span], result["outage"].values[span].any(1)
-        edges_s = frame_edges_s(result, span)
-        finite = np.isfinite(value)
-        shown = np.where(finite, value, np.nan)
-        draw_steps(ax, style.colour(number), label or "objective", edges_s, shown, outage & finite)
-        outages, gaps = outages or (outage & finite).any(), gaps + int((~finite).sum())
+    title, curves, gaps = shared_objective(named), [], 0
+    for label, result in named.items():
+        part = part_of(result.dataset, frames)
+        (steps,) = steps_of(part, "objective", "outage", of=_where_finite)
+        curves.append((label or "objective", steps))
+        gaps += part.sizes["frame"] - count(part, "objective", of=np.isfinite)
+    ax = draw_steps(ax, curves, "outage")
     _draw_bounds(ax, named.values(), "objective", frames)
-    if outages:
-        ax.plot([], [], "x", color="dimgray", label="outage")
     if gaps:
         ax.set_title(f"{gaps:,} frames have no finite value")
-    ax.margins(x=0.01)
-    return style.finish(ax, "Time (s)", title)
+    return style.finish(ax, time_axis(ax, named.values()), title)
+
+
+def _where_finite(value: Floats, outage: Bools) -> tuple[Floats, Bools]:
+    finite = np.isfinite(value)
+    return np.where(finite, value, np.nan)[:, None], (outage.any(1) & finite)[:, None]
 
 
 def _draw_bounds(ax: Axes, results: Iterable[Result], metric: str, frames: Frames) -> None:
     drawn = False
     for number, result in enumerate(results):
         if (bound := bound_of(result.dataset, metric)) is not None:
-            span, drawn = chosen_frames(result, frames), True
-            _, edges_s, mean = binned(frame_edges_s(result, span), bound.values[span])
-            ax.stairs(mean, edges_s, baseline=None, color=style.colour(number), **style.BOUND)
+            part, drawn = part_of(result.dataset.assign(comparable_bound=bound), frames), True
+            (steps,) = steps_of(part, "comparable_bound", of=lambda each: (each[:, None], False))
+            colour = style.colour(number)
+            ax.stairs(steps.mean, steps.edges_s, baseline=None, color=colour, **style.BOUND)
     if drawn:
         ax.plot([], [], color="dimgray", label="proven bound", **style.BOUND)

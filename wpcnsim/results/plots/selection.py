@@ -1,11 +1,9 @@
-"""Which results, devices and frames a plot shows, and thinning long series."""
+"""Which results and devices a plot shows."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
-import numpy as np
 import xarray as xr
 
-from wpcnsim.base.arrays import Floats, Ints
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.text import inert_label
 from wpcnsim.results.metrics import objective_label
@@ -13,8 +11,6 @@ from wpcnsim.results.result import Result
 from wpcnsim.results.warmup import require_frames
 
 Results = Result | Sequence[Result] | Mapping[str, Result]
-Frames = int | range | tuple[int, int] | None
-_BINS = 1000
 
 
 def labelled(results: Results) -> dict[str, Result]:
@@ -54,53 +50,6 @@ def chosen_devices(dataset: xr.Dataset, devices: int | Iterable[int] | None) -> 
     if not chosen or any(device not in range(count) for device in chosen):
         raise InputError(f"cannot show devices {chosen}: the result has 0 to {count - 1}")
     return [int(device) for device in chosen]
-
-
-def chosen_frames(result: Result, frames: Frames) -> slice:
-    """One frame, or from a start up to a stop that is left out. A stop past the end is the end."""
-    if frames is None:
-        return slice(0, result.frames)
-    if isinstance(frames, range):
-        frames = frames.start, frames.stop
-    start, stop = frames if isinstance(frames, Sequence) else (frames, frames + 1)
-    if not 0 <= start < min(stop, result.frames):
-        raise InputError(
-            f"cannot show frames {start}:{stop}: the result has 0 to {result.frames - 1}"
-        )
-    return slice(start, min(stop, result.frames))
-
-
-def extremes(values: Floats, most_bins: int = _BINS) -> Ints:
-    """The places of the ends and of each bin's minimum and maximum, in order."""
-    width = -(-len(values) // most_bins)
-    if width <= 4:
-        return np.arange(len(values))
-    bins = np.pad(values, (0, -len(values) % width), mode="edge").reshape(-1, width)
-    first = np.arange(len(bins)) * width
-    places = np.concatenate([[0, len(values) - 1], first + bins.argmin(1), first + bins.argmax(1)])
-    return np.unique(places)
-
-
-def battery_levels(
-    result: Result, span: slice, device: int, most_bins: int = _BINS
-) -> tuple[Floats, Floats]:
-    """Times and levels, at the intervals' ends and the corners, thinned to their extremes."""
-    time_s = np.append(result["frame_start_s"].values[span.start], result["time_s"].values[span])
-    first_j = result["battery_start_j"].values[span.start, device]
-    level_j = np.append(first_j, result["battery_j"].values[span, :, device])
-    corner_s = result["corner_time_s"].values
-    own = (
-        (result["corner_device"].values == device)
-        & (corner_s > time_s[0])
-        & (corner_s < time_s[-1])
-    )
-    time_s, level_j = (
-        np.append(time_s, corner_s[own]),
-        np.append(level_j, result["corner_level_j"].values[own]),
-    )
-    in_order = np.argsort(time_s, kind="stable")
-    kept = in_order[extremes(level_j[in_order], most_bins)]
-    return time_s[kept], level_j[kept]
 
 
 def shared_objective(named: Mapping[str, Result]) -> str:

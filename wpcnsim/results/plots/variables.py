@@ -1,25 +1,22 @@
 """A term's variable against time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 
-from wpcnsim.base.arrays import Floats
+from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.names import suggestion
+from wpcnsim.results.parts import Frames, part_of
 from wpcnsim.results.plots import style
-from wpcnsim.results.plots.selection import (
-    Frames,
-    Results,
-    chosen_devices,
-    chosen_frames,
-    joined,
-    labelled,
-)
-from wpcnsim.results.plots.steps import draw_steps, frame_edges_s
+from wpcnsim.results.plots.selection import Results, chosen_devices, joined, labelled
+from wpcnsim.results.plots.steps import draw_steps
+from wpcnsim.results.plots.times import time_axis
 from wpcnsim.results.result import Result
 from wpcnsim.results.terms import entry_names, over_a_limit, term_variables
+from wpcnsim.results.thinning import Steps, steps_of
 
 _MOST_APART = 12  # entries
 
@@ -39,18 +36,13 @@ def plot_variable(
     named, devices = labelled(results), list(devices) if isinstance(devices, Iterable) else devices
     curves = []
     for label, result in named.items():
-        name, span = _known_name(label, result, name), chosen_frames(result, frames)
-        edges_s, marks = frame_edges_s(result, span), over_a_limit(result.dataset)[span]
-        for entry, values in _entries(result, name, devices, apart=len(named) == 1):
-            curves.append((joined(label, entry) or name, edges_s, values[span], marks))
-    ax, unit = style.axes_or_new(ax), result[str(name)].attrs["units"]
-    for number, curve in enumerate(curves):
-        draw_steps(ax, style.colour(number), *curve)
-    if any(marks.any() for *_, marks in curves):
-        ax.plot([], [], "x", color="dimgray", label="limit not kept")
-    ax.margins(x=0.01)
+        name, part = _known_name(label, result, name), part_of(result.dataset, frames)
+        for entry, steps in _entries(part, name, devices, apart=len(named) == 1):
+            curves.append((joined(label, entry) or name, steps))
+    ax, unit = draw_steps(ax, curves, "limit not kept"), result[str(name)].attrs["units"]
     ax.ticklabel_format(axis="y", useOffset=False, useMathText=True)
-    return style.finish(ax, "Time (s)", f"{name}" if unit == "1" else f"{name} ({unit})")
+    title = f"{name}" if unit == "1" else f"{name} ({unit})"
+    return style.finish(ax, time_axis(ax, named.values()), title)
 
 
 def _known_name(label: str, result: Result, name: str | None) -> str:
@@ -63,14 +55,20 @@ def _known_name(label: str, result: Result, name: str | None) -> str:
 
 
 def _entries(
-    result: Result, name: str, devices: int | list[int] | None, apart: bool
-) -> Iterator[tuple[str, Floats]]:
-    labels, values = entry_names(result[name]), result[name].values.reshape(result.frames, -1)
+    part: xr.Dataset, name: str, devices: int | list[int] | None, apart: bool
+) -> Iterable[tuple[str, Steps]]:
+    labels = entry_names(part[name])
+    members = np.arange(len(labels))[:, None]  # the entries that each curve is the mean of
     if devices is not None:
-        if "device" not in result[name].dims:
+        if "device" not in part[name].dims:
             raise InputError(f"cannot show devices of {name}: it is not one value for each")
-        yield from ((labels[at], values[:, at]) for at in chosen_devices(result.dataset, devices))
-    elif len(labels) == 1 or (apart and len(labels) <= _MOST_APART):
-        yield from zip(labels, values.T, strict=True)
-    else:
-        yield f"mean of {len(labels):,}", np.asarray(values.mean(1))
+        chosen = chosen_devices(part, devices)
+        labels, members = [labels[at] for at in chosen], members[chosen]
+    elif len(labels) > (_MOST_APART if apart else 1):
+        labels, members = [f"mean of {len(labels):,}"], members.T
+
+    def by_curve(values: Floats, over: Bools) -> tuple[Floats, Bools]:
+        return values.reshape(len(values), -1)[:, members].mean(2), over[:, None]
+
+    marked = part.assign({"over a limit": ("frame", over_a_limit(part))})
+    return zip(labels, steps_of(marked, name, "over a limit", of=by_curve), strict=True)
