@@ -33,6 +33,7 @@ class Times {
   constructor(runs) {
     this.isLong = runs.some((run) => run.end_s >= LONG_S);
     this.clock = runs.every(({ clock }) => clock?.text === runs[0].clock?.text) ? runs[0].clock : null;
+    this.eventStep_s = 1e-3 * Math.min(1, ...runs.map((run) => run.frame_s));
     this.pastMidnight_s = this.clock?.past_midnight_s ?? 0;
   }
 
@@ -44,7 +45,7 @@ class Times {
     return `${date} ${minute}:${second}`;
   }
 
-  ofEvent = (time_s) => (this.isLong ? this.text(roundedTo(time_s, 1e-3)) : readable(time_s, "s", 9));
+  ofEvent = (time_s) => (this.isLong ? this.text(roundedTo(time_s, this.eventStep_s)) : readable(time_s, "s", 9));
 
   /** For Plotly, with the ticks of the span in view. */
   axis([from_s, to_s], width_px) {
