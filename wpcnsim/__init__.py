@@ -78,6 +78,7 @@ if TYPE_CHECKING:
     from wpcnsim.planning.layout import Groupings as Groupings
     from wpcnsim.planning.layout import Interval as Interval
     from wpcnsim.planning.layout import Layout as Layout
+    from wpcnsim.planning.lifetime import Lifetime as Lifetime
     from wpcnsim.planning.max_weight import MaxWeight as MaxWeight
     from wpcnsim.planning.objectives import AlphaFair as AlphaFair
     from wpcnsim.planning.objectives import EnergyEfficiency as EnergyEfficiency
@@ -179,6 +180,7 @@ _EXPORTS = {
     "planning.context": ["FrameContext"],
     "planning.forecast": ["Forecast", "forecast"],
     "planning.layout": ["Groupings", "Interval", "Layout"],
+    "planning.lifetime": ["Lifetime"],
     "planning.max_weight": ["MaxWeight"],
     "planning.objectives": [
         "AlphaFair",

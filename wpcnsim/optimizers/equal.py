@@ -4,16 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wpcnsim.optimizers.search.ceilings import ceiling_rate, under_rates
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.beams import matched_beams, rule_directions
 from wpcnsim.planning.budget import spending_all, within_budget
-from wpcnsim.planning.forecast import Forecast
+from wpcnsim.planning.forecast import Forecast, falls_short, forecast
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.ordering import first_order
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.timing import Timing
+from wpcnsim.planning.typical import typical, worth_at_stake
+
+_NO_SAY = 1e6  # prices that put so many times the objective at stake leave it none
 
 
 @dataclass(kw_only=True)
@@ -51,5 +55,17 @@ def equal_plan(problem: FrameProblem, layout: Layout) -> tuple[Plan, Forecast]:
     plan = problem._keeping_holds(plan)
     if problem.energy_price is None:
         return spending_all(problem, plan)
+    if worth_at_stake(problem, problem.energy_price) > _NO_SAY * typical(problem).value:
+        return _minimum_rates_alone(problem, plan)
     neutral = replace(problem, allowance_j=np.minimum(problem.allowance_j, 0.0))
     return within_budget(problem, spending_all(neutral, plan)[0])
+
+
+def _minimum_rates_alone(problem: FrameProblem, plan: Plan) -> tuple[Plan, Forecast]:
+    """Each pays for its minimum rate from its store, or else sleeps."""
+    wanted = ceiling_rate(replace(problem, max_rate=problem.min_rate))
+    plan = under_rates(problem, spending_all(problem, plan)[0], wanted)
+    short = falls_short(forecast(problem, plan).rate, problem.min_rate)
+    asleep = plan.asleep | ((short | (problem.min_rate == 0)) & ~problem._must_send)
+    power_w = plan.uplink_power_w * ~asleep
+    return within_budget(problem, replace(plan, uplink_power_w=power_w, asleep=asleep))

@@ -32,7 +32,9 @@ def typical_rate(problem: FrameProblem, energy_factor: float = 1.0) -> Floats:
     devices, up = problem.sizes.devices, problem.peak_amplitudes[1]
     snr = devices * _harvest_w(problem) * up**2 / problem.noise_w
     rate: Floats = np.log1p(snr * energy_factor) / (devices * math.log(2)) + 1e-30
-    return rate
+    if problem.energy_price is None:
+        return rate
+    return np.maximum(rate, problem.min_rate * (_forced_draw_j(problem) > 0))
 
 
 def typical(problem: FrameProblem) -> Typical:
@@ -50,4 +52,21 @@ def likely_allowance_j(problem: FrameProblem) -> Floats:
     if problem.energy_price is None:
         return problem.allowance_j
     worth_j = typical(problem).value / (problem.sizes.devices * problem.energy_price + 1e-100)
-    return np.minimum(problem.allowance_j, worth_j)
+    return np.minimum(problem.allowance_j, np.maximum(worth_j, _forced_draw_j(problem)))
+
+
+def worth_at_stake(problem: FrameProblem, price: Floats) -> float:
+    """About what the energy that the stores gain or give in the frame is worth."""
+    harvest_j = _harvest_w(problem) * problem.frame_s
+    return float(price @ np.maximum(harvest_j, _forced_draw_j(problem)))
+
+
+def _forced_draw_j(problem: FrameProblem) -> Floats:
+    """About what a minimum rate takes from the store at any price, with the frame to itself."""
+    snr = np.expm1(np.minimum(problem.min_rate, 100) * math.log(2))
+    sent_w = snr * problem.noise_w / (problem.peak_amplitudes[1] ** 2 + 1e-100)
+    needs_w = sent_w + problem.active_w + problem.load_w + problem.leakage_w
+    lacks_w = (needs_w - problem.even_harvest_w - problem.ambient_w) * (problem.min_rate > 0)
+    return np.minimum(lacks_w * problem.frame_s, problem.allowance_j + problem.reserve_j).clip(
+        min=0
+    )

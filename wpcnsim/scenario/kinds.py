@@ -79,6 +79,7 @@ BUILT_IN = {
         "proportional_fair": "wpcnsim.planning.policies:ProportionalFair",
         "banking": "wpcnsim.planning.banking:Banking",
         "max_weight": "wpcnsim.planning.max_weight:MaxWeight",
+        "lifetime": "wpcnsim.planning.lifetime:Lifetime",
     },
     "objective": _targets(OBJECTIVE_KINDS),
     "receiver": {

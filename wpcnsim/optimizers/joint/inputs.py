@@ -152,7 +152,7 @@ class Tasks:
             "sides_at": program.sides_at,
             "least_multiplier": program.least_multiplier,
             "coverage": np.array(shape.coverage),
-            "unlikely_w": unlikely_w + np.maximum(given.reserve_w - given.draw_unit_w, 0.0),
+            "unlikely_w": np.maximum(unlikely_w, given.reserve_w - given.draw_unit_w),
             "ample_budget": unlikely_w > 0,
             "values_energy": service.drawing | priced,
             "objective_weight": service.objective_weight,

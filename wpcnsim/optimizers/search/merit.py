@@ -30,7 +30,7 @@ from wpcnsim.planning.nominal import nominal_totals
 from wpcnsim.planning.objectives import Form, checked_value, form_of, probed_value
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.totals import sealed
-from wpcnsim.planning.typical import typical, typical_rate
+from wpcnsim.planning.typical import typical, typical_rate, worth_at_stake
 
 _SILENCE_COST = 50.0
 _FAR = 1e-6, 1.0, 30.0  # times the usual rates and energy, to see whether an objective changes sign
@@ -127,7 +127,7 @@ class FormMerit(Merit):
         self.reference, higher = (self.log_form(everyone, *point) for point in points)
         low, high = (problem.value(rate, hap_w * problem.frame_s) for rate, hap_w in points)
         slope = (high - low) / (higher - self.reference) if high > low > -math.inf else 0.0
-        self.scale = max(slope, float(price @ sizes.harvest_j), 1e-100)
+        self.scale = max(slope, worth_at_stake(problem, price), 1e-100)
         self._slope = slope / self.scale
         self._aims.clear()
 
@@ -220,8 +220,7 @@ class ValueMerit(Merit):
         is_magnitude = not (is_offset or ((far > 0).any() and (far < 0).any()))
         self._unit = scale * (_LEAST_POWER_SHARE if is_magnitude else 0.1)
         if problem.energy_price is not None:  # gains and draws can then cancel the objective
-            worth = float(problem.energy_price @ typical(problem).harvest_j)
-            self._unit = self.scale = max(scale, worth)
+            self._unit = self.scale = max(scale, worth_at_stake(problem, problem.energy_price))
 
     def _aims_of(self, service: Service) -> Aims:
         stand_in_rate = self._problem.min_rate * service.drawing
