@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from wpcnsim.base.units import readable
+from wpcnsim.results.lifetime import LIFETIMES
 from wpcnsim.results.metrics import title_and_unit, totals
 from wpcnsim.results.stores import NOTABLE_SHARE
 from wpcnsim.results.summary import headline, notes
@@ -28,6 +29,7 @@ def overview(dataset: xr.Dataset) -> dict[str, Any]:
         main.append("store_paid_share")
     if figures["broken_limit_share"]:
         main.append("broken_limit_share")
+    main += [name for name in LIFETIMES if math.isfinite(figures[name])]
     names = [*(name for name in main if name in figures), *figures]
     lines = notes(dataset)
     return {
@@ -44,7 +46,7 @@ def overview(dataset: xr.Dataset) -> dict[str, Any]:
 def _shown(dataset: xr.Dataset, name: str, value: float) -> dict[str, str]:
     title, unit = title_and_unit(dataset, name)
     if not math.isfinite(value):
-        text = "none" if math.isnan(value) or name == "lifetime_s" else f"{value}"
+        text = "none" if math.isnan(value) or name in LIFETIMES else f"{value}"
     elif name.endswith(_SHARES):
         text = f"{100 * value:.3g}%"
     elif name.endswith(("_j", "_s")):

@@ -8,7 +8,7 @@ import xarray as xr
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.planning.objectives import SumRate
-from wpcnsim.results.lifetime import lifetimes
+from wpcnsim.results.lifetime import LIFETIMES, lifetimes
 from wpcnsim.results.packets import PACKET_UNITS, PERCENTILES, packet_columns, packet_figures
 from wpcnsim.results.stores import store_paid_shares
 from wpcnsim.results.terms import over_a_limit
@@ -38,6 +38,7 @@ TOTAL_UNITS = {
     "store_paid_share": "1",
     "broken_limit_share": "1",
     "first_outage_s": "s",
+    "simulated_s": "s",
 }
 # A run has these only with `record.bound`.
 BOUND_UNITS = {
@@ -66,6 +67,7 @@ _TITLES = {
     "broken_limit_share": "Frames over a limit",
     "solve_s": "Planning time",
     "brownouts": "Brown-outs",
+    "simulated_s": "Simulated time",
     "comparable_bound": "Proven bound",
     "delay_s": "Mean delay",
     **{f"delay_p{percent}_s": f"Delay, {percent}th percentile" for percent in PERCENTILES},
@@ -81,7 +83,7 @@ def title_and_unit(dataset: xr.Dataset, metric: str) -> tuple[str, str]:
     title, objective = _TITLES.get(name, plain), dataset["objective"].attrs
     if unit == OBJECTIVE_UNIT:
         return objective["long_name"] if name == "objective" else title, objective["units"]
-    of_the_run = ("lifetime_s", "first_outage_s", "lowest_battery_j", *PACKET_UNITS)
+    of_the_run = (*LIFETIMES, "simulated_s", "lowest_battery_j", *PACKET_UNITS)
     by_frame = unit in ("J", "s") and name not in of_the_run
     return title, f"{unit}/frame" if by_frame else unit
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import SimulationWarning
+from wpcnsim.results.lifetime import lifetime_test
 from wpcnsim.results.warmup import counted
 
 NOTABLE_SHARE = 0.01
@@ -90,8 +91,8 @@ def warn_if_stores_paid(dataset: xr.Dataset) -> None:
 
 
 def _purpose_of_drawing(late: xr.Dataset, keys: dict[str, Any]) -> str:
-    if keys.get("stop_at_brownout"):
-        return "in a test of lifetime (stop_at_brownout)"
+    if tested := lifetime_test(late.attrs["scenario"]):
+        return f"in a test of lifetime ({', '.join(tested.values())})"
     hap, first_s = keys.get("hap", {}), late["frame_start_s"].values[0]
     last_s = late["time_s"].values[-1, -1]
     spans_s = hap.get("blackouts_s", ())

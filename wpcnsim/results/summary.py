@@ -10,6 +10,7 @@ import xarray as xr
 from wpcnsim.base.units import readable, readable_unit
 from wpcnsim.planning.optimizer import Stop
 from wpcnsim.results.causes import explanations
+from wpcnsim.results.lifetime import lifetime_notes
 from wpcnsim.results.metrics import device_table, objective_label, totals
 from wpcnsim.results.packets import packet_figures, packet_notes
 from wpcnsim.results.proofs import proof_notes
@@ -123,6 +124,7 @@ def notes(whole: xr.Dataset) -> list[str]:
             f"Brown-outs: {figures['brownouts']:,.0f}; "
             f"lifetime until the first: {figures['lifetime_s']:.6g} s"
         )
+    lines += lifetime_notes(dataset, figures)
     # Energy that was created in the warm-up may be spent after it.
     if created := int(whole["created_power"].sum()):
         lines.append(f"WARNING: channels delivered more power than was sent in {created:,} frames")
