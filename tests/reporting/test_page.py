@@ -729,12 +729,30 @@ def test_a_sweep_marks_its_infinite_means(opened):
     page = opened(swept)
     metric = page.get_by_label("Metric")
     metric.focus()
-    for title, tick, places in (("Alpha-fair utility", "y3", 1), ("Lifetime (s)", "y2", 2)):
-        metric.select_option(title)
-        expect(page.locator(f"#sweep .{tick}tick")).to_contain_text("∞")
-        expect(page.locator(f"#sweep .subplot.x{tick} .point")).to_have_count(places)
+    metric.select_option("Alpha-fair utility")
+    expect(page.locator("#sweep .y3tick")).to_contain_text("∞")
+    expect(page.locator("#sweep .subplot.xy3 .point")).to_have_count(1)
     expect(metric).to_be_focused()
-    assert pd.read_csv(saved(page, "sweep", "CSV"))["mean"].tolist() == [np.inf] * 2
+    assert pd.read_csv(saved(page, "sweep", "CSV"))["mean"][0] == -np.inf
+
+
+@stores_may_pay
+def test_a_sweep_shows_median_lifetimes_and_their_survival_curves(opened):
+    weak = small({"hap.max_power_dbm": 40}, frames=4, stop_at_outage=True)
+    study = wpcnsim.Study(weak, {"devices.min_rate": [1e-6, 0.3]}, replications=8)
+    summary = (swept := wpcnsim.sweep(study, "s", workers=1)).summary()
+    page = opened(swept)
+    expect(page.get_by_text("An arrowhead is a lower bound")).to_be_visible()
+    expect(page.locator("#sweep .point")).to_have_count(2)
+    shown = pd.read_csv(saved(page, "sweep", "CSV"))
+    assert shown["median"].tolist() == summary["first_outage_s_median"].tolist()
+    assert shown["is_bound"].tolist() == [1, 0]
+    assert shown["censored"].tolist() == summary["first_outage_s_censored"].tolist()
+    steps = pd.read_csv(saved(page, "survival", "CSV"))
+    np.testing.assert_allclose(steps["surviving"], swept.survival()["surviving"], 1e-4)
+    page.screenshot(path="/tmp/lt/page.png", full_page=True)
+    page.get_by_label("Metric").select_option("Sum rate (bit/s/Hz)")
+    expect(page.locator("#survival")).to_be_hidden()
 
 
 @stores_may_pay

@@ -14,7 +14,6 @@ from support import (
     assert_same_numbers,
     command,
     small,
-    stores_may_pay,
     wait_until,
 )
 
@@ -239,13 +238,11 @@ def test_a_variable_named_like_an_attribute_does_not_change_the_fingerprint():
     assert fingerprint(factor=1, frame=7) == fingerprint(factor=1) != fingerprint(factor=2)
 
 
-@stores_may_pay
 def test_an_infinite_mean_is_marked_at_the_edge_of_the_plot():
-    dark = small({"hap.max_power_dbm": -np.inf, "devices.sleep_power_dbm": -25}, frames=3)
-    study = wpcnsim.Study(dark, {"battery.initial_j": [1e-6, 4e-6, 5e-4]})
+    study = wpcnsim.Study(small(objective="alpha_fair"), {"hap.max_power_dbm": [10, 50]})
     swept = wpcnsim.sweep(study, "out", workers=1)
-    assert np.isinf(swept.summary()["lifetime_s_mean"]).tolist() == [False, False, True]
-    ax = swept.plot(style.panels()[0], metric="lifetime_s")
-    marks = [line.get_xydata().tolist() for line in ax.lines if line.get_marker() == "^"]
-    assert marks == [[[5e-4, 1]], []] and ax.get_xlim()[1] >= 5e-4
-    assert "infinite" in ax.get_legend_handles_labels()[1]
+    assert np.isinf(swept.summary()["objective_mean"]).tolist() == [True, False]
+    ax = swept.plot(style.panels()[0])
+    marks = [line.get_xydata().tolist() for line in ax.lines if line.get_marker() == "v"]
+    assert marks == [[[10, 0]], []] and ax.get_xlim()[0] <= 10
+    assert "minus infinite" in ax.get_legend_handles_labels()[1]

@@ -83,6 +83,7 @@ def make_parser() -> argparse.ArgumentParser:
         help="for a sweep; default: the sum rate, or the shared objective",
     )
     plot.add_argument("--axis", metavar="KEY", help="for a sweep: the key along the x axis")
+    plot.add_argument("--survival", action="store_true", help="for a sweep: its survival curves")
     plot.add_argument("--preset", choices=["ieee"], help="one column wide, in greyscale, as a PDF")
     plot.add_argument("--name", metavar="VARIABLE", help="for --kind variable; default: the first")
 

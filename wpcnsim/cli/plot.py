@@ -25,10 +25,21 @@ def _plot_sweep(arguments: Namespace) -> Path:
     if others or arguments.frames or arguments.kind != PLOTS[0]:
         raise InputError("a sweep's folder is plotted alone, and takes neither --kind nor --frames")
     swept = wpcnsim.load_sweep(folder)
+    if arguments.survival:
+        return _plot_survival(swept, arguments)
     devices = arguments.devices
     metric = arguments.metric or ("device_rate" if devices else main_metric(swept.dataset))
     ax = swept.plot(style.panels()[0], metric=metric, x=arguments.axis, devices=devices)
     out: Path = arguments.out or folder / f"{metric}{_suffix(arguments)}"
+    return wpcnsim.save_figure(ax, out, arguments.preset)
+
+
+def _plot_survival(swept: wpcnsim.SweepResult, arguments: Namespace) -> Path:
+    if arguments.axis or arguments.devices:
+        raise InputError("--survival: it draws every point against time; drop --axis and --devices")
+    metric = swept._lifetime(arguments.metric)
+    out: Path = arguments.out or swept.folder / f"{metric}-survival{_suffix(arguments)}"
+    ax = swept.plot_survival(style.panels()[0], metric=metric)
     return wpcnsim.save_figure(ax, out, arguments.preset)
 
 
@@ -37,7 +48,7 @@ def _suffix(arguments: Namespace) -> str:
 
 
 def _plot_runs(arguments: Namespace) -> Path:
-    for flag in ("metric", "axis"):
+    for flag in ("metric", "axis", "survival"):
         if getattr(arguments, flag):
             raise InputError(f"--{flag}: it is for a sweep's folder; for a result, use --kind")
     kind, paths = arguments.kind, arguments.results

@@ -6,6 +6,9 @@ from typing import Any
 import wpcnsim
 from wpcnsim.base.errors import InputError
 from wpcnsim.cli.inputs import changes_of
+from wpcnsim.study.survival import notable_lifetimes, tested_lifetimes
+
+_OF_PLAIN_MEANS = ["mean", "low", "high", "infeasible_pairs"]
 
 
 def execute(arguments: Namespace) -> int:
@@ -16,7 +19,14 @@ def execute(arguments: Namespace) -> int:
     if compared:
         table = result.difference(*compared).to_string(index=False, float_format="{:.4g}".format)
         print(f"\nSum rate of {compared[0]} minus {compared[1]}:\n{table}")
-    print(f"\nIn {arguments.out}: runs.csv, summary.csv, devices.csv, sweep.nc and sweep.png")
+        for name in tested_lifetimes(result.dataset):
+            lives = result.difference(*compared, metric=name).drop(columns=_OF_PLAIN_MEANS)
+            table = lives.to_string(index=False, float_format="{:.4g}".format)
+            print(f"\n{name} of {compared[0]} minus {compared[1]}:\n{table}")
+    curves = "survival.csv, survival.png, " * bool(notable_lifetimes(result.dataset))
+    print(
+        f"\nIn {arguments.out}: runs.csv, summary.csv, devices.csv, {curves}sweep.nc and sweep.png"
+    )
     return int(result.failed > 0)
 
 

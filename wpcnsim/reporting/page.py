@@ -30,7 +30,7 @@ _MAP_SHARE = 0.1  # of a run's bytes
 _OF_DEVICES = ("min_rate", "capacity_j", "off_j", "on_j")
 _SCRIPTS = (
     *("unpacking", "text", "series", "looks", "chart", "run", "schedule", "readout", "timeline"),
-    *("lists", "frame", "map", "sweep", "main"),
+    *("lists", "frame", "map", "survival", "sweep", "main"),
 )
 
 

@@ -8,10 +8,12 @@ import numpy as np
 import xarray as xr
 
 from wpcnsim.reporting.packing import ALL_BITS, packed
+from wpcnsim.results.lifetime import LIFETIMES
 from wpcnsim.results.metrics import DEVICE_UNITS, TOTAL_UNITS
-from wpcnsim.study import plotting, tables
+from wpcnsim.study import plotting, survival, tables
 from wpcnsim.study.outcome import SweepResult
 from wpcnsim.study.stores import other_warnings
+from wpcnsim.study.survival_plot import SURVIVING
 
 _TEXTS_QUOTED = 5
 
@@ -56,6 +58,31 @@ def _metric(dataset: xr.Dataset, name: str, estimates: dict[str, xr.DataArray]) 
         "title": f"Each device: {title}" if by_device else title,
         "by_device": by_device,
         **{end: packed(values.values / size, 23) for end, values in curves.items()},
+        **(_lifetime(dataset, name) if name in LIFETIMES else {}),
+    }
+
+
+def _lifetime(dataset: xr.Dataset, name: str) -> dict[str, Any]:
+    """The median stands in for the mean. All points' survival curves are joined end to end."""
+    (unit, size), curves = plotting.time_unit(dataset, name), survival.curves(dataset, name)
+    columns = {key.removeprefix(name): each for key, each in tables.medians(dataset, name).items()}
+    ends = {"mean": "_median", "low": "_median_low", "high": "_median_high"}
+    steps = survival.Curve(*map(np.concatenate, zip(*curves, strict=True)))
+    return {
+        **{end: packed(columns[key].values / size, 23) for end, key in ends.items()},
+        "is_bound": packed(columns["_median_is_bound"].values),
+        "censored": packed(columns["_censored"].values),
+        "hollow": packed(plotting.hollow_points(dataset, name).values),
+        "survival": {
+            "time_title": f"Time ({unit})",
+            "title": SURVIVING[name],
+            "starts": packed(np.cumsum([0, *(len(curve.time_s) for curve in curves)])),
+            "time": packed(steps.time_s / size, 23),
+            **{
+                part: packed(getattr(steps, part))
+                for part in ("surviving", "low", "high", "censored")
+            },
+        },
     }
 
 

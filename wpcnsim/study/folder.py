@@ -19,7 +19,7 @@ from wpcnsim.scenario.files import scenario_text
 from wpcnsim.study.study import Study
 from wpcnsim.study.workload import Job, Outcome, replicated
 
-SWEEP_FORMAT = 5
+SWEEP_FORMAT = 6
 DATASET_NAME, DEVICES_NAME = "sweep.nc", "devices.nc"
 
 

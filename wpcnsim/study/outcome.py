@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
@@ -18,15 +19,18 @@ from wpcnsim.base.interrupts import uninterrupted
 from wpcnsim.base.names import suggestion
 from wpcnsim.base.text import printable
 from wpcnsim.results.formats import read_netcdf, refusing_damage, write_netcdf
+from wpcnsim.results.lifetime import LIFETIMES
 from wpcnsim.results.metrics import DEVICE_UNITS, TOTAL_UNITS
 from wpcnsim.results.plots import style
 from wpcnsim.results.plots.selection import chosen_devices
 from wpcnsim.results.result import Result, load_result
-from wpcnsim.study import tables
+from wpcnsim.study import survival, tables
 from wpcnsim.study.folder import DATASET_NAME, DEVICES_NAME, check_format, locked, run_path
+from wpcnsim.study.old_lifetimes import with_lifetimes
 from wpcnsim.study.plotting import axes_along, plot_means
 from wpcnsim.study.statistics import estimate
 from wpcnsim.study.stores import with_store_paid_share
+from wpcnsim.study.survival_plot import plot_curves
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,8 +72,22 @@ class SweepResult:
         return tables.runs_table(self.dataset)
 
     def summary(self) -> pd.DataFrame:
-        """A row for each point, as in summary.csv: counts, means and 95% intervals."""
+        """A row for each point, as in summary.csv: counts, means and 95% intervals.
+
+        Lifetimes have medians too, and no mean where a run outlived its end.
+        """
         return tables.summary_table(self.dataset)
+
+    def survival(self, metric: str | None = None) -> pd.DataFrame:
+        """The steps of each point's survival curve, with its 95% band, as in survival.csv.
+
+        `metric` is `lifetime_s` or `first_outage_s`; by default the one that the study tests.
+        """
+        return tables.survival_table(self.dataset, self._lifetime(metric))
+
+    def plot_survival(self, ax: Axes | None = None, *, metric: str | None = None) -> Axes:
+        """The share of each point's runs that last beyond a time. `metric` is as for `survival`."""
+        return plot_curves(self.dataset, self._lifetime(metric), style.axes_or_new(ax))
 
     def devices(self) -> pd.DataFrame:
         """A row for each point and device, as in devices.csv: means and 95% intervals."""
@@ -81,6 +99,7 @@ class SweepResult:
         """`first` minus `second` on the same draws, with its 95% interval, at every other point.
 
         The two are labels along `key`; by default along the one axis that has them both.
+        Lifetimes have further columns, which hold where runs outlived their ends.
         """
         axes = tables.axes_of(self.dataset)
         having = [
@@ -109,7 +128,14 @@ class SweepResult:
             "high": high.where(varied),
             "pairs": pairs,
         }
-        return tables.table_of(columns | {"infeasible_pairs": infeasible})
+        columns["infeasible_pairs"] = infeasible
+        if metric in LIFETIMES:
+            columns |= survival.paired(one, other, metric)
+            for name in ("mean", "low", "high"):
+                columns[name] = columns[name].where(columns["censored_pairs"] == 0)
+            for name in ("median_low", "median_high", "restricted_low", "restricted_high"):
+                columns[name] = columns[name].where(varied)
+        return tables.table_of(columns)
 
     def plot(
         self,
@@ -121,8 +147,9 @@ class SweepResult:
     ) -> Axes:
         """A total against a swept key (by default the first numeric one), with 95% bands.
 
-        By default that is the sum rate, or the objective if all points share another. A device's
-        figure has the further axis "device", and `devices` chooses some.
+        By default that is the sum rate, or the objective if all points share another, or the first
+        outage if the study tests it. A lifetime is drawn as its median. A device's figure has the
+        further axis "device", and `devices` chooses some.
         """
         metric = metric or (tables.main_metric(self.dataset) if devices is None else "device_rate")
         dataset = self._having(metric)
@@ -154,13 +181,27 @@ class SweepResult:
             raise InputError(f"{self.folder} has no figures by device; run the sweep again")
         return self.dataset.assign(self.by_device.data_vars)
 
+    def _lifetime(self, metric: str | None) -> str:
+        metric = metric or next(iter(survival.notable_lifetimes(self.dataset)), LIFETIMES[0])
+        if metric not in LIFETIMES:
+            raise InputError(
+                f"metric: {metric} has no survival curve; use {' or '.join(LIFETIMES)}"
+            )
+        return metric
+
     def _brief(self) -> pd.DataFrame:
         summary = self.summary()
         rare = ("failed", "missing", "fallback_share", "created_power_share", "broken_limit_share")
         columns = [*tables.axes_of(self.dataset), "finished"]
-        columns += [f"{tables.main_metric(self.dataset)}_{end}" for end in ("mean", "low", "high")]
-        columns += ["outage_share_mean", "infeasible_share"]
-        if summary["store_paid_runs"].any():
+        if (main := tables.main_metric(self.dataset)) not in LIFETIMES:
+            columns += [f"{main}_{end}" for end in ("mean", "low", "high")]
+            columns += ["outage_share_mean", "infeasible_share"]
+        for name in survival.notable_lifetimes(self.dataset):
+            bound = np.where(summary[f"{name}_median_is_bound"], ">= ", "").astype(object)
+            summary[f"{name}_median"] = bound + summary[f"{name}_median"].map("{:.6g}".format)
+            ends = ("median", "median_low", "median_high") if name == main else ("median",)
+            columns += [f"{name}_{end}" for end in (*ends, "censored")]
+        if summary["store_paid_runs"].any() and main not in LIFETIMES:
             columns += ["store_paid_share_mean", "store_paid_runs"]
         if summary["proven_infeasible_share_mean"].notna().any():
             columns += ["proven_infeasible_share_mean", "optimality_gap_mean"]
@@ -180,6 +221,12 @@ def write_outputs(result: SweepResult) -> None:
             write_atomically(folder / DEVICES_NAME, partial(write_netcdf, result.by_device))
             tables.write_table(result.devices(), folder / "devices.csv")
         style.save_figure(result.plot(style.panels()[0]), folder / "sweep.png")
+        if survival.notable_lifetimes(result.dataset):
+            tables.write_table(result.survival(), folder / "survival.csv")
+            style.save_figure(result.plot_survival(style.panels()[0]), folder / "survival.png")
+        else:  # those of an earlier study would pass for this one's
+            for name in ("survival.csv", "survival.png"):
+                (folder / name).unlink(missing_ok=True)
 
 
 def load_sweep(folder: str | os.PathLike[str]) -> SweepResult:
@@ -197,6 +244,7 @@ def load_sweep(folder: str | os.PathLike[str]) -> SweepResult:
             by_device = read_netcdf(path)
     with refusing_damage(path.with_name(DATASET_NAME)):
         dataset = with_store_paid_share(dataset, by_device, user_path(folder))
+        dataset = with_lifetimes(dataset, user_path(folder))
     return SweepResult(dataset, user_path(folder), by_device)
 
 

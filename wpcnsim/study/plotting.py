@@ -1,22 +1,29 @@
-"""A sweep's means against a swept key, with error bands."""
+"""A sweep's means, or median lifetimes, against a swept key, with error bands."""
 
 import itertools
 import re
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.transforms import offset_copy
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.text import inert_label
 from wpcnsim.base.units import readable_unit
+from wpcnsim.results.lifetime import LIFETIMES
 from wpcnsim.results.metrics import bound_of, title_and_unit
 from wpcnsim.results.plots import style
 from wpcnsim.study.statistics import estimate
-from wpcnsim.study.tables import infeasible_runs, numeric_axis
+from wpcnsim.study.survival import median
+from wpcnsim.study.tables import alike_along, infeasible_runs, numeric_axis
 
 _UNITS = {unit.lower(): unit for unit in ("dBm", "dB", "J", "W", "s", "m", "V", "F", "Hz")}
 _MARKERS = "osD^vP*X"
+_LONG_UNITS_S = {"d": 86_400.0, "h": 3_600.0, "min": 60.0}
+_LEAST_UNITS = 3  # along an axis of time
+_AT_LEAST: dict[str, Any] = {"marker": r"$\uparrow$", "ms": 13, "ls": ""}
 
 
 def axes_along(dataset: xr.Dataset, metric: str) -> list[str]:
@@ -59,18 +66,30 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
     size, y_label = y_scale(dataset, metric)
     bound = mean_bound(dataset, metric)
     curves = list(itertools.product(*(dataset[key].values.tolist() for key in others)))
-    arrows = set[str]()
+    arrows, has_bounds = set[str](), False
     for number, labels in enumerate(curves):
         where = dict(zip(others, labels, strict=True))
         curve, colour = dataset.sel(where), style.colour(number)
-        *means, runs = estimate(curve[metric])
+        *means, is_bound = _middles(curve, metric)
         mean, low, high = (part.values / size for part in means)
         at = places if continuous else places + 0.4 * ((number + 0.5) / len(curves) - 0.5)
         marker = _MARKERS[number % len(_MARKERS)]
         # Paired schemes often coincide, and a solid line would hide the one under it.
         line = style.dashes(number + number // len(style.COLOURS)) if continuous else ""
         line = "-" if bound is not None and line == ":" else line  # dots are the bound's
-        ax.plot(at, mean, marker=marker, ms=5, ls=line, color=colour, label=_name(dataset, where))
+        name = curve_name(dataset, where, "median" if metric in LIFETIMES else "mean")
+        ax.plot(at, mean, marker=marker, ms=5, ls=line, color=colour, label=name)
+        if (unknown := is_bound.values).any():
+            above = offset_copy(ax.transData, ax.figure.figure, y=9, units="points")
+            ax.plot(
+                at[unknown],
+                mean[unknown],
+                color=colour,
+                transform=above,
+                clip_on=False,
+                **_AT_LEAST,
+            )
+            has_bounds = True
         if continuous:
             ax.fill_between(at, low, high, color=colour, alpha=0.15, linewidth=0)
         else:
@@ -83,10 +102,13 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
                 edges, frame = np.full(len(beyond), edge), ax.get_xaxis_transform()
                 ax.plot(beyond, edges, arrow, color=colour, transform=frame, clip_on=False)
                 arrows.add(arrow)
-        infeasible = infeasible_runs(curve).any("replication")
-        relaxed = infeasible.broadcast_like(runs).values
+        relaxed = hollow_points(curve, metric).broadcast_like(is_bound).values
         ax.plot(at[relaxed], mean[relaxed], marker=marker, ms=5, ls="", color=colour, mfc="white")
-    if infeasible_runs(dataset).any():
+    if has_bounds:
+        ax.plot(
+            [], [], color="dimgray", label="at least: the median\noutlived the runs", **_AT_LEAST
+        )
+    if hollow_points(dataset, metric).any():
         over = "\nor over a limit" * bool((dataset["broken_limit_share"] > 0).any())
         label = f"some frames infeasible{over}"
         ax.plot([], [], "o", ms=5, color="dimgray", mfc="white", label=label)
@@ -99,9 +121,29 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
         ax.set_xlim(-0.5, len(places) - 0.5)
     elif len(places) <= 12 and np.diff(places).min() > np.ptp(places) / 16:
         ax.set_xticks(places)
+    mark_unfinished(dataset, ax)
+    return style.finish(ax, inert_label(axis_label(dataset, x)), inert_label(y_label))
+
+
+def _middles(dataset: xr.Dataset, metric: str) -> tuple[xr.DataArray, ...]:
+    """The mean or the median, its band, and where it is only a lower bound."""
+    if metric not in LIFETIMES:
+        mean, low, high, _ = estimate(dataset[metric])
+        return mean, low, high, xr.zeros_like(mean, bool)
+    middle, low, high, is_bound, watched_s = median(dataset, metric)
+    varied = ~alike_along(dataset, "replication")
+    return middle, low.where(varied), high.fillna(watched_s).where(varied), is_bound
+
+
+def hollow_points(dataset: xr.Dataset, metric: str) -> xr.DataArray:
+    """Those with infeasible frames. A lifetime ends in one, so for it only limits count."""
+    flawed = dataset["broken_limit_share"] > 0 if metric in LIFETIMES else infeasible_runs(dataset)
+    return flawed.any("replication")
+
+
+def mark_unfinished(dataset: xr.Dataset, ax: Axes) -> None:
     if unfinished := int((dataset["status"] != "finished").sum()):
         ax.set_title(f"{unfinished:,} of {dataset['status'].size:,} runs are failed or missing")
-    return style.finish(ax, inert_label(axis_label(dataset, x)), inert_label(y_label))
 
 
 def _tick(label: object) -> str:
@@ -109,13 +151,13 @@ def _tick(label: object) -> str:
     return re.sub(r" (?=\+ )|(?<=\w)(?=\(\w+=)|(?<=,) (?=\w+=)", "\n", inert_label(label))
 
 
-def _name(dataset: xr.Dataset, where: dict[str, object]) -> str:
+def curve_name(dataset: xr.Dataset, where: dict[str, object], if_alone: str) -> str:
     parts = [
         label if isinstance(label, str) else f"{key} = {label}"
         for key, label in where.items()
         if dataset.sizes[key] > 1
     ]
-    return inert_label(", ".join(parts) or "mean")
+    return inert_label(", ".join(parts) or if_alone)
 
 
 def axis_label(dataset: xr.Dataset, key: str) -> str:
@@ -126,7 +168,18 @@ def axis_label(dataset: xr.Dataset, key: str) -> str:
 def y_scale(dataset: xr.Dataset, metric: str) -> tuple[float, str]:
     """The size of the axis's unit, and its label."""
     (title, unit), size = title_and_unit(dataset, metric), 1.0
-    if metric.endswith(("_j", "_s")):
+    if metric in (*LIFETIMES, "simulated_s"):
+        unit, size = time_unit(dataset, metric)
+        title = f"Median {title.lower()}" if metric in LIFETIMES else title
+    elif metric.endswith(("_j", "_s")):
         mean = estimate(dataset[metric]).mean.values
         unit, size = readable_unit(mean[np.isfinite(mean)].max(initial=0.0), unit)
     return size, title if unit == "1" else f"{title} ({unit})"
+
+
+def time_unit(dataset: xr.Dataset, metric: str) -> tuple[str, float]:
+    """One that suits the longest life that was seen, and its size."""
+    seen_s = np.minimum(dataset[metric].values, dataset["simulated_s"].values)
+    longest_s = np.nanmax(seen_s, initial=0.0)
+    fitting = (entry for entry in _LONG_UNITS_S.items() if longest_s >= _LEAST_UNITS * entry[1])
+    return next(fitting, readable_unit(longest_s, "s"))

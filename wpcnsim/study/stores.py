@@ -9,6 +9,7 @@ import xarray as xr
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import InputError
 from wpcnsim.results.formats import read_dataset
+from wpcnsim.results.lifetime import lifetime_test
 from wpcnsim.results.stores import (
     NOTABLE_SHARE,
     STORES_PAID,
@@ -27,7 +28,13 @@ def paid_runs(dataset: xr.Dataset) -> xr.DataArray:
 
 def sweep_store_note(dataset: xr.Dataset) -> str:
     """One line for all the runs, or none."""
-    return runs_note(dataset["store_paid_share"].values)
+    note = runs_note(dataset["store_paid_share"].values)
+    if note and all(map(lifetime_test, dataset["scenario"].values.ravel().tolist())):
+        fact = note.partition(" (store_paid_share)")[0]
+        return (
+            f"{fact}. That is expected in a test of lifetime, but rates hold only while they last"
+        )
+    return note
 
 
 def other_warnings(dataset: xr.Dataset) -> list[str]:

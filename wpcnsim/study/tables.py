@@ -1,5 +1,6 @@
 """A sweep's labelled dataset, and the tables made from it."""
 
+import itertools
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -13,10 +14,12 @@ from wpcnsim.base.arrays import Floats
 from wpcnsim.base.atomic import write_atomically
 from wpcnsim.base.text import inert_cell
 from wpcnsim.planning.objectives import SumRate, label_of
+from wpcnsim.results.lifetime import LIFETIMES
 from wpcnsim.results.metrics import DEVICE_UNITS, OPTIONAL_UNITS, TOTAL_UNITS
 from wpcnsim.results.migrations import fixed_weight
 from wpcnsim.results.recorder import package_versions
 from wpcnsim.scenario.files import scenario_text
+from wpcnsim.study import survival
 from wpcnsim.study.folder import SWEEP_FORMAT
 from wpcnsim.study.statistics import estimate
 from wpcnsim.study.stores import paid_runs, sweep_store_note
@@ -123,7 +126,9 @@ def sweep_notes(dataset: xr.Dataset) -> list[str]:
 
 
 def main_metric(dataset: xr.Dataset) -> str:
-    """The objective if all points share one, and it is not the sum rate."""
+    """The first outage if it is tested; or the objective if all share one, but for the sum rate."""
+    if "first_outage_s" in survival.tested_lifetimes(dataset):
+        return "first_outage_s"
     name = dataset["objective"].attrs["long_name"]
     return "sum_rate" if name in (SumRate.name, _SEVERAL) else "objective"
 
@@ -177,7 +182,20 @@ def summary_table(dataset: xr.Dataset) -> pd.DataFrame:
     columns |= {name: estimate(dataset[name]).mean for name in _FLAGS}
     columns["store_paid_runs"] = paid_runs(dataset)
     columns |= estimates(dataset, [name for name in TOTAL_UNITS if name not in _FLAGS])
+    for name in LIFETIMES:
+        columns |= medians(dataset, name)
     return table_of(columns | _coordinates(dataset))
+
+
+def survival_table(dataset: xr.Dataset, metric: str) -> pd.DataFrame:
+    """A row for each step of each point's curve."""
+    axes, curves = axes_of(dataset), survival.curves(dataset, metric)
+    labels = itertools.product(*(dataset[key].values.tolist() for key in axes))
+    points = pd.DataFrame(labels, columns=axes)
+    points = points.loc[points.index.repeat([len(curve.time_s) for curve in curves])]
+    steps = map(np.concatenate, zip(*curves, strict=True))
+    columns = dict(zip(survival.Curve._fields, steps, strict=True))
+    return points.reset_index(drop=True).assign(**columns)
 
 
 def devices_table(dataset: xr.Dataset) -> pd.DataFrame:
@@ -186,13 +204,30 @@ def devices_table(dataset: xr.Dataset) -> pd.DataFrame:
 
 
 def estimates(dataset: xr.Dataset, metrics: Iterable[str]) -> dict[str, xr.DataArray]:
-    """Each metric's `_mean`, `_low` and `_high`. Identical replications give no interval."""
+    """Each metric's `_mean`, `_low` and `_high`. Identical replications give no interval.
+
+    A lifetime has no mean where a run outlived its end.
+    """
     copies, columns = alike_along(dataset, "replication"), dict[str, xr.DataArray]()
     for name in metrics:
         mean, low, high, _ = estimate(dataset[name])
         low, high = low.where(~copies), high.where(~copies)
+        mean = mean.where(np.isfinite(mean)) if name in LIFETIMES else mean
         columns |= {f"{name}_mean": mean, f"{name}_low": low, f"{name}_high": high}
     return columns
+
+
+def medians(dataset: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
+    """A lifetime's median with its interval, and how many runs were censored."""
+    median, low, high, is_bound, _ = survival.median(dataset, name)
+    varied = ~alike_along(dataset, "replication")
+    return {
+        f"{name}_median": median,
+        f"{name}_median_is_bound": is_bound,
+        f"{name}_median_low": low.where(varied),
+        f"{name}_median_high": high.where(varied),
+        f"{name}_censored": survival.censored_runs(dataset, name),
+    }
 
 
 def _coordinates(dataset: xr.Dataset) -> dict[str, xr.DataArray]:

@@ -8,6 +8,11 @@ const STRIPS = [
   { mean: -Infinity, yaxis: "y3", domain: [0, 0.1] },
 ];
 
+function pointName({ key, labels }, label) {
+  const isPlain = Number.isNaN(Number(label)) && !label.startsWith("[");
+  return labels.length > 1 && (isPlain ? label : `${key} = ${label}`);
+}
+
 class SweepPanel {
   constructor(sweep, number) {
     this.sweep = sweep;
@@ -17,7 +22,8 @@ class SweepPanel {
     this.controls = controls();
     this.note = faint("");
     this.chart = new Chart(number ? `sweep-${number + 1}` : "sweep", () => this.rows(), () => this.draw());
-    const parts = this.metric ? [this.controls, this.chart.element, this.note] : [];
+    this.survival = new SurvivalChart(number ? `survival-${number + 1}` : "survival");
+    const parts = this.metric ? [this.controls, this.chart.element, this.note, this.survival.element] : [];
     this.element = element("section", {}, element("h1", {}, sweep.label), faint(sweep.headline), sweep.warnings.map(warning), parts);
   }
 
@@ -28,6 +34,11 @@ class SweepPanel {
 
   xAxis = () => this.axes().find(({ key }) => key === this.along) ?? this.axes()[0];
 
+  /** A lifetime's `mean` holds its median. */
+  middle = () => (this.metric.survival ? "median" : "mean");
+
+  hollow = () => this.metric.hollow ?? this.sweep.infeasible;
+
   /** Each has a name, and for each point its place in the metric's arrays. */
   curves() {
     const x = this.xAxis();
@@ -37,21 +48,19 @@ class SweepPanel {
       if (each === x) xStride = stride;
       else {
         const places = this.held.has(each.key) ? [this.held.get(each.key)] : range(each.labels.length);
-        const isPlain = (label) => Number.isNaN(Number(label)) && !label.startsWith("[");
-        const nameOf = (label) => each.labels.length > 1 && (isPlain(label) ? label : `${each.key} = ${label}`);
         curves = places.flatMap((at) =>
-          curves.map(({ name, first }) => ({ name: joined(nameOf(each.labels[at]), name), first: first + at * stride })),
+          curves.map(({ name, first }) => ({ name: joined(pointName(each, each.labels[at]), name), first: first + at * stride })),
         );
       }
       stride *= each.labels.length;
     }
     const order = range(x.labels.length).sort((one, other) => (x.numbers ? x.numbers[one] - x.numbers[other] : 0));
-    return curves.map(({ name, first }) => ({ name: name || "mean", order, places: order.map((at) => first + at * xStride) }));
+    return curves.map(({ name, first }) => ({ name: name || this.middle(), keys: name, order, places: order.map((at) => first + at * xStride) }));
   }
 
   *rows() {
-    const [x, ends] = [this.xAxis(), ["mean", "low", "high", "bound"].filter((end) => end in this.metric)];
-    yield ["curve", x.title, "metric", ...ends];
+    const [x, ends] = [this.xAxis(), ["mean", "low", "high", "bound", "is_bound", "censored"].filter((end) => end in this.metric)];
+    yield ["curve", x.title, "metric", ...ends.map((end) => (end === "mean" ? this.middle() : end))];
     for (const { name, order, places } of this.curves()) {
       for (const [point, at] of order.entries()) {
         yield [name, x.numbers ? asItIs(x.numbers[at]) : x.labels[at], this.metric.title, ...ends.map((end) => this.metric[end][places[point]])];
@@ -89,15 +98,23 @@ class SweepPanel {
       name: inertLabel(name),
     };
     const colour = colourOf(number);
-    const interval = (at) => (Number.isNaN(low[at]) ? "" : `, from ${readable(low[at])} to ${readable(high[at])}`);
+    const upper = (at) => (Number.isNaN(high[at]) ? "beyond the runs" : readable(high[at]));
+    const interval = (at) => (Number.isNaN(low[at]) ? "" : `, from ${readable(low[at])} to ${upper(at)}`);
+    const isBound = places.map((at) => metric.is_bound?.[at]);
+    const figure = (at) => `${metric.title}: ${isBound[at] ? "at least " : ""}${readable(mean[at])}${interval(at)}`;
+    const censored = (at) => (metric.censored ? [`Runs that ended alive: ${metric.censored[places[at]]}`] : []);
+    // An interval with no upper end is drawn as far as the runs were watched.
+    const watched = (at) => metric.survival?.time[metric.survival.starts[places[at] + 1] - 1];
+    const tops = high.map((end, at) => (Number.isNaN(end) && !Number.isNaN(low[at]) ? watched(at) : end));
+    const shapeAt = (at, point) => `${isBound[point] ? "arrow-up" : symbol}${this.hollow()[Math.floor(at / devices)] ? "-open" : ""}`;
     const curve = {
       ...shared,
       meta: "mean",
       y: mean,
       line: { color: colour, dash: dashOf(Math.floor(number / colours.length)) },
-      marker: { size: 8, color: colour, symbol: places.map((at) => (sweep.infeasible[Math.floor(at / devices)] ? `${symbol}-open` : symbol)) },
-      error_y: { array: high.map((end, at) => end - mean[at] || 0), color: colour, thickness: 1, width: 3 },
-      hovertext: order.map((at, point) => [name, `${x.key} = ${x.labels[at]}`, `${metric.title}: ${readable(mean[point])}${interval(point)}`].map(inertLabel).join("<br>")),
+      marker: { size: isBound.map((is) => (is ? 14 : 8)), color: colour, opacity: 1, symbol: places.map(shapeAt) },
+      error_y: { array: tops.map((end, at) => end - mean[at] || 0), arrayminus: low.map((end, at) => mean[at] - end || 0), color: colour, thickness: 1, width: 3 },
+      hovertext: order.map((at, point) => [name, `${x.key} = ${x.labels[at]}`, figure(point), ...censored(point)].map(inertLabel).join("<br>")),
       hoverinfo: "text",
     };
     const infinite = STRIPS.filter((strip) => mean.includes(strip.mean)).map((strip) => ({
@@ -135,21 +152,25 @@ class SweepPanel {
     const traces = shown.flatMap((curve, number) => this.tracesOf(curve, number, shown.length));
     const strips = STRIPS.filter(({ yaxis }) => traces.some((trace) => trace.yaxis === yaxis));
     const notes = [
-      "Bars are 95% intervals of the mean.",
+      `Bars are 95% intervals of the ${this.middle()}.`,
+      this.metric.is_bound?.includes(1) && "An arrowhead is a lower bound: the median outlived the runs.",
       strips.length && "A mark in a grey strip is an infinite mean, which one infinite run is enough to give.",
-      this.sweep.infeasible.includes(1) && "A hollow mark had frames that were infeasible, or over a limit.",
+      this.hollow().includes(1) && "A hollow mark had frames that were infeasible, or over a limit.",
       this.metric.bound && "A dotted line or a dash is the proven bound.",
       shown.length < curves.length && `The chart has ${shown.length} of ${curves.length} curves; hold an axis to choose others.`,
     ];
     this.note.textContent = notes.filter(Boolean).join(" ");
     this.showControls();
+    const points = shown.flatMap(({ keys, order, places }) => places.map((place, at) => ({ place, name: joined(keys, pointName(x, x.labels[order[at]])) || "all runs" })));
+    const survival = this.survival.draw(this.metric.survival, points.slice(0, MOST_CURVES), points.length);
     const grey = { type: "rect", xref: "paper", yref: "paper", x0: 0, x1: 1, layer: "below", fillcolor: "#f1f2f5", line: { width: 0 } };
-    return this.chart.draw(traces, {
+    const means = this.chart.draw(traces, {
       height: 480,
       showlegend: true,
       xaxis: axis(x.title, { ...ticks, anchor: "free", position: 0 }),
       ...this.yAxes(traces, strips),
       shapes: strips.map(({ domain: [y0, y1] }) => ({ ...grey, y0, y1 })),
     });
+    return Promise.all([means, survival]);
   }
 }
