@@ -146,7 +146,8 @@ def _require_watts(kind: str, trace: Trace, has_scale: bool) -> None:
         if unit is None and not has_scale:
             raise InputError(
                 f"column {title!r} has no clear unit of power; set devices.{kind}_scale to the "
-                f"watts for each of its units ({_EXAMPLES[kind]})"
+                f"watts for each of its units ({_EXAMPLES[kind]}), or name a unit as with "
+                f'{trace.reading.section}.units = {{{kind} = "mW"}}'
             )
         if unit and unit.decibels and has_scale:
             raise InputError(

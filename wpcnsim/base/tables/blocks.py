@@ -19,7 +19,7 @@ from wpcnsim.base.tables.headers import (
 from wpcnsim.base.tables.splitting import GAPS, SHEET, SPACES
 
 MAX_CELLS = 20_000_000
-_TOTALS = ("total", "sum", "mean", "average")
+_TOTALS = ("total", "totals", "sum", "mean", "average")
 _STATISTICS = {*_TOTALS, "std", "stdev", "sd", "median", "min", "max", "count"}
 _STATES_UNITS = re.compile(
     r"\bunits?\b ?(?:[:=]|are\b|in\b|\w\w?$)|\bin (?:[cmk]m|ft|[mun]s)\b", re.I

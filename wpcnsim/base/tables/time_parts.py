@@ -9,7 +9,6 @@ import numpy as np
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.tables.calendars import DAY_S
-from wpcnsim.base.tables.cells import is_time
 from wpcnsim.base.tables.columns import Column, listed
 from wpcnsim.base.tables.table import Table
 from wpcnsim.base.tables.times import DATE, TIME, find_times
@@ -27,6 +26,7 @@ _PART_OF = spelt(
 PARTS = Role("time", (" ".join(_PART_OF),))  # so that a header of these is found
 _SIZES_S = {"hour": 3600, "minute": 60, "second": 1}
 _CLOCK = re.compile(r"\d\d?:\d\d")
+_ZONE = re.compile(r"(?:[ecmphl]|ak)[sd]t|ces?t|gmt|hh ?:?mm")
 _SOME_YEAR = 2001  # which is no leap year
 _YEAR_S = 365 * DAY_S
 
@@ -38,27 +38,40 @@ def part_named(title: str) -> str | None:
 
 def find_spread_times(table: Table) -> bool:
     """As `find_times`, but the time may be in parts. They are joined into a column of their own."""
-    found = find_times(table)
-    has_clock = found and not (DATE in table and table[DATE] is table[TIME])
-    if not has_clock and (clock := _clock_among(table.unused)):  # titled by its zone, as "MST"
-        table.use(TIME, clock)
-        found = has_clock = True
     parts = {name: each for each in table.unused if (name := part_named(each.title))}
-    is_alone = has_clock and DATE not in table and _CLOCK.match(table[TIME].cells[0])
-    if (is_alone or not found) and ("doy" in parts or {"month", "day"} <= parts.keys()):
+    times = table.candidates(TIME)
+    if table.picked(TIME) or not parts or any(not TIME.unknown(each.title) for each in times):
+        find_times(table)
+    else:  # "T2M" is a temperature
+        table.find(DATE)
+    parts = {name: each for name, each in parts.items() if each in table.unused}
+    is_clock = TIME in table and _CLOCK.match(table[TIME].cells[0])
+    has_date = "doy" in parts or {"month", "day"} <= parts.keys()
+    if has_date and DATE not in table and (is_clock or TIME not in table):
         _add(table, DATE, "date", _dates(table, parts), parts)
-    if DATE in table and not has_clock and (parts.keys() & _SIZES_S or not found):
+    if TIME in table and not (DATE in table and table[DATE] is table[TIME]):
+        return True
+    if zoned := _zoned_clock(table):
+        _add(table, TIME, "clock time", zoned[1], {"clock": zoned[0]})
+    elif DATE in table and parts.keys() & _SIZES_S:
         _add(table, TIME, "time", _clocks(parts), parts)
-    elif not found and parts and parts.keys() <= {"day", *_SIZES_S}:
+    elif DATE in table:
+        table.use(TIME, table[DATE])
+    elif parts and parts.keys() <= {"day", *_SIZES_S}:
         sizes_s = _SIZES_S | {"day": DAY_S}
         time_s = np.sum([each.values() * sizes_s[name] for name, each in parts.items()], 0)
         _add(table, TIME, "elapsed time", list(map(repr, time_s.tolist())), parts)
     return TIME in table
 
 
-def _clock_among(columns: list[Column]) -> Column | None:
-    clocks = [each for each in columns if _CLOCK.match(each.cells[0]) and is_time(each.cells[0])]
-    return next((each for each in clocks if not TIME.unknown(each.title)), None)
+def _zoned_clock(table: Table) -> tuple[Column, list[str]] | None:
+    """A column with a title such as "MST", and cells such as 13:05 or 1305."""
+    for column in (each for each in table.unused if _ZONE.fullmatch(plain(each.title))):
+        if _CLOCK.match(column.cells[0]):
+            return column, column.cells
+        if all(cell.isdigit() and len(cell) <= 4 for cell in set(column.cells)):
+            return column, [f"{cell[:-2] or 0}:{cell[-2:]:0>2}:00" for cell in column.cells]
+    return None
 
 
 def _dates(table: Table, parts: dict[str, Column]) -> list[str]:

@@ -145,6 +145,15 @@ def _beam(random: Random, keys: Keys) -> Keys:
     return {"hap.beam": one_of(random, rules)} if random.random() < 0.05 else {}
 
 
+def _sources(random: Random, keys: Keys) -> Keys:
+    """A frame is planned with the mean of a trace, so a number stands for that too."""
+    if random.random() > 0.08:
+        return {}
+    ambient_w, load_w = (10 ** random.uniform(-7, -4.5, 2)).tolist()
+    source, load = {"devices.ambient_w": ambient_w}, {"devices.load_w": load_w / 5}
+    return one_of(random, (source, load, source | load))
+
+
 _FEATURES: tuple[Callable[[Random, Keys], Keys], ...] = (
     _network,
     _channel,
@@ -158,6 +167,7 @@ _FEATURES: tuple[Callable[[Random, Keys], Keys], ...] = (
     _power_limits,
     _terms,
     _beam,
+    _sources,
 )
 
 

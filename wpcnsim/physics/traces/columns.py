@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from wpcnsim.base.errors import InputError
-from wpcnsim.base.tables.cells import is_number
+from wpcnsim.base.tables.cells import is_number, is_value
 from wpcnsim.base.tables.columns import Column, listed
 from wpcnsim.base.tables.devices import DEVICE, name_in
 from wpcnsim.base.tables.table import Table
@@ -58,6 +58,15 @@ def device_column(table: Table) -> Column | None:
     return table.picked(DEVICE) or next(plainly, None)
 
 
+def doubt_other_devices(table: Table) -> None:
+    """Rows of several devices at different times would pass for one trace."""
+    for column in table.unused:
+        is_label = DEVICE.rank(column.title) == 0 or not any(map(is_value, column.cells[:99]))
+        if is_label and not (_is_beside(column) or _has_watts(column)) and column.varies:
+            problem = f"all rows are one trace, though {column.title!r} varies"
+            table.doubts.append(table.mend(problem, DEVICE, column))
+
+
 def _chosen(table: Table, role: Role) -> Chosen:
     if column := table.picked(role):
         return Chosen([column])
@@ -69,9 +78,17 @@ def _chosen(table: Table, role: Role) -> Chosen:
     if not found:
         raise table.lacks(f"a column of numbers for the {role.name}", role)
     found = [c for c in found if c is not table.picked(other)] or found
-    found = [c for c in found if not words(_name(c)) & set(_BESIDE.split())] or found
+    found = [c for c in found if _has_watts(c) or not _is_beside(c)] or found
     found = [c for c in found if other.rank(c.title) != 0 or role.rank(c.title) == 0] or found
-    found = [c for c in found if role.rank(c.title) is not None or _has_watts(c)] or found
+    is_plain = any(role.rank(c.title) == 0 and _has_watts(c) for c in found)  # as "load (mW)"
+    found = [
+        c for c in found if role.rank(c.title) is not None or (_has_watts(c) and not is_plain)
+    ] or found
+    for title in table.empty_titles:  # or its device would get another's readings
+        if names_a_power(title) or (role.rank(title) is not None and other.rank(title) != 0):
+            raise InputError(
+                table.mend(f"the column {title!r} is empty; remove it", role, found[0])
+            )
     if len(found) == 1:
         return Chosen(found)
     if devices is None and (by_device := _by_device(found)):
@@ -107,6 +124,10 @@ def _by_device(columns: list[Column]) -> Chosen | None:
 def _name(column: Column) -> str:
     """Its title without the unit."""
     return _UNIT.sub("", plain(column.title)).strip()
+
+
+def _is_beside(column: Column) -> bool:
+    return bool(words(_name(column)) & set(_BESIDE.split()))
 
 
 def _has_watts(column: Column) -> bool:

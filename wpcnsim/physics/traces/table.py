@@ -8,16 +8,15 @@ import numpy as np
 
 from wpcnsim.base.arrays import Ints
 from wpcnsim.base.errors import InputError
-from wpcnsim.base.tables.blocks import Block
-from wpcnsim.base.tables.cells import is_value
 from wpcnsim.base.tables.columns import listed
 from wpcnsim.base.tables.devices import DEVICE, find_devices, name_in, read_devices
 from wpcnsim.base.tables.keys import Picks, Reading
-from wpcnsim.base.tables.table import Table, one_block
-from wpcnsim.base.tables.time_parts import PARTS, find_spread_times, in_one_year, part_named
+from wpcnsim.base.tables.table import Table
+from wpcnsim.base.tables.time_parts import PARTS, find_spread_times, in_one_year
 from wpcnsim.base.tables.times import DATE, TIME, Times, read_times, require_order
 from wpcnsim.physics.harvesters.headers import Unit
-from wpcnsim.physics.traces.columns import ROLES, choose_columns, device_column
+from wpcnsim.physics.traces.columns import ROLES, choose_columns, device_column, doubt_other_devices
+from wpcnsim.physics.traces.margins import readings_alone
 from wpcnsim.physics.traces.readings import Gaps, read_column
 from wpcnsim.physics.traces.series import Series, series_of, steady
 from wpcnsim.physics.traces.timing import held
@@ -35,10 +34,13 @@ class Trace(NamedTuple):
 
 def read_trace(path: Path, picks: Picks, kind: str, gaps: Gaps) -> Trace:
     """`kind` is "ambient" or "load"."""
-    role, left_out = ROLES[kind], list[str]()
+    role, notes, doubts = ROLES[kind], list[str](), list[str]()
     roles = (TIME, DATE, PARTS, DEVICE, *ROLES.values())
-    table = Table(path, picks, roles, least=1, join=functools.partial(_readings_alone, left_out))
-    table.notes += left_out
+    table = Table(
+        path, picks, roles, least=1, join=functools.partial(readings_alone, notes, doubts)
+    )
+    table.notes += notes
+    table.doubts += doubts
     if all(each.is_untitled for each in table.columns) and not table.picked(TIME):
         table.use(TIME, table.columns[0])
     elif not find_spread_times(table) and device_column(table) is None:
@@ -50,12 +52,14 @@ def read_trace(path: Path, picks: Picks, kind: str, gaps: Gaps) -> Trace:
         numbers = {name_in(name): number for number, name in enumerate(chosen.names)}
     elif _names_devices(table):
         device, numbers, _ = read_devices(table, "sorted")
+    else:
+        doubt_other_devices(table)
     times = _times(table, device)
     series, units = list[Series](), dict[str, Unit | None]()
-    for title, number in [(each.title, each.number) for each in chosen.columns]:
-        column = next(each for each in table.columns if each.number == number)
+    for picked in chosen.columns:
+        column = table.pick(picked.number, role.name)  # with only the rows that are left
         values, unit = read_column(table, role, column, gaps)
-        units[title], unit_w = unit, unit.size if unit else None
+        units[column.title], unit_w = unit, unit.size if unit else None
         for own in range(len(numbers) if DEVICE in table else 1):
             rows = np.flatnonzero(device == own)
             edges = held(table, rows, times.seconds, values, gaps) if len(rows) else None
@@ -64,26 +68,6 @@ def read_trace(path: Path, picks: Picks, kind: str, gaps: Gaps) -> Trace:
     start = "" if times.start is None else np.datetime_as_string(times.start)
     by_device, subject = chosen.by_device or DEVICE in table, f"{len(table):,} rows"
     return Trace(tuple(series), by_device, units, str(start), table.reading(subject, numbers))
-
-
-def _readings_alone(notes: list[str], blocks: list[Block]) -> Block:
-    """Weather files have a table about the site above the readings, and a legend below."""
-    while len(blocks) > 1 and not any(map(_is_a_time, blocks[0].titles)):
-        notes.append(f"the table that ends in line {blocks[0].lines[-1]} is left out")
-        blocks = blocks[1:]
-    while len(blocks) > 1 and not any(any(map(is_value, row)) for row in blocks[-1].rows):
-        blocks = blocks[:-1]
-    block, legend = one_block(blocks), list[int]()
-    while len(block.rows) > 1 and not any(map(is_value, block.rows[-1])):
-        block.rows.pop()
-        legend.append(block.lines.pop())
-    notes += [f"the text from line {line} on is left out" for line in legend[-1:]]
-    return block
-
-
-def _is_a_time(title: str) -> bool:
-    is_named = any(role.rank(title) is not None for role in (TIME, DATE))
-    return (is_named and not TIME.unknown(title)) or part_named(title) in ("day", "doy", "hour")
 
 
 def _names_devices(table: Table) -> bool:
