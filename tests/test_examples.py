@@ -15,6 +15,7 @@ from wpcnsim.cli.parser import make_parser
 
 SCRIPTS = [name for name in wpcnsim.examples() if not (ROOT / f"scenarios/{name}.toml").exists()]
 LONG = ("age_and_store_size", "banking", "n_squared_law", "oldest_first", "practical_surface")
+LONG += ("solar_week",)
 
 
 def test_the_list_has_a_line_for_each(capsys):
@@ -41,6 +42,13 @@ def test_a_script_runs_and_draws_its_figure(name):
     plt.close("all")
     runpy.run_path(str(wpcnsim.write_example(name, "out").absolute()), run_name="__main__")
     assert Path(f"{name}.png").exists()
+
+
+def test_in_the_solar_week_a_larger_store_lasts_longer():
+    swept = runpy.run_path(str(ROOT / "scenarios/solar_week.py"))["main"]((0.05, 0.22), weeks=1)
+    small_s, large_s = swept.summary()["first_outage_s_median"]
+    assert small_s < 6 * 3600 < large_s  # the small one does not see the first dawn
+    assert Path("solar_week.png").exists()
 
 
 def test_an_edited_example_is_not_replaced(capsys):

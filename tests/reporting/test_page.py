@@ -750,7 +750,6 @@ def test_a_sweep_shows_median_lifetimes_and_their_survival_curves(opened):
     assert shown["censored"].tolist() == summary["first_outage_s_censored"].tolist()
     steps = pd.read_csv(saved(page, "survival", "CSV"))
     np.testing.assert_allclose(steps["surviving"], swept.survival()["surviving"], 1e-4)
-    page.screenshot(path="/tmp/lt/page.png", full_page=True)
     page.get_by_label("Metric").select_option("Sum rate (bit/s/Hz)")
     expect(page.locator("#survival")).to_be_hidden()
 

@@ -198,8 +198,10 @@ class SweepResult:
             columns += ["outage_share_mean", "infeasible_share"]
         for name in survival.notable_lifetimes(self.dataset):
             bound = np.where(summary[f"{name}_median_is_bound"], ">= ", "").astype(object)
-            summary[f"{name}_median"] = bound + summary[f"{name}_median"].map("{:.6g}".format)
             ends = ("median", "median_low", "median_high") if name == main else ("median",)
+            for end in ends:
+                summary[f"{name}_{end}"] = summary[f"{name}_{end}"].map("{:.7g}".format)
+            summary[f"{name}_median"] = bound + summary[f"{name}_median"]
             columns += [f"{name}_{end}" for end in (*ends, "censored")]
         if summary["store_paid_runs"].any() and main not in LIFETIMES:
             columns += ["store_paid_share_mean", "store_paid_runs"]

@@ -11,7 +11,7 @@ from matplotlib.transforms import offset_copy
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.text import inert_label
-from wpcnsim.base.units import readable_unit
+from wpcnsim.base.units import TIME_UNITS_S, readable_unit
 from wpcnsim.results.lifetime import LIFETIMES
 from wpcnsim.results.metrics import bound_of, title_and_unit
 from wpcnsim.results.plots import style
@@ -21,9 +21,12 @@ from wpcnsim.study.tables import alike_along, infeasible_runs, numeric_axis
 
 _UNITS = {unit.lower(): unit for unit in ("dBm", "dB", "J", "W", "s", "m", "V", "F", "Hz")}
 _MARKERS = "osD^vP*X"
-_LONG_UNITS_S = {"d": 86_400.0, "h": 3_600.0, "min": 60.0}
 _LEAST_UNITS = 3  # along an axis of time
-_AT_LEAST: dict[str, Any] = {"marker": r"$\uparrow$", "ms": 13, "ls": ""}
+_AT_LEAST, _OPEN = "at least: the median\noutlived the runs", "the interval has\nno upper end"
+_POINTERS: dict[str, dict[str, Any]] = {
+    _AT_LEAST: {"marker": r"$\uparrow$", "ms": 13},
+    _OPEN: {"marker": r"$\wedge$", "ms": 7},
+}
 
 
 def axes_along(dataset: xr.Dataset, metric: str) -> list[str]:
@@ -66,11 +69,11 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
     size, y_label = y_scale(dataset, metric)
     bound = mean_bound(dataset, metric)
     curves = list(itertools.product(*(dataset[key].values.tolist() for key in others)))
-    arrows, has_bounds = set[str](), False
+    arrows, pointers = set[str](), dict[str, None]()
     for number, labels in enumerate(curves):
         where = dict(zip(others, labels, strict=True))
         curve, colour = dataset.sel(where), style.colour(number)
-        *means, is_bound = _middles(curve, metric)
+        *means, is_bound, is_open = _middles(curve, metric)
         mean, low, high = (part.values / size for part in means)
         at = places if continuous else places + 0.4 * ((number + 0.5) / len(curves) - 0.5)
         marker = _MARKERS[number % len(_MARKERS)]
@@ -79,17 +82,10 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
         line = "-" if bound is not None and line == ":" else line  # dots are the bound's
         name = curve_name(dataset, where, "median" if metric in LIFETIMES else "mean")
         ax.plot(at, mean, marker=marker, ms=5, ls=line, color=colour, label=name)
-        if (unknown := is_bound.values).any():
-            above = offset_copy(ax.transData, ax.figure.figure, y=9, units="points")
-            ax.plot(
-                at[unknown],
-                mean[unknown],
-                color=colour,
-                transform=above,
-                clip_on=False,
-                **_AT_LEAST,
-            )
-            has_bounds = True
+        for label, chosen, level in ((_AT_LEAST, is_bound, mean), (_OPEN, is_open, high)):
+            if chosen.any():
+                ax.plot(at[chosen.values], level[chosen.values], color=colour, **_above(ax, label))
+                pointers[label] = None
         if continuous:
             ax.fill_between(at, low, high, color=colour, alpha=0.15, linewidth=0)
         else:
@@ -104,10 +100,8 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
                 arrows.add(arrow)
         relaxed = hollow_points(curve, metric).broadcast_like(is_bound).values
         ax.plot(at[relaxed], mean[relaxed], marker=marker, ms=5, ls="", color=colour, mfc="white")
-    if has_bounds:
-        ax.plot(
-            [], [], color="dimgray", label="at least: the median\noutlived the runs", **_AT_LEAST
-        )
+    for label in pointers:
+        ax.plot([], [], color="dimgray", label=label, ls="", **_POINTERS[label])
     if hollow_points(dataset, metric).any():
         over = "\nor over a limit" * bool((dataset["broken_limit_share"] > 0).any())
         label = f"some frames infeasible{over}"
@@ -126,13 +120,22 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
 
 
 def _middles(dataset: xr.Dataset, metric: str) -> tuple[xr.DataArray, ...]:
-    """The mean or the median, its band, and where it is only a lower bound."""
+    """The mean or the median, its band, where it is a lower bound, and where else the band is open."""
     if metric not in LIFETIMES:
         mean, low, high, _ = estimate(dataset[metric])
-        return mean, low, high, xr.zeros_like(mean, bool)
+        return mean, low, high, *[xr.zeros_like(mean, bool)] * 2
     middle, low, high, is_bound, watched_s = median(dataset, metric)
     varied = ~alike_along(dataset, "replication")
-    return middle, low.where(varied), high.fillna(watched_s).where(varied), is_bound
+    low = low.where(varied)
+    is_open = low.notnull() & high.isnull() & ~is_bound
+    return middle, low, high.fillna(watched_s).where(varied), is_bound, is_open
+
+
+def _above(ax: Axes, label: str) -> dict[str, Any]:
+    """The style of a mark that stands on its point, and points up."""
+    look = _POINTERS[label]
+    raised = offset_copy(ax.transData, ax.figure.figure, y=0.7 * look["ms"], units="points")
+    return look | {"ls": "", "transform": raised, "clip_on": False}
 
 
 def hollow_points(dataset: xr.Dataset, metric: str) -> xr.DataArray:
@@ -181,5 +184,5 @@ def time_unit(dataset: xr.Dataset, metric: str) -> tuple[str, float]:
     """One that suits the longest life that was seen, and its size."""
     seen_s = np.minimum(dataset[metric].values, dataset["simulated_s"].values)
     longest_s = np.nanmax(seen_s, initial=0.0)
-    fitting = (entry for entry in _LONG_UNITS_S.items() if longest_s >= _LEAST_UNITS * entry[1])
+    fitting = (entry for entry in TIME_UNITS_S.items() if longest_s >= _LEAST_UNITS * entry[1])
     return next(fitting, readable_unit(longest_s, "s"))
