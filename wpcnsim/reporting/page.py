@@ -31,7 +31,7 @@ _MAP_SHARE = 0.1  # of a run's bytes
 _OF_DEVICES = ("min_rate", "capacity_j", "off_j", "on_j")
 _SCRIPTS = (
     *("unpacking", "text", "times", "series", "looks", "chart", "run", "schedule", "readout"),
-    *("timeline", "lists", "frame", "map", "sweep", "main"),
+    *("timeline", "lists", "frame", "map", "survival", "sweep", "main"),
 )
 
 

@@ -11,6 +11,7 @@ from wpcnsim.base.units import LONG_S, readable, readable_time, readable_unit
 from wpcnsim.planning.optimizer import Stop
 from wpcnsim.results.blocks import count, gathered, mean, tally, total
 from wpcnsim.results.causes import explanations
+from wpcnsim.results.lifetime import lifetime_notes
 from wpcnsim.results.metrics import device_table, objective_label, totals
 from wpcnsim.results.packets import packet_figures, packet_notes
 from wpcnsim.results.proofs import proof_notes
@@ -126,6 +127,7 @@ def notes(whole: xr.Dataset) -> list[str]:
             f"Brown-outs: {figures['brownouts']:,.0f}; "
             f"lifetime until the first: {figures['lifetime_s']:.6g} s"
         )
+    lines += lifetime_notes(dataset, figures)
     # Energy that was created in the warm-up may be spent after it.
     if created := count(whole, "created_power"):
         lines.append(f"WARNING: channels delivered more power than was sent in {created:,} frames")
