@@ -14,6 +14,7 @@ import wpcnsim
 from wpcnsim.benchmarks.quality.delivery import small_stores
 from wpcnsim.benchmarks.quality.sampler import generator_for, one_of, sampled_keys
 from wpcnsim.network.checkpoints import Checkpoints
+from wpcnsim.scenario.kinds import BUILT_IN
 
 pytestmark = stores_may_pay
 
@@ -184,7 +185,7 @@ def test_a_copy_within_a_frame_is_refused():
 def long_run(seed, case):
     random, keys = generator_for("long runs", seed, case), sampled_keys(seed, case)
     scenario = wpcnsim.Scenario().replace(keys)
-    policy = one_of(random, ("periodic", "saving", "banking", "proportional_fair", "max_weight"))
+    policy = one_of(random, list(BUILT_IN["policy"]))
     changes = {
         "frames": 5,
         "optimizer": "joint",
@@ -196,6 +197,10 @@ def long_run(seed, case):
         "hap.blackouts_s": one_of(random, ([], [[1.3, 3.6]])),
         "processes": one_of(random, ([], [Flicker], [sensor])),
     }
+    if random.random() < 0.5:
+        rows = "".join(f"{0.7 * at},{random.uniform(0, 30)}\n" for at in range(4))
+        Path("sun.csv").write_text(f"time_s,power_uw\n{rows}")
+        changes |= {"devices.ambient_w": "sun.csv", "devices.ambient_repeat": True}
     if random.random() < 0.5:
         changes["battery"] = small_stores(random, scenario.sizes.devices)
     if not scenario.terms and random.random() < 0.5:

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from own_processes import busy_keys, sensor
@@ -80,6 +82,21 @@ def test_a_policy_treats_a_held_plan_as_one_long_frame(policy, by_plans):
     assert np.ptp(long["rate"].values, axis=0).max() > 0.02
     np.testing.assert_allclose(held["rate"][::25], long["rate"], rtol=2e-3)
     np.testing.assert_allclose(held["battery_start_j"][::25], long["battery_start_j"], atol=2e-4)
+
+
+def test_a_plan_counts_on_the_mean_of_a_trace_and_of_pulses_over_its_frames():
+    def pulses(simulation):
+        while True:
+            for load_w, wait_s in ((8e-6, 1.0), (0.0, 3.0)):
+                simulation.devices[0].load_w = load_w
+                yield simulation.env.timeout(wait_s)
+
+    Path("sun.csv").write_text("time_s,power_uw\n0,40\n2,0\n4,0\n6,0\n")
+    keys = {"devices.ambient_w": "sun.csv", "devices.ambient_repeat": True, "frame.replan_every": 8}
+    simulation = wpcnsim.Simulation(small(keys, frames=16, processes=[pulses]))
+    simulation.run()
+    np.testing.assert_allclose(simulation.problem.ambient_w, 1e-5)
+    np.testing.assert_allclose(simulation.problem.load_w, [2e-6, 0, 0])
 
 
 def test_a_price_never_has_a_held_plan_spend_more_than_the_store():

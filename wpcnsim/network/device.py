@@ -53,6 +53,7 @@ class Device(Node):
         self._powered = store.level_j > store.off_j or store.level_j >= store.on_j
         self.ledger = Ledger(store.level_j)
         self._load, self._ambient = SettablePower(), SettablePower()
+        self._plan_load_j = self._plan_ambient_j = 0.0  # since the last plan was due
         self._terms_load_w = 0.0
         self._watches = LevelWatches(air.env)
         self._next_switch = {powered: air.env.event() for powered in (False, True)}
@@ -131,11 +132,21 @@ class Device(Node):
             )
         self.queue.add()
 
-    def expected_w(self, frame_s: float) -> tuple[float, float]:
-        """The load and the ambient power to plan the next frame with. Call it once for each."""
-        now_s = self._air.env.now
-        load_w = self._load.expected_w(self.ledger.load_j, now_s, frame_s)
-        return load_w, self._ambient.expected_w(self.ledger.ambient_j, now_s, frame_s)
+    def expected_w(self, frame_s: float, *, is_due: bool = True) -> tuple[float, float]:
+        """The load and the ambient power that plans count on. Call it as each frame starts.
+
+        `frame_s` is how long a plan holds, and `is_due` whether the next one is made now.
+        """
+        self._plan_load_j += self.ledger.load_j
+        self._plan_ambient_j += self.ledger.ambient_j
+        if is_due:
+            now_s = self._air.env.now
+            self._expected_w = (
+                self._load.expected_w(self._plan_load_j, now_s, frame_s),
+                self._ambient.expected_w(self._plan_ambient_j, now_s, frame_s),
+            )
+            self._plan_load_j = self._plan_ambient_j = 0.0
+        return self._expected_w
 
     @property
     def _loads_w(self) -> float:

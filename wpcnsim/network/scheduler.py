@@ -107,7 +107,9 @@ class Scheduler:
 
     def context_of(self, frame: int, estimate: Channels) -> FrameContext:
         scenario, frame_s = self._scenario, self._scenario.frame.duration_s
-        expected_w = [device.expected_w(frame_s) for device in self._devices]
+        plan_frames = scenario.frame.replan_every
+        plan_s, is_due = plan_frames * frame_s, frame % plan_frames == 0
+        expected_w = [device.expected_w(plan_s, is_due=is_due) for device in self._devices]
         load_w, ambient_w = read_only(expected_w).T
         queued, backlog_bits, waited_s, age_s = read_only(list(map(_queue_state, self._devices))).T
         backlog_rate = backlog_bits / (scenario.frame.bandwidth_hz * frame_s)
@@ -136,7 +138,7 @@ class Scheduler:
             last_rate=self._meter.rate,
             last_harvest_j=read_only([device.ledger.stored_j for device in self._devices]),
             _streams=Streams(scenario.seed, scenario.replication),
-            plan_frames=scenario.frame.replan_every,
+            plan_frames=plan_frames,
             **self._fixed,
         )
 
