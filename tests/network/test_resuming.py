@@ -71,7 +71,7 @@ def planned():
 
 def leftovers():
     return sorted(
-        path.name for path in Path().rglob("*") if path.suffix in (".unfinished", ".frames")
+        path.name for path in Path().rglob("*") if path.suffix in (".unfinished", ".frames", ".tmp")
     )
 
 
@@ -211,8 +211,10 @@ def test_a_torn_writing_is_passed_over_and_a_lost_one_is_named(failing):
         with pytest.raises(wpcnsim.InputError, match=r"out.nc.unfinished.*truncated"):
             attempt("out.nc")
     frames.write_bytes(whole + whole[:100])
+    frames.with_name(f"{frames.name[:-15]}00000000.frames").touch()
     result = wpcnsim.run(failing, "out.nc", resume=True)
     assert_same_numbers(result.dataset, wpcnsim.run(failing).dataset)
+    assert not leftovers()
 
 
 def test_frames_are_on_the_disk_before_the_list_names_them(eager, monkeypatch):

@@ -71,18 +71,20 @@ def assert_alike(result, whole):
 def test_a_record_on_disk_is_the_same(whole, tiny, out):
     result = wpcnsim.run(varied(), out)
     assert is_on_disk(result)
+    assert result.totals().keys() == whole.totals().keys() and is_on_disk(result)
     assert_alike(result, whole)
-    assert is_on_disk(result)
     assert [path.name for path in Path().iterdir()] == [out] * bool(out)
 
 
 @pytest.mark.parametrize("suffix", [".nc", ".npz", ".mat"])
 def test_it_is_saved_by_blocks_and_opens_alike(whole, tiny, suffix, monkeypatch):
-    path = wpcnsim.run(varied()).save(f"out{suffix}")
+    result = wpcnsim.run(varied())
+    path = result.save(f"out{suffix}")
+    assert is_on_disk(result)
     opened = wpcnsim.load_result(path)
     assert is_on_disk(opened) == (suffix == ".nc")
-    assert_alike(opened, whole)
     opened.save(path)  # over the file that it reads
+    assert is_on_disk(opened) == (suffix == ".nc")
     assert_alike(opened, whole)
     monkeypatch.setattr(lazy, "HELD_BYTES", 2**30)
     assert_alike(wpcnsim.load_result(path), whole)
@@ -130,7 +132,7 @@ def test_it_outlives_its_simulation_and_can_be_sent_and_changed(whole, tiny):
     gc.collect()
     result = twin.run()
     assert_alike(pickle.loads(pickle.dumps(result)), whole)
-    result["rate"][0] = 0.0
+    result["rate"].values[0] = 0.0
     assert not result["rate"].values[0].any()
 
 

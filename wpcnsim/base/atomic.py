@@ -32,14 +32,16 @@ def check_writable(path: Path) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
 
 
-def write_atomically(path: Path, write: Callable[[Path], object], durable: bool = True) -> Path:
+def write_atomically(
+    path: Path, write: Callable[[Path], object], durable: bool = True, scratch: Path | None = None
+) -> Path:
     """Have `write` fill a scratch file, which then takes the place of `path`.
 
     Returns where it went: beside `path`, if another program holds that. `durable` waits for the
     disk, so that the file is whole even after a power cut.
     """
     target = path.resolve()  # write through a symbolic link, not over it
-    scratch = _scratch_beside(target)
+    scratch = scratch or _scratch_beside(target)
     try:
         write(scratch)
         if durable:

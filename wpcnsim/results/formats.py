@@ -140,9 +140,8 @@ def _write_mat(dataset: xr.Dataset, path: Path) -> None:
     with path.open("wb") as stream:
         scipy.io.savemat(stream, {_METADATA: _metadata(dataset)})
         for name, variable in dataset.variables.items():
-            array = (
-                variable.values.astype(object) if variable.dtype.kind == "U" else variable.values
-            )
+            array = variable[...].values  # of a selection, so that the dataset does not keep it
+            array = array.astype(object) if array.dtype.kind == "U" else array
             scipy.io.savemat(stream, {name: array}, oned_as="column")
 
 

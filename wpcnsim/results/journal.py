@@ -1,12 +1,14 @@
 """The files of a run that has not finished: NAME.EXT.unfinished, and the frames that it lists.
 
-Frames go to NAME.EXT.TOKEN.frames, which has one writer and only grows. Once they are on the disk,
-a new list takes the old one's place in one step. So a run may end at any instant.
+Frames go to NAME.EXT.RUN.WRITER.frames, which only grows. Once they are on the disk, a new list
+takes the old one's place in one step. So a run may end at any instant.
 """
 
+import glob
 import json
 import uuid
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -35,7 +37,7 @@ class Journal:
     """That of the run whose result will go to `out`."""
 
     def __init__(self, out: Path) -> None:
-        self.path, self._stem = out.with_name(out.name + SUFFIX), out.name[:100]
+        self.path, self._stem = out.with_name(out.name + SUFFIX), f"{out.name[:100]}.{_token()}"
         self._files: dict[str, PieceFile] = {}
         self._pieces: dict[Address, Piece] = {}
         self._own: PieceFile | None = None
@@ -44,7 +46,7 @@ class Journal:
         """Write a piece, unless it is in these files already."""
         if piece.place is None or piece.place[0] not in self._files.values():
             if self._own is None:
-                name = f"{self._stem}.{uuid.uuid4().hex[:8]}.frames"
+                name = f"{self._stem}.{_token()}.frames"
                 self._own = self._files[name] = PieceFile(self.path.with_name(name))
             self._own.take(piece)
         assert piece.place is not None
@@ -77,7 +79,8 @@ class Journal:
         arrays |= {"list.json": _as_array(json.dumps(listed).encode()), "state.": _as_array(state)}
         if self._own is not None:
             self._own.sync()
-        write_atomically(self.path, partial(write_npz, arrays))
+        scratch = self.path.with_name(f"{self._stem}.{_token()}.tmp")
+        write_atomically(self.path, partial(write_npz, arrays), scratch=scratch)
 
     def read(self) -> Entry:
         """This runs no code."""
@@ -86,6 +89,7 @@ class Journal:
         listed = json.loads(arrays["list.json"].tobytes())
         for name in listed["files"]:
             self._file(name)
+            self._stem = name.rsplit(".", 2)[0]
         variables = {
             name: (tuple(dims), arrays.get(name), own)
             for name, (dims, own) in listed["variables"].items()
@@ -101,10 +105,15 @@ class Journal:
 
     def remove(self) -> None:
         """If it is in use. Its pieces can still be read."""
-        if self.is_in_use:
-            self.path.unlink(missing_ok=True)
+        if not self.is_in_use:
+            return
+        self.path.unlink(missing_ok=True)
         for file in self._files.values():
             file.remove()
+        for ending in ("frames", "tmp"):  # that a kill left before any list named them
+            for orphan in self.path.parent.glob(f"{glob.escape(self._stem)}.????????.{ending}"):
+                with suppress(OSError):
+                    orphan.unlink()
         self._files, self._pieces, self._own = {}, {}, None
 
     def _file(self, name: str) -> PieceFile:
@@ -113,6 +122,10 @@ class Journal:
                 raise ValueError(f"{name} is no file of frames")
             self._files[name] = PieceFile(self.path.with_name(name), new=False)
         return self._files[name]
+
+
+def _token() -> str:
+    return uuid.uuid4().hex[:8]
 
 
 def _as_array(data: bytes) -> Any:

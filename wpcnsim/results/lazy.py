@@ -24,9 +24,10 @@ class LazyArray(xr.backends.BackendArray):
         self.shape, self.dtype, self._rows = shape, np.dtype(dtype), rows
 
     def for_xarray(self) -> Any:
-        """With no cache, or each variable that is looked at would stay in memory."""
+        """As in any file that xarray opens, a variable stays in memory once all of it is read."""
         lazily: Any = indexing.LazilyIndexedArray(self)
-        return indexing.CopyOnWriteArray(lazily)
+        copied: Any = indexing.CopyOnWriteArray(lazily)
+        return indexing.MemoryCachedArray(copied)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         support = indexing.IndexingSupport.OUTER

@@ -1,6 +1,7 @@
 """A run's record as pieces that never change, in memory or in files that only grow."""
 
 import bisect
+import functools
 import io
 import itertools
 import json
@@ -8,10 +9,11 @@ import math
 import os
 import tempfile
 import weakref
+from array import array
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -26,38 +28,64 @@ from wpcnsim.results.variables import LAST, VARIABLES
 _LENGTH_BYTES = 8  # before each piece's list of its arrays
 
 
+class _Kind(NamedTuple):
+    """Of one of a piece's arrays."""
+
+    number: int
+    dtype: np.dtype[Any]
+    row_shape: tuple[int, ...]
+    row_bytes: int
+
+
+@functools.lru_cache(maxsize=256)  # most pieces of a run share theirs, and there are many
+def _kinds(*arrays: tuple[str, str, tuple[int, ...]]) -> dict[str, _Kind]:
+    return {
+        name: _Kind(number, np.dtype(dtype), shape, np.dtype(dtype).itemsize * math.prod(shape))
+        for number, (name, dtype, shape) in enumerate(arrays)
+    }
+
+
 class Piece:
     """Some arrays by name, which copies of a run share.
 
     Attributes:
         place: its file and its offset there, once it has left memory.
-        layout: each array's type and shape.
     """
 
     def __init__(self, arrays: Mapping[str, NDArray[Any]]) -> None:
         self._arrays = dict(arrays)
-        self.layout = {name: (values.dtype, values.shape) for name, values in arrays.items()}
+        self._describe({name: (each.dtype.str, each.shape) for name, each in arrays.items()})
         self.place: tuple[PieceFile, int] | None = None
-        self.nbytes = sum(values.nbytes for values in arrays.values())
-        self._offsets: dict[str, int] = {}
+        self._data_offset = 0
+
+    @property
+    def nbytes(self) -> int:
+        return self._offsets[-1]
+
+    def shape_of(self, name: str) -> tuple[int, ...]:
+        kind = self.kinds[name]
+        return self._lengths[kind.number], *kind.row_shape
 
     def rows(self, name: str, start: int = 0, stop: int | None = None) -> NDArray[Any]:
         if self.place is None:
             return self._arrays[name][start:stop]
-        dtype, (length, *row_shape) = self.layout[name]
-        count = (length if stop is None else stop) - start
-        row_bytes = math.prod(row_shape) * dtype.itemsize
-        data = self.place[0].read(self._offsets[name] + start * row_bytes, count * row_bytes)
+        number, dtype, row_shape, row_bytes = self.kinds[name]
+        count = (self._lengths[number] if stop is None else stop) - start
+        offset = self._data_offset + self._offsets[number] + start * row_bytes
+        data = self.place[0].read(offset, count * row_bytes)
         return np.frombuffer(data, dtype).reshape(count, *row_shape)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Piece, ({name: self.rows(name) for name in self.layout},)
+        return Piece, ({name: self.rows(name) for name in self.kinds},)
+
+    def _describe(self, layout: Mapping[str, tuple[str, Sequence[int]]]) -> None:
+        self.kinds = _kinds(*((name, t, tuple(shape[1:])) for name, (t, shape) in layout.items()))
+        self._lengths = array("q", (shape[0] for _, shape in layout.values()))
+        sizes = (self._lengths[kind.number] * kind.row_bytes for kind in self.kinds.values())
+        self._offsets = array("q", itertools.accumulate(sizes, initial=0))
 
     def _settle(self, file: "PieceFile", offset: int, data_offset: int) -> None:
-        sizes = [math.prod(shape) * dtype.itemsize for dtype, shape in self.layout.values()]
-        offsets = itertools.accumulate(sizes, initial=data_offset)
-        self._offsets, self.nbytes = dict(zip(self.layout, offsets, strict=False)), sum(sizes)
-        self.place, self._arrays = (file, offset), {}
+        self._data_offset, self.place, self._arrays = data_offset, (file, offset), {}
 
 
 class PieceFile:
@@ -85,7 +113,9 @@ class PieceFile:
 
     def take(self, piece: Piece) -> None:
         """From wherever it is. After a failure it is still there."""
-        layout = {name: (dtype.str, shape) for name, (dtype, shape) in piece.layout.items()}
+        layout = {
+            name: (kind.dtype.str, piece.shape_of(name)) for name, kind in piece.kinds.items()
+        }
         text = json.dumps(layout).encode()
         head = len(text).to_bytes(_LENGTH_BYTES, "little") + text
         end = self._end
@@ -99,7 +129,7 @@ class PieceFile:
         length = int.from_bytes(self.read(offset, _LENGTH_BYTES), "little")
         layout = json.loads(self.read(offset + _LENGTH_BYTES, length))
         piece, data_offset = Piece({}), offset + _LENGTH_BYTES + length
-        piece.layout = {name: (np.dtype(t), tuple(shape)) for name, (t, shape) in layout.items()}
+        piece._describe(layout)
         piece._settle(self, offset, data_offset)
         self.read(data_offset + piece.nbytes - 1, 1)  # it is all there
         return piece
@@ -164,11 +194,10 @@ class Column:
 
     def __init__(self, name: str, pieces: Sequence[Piece]) -> None:
         self._name, self._pieces = name, pieces
-        dtypes, shapes = zip(*(piece.layout[name] for piece in pieces), strict=True)
-        lengths, *widths = zip(*shapes, strict=True)
-        self._starts = list(itertools.accumulate(lengths, initial=0))
+        lengths, *widths = zip(*(piece.shape_of(name) for piece in pieces), strict=True)
+        self._starts = array("q", itertools.accumulate(lengths, initial=0))
         self.shape = (self._starts[-1], *map(max, widths))
-        self.dtype = max(dtypes, key=lambda dtype: dtype.itemsize)
+        self.dtype = np.result_type(*{piece.kinds[name].dtype for piece in pieces})
 
     def __len__(self) -> int:
         return self._starts[-1]

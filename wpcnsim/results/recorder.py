@@ -182,7 +182,7 @@ class Recorder:
         pieces, values = self._all_pieces(), self._of_the_run()
         variables, (title, unit) = {}, label_of(self._scenario.objective)
         for name, variable in self._quantities.items():
-            if name in values or name in pieces[0].layout:
+            if name in values or name in pieces[0].kinds:
                 notes = {"units": variable.units, "description": variable.meaning}
                 if variable.units == OBJECTIVE_UNIT:
                     notes |= {"units": unit or "1", "long_name": title}
