@@ -15,6 +15,7 @@ from playwright.sync_api import expect, sync_playwright
 from support import NO_CIRCUITS, ROOT, small, stores_may_pay
 
 import wpcnsim
+from wpcnsim.base.units import TIME_UNITS_S
 from wpcnsim.cli.main import main
 from wpcnsim.reporting import frames as frames_module
 from wpcnsim.reporting import page as page_module
@@ -108,7 +109,8 @@ def hover(page, time_s, panel="xy"):
     page.mouse.move(*pixel(page, time_s, panel))
     expect(page.locator(".readout")).to_be_visible()
     titles, *rows = (row.split("\t") for row in page.locator(".readout tr").all_inner_texts())
-    shown_s, (from_s, to_s) = float(titles[0].split()[1]), span_s(page)
+    parts, (from_s, to_s) = re.findall(r"([\d.e-]+) (\w+)", titles[0]), span_s(page)
+    shown_s = sum(float(amount) * TIME_UNITS_S[unit] for amount, unit in parts)
     assert shown_s == pytest.approx(time_s, abs=(to_s - from_s) / 400)
     titles = [title.split(" (")[0] for title in titles]
     return shown_s, {row[0]: dict(zip(titles, row, strict=True)) for row in rows}
@@ -542,7 +544,7 @@ def test_a_double_click_undoes_a_zoom_and_ticks_are_written_alike(opened):
     drag(page, 1000, 1100)
     drag(page, 1038.8, 1042.2)
     ticks = page.locator("#timeline .xtick").all_text_contents()
-    assert {"1040", "1040.5"} <= set(ticks)
+    assert {"17 min20 s", "17 min20.5 s"} <= set(ticks)  # each on two lines
 
     def second_click(x, y):  # the system counts the clicks, however slow the hand was
         page.mouse.move(x, y)
