@@ -53,7 +53,8 @@ class Lifetime(Policy):
         """
         self._follow(context)
         share_j = np.clip(self._drawn_j, self._has_j / context.plan_frames, self._has_j)
-        return share_j / self.steepness
+        span_j: Floats = share_j / self.steepness
+        return span_j
 
     def _follow(self, context: FrameContext) -> None:
         usable_j = np.maximum(context.battery_j - context.off_j, 0.0)

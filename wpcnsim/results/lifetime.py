@@ -84,7 +84,8 @@ def _starved_s(late: xr.Dataset) -> Floats:
         stopped_s = np.where(worked_at[-1] < 0, np.minimum(stopped_s, since_s), since_s)
         cost_j, charged = costs_j[-1], charged | fed.any(0)
     at_rest = ~charged & (read(late, "leaked_j", -1) + read(late, "consumed_j", -1) == 0)
-    return np.where(at_rest, np.minimum(empty_s, stopped_s), empty_s)
+    starved_s: Floats = np.minimum(empty_s, np.where(at_rest, stopped_s, math.inf))
+    return starved_s
 
 
 def _has_data(late: xr.Dataset, span: slice) -> Bools | bool:

@@ -25,7 +25,7 @@ def with_lifetimes(dataset: xr.Dataset, folder: Path) -> xr.Dataset:
     last = (np.floor(lifetime_s / frame_s) + 1).where(stops, np.inf)
     found = {
         "lifetime_s": lifetime_s,
-        "first_outage_s": xr.where(dataset["outage_share"] == 0, np.inf, np.nan),
+        "first_outage_s": xr.full_like(lifetime_s, np.inf).where(dataset["outage_share"] == 0),
         "simulated_s": (last.clip(max=frames) * frame_s).where(finished),
     }
     fingerprints, replications = dataset["fingerprint"].values, dataset["replication"].values

@@ -84,7 +84,7 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
         ax.plot(at, mean, marker=marker, ms=5, ls=line, color=colour, label=name)
         for label, chosen, level in ((_AT_LEAST, is_bound, mean), (_OPEN, is_open, high)):
             if chosen.any():
-                ax.plot(at[chosen.values], level[chosen.values], color=colour, **_above(ax, label))
+                ax.plot(at[chosen.values], level[chosen.values], **_above(ax, label))
                 pointers[label] = None
         if continuous:
             ax.fill_between(at, low, high, color=colour, alpha=0.15, linewidth=0)
@@ -120,7 +120,7 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
 
 
 def _middles(dataset: xr.Dataset, metric: str) -> tuple[xr.DataArray, ...]:
-    """The mean or the median, its band, where it is a lower bound, and where else the band is open."""
+    """The mean or median, its band, where it is a lower bound, and where else the band is open."""
     if metric not in LIFETIMES:
         mean, low, high, _ = estimate(dataset[metric])
         return mean, low, high, *[xr.zeros_like(mean, bool)] * 2
@@ -135,7 +135,7 @@ def _above(ax: Axes, label: str) -> dict[str, Any]:
     """The style of a mark that stands on its point, and points up."""
     look = _POINTERS[label]
     raised = offset_copy(ax.transData, ax.figure.figure, y=0.7 * look["ms"], units="points")
-    return look | {"ls": "", "transform": raised, "clip_on": False}
+    return look | {"color": "dimgray", "ls": "", "transform": raised, "clip_on": False}
 
 
 def hollow_points(dataset: xr.Dataset, metric: str) -> xr.DataArray:

@@ -42,7 +42,7 @@ def curve_of(lifetime_s: Floats, simulated_s: Floats) -> Curve:
     time_s = np.minimum(lifetime_s, simulated_s)
     time_s, outlived = time_s[~np.isnan(time_s)], np.isinf(lifetime_s[~np.isnan(time_s)])
     if not len(time_s):
-        return Curve(*[np.zeros(0)] * 4, np.zeros(0, int), np.zeros(0, int))
+        return Curve(time_s, time_s, time_s, time_s, np.zeros(0, int), np.zeros(0, int))
     steps = ecdf(CensoredData.right_censored(time_s, outlived)).sf
     times_s, surviving = np.append(0.0, steps.quantiles), np.append(1.0, steps.probabilities)
     at_risk = len(time_s) - np.searchsorted(np.sort(time_s), times_s)
@@ -104,10 +104,10 @@ def paired(one: xr.Dataset, other: xr.Dataset, metric: str) -> dict[str, xr.Data
     The restricted mean is that of the time lived until the first run that was censored ended.
     """
     lives_s = one[metric], other[metric]
-    seen_s = [np.minimum(each[metric], each["simulated_s"]) for each in (one, other)]
+    seen_s = [each[metric].clip(max=each["simulated_s"]) for each in (one, other)]
     outlived = (lives_s[0] == np.inf) | (lives_s[1] == np.inf)
     ends_s = [each["simulated_s"].where(each[metric] == np.inf) for each in (one, other)]
-    until_s = np.fmin(*(each.min("replication") for each in ends_s))
+    until_s = xr.concat(ends_s, "replication").min("replication")
     cut_s = [each.clip(max=until_s.fillna(np.inf)) for each in lives_s]
     restricted = estimate(cut_s[0] - cut_s[1])
     least, most, low, high = xr.apply_ufunc(
