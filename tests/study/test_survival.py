@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.stats
 import xarray as xr
 from support import ROOT, small, stores_may_pay
 
@@ -40,6 +41,15 @@ def test_the_curve_is_that_of_freireichs_leukaemia_trial():
     np.testing.assert_allclose(curve.surviving[died], np.cumprod(1 - deaths / at_risk))
     assert (curve.at_risk[died] == at_risk).all() and curve.censored.sum() == 12
     assert median_of(lifetime, weeks)[::3] == [23, False]
+
+
+def test_the_curve_is_scipys_with_ties_and_deaths_at_the_start():
+    life_s, end_s = np.random.default_rng(1).integers([[0], [1]], 9, (2, 60)).astype(float)
+    curve = survival.curve_of(np.where(life_s <= end_s, life_s, INF), end_s)
+    data = scipy.stats.CensoredData.right_censored(np.minimum(life_s, end_s), life_s > end_s)
+    known = scipy.stats.ecdf(data).sf
+    np.testing.assert_allclose(curve.time_s[1:], known.quantiles)
+    np.testing.assert_allclose(curve.surviving, [1, *known.probabilities])
 
 
 @pytest.mark.parametrize(("count", "ranks"), [(6, (1, 6)), (9, (2, 8)), (20, (6, 15))])

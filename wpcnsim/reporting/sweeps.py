@@ -65,7 +65,9 @@ def _metric(dataset: xr.Dataset, name: str, estimates: dict[str, xr.DataArray]) 
 def _lifetime(dataset: xr.Dataset, name: str) -> dict[str, Any]:
     """The median stands in for the mean. All points' survival curves are joined end to end."""
     (unit, size), curves = plotting.time_unit(dataset, name), survival.curves(dataset, name)
-    columns = {key.removeprefix(name): each for key, each in tables.medians(dataset, name).items()}
+    columns = {
+        key.removeprefix(name): each for key, each in tables.medians(dataset, [name]).items()
+    }
     ends = {"mean": "_median", "low": "_median_low", "high": "_median_high"}
     steps = survival.Curve(*map(np.concatenate, zip(*curves, strict=True)))
     return {

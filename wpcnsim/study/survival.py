@@ -37,18 +37,18 @@ class Median(NamedTuple):
 
 def curve_of(lifetime_s: Floats, simulated_s: Floats) -> Curve:
     """NaN stands for a run that has no value, and is left out. With none, it has no steps."""
-    from scipy.stats import CensoredData, ecdf  # slow to import
-
-    time_s = np.minimum(lifetime_s, simulated_s)
-    time_s, outlived = time_s[~np.isnan(time_s)], np.isinf(lifetime_s[~np.isnan(time_s)])
-    if not len(time_s):
-        return Curve(time_s, time_s, time_s, time_s, np.zeros(0, int), np.zeros(0, int))
-    steps = ecdf(CensoredData.right_censored(time_s, outlived)).sf
-    times_s, surviving = np.append(0.0, steps.quantiles), np.append(1.0, steps.probabilities)
-    at_risk = len(time_s) - np.searchsorted(np.sort(time_s), times_s)
-    censored = np.bincount(
-        np.searchsorted(times_s, time_s[outlived], "right") - 1, minlength=len(times_s)
+    # scipy.stats.ecdf gives the same steps, but its import would slow every sweep by a second.
+    seen_s = np.minimum(lifetime_s, simulated_s)
+    seen_s, outlived = seen_s[~np.isnan(seen_s)], np.isinf(lifetime_s[~np.isnan(seen_s)])
+    if not len(seen_s):
+        return Curve(seen_s, seen_s, seen_s, seen_s, np.zeros(0, int), np.zeros(0, int))
+    steps_s, step = np.unique(seen_s, return_inverse=True)
+    times_s = np.append(0.0, steps_s)
+    died, censored = (
+        np.bincount(step[chosen] + 1, minlength=len(times_s)) for chosen in (~outlived, outlived)
     )
+    at_risk = np.cumsum((died + censored)[::-1])[::-1]
+    surviving = np.cumprod(1 - died / at_risk)
     # Clopper and Pearson's band, for as many uncensored runs as would leave so many at risk. That
     # is exact if all runs are as long. Greenwood's has no width where none or all have died.
     runs = at_risk / np.append(1.0, surviving[:-1])

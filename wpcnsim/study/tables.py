@@ -182,9 +182,7 @@ def summary_table(dataset: xr.Dataset) -> pd.DataFrame:
     columns |= {name: estimate(dataset[name]).mean for name in _FLAGS}
     columns["store_paid_runs"] = paid_runs(dataset)
     columns |= estimates(dataset, [name for name in TOTAL_UNITS if name not in _FLAGS])
-    for name in LIFETIMES:
-        columns |= medians(dataset, name)
-    return table_of(columns | _coordinates(dataset))
+    return table_of(columns | medians(dataset, LIFETIMES) | _coordinates(dataset))
 
 
 def survival_table(dataset: xr.Dataset, metric: str) -> pd.DataFrame:
@@ -217,17 +215,19 @@ def estimates(dataset: xr.Dataset, metrics: Iterable[str]) -> dict[str, xr.DataA
     return columns
 
 
-def medians(dataset: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
-    """A lifetime's median with its interval, and how many runs were censored."""
-    median, low, high, is_bound, _ = survival.median(dataset, name)
-    varied = ~alike_along(dataset, "replication")
-    return {
-        f"{name}_median": median,
-        f"{name}_median_is_bound": is_bound,
-        f"{name}_median_low": low.where(varied),
-        f"{name}_median_high": high.where(varied),
-        f"{name}_censored": survival.censored_runs(dataset, name),
-    }
+def medians(dataset: xr.Dataset, lifetimes: Iterable[str]) -> dict[str, xr.DataArray]:
+    """Each one's median with its interval, and how many runs were censored."""
+    copies, columns = alike_along(dataset, "replication"), dict[str, xr.DataArray]()
+    for name in lifetimes:
+        median, low, high, is_bound, _ = survival.median(dataset, name)
+        columns |= {
+            f"{name}_median": median,
+            f"{name}_median_is_bound": is_bound,
+            f"{name}_median_low": low.where(~copies),
+            f"{name}_median_high": high.where(~copies),
+            f"{name}_censored": survival.censored_runs(dataset, name),
+        }
+    return columns
 
 
 def _coordinates(dataset: xr.Dataset) -> dict[str, xr.DataArray]:
