@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from wpcnsim.base.arrays import Bools, Floats
+from wpcnsim.base.units import readable_time
 from wpcnsim.results.blocks import first_row, read, spans_of
 
 # Each is infinite if the network outlived the run, which ended at `simulated_s`.
@@ -25,16 +26,17 @@ def lifetimes(late: xr.Dataset) -> dict[str, float]:
 
 def lifetime_notes(late: xr.Dataset, figures: dict[str, float]) -> Iterator[str]:
     """Lines for the summary, beside those on brown-outs."""
+    shown = {name: readable_time(figures[name], 6) for name in (*LIFETIMES, "simulated_s")}
     if figures["first_outage_s"] < math.inf:
         devices = np.flatnonzero(read(late, "outage", first_row(late, "outage") or 0))
         more = f" and {len(devices) - 1:,} more" * (len(devices) > 1)
-        yield f"First outage: at {figures['first_outage_s']:.6g} s, of device {devices[0]}{more}"
+        yield f"First outage: at {shown['first_outage_s']}, of device {devices[0]}{more}"
     elif "first_outage_s" in lifetime_test(late.attrs["scenario"]):
         why = "" if late["min_rate"].values.any() else ", since devices.min_rate is 0"
-        yield f"No outage in the {figures['simulated_s']:.6g} s that were simulated{why}"
+        yield f"No outage in the {shown['simulated_s']} that were simulated{why}"
     if figures["lifetime_s"] < _first_brownout_s(late):
         yield (
-            f"Lifetime: {figures['lifetime_s']:.6g} s. No device browned out, but device "
+            f"Lifetime: {shown['lifetime_s']}. No device browned out, but device "
             f"{_starved_s(late).argmin()} then gave up for want of energy"
         )
 
