@@ -242,3 +242,13 @@ def test_a_sweep_varies_the_keys_on_workers_that_lack_the_file():
     swept = wpcnsim.sweep(study, "out", workers=2)
     expected_j = 3 * np.multiply.outer([1e-6, 1e-5], [[100, 200], [300, 700]])
     np.testing.assert_allclose(swept.dataset["ambient_j"], expected_j)
+
+
+def test_a_date_that_can_be_read_in_two_ways_is_told_and_can_be_settled():
+    path = FAULTS / "ambient.toml"
+    guessed = wpcnsim.run(wpcnsim.load_scenario(path, {"optimizer": "equal"}))
+    assert "taken for 2031-02-04, unless you set devices.ambient_table.units" in guessed.summary()
+    keys = {"optimizer": "equal", "devices.ambient_table.units": {"time": "month first"}}
+    settled = wpcnsim.run(wpcnsim.load_scenario(path, keys))
+    assert settled.dataset.attrs["start_time"] == "2031-04-02T05:00:00"
+    assert "taken for" not in settled.summary()

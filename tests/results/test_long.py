@@ -37,8 +37,7 @@ def test_the_summary_reads_a_block_at_a_time_and_the_levels_once(kind, shrink):
     shrink()
     lazy.summary(), lazy.graph(3)
     whole = {name for name, rows, size in reads if size > TINY_BYTES and len(rows) > 1}
-    of_lifetimes = {"event_time_s", "event_kind", "frame_start_s", "time_s", "outage"}
-    assert not whole - of_lifetimes
+    assert not whole
     levels = [row for name, rows, _ in reads if name == "battery_j" for row in rows]
     assert levels == list(range(result.dataset.attrs.get("warmup_frames", 0), result.frames))
 

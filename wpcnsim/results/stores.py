@@ -12,6 +12,7 @@ from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import SimulationWarning
 from wpcnsim.results.blocks import total
 from wpcnsim.results.lifetime import lifetime_test
+from wpcnsim.results.parts import times_of
 from wpcnsim.results.warmup import counted
 
 NOTABLE_SHARE = 0.01
@@ -94,8 +95,7 @@ def warn_if_stores_paid(dataset: xr.Dataset) -> None:
 def _purpose_of_drawing(late: xr.Dataset, keys: dict[str, Any]) -> str:
     if tested := lifetime_test(late.attrs["scenario"]):
         return f"in a test of lifetime ({', '.join(tested.values())})"
-    hap, first_s = keys.get("hap", {}), late["frame_start_s"].values[0]
-    last_s = late["time_s"].values[-1, -1]
+    hap, (first_s, last_s) = keys.get("hap", {}), times_of(late)
     spans_s = hap.get("blackouts_s", ())
     if any(max(start_s, first_s) < min(end_s, last_s) for start_s, end_s in spans_s):
         return "with a blackout (hap.blackouts_s)"

@@ -125,7 +125,7 @@ def notes(whole: xr.Dataset) -> list[str]:
     if figures["brownouts"]:
         lines.append(
             f"Brown-outs: {figures['brownouts']:,.0f}; "
-            f"lifetime until the first: {figures['lifetime_s']:.6g} s"
+            f"lifetime until the first: {readable_time(figures['lifetime_s'], 6)}"
         )
     lines += lifetime_notes(dataset, figures)
     # Energy that was created in the warm-up may be spent after it.

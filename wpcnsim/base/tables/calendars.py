@@ -31,6 +31,7 @@ class Instants(NamedTuple):
     is_dated: bool
     doubts: list[str]
     local_s: Ints  # as the clock showed them, whatever its time zone
+    is_guess: bool  # the month may come first too, which moves the dates but no time between them
 
 
 def instants_in(
@@ -81,15 +82,16 @@ def instants_in(
             raise refusal(
                 zones.index(list(offsets_s)[1]), "has another time zone; give each as in +01:00"
             )
+    is_guess = False
     if is_dated:
-        days = _day_numbers(dates, said, section)
-        if isinstance(days, str):
-            raise refusal(dates.index(days))
+        if isinstance(found := _day_numbers(dates, said, section), str):
+            raise refusal(dates.index(found))
+        days, is_guess = found
         whole_s = whole_s + DAY_S * np.array([days[date] for date in dates])
     local_s, fraction_s = whole_s, np.array([f"0.{each}" for each in fractions], float)
     if len(offsets_s) > 1:
         whole_s = whole_s - np.array([offsets_s[zone] for zone in zones], np.int64)
-    return Instants(whole_s, fraction_s, is_dated, doubts, local_s)
+    return Instants(whole_s, fraction_s, is_dated, doubts, local_s, is_guess)
 
 
 def _spread(compact: re.Match[str]) -> str:
@@ -103,8 +105,10 @@ def _offset_s(zone: str) -> int | None:
     return (-1 if found[1] == "-" else 1) * (3600 * int(found[2] or 0) + 60 * int(found[3] or 0))
 
 
-def _day_numbers(dates: list[str], said: set[str], section: str) -> dict[str, int] | str:
-    """By the one order that fits them all; or else the first date that fits none."""
+def _day_numbers(
+    dates: list[str], said: set[str], section: str
+) -> tuple[dict[str, int], bool] | str:
+    """By the first order that fits all, and whether another would; or a date that fits none."""
     distinct = list(dict.fromkeys(dates))
     orders = [order for order in ORDERS if order in said] or list(ORDERS)
     fitting = {
@@ -120,7 +124,8 @@ def _day_numbers(dates: list[str], said: set[str], section: str) -> dict[str, in
             f"which is the day in dates such as {distinct[0]} and {distinct[1]}? Set "
             f"{section}.units = {{time = …}} to {choices}"
         )
-    return dict(zip(distinct, next(iter(whole.values())), strict=True))
+    first, *others = whole.values()
+    return dict(zip(distinct, first, strict=True)), any(days != first for days in others)
 
 
 def _day_number(date: str, order: str) -> int:

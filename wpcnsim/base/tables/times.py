@@ -75,6 +75,7 @@ class Times(NamedTuple):
     seconds: Floats
     is_dated: bool  # so that their order is known, whatever the rows' order
     start: np.datetime64 | None = None  # the date and the local time that they count from
+    is_guess: bool = False  # whether that date may be meant in another order
 
 
 def find_times(table: Table) -> bool:
@@ -118,7 +119,8 @@ def read_times(table: Table, series: Ints) -> Times:
     table.notes.append(f"{column.title!r} counted from {cells[first]}")
     from_first_s = (whole_s - whole_s[first]) + (instants.fraction_s - instants.fraction_s[first])
     start = _after("0001-01-01", instants.local_s[first] - DAY_S, instants.fraction_s[first])
-    return Times(from_first_s.round(9), instants.is_dated, start if instants.is_dated else None)
+    is_dated = instants.is_dated
+    return Times(from_first_s.round(9), is_dated, start if is_dated else None, instants.is_guess)
 
 
 def _after(day: str, *parts_s: float) -> np.datetime64:

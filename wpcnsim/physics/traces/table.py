@@ -66,6 +66,9 @@ def read_trace(path: Path, picks: Picks, kind: str, gaps: Gaps) -> Trace:
             series.append(series_of(*edges, unit_w) if edges else steady(0.0, unit_w))
     _describe(table, series, units)
     start = "" if times.start is None else np.datetime_as_string(times.start)
+    if times.is_guess:  # the plots name the date
+        mend = f'{table.picks.section}.units = {{time = "month first"}}'
+        table.notes.append(f"the first day taken for {str(start)[:10]}, unless you set {mend}")
     by_device, subject = chosen.by_device or DEVICE in table, f"{len(table):,} rows"
     return Trace(tuple(series), by_device, units, str(start), table.reading(subject, numbers))
 
