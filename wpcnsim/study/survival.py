@@ -48,7 +48,7 @@ def curve_of(lifetime_s: Floats, simulated_s: Floats) -> Curve:
         np.bincount(step[chosen] + 1, minlength=len(times_s)) for chosen in (~outlived, outlived)
     )
     at_risk = np.cumsum((died + censored)[::-1])[::-1]
-    surviving = np.cumprod(1 - died / at_risk)
+    surviving: Floats = np.cumprod(1 - died / at_risk, dtype=float)
     # Clopper and Pearson's band, for as many uncensored runs as would leave so many at risk. That
     # is exact if all runs are as long. Greenwood's has no width where none or all have died.
     runs = at_risk / np.append(1.0, surviving[:-1])
