@@ -99,6 +99,7 @@ def test_saving_leaves_a_tenth_of_the_target_in_the_store():
         initial_j=1.0,
         capacity_j=1.0,
         battery_j=0.3,
+        plan_frames=1,
     )
     assert wpcnsim.Saving(draw_j=1).reserve_j(context) == pytest.approx(0.1)
 

@@ -70,7 +70,7 @@ def read_log(path: Path, picks: Picks) -> PacketLog:
     table.keep_curve()
     devices = read_devices(table, "numbers") if DEVICE in table else None
     device = devices.of_row if devices else np.zeros(len(table), np.int64)
-    time_s, is_dated, _ = read_times(table, device)
+    time_s, is_dated, *_ = read_times(table, device)
     for row in np.flatnonzero(time_s < 0):
         raise InputError(f"line {table[TIME].lines[row]}: a time must not be negative")
     if not is_dated:

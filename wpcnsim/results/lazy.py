@@ -27,7 +27,7 @@ class LazyArray(xr.backends.BackendArray):
         """As in any file that xarray opens, a variable stays in memory once all of it is read."""
         lazily: Any = indexing.LazilyIndexedArray(self)
         copied: Any = indexing.CopyOnWriteArray(lazily)
-        return indexing.MemoryCachedArray(copied)
+        return indexing.MemoryCachedArray(copied)  # type: ignore[no-untyped-call]
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         support = indexing.IndexingSupport.OUTER

@@ -29,7 +29,7 @@ def template_text() -> str:
         lines += ["", f"[{section}]", *map(_line, parameters_of(cls).values())]
     for section in BASES:
         lines += ["", f"[{section}]", *_kind_lines(section)]
-    return "\n".join([*lines, "", *_term_lines(), "", _PROCESSES]) + "\n"
+    return "\n".join([*lines, "", _PROCESSES, "", *_term_lines()]) + "\n"
 
 
 def _term_lines() -> Iterator[str]:
