@@ -64,10 +64,28 @@ def test_a_copied_environment_has_the_same_future(capsys):
     assert capsys.readouterr().out == "True\n"
 
 
-def test_what_is_copied_along_points_into_the_twin():
-    simulation = stepped(small(frames=3), 1)
-    twin, device = copy.deepcopy((simulation, simulation.devices[1]))
+@pytest.mark.parametrize("order", [1, -1])
+def test_what_is_copied_along_points_into_the_twin(order):
+    simulation, process = wpcnsim.Simulation(small(frames=3)), Flicker()
+    simulation.add_process(process)
+    simulation.step()
+    twin, device, own = copy.deepcopy([simulation, simulation.devices[1], process][::order])[
+        ::order
+    ]
     assert device is twin.devices[1]
+    own.power_w = 0.0
+    assert twin.run()["ambient_j"][-1, 0] == 0 < simulation.run()["ambient_j"][-1, 0]
+
+
+def test_a_replay_refuses_an_added_object_but_not_a_callers_forecast():
+    simulation = stepped(small(frames=4, processes=[sensor]), 1)
+    simulation.next_context().neutral_forecast([3, 1, 1])
+    simulation.step()
+    twin = copy.deepcopy({"device": simulation.devices[0], "all": simulation})
+    assert twin["device"] is twin["all"].devices[0]
+    simulation.add_process(Flicker())
+    with pytest.raises(wpcnsim.InputError, match="process Flicker cannot be carried"):
+        copy.deepcopy(simulation)
 
 
 class Counting(wpcnsim.Equal):
@@ -138,6 +156,12 @@ def test_a_replay_that_goes_another_way_is_refused_by_name():
     "change",
     [
         lambda simulation: simulation.ris.fail([0]),
+        lambda simulation: simulation.env.timeout(1.5).callbacks.append(
+            lambda _: simulation.ris.fail([0])
+        ),
+        lambda simulation: simulation.frame_start(3).callbacks.append(
+            lambda _: simulation.ris.fail([0])
+        ),
         lambda simulation: simulation.devices[0].add_packet(),
         lambda simulation: setattr(simulation.hap, "radiating", False),
         lambda simulation: setattr(simulation.devices[2], "ambient_w", 1e-6),

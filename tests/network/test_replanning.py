@@ -119,6 +119,14 @@ def test_a_choice_makes_a_new_plan_that_holds_until_the_next_is_due():
     assert result.dataset.attrs["steered_frames"] == 1
 
 
+def test_a_plan_that_a_caller_asks_for_counts_on_the_present_load():
+    simulation = wpcnsim.Simulation(small({"frame.replan_every": 4}, frames=3))
+    simulation.step()
+    simulation.devices[0].load_w = 1e-6
+    simulation.step(weight=1)
+    assert simulation.problem.load_w.tolist() == [1e-6, 0, 0]
+
+
 def test_what_cannot_go_with_it_is_refused_by_name():
     with pytest.raises(wpcnsim.InputError, match=r"record.bound: .*frame.replan_every"):
         small({"frame.replan_every": 2, "record.bound": True})

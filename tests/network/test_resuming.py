@@ -193,6 +193,60 @@ def test_changed_code_and_changed_files_are_refused_by_their_keys(failing):
         wpcnsim.run(failing.replace(keys), "out.nc", resume=True)
 
 
+SCRIPT = """
+import argparse, enum, os, wpcnsim
+from wpcnsim.network import checkpoints
+
+checkpoints.SHORTEST_WAIT_S = checkpoints.LONGEST_WAIT_S = 0
+arguments = argparse.Namespace(load_w=1e-6, resume=os.path.exists("out.nc.unfinished"))
+
+class Mode(enum.Enum):
+    ASLEEP, AWAKE = 0, 1
+
+class Settings:
+    def __getattr__(self, name):
+        return {"weight": 2.0}[name]
+
+settings = Settings()
+
+class Weighing(wpcnsim.Policy):
+    def weight(self, context):
+        return settings.weight
+
+class Cycle(wpcnsim.Process):
+    mode = Mode.ASLEEP
+
+    def run(self, simulation):
+        if simulation.frame == 3 and not arguments.resume:
+            os._exit(9)
+        self.mode = Mode.AWAKE if self.mode is Mode.ASLEEP else Mode.ASLEEP
+        simulation.devices[0].load_w = arguments.load_w * self.mode.value
+        return simulation.frame_end()
+
+scenario = wpcnsim.Scenario(frames=6, optimizer="equal", policy=Weighing(), processes=[Cycle()])
+print((1e6 * wpcnsim.run(scenario, "out.nc", resume=True)["load_j"].values[:, 0]).round())
+"""
+
+
+def test_a_script_resumes_with_its_own_classes_and_globals():
+    Path("script.py").write_text(SCRIPT)
+    assert subprocess.run([sys.executable, "script.py"], capture_output=True).returncode == 9
+    second = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
+    assert second.stdout == "[1. 0. 1. 0. 1. 0.]\n", second.stderr
+    assert "behind processes.0.kind reads a global object that has changed" in second.stderr
+
+
+def test_a_finished_result_is_not_passed_off_for_that_of_a_newer_file():
+    Path("log.csv").write_text("time_s\n0.5\n")
+    scenario = small(traffic={"kind": "trace", "path": "log.csv"})
+    os.utime("log.csv", (0, 0))
+    wpcnsim.run(scenario, "out.nc")
+    assert wpcnsim.run(scenario, "out.nc", resume=True).frames == 2
+    os.utime("log.csv", (Path("out.nc").stat().st_mtime + 5,) * 2)
+    with pytest.raises(wpcnsim.InputError, match=r"finished, and traffic uses .*log.csv"):
+        wpcnsim.run(scenario, "out.nc", resume=True)
+
+
 def test_a_new_run_sets_an_unfinished_one_aside(failing, caplog):
     broken_off(failing)
     wpcnsim.run(small(), "out.nc")

@@ -1,5 +1,7 @@
 """Writing a run as it goes, and going on from what was written."""
 
+import functools
+import types
 from collections.abc import Hashable
 from pathlib import Path
 from time import monotonic
@@ -9,13 +11,14 @@ from wpcnsim.base.errors import InputError
 from wpcnsim.base.interrupts import uninterrupted
 from wpcnsim.base.notices import notify
 from wpcnsim.base.version import VERSION
-from wpcnsim.network.pickling import CannotCarry, Unpacker
+from wpcnsim.network.pickling import CannotCarry, Packer, Unpacker
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.network.snapshot import is_large_constant, packed, unpacked
 from wpcnsim.results import lazy
 from wpcnsim.results.journal import Entry, Journal
 from wpcnsim.results.netcdf import refusing_damage
 from wpcnsim.results.pieces import Piece
+from wpcnsim.scenario.fingerprint import Fingerprinter
 from wpcnsim.scenario.scenario import Scenario, parts_in
 
 # From one writing to the next. The wait is at most the run's age, so an early kill loses little.
@@ -34,15 +37,29 @@ class Checkpoints:
         self.journal, self._scenario = Journal(out), scenario
         self.notes: dict[str, Any] = {}
         self.can_resume = False
-        # A resumed run takes these from its own scenario: a file may lie elsewhere by then.
-        self._given: dict[str, Any] = {}
-        for _, name, part in parts_in(vars(scenario)):
-            paths = {f"{name}.{key}": v for key, v in vars(part).items() if isinstance(v, Path)}
-            self._given |= {name: type(part), **paths}
-        self._name_of = {value: name for name, value in self._given.items()}
         self._constants: dict[int, tuple[Any, Piece]] = {}  # by address, so as to write each once
         self._started_s = self._written_s = self._looked_s = monotonic()
         self._told: set[str] = set()
+
+    @functools.cached_property
+    def _given(self) -> dict[str, Any]:
+        """What a resumed run takes from its own scenario, by name.
+
+        A file may lie elsewhere by then, and a class that went by value would have a double.
+        """
+        finder, given = Fingerprinter(files=False), dict[str, Any]()
+        finder.by_key(self._scenario)
+        for each in finder.definitions.values():
+            name = f"{each.__module__}:{each.__qualname__}"
+            given[name] = None if name in given or getattr(each, "__closure__", None) else each
+        for _, name, part in parts_in(vars(self._scenario)):
+            paths = {f"{name}.{key}": v for key, v in vars(part).items() if isinstance(v, Path)}
+            given |= {name: type(part), **paths}
+        return given
+
+    @functools.cached_property
+    def _name_of(self) -> dict[Any, str]:
+        return {value: name for name, value in self._given.items()}
 
     def write_if_due(self, simulation: Simulation) -> None:
         """After each frame. A failure is told, and the run goes on."""
@@ -65,7 +82,7 @@ class Checkpoints:
             state, refusal = b"", ""
             before, self._constants = self._constants, {}
             try:
-                state = packed(simulation, lambda value: self._key_of(value, before))
+                state = packed(simulation, Packer(lambda value: self._key_of(value, before)))
             except CannotCarry as error:
                 if isinstance(error.__cause__, OSError):
                     raise error.__cause__ from None
@@ -98,7 +115,7 @@ class Checkpoints:
         return simulation
 
     def _key_of(self, value: Any, before: dict[int, tuple[Any, Piece]]) -> Hashable:
-        if isinstance(value, type | Path):
+        if isinstance(value, type | types.FunctionType | Path):
             return self._name_of.get(value)
         if isinstance(value, Piece):
             return "piece", self.journal.keep(value)
@@ -109,6 +126,8 @@ class Checkpoints:
 
     def _object_of(self, key: Any) -> Any:
         if isinstance(key, str):
+            if self._given.get(key) is None:
+                raise InputError(f"cannot resume {self.journal.path}: your code has no {key} now")
             return self._given[key]
         piece = self.journal.piece(*key[1])
         if key[0] == "piece":

@@ -139,14 +139,12 @@ class Device(Node):
         """
         self._plan_load_j += self.ledger.load_j
         self._plan_ambient_j += self.ledger.ambient_j
-        if is_due:
-            now_s = self._air.env.now
-            self._expected_w = (
-                self._load.expected_w(self._plan_load_j, now_s, frame_s),
-                self._ambient.expected_w(self._plan_ambient_j, now_s, frame_s),
-            )
-            self._plan_load_j = self._plan_ambient_j = 0.0
-        return self._expected_w
+        if not is_due:  # a caller may ask for a plan all the same
+            return self._load.now_w, self._ambient.now_w
+        now_s, load_j, ambient_j = self._air.env.now, self._plan_load_j, self._plan_ambient_j
+        self._plan_load_j = self._plan_ambient_j = 0.0
+        load_w = self._load.expected_w(load_j, now_s, frame_s)
+        return load_w, self._ambient.expected_w(ambient_j, now_s, frame_s)
 
     @property
     def _loads_w(self) -> float:

@@ -1,12 +1,13 @@
 """What the HAP, the RIS and the devices have in common: a process that follows the schedule."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import simpy
 
 from wpcnsim.network.air import Air
 from wpcnsim.network.schedule import Period, Schedule
-from wpcnsim.network.turns import Turns
+from wpcnsim.network.turns import Turns, copy_of_part
 
 
 class Node(ABC):
@@ -16,6 +17,9 @@ class Node(ABC):
         self._air = air
         self._periods_left = 0
         air.env.process(Turns(self._follow))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
+        return copy_of_part(self, self._air.env, memo)
 
     def _follow(self, news: Schedule | Period | None) -> simpy.Event:
         if isinstance(news, Period):

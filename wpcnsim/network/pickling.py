@@ -23,7 +23,7 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, key_of: Namer) -> None:
         self._stream = io.BytesIO()
         super().__init__(self._stream, pickle.HIGHEST_PROTOCOL)
-        self._key_of = key_of
+        self.key_of = key_of
 
     def packed(self, value: object) -> bytes:
         try:
@@ -39,7 +39,7 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
             return NotImplemented
         if isinstance(value, types.GeneratorType) and value.gi_frame is None:  # it has ended
             return iter, ((),)
-        key = self._key_of(value)
+        key = self.key_of(value)
         return super().reducer_override(value) if key is None else (_left_out, (key,))
 
 

@@ -8,6 +8,7 @@ import pickle
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import cloudpickle
 import numpy as np
@@ -36,10 +37,20 @@ class DecisionLog:
     def __init__(self) -> None:
         self._pieces, self._latest = Pieces(), bytearray()
         self._answers: list[Answer] = []
-        self.digest = 0
+        self.digest, self._is_planning = 0, False
         self.script: deque[Answer] | None = None
 
+    @contextmanager
+    def planning(self) -> Iterator[None]:
+        self._is_planning = True
+        try:
+            yield
+        finally:
+            self._is_planning = False
+
     def answer(self, solve: Callable[[], Solution]) -> Solution:
+        if not self._is_planning:  # a forecast that a caller or a process asks for
+            return solve()
         if self.script is not None:
             if not self.script:
                 raise Diverged

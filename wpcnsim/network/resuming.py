@@ -1,7 +1,9 @@
 """Where a run with an output starts: from the beginning, or from an earlier run of its scenario."""
 
 import logging
+import sys
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import xarray as xr
@@ -15,7 +17,7 @@ from wpcnsim.results.journal import Journal
 from wpcnsim.results.result import Result
 from wpcnsim.scenario.files import check_not_an_input, dotted_keys, scenario_text
 from wpcnsim.scenario.fingerprint import Fingerprinter
-from wpcnsim.scenario.scenario import Scenario
+from wpcnsim.scenario.scenario import Scenario, parts_in
 
 _logger = logging.getLogger("wpcnsim")
 
@@ -25,7 +27,8 @@ def checkpoints_for(out: Path, scenario: Scenario) -> Checkpoints:
     check_result_path(out)
     check_not_an_input(out, scenario)
     checkpoints = Checkpoints(out, scenario)
-    checkpoints.notes["keys"] = Fingerprinter().by_key(scenario)
+    checkpoints.notes["keys"] = Fingerprinter(variables=False).by_key(scenario)
+    checkpoints.notes["variables"] = Fingerprinter(files=False).by_key(scenario)
     return checkpoints
 
 
@@ -35,12 +38,14 @@ def resumed(out: Path, scenario: Scenario, checkpoints: Checkpoints) -> Simulati
         entry = checkpoints.read()
         digests = entry.notes["keys"], checkpoints.notes["keys"]
         _refuse(out, _changed(entry.dataset, scenario, *digests))
+        _tell_of_variables(entry.notes["variables"], checkpoints.notes["variables"])
         _logger.info("resuming after %s frames", f"{entry.dataset.sizes['frame']:,}")
         return checkpoints.resumed(entry)
     if out.exists() and out.suffix.lower() != ".csv":
         result = Result(read_dataset(out))
         _refuse(out, _changed_keys(result.dataset, scenario))
         if not result.partial:
+            _refuse(out, _edited_since(out, scenario))
             notify(f"{out} is finished, so there is nothing to resume")
             return result
     notify(f"no run to {out} was left to go on from, so it starts from the beginning")
@@ -84,6 +89,27 @@ def _changed_keys(dataset: xr.Dataset, scenario: Scenario) -> Iterator[str]:
     for key in {**old, **new}:
         if (before := old.get(key, plain.get(key))) != (now := new.get(key, plain.get(key))):
             yield _change(key, before, now)
+
+
+def _edited_since(out: Path, scenario: Scenario) -> Iterator[str]:
+    """A finished result holds no digests, so the files' dates must tell."""
+    for _, name, part in parts_in(vars(scenario)):
+        finder = Fingerprinter()
+        with suppress(Exception):  # as in `by_key`
+            finder._describe(part)
+        sources = (getattr(sys.modules.get(each), "__file__", None) for each in finder.modules)
+        for path in [*finder.files, *map(Path, filter(None, sources))]:
+            if path.is_file() and path.stat().st_mtime_ns > out.stat().st_mtime_ns:
+                yield f"it is finished, and {name} uses {path}, which is newer"
+
+
+def _tell_of_variables(before: Mapping[str, str], now: Mapping[str, str]) -> None:
+    """They may be settings, but as well a log, or the arguments that say to resume."""
+    if keys := [key for key in before if before[key] != now.get(key)]:
+        notify(
+            f"warning: the code behind {', '.join(keys)} reads a global object that has changed "
+            "since the run began; if the numbers depend on it, start the run again"
+        )
 
 
 def _change(key: str, before: object, now: object) -> str:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from wpcnsim.base.atomic import user_path
-from wpcnsim.base.errors import InputError
+from wpcnsim.base.errors import InputError, WpcnsimError
 from wpcnsim.base.interrupts import raise_if_interrupted, terminate_as_interrupt, uninterrupted
 from wpcnsim.base.notices import without_notices
 from wpcnsim.base.progress import progress_bar
@@ -73,7 +73,8 @@ def run_and_save(
                 if simulation and (simulation.frame or isinstance(error, KeyboardInterrupt)):
                     vars(error)["partial_result"] = simulation._unchecked_result()
                 _keep_partial(path, error, resume)
-                if checkpoints and checkpoints.can_resume:
+                would_recur = isinstance(error, WpcnsimError)
+                if checkpoints and checkpoints.can_resume and not would_recur:
                     error.add_note("The same call with --resume, or resume=True, goes on with it.")
             raise
         with uninterrupted():

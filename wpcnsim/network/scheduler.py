@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Generator, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -88,13 +89,14 @@ class Scheduler:
     def _play(self, context: FrameContext) -> Generator[simpy.Event, Any, Turn]:
         assert self.draw is not None
         self.context, steering, self.steering = None, self.steering, Steering()
-        self.playing = True
-        decision = self._planner.decide(context, self._hap.available_w, steering)
+        self.playing, log = True, self._planner.solver.log
+        with log.planning() if log else nullcontext():
+            decision = self._planner.decide(context, self._hap.available_w, steering)
         schedule = lay_out(decision, context.frame)
         yield from self._air.play(schedule, self.draw.channels)
         self._meter.read(schedule, decision, self.draw, context.min_rate)
         self._warn_of_created_power(context.frame)
-        if log := self._planner.solver.log:
+        if log:
             levels_j = [device.battery_j for device in self._devices]
             log.close_frame(context.frame, steering, [*self._meter.rate.tolist(), *levels_j])
         self.playing = False

@@ -1,6 +1,7 @@
 """A simulation: the SimPy processes of one scenario, joined."""
 
 import copy
+import inspect
 import tempfile
 from collections.abc import Callable, Generator
 from pathlib import Path
@@ -60,7 +61,7 @@ class Simulation:
     @refusing_exit()
     def __init__(self, scenario: Scenario | None = None) -> None:
         self.scenario = scenario = checked_scenario(scenario)
-        self.env = Environment()
+        self.env = Environment(self)
         hap, recycling = scenario.hap, scenario.harvester.recycling
         noise_w, receiver = dbm_to_watts(hap.noise_dbm), scenario.receiver
         amplifier = scenario.surface._amplifier()
@@ -85,9 +86,10 @@ class Simulation:
         self._scheduler = Scheduler(scenario, *nodes, self._planner, self._meter)
         self._recorder.channel = self._scheduler.channel
         self._broken, self._log = False, self._planner.solver.log
-        self._processes: list[Process] = []
-        for process in scenario.processes:
-            self.add_process(copy.deepcopy(process))
+        self._processes = list(copy.deepcopy(scenario.processes))
+        self._added: list[tuple[Process, simpy.Process]] = []
+        for process in self._processes:
+            self.env.process(Turns(OwnProcess(process, self).act))
         optimizer = self._planner.solver.optimizer
         optimizer._accept(scenario._model)
         try:
@@ -136,8 +138,10 @@ class Simulation:
     def add_process(self, steps: Generator[simpy.Event, Any, Any] | Process) -> simpy.Process:
         """Start a SimPy process of your own, such as `add_process(watch(simulation))`."""
         if isinstance(steps, Process):
-            self._processes.append(steps)
-            return self.env.process(Turns(OwnProcess(steps, self).act))
+            if inspect.isgeneratorfunction(steps.run):
+                return self.env.process(named_in_errors(steps.run(self), type(steps).__name__))
+            self._added.append((steps, self.env.process(Turns(OwnProcess(steps, self).act))))
+            return self._added[-1][1]
         if not isinstance(steps, Generator):
             raise InputError("add_process takes a generator: call a function that yields events")
         return self.env.process(named_in_errors(steps, getattr(steps, "__name__", "")))
@@ -227,7 +231,9 @@ class Simulation:
         """Those that may be a user's, as the run has them."""
         poser, solver = self._planner.poser, self._planner.solver
         own = poser.protocol, poser.policy, solver.optimizer, self._scheduler.channel
-        return [*self._processes, *own, *(part for *_, part in parts_in(vars(self.scenario)))]
+        added = (process for process, _ in self._added)
+        listed = (part for *_, part in parts_in(vars(self.scenario)))
+        return [*self._processes, *added, *own, *listed]
 
     def _latest(self) -> Decision:
         if self._planner.last is None:

@@ -85,13 +85,16 @@ class _Replay:
 def _signs(simulation: "Simulation") -> list[Any]:
     """What was played, and all that a caller can have set since."""
     assert simulation._log is not None
-    hap, devices = simulation.hap, simulation.devices
+    hap, devices, starts = simulation.hap, simulation.devices, simulation._scheduler.frame_starts
     return [
-        (simulation.frame, simulation.env.now, simulation.env.peek(), simulation._log.digest),
+        (simulation.frame, simulation.env.now, simulation._log.digest),
         (hap.max_power_w, hap.radiating, simulation.ris.amplitude.tolist()),
         [(each.load_w, each.ambient_w) for each in devices],
         [each.queue.tally.arrived for each in devices if each.queue is not None],
         simulation.env.generators,
+        sorted((entry[0], len(entry[-1].callbacks)) for entry in simulation.env._queue),
+        {frame: len(each.callbacks) for frame, each in starts.items() if each.callbacks},
+        len(simulation.frame_end().callbacks),
     ]
 
 
@@ -107,12 +110,19 @@ def _listed(names: list[str]) -> str:
     return ", ".join(dict.fromkeys(names))
 
 
-def packed(simulation: "Simulation", key_of: Namer) -> bytes:
+def packed(simulation: "Simulation", packer: Packer) -> bytes:
     if simulation._broken or simulation._scheduler.playing:
-        raise CannotCarry("the simulation is within a frame; copy it after a step()")
+        raise CannotCarry(
+            "the simulation is within a frame; copy it after step(), or after its frame_end()"
+        )
     state: object = simulation
     if generators := simulation.env.generators:
         _refuse_foreign(simulation.env.foreign_generators or generators * (not simulation._log))
+        if added := [type(each).__name__ for each, run in simulation._added if run.is_alive]:
+            raise CannotCarry(
+                f"the process {_listed(added)} cannot be carried over, since {generators[0]} needs "
+                "a replay; name both in the scenario's list processes"
+            )
         assert simulation._log is not None
         state = _Replay(
             make=type(simulation),
@@ -125,9 +135,9 @@ def packed(simulation: "Simulation", key_of: Namer) -> bytes:
             signs=_signs(simulation),
         )
     try:
-        return Packer(key_of).packed(state)
+        return packer.packed(state)
     except CannotCarry as error:
-        name = _culprit(simulation, key_of)
+        name = _culprit(simulation, packer.key_of)
         raise CannotCarry(f"{name} cannot be carried over: {error}") from error.__cause__
 
 
@@ -154,15 +164,27 @@ def twin_of(simulation: "Simulation", memo: dict[int, Any]) -> "Simulation":
 
     def key_of(value: Any) -> Hashable:
         is_plain = isinstance(value, types.FunctionType) and not value.__closure__
-        if is_plain or isinstance(value, type | Piece) or is_large_constant(value):
-            shared.append(value)
+        is_fixed = is_plain or isinstance(value, type | Piece) or is_large_constant(value)
+        if is_fixed or id(value) in memo:  # the latter was copied before the simulation
+            shared.append(memo.get(id(value), value))
             return len(shared) - 1
         return None
 
-    twin = unpacked(Unpacker(packed(simulation, key_of), shared.__getitem__).load())
+    packer = Packer(key_of)
+    unpacker = Unpacker(packed(simulation, packer), shared.__getitem__)
+    twin = unpacked(unpacker.load())
     # So that whatever is copied along with it, such as a wrapper, points into the twin.
-    for name in ("env", "hap", "ris", "devices"):
-        memo.setdefault(id(getattr(simulation, name)), getattr(twin, name))
-    for device, own in zip(simulation.devices, twin.devices, strict=True):
-        memo.setdefault(id(device), own)
+    pairs = list(zip(_members(simulation), _members(twin), strict=True))
+    copies = unpacker.memo.copy()
+    pairs += [(old, copies[at]) for at, old in packer.memo.copy().values() if at in copies]
+    for old, new in pairs:
+        memo.setdefault(id(old), new)
+    memo.setdefault(id(memo), []).append(pairs)  # as `copy` keeps its originals alive
     return twin
+
+
+def _members(simulation: "Simulation") -> list[object]:
+    """Those that a replay makes anew."""
+    devices = simulation.devices
+    nodes = simulation.env, simulation.hap, simulation.ris, devices
+    return [*nodes, *devices, *(each.queue for each in devices), *simulation._processes]

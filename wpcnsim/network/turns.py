@@ -4,6 +4,7 @@ A generator cannot be copied while it waits. So the network's own processes act 
 what they must remember in attributes.
 """
 
+import copy
 import itertools
 from collections.abc import Callable, Generator
 from typing import Any, TypeAlias
@@ -47,11 +48,18 @@ class Turns(Generator[simpy.Event, Any, Any]):
         return self.send(None)
 
 
+def copy_of_part(part: object, env: Any, memo: dict[int, Any]) -> Any:
+    """A part of a simulation has no life apart, so its copy is that part of the twin."""
+    copy.deepcopy(env.owner, memo)
+    return memo[id(part)]
+
+
 class Environment(simpy.Environment):
     """It can be copied, and knows which of its processes cannot."""
 
-    def __init__(self) -> None:
+    def __init__(self, owner: object) -> None:
         super().__init__()
+        self.owner = owner
         self._generators: dict[simpy.Event, tuple[str, bool]] = {}  # name, and whether foreign
 
     @property
@@ -81,6 +89,9 @@ class Environment(simpy.Environment):
 
     def event(self) -> simpy.Event:
         return simpy.Event(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
+        return copy_of_part(self, self, memo)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_eid": next(self._eid)}  # newer Pythons cannot copy a counter

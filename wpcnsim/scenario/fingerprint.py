@@ -15,6 +15,7 @@ import sys
 import sysconfig
 import types
 from collections.abc import Iterator, Mapping, Set
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,7 @@ _LIBRARIES = tuple(
         Path(__file__).parents[1],
     )
 )
+_CONSTANTS = (int, float, complex, str, enum.Enum, type, types.FunctionType, types.ModuleType)
 _BOOKKEEPING = {"_abc_impl", "_arguments", "_parameter_hints"}
 
 
@@ -54,9 +56,12 @@ def _is_users(module_name: str) -> bool:
 class Fingerprinter:
     """Also collects what the workers will need: input files, and the user's modules."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, files: bool = True, variables: bool = True) -> None:
+        """Whether the content of files counts, and that of global objects that can change."""
+        self._reads_files, self._reads_variables = files, variables
         self.files: dict[Path, bytes] = {}
         self.modules: set[str] = set()
+        self.definitions: dict[int, Any] = {}  # the user's classes and functions, by address
         self._file_digests: dict[Path, str] = {}
         self._open: set[int] = set()
 
@@ -73,8 +78,11 @@ class Fingerprinter:
             picks = pick_keys_of(type(part))  # the rows that they picked stand for them
             own = settings_of(part).items()
             values |= {f"{name}.{key}": value for key, value in own if key not in picks}
-        texts = {key: self._describe(value) for key, value in values.items()}
-        return {key: _digest(text) for key, text in texts.items()}
+        digests = dict.fromkeys(values, "")
+        for key, value in values.items():
+            with suppress(Exception):  # a user's object may raise anything when it is looked into
+                digests[key] = _digest(self._describe(value))
+        return digests
 
     def _describe(self, value: Any) -> str:
         if value is None or isinstance(value, bool | int | float | complex | str | enum.Enum):
@@ -123,11 +131,15 @@ class Fingerprinter:
         if not _is_users(value.__module__ or "builtins"):
             return
         self.modules.add(value.__module__)
+        self.definitions[id(value)] = value
         if isinstance(value, type):
             yield from (self._describe(value.__bases__), self._describe(_own(vars(value))))
             return
         used = {name: value.__globals__.get(name) for name in _names_in(value.__code__)}
         cells = [cell.cell_contents for cell in value.__closure__ or () if _is_filled(cell)]
+        if not self._reads_variables:
+            used = {name: each for name, each in used.items() if isinstance(each, _CONSTANTS)}
+            cells = [each for each in cells if isinstance(each, _CONSTANTS)]
         yield self._describe(
             (value.__code__, value.__defaults__, value.__kwdefaults__, used, cells)
         )
@@ -164,6 +176,8 @@ class Fingerprinter:
 
     def _file(self, path: Path) -> str:
         path = path.absolute()
+        if not self._reads_files:
+            return ""
         if path not in self._file_digests:
             if path.is_file():
                 self.files[path] = path.read_bytes()
