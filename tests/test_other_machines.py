@@ -96,12 +96,10 @@ def test_a_tilde_is_the_home_folder(monkeypatch, tmp_path):
 
 
 def test_a_run_that_cannot_be_saved_goes_to_the_temporary_folder(monkeypatch, tmp_path):
-    def write_bytes(path, data, real=Path.write_bytes):
-        if path.parent.name == "full":
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        real(path, data)
+    def write_at(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    monkeypatch.setattr(Path, "write_bytes", write_bytes)
+    monkeypatch.setattr("wpcnsim.base.binary.write_at", write_at)  # a small .nc does without it
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     with pytest.raises(OSError, match=r"No space.*out\.npz") as raised:
         wpcnsim.run(small(), "full/out.npz")

@@ -47,7 +47,8 @@ def test_a_run_played_again_and_again_has_the_same_means(shrink):
     assert once["brownouts"] > 1
     shrink()
     often = on_disk(tiled(played("brown-outs"), 7))[0].totals()
-    assert often == pytest.approx(once | {"brownouts": 7 * once["brownouts"]}, rel=1e-10, abs=0)
+    summed = {name: 7 * once[name] for name in ("brownouts", "simulated_s")}
+    assert often == pytest.approx(once | summed, rel=1e-10, abs=0)
 
 
 @pytest.mark.parametrize("frames", [0, (5, 6), (4, 50), range(41, 10**6)])
