@@ -117,7 +117,9 @@ def packed(simulation: "Simulation", packer: Packer) -> bytes:
         )
     state: object = simulation
     if generators := simulation.env.generators:
-        _refuse_foreign(simulation.env.foreign_generators or generators * (not simulation._log))
+        _refuse_foreign(simulation.env.foreign_generators)
+        if simulation._log is None:  # the scenario lists no process, so no replay has them
+            _refuse_foreign(generators)
         if added := [type(each).__name__ for each, run in simulation._added if run.is_alive]:
             raise CannotCarry(
                 f"the process {_listed(added)} cannot be carried over, since {generators[0]} needs "

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from wpcnsim.base.arrays import Ints
 
 BLOCK_BYTES = 2**21  # of one variable
-_TEXT_BYTES = 64  # as a Python string
+TEXT_BYTES = 64  # as a Python string
 
 Block = NDArray[Any]
 Formula = Callable[..., Any]  # of a block of each variable that is named
@@ -40,7 +40,7 @@ def spans_of(dataset: xr.Dataset, *names: str) -> Iterator[slice]:
 
 def _row_bytes(variable: xr.Variable) -> int:
     is_text = variable.dtype.kind in "OSTU"
-    return math.prod(variable.shape[1:]) * (_TEXT_BYTES if is_text else variable.dtype.itemsize)
+    return math.prod(variable.shape[1:]) * (TEXT_BYTES if is_text else variable.dtype.itemsize)
 
 
 def read(dataset: xr.Dataset, name: str, at: int | slice) -> Any:

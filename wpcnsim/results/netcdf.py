@@ -16,13 +16,12 @@ from numpy.typing import NDArray
 from wpcnsim.base.binary import DeferringWriter, SharedReader
 from wpcnsim.base.errors import InputError
 from wpcnsim.results import lazy
-from wpcnsim.results.blocks import read, spans, spans_of
+from wpcnsim.results.blocks import TEXT_BYTES, read, spans, spans_of
 from wpcnsim.results.lazy import LONG_DIMS, LazyArray
 
 _ENGINE: Any = "h5netcdf"
 _COMPLEX_PART = "complex_part"  # netCDF has no complex numbers
 _PACKED = {"scale_factor", "add_offset", "missing_value"}  # by another program; xarray undoes it
-_TEXT_BYTES = 64
 
 
 @contextmanager
@@ -148,7 +147,7 @@ class _OpenFile:
         elif attrs.pop("dtype", None) == "bool":
             dtype = bool
         elif dtype is str or dtype.kind == "O":
-            texts = (stored[span] for span in spans(shape[0], _TEXT_BYTES))
+            texts = (stored[span] for span in spans(shape[0], TEXT_BYTES))
             dtype = f"U{max(1, *(max(map(len, block)) for block in texts))}"
 
         def rows(start: int, stop: int) -> NDArray[Any]:
