@@ -30,12 +30,15 @@ from wpcnsim.base.tables.table import naming
 class _Note(enum.Enum):  # an enum, so that it is still itself in a worker process
     PER_DEVICE = enum.auto()
     OR_FILE = enum.auto()
+    PER_BEACON = enum.auto()
 
 
 PerDevice = Annotated[Any, _Note.PER_DEVICE]
 """One number for all devices, or a list with one for each."""
 PerDeviceOrFile = Annotated[PerDevice, _Note.OR_FILE]
 """Likewise, and a file's path may stand in place of any number."""
+PerBeacon = Annotated[Any, _Note.PER_BEACON]
+"""One number for all beacons, or a list with one for each."""
 
 FINITE = pydantic.Field(allow_inf_nan=False)
 NOT_NEGATIVE = pydantic.Field(ge=0, allow_inf_nan=False)
@@ -67,6 +70,10 @@ class Parameter:
     @property
     def per_device(self) -> bool:
         return any(note is _Note.PER_DEVICE for note in self._notes)
+
+    @property
+    def _may_be_listed(self) -> bool:
+        return self.per_device or any(note is _Note.PER_BEACON for note in self._notes)
 
     @property
     def _types(self) -> tuple[Any, ...]:
@@ -102,7 +109,7 @@ class Parameter:
 
     @functools.cached_property
     def _adapter(self) -> pydantic.TypeAdapter[Any]:
-        annotation: Any = Annotated[float, *self._notes] if self.per_device else self.annotation
+        annotation: Any = Annotated[float, *self._notes] if self._may_be_listed else self.annotation
         try:
             return pydantic.TypeAdapter(annotation)
         except pydantic.PydanticSchemaGenerationError:
@@ -116,11 +123,11 @@ class Parameter:
             raise ValueError(TOO_DEEP)
         if self.table is not None:
             return self._rows(value, folder, picks or Picks(""), self.table)
-        if isinstance(value, np.generic) or (self.per_device and isinstance(value, np.ndarray)):
+        if isinstance(value, np.generic) or (self._may_be_listed and isinstance(value, np.ndarray)):
             value = value.tolist()
         if self._or_file:
             value = self.within(folder.absolute(), value)
-        if self.per_device and isinstance(value, list | tuple):
+        if self._may_be_listed and isinstance(value, list | tuple):
             return tuple(self._clean_one(entry) for entry in value)
         return self._clean_one(value)
 

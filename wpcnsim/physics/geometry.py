@@ -1,7 +1,7 @@
 """Where the nodes are."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +19,8 @@ class Positions:
     hap_m: Floats
     ris_m: Floats
     devices_m: Floats  # (device, coordinate)
+    beacons_m: Floats = field(default_factory=lambda: np.zeros((0, 2)))  # (beacon, coordinate)
+    eavesdropper_m: Floats | None = None
 
 
 def draw_in_disc(

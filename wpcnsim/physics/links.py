@@ -1,6 +1,7 @@
-"""The seven links of a frame, and the effective channels that a RIS setting makes of them."""
+"""The links of a frame, and the effective channels that a RIS setting makes of them."""
 
-from dataclasses import dataclass, fields, replace
+import functools
+from dataclasses import dataclass, field, fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,15 @@ LINK_AXES = {
     "ris_to_hap": ("rx_antennas", "elements"),
     "device_to_device": ("devices", "devices"),
 }
+# Those of the beacons and the eavesdropper. A network without these nodes need not have them.
+FURTHER_AXES = {
+    "beacon_to_device": ("devices", "beacon_antennas"),
+    "beacon_to_ris": ("elements", "beacon_antennas"),
+    "device_to_eavesdropper": ("eavesdropper_antennas", "devices"),
+    "hap_to_eavesdropper": ("eavesdropper_antennas", "tx_antennas"),
+    "ris_to_eavesdropper": ("eavesdropper_antennas", "elements"),
+}
+ALL_AXES = LINK_AXES | FURTHER_AXES
 REVERSE_OF = {
     "device_to_hap": "hap_to_device",
     "ris_to_hap": "hap_to_ris",
@@ -39,11 +49,42 @@ REVERSE_OF = {
 }
 
 
+class Ports(NamedTuple):
+    """The sizes, with the antennas of the nodes beside the HAP."""
+
+    devices: int
+    tx_antennas: int
+    rx_antennas: int
+    elements: int
+    beacon_antennas: int = 0  # of all beacons, one beacon after another
+    eavesdropper_antennas: int = 0
+
+    def shape_of(self, link: str) -> tuple[int, int]:
+        """A link's shape: (to, from)."""
+        to, source = ALL_AXES[link]
+        return getattr(self, to), getattr(self, source)
+
+    @property
+    def links(self) -> list[str]:
+        """The seven of every network, and those of the further nodes that it has."""
+        has = {"beacon": self.beacon_antennas, "eavesdropper": self.eavesdropper_antennas}
+        further = (link for link in FURTHER_AXES if any(map(has.get, link.split("_to_"))))
+        return [*LINK_AXES, *further]
+
+
+_LEFT_OUT: Complexes = read_only(np.zeros((0, 0)), complex)
+
+
+def _left_out() -> Complexes:
+    return _LEFT_OUT
+
+
 @dataclass(frozen=True, eq=False)
 class Channels:
     """Forward amplitude gains, each shaped (to, from), so that they combine without conjugates.
 
-    A `reflection` holds each element's complex coefficient, shaped (..., element).
+    A `reflection` holds each element's complex coefficient, shaped (..., element). The links
+    of the beacons and the eavesdropper are zero if they are left out.
     """
 
     hap_to_device: Complexes  # (device, tx_antenna)
@@ -53,15 +94,25 @@ class Channels:
     device_to_ris: Complexes  # (element, device)
     ris_to_hap: Complexes  # (rx_antenna, element)
     device_to_device: Complexes  # (device, device); the diagonal is unused
+    beacon_to_device: Complexes = field(default_factory=_left_out)  # (device, beacon_antenna)
+    beacon_to_ris: Complexes = field(default_factory=_left_out)  # (element, beacon_antenna)
+    device_to_eavesdropper: Complexes = field(default_factory=_left_out)  # (its antenna, device)
+    hap_to_eavesdropper: Complexes = field(default_factory=_left_out)  # (its antenna, tx_antenna)
+    ris_to_eavesdropper: Complexes = field(default_factory=_left_out)  # (its antenna, element)
 
     def __post_init__(self) -> None:
+        links = vars(self)
         for link in fields(self):
-            object.__setattr__(self, link.name, read_only(getattr(self, link.name), complex))
+            if links[link.name] is not _LEFT_OUT:
+                links[link.name] = read_only(links[link.name], complex)
+        if all(links[link].ndim == 2 for link in ALL_AXES):  # or `check_channels` says which is not
+            ports = self.ports
+            links |= {k: _zeros(ports.shape_of(k)) for k in FURTHER_AXES if not links[k].size}
 
     def __eq__(self, other: object) -> bool:
         return self is other or (
             isinstance(other, Channels)
-            and all(np.array_equal(getattr(self, link), getattr(other, link)) for link in LINK_AXES)
+            and all(np.array_equal(getattr(self, link), getattr(other, link)) for link in ALL_AXES)
         )
 
     @property
@@ -69,20 +120,30 @@ class Channels:
         devices, tx_antennas = self.hap_to_device.shape
         return Sizes(devices, tx_antennas, len(self.device_to_hap), len(self.hap_to_ris))
 
+    @property
+    def ports(self) -> Ports:
+        beacon_antennas = max(self.beacon_to_device.shape[1], self.beacon_to_ris.shape[1])
+        overheard = self.device_to_eavesdropper, self.hap_to_eavesdropper, self.ris_to_eavesdropper
+        return Ports(*self.sizes, beacon_antennas, max(map(len, overheard)))
+
+    def between(self, source: str, to: str, reflection: Complexes) -> Complexes:
+        """Directly and through the RIS, shaped (..., to, from): `between("beacon", "device", c)`."""
+        links = vars(self)
+        reflected = links[f"ris_to_{to}"] * reflection[..., None, :]
+        gains: Complexes = links[f"{source}_to_{to}"] + reflected @ links[f"{source}_to_ris"]
+        return gains
+
     def down(self, reflection: Complexes) -> Complexes:
         """HAP to devices, shaped (..., device, tx_antenna)."""
-        reflected = self.ris_to_device * reflection[..., None, :]
-        return self.hap_to_device + reflected @ self.hap_to_ris
+        return self.between("hap", "device", reflection)
 
     def up(self, reflection: Complexes) -> Complexes:
         """Devices to HAP, shaped (..., rx_antenna, device)."""
-        reflected = self.ris_to_hap * reflection[..., None, :]
-        return self.device_to_hap + reflected @ self.device_to_ris
+        return self.between("device", "hap", reflection)
 
     def side(self, reflection: Complexes) -> Complexes:
         """Devices to devices, shaped (..., to, from)."""
-        reflected = self.ris_to_device * reflection[..., None, :]
-        return self.device_to_device + reflected @ self.device_to_ris
+        return self.between("device", "device", reflection)
 
     def up_from(self, reflection: Complexes, senders: Ints) -> Complexes:
         """The columns of `up` for some senders (..., sender)."""
@@ -111,6 +172,11 @@ class Channels:
         return down + norm(self.hap_to_device, axis=1), up + norm(self.device_to_hap, axis=0)
 
 
+@functools.lru_cache(maxsize=32)
+def _zeros(shape: tuple[int, int]) -> Complexes:
+    return read_only(np.zeros(shape), complex)
+
+
 def attenuated(channels: Channels, amplitude: Floats) -> Channels:
     """The channels with each element's reflection amplitude folded into the links that reach it."""
     if (amplitude == 1).all():
@@ -119,6 +185,7 @@ def attenuated(channels: Channels, amplitude: Floats) -> Channels:
         channels,
         hap_to_ris=amplitude[:, None] * channels.hap_to_ris,
         device_to_ris=amplitude[:, None] * channels.device_to_ris,
+        beacon_to_ris=amplitude[:, None] * channels.beacon_to_ris,
     )
 
 
@@ -132,6 +199,9 @@ def with_fixed_ris(channels: Channels, reflection: Complexes) -> Channels:
         device_to_ris=channels.device_to_ris[:0],
         ris_to_hap=channels.ris_to_hap[:, :0],
         device_to_device=channels.side(reflection),
+        beacon_to_device=channels.between("beacon", "device", reflection),
+        device_to_eavesdropper=channels.between("device", "eavesdropper", reflection),
+        hap_to_eavesdropper=channels.between("hap", "eavesdropper", reflection),
     )
 
 
@@ -144,12 +214,12 @@ def similarity(first: Channels, second: Channels) -> float:
     return float(abs(turn.sum()) / max(np.count_nonzero(turn), 1))
 
 
-def check_channels(channels: object, sizes: Sizes) -> Channels:
+def check_channels(channels: object, ports: Ports) -> Channels:
     """Raise a `RuleError` unless these are finite channels of the network's sizes."""
     if not isinstance(channels, Channels):
         raise RuleError(f"must return Channels, not {type(channels).__name__}")
-    for link, axes in LINK_AXES.items():
-        gains, expected = getattr(channels, link), sizes.shape_of(link)
+    for link, axes in ALL_AXES.items():
+        gains, expected = getattr(channels, link), ports.shape_of(link)
         if gains.shape != expected:
             raise RuleError(f"{link} has shape {gains.shape}; it must be {expected}, for {axes}")
         if not np.isfinite(gains).all():

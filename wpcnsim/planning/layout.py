@@ -3,21 +3,22 @@
 import copy
 import itertools
 import numbers
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from wpcnsim.base.arrays import Bools, Floats, Ints
 from wpcnsim.base.errors import RuleError
+from wpcnsim.planning.stream import Stream, faults_of, is_whole
 
 _ROUNDING = 1e-9
 MAX_INTERVALS = 10_000
 
 
-def _is_whole(value: object) -> bool:
-    return type(value) is int or isinstance(value, np.integer)
+NOBODY, FROM_HAP = -1, -2  # in place of a device's number
 
 
 @dataclass(frozen=True, init=False)
@@ -25,30 +26,40 @@ class Interval:
     """A stretch of time with one beam, one RIS setting and one power for each sender.
 
     Args:
-        senders: the devices that transmit, numbered from 0. All others harvest.
-        hap_on: whether the HAP may radiate.
+        senders: who transmits. A device's number, counted from 0, stands for its own data to the
+            HAP, and a `Stream` for anything else. Whoever neither sends nor listens harvests.
+        hap_on: whether the HAP and the beacons may radiate.
         fraction: a fixed share of the frame; by default the optimiser chooses it.
         ris_setting: intervals with the same label share one RIS setting.
+        streams: as if they stood among the senders, where their devices may stand too.
     """
 
-    senders: tuple[int, ...]
+    senders: tuple[int, ...]  # the devices that transmit
     hap_on: bool
     fraction: float | None
     ris_setting: Hashable
+    streams: tuple[Stream, ...]  # those that are not plain
 
     def __init__(
         self,
-        senders: Iterable[int] = (),
+        senders: Iterable[int | Stream] = (),
         *,
         hap_on: bool = True,
         fraction: float | None = None,
         ris_setting: Hashable = None,
+        streams: Iterable[Stream] = (),
     ) -> None:
-        listed = list(senders) if isinstance(senders, Iterable) else None
-        if listed is None or not all(map(_is_whole, listed)):
+        listed: list[Any] | None = list(senders) if isinstance(senders, Iterable) else None
+        if listed is not None and (apart := list(streams)):
+            listed = [each for each in listed if each not in {one.sender for one in apart}] + apart
+        if listed is None or not all(is_whole(each) or type(each) is Stream for each in listed):
             raise RuleError(
-                f"senders must list device numbers, such as [0, 2], not {listed or senders!r:.60}"
+                "senders must list device numbers, such as [0, 2], or Streams, not "
+                f"{listed or senders!r:.60}"
             )
+        routed = [each for each in listed if type(each) is Stream and not each.is_plain]
+        listed = [getattr(each, "sender", each) for each in listed]
+        listed = list(filter(is_whole, listed))
         if len(set(listed)) < len(listed):
             raise RuleError(f"senders {listed} name a device twice")
         if fraction is not None and not (isinstance(fraction, numbers.Real) and 0 < fraction <= 1):
@@ -58,7 +69,14 @@ class Interval:
             hap_on=bool(hap_on),
             fraction=fraction,
             ris_setting=ris_setting,
+            streams=tuple(sorted(routed, key=lambda each: (each.is_downlink, each.sender))),
         )
+
+    @property
+    def all_streams(self) -> list[Stream]:
+        """With a plain one for each other sender."""
+        routed = {each.sender for each in self.streams}
+        return [*(Stream(k) for k in self.senders if k not in routed), *self.streams]
 
 
 @dataclass(frozen=True, init=False)
@@ -84,13 +102,14 @@ class Layout:
         ]
         if not numbered or not all(isinstance(interval, Interval) for _, interval in numbered):
             raise RuleError("a Layout takes a list of at least one Interval")
-        if not _is_whole(repeats) or repeats < 1:
+        if not is_whole(repeats) or repeats < 1:
             raise RuleError(f"a Layout's repeats must be a whole number from 1, not {repeats!r}")
         if len(numbered) * repeats > MAX_INTERVALS:
             raise RuleError(f"a frame may have at most {MAX_INTERVALS:,} intervals")
         slot_of, intervals = zip(*numbered, strict=True)
         vars(self).update(intervals=intervals, slot_of=slot_of, repeats=int(repeats), groups=())
         self._check_fractions()
+        self._check_streams()
 
     def __hash__(self) -> int:
         """The search looks a layout up many times."""
@@ -104,9 +123,51 @@ class Layout:
                 sending[row, device] = True
         return sending
 
+    @cached_property
+    def routed(self) -> bool:
+        """Whether any data goes otherwise than from its own device straight to the HAP."""
+        return any(each.streams for each in self.intervals)
+
+    @cached_property
+    def relays(self) -> bool:
+        return any(not each.is_downlink for _, each in self._streams())
+
+    @cached_property
+    def has_downlink(self) -> bool:
+        return any(each.is_downlink for _, each in self._streams())
+
+    def listens_to(self, devices: int) -> Ints:
+        """The device that each decodes, or -2 for the HAP, or else -1: (interval, device)."""
+        sender = np.full((len(self.intervals), devices), NOBODY)
+        for row, stream in self._streams():
+            if stream.to is not None:
+                sender[row, stream.to] = FROM_HAP if stream.is_downlink else stream.sender
+        return sender
+
+    def data_of(self, devices: int) -> Ints:
+        """The device whose data each sends, or else -1: (interval, device)."""
+        owner = np.where(self.sending(devices), np.arange(devices), NOBODY)
+        for row, stream in self._streams():
+            if stream.forwards:
+                owner[row, int(stream.sender)] = stream.data_of
+        return owner
+
+    def busy(self, devices: int) -> Bools:
+        """Who sends or listens, and so does not harvest: (interval, device)."""
+        busy = self.sending(devices)
+        for row, stream in self._streams():
+            if stream.to is not None:
+                busy[row, stream.to] = True
+        return busy
+
+    def _streams(self) -> Iterator[tuple[int, Stream]]:
+        """Those that are not plain, each with its interval's number."""
+        for row, interval in enumerate(self.intervals if self.routed else ()):
+            yield from ((row, stream) for stream in interval.streams)
+
     @property
     def hap_on(self) -> Bools:
-        """Whether the HAP may radiate, shaped (interval,)."""
+        """Whether the HAP and the beacons may radiate, shaped (interval,)."""
         return np.array([interval.hap_on for interval in self.intervals])
 
     @cached_property
@@ -119,9 +180,9 @@ class Layout:
         return any(len(each.senders) > 1 for each in self.intervals)
 
     @cached_property
-    def _sender_range(self) -> tuple[int, int]:
-        senders = [device for each in self.intervals for device in each.senders]
-        return min(senders, default=0), max(senders, default=0)
+    def _device_range(self) -> tuple[int, int]:
+        named = [device for each in self.intervals for device in _named_in(each)]
+        return min(named, default=0), max(named, default=0)
 
     @property
     def fixed_fraction(self) -> Floats:
@@ -145,6 +206,17 @@ class Layout:
         )
         return np.array([numbers.setdefault(label, len(numbers)) for label in labels], np.int64)
 
+    def _check_streams(self) -> None:
+        held: set[tuple[int | str, int]] = set()
+        for number, interval in enumerate(self.intervals if self.routed else ()):
+            for fault in faults_of(interval.all_streams, interval.hap_on, held):
+                raise RuleError(f"interval {number} {fault}")
+            held |= {
+                (each.to, each.data_of)
+                for each in interval.streams
+                if each.to is not None and not each.is_downlink
+            }
+
     def _check_fractions(self) -> None:
         fixed = [interval.fraction for interval in self.intervals if interval.fraction]
         if len(fixed) == len(self.intervals):
@@ -155,6 +227,10 @@ class Layout:
                 f"the fixed fractions add up to {sum(fixed):g}, which leaves no time for the other "
                 "intervals; they must add up to less than 1"
             )
+
+
+def _named_in(interval: Interval) -> tuple[int, ...]:
+    return *interval.senders, *(each.to for each in interval.streams if each.to is not None)
 
 
 def with_one_setting(layout: Layout) -> Layout:
@@ -180,14 +256,14 @@ def with_equal_durations(layout: Layout) -> Layout:
 
 
 def check_layout(layout: object, devices: int) -> Layout:
-    """Raise a `RuleError` unless this is a layout whose senders all exist."""
+    """Raise a `RuleError` unless this is a layout whose devices all exist."""
     if not isinstance(layout, Layout):
         raise RuleError(
             f"a layout must be a Layout, not {type(layout).__name__}; write Layout([intervals])"
         )
-    lowest, highest = layout._sender_range
+    lowest, highest = layout._device_range
     for number, interval in enumerate(layout.intervals if lowest < 0 or highest >= devices else ()):
-        for device in interval.senders[:1] + interval.senders[-1:]:
+        for device in _named_in(interval):
             if not 0 <= device < devices:
                 raise RuleError(
                     f"interval {number} names unknown device {device}; "

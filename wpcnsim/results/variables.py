@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 RATE = "bit/s/Hz"
 OBJECTIVE_UNIT = "the objective's"  # a run puts in its own
 LAST = "last"  # as a padding: the last value holds
@@ -33,7 +33,7 @@ RECORDED = {
     ),
     "planned_outage": Quantity(_DEVICE, "1", "Whether the plan gave the minimum up.", bool),
     "asleep": Quantity(_DEVICE, "1", "Whether the plan had the device sleep.", bool),
-    "harvested_hap_j": Quantity(_DEVICE, "J", "The harvester's output, from the HAP."),
+    "harvested_hap_j": Quantity(_DEVICE, "J", "The harvester's output, from the HAP and beacons."),
     "harvested_recycled_j": Quantity(_DEVICE, "J", "The harvester's output, from other devices."),
     "ambient_j": Quantity(_DEVICE, "J", "From devices.ambient_w and a process's, into the store."),
     "load_j": Quantity(_DEVICE, "J", "Drawn by devices.load_w, a process's, and the terms."),
@@ -136,12 +136,50 @@ LIMITS = {
     ),
 }
 
+# Kept if there are beacons.
+BEACONS = {
+    "beacon_radiated_j": Quantity(("frame", "beacon"), "J", "Radiated by each beacon."),
+    "from_beacons_j": Quantity(_DEVICE, "J", "The beacons' part of harvested_hap_j."),
+}
+BEACON_PLANS = {
+    "beacon_covariance_w": Quantity(
+        ("frame", "interval", "beacon_row", "beacon_column"),
+        "W",
+        "Over all the beacons' antennas, as played.",
+        complex,
+    ),
+}
+
+# Kept if there is an eavesdropper.
+SECRECY = {
+    "eavesdropper_rate": Quantity(
+        _DEVICE, RATE, "What the eavesdropper could decode of the streams with the device's data."
+    ),
+}
+
+# Kept once a layout has had a device listen. Frames without one hold the padding.
+STREAMS = {
+    "downlink_rate": Quantity(_DEVICE, RATE, "Delivered to the device, over the frame."),
+    "relayed_rate": Quantity(_DEVICE, RATE, "The part of its rate that relays brought."),
+    "listening_j": Quantity(_DEVICE, "J", "The part of circuit_j that it drew while it listened."),
+    "listens_to": Quantity(
+        _BOTH, "1", "The device that it listened to; -2 for the HAP, and -1 for none.", "int16", -1
+    ),
+    "forwards_for": Quantity(
+        _BOTH, "1", "The device whose data it forwarded; -1 for none.", "int16", -1
+    ),
+}
+
 # By what keeps them.
 OPTIONAL = {
     "record.plans = true": PLANS,
     "record.bound = true": BOUNDS,
     "any limit of a term": LIMITS,
     "any traffic but saturated": PACKETS | DELAYS,
+    "any beacon": BEACONS,
+    "any beacon, and record.plans = true": BEACON_PLANS,
+    "an eavesdropper": SECRECY,
+    "any layout in which a device listens": STREAMS,
 }
 
 # Worked out from the above, or held once for the run.
@@ -164,6 +202,9 @@ DERIVED = {
     "on_j": Quantity(("device",), "J", "The level from which it restarts."),
     "hap_position_m": Quantity(("xy",), "m", "Where the HAP is."),
     "ris_position_m": Quantity(("xy",), "m", "Where the RIS is; NaN if there is none."),
+    "beacon_position_m": Quantity(("beacon", "xy"), "m", "Where each beacon is, if there is any."),
+    "eavesdropper_position_m": Quantity(("xy",), "m", "Likewise, the eavesdropper."),
 }
 
-VARIABLES = RECORDED | PLANS | BOUNDS | PACKETS | DELAYS | LIMITS | DERIVED
+VARIABLES = RECORDED | PLANS | BOUNDS | PACKETS | DELAYS | LIMITS
+VARIABLES |= BEACONS | BEACON_PLANS | SECRECY | STREAMS | DERIVED

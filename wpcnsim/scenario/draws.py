@@ -42,6 +42,7 @@ class _Draws(Iterator[Draw]):
         self._scenario, self._model, self._sizes = scenario, model, scenario.sizes
         self._streams = Streams(scenario.seed, scenario.replication)
         self._frame, self._positions = 0, positions_in(scenario, 0)
+        self._ports = scenario.ports
         self._checked: Channels | None = None
 
     def __next__(self) -> Draw:
@@ -56,6 +57,6 @@ class _Draws(Iterator[Draw]):
         with calling(model, "draw"):
             channels = model.draw(site)
             if self._checked is None or channels is not self._checked:
-                self._checked = check_channels(channels, self._sizes)
+                self._checked = check_channels(channels, self._ports)
         self._frame += 1
         return Draw(self._positions, channels, estimate(model, site, channels))

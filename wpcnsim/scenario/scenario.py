@@ -20,7 +20,7 @@ from wpcnsim.base.parameters import Parameterized, device_lists, settings_of
 from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.physics.channels.model import ChannelModel
 from wpcnsim.physics.harvesters.model import Harvester
-from wpcnsim.physics.links import Sizes
+from wpcnsim.physics.links import Ports, Sizes
 from wpcnsim.physics.receivers import Receiver
 from wpcnsim.physics.storage import Storage
 from wpcnsim.physics.surfaces import Ideal, Surface
@@ -34,7 +34,8 @@ from wpcnsim.planning.protocol import Protocol
 from wpcnsim.planning.term import Term, fills_in
 from wpcnsim.scenario.kinds import BASES, KINDS, LISTS, TERMS, class_of, default_kind
 from wpcnsim.scenario.lists import entries_of, list_of
-from wpcnsim.scenario.per_device import per_device_w
+from wpcnsim.scenario.nodes import BeaconSettings, EavesdropperSettings
+from wpcnsim.scenario.per_device import per_device, per_device_w
 from wpcnsim.scenario.processes import Process
 from wpcnsim.scenario.sections import (
     DeviceSettings,
@@ -46,13 +47,21 @@ from wpcnsim.scenario.sections import (
 
 MAX_FRAMES = 100_000_000
 _DEFAULT_DEVICES = 8
-_MEANT_BY_A_NUMBER = {"frame": "frames", "devices": "devices.count", "ris": "ris.elements"}
+_MEANT_BY_A_NUMBER = {
+    "frame": "frames",
+    "devices": "devices.count",
+    "ris": "ris.elements",
+    "beacons": "beacons.count",
+    "eavesdropper": "eavesdropper.antennas",
+}
 
 PLAIN_SECTIONS: dict[str, type] = {
     "frame": FrameSettings,
     "hap": HapSettings,
     "ris": RisSettings,
     "devices": DeviceSettings,
+    "beacons": BeaconSettings,
+    "eavesdropper": EavesdropperSettings,
     "record": RecordSettings,
 }
 SECTIONS = (*PLAIN_SECTIONS, *BASES)
@@ -94,6 +103,8 @@ class Scenario:
     hap: HapSettings
     ris: RisSettings
     devices: DeviceSettings
+    beacons: BeaconSettings
+    eavesdropper: EavesdropperSettings
     record: RecordSettings
     harvester: Harvester
     battery: Storage
@@ -115,6 +126,11 @@ class Scenario:
     def sizes(self) -> Sizes:
         """The numbers of devices, antennas and elements."""
         return _sizes(vars(self))
+
+    @property
+    def ports(self) -> Ports:
+        """The sizes, with the antennas of all beacons and of the eavesdropper."""
+        return Ports(*self.sizes, sum(self.beacons._planned.antennas), self.eavesdropper.antennas)
 
     @property
     def _model(self) -> Model:

@@ -57,7 +57,7 @@ def _a_limit(power_dbm: float) -> float:
 
 _ANTENNAS = Field(ge=1, le=MAX_ANTENNAS)
 _Coordinate = Annotated[float, FINITE]
-_Point = Annotated[tuple[_Coordinate, ...], AfterValidator(_of_length(2))]
+Point = Annotated[tuple[_Coordinate, ...], AfterValidator(_of_length(2))]
 _Waypoint = Annotated[tuple[_Coordinate, ...], AfterValidator(_of_length(3))]
 _Fix = Annotated[tuple[_Coordinate, ...], AfterValidator(_on_earth)]
 _Time = Annotated[float, Field(ge=0)]
@@ -110,7 +110,7 @@ class HapSettings(Parameterized):
     cancellation_db: Annotated[
         float, Field(le=0), "What cancellation leaves of that; -inf is perfect."
     ] = -60.0
-    position_m: Annotated[_Point, "Its [x, y], or [x, y, z] with a height."] = (0.0, 0.0)
+    position_m: Annotated[Point, "Its [x, y], or [x, y, z] with a height."] = (0.0, 0.0)
     blackouts_s: Annotated[
         tuple[tuple[_Time, _Time], ...],
         "Spans [start, end] in which it radiates nothing. A frame that starts dark stays dark.",
@@ -144,7 +144,7 @@ class RisSettings(Parameterized):
     reflection_loss_db: Annotated[
         float, Field(ge=0), "Power lost on reflection, as a positive number."
     ] = 0.0
-    position_m: Annotated[_Point, "Its [x, y], or [x, y, z] with a height."] = (10.0, 2.5)
+    position_m: Annotated[Point, "Its [x, y], or [x, y, z] with a height."] = (10.0, 2.5)
     phases: Annotated[
         Literal["optimized", "static", "random"],
         "optimized for each interval; static, with one setting for the frame; or random.",
@@ -171,12 +171,27 @@ class DeviceSettings(Parameterized):
         PerDevice, Field(ge=0, le=1e3), "The share by which plans exceed its minimum rate."
     ] = 0.0
     weight: Annotated[PerDevice, NOT_NEGATIVE, "A factor on its rate in the objective."] = 1.0
-    active_power_dbm: Annotated[PerDevice, POWER_DBM, "Its circuit while it sends."] = -25.0
+    active_power_dbm: Annotated[
+        PerDevice, POWER_DBM, "Its circuit while it sends or listens."
+    ] = -25.0
     passive_power_dbm: Annotated[PerDevice, POWER_DBM, "Its circuit while it harvests."] = -25.0
     sleep_power_dbm: Annotated[PerDevice, POWER_DBM, "Its circuit while it sleeps."] = -math.inf
     max_power_dbm: Annotated[
         PerDevice, AfterValidator(_a_limit), "The most that it may radiate; inf is no limit."
     ] = math.inf
+    noise_dbm: Annotated[
+        PerDevice, Field(ge=-200, le=100), "At its antenna while it listens; by default the HAP's."
+    ] = None
+    decoder_noise_dbm: Annotated[PerDevice, POWER_DBM, "What its decoder adds to that."] = -math.inf
+    downlink_weight: Annotated[
+        PerDevice, NOT_NEGATIVE, "What its downlink rate counts for, beside its uplink rate."
+    ] = 1.0
+    min_downlink_rate: Annotated[
+        PerDevice, Field(ge=0, le=1e3), "The least downlink rate over a frame, in bit/s/Hz."
+    ] = 0.0
+    min_harvest_dbm: Annotated[
+        PerDevice, POWER_DBM, "The least mean power that the radio must bring its store in a frame."
+    ] = -math.inf
     ambient_w: Annotated[
         PerDeviceOrFile, _WATTS, "What another source puts into its store, or a file of readings."
     ] = 0.0
@@ -195,13 +210,13 @@ class DeviceSettings(Parameterized):
     load_stride_s: _Stride = 0.0
     load_spread_s: _Spread = 0.0
     load_table: _TableKeys = None
-    center_m: Annotated[_Point, "The centre of the level disc in which devices are drawn."] = (
+    center_m: Annotated[Point, "The centre of the level disc in which devices are drawn."] = (
         10.0,
         0.0,
     )
     radius_m: Annotated[float, Field(ge=0, le=1e7), "The disc's radius."] = 3.0
     positions_m: Annotated[
-        tuple[_Point, ...] | None,
+        tuple[Point, ...] | None,
         FromTable(read_positions),
         "Each device's [x, y] or [x, y, z], or a CSV or Excel file of them, in place of the disc.",
     ] = None
