@@ -1,6 +1,7 @@
 """The relations themselves: their changes are exact, and each catches a biased optimiser."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -91,6 +92,18 @@ BIASES = {
         {"terms": "local_computing", "terms.0.max_cpu_hz": 1e3},
         timid_if(lambda problem: problem.terms),
     ),
+    "add relays": (
+        {"protocol.kind": "cooperation", "protocol.pairs": [[0, 1]]},
+        timid_if(lambda problem: problem.layouts[0].relays),
+    ),
+    "add a beacon": (
+        {"beacons.count": 2, "beacons.positions_m": [[10, -8], [18, 0]]},
+        timid_if(lambda problem: problem.channels.ports.beacon_antennas == 2),
+    ),
+    "less overheard": (
+        {"eavesdropper.antennas": 1, "eavesdropper.noise_dbm": -70},
+        timid_if(lambda problem: not problem.channels.ports.eavesdropper_antennas),
+    ),
     "own objective": (
         {},
         Biased(
@@ -130,6 +143,17 @@ def test_each_symmetry_is_exact(name):
     found = list(shares("equal", 0, cases, [name])[name].values())
     assert len(found) >= 12
     np.testing.assert_allclose(found, 1, rtol=1e-6)
+
+
+def test_the_sampler_has_each_further_node_beside_the_others_and_none_is_refused():
+    sampled = [sampled_keys(0, case) for case in range(200)]
+    found = {
+        (keys["protocol.kind"], "beacons.count" in keys, "eavesdropper.antennas" in keys)
+        for keys in sampled
+    }
+    assert found >= set(product(("cooperation", "swipt", "noma"), (False, True), (False, True)))
+    for keys in sampled:
+        wpcnsim.Simulation(wpcnsim.Scenario(optimizer="equal").replace(keys))
 
 
 def test_a_scenario_that_the_optimiser_refuses_is_skipped():

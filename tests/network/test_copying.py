@@ -227,7 +227,7 @@ def long_run(seed, case):
         changes |= {"devices.ambient_w": "sun.csv", "devices.ambient_repeat": True}
     if random.random() < 0.5:
         changes["battery"] = small_stores(random, scenario.sizes.devices)
-    if not scenario.terms and random.random() < 0.5:
+    if not scenario.terms and keys["protocol.kind"] != "swipt" and random.random() < 0.5:
         changes["traffic"] = one_of(random, (wpcnsim.PoissonTraffic(), wpcnsim.AtWill()))
     return scenario.replace(changes), int(random.integers(1, 5))
 

@@ -1,7 +1,7 @@
-"""What another objective, receiver, surface or term costs `joint`, against the default."""
+"""What another objective, receiver, surface, term or node costs `joint`, against the default."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ from wpcnsim.planning.totals import Totals
 from wpcnsim.scenario.scenario import Scenario
 
 _FRAMES = 20  # for each of the scenario's
+_BEACONS = {"positions_m": [[10, -8], [18, 0]], "antennas": 4}
+_DOWNLINK = {"min_rate": 0, "min_downlink_rate": 0.25, "min_harvest_dbm": -25}
 
 
 class RateLimit(Term):
@@ -41,6 +43,11 @@ _MODELS: dict[str, dict[str, Any]] = {
     "local_computing": {"terms": "local_computing"},
     "binary offloading": {"terms": {"kind": "local_computing", "offloading": "binary"}},
     "short_packets": {"terms": "short_packets"},
+    "two beacons": {"beacons": _BEACONS},
+    "coherent beacons": {"beacons": _BEACONS | {"coherent": True}},
+    "cooperation": {"protocol": "cooperation"},
+    "swipt": {"protocol": "swipt", "devices": _DOWNLINK},
+    "eavesdropper": {"eavesdropper.antennas": 2},
     "own objective": {"objective": PricedEnergy(1.0)},
     "own receiver": {"receiver": SnrGap(6.0)},
     "own term": {"terms": PartialOffloading()},
@@ -63,15 +70,15 @@ def _solve_s(optimizer: JointOptimizer, problem: FrameProblem) -> float:
     return time.perf_counter() - started_s
 
 
-def against_the_default(scenario: Scenario) -> Iterator[str]:
+def against_the_default(scenario: Scenario, names: Sequence[str] = tuple(_MODELS)) -> Iterator[str]:
     """Each frame is solved both ways in turn, since a machine's speed drifts."""
     optimizer = JointOptimizer()
     optimizer.prepare(scenario.sizes)
     for protocol in PROTOCOLS:
         yield f"{protocol}: median time, and its ratio to the default's by median and by mean"
-        for name, changes in _MODELS.items():
+        for name in names:
             plain = scenario.replace(protocol=protocol, frames=scenario.frames * _FRAMES)
-            pairs = zip(problems_of(plain.replace(changes)), problems_of(plain), strict=True)
+            pairs = zip(problems_of(plain.replace(_MODELS[name])), problems_of(plain), strict=True)
             with without_repeats():
                 times_s = np.array([[_solve_s(optimizer, each) for each in pair] for pair in pairs])
             median_s, mean_s = np.median(times_s, 0), times_s.mean(0)

@@ -10,8 +10,9 @@ from wpcnsim.base.errors import SimulationWarning
 from wpcnsim.benchmarks.quality.drawing import Keys, Random
 from wpcnsim.benchmarks.quality.sampler import one_of
 from wpcnsim.benchmarks.quality.standings import LEAST_RATE, Case
-from wpcnsim.network.running import run
+from wpcnsim.network.simulation import Simulation
 from wpcnsim.planning.context import FrameContext
+from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.layout import Interval, Layout
 from wpcnsim.planning.policies import Policy
 from wpcnsim.planning.protocol import Protocol
@@ -65,11 +66,24 @@ def causal_or_priced(random: Random) -> Keys:
     return {"policy": policy, "frame.causal": not isinstance(policy, _Priced)}
 
 
-def delivered_share(result: Result) -> float | None:
+def delivered_and_planned(scenario: Scenario) -> tuple[Result, Floats, Floats]:
+    """The rates of the uplink and then of the downlink, shaped (frame, 2 × device)."""
+    simulation, planned_down = Simulation(scenario), []
+    while not simulation.finished:
+        simulation.step()
+        planned_down.append(forecast(simulation.problem, simulation.plan).downlink_rate)
+    result = simulation.result()
+    rate = result["rate"].values
+    down = result["downlink_rate"].values if "downlink_rate" in result.dataset else 0 * rate
+    return result, np.hstack([rate, down]), np.hstack([result["planned_rate"], planned_down])
+
+
+def delivered_share(scenario: Scenario) -> float | None:
     """The least share of a planned rate that arrives, in the `ok` frames. None without any."""
+    result, rate, planned = delivered_and_planned(scenario)
     is_ok = result["status"].values == "ok"
-    rate, planned = (result[name].values[is_ok] + LEAST_RATE for name in ("rate", "planned_rate"))
-    return float((rate / planned).min()) if is_ok.any() else None
+    shares = (rate + LEAST_RATE) / (planned + LEAST_RATE)
+    return float(shares[is_ok].min()) if is_ok.any() else None
 
 
 def delivered_plans(case: Case, random: Random) -> float | None:
@@ -84,8 +98,8 @@ def delivered_plans(case: Case, random: Random) -> float | None:
         "channel.correlation": one_of(random, (0, 1)),
         "traffic": "saturated",
     }
-    if random.random() < 0.25:
+    if random.random() < 0.25 and case.keys["protocol.kind"] not in ("cooperation", "swipt"):
         keys["protocol"] = repeated_turns(random, devices)
     scenario = Scenario().replace(case.keys).replace(keys)
     with warnings.catch_warnings(action="ignore", category=SimulationWarning):
-        return delivered_share(run(scenario))
+        return delivered_share(scenario)

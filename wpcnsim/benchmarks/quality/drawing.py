@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.benchmarks.quality.formulas import Answer
+from wpcnsim.physics.channels.model import ChannelModel, Site
+from wpcnsim.physics.links import Channels
 from wpcnsim.planning.problem import FrameProblem
 
 Keys = dict[str, Any]
@@ -37,6 +40,21 @@ class Family(NamedTuple):
     # What is scored, from the rates and the HAP's mean power. It is positive, and the answer's too.
     # None scores the objective as the network delivers it.
     measure: Callable[[FrameProblem, Floats, float], float] | None = sum_rate
+
+
+class KeyedFamily(NamedTuple):
+    """Its answer comes from the drawn keys, and scores the objective as it is delivered."""
+
+    draw: Callable[[Random], Keys]
+    answer: Callable[[Keys], Answer]
+
+
+@dataclass(kw_only=True, eq=False)
+class Given(ChannelModel):
+    channels: Channels
+
+    def draw(self, site: Site) -> Channels:
+        return self.channels
 
 
 def whole(random: Random, least: int, most: int) -> int:

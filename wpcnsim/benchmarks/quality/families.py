@@ -7,9 +7,18 @@ from functools import partial
 
 from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.benchmarks.quality import formulas, programs
-from wpcnsim.benchmarks.quality.drawing import Family, Keys, Random, textbook, weighted, whole
+from wpcnsim.benchmarks.quality.drawing import (
+    Family,
+    KeyedFamily,
+    Keys,
+    Random,
+    textbook,
+    weighted,
+    whole,
+)
 from wpcnsim.benchmarks.quality.formulas import Answer
 from wpcnsim.benchmarks.quality.models import MODEL_FAMILIES
+from wpcnsim.benchmarks.quality.streams import STREAM_FAMILIES
 from wpcnsim.benchmarks.quality.strong import STRONG_FAMILIES
 from wpcnsim.benchmarks.quality.surfaces import SURFACE_FAMILIES
 from wpcnsim.benchmarks.quality.terms import TERM_FAMILIES
@@ -145,7 +154,7 @@ _OVER_THRESHOLDS = partial(
     sensitivity_w=dbm_to_watts(_SENSITIVITY_DBM),
     saturation_w=dbm_to_watts(_SATURATED_DBM),
 )
-FAMILIES = {
+FAMILIES: dict[str, Family | KeyedFamily] = {
     "textbook": Family(textbook, formulas.one_charging_antenna),
     "weights": Family(weighted, formulas.one_charging_antenna),
     "60 dB spread": Family(_spread, formulas.one_charging_antenna),
@@ -167,4 +176,5 @@ FAMILIES = {
     **SURFACE_FAMILIES,
     **STRONG_FAMILIES,
     **TERM_FAMILIES,
+    **STREAM_FAMILIES,
 }

@@ -10,21 +10,24 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from wpcnsim.base.arrays import Ints
+from wpcnsim.base.arrays import Complexes, Ints
 from wpcnsim.base.errors import InputError, RuleError
 from wpcnsim.benchmarks.quality.delivery import delivered_plans
 from wpcnsim.benchmarks.quality.drawing import Keys, Random
 from wpcnsim.benchmarks.quality.sampler import OBJECTIVES, one_of
 from wpcnsim.benchmarks.quality.standings import Case
-from wpcnsim.physics.links import LINK_AXES, Channels
+from wpcnsim.physics.links import ALL_AXES, Channels
 from wpcnsim.planning.holding import HeldValues
 from wpcnsim.planning.optimizer import Optimizer, Solution, checked_solution
 from wpcnsim.planning.problem import FrameProblem
 
 Relation = Callable[[Case, Random], float | None]
 
-_IN_TURNS = ("user_switching", "harvest_then_transmit")
+_IN_TURNS = ("user_switching", "harvest_then_transmit", "cooperation", "swipt")
+_MINIMUM_RATES = ("devices.min_rate", "devices.min_downlink_rate")
+_OF_OTHER_NODES = ("beacons.", "eavesdropper.", "protocol.")  # their lists are not by device
 
 
 def _agreement(first: Case, second: Case) -> float:
@@ -38,10 +41,10 @@ def _no_loss(case: Case, freer: Keys) -> float:
 
 def _reordered(channels: Channels, axis: str, order: Ints) -> Channels:
     def link(name: str) -> np.ndarray:
-        rows, columns = (order if each == axis else slice(None) for each in LINK_AXES[name])
+        rows, columns = (order if each == axis else slice(None) for each in ALL_AXES[name])
         return np.asarray(getattr(channels, name)[rows][:, columns])
 
-    return Channels(**{name: link(name) for name in LINK_AXES})
+    return Channels(**{name: link(name) for name in ALL_AXES})
 
 
 def _another_order(random: Random, count: int) -> Ints:
@@ -53,8 +56,13 @@ def relabelled_devices(case: Case, random: Random) -> float | None:
     if case.keys.get("frame.causal") and case.keys["protocol.kind"] in _IN_TURNS:
         return None  # a later turn has had longer to charge
     order = _another_order(random, case.channels.sizes.devices)
-    by_device = {key: value for key, value in case.keys.items() if isinstance(value, list)}
-    keys = case.keys | {key: [value[k] for k in order] for key, value in by_device.items()}
+    keys = case.keys | {
+        key: [value[k] for k in order]
+        for key, value in case.keys.items()
+        if isinstance(value, list) and not key.startswith(_OF_OTHER_NODES)
+    }
+    if "protocol.pairs" in keys:
+        keys["protocol.pairs"] = np.argsort(order)[keys["protocol.pairs"]].tolist()
     return _agreement(case, Case(keys, _reordered(case.channels, "devices", order)))
 
 
@@ -64,28 +72,32 @@ def relabelled_elements(case: Case, random: Random) -> float | None:
 
 
 def turned_antennas(case: Case, random: Random) -> float | None:
-    old = case.channels
-    sending, receiving = (
-        np.linalg.qr(random.standard_normal((count, 2 * count)).view(complex)).Q
-        for count in (old.sizes.tx_antennas, old.sizes.rx_antennas)
-    )
-    turned = replace(
-        old,
-        hap_to_device=old.hap_to_device @ sending,
-        hap_to_ris=old.hap_to_ris @ sending,
-        device_to_hap=receiving @ old.device_to_hap,
-        ris_to_hap=receiving @ old.ris_to_hap,
-    )
-    return _agreement(case, Case(case.keys, turned))
+    """Each beacon turns by itself, since each has its own limit."""
+
+    def unitary(count: int) -> Complexes:
+        return np.asarray(np.linalg.qr(random.standard_normal((count, 2 * count)).view(complex)).Q)
+
+    ports = case.channels.ports
+    arrays = ("tx_antennas", "rx_antennas", "eavesdropper_antennas")
+    turns = {axis: unitary(getattr(ports, axis)) for axis in arrays if getattr(ports, axis)}
+    if beacons := case.scenario.beacons._planned.antennas:
+        turns["beacon_antennas"] = block_diag(*map(unitary, beacons))
+
+    def link(name: str) -> Complexes:
+        gains, (to, source) = getattr(case.channels, name), ALL_AXES[name]
+        gains = turns[to] @ gains if to in turns else gains
+        return np.asarray(gains @ turns[source] if source in turns else gains)
+
+    return _agreement(case, Case(case.keys, Channels(**{name: link(name) for name in ALL_AXES})))
 
 
 def scaled_powers(case: Case, random: Random) -> float | None:
     """Keys carry their units, so those tell what is a power or an energy."""
     factor = 10 ** random.uniform(-3, 1)
 
-    def scaled(key: str, value: float) -> float:
+    def scaled(key: str, value: Any) -> Any:
         if key.endswith("_dbm"):
-            return value + 10 * math.log10(factor)
+            return np.add(value, 10 * math.log10(factor)).tolist()
         if key.endswith("_per_w"):
             return value / factor
         return value * factor if key.endswith(("_w", "_j", ".capacitance")) else value
@@ -95,8 +107,10 @@ def scaled_powers(case: Case, random: Random) -> float | None:
 
 
 def more_power(case: Case, random: Random) -> float | None:
-    power_dbm = case.keys["hap.max_power_dbm"] + one_of(random, (0.01, 1, 3))
-    return _no_loss(case, {"hap.max_power_dbm": power_dbm})
+    more_db = one_of(random, (0.01, 1, 3))
+    limits = [key for key in ("hap.max_power_dbm", "beacons.max_power_dbm") if key in case.keys]
+    key = one_of(random, [key for key in limits if np.isfinite(case.keys[key]).all()])
+    return _no_loss(case, {key: np.add(case.keys[key], more_db).tolist()})
 
 
 def more_phase_bits(case: Case, random: Random) -> float | None:
@@ -116,10 +130,13 @@ def cancelling_senders(case: Case, random: Random) -> float | None:
 
 def dropped_constraint(case: Case, random: Random) -> float | None:
     keys = case.keys
-    count, rate = keys["devices.count"], keys["devices.min_rate"]
-    freer: list[Keys] = []
-    if rate:
-        freer.append({"devices.min_rate": (rate * (random.permutation(count) > 0)).tolist()})
+    freer: list[Keys] = [
+        {key: (keys[key] * (random.permutation(keys["devices.count"]) > 0)).tolist()}
+        for key in _MINIMUM_RATES
+        if keys.get(key)
+    ]
+    if np.isfinite(keys.get("devices.min_harvest_dbm", -math.inf)).any():
+        freer.append({"devices.min_harvest_dbm": -math.inf})
     if keys.get("frame.causal"):
         freer.append({"frame.causal": False, "battery.initial_j": keys["battery.capacity_j"] / 10})
     if keys["devices.active_power_dbm"] > -math.inf:
@@ -148,6 +165,41 @@ def added_computing(case: Case, random: Random) -> float | None:
     return case.standing.share_of(Case(keys, case.channels).standing)
 
 
+def added_relays(case: Case, random: Random) -> float | None:
+    if case.keys["protocol.kind"] != "cooperation":
+        return None
+    if case.keys.get("frame.causal") and case.keys.get("harvester.recycling", True):
+        return None  # the turns come in another order, and a later one has recycled more
+    keys = {key: value for key, value in case.keys.items() if key != "protocol.pairs"}
+    alone = Case(keys | {"protocol.kind": "harvest_then_transmit"}, case.channels)
+    return case.standing.share_of(case.standing_of(alone.delivery))
+
+
+def _with_fewer(case: Case, axis: str, keys: Keys) -> Case:
+    """The keys leave out the last antennas of that axis, and so do the channels."""
+    left = getattr(case.changed(keys).scenario.ports, axis)
+    return Case(case.keys | keys, _reordered(case.channels, axis, np.arange(left)))
+
+
+def added_beacon(case: Case, random: Random) -> float | None:
+    if not (count := case.keys.get("beacons.count")):
+        return None
+    fewer = _with_fewer(case, "beacon_antennas", {"beacons.count": count - 1})
+    return case.standing.share_of(case.standing_of(fewer.delivery))
+
+
+def weaker_eavesdropper(case: Case, random: Random) -> float | None:
+    """It has more noise, or one antenna less, which may be its only one."""
+    if not (antennas := case.keys.get("eavesdropper.antennas")):
+        return None
+    noise_dbm = case.keys["eavesdropper.noise_dbm"] + one_of(random, (0.01, 1, 10))
+    keys = one_of(
+        random, ({"eavesdropper.noise_dbm": noise_dbm}, {"eavesdropper.antennas": antennas - 1})
+    )
+    weaker = _with_fewer(case, "eavesdropper_antennas", keys)
+    return case.standing_of(weaker.delivery).share_of(case.standing)
+
+
 def own_objective(case: Case, random: Random) -> float | None:
     """Against the plans for all the other objectives."""
     rest = {key: value for key, value in case.keys.items() if not key.startswith("objective.")}
@@ -155,7 +207,7 @@ def own_objective(case: Case, random: Random) -> float | None:
         Case(rest | other, case.channels)
         for other in OBJECTIVES
         if other["objective.kind"] != case.keys["objective.kind"]
-        and (rest["devices.min_rate"] or other["objective.kind"] != "least_energy")
+        and (any(map(rest.get, _MINIMUM_RATES)) or other["objective.kind"] != "least_energy")
     )
     return min(case.standing.share_of(case.standing_of(other.delivery)) for other in others)
 
@@ -206,6 +258,9 @@ RELATIONS: dict[str, Relation] = {
     "drop a constraint": dropped_constraint,
     "drop a term": dropped_term,
     "add computing": added_computing,
+    "add relays": added_relays,
+    "add a beacon": added_beacon,
+    "less overheard": weaker_eavesdropper,
     "own objective": own_objective,
     "free durations": free_durations,
     "hold a part": held_part,

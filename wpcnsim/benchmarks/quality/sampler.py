@@ -154,6 +154,88 @@ def _sources(random: Random, keys: Keys) -> Keys:
     return one_of(random, (source, load, source | load))
 
 
+def _beacons(random: Random, keys: Keys) -> Keys:
+    """They stand 4 m to 10 m from the RIS, and their direct paths are as weak as the HAP's."""
+    count = one_of(random, (1, 2, 2, 3))
+    places = 10 + 2.5j + random.uniform(4, 10, count) * np.exp(1j * random.uniform(0, np.pi, count))
+    drawn: Keys = {
+        "beacons.count": count,
+        "beacons.positions_m": np.column_stack([places.real, places.imag]).tolist(),
+        "beacons.antennas": [one_of(random, (1, 1, 2, 4)) for _ in range(count)],
+        "beacons.max_power_dbm": (keys["hap.max_power_dbm"] - random.uniform(0, 8, count)).tolist(),
+        "beacons.coherent": one_of(random, (False, True)),
+        "channel.beacon_device_loss_db": keys["channel.hap_device_loss_db"],
+    }
+    needs_the_hap = "hap.mean_power_dbm" in keys or "hap.beam" in keys
+    is_silent = random.random() < 0.3 and count > 1 and not needs_the_hap
+    return drawn | {"hap.max_power_dbm": -math.inf} if is_silent else drawn
+
+
+def _listening(random: Random, keys: Keys) -> Keys:
+    """The RIS carries the links between devices too, unless they are near."""
+    count, noise_dbm = keys["devices.count"], keys["hap.noise_dbm"]
+    return {
+        "devices.noise_dbm": (noise_dbm + random.uniform(-3, 10, count)).tolist(),
+        "devices.decoder_noise_dbm": one_of(random, (-math.inf, noise_dbm + 10)),
+        "channel.device_device_loss_db": one_of(random, (0, 30, math.inf)),
+    }
+
+
+def _relaying(random: Random, keys: Keys) -> Keys:
+    """A source is up to 15 dB further from the RIS than its relay, so that help pays."""
+    count = keys["devices.count"]
+    pairs = random.permutation(count)[: 2 * whole(random, 1, count // 2)].reshape(-1, 2)
+    loss_db = np.isin(range(count), pairs[:, 0]) * random.uniform(0, 15, count)
+    drawn = {"protocol.kind": "cooperation", "channel.ris_device_loss_db": loss_db.tolist()}
+    given = {"protocol.pairs": pairs.tolist()} if random.random() < 0.6 else {}
+    return _listening(random, keys) | drawn | given
+
+
+def _downlink(random: Random, keys: Keys) -> Keys:
+    """The minimum rates move to the downlink, since there is no uplink."""
+    count = keys["devices.count"]
+    drawn = {
+        "protocol.kind": "swipt",
+        "devices.min_rate": 0.0,
+        "devices.min_downlink_rate": keys["devices.min_rate"],
+        "devices.downlink_weight": np.power(2, random.uniform(-1, 1, count)).tolist(),
+        "devices.min_harvest_dbm": np.where(
+            random.random(count) < 0.5, random.uniform(-40, -20, count), -math.inf
+        ).tolist(),
+    }
+    return _listening(random, keys) | drawn
+
+
+def _eavesdropper(random: Random, keys: Keys) -> Keys:
+    """It is about as far from the RIS as the HAP is."""
+    place = 10 + 2.5j + random.uniform(8, 20) * np.exp(-1j * random.uniform(0, np.pi))
+    return {
+        "eavesdropper.antennas": one_of(random, (1, 1, 2)),
+        "eavesdropper.position_m": [float(place.real), float(place.imag)],
+        "eavesdropper.noise_dbm": keys["hap.noise_dbm"] + one_of(random, (0, 0, 10)),
+        "channel.eavesdropper_loss_db": keys["channel.hap_device_loss_db"],
+    }
+
+
+def _further_nodes(random: Random, keys: Keys) -> Keys:
+    """Beacons, an eavesdropper, and devices that listen. They often come together."""
+    if random.random() > 0.3:
+        return {}
+    chances = {_beacons: 0.4}
+    if keys.get("terms") != "short_packets":
+        chances[_eavesdropper] = 0.4
+        if "protocol.orders" not in keys:
+            relays = "traffic.kind" in keys or random.random() < 0.55
+            chances[_relaying if relays else _downlink] = 0.6
+    drawn: Keys = {}
+    while not drawn:
+        for feature, chance in chances.items():
+            drawn |= feature(random, keys) if random.random() < chance else {}
+    if drawn.get("protocol.kind") == "swipt" and "hap.max_power_dbm" in drawn:
+        del drawn["hap.max_power_dbm"]  # only the HAP sends data
+    return drawn
+
+
 _FEATURES: tuple[Callable[[Random, Keys], Keys], ...] = (
     _network,
     _channel,
@@ -168,6 +250,7 @@ _FEATURES: tuple[Callable[[Random, Keys], Keys], ...] = (
     _terms,
     _beam,
     _sources,
+    _further_nodes,
 )
 
 
@@ -176,9 +259,14 @@ def generator_for(purpose: str, seed: int, case: int) -> Random:
     return np.random.default_rng([seed, case, zlib.crc32(purpose.encode())])
 
 
-def sampled_keys(seed: int, case: int) -> Keys:
+def sampled_keys(seed: int, case: int, further_nodes: bool = True) -> Keys:
     """A scenario of one frame."""
     keys: Keys = {"frames": 1, "seed": seed, "replication": case}
     for feature in _FEATURES:
-        keys |= feature(generator_for(feature.__name__, seed, case), keys)
+        if further_nodes or feature is not _further_nodes:
+            keys |= feature(generator_for(feature.__name__, seed, case), keys)
     return keys
+
+
+def has_further_nodes(seed: int, case: int) -> bool:
+    return sampled_keys(seed, case) != sampled_keys(seed, case, further_nodes=False)

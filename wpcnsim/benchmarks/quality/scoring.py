@@ -10,6 +10,7 @@ import numpy as np
 from wpcnsim.base.errors import InputError, SimulationWarning
 from wpcnsim.base.notices import without_repeats
 from wpcnsim.benchmarks.quality import breaches
+from wpcnsim.benchmarks.quality.drawing import KeyedFamily, Keys
 from wpcnsim.benchmarks.quality.families import FAMILIES
 from wpcnsim.benchmarks.quality.relations import RELATIONS
 from wpcnsim.benchmarks.quality.sampler import generator_for
@@ -43,9 +44,12 @@ class Score(NamedTuple):
         )
 
 
+def keys_of(family: str, seed: int, case: int) -> Keys:
+    return FAMILIES[family].draw(generator_for(family, seed, case))
+
+
 def case_of(family: str, seed: int, case: int) -> Scenario:
-    random = generator_for(family, seed, case)
-    return Scenario(seed=seed, replication=case).replace(FAMILIES[family].draw(random))
+    return Scenario(seed=seed, replication=case).replace(keys_of(family, seed, case))
 
 
 def poses(optimizer: Optimizer | str, family: str) -> bool:
@@ -62,7 +66,7 @@ def scores(
     family: str, optimizer: Optimizer | str, seed: int, cases: Iterable[int], bound: bool = False
 ) -> list[Score]:
     """One for each frame, from the rates that the network delivers."""
-    found = []
+    found, kind = [], FAMILIES[family]
     for case in cases:
         keys = {"optimizer": optimizer, "record.bound": bound}
         simulation = Simulation(case_of(family, seed, case).replace(keys))
@@ -71,9 +75,12 @@ def scores(
             result, problem = simulation.result(), simulation.problem
             hap_w = float(result["hap_radiated_j"].values[-1]) / problem.frame_s
             objective = float(result["objective"].values[-1])
-            if measure := FAMILIES[family].measure:
-                objective = measure(problem, result["rate"].values[-1], hap_w)
-            answer = FAMILIES[family].answer(problem)
+            if isinstance(kind, KeyedFamily):
+                answer = kind.answer(keys_of(family, seed, case))
+            else:
+                answer = kind.answer(problem)
+                if kind.measure:
+                    objective = kind.measure(problem, result["rate"].values[-1], hap_w)
             outages = int(result["outage"].values[-1].sum())
             share = (objective + 1e-30) / (answer.objective + 1e-30)
             score = Score(share, outages - answer.outages, not answer.outages)

@@ -4,29 +4,28 @@ import math
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import SimulationWarning
 from wpcnsim.base.units import dbm_to_watts
-from wpcnsim.benchmarks.quality.drawing import Keys
+from wpcnsim.benchmarks.quality.drawing import Given, Keys
 from wpcnsim.network.running import run
-from wpcnsim.physics.channels.model import ChannelModel, Site
 from wpcnsim.physics.links import Channels
 from wpcnsim.planning.objectives import LeastEnergy, form_of
 from wpcnsim.scenario.draws import draws
 from wpcnsim.scenario.scenario import Scenario
 
 # Under these, nobody could measure a difference, so plans count as equal.
-LEAST_RATE, _LEAST_POWER_SHARE = 1e-9, 1e-9  # bit/s/Hz, and of the HAP's limit
+LEAST_RATE, _LEAST_POWER_SHARE = 1e-9, 1e-9  # bit/s/Hz, and of the limits on power
 
 
 class Standing(NamedTuple):
     """It sorts from worst to best."""
 
-    served: int  # devices without an outage
+    served: int  # devices without an outage; a broken limit costs more than all of them
     figure: float  # positive, and in proportion to the rates or to one over the power
 
     def share_of(self, other: "Standing") -> float:
@@ -37,18 +36,10 @@ class Standing(NamedTuple):
 
 
 class Delivery(NamedTuple):
-    rate: Floats
+    rate: Floats  # with the downlink's, by its weight
     served: int
-    hap_w: float
+    radiated_w: float  # by the HAP and the beacons
     ris_w: float
-
-
-@dataclass(kw_only=True, eq=False)
-class _Given(ChannelModel):
-    channels: Channels
-
-    def draw(self, site: Site) -> Channels:
-        return self.channels
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,15 +60,23 @@ class Case:
     @cached_property
     def scenario(self) -> Scenario:
         keys = {key: value for key, value in self.keys.items() if not key.startswith("channel.")}
-        return Scenario().replace(keys | {"frames": 1, "channel": _Given(channels=self.channels)})
+        return Scenario().replace(keys | {"frames": 1, "channel": Given(channels=self.channels)})
 
     @cached_property
     def delivery(self) -> Delivery:
         with warnings.catch_warnings(action="ignore", category=SimulationWarning):
             result = run(self.scenario)
         joule = self.watt * self.scenario.frame.duration_s
-        hap_w, ris_w = (result[name].item() / joule for name in ("hap_radiated_j", "ris_drawn_j"))
-        return Delivery(result["rate"].values[0], int((~result["outage"]).sum()), hap_w, ris_w)
+
+        def kept(name: str, otherwise: Any = 0.0) -> Any:
+            return result[name].values[0] if name in result.dataset else otherwise
+
+        weight = np.asarray(self.scenario.devices.downlink_weight)
+        rate = kept("rate") + weight * kept("downlink_rate")
+        broken = len(list(filter(None, kept("broken_limits", "").split("; "))))
+        served = int((~kept("outage")).sum()) - broken * (len(rate) + 1)
+        radiated_j = kept("hap_radiated_j") + np.sum(kept("beacon_radiated_j"))
+        return Delivery(rate, served, radiated_j / joule, kept("ris_drawn_j") / joule)
 
     @property
     def standing(self) -> Standing:
@@ -98,9 +97,10 @@ class Case:
             mean = (weight @ rate**form.order) ** (1 / form.order)
         else:
             mean = np.exp(np.average(np.log(rate), weights=weight))
-        least_w = _LEAST_POWER_SHARE * dbm_to_watts(scenario.hap.max_power_dbm)
+        limits_w = dbm_to_watts(scenario.hap.max_power_dbm), *scenario.beacons._planned.max_power_w
+        least_w = _LEAST_POWER_SHARE * sum(limits_w)
         fixed_w = form.static_power_w + least_w
-        power_w = delivery.hap_w + fixed_w / self.watt
+        power_w = delivery.radiated_w + fixed_w / self.watt
         power_w += 0.0 if isinstance(scenario.objective, LeastEnergy) else delivery.ris_w
         figure = mean**form.rate_exponent / power_w**form.power_exponent
         return Standing(delivery.served, float(figure))
