@@ -34,7 +34,10 @@ def draw_in_disc(
 
 
 def topology(positions: Positions, has_ris: bool) -> "nx.DiGraph":
-    """The nodes "hap", "ris" and 0, 1, …, with `kind` and `position_m`; edges have `distance_m`."""
+    """The nodes "hap", "ris", 0, 1, …, "beacon 0", … and "eavesdropper".
+
+    Nodes have `kind` and `position_m`, and edges have `distance_m`.
+    """
     import networkx as nx  # slow to import
 
     graph = nx.DiGraph()
@@ -43,6 +46,11 @@ def topology(positions: Positions, has_ris: bool) -> "nx.DiGraph":
         graph.add_node("ris", kind="ris", position_m=tuple(positions.ris_m.tolist()))
     for device, position_m in enumerate(positions.devices_m.tolist()):
         graph.add_node(device, kind="device", position_m=tuple(position_m))
+    for beacon, position_m in enumerate(positions.beacons_m.tolist()):
+        graph.add_node(f"beacon {beacon}", kind="beacon", position_m=tuple(position_m))
+    if positions.eavesdropper_m is not None:
+        position_m = positions.eavesdropper_m.tolist()
+        graph.add_node("eavesdropper", kind="eavesdropper", position_m=tuple(position_m))
     places = dict(graph.nodes(data="position_m"))
     graph.add_edges_from(
         (source, to, {"distance_m": math.dist(places[source], places[to])})

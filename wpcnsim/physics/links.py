@@ -127,7 +127,7 @@ class Channels:
         return Ports(*self.sizes, beacon_antennas, max(map(len, overheard)))
 
     def between(self, source: str, to: str, reflection: Complexes) -> Complexes:
-        """Directly and through the RIS, shaped (..., to, from): `between("beacon", "device", c)`."""
+        """Direct plus reflected, shaped (..., to, from): `between("beacon", "device", c)`."""
         links = vars(self)
         reflected = links[f"ris_to_{to}"] * reflection[..., None, :]
         gains: Complexes = links[f"{source}_to_{to}"] + reflected @ links[f"{source}_to_ris"]

@@ -24,7 +24,7 @@ class Draw(NamedTuple):
 def prepared_channel(scenario: Scenario) -> ChannelModel:
     """The run's own copy of the model."""
     model = copy.deepcopy(scenario.channel)
-    vars(model)["_replication"] = scenario.replication
+    vars(model).update(_replication=scenario.replication, _further_antennas=scenario.ports[4:])
     with calling(model, "prepare"):
         model.prepare(scenario.sizes, scenario.frames)
     return model
@@ -43,6 +43,7 @@ class _Draws(Iterator[Draw]):
         self._streams = Streams(scenario.seed, scenario.replication)
         self._frame, self._positions = 0, positions_in(scenario, 0)
         self._ports = scenario.ports
+        self._antennas = scenario.beacons._planned.antennas, scenario.eavesdropper.antennas
         self._checked: Channels | None = None
 
     def __next__(self) -> Draw:
@@ -53,7 +54,7 @@ class _Draws(Iterator[Draw]):
             before, self._positions = self._positions, positions_in(scenario, frame)
             if len(self._positions.hap_m) != len(before.hap_m):
                 raise RuleError("devices.motion must give heights at all times, or at none")
-        site = Site(frame, self._sizes, self._positions, self._streams)
+        site = Site(frame, self._sizes, self._positions, self._streams, *self._antennas)
         with calling(model, "draw"):
             channels = model.draw(site)
             if self._checked is None or channels is not self._checked:

@@ -1,10 +1,11 @@
 """The sections of the nodes that a network may have beside the HAP, the RIS and the devices."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from wpcnsim.base.keys import POWER_DBM, PerBeacon
 from wpcnsim.base.parameters import Parameterized
@@ -30,6 +31,7 @@ class BeaconSettings(Parameterized):
     antennas: Annotated[
         PerBeacon,
         Field(ge=1, le=MAX_ANTENNAS, multiple_of=1),
+        AfterValidator(int),
         "A beacon's antennas: one number, or one for each beacon.",
     ] = 1
     max_power_dbm: Annotated[PerBeacon, POWER_DBM, "The limit on its radiated power; likewise."] = (
@@ -44,14 +46,18 @@ class BeaconSettings(Parameterized):
         return len(self.positions_m or ()) if self.count is None else self.count
 
     @property
+    def _places_m(self) -> tuple[Point, ...]:
+        return self._each(self.positions_m or ((math.nan, math.nan),) * self._count)
+
+    @property
     def _planned(self) -> Beacons:
         return Beacons(
-            antennas=tuple(map(int, self._each(self.antennas))),
+            antennas=self._each(self.antennas),
             max_power_w=tuple(map(dbm_to_watts, self._each(self.max_power_dbm))),
             coherent=self.coherent,
         )
 
-    def _each(self, setting: Any) -> tuple[float, ...]:
+    def _each(self, setting: Any) -> tuple[Any, ...]:
         return setting[: self._count] if isinstance(setting, tuple) else (setting,) * self._count
 
     def _conflicts(self) -> Iterator[str]:
@@ -79,3 +85,16 @@ class EavesdropperSettings(Parameterized):
     noise_dbm: Annotated[
         float | None, Field(ge=-200, le=100), "At each of its antennas; by default the HAP's."
     ] = None
+
+
+def node_conflicts(parts: Mapping[str, Any], devices: int) -> Iterator[str]:
+    """Problems between these nodes and the channel, if each of their sections is valid alone."""
+    if not parts.keys() >= {"beacons", "eavesdropper", "channel"}:
+        return
+    beacons, channel = parts["beacons"], parts["channel"]
+    if beacons._count and beacons.positions_m is None and channel.uses_positions:
+        yield (
+            f"beacons.positions_m: missing; the channel {type(channel).__name__} needs each "
+            "beacon's [x, y]"
+        )
+    yield from channel._conflicts_with(devices, beacons._count, parts["eavesdropper"].antennas > 0)

@@ -34,7 +34,7 @@ from wpcnsim.planning.protocol import Protocol
 from wpcnsim.planning.term import Term, fills_in
 from wpcnsim.scenario.kinds import BASES, KINDS, LISTS, TERMS, class_of, default_kind
 from wpcnsim.scenario.lists import entries_of, list_of
-from wpcnsim.scenario.nodes import BeaconSettings, EavesdropperSettings
+from wpcnsim.scenario.nodes import BeaconSettings, EavesdropperSettings, node_conflicts
 from wpcnsim.scenario.per_device import per_device, per_device_w
 from wpcnsim.scenario.processes import Process
 from wpcnsim.scenario.sections import (
@@ -377,6 +377,7 @@ def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
         if getattr(parts["devices"], name):
             yield f"devices.{name}: the channel {type(channel).__name__} takes no positions"
     yield from parts["devices"]._conflicts_with(count)
+    yield from node_conflicts(parts, count)
     if "traffic" in parts:
         yield from parts["traffic"]._conflicts_with(count)
         yield from _name_conflicts(parts["devices"], parts["traffic"])

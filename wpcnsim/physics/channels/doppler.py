@@ -7,13 +7,11 @@ import numpy as np
 
 from wpcnsim.base.arrays import Complexes, Floats
 from wpcnsim.base.memory import require_memory
-from wpcnsim.physics.channels.model import LINK_NUMBER, Site
-from wpcnsim.physics.links import LINK_AXES, REVERSE_OF
+from wpcnsim.physics.channels.model import DOPPLER_DIRECTIONS, Site
+from wpcnsim.physics.links import ALL_AXES, REVERSE_OF
 from wpcnsim.physics.streams import Purpose
 
 _WAVES = 256  # evenly spread, so many give J₀(x) exactly for x up to about their number
-_DIRECTIONS = len(LINK_AXES)  # their stream, after those of the links
-_DEVICE_LINKS = tuple(link for link, axes in LINK_AXES.items() if "devices" in axes)
 
 
 class ScatterField:
@@ -23,7 +21,7 @@ class ScatterField:
         self, site: Site, first: Mapping[str, Complexes], wavelength_m: float, reciprocal: bool
     ) -> None:
         self._site, self._wavelength_m, self._reciprocal = site, wavelength_m, reciprocal
-        self._first = {link: first[link] for link in _DEVICE_LINKS}
+        self._first = {link: first[link] for link in first if "devices" in ALL_AXES[link]}
         self._axes = np.zeros((site.sizes.devices, 3, 3))  # zero until a device has moved
 
     def at(self, devices_m: Floats) -> dict[str, Complexes]:
@@ -54,7 +52,7 @@ class ScatterField:
         """
         directions = np.empty((len(self._axes), _WAVES, 3))
         for device, own in enumerate(directions):
-            random = self._site._streams.generator(Purpose.DOPPLER, device, _DIRECTIONS)
+            random = self._site._streams.generator(Purpose.DOPPLER, device, DOPPLER_DIRECTIONS)
             within_rad, across_rad = (
                 2 * np.pi * (random.permutation(_WAVES) + random.random()) / _WAVES
                 for _ in range(2)
@@ -71,26 +69,25 @@ class ScatterField:
             f"channel.doppler: {gains:,} fading gains",
             "lower devices.count, ris.elements or the antennas",
         )
-        return {link: self._amplitudes_of(link) for link in _DEVICE_LINKS}
+        return {link: self._amplitudes_of(link) for link in self._first}
 
     def _amplitudes_of(self, link: str) -> Complexes:
         """Waves of one size keep a long walk's mean power. A shift makes them add up as drawn."""
         first = _devices_first(link, self._first[link])
-        number = LINK_NUMBER[REVERSE_OF.get(link, link) if self._reciprocal else link]
+        site, drawn_as = self._site, REVERSE_OF.get(link, link) if self._reciprocal else link
         cycles = [
-            self._site._streams.generator(Purpose.DOPPLER, device, number).random(
-                (first.shape[1], _WAVES)
-            )
+            site._streams.generator(Purpose.DOPPLER, device, number).random((count, _WAVES))
             for device in range(len(first))
+            for number, count in site._numbers(drawn_as, first.shape[1])
         ]
-        waves = np.exp(2j * np.pi * np.array(cycles)) / _WAVES**0.5
+        waves = np.exp(2j * np.pi * np.vstack(cycles).reshape(*first.shape, _WAVES)) / _WAVES**0.5
         shifted: Complexes = waves + (first - waves.sum(2))[..., None] / _WAVES
         return shifted
 
 
 def _devices_first(link: str, gains: Complexes) -> Complexes:
     """It is its own inverse."""
-    return gains if LINK_AXES[link][0] == "devices" else gains.T
+    return gains if ALL_AXES[link][0] == "devices" else gains.T
 
 
 def _axes_along(step: Floats) -> Floats:

@@ -16,7 +16,7 @@ from wpcnsim.physics.channels.antennas import Grid
 from wpcnsim.physics.channels.doppler import ScatterField
 from wpcnsim.physics.channels.model import ChannelModel, Site
 from wpcnsim.physics.geometry import Positions
-from wpcnsim.physics.links import LINK_AXES, REVERSE_OF, Channels, Sizes
+from wpcnsim.physics.links import ALL_AXES, REVERSE_OF, Channels, Sizes
 from wpcnsim.physics.streams import Purpose
 
 _EXPONENT = Field(ge=0, le=10)
@@ -27,22 +27,33 @@ _LOSS_DB = Field(ge=0)
 _COUNT = Field(ge=1)
 _SPACING = Field(gt=0, le=1e3)
 _LIGHT_M_PER_S = 299_792_458
+_LINE = Grid("line", None, None, 0.5)  # a beacon's antennas, and the eavesdropper's
+# A further link's law is that of a pair of the HAP's network. A direct one has keys of its own too.
+_LAW_AND_KEYS = {
+    "beacon_to_device": ("hap_device", "beacon_device"),
+    "beacon_to_ris": ("hap_ris", None),
+    "device_to_eavesdropper": ("hap_device", "eavesdropper"),
+    "hap_to_eavesdropper": ("hap_device", "eavesdropper"),
+    "ris_to_eavesdropper": ("ris_device", None),
+}
 
 
-def _offset_m(positions: Positions, link: str) -> Floats:
+def _offset_m(site: Site, link: str) -> Floats:
     """From the source to the end, shaped (to, from, coordinate). An array is one point."""
-    places = {
-        "hap": positions.hap_m[None],
-        "ris": positions.ris_m[None],
-        "device": positions.devices_m,
-    }
-    source, to = link.split("_to_")
-    return places[to][:, None] - places[source][None, :]
+    source_m, to_m = (_places_m(site, node) for node in link.split("_to_"))
+    return to_m[:, None] - source_m[None, :]
 
 
-def _pair(link: str) -> str:
-    """The name that a link shares with its reverse in the keys, such as "hap_ris"."""
-    return REVERSE_OF.get(link, link).replace("_to_", "_")
+def _places_m(site: Site, node: str) -> Floats:
+    if node == "beacon":
+        return site.positions.beacons_m[site.beacon_of]
+    return np.atleast_2d(getattr(site.positions, "devices_m" if node == "device" else f"{node}_m"))
+
+
+def _law_and_keys(link: str) -> tuple[str, str | None]:
+    """How its keys begin. A link shares them with its reverse, as in "hap_ris"."""
+    pair = REVERSE_OF.get(link, link).replace("_to_", "_")
+    return _LAW_AND_KEYS.get(link, (pair, pair))
 
 
 def _declares(cls: type, name: str) -> bool:
@@ -52,6 +63,21 @@ def _declares(cls: type, name: str) -> bool:
 def _along(values: Floats | float, axis: int) -> Floats:
     """One number, or one for each device, along an axis of a link."""
     return np.expand_dims(np.atleast_1d(values), 1 - axis)
+
+
+def white_draw(site: Site, reciprocal: bool) -> dict[str, Complexes]:
+    """The frame's unit-power scatter of each link that the network has."""
+    ports, draws = site.ports, {}
+    for link in ports.links:
+        if reciprocal and link in REVERSE_OF:  # unequal arrays share their first antennas' paths
+            shape = ports.shape_of(link)[::-1]
+            draws[link] = site._gaussian(Purpose.FADING, REVERSE_OF[link], shape).T
+        else:
+            draws[link] = site._gaussian(Purpose.FADING, link, ports.shape_of(link))
+    if reciprocal:
+        lower = np.tril(draws["device_to_device"], -1)
+        draws["device_to_device"] = lower + lower.T
+    return draws
 
 
 @dataclass(kw_only=True)
@@ -88,6 +114,20 @@ class Rayleigh(ChannelModel):
         bool, "Whether a device's links fade with its position, and not by correlation."
     ] = False
     carrier_hz: Annotated[float, POSITIVE, "Sets the wavelength."] = 915e6
+    beacon_gain_dbi: Annotated[float, _GAIN_DBI, "The gain of each antenna of a beacon."] = 0.0
+    beacon_device_loss_db: Annotated[
+        PerDevice, _LOSS_DB, "Extra loss, beacon–device; inf blocks the link."
+    ] = 0.0
+    beacon_device_exponent: Annotated[
+        float | None, _EXPONENT, "Path-loss exponent, beacon–device; by default HAP–device's."
+    ] = None
+    eavesdropper_gain_dbi: Annotated[
+        float, _GAIN_DBI, "The gain of each antenna of the eavesdropper."
+    ] = 0.0
+    eavesdropper_loss_db: Annotated[float, _LOSS_DB, "Extra loss of its direct links."] = 0.0
+    eavesdropper_exponent: Annotated[
+        float | None, _EXPONENT, "Their path-loss exponent; by default HAP–device's."
+    ] = None
 
     def prepare(self, sizes: Sizes, frames: int) -> None:
         arrays = {"tx_antennas": "hap", "rx_antennas": "hap", "elements": "ris"}
@@ -110,7 +150,7 @@ class Rayleigh(ChannelModel):
         moved = site.positions is not self._positions
         if moved:
             self._positions = site.positions
-            self._terms = {link: self._fixed_and_spread(site, link) for link in LINK_AXES}
+            self._terms = {link: self._fixed_and_spread(site, link) for link in site.ports.links}
         if moved or self.correlation < 1:
             self._advance_scatter(site)
             self._channels: Channels = Channels(
@@ -124,15 +164,19 @@ class Rayleigh(ChannelModel):
     def _prior(self, site: Site, link: str, gains: Complexes) -> tuple[Complexes | float, Floats]:
         return self._fixed_and_spread(site, link)
 
-    def _path_gain(self, positions: Positions, link: str) -> Floats:
-        distance_m = np.linalg.norm(_offset_m(positions, link), axis=-1)
-        exponent = getattr(self, f"{_pair(link)}_exponent")
+    def _path_gain(self, site: Site, link: str) -> Floats:
+        distance_m = np.linalg.norm(_offset_m(site, link), axis=-1)
+        law, keys = _law_and_keys(link)
+        exponent = self._key_of(f"{keys}_exponent") if keys and keys != law else None
+        if exponent is None:
+            exponent = getattr(self, f"{law}_exponent")
         decay = np.maximum(distance_m, self.min_distance_m) ** -exponent
         source, to = link.split("_to_")
         extra_db = _along(self._key_of(f"{to}_gain_dbi"), 0) + _along(
             self._key_of(f"{source}_gain_dbi"), 1
         )
-        extra_db = extra_db - _along(self._key_of(f"{_pair(link)}_loss_db"), int(to != "device"))
+        if keys:
+            extra_db = extra_db - _along(self._key_of(f"{keys}_loss_db"), int(to != "device"))
         gain: Floats = db_to_ratio(self.reference_gain_db) * decay * 10 ** (extra_db / 10)
         if link == "device_to_device":
             np.fill_diagonal(gain, 0.0)
@@ -140,7 +184,7 @@ class Rayleigh(ChannelModel):
 
     def _fixed_and_spread(self, site: Site, link: str) -> tuple[Complexes | float, Floats]:
         """The link's mean, and the amplitude of its scattered part."""
-        return 0.0, np.sqrt(self._path_gain(site.positions, link))
+        return 0.0, np.sqrt(self._path_gain(site, link))
 
     def _key_of(self, name: str) -> Any:
         """A subclass with methods may apply a field of this name itself, so then it is its own."""
@@ -156,12 +200,12 @@ class Rayleigh(ChannelModel):
         return Grid(node, *(self._key_of(f"{node}_{key}") for key in Grid._fields[1:]))
 
     def _coloured(self, link: str, white: Complexes) -> Complexes:
-        to, source = map(self._roots.get, LINK_AXES[link])
+        to, source = map(self._roots.get, ALL_AXES[link])
         coloured = white if to is None else to @ white
         return coloured if source is None else coloured @ source.T
 
     def _advance_scatter(self, site: Site) -> None:
-        white = self._reciprocal_draw(site) if self.reciprocal else self._independent_draw(site)
+        white = white_draw(site, self.reciprocal)
         if self._key_of("doppler") and self._field is None:
             wavelength_m = _LIGHT_M_PER_S / self.carrier_hz
             self._field = ScatterField(site, white, wavelength_m, self.reciprocal)
@@ -171,19 +215,6 @@ class Rayleigh(ChannelModel):
             for link in fresh.keys() - by_place.keys():
                 fresh[link] = kept * self._scatter[link] + (1 - kept**2) ** 0.5 * fresh[link]
         self._scatter = fresh
-
-    @staticmethod
-    def _independent_draw(site: Site) -> dict[str, Complexes]:
-        return {link: site.gaussian(link) for link in LINK_AXES}
-
-    @staticmethod
-    def _reciprocal_draw(site: Site) -> dict[str, Complexes]:
-        """Antenna m sends and receives over the same path, so unequal arrays share their first."""
-        draws = {link: site.gaussian(link) for link in REVERSE_OF.values()}
-        for link, forward in REVERSE_OF.items():
-            draws[link] = site._gaussian(Purpose.FADING, forward, site.sizes.shape_of(link)[::-1]).T
-        lower = np.tril(site.gaussian("device_to_device"), -1)
-        return draws | {"device_to_device": lower + lower.T}
 
 
 @dataclass(kw_only=True)
@@ -204,24 +235,30 @@ class Rician(Rayleigh):
     ris_tilt_deg: Annotated[float, FINITE, "The same for the RIS."] = 0.0
 
     def _fixed_and_spread(self, site: Site, link: str) -> tuple[Complexes | float, Floats]:
-        factor_db = getattr(self, f"{_pair(link)}_factor_db")
+        factor_db = getattr(self, f"{_law_and_keys(link)[0]}_factor_db")
         factor = db_to_ratio(min(factor_db, _PURE_SIGHT_DB))
-        spread = np.sqrt(self._path_gain(site.positions, link) / (1 + factor))
+        spread = np.sqrt(self._path_gain(site, link) / (1 + factor))
         sight = factor**0.5 * spread * self._line_of_sight(site, link)
         return sight, spread * (factor_db <= _PURE_SIGHT_DB)
 
     def _line_of_sight(self, site: Site, link: str) -> Complexes:
         """exp(−2πj·distance/λ) between each pair of antennas, for a plane wave."""
-        offset_m = _offset_m(site.positions, link)
+        offset_m = _offset_m(site, link)
         wavelengths = np.linalg.norm(offset_m, axis=-1) * self.carrier_hz / _LIGHT_M_PER_S
-        (source, to), (rows, columns) = link.split("_to_"), site.sizes.shape_of(link)
+        (source, to), (rows, columns) = link.split("_to_"), site.ports.shape_of(link)
         if to != "device":
             wavelengths = wavelengths + self._lead(to, rows, offset_m[0]).T
-        if source != "device":
+        if source == "beacon":  # each has its own direction
+            own = zip(site.beacon_antennas, np.cumsum(site.beacon_antennas) - 1, strict=True)
+            leads = [self._lead(source, count, offset_m[:, last]) for count, last in own]
+            wavelengths = wavelengths - np.hstack(leads)
+        elif source != "device":
             wavelengths = wavelengths - self._lead(source, columns, offset_m[:, 0])
         phasors: Complexes = np.exp(-2j * np.pi * wavelengths)
         return phasors
 
     def _lead(self, node: str, count: int, offset_m: Floats) -> Floats:
+        if node not in ("hap", "ris"):
+            return _LINE.lead(count, offset_m, self.hap_axis_deg, 0.0)
         angles_deg = getattr(self, f"{node}_axis_deg"), self._key_of(f"{node}_tilt_deg")
         return self._grid(node).lead(count, offset_m, *angles_deg)

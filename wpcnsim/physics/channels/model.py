@@ -1,19 +1,25 @@
 """The base class of channel models."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, ClassVar
 
 import numpy as np
 
-from wpcnsim.base.arrays import Complexes, Floats
+from wpcnsim.base.arrays import Complexes, Floats, Ints
 from wpcnsim.base.keys import FRACTION
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.physics.geometry import Positions
-from wpcnsim.physics.links import LINK_AXES, Channels, Sizes
+from wpcnsim.physics.links import ALL_AXES, FURTHER_AXES, LINK_AXES, Channels, Ports, Sizes
 from wpcnsim.physics.streams import Purpose, Streams
 
-LINK_NUMBER = {link: number for number, link in enumerate(LINK_AXES)}
+# The numbers of the random streams are part of what a seed means: never change them.
+DOPPLER_DIRECTIONS = 7
+_LINK_NUMBER = {link: number for number, link in enumerate(LINK_AXES)}
+_LINK_NUMBER |= {link: number for number, link in enumerate(FURTHER_AXES, DOPPLER_DIRECTIONS + 1)}
+_NUMBERS_PER_BEACON = 256
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,18 @@ class Site:
     sizes: Sizes
     positions: Positions
     _streams: Streams
+    beacon_antennas: tuple[int, ...] = ()  # of each beacon
+    eavesdropper_antennas: int = 0
+
+    @property
+    def ports(self) -> Ports:
+        """The sizes, with the antennas of all beacons and of the eavesdropper."""
+        return Ports(*self.sizes, sum(self.beacon_antennas), self.eavesdropper_antennas)
+
+    @property
+    def beacon_of(self) -> Ints:
+        """The beacon to which each of the beacons' antennas belongs."""
+        return np.repeat(np.arange(len(self.beacon_antennas)), self.beacon_antennas)
 
     def random(self) -> np.random.Generator:
         """A new generator that depends on the seed, the replication and the frame alone."""
@@ -31,13 +49,23 @@ class Site:
 
     def gaussian(self, link: str) -> Complexes:
         """The frame's unit-power Rayleigh draw for a link, in the link's shape."""
-        return self._gaussian(Purpose.FADING, link, self.sizes.shape_of(link))
+        return self._gaussian(Purpose.FADING, link, self.ports.shape_of(link))
 
     def _gaussian(self, purpose: Purpose, link: str, shape: tuple[int, int]) -> Complexes:
-        number = LINK_NUMBER[link]
-        if LINK_AXES[link][1] == "elements":  # rows are the cheap axis to extend
-            return self._streams.gaussian(purpose, self.frame, number, shape[::-1]).T
-        return self._streams.gaussian(purpose, self.frame, number, shape)
+        (rows, columns), draw = shape, partial(self._streams.gaussian, purpose, self.frame)
+        if ALL_AXES[link][1] == "elements":  # rows are the cheap axis to extend
+            return draw(_LINK_NUMBER[link], (columns, rows)).T
+        parts = [draw(number, (rows, count)) for number, count in self._numbers(link, columns)]
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+    def _numbers(self, link: str, count: int) -> list[tuple[int, int]]:
+        """The link's streams, and how many of its `count` antennas each serves.
+
+        Each beacon has its own, so that one's antennas do not shift another's draws.
+        """
+        counts = self.beacon_antennas if link.startswith("beacon") else ()
+        first = _LINK_NUMBER[link]
+        return [(first + _NUMBERS_PER_BEACON * at, n) for at, n in enumerate(counts or (count,))]
 
 
 @dataclass(kw_only=True, eq=False)
@@ -47,6 +75,7 @@ class ChannelModel(Parameterized, ABC):
     _section: ClassVar[str] = "channel"
     uses_positions: ClassVar[bool] = True
     _replication = 0  # set before `prepare`
+    _further_antennas = (0, 0)  # likewise: of all beacons, and of the eavesdropper
 
     estimation_error: Annotated[
         float, FRACTION, "Mean square error of the estimate, over the power of the link's scatter."
@@ -59,6 +88,10 @@ class ChannelModel(Parameterized, ABC):
     def draw(self, site: Site) -> Channels:
         """The true channels of one frame. Frames are drawn once each, in order."""
 
+    def _conflicts_with(self, devices: int, beacons: int, overheard: bool) -> Iterator[str]:
+        """Problems with the beacons and the eavesdropper that the scenario has."""
+        return iter(())
+
     def _coloured(self, link: str, white: Complexes) -> Complexes:
         """With the spatial correlation of the link's scatter."""
         return white
@@ -66,11 +99,14 @@ class ChannelModel(Parameterized, ABC):
     def _prior(self, site: Site, link: str, gains: Complexes) -> tuple[Complexes | float, Floats]:
         """A link's known mean, and its scatter's amplitude.
 
-        With no law to go by, all is scatter, of the mean power over antennas and elements.
+        With no law to go by, all is scatter, of the mean power over a node's antennas or elements.
         """
-        axes = tuple(axis for axis, name in enumerate(LINK_AXES[link]) if name != "devices")
+        axes = tuple(axis for axis, name in enumerate(ALL_AXES[link]) if name != "devices")
         power = np.asarray(abs(gains) ** 2, float)
-        return 0.0, np.sqrt(power.mean(axis=axes, keepdims=True)) if power.size else power
+        ends = np.cumsum([count for _, count in site._numbers(link, power.shape[1])])
+        for own in np.hsplit(power, ends[:-1]) if power.size else ():
+            own[:] = own.mean(axis=axes, keepdims=True)
+        return 0.0, np.sqrt(power)
 
 
 def estimate(model: ChannelModel, site: Site, truth: Channels) -> Channels:
@@ -79,7 +115,7 @@ def estimate(model: ChannelModel, site: Site, truth: Channels) -> Channels:
     if error == 0:
         return truth
     estimates, noise_share = {}, (error * (1 - error)) ** 0.5
-    for link in LINK_AXES:
+    for link in site.ports.links:
         gains = getattr(truth, link)
         mean, spread = model._prior(site, link, gains)
         noise = model._coloured(link, site._gaussian(Purpose.ESTIMATION, link, gains.shape))
