@@ -190,14 +190,19 @@ class Pieces(list[Piece]):
 
 
 class Column:
-    """One variable through all pieces. Rows that are shorter than its longest are padded."""
+    """One variable through all pieces.
+
+    Rows that are shorter than its longest are padded, and so are the frames before it was kept.
+    """
 
     def __init__(self, name: str, pieces: Sequence[Piece]) -> None:
         self._name, self._pieces = name, pieces
-        lengths, *widths = zip(*(piece.shape_of(name) for piece in pieces), strict=True)
+        having = [piece for piece in pieces if name in piece.kinds]
+        _, *widths = zip(*(piece.shape_of(name) for piece in having), strict=True)
+        lengths = (piece.shape_of(name if name in piece.kinds else "rate")[0] for piece in pieces)
         self._starts = array("q", itertools.accumulate(lengths, initial=0))
         self.shape = (self._starts[-1], *map(max, widths))
-        self.dtype = np.result_type(*{piece.kinds[name].dtype for piece in pieces})
+        self.dtype = np.result_type(*{piece.kinds[name].dtype for piece in having})
 
     def __len__(self) -> int:
         return self._starts[-1]
@@ -209,7 +214,10 @@ class Column:
         starts, parts = self._starts, []
         for at in range(bisect.bisect_right(starts, start) - 1, bisect.bisect_left(starts, stop)):
             span = max(start - starts[at], 0), min(stop, starts[at + 1]) - starts[at]
-            if span[0] < span[1]:
+            if self._name not in self._pieces[at].kinds:
+                shape = span[1] - span[0], *self.shape[1:]
+                parts.append(np.full(shape, VARIABLES[self._name].padding, self.dtype))
+            elif span[0] < span[1]:
                 rows = self._pieces[at].rows(self._name, *span)
                 parts.append(widened(self._name, rows, self.shape[1:]))
         if len(parts) == 1 and parts[0].flags.writeable:

@@ -25,6 +25,8 @@ from wpcnsim.results.packets import DelayHistogram
 from wpcnsim.results.pieces import Column, Piece, Pieces, joined, widened
 from wpcnsim.results.terms import term_quantities
 from wpcnsim.results.variables import (
+    BEACON_PLANS,
+    BEACONS,
     BOUNDS,
     FORMAT_VERSION,
     LAST,
@@ -33,6 +35,8 @@ from wpcnsim.results.variables import (
     PACKETS,
     PLANS,
     RECORDED,
+    SECRECY,
+    STREAMS,
     VARIABLES,
 )
 from wpcnsim.scenario.files import scenario_text
@@ -43,6 +47,10 @@ from wpcnsim.scenario.sources import clock_start
 
 _RAGGED = ("interval", "iteration", "inner_step")
 _PIECE_BYTES = 2**22
+_NO_LISTENER = {
+    name: np.empty((0, 1)) if "interval" in each.dims else each.padding
+    for name, each in STREAMS.items()
+}
 _PACKAGES = ("numpy", "scipy", "simpy", "picos", "cvxopt", "highspy", "numba", "networkx", "xarray")
 
 
@@ -60,9 +68,18 @@ class Recorder:
         self._scenario, self._by_device = scenario, by_device
         self._scenario_text = scenario_text(scenario)
         self.channel = scenario.channel  # the prepared one takes its place, and knows what it read
-        kept = scenario.record.plans, scenario.record.bound, scenario.traffic._has_packets
         terms = Terms(scenario._all_terms, scenario._planned_sizes)
-        optional = itertools.compress((PLANS, BOUNDS, PACKETS, LIMITS), (*kept, terms.limiting))
+        antennas = scenario.beacons._planned.antennas
+        groups = (
+            (PLANS, scenario.record.plans),
+            (BOUNDS, scenario.record.bound),
+            (PACKETS, scenario.traffic._has_packets),
+            (LIMITS, terms.limiting),
+            (BEACONS, antennas),
+            (BEACON_PLANS, antennas and scenario.record.plans),
+            (SECRECY, scenario.eavesdropper.antennas),
+        )
+        optional = [group for group, is_kept in groups if is_kept]
         own, own_lengths = term_quantities(terms, scenario._planned_sizes)
         self._quantities, self._terms = VARIABLES | own, terms
         self.names = list(itertools.chain(RECORDED, *optional, own))
@@ -78,6 +95,9 @@ class Recorder:
                 "element": sizes.elements,
                 "tx_row": sizes.tx_antennas,
                 "tx_column": sizes.tx_antennas,
+                "beacon": len(antennas),
+                "beacon_row": sum(antennas),
+                "beacon_column": sum(antennas),
                 "xy": len(self._positions.hap_m),
             }
         )
@@ -112,6 +132,10 @@ class Recorder:
         if self._filled == self._room or marks_bytes > _PIECE_BYTES:
             self.seal()
             self.pieces.make_room()
+        if "listens_to" in self._block:
+            values = {**_NO_LISTENER, **values}
+        elif "listens_to" in values:
+            self._keep_streams()
         for name in self.names:
             value, variable = values[name], self._quantities[name]
             if len(variable.dims) == 1 or variable.dims[1] not in _RAGGED:
@@ -171,7 +195,7 @@ class Recorder:
 
     def so_far(self) -> dict[str, Column]:
         pieces = self._all_pieces()
-        return {name: Column(name, pieces) for name in self.names}
+        return {name: Column(name, pieces) for name in self.names if name in pieces[-1].kinds}
 
     def dataset(self) -> xr.Dataset:
         """The finished frames. It may share their memory, which is never written again."""
@@ -182,7 +206,7 @@ class Recorder:
         pieces, values = self._all_pieces(), self._of_the_run()
         variables, (title, unit) = {}, label_of(self._scenario.objective)
         for name, variable in self._quantities.items():
-            if name in values or name in pieces[0].kinds:
+            if name in values or name in pieces[-1].kinds:
                 notes = {"units": variable.units, "description": variable.meaning}
                 if variable.units == OBJECTIVE_UNIT:
                     notes |= {"units": unit or "1", "long_name": title}
@@ -214,13 +238,26 @@ class Recorder:
 
     def _of_the_run(self) -> dict[str, Any]:
         has_ris = self._scenario.ris.elements
+        nodes = (
+            ("beacon_position_m", self._positions.beacons_m, self._lengths["beacon"]),
+            (
+                "eavesdropper_position_m",
+                self._positions.eavesdropper_m,
+                SECRECY.keys() & self.names,
+            ),
+        )
         return {
             "recycled_flow_j": self._flow_j,
             "hap_position_m": self._positions.hap_m,
             "ris_position_m": self._positions.ris_m + (0.0 if has_ris else np.nan),
+            **{name: self._placed(name, place_m) for name, place_m, exists in nodes if exists},
             **self._by_device,
             **(self.delays.variables() if "delay_s" in self.names else {}),
         }
+
+    def _placed(self, name: str, place_m: Floats | None) -> Floats:
+        shape = [self._lengths[dim] for dim in VARIABLES[name].dims]
+        return np.full(shape, np.nan) if place_m is None or not np.size(place_m) else place_m
 
     def _event_values(self) -> dict[str, Any]:
         events = np.array(self._events).reshape(-1, 4)
@@ -271,6 +308,12 @@ class Recorder:
         self._first, self._room = self.frames, room
         self._events = array("d")  # (time, frame, device, powered) for each
         self._corners = array("d")  # likewise, with a level
+
+    def _keep_streams(self) -> None:
+        """From this block on. A `Column` pads the pieces before it."""
+        more = {name: self._blank(name, self._room) + STREAMS[name].padding for name in STREAMS}
+        with uninterrupted():
+            self._block, self.names = self._block | more, [*self.names, *STREAMS]
 
     def _blank(self, name: str, frames: int) -> NDArray[Any]:
         variable = self._quantities[name]
