@@ -149,6 +149,7 @@ BEACON_PLANS = {
         complex,
     ),
 }
+BEACON_PLACES = {"beacon_position_m": Quantity(("beacon", "xy"), "m", "Where each beacon is.")}
 
 # Kept if there is an eavesdropper.
 SECRECY = {
@@ -156,6 +157,7 @@ SECRECY = {
         _DEVICE, RATE, "What the eavesdropper could decode of the streams with the device's data."
     ),
 }
+EAVESDROPPER_PLACE = {"eavesdropper_position_m": Quantity(("xy",), "m", "Where it is.")}
 
 # Kept once a layout has had a device listen. Frames without one hold the padding.
 STREAMS = {
@@ -176,9 +178,9 @@ OPTIONAL = {
     "record.bound = true": BOUNDS,
     "any limit of a term": LIMITS,
     "any traffic but saturated": PACKETS | DELAYS,
-    "any beacon": BEACONS,
+    "any beacon": BEACONS | BEACON_PLACES,
     "any beacon, and record.plans = true": BEACON_PLANS,
-    "an eavesdropper": SECRECY,
+    "an eavesdropper": SECRECY | EAVESDROPPER_PLACE,
     "any layout in which a device listens": STREAMS,
 }
 
@@ -202,9 +204,8 @@ DERIVED = {
     "on_j": Quantity(("device",), "J", "The level from which it restarts."),
     "hap_position_m": Quantity(("xy",), "m", "Where the HAP is."),
     "ris_position_m": Quantity(("xy",), "m", "Where the RIS is; NaN if there is none."),
-    "beacon_position_m": Quantity(("beacon", "xy"), "m", "Where each beacon is, if there is any."),
-    "eavesdropper_position_m": Quantity(("xy",), "m", "Likewise, the eavesdropper."),
 }
 
 VARIABLES = RECORDED | PLANS | BOUNDS | PACKETS | DELAYS | LIMITS
-VARIABLES |= BEACONS | BEACON_PLANS | SECRECY | STREAMS | DERIVED
+VARIABLES |= BEACONS | BEACON_PLANS | BEACON_PLACES | SECRECY | EAVESDROPPER_PLACE
+VARIABLES |= STREAMS | DERIVED
