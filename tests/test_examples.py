@@ -51,6 +51,49 @@ def test_in_the_solar_week_a_larger_store_lasts_longer():
     assert Path("solar_week.png").exists()
 
 
+def test_the_recorded_plan_of_a_beacon_and_a_relay_gives_their_rates_and_energies():
+    names = runpy.run_path(str(ROOT / "scenarios/beacon_and_relay.py"))
+    scenario, near, far = names["scenario"], names["NEAR"], names["FAR"]
+    frame = {name: each.values for name, each in names["result"].dataset.isel(frame=0).items()}
+    links = {name: link[0] for name, link in all_channels(scenario).items()}
+    time_s, sent_w = frame["duration_s"], frame["uplink_power_w"]
+    reflection = frame["ris_amplitude"] * np.exp(1j * frame["ris_phase_rad"])
+
+    def path(source, to, interval):
+        reflected = links[f"ris_to_{to}"] * reflection[interval] @ links[f"{source}_to_ris"]
+        return links[f"{source}_to_{to}"] + reflected
+
+    def bits(interval, sender, gains):
+        snr = sent_w[interval, sender] * np.sum(abs(gains[..., sender]) ** 2) / noise_w
+        return time_s[interval] * np.log2(1 + snr)
+
+    def harvested_j(source):
+        gains, covariance_w = path(source, "device", 0), frame[f"{source}_covariance_w"][0]
+        return efficiency * time_s[0] * np.diag(gains @ covariance_w @ gains.conj().T).real
+
+    noise_w, efficiency = 10 ** (scenario.hap.noise_dbm / 10 - 3), scenario.harvester.efficiency
+    heard = bits(1, far, path("device", "device", 1)[near])
+    overheard, forwarded, own = (
+        bits(interval, sender, path("device", "hap", interval))
+        for interval, sender in ((1, far), (2, near), (3, near))
+    )
+    recycled_w = [
+        sent_w[n, near] * abs(path("device", "device", n)[far, near]) ** 2 for n in (2, 3)
+    ]
+    expected = {
+        "rate": [own, min(heard, overheard + forwarded)],
+        "from_beacons_j": harvested_j("beacon"),
+        "harvested_hap_j": harvested_j("beacon") + harvested_j("hap"),
+        "harvested_recycled_j": [0, efficiency * time_s[2:] @ recycled_w],
+        "radiated_j": time_s @ sent_w,
+        "listening_j": [time_s[1] * 10 ** (scenario.devices.active_power_dbm / 10 - 3), 0],
+        "beacon_radiated_j": [time_s[0] * np.trace(frame["beacon_covariance_w"][0]).real],
+    }
+    assert forwarded > overheard > 0
+    for name, value in expected.items():
+        np.testing.assert_allclose(frame[name], value, rtol=1e-6, err_msg=name)
+
+
 def test_an_edited_example_is_not_replaced(capsys):
     wpcnsim.write_example("textbook").write_text("frames = 2")
     assert main(["examples", "banking"]) == main(["examples", "text_bok"]) == 2
