@@ -61,7 +61,7 @@ def _places(scenario: Scenario, channel: ChannelFile) -> range:
     """Values of `first_frame`. Episodes overlap only if the file has no room for two."""
     length, first = scenario.frames, channel.first_frame
     try:
-        recorded = channel._recording(scenario.sizes).frames
+        recorded = channel._recording(scenario.ports).frames
     except InputError:  # the run says why, unless a subclass reads the file in its own way
         return range(0)
     if recorded is None:

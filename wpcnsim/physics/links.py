@@ -1,7 +1,7 @@
 """The links of a frame, and the effective channels that a RIS setting makes of them."""
 
 import functools
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +42,8 @@ FURTHER_AXES = {
     "ris_to_eavesdropper": ("eavesdropper_antennas", "elements"),
 }
 ALL_AXES = LINK_AXES | FURTHER_AXES
+_BEACON_LINKS = [link for link in FURTHER_AXES if link.startswith("beacon")]
+_OVERHEARD_LINKS = [link for link in FURTHER_AXES if link.endswith("eavesdropper")]
 REVERSE_OF = {
     "device_to_hap": "hap_to_device",
     "ris_to_hap": "hap_to_ris",
@@ -67,9 +69,8 @@ class Ports(NamedTuple):
     @property
     def links(self) -> list[str]:
         """The seven of every network, and those of the further nodes that it has."""
-        has = {"beacon": self.beacon_antennas, "eavesdropper": self.eavesdropper_antennas}
-        further = (link for link in FURTHER_AXES if any(map(has.get, link.split("_to_"))))
-        return [*LINK_AXES, *further]
+        beacons = _BEACON_LINKS if self.beacon_antennas else ()
+        return [*LINK_AXES, *beacons, *(_OVERHEARD_LINKS if self.eavesdropper_antennas else ())]
 
 
 _LEFT_OUT: Complexes = read_only(np.zeros((0, 0)), complex)
@@ -102,12 +103,10 @@ class Channels:
 
     def __post_init__(self) -> None:
         links = vars(self)
-        for link in fields(self):
-            if links[link.name] is not _LEFT_OUT:
-                links[link.name] = read_only(links[link.name], complex)
-        if all(links[link].ndim == 2 for link in ALL_AXES):  # or `check_channels` says which is not
-            ports = self.ports
-            links |= {k: _zeros(ports.shape_of(k)) for k in FURTHER_AXES if not links[k].size}
+        given = {k: read_only(links[k], complex) for k in ALL_AXES if links[k] is not _LEFT_OUT}
+        links |= given
+        if {gains.ndim for gains in given.values()} == {2}:  # or `check_channels` says which is not
+            links |= {k: zeros for k, zeros in _zeros(self.ports).items() if not links[k].size}
 
     def __eq__(self, other: object) -> bool:
         return self is other or (
@@ -173,8 +172,8 @@ class Channels:
 
 
 @functools.lru_cache(maxsize=32)
-def _zeros(shape: tuple[int, int]) -> Complexes:
-    return read_only(np.zeros(shape), complex)
+def _zeros(ports: Ports) -> dict[str, Complexes]:
+    return {link: read_only(np.zeros(ports.shape_of(link)), complex) for link in FURTHER_AXES}
 
 
 def attenuated(channels: Channels, amplitude: Floats) -> Channels:
@@ -220,8 +219,13 @@ def check_channels(channels: object, ports: Ports) -> Channels:
         raise RuleError(f"must return Channels, not {type(channels).__name__}")
     for link, axes in ALL_AXES.items():
         gains, expected = getattr(channels, link), ports.shape_of(link)
+        if link in FURTHER_AXES and all(expected) and not gains.size:
+            raise RuleError(
+                f"{link} is missing; give it as Channels(..., {link}=gains), with the shape "
+                f'site.ports.shape_of("{link}"), which is {expected}'
+            )
         if gains.shape != expected:
             raise RuleError(f"{link} has shape {gains.shape}; it must be {expected}, for {axes}")
-        if not np.isfinite(gains).all():
+        if gains.size and not np.isfinite(gains).all():
             raise RuleError(f"{link} holds NaN or infinity; gains must be finite")
     return channels

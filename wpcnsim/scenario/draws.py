@@ -21,10 +21,14 @@ class Draw(NamedTuple):
     estimate: Channels
 
 
+def _antennas(scenario: Scenario) -> tuple[tuple[int, ...], int]:
+    return scenario.beacons._planned.antennas, scenario.eavesdropper.antennas
+
+
 def prepared_channel(scenario: Scenario) -> ChannelModel:
     """The run's own copy of the model."""
     model = copy.deepcopy(scenario.channel)
-    vars(model).update(_replication=scenario.replication, _further_antennas=scenario.ports[4:])
+    vars(model).update(_replication=scenario.replication, _further_antennas=_antennas(scenario))
     with calling(model, "prepare"):
         model.prepare(scenario.sizes, scenario.frames)
     return model
@@ -42,8 +46,7 @@ class _Draws(Iterator[Draw]):
         self._scenario, self._model, self._sizes = scenario, model, scenario.sizes
         self._streams = Streams(scenario.seed, scenario.replication)
         self._frame, self._positions = 0, positions_in(scenario, 0)
-        self._ports = scenario.ports
-        self._antennas = scenario.beacons._planned.antennas, scenario.eavesdropper.antennas
+        self._ports, self._antennas = scenario.ports, _antennas(scenario)
         self._checked: Channels | None = None
 
     def __next__(self) -> Draw:

@@ -9,7 +9,6 @@ from wpcnsim.base.atomic import check_writable, user_path
 from wpcnsim.base.errors import InputError, refusing_exit
 from wpcnsim.base.memory import require_memory
 from wpcnsim.physics.channels.arrays import is_matlab, write_arrays
-from wpcnsim.physics.links import LINK_AXES
 from wpcnsim.scenario.draws import draws
 from wpcnsim.scenario.files import check_not_an_input
 from wpcnsim.scenario.scenario import Scenario
@@ -20,14 +19,14 @@ _MAT_VARIABLE_BYTES = 2**31
 @refusing_exit()
 def export_channels(scenario: Scenario, path: str | os.PathLike[str]) -> Path:
     """Write every frame's true channels, before the RIS's losses, as a `.npz` or `.mat` file."""
-    path, sizes = user_path(path), scenario.sizes
+    path, ports = user_path(path), scenario.ports
     try:
         matlab = is_matlab(path)
     except InputError as error:
         raise InputError(f"cannot write {path}: {error}") from None
     check_writable(path)
     check_not_an_input(path, scenario)
-    shapes = {link: (scenario.frames, *sizes.shape_of(link)) for link in LINK_AXES}
+    shapes = {link: (scenario.frames, *ports.shape_of(link)) for link in ports.links}
     link_bytes = [16.0 * np.prod(shape, dtype=float) for shape in shapes.values()]
     require_memory(
         2 * sum(link_bytes), f"frames: exporting {scenario.frames:,} frames", "lower frames"

@@ -91,10 +91,16 @@ def node_conflicts(parts: Mapping[str, Any], devices: int) -> Iterator[str]:
     """Problems between these nodes and the channel, if each of their sections is valid alone."""
     if not parts.keys() >= {"beacons", "eavesdropper", "channel"}:
         return
-    beacons, channel = parts["beacons"], parts["channel"]
+    beacons, channel, listening = parts["beacons"], parts["channel"], parts["eavesdropper"].antennas
     if beacons._count and beacons.positions_m is None and channel.uses_positions:
         yield (
             f"beacons.positions_m: missing; the channel {type(channel).__name__} needs each "
             "beacon's [x, y]"
         )
-    yield from channel._conflicts_with(devices, beacons._count, parts["eavesdropper"].antennas > 0)
+    beaming = max((array.stop - array.start for array in beacons._planned.arrays), default=0)
+    if channel._lacks_phases and max(beaming, listening) > 1:
+        yield (
+            "channel.power_gains: they have no phases, on which beams depend; give each beacon and "
+            "the eavesdropper one antenna and set beacons.coherent = false, or give amplitudes"
+        )
+    yield from channel._conflicts_with(devices, beacons._count, listening > 0)

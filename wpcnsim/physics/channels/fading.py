@@ -150,7 +150,9 @@ class Rayleigh(ChannelModel):
         moved = site.positions is not self._positions
         if moved:
             self._positions = site.positions
-            self._terms = {link: self._fixed_and_spread(site, link) for link in site.ports.links}
+            self._terms: dict[str, tuple[Complexes | float, Floats]] = {
+                link: self._fixed_and_spread(site, link) for link in site.ports.links
+            }
         if moved or self.correlation < 1:
             self._advance_scatter(site)
             self._channels: Channels = Channels(
@@ -162,7 +164,8 @@ class Rayleigh(ChannelModel):
         return self._channels
 
     def _prior(self, site: Site, link: str, gains: Complexes) -> tuple[Complexes | float, Floats]:
-        return self._fixed_and_spread(site, link)
+        is_drawn = site.positions is vars(self).get("_positions") and "_terms" in vars(self)
+        return self._terms[link] if is_drawn else self._fixed_and_spread(site, link)
 
     def _path_gain(self, site: Site, link: str) -> Floats:
         distance_m = np.linalg.norm(_offset_m(site, link), axis=-1)

@@ -11,7 +11,7 @@ from wpcnsim.base.errors import InputError
 from wpcnsim.base.notices import notify
 from wpcnsim.physics.channels.file_links import Recording, read_links
 from wpcnsim.physics.channels.model import ChannelModel, Site
-from wpcnsim.physics.links import LINK_AXES, Channels, Sizes
+from wpcnsim.physics.links import Channels, Ports, Sizes
 
 _SEEMS_POWERS = (
     "the channel file is read as amplitudes, but looks like power gains; set channel.power_gains "
@@ -22,9 +22,9 @@ _Source = Annotated[str | Literal[0] | None, "The same."]
 
 @dataclass(kw_only=True)
 class ChannelFile(ChannelModel):
-    """The seven links by name. The frame axis is first in `.npz`, and last in `.mat`.
+    """The links by name. The frame axis is first in `.npz`, and last in `.mat`.
 
-    A link with no frame axis is static. With no RIS, its links are not read.
+    A link with no frame axis is static. The links of a node that the network lacks are not read.
     """
 
     uses_positions: ClassVar[bool] = False
@@ -51,9 +51,14 @@ class ChannelFile(ChannelModel):
     device_to_ris: _Source = None
     ris_to_hap: _Source = None
     device_to_device: _Source = None
+    beacon_to_device: _Source = None
+    beacon_to_ris: _Source = None
+    device_to_eavesdropper: _Source = None
+    hap_to_eavesdropper: _Source = None
+    ris_to_eavesdropper: _Source = None
 
     def prepare(self, sizes: Sizes, frames: int) -> None:
-        self._links, self._frames, seems_powers = self._recording(sizes)
+        self._links, self._frames, seems_powers = self._recording(self._ports(sizes))
         self._first = self._start(self._replication, frames)
         needed = self._first + frames
         self._repeats = self._frames is not None and self._frames < needed
@@ -92,8 +97,12 @@ class ChannelFile(ChannelModel):
     def _start(self, replication: int, frames: int) -> int:
         return self.first_frame + replication * frames * self.deal_frames
 
-    def _recording(self, sizes: Sizes) -> Recording:
-        if self.power_gains and sizes[1:] != (1, 1, 0):
+    @property
+    def _lacks_phases(self) -> bool:
+        return bool(self.power_gains)
+
+    def _recording(self, ports: Ports) -> Recording:
+        if self.power_gains and (ports.tx_antennas, ports.rx_antennas, ports.elements) != (1, 1, 0):
             raise InputError(
                 "channel.power_gains: they have no phases, on which beams and a RIS depend; set "
                 "hap.tx_antennas = 1, hap.rx_antennas = 1 and ris.elements = 0, or give complex "
@@ -102,8 +111,8 @@ class ChannelFile(ChannelModel):
         try:
             stamp = self.path.stat() if self.path.is_file() else None
             version = stamp and (stamp.st_mtime_ns, stamp.st_ctime_ns, stamp.st_size)
-            sources = tuple(getattr(self, link) for link in LINK_AXES)
+            sources = tuple(getattr(self, link) for link in ports.links)
             powers = bool(self.power_gains)
-            return read_links(self.path, sizes, sources, self.reciprocal, powers, version)
+            return read_links(self.path, ports, sources, self.reciprocal, powers, version)
         except InputError as error:
             raise InputError(*(f"channel.path: {self.path}: {why}" for why in error.args)) from None

@@ -9,21 +9,23 @@ from numpy.typing import NDArray
 from wpcnsim.base.errors import InputError
 from wpcnsim.physics.channels.arrays import StoredArray
 from wpcnsim.physics.channels.file_values import could_be_powers
-from wpcnsim.physics.links import LINK_AXES, Sizes
+from wpcnsim.physics.links import ALL_AXES, Ports
 
 _KEY_OF = {
     "devices": "devices.count",
     "tx_antennas": "hap.tx_antennas",
     "rx_antennas": "hap.rx_antennas",
     "elements": "ris.elements",
+    "beacon_antennas": "the sum of beacons.antennas",
+    "eavesdropper_antennas": "eavesdropper.antennas",
 }
 
 
 def arranged(
-    link: str, variable: StoredArray, sizes: Sizes, matlab: bool, power_gains: bool
+    link: str, variable: StoredArray, ports: Ports, matlab: bool, power_gains: bool
 ) -> NDArray[Any]:
     """The values, shaped (frames, to, from) or (to, from)."""
-    values, expected = variable.values, sizes.shape_of(link)
+    values, expected = variable.values, ports.shape_of(link)
     to, source = expected
     framed = f"({to}, {source}, frames)" if matlab else f"(frames, {to}, {source})"
     as_documented = _in_documented_order(link, variable, expected, matlab)
@@ -55,9 +57,9 @@ def _in_documented_order(
     if variable.transposed:
         gains = gains.swapaxes(-1, -2)
     vectors = variable.from_cells and gains.ndim == 3 and gains.size and 1 in gains.shape[1:]
-    if vectors and gains.shape[1:] != expected and "devices" in LINK_AXES[link]:
+    if vectors and gains.shape[1:] != expected and "devices" in ALL_AXES[link]:
         gains = gains.reshape(len(gains), -1)  # a vector for each device
-        gains = gains if LINK_AXES[link][0] == "devices" else gains.T
+        gains = gains if ALL_AXES[link][0] == "devices" else gains.T
     return gains
 
 
@@ -98,7 +100,7 @@ def _misfit(
     link: str, variable: StoredArray, expected: tuple[int, int], framed: str, gains: NDArray[Any]
 ) -> InputError:
     values, mend = variable.values, ""
-    keys = " and ".join(dict.fromkeys(_KEY_OF[axis] for axis in LINK_AXES[link]))
+    keys = " and ".join(dict.fromkeys(_KEY_OF[axis] for axis in ALL_AXES[link]))
     if values.ndim <= 3 and expected != expected[::-1] == gains.shape[-2:]:
         turn = f'to transpose it, set channel.{link} = "NAME.T"'
         mend = "; leave out the transpose" if variable.transposed else f"; {turn}"

@@ -1,4 +1,4 @@
-"""Finding the seven links among a file's arrays."""
+"""Finding the links among a file's arrays."""
 
 import functools
 from pathlib import Path
@@ -12,10 +12,15 @@ from wpcnsim.base.names import normal_name
 from wpcnsim.physics.channels.arrays import StoredArray, is_matlab, read_arrays
 from wpcnsim.physics.channels.file_axes import arranged
 from wpcnsim.physics.channels.file_values import amplitudes_of, could_be_powers, seems_powers
-from wpcnsim.physics.links import LINK_AXES, REVERSE_OF, Sizes
+from wpcnsim.physics.links import ALL_AXES, REVERSE_OF, Ports
 
 _TRANSPOSES = {".'": False, ".T": False, "'": True, ".H": True}  # and whether it conjugates
 _LISTED = 30
+_COUNTED_BY = {
+    "ris": "ris.elements",
+    "beacon": "beacons.count",
+    "eavesdropper": "eavesdropper.antennas",
+}
 
 
 class Recording(NamedTuple):
@@ -27,7 +32,7 @@ class Recording(NamedTuple):
 @functools.lru_cache(maxsize=2)  # the runs of a sweep share a file
 def read_links(
     path: Path,
-    sizes: Sizes,
+    ports: Ports,
     sources: tuple[Any, ...],
     reciprocal: bool,
     power_gains: bool,
@@ -36,15 +41,15 @@ def read_links(
     arrays, matlab = read_arrays(path), is_matlab(path)
     links: dict[str, Complexes] = {}
     problems, missing, names = [], [], {}
-    for link, source in zip(LINK_AXES, sources, strict=True):
-        shape = sizes.shape_of(link)
+    for link, source in zip(ports.links, sources, strict=True):
+        shape = ports.shape_of(link)
         try:
-            if source == 0 or 0 in shape or (link == "device_to_device" and sizes.devices == 1):
+            if source == 0 or 0 in shape or (link == "device_to_device" and ports.devices == 1):
                 links[link] = np.zeros(shape, complex)
             elif found := _find(arrays, source or link):
                 if found.values.dtype.kind not in "iufc":
                     raise InputError("holds no plain numbers; save it as a numeric array")
-                values = arranged(link, found, sizes, matlab, power_gains)
+                values = arranged(link, found, ports, matlab, power_gains)
                 links[link], names[link] = amplitudes_of(link, values, power_gains), source or link
             elif reciprocal and not source and link in REVERSE_OF:
                 if (forward := links.get(REVERSE_OF[link])) is not None:
@@ -61,7 +66,9 @@ def read_links(
         raise InputError(*problems)
     doubtful = not power_gains and all(map(could_be_powers, links.values()))
     doubtful = doubtful and any(
-        seems_powers(name, links[link]) for link, name in names.items() if "hap" in link
+        seems_powers(name, links[link])
+        for link, name in names.items()
+        if "hap" in link and "eavesdropper" not in link  # which may well be faint
     )
     for gains in links.values():  # runs share them, and so do a simulation's copies
         gains.setflags(write=False)
@@ -82,7 +89,7 @@ def _find(arrays: dict[str, StoredArray], name: str) -> StoredArray | None:
     whole = [key for key in arrays if normal_name(key) == normal_name(name)]
     fields = [key for key in arrays if normal_name(key).endswith(f".{normal_name(name)}")]
     fields = [key for key in fields if "{" not in key] or fields
-    keys = [name] if name in whole and name not in LINK_AXES else whole or fields
+    keys = [name] if name in whole and name not in ALL_AXES else whole or fields
     if len(keys) > 1:
         raise InputError(f"could be both {keys[0]} and {keys[1]}; keep one, or name it by its key")
     if keys:
@@ -101,7 +108,7 @@ def _not_found(missing: list[str], arrays: dict[str, StoredArray]) -> str:
     held = ", ".join(f"{name} {arrays[name].values.shape}" for name in names[:_LISTED])
     mends = [f'name each, as with channel.{first.split()[0]} = "NAME", "NAME.T" or 0 for none']
     mends += ["set channel.reciprocal = true"] * any(link in REVERSE_OF for link in missing)
-    mends += ["set ris.elements = 0"] * any("ris" in link for link in missing)
+    mends += [f"set {key} = 0" for node, key in _COUNTED_BY.items() if node in " ".join(missing)]
     return (
         f"{first} is missing{', as are ' * bool(others)}{', '.join(others)}; "
         f"{', or '.join(mends)}. The file holds {held or 'no arrays'}"

@@ -12,7 +12,7 @@ from wpcnsim.base.keys import PerBeacon, PerDevice
 from wpcnsim.base.notices import notify
 from wpcnsim.physics.channels.fading import white_draw
 from wpcnsim.physics.channels.model import ChannelModel, Site
-from wpcnsim.physics.links import FURTHER_AXES, REVERSE_OF, Channels, Ports, Sizes
+from wpcnsim.physics.links import FURTHER_AXES, REVERSE_OF, Channels, Sizes
 
 _GAIN = Field(ge=0, le=1)
 
@@ -57,17 +57,26 @@ class Gains(ChannelModel):
             notify(
                 "the RIS does nothing until channel.hap_to_ris_gain and ris_to_device_gain are set"
             )
-        ports = Ports(*sizes, *self._further_antennas)
+        ports = self._ports(sizes)
         for link in FURTHER_AXES:
             if all(ports.shape_of(link)) and getattr(self, f"{link}_gain") is None:
                 notify(f"the link {link} carries nothing until channel.{link}_gain is set")
+        rows, beacons = self.beacon_to_device_gain, len(self._further_antennas[0])
+        is_flat = isinstance(rows, tuple) and not any(isinstance(row, tuple) for row in rows)
+        if is_flat and len(rows) == sizes.devices > beacons > 0:
+            notify(
+                "channel.beacon_to_device_gain is read as one number for each beacon; a list by "
+                "device needs brackets of its own, as in [[1e-5, 2e-5]]"
+            )
 
     def draw(self, site: Site) -> Channels:
-        amplitudes = {link: self._amplitude(site, link) for link in site.ports.links}
+        amplitudes: dict[str, Any] = {
+            link: self._amplitude(site, link) for link in site.ports.links
+        }
         if self.fading:
             white = white_draw(site, self.reciprocal)
             return Channels(**{link: amplitudes[link] * unit for link, unit in white.items()})
-        return Channels(**{link: a.astype(complex) for link, a in amplitudes.items()})
+        return Channels(**amplitudes)
 
     def _conflicts_with(self, devices: int, beacons: int, overheard: bool) -> Iterator[str]:
         """Rows beyond the beacons' count are unused, so that a sweep can add beacons in turn."""
@@ -80,7 +89,7 @@ class Gains(ChannelModel):
             if not isinstance(rows := getattr(self, name), tuple):
                 continue
             if len(rows) < beacons:
-                yield f"channel.{name}: has gains for {len(rows)} of {beacons} beacons; add more"
+                yield f"channel.{name}: lists {len(rows)} of {beacons} beacons; list each"
             for beacon, row in enumerate(rows[:beacons]):
                 if isinstance(row, tuple) and len(row) != devices:
                     yield (

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -33,7 +33,7 @@ class Site:
     beacon_antennas: tuple[int, ...] = ()  # of each beacon
     eavesdropper_antennas: int = 0
 
-    @property
+    @cached_property
     def ports(self) -> Ports:
         """The sizes, with the antennas of all beacons and of the eavesdropper."""
         return Ports(*self.sizes, sum(self.beacon_antennas), self.eavesdropper_antennas)
@@ -75,7 +75,7 @@ class ChannelModel(Parameterized, ABC):
     _section: ClassVar[str] = "channel"
     uses_positions: ClassVar[bool] = True
     _replication = 0  # set before `prepare`
-    _further_antennas = (0, 0)  # likewise: of all beacons, and of the eavesdropper
+    _further_antennas: ClassVar[tuple[tuple[int, ...], int]] = ((), 0)  # likewise; as a site's
 
     estimation_error: Annotated[
         float, FRACTION, "Mean square error of the estimate, over the power of the link's scatter."
@@ -87,6 +87,14 @@ class ChannelModel(Parameterized, ABC):
     @abstractmethod
     def draw(self, site: Site) -> Channels:
         """The true channels of one frame. Frames are drawn once each, in order."""
+
+    def _ports(self, sizes: Sizes) -> Ports:
+        beacon_antennas, eavesdropper_antennas = self._further_antennas
+        return Ports(*sizes, sum(beacon_antennas), eavesdropper_antennas)
+
+    @property
+    def _lacks_phases(self) -> bool:
+        return False
 
     def _conflicts_with(self, devices: int, beacons: int, overheard: bool) -> Iterator[str]:
         """Problems with the beacons and the eavesdropper that the scenario has."""
