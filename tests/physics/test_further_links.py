@@ -11,7 +11,9 @@ from support import Given, all_channels, small
 import wpcnsim
 from wpcnsim.physics.geometry import topology
 from wpcnsim.physics.links import ALL_AXES, FURTHER_AXES, LINK_AXES
+from wpcnsim.physics.streams import Purpose, Streams
 from wpcnsim.scenario.draws import draws
+from wpcnsim.scenario.files import scenario_text, stored_scenario
 
 WAVELENGTH_M = 299_792_458 / 915e6
 HAP_M, RIS_M, EAVESDROPPER_M = (0, 0, 3), (9, 4, 2), (14, -7, 1)
@@ -80,10 +82,12 @@ def test_no_two_links_or_beacons_share_a_stream():
         def draw(self, site):
             return wpcnsim.Channels(**{link: site.gaussian(link) for link in site.ports.links})
 
-    values = np.concatenate(
-        [gains.ravel() for gains in vars(drawn(small(NODES, channel=White()))).values()]
-    )
+    channels = drawn(small(NODES, channel=White()))
+    values = np.concatenate([gains.ravel() for gains in vars(channels).values()])
     assert len(set(values)) == len(values)
+    for number, link in enumerate(FURTHER_AXES, 8):  # these numbers are part of what a seed means
+        first = Streams(0, 0).gaussian(Purpose.FADING, 0, number, (1, 1))
+        assert getattr(channels, link)[0, 0] == first.item()
 
 
 def test_the_mean_powers_follow_the_laws_of_the_haps_links():
@@ -214,6 +218,11 @@ def test_a_beacons_antennas_are_whole_numbers():
     assert repr(small(NODES | {"beacons.antennas": [2.0, 3]}).beacons.antennas) == "(2, 3)"
     with pytest.raises(wpcnsim.InputError, match=r"beacons\.antennas: .*not 1\.5"):
         small(NODES | {"beacons.antennas": 1.5})
+
+
+def test_a_stored_scenario_keeps_the_rows_of_gains():
+    scenario = small(NODES, channel=GAINS)
+    assert stored_scenario(scenario_text(scenario), {}) == scenario
 
 
 def test_gains_are_given_by_beacon_and_device(caplog):

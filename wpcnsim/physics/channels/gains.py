@@ -84,7 +84,7 @@ class Gains(ChannelModel):
         if overheard and unheard:
             yield "channel.device_to_eavesdropper_gain: missing; an eavesdropper needs it"
         if beacons and self.beacon_to_device_gain is None:
-            yield "channel.beacon_to_device_gain: missing; give a row for each beacon, or one number"
+            yield "channel.beacon_to_device_gain: missing; give a row for each beacon"
         for name in ("beacon_to_device_gain", "beacon_to_ris_gain") if beacons else ():
             if not isinstance(rows := getattr(self, name), tuple):
                 continue
