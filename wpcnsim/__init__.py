@@ -97,12 +97,15 @@ if TYPE_CHECKING:
     from wpcnsim.planning.policies import Saving as Saving
     from wpcnsim.planning.problem import FrameProblem as FrameProblem
     from wpcnsim.planning.protocol import Protocol as Protocol
+    from wpcnsim.planning.stream import Stream as Stream
     from wpcnsim.planning.term import Term as Term
     from wpcnsim.planning.term import Variable as Variable
     from wpcnsim.planning.totals import Totals as Totals
+    from wpcnsim.protocols.cooperation import Cooperation as Cooperation
     from wpcnsim.protocols.group_switching import GroupSwitching as GroupSwitching
     from wpcnsim.protocols.harvest_then_transmit import HarvestThenTransmit as HarvestThenTransmit
     from wpcnsim.protocols.noma import Noma as Noma
+    from wpcnsim.protocols.swipt import Swipt as Swipt
     from wpcnsim.protocols.user_switching import UserSwitching as UserSwitching
     from wpcnsim.reporting.page import Report as Report
     from wpcnsim.reporting.page import report as report
@@ -199,9 +202,12 @@ _EXPORTS = {
     "planning.protocol": ["Protocol"],
     "planning.term": ["Term", "Variable"],
     "planning.totals": ["Totals"],
+    "planning.stream": ["Stream"],
+    "protocols.cooperation": ["Cooperation"],
     "protocols.group_switching": ["GroupSwitching"],
     "protocols.harvest_then_transmit": ["HarvestThenTransmit"],
     "protocols.noma": ["Noma"],
+    "protocols.swipt": ["Swipt"],
     "protocols.user_switching": ["UserSwitching"],
     "reporting.page": ["Report", "report"],
     "results.plots.batteries": ["plot_batteries"],

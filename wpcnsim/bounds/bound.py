@@ -83,6 +83,9 @@ def bar_to_any_proof(problem: FrameProblem) -> str:
         return f"nothing is known of how the term {type(rating[0]).__name__} changes the rates"
     if problem.amplifier is not None:
         return "it does not cover an active surface"
+    # An eavesdropper only lowers rates, so a bound that ignores it holds.
+    if beyond := [name for name in problem.model.beyond_one_hap if name != "an eavesdropper"]:
+        return f"it does not cover {' or '.join(beyond)}"
     intervals = max(len(layout.intervals) for layout in problem.layouts)
     if intervals * problem.sizes.devices > _LARGEST:
         return f"the frame's intervals times its devices exceed {_LARGEST:,}"

@@ -11,9 +11,10 @@ from typing import Any, Protocol
 import simpy
 
 from wpcnsim.base.arrays import Complexes
-from wpcnsim.network.propagation import Field, Propagation
+from wpcnsim.network.propagation import Field, Propagation, Signals
 from wpcnsim.network.schedule import Period, Schedule
 from wpcnsim.physics.links import Channels
+from wpcnsim.physics.listening import NOBODY
 
 Steps = Generator[simpy.Event, Any, None]
 CLOCK_SLACK = 1e-14  # events of one instant can differ in their time's last bits, by this share
@@ -34,19 +35,22 @@ class Air:
     Attributes:
         frame_started, interval_started: events with the next `Schedule` and the next `Period`.
         beams_w, reflections: the HAP's and the RIS's signals, for each row of the plan.
-        power_w, transmitting: the devices' present ones. Change any of these as a frame or an
-            interval starts, or else within `changing`.
+        beacon_beams_w: likewise the beacons', if there are any.
+        power_w, transmitting, listens_to: the devices' present ones. Change any of these as a
+            frame or an interval starts, or else within `changing`.
         period: the interval being played, if any.
         left_s: how much of it follows the start of the present stretch.
     """
 
     beams_w: list[Complexes]
     reflections: list[Complexes]
+    beacon_beams_w: list[Complexes] | None = None
 
     def __init__(self, env: simpy.Environment, propagation: Propagation, devices: int) -> None:
         self.env, self.propagation = env, propagation
         self.frame_started, self.interval_started = env.event(), env.event()
         self.power_w, self.transmitting = [0.0] * devices, [False] * devices
+        self.listens_to = [NOBODY] * devices
         self.listeners: list[Listener] = []
         self.period: Period | None = None
         self.left_s = self._since_s = 0.0
@@ -57,7 +61,8 @@ class Air:
         env = self.env
         started, self.frame_started = self.frame_started, env.event()
         yield started.succeed(schedule)
-        self.propagation.open_frame(channels, schedule.plan, self.beams_w, self.reflections)
+        beams_w = self.beams_w, self.beacon_beams_w
+        self.propagation.open_frame(channels, schedule.plan, *beams_w, self.reflections)
         for period in schedule.periods:
             self.period, self.left_s, self._since_s = period, period.duration_s, env.now
             started, self.interval_started = self.interval_started, env.event()
@@ -89,7 +94,15 @@ class Air:
     def _open_stretch(self) -> None:
         assert self.period is not None
         row = self.period.row
-        signals = row, self.beams_w[row], self.reflections[row], self.power_w, self.transmitting
+        signals = Signals(
+            row=row,
+            covariance_w=self.beams_w[row],
+            beacon_covariance_w=self.beacon_beams_w[row] if self.beacon_beams_w else None,
+            reflection=self.reflections[row],
+            power_w=self.power_w,
+            sending=self.transmitting,
+            listens_to=self.listens_to,
+        )
         self._field = field = self.propagation.field_of(signals)
         self._since_s = self.env.now
         for listener in self.listeners:

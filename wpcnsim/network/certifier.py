@@ -35,6 +35,9 @@ class Certifier:
         if self._last is None or not decision.reused:
             self._last = certificate(problem, decision.solution.plan, expected, min_rate)
         overall, comparable, reason = self._last
+        if len(problem.channels.device_to_eavesdropper) and not (reason or self._told):
+            self._told.add("eavesdropper")
+            notify("record.bound: the bound ignores the eavesdropper, so it holds but is loose")
         if reason and reason not in self._told:
             self._told.add(reason)
             notify(f"record.bound: the bound is NaN, since {reason}")

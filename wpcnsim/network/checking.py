@@ -82,7 +82,7 @@ def check_objective(objective: Objective, scenario: Scenario | None = None) -> N
     for case in defaults if scenario is None else [scenario]:
         objective, count = case.replace(objective=objective).objective, case.sizes.devices
         problem = _first_problem(case)
-        most_j = problem.max_power_w * problem.frame_s
+        most_j = problem.mains_w * problem.frame_s
         for silent, radiated_j in itertools.product((0, 1, count), (most_j, most_j / 100, 0.0)):
             rate = generator.exponential(size=count) * (np.arange(count) >= silent)
             totals = nominal_totals(problem, rate, radiated_j)
@@ -108,7 +108,7 @@ def check_term(term: Term, scenario: Scenario | None = None) -> None:
         others = [each for each in case.terms if type(each) is not type(term)]
         problem = _first_problem(case.replace(terms=[*others, term]))
         terms, count = problem.posed_terms, case.sizes.devices
-        most_j = problem.max_power_w * problem.frame_s
+        most_j = problem.mains_w * problem.frame_s
         for silent, share, place in itertools.product((0, 1, count), (1, 0), (0, None, 1)):
             shares = {
                 name: generator.random(each.shape) if place is None else np.full(each.shape, place)

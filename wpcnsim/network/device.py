@@ -15,11 +15,14 @@ from wpcnsim.network.ledger import Ledger, SettablePower
 from wpcnsim.network.node import Node
 from wpcnsim.network.propagation import Field
 from wpcnsim.network.queue import Queue
+from wpcnsim.network.relaying import Buffer
 from wpcnsim.network.schedule import Period, Schedule
 from wpcnsim.network.watching import LevelWatches
 from wpcnsim.physics.harvesters.model import Curve
+from wpcnsim.physics.listening import FROM_HAP, NOBODY
 from wpcnsim.physics.store import Store
 from wpcnsim.physics.traffic import Traffic
+from wpcnsim.planning.stream import Stream
 
 _ROUNDING = 1e-9
 _MOST_RESTARTS = 1000  # in one interval
@@ -35,10 +38,11 @@ class Hardware(NamedTuple):
 
 
 class Device(Node):
-    """Sends what its store can pay for, and harvests whenever it does not send.
+    """Sends what its store can pay for, and harvests whenever it neither sends nor listens.
 
     It browns out at the instant when its store falls to the off threshold, and restarts at the
     instant when it has risen to the on threshold. With a queue, it sends only while that has data.
+    As a relay it forwards only what it holds, and a brown-out loses that.
     """
 
     def __init__(
@@ -47,7 +51,9 @@ class Device(Node):
         super().__init__(air)
         has_packets = traffic._has_packets
         self.queue = Queue(air, traffic, bandwidth_hz, self._queue_changed) if has_packets else None
+        self.buffers: dict[int, Buffer] = {}  # what it holds as a relay, by the data's device
         self._turn_w: float | None = None  # the planned power, while it has its turn
+        self._stream: Stream | None = None  # in that turn, unless it is a plain one
         self.number, self.hardware = number, hardware
         self._store = store = hardware.store
         self._powered = store.level_j > store.off_j or store.level_j >= store.on_j
@@ -59,6 +65,7 @@ class Device(Node):
         self._next_switch = {powered: air.env.event() for powered in (False, True)}
         # The present stretch: the harvester's output, the part that is stored, and the circuit.
         self._harvested_w = self._stored_w = self._circuit_w = self._net_w = 0.0
+        self._is_listening = False
         self._alarm: simpy.Event | None = None
         self._restarts, self._has_warned = 0, False
         self._failed_at_w: float | None = None  # a net power at which it would not last
@@ -174,15 +181,38 @@ class Device(Node):
 
     def _begin(self, period: Period) -> None:
         self._restarts, self._failed_at_w = 0, None
-        self._stop_sending()
-        if not self._asleep and self.number in self._intervals[period.row].senders:
+        self._fall_silent()
+        interval, self._stream = self._intervals[period.row], None
+        if self._asleep:
+            return
+        for stream in interval.streams:
+            if stream.sender == self.number:
+                self._stream = stream
+            elif stream.to == self.number:
+                self._listen(stream, period.duration_s)
+        if self.number in interval.senders:
             self._turn_w = self._planned_w[period.row]
             self._take_turn(period.duration_s)
+
+    def _listen(self, stream: Stream, duration_s: float) -> None:
+        """It cannot lower that power, so it listens until it browns out, if it has anything."""
+        store, wanted_w = self._store, self.hardware.active_w + self._loads_w - self._ambient.now_w
+        if not self._powered and store.level_j < store.on_j:
+            return
+        if wanted_w > 0 and store.level_j <= store.off_j:
+            return
+        if not self._powered:
+            self._switch(powered=True)
+        self._air.listens_to[self.number] = FROM_HAP if stream.is_downlink else int(stream.sender)
 
     def _take_turn(self, left_s: float) -> None:
         store, planned_w, queue = self._store, self._turn_w, self.queue
         if planned_w is None or (not self._powered and store.level_j < store.on_j):
             return
+        if self._stream and self._stream.forwards:
+            queue = self.buffers.get(self._stream.data_of)
+            if queue is None:
+                return
         if queue is not None and not (planned_w and queue.has_data):
             return
         beside_w = self.hardware.active_w + self._loads_w - self._ambient.now_w
@@ -200,23 +230,26 @@ class Device(Node):
         if not self._turn_w or air.period is None:
             return
         with air.changing():
-            self._stop_sending()
+            self._fall_silent()
             if air.left_s > _ROUNDING * air.period.duration_s:
                 self._take_turn(air.left_s)
 
-    def _stop_sending(self) -> None:
-        self._air.transmitting[self.number], self._air.power_w[self.number] = False, 0.0
+    def _fall_silent(self) -> None:
+        air, number = self._air, self.number
+        air.transmitting[number], air.power_w[number], air.listens_to[number] = False, 0.0, NOBODY
 
     # Listening to the air.
 
     def hear(self, field: Field) -> None:
         """Take up the new powers, and set an alarm for the first level that matters."""
         air, store, hardware = self._air, self._store, self.hardware
-        if self.queue is not None and air.transmitting[self.number]:
+        is_sending = air.transmitting[self.number]
+        if self.queue is not None and is_sending and self._stream is None:  # or the router does
             self.queue.serve(float(field.spectral_efficiency[self.number]))
         self._harvested_w, self._stored_w = self._convert(field)
         idle_w = hardware.sleep_w if self._asleep else hardware.passive_w
-        self._circuit_w = hardware.active_w if air.transmitting[self.number] else idle_w
+        self._is_listening = air.listens_to[self.number] != NOBODY
+        self._circuit_w = hardware.active_w if is_sending or self._is_listening else idle_w
         inflow_w, before_w = self._stored_w + self._ambient.now_w, self._net_w
         running_w = inflow_w - air.power_w[self.number] - self._circuit_w - self._loads_w
         self._net_w = running_w if self._powered else inflow_w
@@ -243,12 +276,11 @@ class Device(Node):
         if self.queue is not None:
             self.queue.stop(duration_s)
         if self._harvested_w:
-            from_hap_w, from_peers_w = (
-                field.from_hap_w[self.number],
-                field.from_peers_w[self.number],
-            )
-            joules_per_w = duration_s * self._harvested_w / (from_hap_w + from_peers_w)
-            ledger.harvested_hap_j += joules_per_w * from_hap_w
+            from_mains_w = field.from_mains_w[self.number]
+            from_peers_w = field.from_peers_w[self.number]
+            joules_per_w = duration_s * self._harvested_w / (from_mains_w + from_peers_w)
+            ledger.harvested_hap_j += joules_per_w * from_mains_w
+            ledger.from_beacons_j += joules_per_w * field.from_beacons_w[self.number]
             ledger.harvested_recycled_j += joules_per_w * from_peers_w
             field.recycled_j[self.number] += joules_per_w * from_peers_w
             ledger.charging_loss_j += duration_s * (self._harvested_w - self._stored_w)
@@ -256,6 +288,8 @@ class Device(Node):
         on_s = store.run(duration_s, self._net_w, store.off_j) if self._powered else 0.0
         ledger.radiated_j += on_s * self._air.power_w[self.number]
         ledger.circuit_j += on_s * self._circuit_w
+        if self._is_listening:
+            ledger.listening_j += on_s * self._circuit_w
         ledger.load_j += on_s * self._load.now_w
         ledger.terms_load_j += on_s * self._terms_load_w
         ledger.powered_s += on_s
@@ -272,7 +306,7 @@ class Device(Node):
         """The harvester's output, and the part of it that reaches the store."""
         harvester, charger = curves = self.hardware[:2]
         if curves not in field.converted_w:  # a curve costs as much for one value as for all
-            harvested_w = harvester(np.add(field.from_hap_w, field.from_peers_w))
+            harvested_w = harvester(np.add(field.from_mains_w, field.from_peers_w))
             pairs_w = zip(harvested_w.tolist(), charger(harvested_w).tolist(), strict=True)
             field.converted_w[curves] = list(pairs_w)
         return field.converted_w[curves][self.number]
@@ -288,8 +322,10 @@ class Device(Node):
             store.level_j = level_j  # but for rounding, it is there
             self._watches.notice(level_j)
             if self._powered and falling and level_j == store.off_j:
-                self._stop_sending()
+                self._fall_silent()
                 self._turn_w = None
+                for buffer in self.buffers.values():
+                    buffer.forget()
                 self._switch(powered=False)
             elif restarting and self._failed_at_w is None and self._restarts < _MOST_RESTARTS:
                 self._restarts += 1

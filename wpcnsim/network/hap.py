@@ -1,69 +1,37 @@
 """The full-duplex access point."""
 
-import math
-
 import numpy as np
 import simpy
 
-from wpcnsim.base.errors import InputError
 from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.network.air import Air
 from wpcnsim.network.node import Node
 from wpcnsim.network.propagation import Field
 from wpcnsim.network.schedule import Schedule
+from wpcnsim.network.station import Station
 from wpcnsim.network.turns import Turns
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.terms import TOLERANCE
 from wpcnsim.scenario.sections import HapSettings
 
 
-class Hap(Node):
+class Hap(Node, Station):
     """Radiates the planned beams while it decodes the senders.
 
-    A change to `max_power_w` or `radiating` acts at once, even within an interval. The scheduler
-    learns of it when the next frame starts, and until then no beam exceeds the planned one.
-
     Attributes:
-        bits_per_hz, radiated_j: what it has decoded from each device, and radiated, in this frame.
+        bits_per_hz: what it has decoded of each device's data in this frame.
+        radiated_j: likewise, what it has radiated.
     """
 
     def __init__(self, air: Air, settings: HapSettings, devices: int) -> None:
-        super().__init__(air)
-        self._max_power_w = dbm_to_watts(settings.max_power_dbm)
-        self._radiating = True
+        Node.__init__(self, air)
+        Station.__init__(self, air, "hap", dbm_to_watts(settings.max_power_dbm), self._set_beams)
         self.bits_per_hz = np.zeros(devices)
         self.radiated_j = 0.0
         self._planned_w = np.zeros((0, 1, 1), complex)
         air.listeners.append(self)
         self._switches_s = [time_s for span_s in settings.blackouts_s for time_s in span_s]
         air.env.process(Turns(self._black_out))
-
-    @property
-    def max_power_w(self) -> float:
-        """The limit on the radiated power. A planned beam above it is scaled down."""
-        return self._max_power_w
-
-    @max_power_w.setter
-    def max_power_w(self, power_w: float) -> None:
-        if not 0 <= power_w < math.inf:
-            raise InputError(f"hap.max_power_w must be finite and zero or more, not {power_w}")
-        self._max_power_w = float(power_w)
-        self._limit_changed()
-
-    @property
-    def radiating(self) -> bool:
-        """False while the transmitter is dark. The receiver works on."""
-        return self._radiating
-
-    @radiating.setter
-    def radiating(self, radiating: bool) -> None:
-        self._radiating = bool(radiating)
-        self._limit_changed()
-
-    @property
-    def available_w(self) -> float:
-        """The limit, or zero while it is dark."""
-        return self._max_power_w * self._radiating
 
     def _black_out(self, due: int | None) -> simpy.Event | None:
         """Even switches turn it off, and odd ones on."""
@@ -88,15 +56,11 @@ class Hap(Node):
             for beam_w, power_w in zip(self._planned_w, hap_power_w(self._planned_w), strict=True)
         ]
 
-    def _limit_changed(self) -> None:
-        with self._air.changing():
-            self._set_beams()
-
     def hear(self, field: Field) -> None:
         pass
 
     def advance(self, duration_s: float, field: Field) -> None:
-        self.bits_per_hz += duration_s * field.spectral_efficiency
+        self.bits_per_hz += duration_s * field.own_efficiency
         self.radiated_j += duration_s * field.hap_power_w
 
     def end_interval(self) -> None:

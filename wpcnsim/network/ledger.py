@@ -11,10 +11,12 @@ class Ledger:
 
     battery_start_j: float
     harvested_hap_j: float = 0.0
+    from_beacons_j: float = 0.0  # a part of that
     harvested_recycled_j: float = 0.0
     ambient_j: float = 0.0
     radiated_j: float = 0.0
     circuit_j: float = 0.0
+    listening_j: float = 0.0  # a part of that
     load_j: float = 0.0  # the scenario's and a process's
     terms_load_j: float = 0.0
     powered_s: float = 0.0

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wpcnsim.base.arrays import Bools, Complexes, Floats, read_only
+from wpcnsim.base.arrays import Bools, Floats, read_only
 from wpcnsim.network.air import Air
 from wpcnsim.network.decision import Decision
 from wpcnsim.network.device import Device
@@ -14,8 +14,10 @@ from wpcnsim.network.packet_meter import PacketMeter
 from wpcnsim.network.propagation import Field
 from wpcnsim.network.ris import Ris
 from wpcnsim.network.schedule import Schedule
+from wpcnsim.network.station import BeaconArray
 from wpcnsim.network.totals_meter import TotalsMeter
-from wpcnsim.planning.forecast import falls_short
+from wpcnsim.physics.listening import NOBODY
+from wpcnsim.planning.forecast import Forecast, falls_short
 from wpcnsim.planning.objectives import checked_value
 from wpcnsim.planning.totals import Totals
 from wpcnsim.results.recorder import Recorder
@@ -30,7 +32,6 @@ _LEDGER = (
     "circuit_j",
     "charging_loss_j",
 )
-_AVERAGED = "hap_covariance_w", "uplink_power_w", "ris_amplitude"  # over an interval's stretches
 
 
 class Meter:
@@ -43,6 +44,8 @@ class Meter:
         hap: Hap,
         ris: Ris,
         devices: Sequence[Device],
+        beacons: BeaconArray | None,
+        min_downlink_rate: Floats,
     ) -> None:
         self._recorder, self._air = recorder, air
         self.outage: Bools = read_only(np.zeros(len(devices)), bool)  # in the latest frame
@@ -50,6 +53,7 @@ class Meter:
         self.totals: Totals | None = None  # likewise
         self._totals_meter = TotalsMeter()
         self._hap, self._ris, self._devices = hap, ris, devices
+        self._beacons, self._min_downlink_rate = beacons, min_downlink_rate
         self._keeps_plans = "uplink_power_w" in recorder.names
         self._certifier = None
         if "objective_bound" in recorder.names:
@@ -57,7 +61,7 @@ class Meter:
 
             self._certifier = Certifier(ris._surface)
         self._by_interval: dict[str, list[Any]] = {}
-        self._stretches: list[tuple[float, Complexes, list[float], Floats]] = []
+        self._stretches: list[tuple[float, Field, list[float]]] = []
         self._ris_drawn_j = 0.0
         queues = [device.queue for device in devices if device.queue is not None]
         self._packets = PacketMeter(recorder, queues) if queues else None
@@ -75,10 +79,11 @@ class Meter:
     def hear(self, field: Field) -> None:
         if not self._stretches:  # the interval starts
             self._note("transmitting", self._air.transmitting.copy())
+            self._note("listens_to", self._air.listens_to.copy())
 
     def advance(self, duration_s: float, field: Field) -> None:
         power_w = self._air.power_w.copy()
-        self._stretches.append((duration_s, field.covariance_w, power_w, field.ris_amplitude))
+        self._stretches.append((duration_s, field, power_w))
         assert self._air.period is not None
         self._totals_meter.add(self._air.period.row, duration_s, field, power_w)
         self._ris_drawn_j += duration_s * field.ris_power_w
@@ -87,9 +92,16 @@ class Meter:
 
     def end_interval(self) -> None:
         if self._keeps_plans:
-            durations_s, *played = zip(*self._stretches, strict=True)
+            durations_s, fields, powers_w = zip(*self._stretches, strict=True)
+            played = {
+                "hap_covariance_w": [field.covariance_w for field in fields],
+                "uplink_power_w": powers_w,
+                "ris_amplitude": [field.ris_amplitude for field in fields],
+            }
+            if self._beacons:
+                played["beacon_covariance_w"] = [field.beacon_covariance_w for field in fields]
             weights = np.array(durations_s) if sum(durations_s) else np.ones(len(durations_s))
-            for name, values in zip(_AVERAGED, played, strict=True):
+            for name, values in played.items():
                 self._note(name, np.tensordot(weights / weights.sum(), values, 1))
             self._note("ris_phase_rad", self._ris.phase_rad)
         if self._packets:
@@ -101,23 +113,31 @@ class Meter:
     def _note(self, name: str, value: Any) -> None:
         self._by_interval.setdefault(name, []).append(value)
 
-    def read(self, schedule: Schedule, decision: Decision, draw: Draw, min_rate: Floats) -> None:
-        """`min_rate` is as far as each queue had data for it."""
+    def read(
+        self,
+        schedule: Schedule,
+        decision: Decision,
+        draw: Draw,
+        min_rate: Floats,
+        routed: dict[str, Any],
+    ) -> None:
+        """`min_rate` is as far as each queue had data for it, and `routed` is the router's part."""
         periods, problem, propagation = schedule.periods, decision.problem, self._air.propagation
         measured = self._energies() | {
             "rate": self._hap.bits_per_hz / problem.frame_s,
             "hap_radiated_j": self._hap.radiated_j,
             "ris_drawn_j": self._ris_drawn_j,
         }
+        measured |= routed | self._of_further_nodes(schedule)
         powered_s = [device.ledger.powered_s for device in self._devices]
         totals = self.totals = self._totals_meter.read(decision, measured, powered_s)
         objective = checked_value(problem.objective, totals)
-        self.rate, self.outage = totals.rate, read_only(falls_short(totals.rate, min_rate), bool)
+        self.rate, self.outage = totals.rate, read_only(self._misses(totals, min_rate), bool)
         values = measured | {
             "rate": totals.rate,
             "objective": objective,
             "outage": self.outage,
-            "planned_outage": falls_short(decision.expected.rate, min_rate),
+            "planned_outage": self._misses(decision.expected, min_rate),
             "created_power": propagation.created_power,
             "duration_s": [period.duration_s for period in periods],
             "slot": [period.slot for period in periods],
@@ -150,6 +170,28 @@ class Meter:
         self._recorder.steered_frames += bool(decision.steering)
         if self._packets:
             self._packets.warn_if_unstable()
+
+    def _misses(self, rates: Totals | Forecast, min_rate: Floats) -> Bools:
+        on_downlink = falls_short(np.asarray(rates.downlink_rate), self._min_downlink_rate)
+        return falls_short(rates.rate, min_rate) | on_downlink
+
+    def _of_further_nodes(self, schedule: Schedule) -> dict[str, Any]:
+        """Beacons, relays and listeners, if the frame has them."""
+        values: dict[str, Any] = {}
+        layout, devices = schedule.plan.layout, self._devices
+        listens_to = self._by_interval.pop("listens_to")
+        if self._beacons:
+            values["beacon_radiated_j"] = self._beacons.radiated_j
+            values["from_beacons_j"] = [device.ledger.from_beacons_j for device in devices]
+        if layout.routes:
+            owner = layout.data_of(len(devices))[[period.row for period in schedule.periods]]
+            forwards = (owner != range(len(devices))) & self._by_interval["transmitting"]
+            values["forwards_for"], values["listens_to"] = (
+                np.where(forwards, owner, NOBODY),
+                listens_to,
+            )
+            values["listening_j"] = [device.ledger.listening_j for device in devices]
+        return values
 
     def _energies(self) -> dict[str, Any]:
         ledgers = [device.ledger for device in self._devices]

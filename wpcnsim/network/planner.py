@@ -45,7 +45,9 @@ class Planner:
         self.min_rate = self.poser.min_rate
         self.last: Decision | None = None
 
-    def decide(self, context: FrameContext, max_power_w: float, steering: Steering) -> Decision:
+    def decide(
+        self, context: FrameContext, limits_w: tuple[float, ...], steering: Steering
+    ) -> Decision:
         """Plan a frame. The last plan is kept until the next is due, or its problem has changed."""
         if self.last and context.frame % context.plan_frames and not steering:
             if not self.last.held:
@@ -54,7 +56,7 @@ class Planner:
                 )
             return self.last
         started_s = time.perf_counter()
-        (problem, weight), last = self.poser.problem(context, max_power_w, steering), self.last
+        (problem, weight), last = self.poser.problem(context, limits_w, steering), self.last
         if last is None or steering.optimizer or not _is_a_guide(last, problem):
             decision = self.solver.decision(problem, context, steering.optimizer)
         elif _answers(last, problem):

@@ -9,11 +9,14 @@ from numpy.typing import ArrayLike
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import InputError, RuleError
+from wpcnsim.base.notices import notify
 from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.network.steering import Steering
+from wpcnsim.optimizers.search.service import has_uplink
 from wpcnsim.physics.links import with_fixed_ris
 from wpcnsim.physics.streams import Purpose
 from wpcnsim.physics.surfaces import response
+from wpcnsim.planning.built_in_terms import ShortPackets
 from wpcnsim.planning.context import FrameContext
 from wpcnsim.planning.layout import Groupings, Layout, with_equal_durations, with_one_setting
 from wpcnsim.planning.policies import Periodic, checked_term, policy_terms
@@ -29,8 +32,7 @@ def _may_overdraw(problem: FrameProblem, usable_j: Floats) -> bool:
     """Whether prices might have a device spend a harvest that comes after its turn."""
     if problem.energy_price is None:
         return False
-    received_w = problem.max_power_w * problem.peak_amplitudes[0] ** 2
-    most_j = (2 * problem.charging_w(received_w) + problem.ambient_w) * problem.frame_s
+    most_j = (2 * problem.charging_w(problem.peak_received_w) + problem.ambient_w) * problem.frame_s
     return bool((problem.allowance_j + problem.reserve_j + most_j > usable_j).any())
 
 
@@ -55,15 +57,20 @@ class Poser:
         self._sleep_w = per_device_w(settings.sleep_power_dbm, count)
         self._told: set[str] = set()
         self._terms = scenario._all_terms
-        self._offered: tuple[float, tuple[Layout, ...], Groupings | None] | None = None
+        self._noise, self._beacons = scenario._noise, scenario.beacons._planned
+        self._downlink_weight = per_device(settings.downlink_weight, count)
+        self._offered: tuple[tuple[float, ...], tuple[Layout, ...], Groupings | None] | None = None
 
     def problem(
-        self, context: FrameContext, max_power_w: float, steering: Steering
+        self, context: FrameContext, limits_w: tuple[float, ...], steering: Steering
     ) -> tuple[FrameProblem, Floats]:
-        """The problem, and its weights before those of empty queues were taken out."""
+        """The problem, and its weights before those of empty queues were taken out.
+
+        `limits_w` are the HAP's, and then each beacon's.
+        """
         self._offered = None
         protocol = steering.protocol or self.protocol
-        self._offered = max_power_w, *offer(protocol, context, self._restrictions)
+        self._offered = limits_w, *offer(protocol, context, self._restrictions)
         terms = policy_terms(self.policy, context, steering.terms)
         weight = terms["weight"] * self._weight
         problem = self._under(terms, context)
@@ -77,17 +84,18 @@ class Poser:
         return self._under(policy_terms(Periodic(), context, given), context)
 
     def typical(self, context: FrameContext) -> Typical:
-        """At the HAP's full power, so that a blackout does not change a policy's units."""
-        full_w = dbm_to_watts(self._scenario.hap.max_power_dbm)
+        """At the mains' full power, so that a blackout does not change a policy's units."""
+        full_w = dbm_to_watts(self._scenario.hap.max_power_dbm), *self._beacons.max_power_w
+        layouts = tuple(each for each in self._offered[1] if each.routes) if self._offered else ()
         terms = dict.fromkeys(("allowance_j", "reserve_j", "min_rate"), 0 * self._weight) | {
             "weight": self._weight
         }
-        return typical(self._posed(context, full_w, layouts=(), groupings=None, **terms))
+        return typical(self._posed(context, full_w, layouts=layouts, groupings=None, **terms))
 
     def _under(self, terms: dict[str, Any], context: FrameContext) -> FrameProblem:
         """With a policy's terms."""
         assert self._offered is not None
-        max_power_w, layouts, groupings = self._offered
+        limits_w, layouts, groupings = self._offered
         bits_per_rate = self._scenario.frame.bandwidth_hz * context.frame_s
         backlog_bits, min_rate = context.backlog_bits, context.min_rate
         if context.plan_frames > 1:  # what waits now says little of the frames to come
@@ -95,14 +103,41 @@ class Poser:
         terms["max_rate"] = self._aim * (backlog_bits + self._headroom_bits) / bits_per_rate
         terms["weight"] *= self._weight * (terms["max_rate"] > 0)
         terms["min_rate"] = self._aim * min_rate * (terms.pop("keeps_min_rate") > 0)
-        problem = self._posed(context, max_power_w, layouts=layouts, groupings=groupings, **terms)
+        problem = self._posed(context, limits_w, layouts=layouts, groupings=groupings, **terms)
         usable_j = context.battery_j - context.off_j
         if self._scenario.frame.causal or _may_overdraw(problem, usable_j):
             problem = replace(problem, usable_j=usable_j)
         _ = problem.ris_power_weight  # refuses an objective that no search could follow
+        if problem.routed:
+            self._check_streams(problem)
         return self._decodable(problem)
 
-    def _posed(self, context: FrameContext, max_power_w: float, **terms: Any) -> FrameProblem:
+    def _check_streams(self, problem: FrameProblem) -> None:
+        """Refuse what cannot go with relays or a downlink."""
+        name = type(self.protocol).__name__
+        if any(isinstance(term, ShortPackets) for term in problem.terms):
+            raise InputError(
+                f"terms: ShortPackets has no formula for the relays or the downlink of {name}"
+            )
+        if problem.has_downlink and self._scenario.traffic._has_packets:
+            raise InputError(
+                f"traffic.kind: the downlink of {name} has no queues; set traffic.kind = saturated"
+            )
+        if problem.receiver.successive and all(each.relays_in_a_crowd for each in problem.layouts):
+            raise InputError(
+                f"receiver.kind: {type(problem.receiver).__name__} cannot cancel a stream that is "
+                f"sent at its relay's rate, and {name} has one beside other senders; use mmse"
+            )
+        if "uplink" not in self._told and (~has_uplink(problem) & (self.min_rate > 0)).any():
+            self._told.add("uplink")
+            notify(
+                f"warning: {name} leaves a device no uplink, so it misses devices.min_rate; set "
+                "that to 0, and devices.min_downlink_rate for the downlink"
+            )
+
+    def _posed(
+        self, context: FrameContext, limits_w: tuple[float, ...], **terms: Any
+    ) -> FrameProblem:
         scenario, hap = self._scenario, self._scenario.hap
         powered = context.powered | (context.battery_j >= context.on_j)
         if "energy_price" in terms or not powered.all():  # or no plan could be reused
@@ -110,9 +145,10 @@ class Poser:
         return FrameProblem(
             **self._through_the_ris(context),
             frame_s=context.frame_s,
-            max_power_w=max_power_w,
-            noise_w=dbm_to_watts(hap.noise_dbm),
-            self_interference_gain=hap.self_interference_gain,
+            max_power_w=limits_w[0],
+            beacons=self._beacons._replace(max_power_w=limits_w[1:]),
+            downlink_weight=self._downlink_weight,
+            **self._noise,
             recycling=scenario.harvester.recycling,
             charging_w=self.charging_w,
             active_w=self._active_w,

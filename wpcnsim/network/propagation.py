@@ -1,20 +1,33 @@
 """What the signals on the air give at every node, on the true channels."""
 
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from wpcnsim.base.arrays import Complexes, Floats, Ints
 from wpcnsim.physics.interval import Emissions, assemble, hap_power_w
 from wpcnsim.physics.links import Channels
+from wpcnsim.physics.listening import NOBODY
 from wpcnsim.physics.receivers import Receiver
 from wpcnsim.physics.surfaces import Amplifier
 from wpcnsim.planning.plan import Plan
 
 _ROUNDING = 1e-9
-# The plan's row, the covariance, the reflection, and each device's power and whether it sends.
-Signals = tuple[int, Complexes, Complexes, list[float], list[bool]]
+
+
+class Signals(NamedTuple):
+    """What is on the air. Lists are by device."""
+
+    row: int  # in the plan
+    covariance_w: Complexes
+    beacon_covariance_w: Complexes | None
+    reflection: Complexes
+    power_w: list[float]
+    sending: list[bool]
+    listens_to: list[int]
 
 
 @dataclass(eq=False, slots=True)
@@ -22,12 +35,17 @@ class Field:
     """What a steady set of signals gives. Lists and arrays are by device."""
 
     covariance_w: Complexes
+    beacon_covariance_w: Complexes | None
     reflection: Complexes
-    from_hap_w: list[float]
+    from_mains_w: list[float]
+    from_beacons_w: list[float]  # their part of that
     from_peers_w: list[float]
     senders: Ints
     by_peer_w: Floats  # (device, sender)
-    spectral_efficiency: Floats
+    spectral_efficiency: Floats  # of each sender, at the HAP
+    own_efficiency: Floats  # the same, but zero for one that forwards
+    heard_efficiency: Floats
+    leaked_efficiency: Floats
     hap_power_w: float
     ris_amplitude: Floats  # (element,), after an active surface's limit
     ris_power_w: float  # its output
@@ -43,6 +61,8 @@ class Propagation:
     def __init__(
         self,
         noise_w: float,
+        listener_noise_w: Floats,
+        eavesdropper_noise_w: float,
         self_interference_gain: float,
         recycling: bool,
         receiver: Receiver,
@@ -50,32 +70,40 @@ class Propagation:
     ) -> None:
         self.amplifier = amplifier
         self.noise_w, self.self_interference_gain = noise_w, self_interference_gain
+        self.listener_noise_w, self.eavesdropper_noise_w = listener_noise_w, eavesdropper_noise_w
         self.recycling, self.receiver = recycling, receiver
         self.created_power = False
         self._fields: dict[object, Field] = {}
         self._planned: dict[object, Field] = {}
-        self._planned_for: tuple[object, ...] = (None,) * 3
+        self._planned_for: tuple[object, ...] = (None,) * 4
 
     def __getstate__(self) -> dict[str, object]:
         """The fields' keys hold addresses, which mean nothing in a copy."""
-        return vars(self) | {"_fields": {}, "_planned": {}, "_planned_for": (None,) * 3}
+        return vars(self) | {"_fields": {}, "_planned": {}, "_planned_for": (None,) * 4}
 
     def open_frame(
-        self, channels: Channels, plan: Plan, beams_w: list[Complexes], reflections: list[Complexes]
+        self,
+        channels: Channels,
+        plan: Plan,
+        beams_w: list[Complexes],
+        beacon_beams_w: list[Complexes] | None,
+        reflections: list[Complexes],
     ) -> None:
         """Most intervals are played as planned, and a batch costs little more than one of them."""
-        self.channels, self._decoding_order = channels, plan.decoding_order
-        self.created_power, sources = False, (channels, beams_w, reflections)
+        self.channels, self._plan = channels, plan
+        self.created_power, sources = False, (channels, beams_w, beacon_beams_w, reflections)
         if all(map(operator.is_, sources, self._planned_for)):  # a held plan on static channels
             self._fields = self._planned.copy()
             for entry in self._fields.values():
                 entry.recycled_j = [0.0] * len(entry.recycled_j)
             return
         self._fields = {}
-        powers_w, sending = plan.uplink_power_w.tolist(), plan.sending.tolist()
-        self._propagate(
-            list(zip(range(len(sending)), beams_w, reflections, powers_w, sending, strict=True))
+        of_devices = (
+            each.tolist() for each in (plan.uplink_power_w, plan.sending, plan.listens_to)
         )
+        beacons_w: Sequence[Complexes | None] = beacon_beams_w or [None for _ in beams_w]
+        rows = zip(range(len(beams_w)), beams_w, beacons_w, reflections, *of_devices, strict=True)
+        self._propagate(list(map(Signals._make, rows)))
         self._planned, self._planned_for = self._fields.copy(), sources
 
     def field_of(self, signals: Signals) -> Field:
@@ -95,47 +123,60 @@ class Propagation:
         return flow_j
 
     def _propagate(self, intervals: list[Signals]) -> None:
-        rows, covariance_w, reflection, power_w, sending = map(
+        rows, covariance_w, beacons_w, reflection, power_w, sending, listens_to = map(
             np.array, zip(*intervals, strict=True)
         )
+        has_beacons, layout = intervals[0].beacon_covariance_w is not None, self._plan.layout
         emissions = Emissions(
             reflection=reflection,
             covariance_w=covariance_w,
             uplink_power_w=power_w,
-            harvesting=~sending,
-            decoding_order=self._decoding_order[rows],
+            harvesting=~sending & (listens_to == NOBODY),
+            decoding_order=self._plan.decoding_order[rows],
+            beacon_covariance_w=beacons_w if has_beacons else None,
+            listens_to=listens_to if layout.routes else None,
         )
-        senders, from_hap_w, by_peer_w, at_hap, efficiency, played, ris_w = assemble(
-            self, emissions
-        )
-        hap_w, delivered_w = hap_power_w(covariance_w), by_peer_w.sum(1) + (abs(at_hap) ** 2).sum(1)
-        sent_w = power_w[np.arange(len(rows))[:, None], senders]
-        creates = from_hap_w.sum(1) > (hap_w + ris_w) * (1 + _ROUNDING)
+        arrivals, devices = assemble(self, emissions), power_w.shape[1]
+        own = efficiency = arrivals.spectral_efficiency
+        if layout.relays:
+            own = efficiency * (layout.data_of(devices)[rows] == np.arange(devices))
+        hap_w, ris_w, by_peer_w = hap_power_w(covariance_w), arrivals.ris_w, arrivals.by_peer_w
+        mains_w = hap_w + hap_power_w(beacons_w) if has_beacons else hap_w
+        delivered_w = by_peer_w.sum(1) + (abs(arrivals.at_hap) ** 2).sum(1)
+        sent_w = power_w[np.arange(len(rows))[:, None], arrivals.senders]
+        creates = arrivals.from_mains_w.sum(1) > (mains_w + ris_w) * (1 + _ROUNDING)
         creates |= (delivered_w > (sent_w + ris_w[:, None]) * (1 + _ROUNDING)).any(1)
-        from_peers_w, amplitude = by_peer_w.sum(2), abs(played)
+        from_peers_w, amplitude = by_peer_w.sum(2), abs(arrivals.reflection)
         for at, signals in enumerate(intervals):
             self._fields[_key(*signals)] = Field(
-                covariance_w=signals[1],
-                reflection=signals[2],
-                from_hap_w=from_hap_w[at].tolist(),
+                covariance_w=signals.covariance_w,
+                beacon_covariance_w=signals.beacon_covariance_w,
+                reflection=signals.reflection,
+                from_mains_w=arrivals.from_mains_w[at].tolist(),
+                from_beacons_w=arrivals.from_beacons_w[at].tolist(),
                 from_peers_w=from_peers_w[at].tolist(),
-                senders=senders[at],
+                senders=arrivals.senders[at],
                 by_peer_w=by_peer_w[at],
                 spectral_efficiency=efficiency[at],
+                own_efficiency=own[at],
+                heard_efficiency=arrivals.heard_efficiency[at],
+                leaked_efficiency=arrivals.leaked_efficiency[at],
                 hap_power_w=float(hap_w[at]),
                 ris_amplitude=amplitude[at],
                 ris_power_w=float(ris_w[at]),
                 creates_power=bool(creates[at]),
-                recycled_j=[0.0] * power_w.shape[1],
+                recycled_j=[0.0] * devices,
             )
 
 
 def _key(
     row: int,
     covariance_w: Complexes,
+    beacons_w: Complexes | None,
     reflection: Complexes,
     power_w: list[float],
     sending: list[bool],
+    listens_to: list[int],
 ) -> object:
     """A repeated slot puts the very same arrays on the air, and its field keeps them alive."""
-    return row, id(covariance_w), id(reflection), *power_w, *sending
+    return row, id(covariance_w), id(beacons_w), id(reflection), *power_w, *sending, *listens_to

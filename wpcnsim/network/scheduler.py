@@ -18,8 +18,10 @@ from wpcnsim.network.device import Device
 from wpcnsim.network.hap import Hap
 from wpcnsim.network.meter import Meter
 from wpcnsim.network.planner import Planner
+from wpcnsim.network.relaying import Router
 from wpcnsim.network.ris import Ris
 from wpcnsim.network.schedule import lay_out
+from wpcnsim.network.station import Station
 from wpcnsim.network.steering import Steering
 from wpcnsim.network.turns import Turn, Turns
 from wpcnsim.physics.links import Channels, attenuated
@@ -45,11 +47,16 @@ class Scheduler:
         hap: Hap,
         ris: Ris,
         devices: Sequence[Device],
+        beacons: Sequence[Station],
         planner: Planner,
         meter: Meter,
     ) -> None:
         self._scenario, self._air, self._planner, self._meter = scenario, air, planner, meter
         self._hap, self._ris, self._devices = hap, ris, devices
+        self._beacons, self._router = (
+            beacons,
+            Router(air, hap, devices, scenario.frame.bandwidth_hz),
+        )
         self.channel = prepared_channel(scenario)
         self._draws = draws(scenario, self.channel)
         self._fixed = {
@@ -91,10 +98,12 @@ class Scheduler:
         self.context, steering, self.steering = None, self.steering, Steering()
         self.playing, log = True, self._planner.solver.log
         with log.planning() if log else nullcontext():
-            decision = self._planner.decide(context, self._hap.available_w, steering)
+            decision = self._planner.decide(context, self._available_w(), steering)
         schedule = lay_out(decision, context.frame)
+        self._router.open_frame(schedule, is_overheard=self._scenario.eavesdropper.antennas > 0)
         yield from self._air.play(schedule, self.draw.channels)
-        self._meter.read(schedule, decision, self.draw, context.min_rate)
+        routed = self._router.close_frame(context.frame_s)
+        self._meter.read(schedule, decision, self.draw, context.min_rate, routed)
         self._warn_of_created_power(context.frame)
         if log:
             levels_j = [device.battery_j for device in self._devices]
@@ -103,6 +112,10 @@ class Scheduler:
         ended, self.frame_end = self.frame_end, self._air.env.event()
         ended.succeed(context.frame)
         return None if self._meter.complete else self._open_or_play()
+
+    def _available_w(self) -> tuple[float, ...]:
+        """The HAP's, and then each beacon's."""
+        return tuple(station.available_w for station in (self._hap, *self._beacons))
 
     def others_are_due(self) -> bool:
         return self._air.env.peek() <= self._air.env.now * (1 + CLOCK_SLACK)
@@ -141,6 +154,7 @@ class Scheduler:
             last_harvest_j=read_only([device.ledger.stored_j for device in self._devices]),
             _streams=Streams(scenario.seed, scenario.replication),
             plan_frames=plan_frames,
+            beacon_power_w=self._available_w()[1:],
             **self._fixed,
         )
 

@@ -11,7 +11,6 @@ import simpy
 
 from wpcnsim.base.errors import InputError, calling, refusing_exit
 from wpcnsim.base.parameters import Parameterized
-from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.network.air import Air
 from wpcnsim.network.decision import Decision
 from wpcnsim.network.equipment import charging_curves, make_devices
@@ -23,6 +22,7 @@ from wpcnsim.network.propagation import Propagation
 from wpcnsim.network.ris import Ris
 from wpcnsim.network.scheduler import Scheduler
 from wpcnsim.network.snapshot import twin_of
+from wpcnsim.network.station import BeaconArray
 from wpcnsim.network.steering import steering_of
 from wpcnsim.network.turns import Environment, Turns
 from wpcnsim.physics.geometry import topology
@@ -34,6 +34,7 @@ from wpcnsim.results.recorder import Recorder
 from wpcnsim.results.result import Result
 from wpcnsim.results.stores import warn_if_stores_paid
 from wpcnsim.scenario.motion import positions_in
+from wpcnsim.scenario.per_device import per_device
 from wpcnsim.scenario.processes import Process
 from wpcnsim.scenario.scenario import Scenario, parts_in
 
@@ -55,21 +56,24 @@ class Simulation:
 
     Attributes:
         env: the SimPy environment; its time is in seconds.
-        hap, ris, devices: the nodes.
+        hap, ris, devices, beacons: the nodes. A beacon has `max_power_w` and `radiating`.
     """
 
     @refusing_exit()
     def __init__(self, scenario: Scenario | None = None) -> None:
         self.scenario = scenario = checked_scenario(scenario)
         self.env = Environment(self)
-        hap, recycling = scenario.hap, scenario.harvester.recycling
-        noise_w, receiver = dbm_to_watts(hap.noise_dbm), scenario.receiver
-        amplifier = scenario.surface._amplifier()
+        hap, beacons = scenario.hap, scenario.beacons._planned
         propagation = Propagation(
-            noise_w, hap.self_interference_gain, recycling, receiver, amplifier
+            **scenario._noise,
+            recycling=scenario.harvester.recycling,
+            receiver=scenario.receiver,
+            amplifier=scenario.surface._amplifier(),
         )
         air = Air(self.env, propagation, scenario.sizes.devices)
         self.hap = Hap(air, hap, scenario.sizes.devices)
+        array = BeaconArray(air, beacons) if beacons.antennas else None
+        self.beacons = array.stations if array else ()
         self.ris = Ris(air, scenario.ris, scenario.surface)
         self.devices = make_devices(scenario, air)
         stores = [device.hardware.store for device in self.devices]
@@ -82,8 +86,9 @@ class Simulation:
             on_j=[device.hardware.store.on_j for device in self.devices],
         )
         nodes = (air, self.hap, self.ris, self.devices)
-        self._meter = Meter(self._recorder, *nodes)
-        self._scheduler = Scheduler(scenario, *nodes, self._planner, self._meter)
+        min_downlink_rate = per_device(scenario.devices.min_downlink_rate, len(self.devices))
+        self._meter = Meter(self._recorder, *nodes, array, min_downlink_rate)
+        self._scheduler = Scheduler(scenario, *nodes, self.beacons, self._planner, self._meter)
         self._recorder.channel = self._scheduler.channel
         self._broken, self._log = False, self._planner.solver.log
         self._processes = list(copy.deepcopy(scenario.processes))

@@ -89,6 +89,7 @@ def _signs(simulation: "Simulation") -> list[Any]:
     return [
         (simulation.frame, simulation.env.now, simulation._log.digest),
         (hap.max_power_w, hap.radiating, simulation.ris.amplitude.tolist()),
+        [(each.max_power_w, each.radiating) for each in simulation.beacons],
         [(each.load_w, each.ambient_w) for each in devices],
         [each.queue.tally.arrived for each in devices if each.queue is not None],
         simulation.env.generators,
@@ -188,5 +189,5 @@ def twin_of(simulation: "Simulation", memo: dict[int, Any]) -> "Simulation":
 def _members(simulation: "Simulation") -> list[object]:
     """Those that a replay makes anew."""
     devices = simulation.devices
-    nodes = simulation.env, simulation.hap, simulation.ris, devices
+    nodes = simulation.env, simulation.hap, simulation.ris, devices, *simulation.beacons
     return [*nodes, *devices, *(each.queue for each in devices), *simulation._processes]

@@ -36,6 +36,9 @@ class TotalsMeter:
         time_s = np.equal.outer(range(len(plan.duration_s)), rows) * durations_s
         mean = time_s / np.maximum(time_s.sum(1, keepdims=True), 1e-300)
         harvested_j = np.add(measured["harvested_hap_j"], measured["harvested_recycled_j"])
+        beacon_w = np.zeros((len(fields), 0))
+        if problem.beacons.antennas:
+            beacon_w = problem.beacons.power_w(np.array([f.beacon_covariance_w for f in fields]))
         totals = totals_of(
             rate=rate,
             weight=np.where(rate > 0, decision.weight, problem.weight),
@@ -51,6 +54,10 @@ class TotalsMeter:
             spectral_efficiency=mean @ [field.spectral_efficiency for field in fields],
             variables=problem.posed_terms.completed(plan.variables),
             bandwidth_hz=problem.bandwidth_hz,
+            downlink_rate=measured.get("downlink_rate", 0 * rate),
+            downlink_weight=problem.downlink_weight,
+            beacon_radiated_j=float(sum(measured.get("beacon_radiated_j", ()))),
+            beacon_power_w=mean @ beacon_w,
         )
         if not problem.posed_terms.rating:
             return totals

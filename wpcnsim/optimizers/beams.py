@@ -22,10 +22,11 @@ def beam_rank(layout: Layout, devices: int, tx_antennas: int) -> int:
 
 
 def strongest_beams(covariance_w: Complexes, rank: int) -> Complexes:
-    """Shaped (interval, beam, tx_antenna)."""
+    """Shaped (interval, beam, antenna). Those beyond the number of antennas are zero."""
     strength, direction = np.linalg.eigh(covariance_w)
     factor = direction[..., -rank:] * np.sqrt(np.maximum(strength[:, None, -rank:], 1e-100))
-    beams: Complexes = factor.swapaxes(1, 2)
+    beams = np.zeros((len(factor), rank, factor.shape[1]), complex)
+    beams[:, : factor.shape[2]] = factor.swapaxes(1, 2)
     return beams
 
 

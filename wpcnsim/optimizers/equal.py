@@ -6,7 +6,7 @@ import numpy as np
 
 from wpcnsim.optimizers.search.ceilings import ceiling_rate, under_rates
 from wpcnsim.physics.interval import hap_power_w
-from wpcnsim.planning.beams import matched_beams, rule_directions
+from wpcnsim.planning.beams import loud_beams, rule_directions
 from wpcnsim.planning.budget import spending_all, within_budget
 from wpcnsim.planning.forecast import Forecast, falls_short, forecast
 from wpcnsim.planning.layout import Layout
@@ -37,16 +37,15 @@ class Equal(Optimizer):
 def equal_plan(problem: FrameProblem, layout: Layout) -> tuple[Plan, Forecast]:
     """The `equal` plan for one layout."""
     sizes = problem.sizes
-    sending = layout.sending(sizes.devices)
+    everyone = np.ones((len(layout.intervals), sizes.devices))
     phase_rad = np.nan_to_num(problem._held_in(layout).ris_phase_rad)
-    down = problem.channels.down(problem.reflection(phase_rad if problem.held else phase_rad[0]))
+    set_rad = phase_rad if problem.held else phase_rad[0]
     plan = Plan(
         layout,
         duration_s=layout.equal_fraction * problem.frame_s,
-        hap_covariance_w=problem.max_power_w
-        * matched_beams(down, (~sending & layout.hap_on[:, None]).astype(float)),
+        **loud_beams(problem, layout, set_rad, everyone, asleep=np.zeros(sizes.devices, bool)),
         ris_phase_rad=phase_rad,
-        uplink_power_w=np.zeros(sending.shape),
+        uplink_power_w=0 * everyone,
         decoding_order=first_order(problem, layout),
     )
     if problem.beam != "optimized":

@@ -10,6 +10,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools, Complexes, Floats, Ints
 from wpcnsim.physics.links import Channels
+from wpcnsim.physics.listening import NOBODY, heard, leaked, secret
 from wpcnsim.physics.receivers import Receiver, decoded
 from wpcnsim.physics.surfaces import Amplifier
 
@@ -29,6 +30,10 @@ class Medium(Protocol):
     def receiver(self) -> Receiver: ...
     @property
     def amplifier(self) -> Amplifier | None: ...
+    @property
+    def listener_noise_w(self) -> Floats | float: ...
+    @property
+    def eavesdropper_noise_w(self) -> float: ...
 
 
 class Emissions(NamedTuple):
@@ -39,45 +44,77 @@ class Emissions(NamedTuple):
     uplink_power_w: Floats  # (interval, device)
     harvesting: Bools  # (interval, device)
     decoding_order: Ints  # (interval, device): the devices' numbers, the first decoded first
+    beacon_covariance_w: Complexes | None = None  # (interval, beacon_antenna, beacon_antenna)
+    listens_to: Ints | None = None  # (interval, device): a sender, `FROM_HAP` or `NOBODY`
 
 
 class Arrivals(NamedTuple):
     """What then arrives. An interval with fewer senders than another is filled with silent ones."""
 
     senders: Ints  # (interval, sender): their numbers, in decoding order
-    from_hap_w: Floats  # (interval, device); zero unless it harvests
+    from_mains_w: Floats  # (interval, device), of the HAP and the beacons; zero unless it harvests
+    from_beacons_w: Floats  # (interval, device): their part of that
     by_peer_w: Floats  # (interval, device, sender); likewise
     at_hap: Complexes  # (interval, rx_antenna, sender): amplitudes, in √W
-    spectral_efficiency: Floats  # (interval, device), in bit/s/Hz
+    # (interval, device), in bit/s/Hz. The first two are what the eavesdropper leaves.
+    spectral_efficiency: Floats  # of each sender, at the HAP
+    heard_efficiency: Floats  # at each listener
+    leaked_efficiency: Floats  # see `listening.leaked`
     reflection: Complexes  # (interval, element), after an active surface's limit
     ris_w: Floats  # (interval,): an active surface's output
 
     @property
     def received_w(self) -> Floats:
         """At each harvester, shaped (interval, device)."""
-        received_w: Floats = self.from_hap_w + self.by_peer_w.sum(-1)
+        received_w: Floats = self.from_mains_w + self.by_peer_w.sum(-1)
         return received_w
 
 
 def assemble(medium: Medium, emissions: Emissions) -> Arrivals:
-    """The powers at the harvesters, and the senders' efficiencies."""
-    _, covariance_w, power_w, harvesting, _ = emissions
-    reflection, ris_w = limited(medium, emissions)
+    """The powers at the harvesters, and the efficiencies of the streams."""
+    _, covariance_w, power_w, harvesting, _, beacons_w, listens_to = emissions
+    channels, (reflection, ris_w) = medium.channels, limited(medium, emissions)
     senders, at_hap, efficiency = uplink(medium, emissions, reflection)
-    from_hap_w = received_from_hap_w(medium.channels.down(reflection), covariance_w) * harvesting
+    from_hap_w = received_from_hap_w(channels.down(reflection), covariance_w)
+    from_beacons_w = at_listeners = overheard = np.zeros(power_w.shape)
+    if beacons_w is not None:
+        link = channels.between("beacon", "device", reflection)
+        from_beacons_w = received_from_hap_w(link, beacons_w) * harvesting
     by_peer_w = np.zeros((*power_w.shape, senders.shape[1]))
-    if medium.recycling:
-        side = medium.channels.side_from(reflection, senders)
+    if medium.recycling or listens_to is not None:
+        side = channels.side_from(reflection, senders)
         sent_w = power_w[np.arange(len(power_w))[:, None], senders][:, None]
-        by_peer_w = (side.real**2 + side.imag**2) * sent_w * harvesting[..., None]
+        by_peer_w = (side.real**2 + side.imag**2) * sent_w
+    if listens_to is not None:
+        noise_w = _listeners_noise_w(medium, reflection)
+        at_listeners = heard(listens_to, senders, from_hap_w, by_peer_w, noise_w)
+    if len(channels.device_to_eavesdropper):
+        its_w = medium.eavesdropper_noise_w
+        overheard = leaked(channels, reflection, covariance_w / its_w, power_w / its_w, listens_to)
+        kept = secret(efficiency + at_listeners, overheard, listens_to)
+        listening = listens_to is not None and listens_to != NOBODY
+        efficiency, at_listeners = np.where(listening, 0.0, kept), kept * listening
     return Arrivals(
         senders=senders,
-        from_hap_w=from_hap_w,
-        by_peer_w=by_peer_w,
+        from_mains_w=from_hap_w * harvesting + from_beacons_w,
+        from_beacons_w=from_beacons_w,
+        by_peer_w=by_peer_w * (harvesting & medium.recycling)[..., None],
         at_hap=at_hap,
         spectral_efficiency=efficiency,
+        heard_efficiency=at_listeners,
+        leaked_efficiency=overheard,
         reflection=reflection,
         ris_w=ris_w,
+    )
+
+
+def _listeners_noise_w(medium: Medium, reflection: Complexes) -> Floats:
+    """Their own, and what an active surface passes on to them."""
+    if (amplifier := medium.amplifier) is None:
+        return np.asarray(medium.listener_noise_w)
+    leaving_w = amplifier.noise_w * abs(reflection) ** 2
+    return np.asarray(
+        medium.listener_noise_w + leaving_w @ abs(medium.channels.ris_to_device.T) ** 2
     )
 
 
@@ -85,7 +122,7 @@ def uplink(
     medium: Medium, emissions: Emissions, reflection: Complexes
 ) -> tuple[Ints, Complexes, Floats]:
     """The `senders`, `at_hap` and `spectral_efficiency` of `Arrivals`, given its `reflection`."""
-    _, covariance_w, power_w, _, order = emissions
+    _, covariance_w, power_w, _, order, *_ = emissions
     rows = np.arange(len(power_w))[:, None]
     loud_first = np.argsort(power_w[rows, order] == 0, kind="stable")
     senders = order[rows, loud_first[:, : (power_w > 0).sum(1).max()]]
@@ -98,11 +135,13 @@ def uplink(
 
 def limited(medium: Medium, emissions: Emissions) -> tuple[Complexes, Floats]:
     """The coefficients, scaled so that Σ |c|²·(what arrives + σ²) keeps its limit; and that sum."""
-    reflection, covariance_w, power_w, _, _ = emissions
+    reflection, covariance_w, power_w, _, _, beacons_w, _ = emissions
     if (amplifier := medium.amplifier) is None:
         return reflection, np.zeros(len(reflection))
     arriving_w = received_from_hap_w(medium.channels.hap_to_ris, covariance_w) + amplifier.noise_w
     arriving_w += power_w @ abs(medium.channels.device_to_ris.T) ** 2
+    if beacons_w is not None:
+        arriving_w += received_from_hap_w(medium.channels.beacon_to_ris, beacons_w)
     output_w = (abs(reflection) ** 2 * arriving_w).sum(1)
     share = amplifier.max_output_w / np.maximum(output_w, amplifier.max_output_w)
     return reflection * np.sqrt(share)[:, None], output_w * share

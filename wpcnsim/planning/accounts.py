@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wpcnsim.base.arrays import Floats
+from wpcnsim.planning.relaying import Carried
 from wpcnsim.planning.totals import Totals, number, totals_of
 
 STEEPEST_PRICE = 20.0  # a draw raises a price by at most e to this power
@@ -20,17 +21,20 @@ class Flows(NamedTuple):
 
     fraction: Floats  # of the frame
     hap_w: Floats
+    beacon_w: Floats  # (interval, beacon)
     ris_w: Floats  # an active surface's output
     uplink_power_w: Floats
     harvested_w: Floats  # after the harvester and the charging loss
-    spectral_efficiency: Floats
+    spectral_efficiency: Floats  # of each sender, at the HAP
 
 
 class Sums(NamedTuple):
     """Budgets are shaped (budget, device), and the first is the whole frame's."""
 
     rate: Floats  # (device,), before any term changes it
+    downlink_rate: Floats  # (device,)
     hap_w: float
+    beacons_w: float
     ris_w: float
     harvest_w: Floats  # by budget
     demand_w: Floats  # by budget: radio, circuits, loads and leak
@@ -42,12 +46,16 @@ class Sums(NamedTuple):
         return self.harvest_w + self.ambient_w - self.demand_w
 
 
-def sums_of(flows: Flows, spent_w: Floats, ambient_w: Floats, coverage: Floats) -> Sums:
+def sums_of(
+    flows: Flows, rates: Carried, spent_w: Floats, ambient_w: Floats, coverage: Floats
+) -> Sums:
     """`coverage` is the share of each interval that each budget counts: (budget, interval)."""
     counted = coverage * flows.fraction
     return Sums(
-        rate=flows.fraction @ flows.spectral_efficiency,
+        rate=rates.rate,
+        downlink_rate=rates.downlink_rate,
         hap_w=number(flows.fraction @ flows.hap_w),
+        beacons_w=number((flows.fraction @ flows.beacon_w).sum()) if flows.beacon_w.size else 0.0,
         ris_w=number(flows.fraction @ flows.ris_w),
         harvest_w=counted @ flows.harvested_w,
         demand_w=counted @ spent_w,
@@ -81,12 +89,15 @@ def stored_value(
 def link_totals(
     flows: Flows, sums: Sums, leakage_w: Floats, variables: Mapping[str, Floats], **frame: Any
 ) -> Totals:
-    """Before the terms change the rates. `frame` has `weight`, `frame_s` and `bandwidth_hz`."""
+    """Before the terms change the rates. `frame` has the totals that no plan changes."""
     frame_s = frame["frame_s"]
     return totals_of(
         **frame,
         rate=sums.rate,
         hap_radiated_j=sums.hap_w * frame_s,
+        downlink_rate=sums.downlink_rate,
+        beacon_radiated_j=sums.beacons_w * frame_s,
+        beacon_power_w=flows.beacon_w,
         ris_drawn_j=sums.ris_w * frame_s,
         harvested_j=sums.harvest_w[0] * frame_s,
         radiated_j=flows.fraction @ flows.uplink_power_w * frame_s,

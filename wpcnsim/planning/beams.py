@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from wpcnsim.base.arrays import Complexes, Floats
+from wpcnsim.base.arrays import Bools, Complexes, Floats
+from wpcnsim.physics.listening import FROM_HAP
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.problem import FrameProblem
 
@@ -12,7 +13,7 @@ from wpcnsim.planning.problem import FrameProblem
 def rule_directions(problem: FrameProblem, phase_rad: Floats, layout: Layout) -> Complexes:
     """Each interval's covariance for one watt, under `problem.beam` and at these RIS settings.
 
-    With nobody to be matched to, a beam is isotropic.
+    A matched beam serves its downlink, or else those who harvest. With nobody, it is isotropic.
     """
     devices, antennas = problem.sizes.devices, problem.sizes.tx_antennas
     isotropic: Any = np.tile(
@@ -21,8 +22,30 @@ def rule_directions(problem: FrameProblem, phase_rad: Floats, layout: Layout) ->
     if problem.beam != "mrt":
         return np.asarray(isotropic)
     down = problem.channels.down(problem.reflection(phase_rad))
-    matched = matched_beams(down, (~layout.sending(devices)).astype(float))
+    listener = layout.listens_to(devices) == FROM_HAP
+    aimed_at = np.where(listener.any(1, keepdims=True), listener, ~layout.busy(devices))
+    matched = matched_beams(down, aimed_at.astype(float))
     return np.where(matched.any((1, 2), keepdims=True), matched, isotropic)
+
+
+def loud_beams(
+    problem: FrameProblem, layout: Layout, phase_rad: Floats, share: Floats, asleep: Bools
+) -> dict[str, Any]:
+    """A plan's covariances at full power, matched to the devices that have a use for them.
+
+    `share` broadcasts to (interval, device).
+    """
+    devices, reflection, beacons = len(asleep), problem.reflection(phase_rad), problem.beacons
+    share = share * layout.hap_on[:, None]
+    harvesting = ~layout.busy(devices) | asleep
+    of_use = harvesting | (layout.listens_to(devices) == FROM_HAP)
+    hap = matched_beams(problem.channels.down(reflection), share * of_use)
+    beams = {"hap_covariance_w": problem.max_power_w * hap}
+    if beacons.antennas:
+        link = problem.channels.between("beacon", "device", reflection)
+        matched = matched_beams(link, share * harvesting)
+        beams["beacon_covariance_w"] = beacons.at_powers(matched, np.array(beacons.max_power_w))
+    return beams
 
 
 def matched_beams(down: Complexes, share: np.ndarray) -> Complexes:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wpcnsim.base.arrays import Bools
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.forecast import Forecast, coverage_of, forecast
 from wpcnsim.planning.plan import Plan
@@ -23,6 +24,9 @@ def within_budget(problem: FrameProblem, plan: Plan) -> tuple[Plan, Forecast]:
     plan = within_power_limits(problem, problem._keeping_holds(plan))
     while True:
         expected = forecast(problem, plan)
+        if (idle := _with_nothing_to_forward(plan, expected) & free).any():
+            plan = replace(plan, uplink_power_w=plan.uplink_power_w * ~idle)
+            continue
         debt_j = -expected.balance_j
         debt_j[0] = np.maximum(debt_j[0], -expected.headroom_j)
         over = (debt_j > _ROUNDING * (expected.stored_j + expected.radiated_j)) & ~plan.asleep
@@ -35,6 +39,14 @@ def within_budget(problem: FrameProblem, plan: Plan) -> tuple[Plan, Forecast]:
         kept = 1 - ((coverage > 0)[..., None] * cut[:, None]).max(0) * free
         asleep = plan.asleep | (over & (radiated_j < 1e-80)).any(0)
         plan = replace(plan, uplink_power_w=plan.uplink_power_w * kept * ~asleep, asleep=asleep)
+
+
+def _with_nothing_to_forward(plan: Plan, expected: Forecast) -> Bools:
+    """Such a relay stays silent, so no plan may count on recycling its signal."""
+    idle = np.zeros(plan.uplink_power_w.shape, bool)
+    for turn, rate in expected._forwarded.items():
+        idle[turn] = rate == 0 and plan.uplink_power_w[turn] > 0
+    return idle
 
 
 def within_power_limits(problem: FrameProblem, plan: Plan) -> Plan:

@@ -1,10 +1,10 @@
 """The built-in terms. Each is written as a user would write it."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +37,30 @@ class MeanPower(Term):
 
     def limits(self, totals: Totals) -> Limits:
         yield totals.hap_radiated_j / totals.frame_s, self.mean_power_w
+
+
+@dataclass(kw_only=True)
+class MinDownlinkRate(Term):
+    """What `devices.min_downlink_rate` adds. Each device has a limit, to be given up alone."""
+
+    min_rate: PerDevice
+
+    def limits(self, totals: Totals) -> Limits:
+        yield from _at_least(self.min_rate, totals.downlink_rate)
+
+
+@dataclass(kw_only=True)
+class MinHarvest(Term):
+    """What `devices.min_harvest_dbm` adds, likewise."""
+
+    min_power_w: PerDevice
+
+    def limits(self, totals: Totals) -> Limits:
+        yield from _at_least(self.min_power_w, totals.harvested_j / totals.frame_s)
+
+
+def _at_least(least: Sequence[float], values: Any) -> Limits:
+    return ((each, values[device]) for device, each in enumerate(least) if each)
 
 
 @dataclass(kw_only=True)

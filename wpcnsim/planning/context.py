@@ -68,6 +68,7 @@ class FrameContext:
     noise_w: float = np.nan  # at each of its receive antennas
     charging_w: Callable[[Floats], Floats] = _needs_a_simulation  # from received to stored power
     plan_frames: int = 1  # for how many frames a plan is played: `frame.replan_every`
+    beacon_power_w: tuple[float, ...] = ()  # that each beacon may radiate now
 
     def __post_init__(self) -> None:
         fields = vars(self)

@@ -1,7 +1,7 @@
 """What a plan would give if the channels were as known and every device could pay for it."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.objectives import checked_value
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.relaying import carried
 from wpcnsim.planning.short_forecast import also_in_short_form, no_totals
 from wpcnsim.planning.totals import Totals, sealed
 
@@ -58,7 +59,7 @@ class Forecast:
     """
 
     rate: Floats  # bit/s/Hz
-    received_w: Floats  # (interval, device); zero while the device sends
+    received_w: Floats  # (interval, device); zero while the device sends or listens
     spectral_efficiency: Floats  # (interval, device)
     net_w: Floats  # (interval, device): into the store, less all that leaves it
     stored_j: Floats  # after the harvester and the charging loss, with the ambient source
@@ -73,6 +74,15 @@ class Forecast:
     ris_drawn_j: float
     _problem: FrameProblem = field(repr=False)
     _totals: Callable[[], Totals] = field(repr=False, default_factory=lambda: no_totals)
+    downlink_rate: Floats | float = 0.0
+    beacons_w: Floats | float = 0.0  # (interval,): of all beacons
+    beacon_radiated_j: float = 0.0
+    _forwarded: Mapping[tuple[int, int], float] = field(repr=False, default_factory=dict)
+
+    @property
+    def counted_rate(self) -> Floats:
+        """What the built-in objectives see."""
+        return self.rate + self._problem.downlink_weight * self.downlink_rate
 
     @property
     def surplus_j(self) -> Floats:
@@ -103,12 +113,13 @@ class Forecast:
 
     @property
     def counted_w(self) -> Floats:
-        """By interval, the power that the objective sees: the HAP's, and maybe the surface's."""
-        return self.hap_w + self._problem.ris_power_weight * self.ris_w
+        """By interval, the power that the objective sees: the mains', and maybe the surface's."""
+        return self.hap_w + self.beacons_w + self._problem.ris_power_weight * self.ris_w
 
     @property
     def counted_j(self) -> float:
-        return self.hap_radiated_j + self._problem.ris_power_weight * self.ris_drawn_j
+        mains_j = self.hap_radiated_j + self.beacon_radiated_j
+        return mains_j + self._problem.ris_power_weight * self.ris_drawn_j
 
     @property
     def stored_value(self) -> float:
@@ -136,8 +147,10 @@ def emissions_of(problem: FrameProblem, plan: Plan) -> Emissions:
         reflection=reflection,
         covariance_w=plan.hap_covariance_w,
         uplink_power_w=plan.uplink_power_w,
-        harvesting=~plan.sending,
+        harvesting=plan.harvesting,
         decoding_order=plan.decoding_order,
+        beacon_covariance_w=plan.beacon_covariance_w,
+        listens_to=plan.listens_to if plan.layout.routes else None,
     )
 
 
@@ -146,33 +159,38 @@ def reflection_of(problem: FrameProblem, plan: Plan) -> Complexes:
     return limited(problem, emissions_of(problem, plan))[0]
 
 
-def drawn_w(problem: FrameProblem, sending: Bools, asleep: Bools) -> Floats:
+def drawn_w(problem: FrameProblem, busy: Bools, asleep: Bools) -> Floats:
     """The circuits, the load and the leak, shaped (interval, device)."""
     idle_w = np.where(asleep, problem.sleep_w, problem.passive_w)
-    circuit_w: Floats = np.where(sending, problem.active_w, idle_w)
+    circuit_w: Floats = np.where(busy, problem.active_w, idle_w)
     return circuit_w + (problem.leakage_w + problem.load_w)
 
 
 def forecast(problem: FrameProblem, plan: Plan) -> Forecast:
     """Evaluate a plan against the frame problem."""
     emissions, duration_s = emissions_of(problem, plan), plan.duration_s
-    arrivals, sending = assemble(problem, emissions), ~emissions.harvesting
+    arrivals, busy = assemble(problem, emissions), ~emissions.harvesting
     received_w, frame_s, terms = arrivals.received_w, problem.frame_s, problem.posed_terms
+    beacon_w = np.zeros((len(duration_s), len(problem.beacons.antennas)))
+    if plan.beacon_covariance_w is not None:
+        beacon_w = problem.beacons.power_w(plan.beacon_covariance_w)
     flows = Flows(
         fraction=duration_s / frame_s,
         hap_w=hap_power_w(plan.hap_covariance_w),
+        beacon_w=beacon_w,
         ris_w=arrivals.ris_w,
         uplink_power_w=plan.uplink_power_w,
         harvested_w=problem.charging_w(received_w),
         spectral_efficiency=arrivals.spectral_efficiency,
     )
-    spent_w = plan.uplink_power_w + drawn_w(problem, sending, plan.asleep)
+    spent_w = plan.uplink_power_w + drawn_w(problem, busy, plan.asleep)
     variables = terms.completed(plan.variables)
     if terms.loading:
         spent_w += terms.load_w(variables) * ~plan.asleep
     coverage, stored_w = coverage_of(problem, plan.layout), flows.harvested_w + problem.ambient_w
-    sums, net_w = sums_of(flows, spent_w, problem.ambient_w, coverage), stored_w - spent_w
-    frame = {"weight": problem.weight, "frame_s": frame_s, "bandwidth_hz": problem.bandwidth_hz}
+    efficiencies = arrivals.spectral_efficiency, arrivals.heard_efficiency
+    rates, frame = carried(plan.layout.routes, flows.fraction, *efficiencies), problem._fixed_totals
+    sums, net_w = sums_of(flows, rates, spent_w, problem.ambient_w, coverage), stored_w - spent_w
     totals = functools.partial(link_totals, flows, sums, problem.leakage_w, variables, **frame)
     headroom_j = problem.storable_j * plan.layout.repeats - drain_w(duration_s, net_w)
     balance_j = credit_j(problem, len(coverage)) + sums.gain_w * frame_s
@@ -198,6 +216,10 @@ def forecast(problem: FrameProblem, plan: Plan) -> Forecast:
         ris_drawn_j=float(sums.ris_w * frame_s),
         _problem=problem,
         _totals=totals,
+        downlink_rate=sums.downlink_rate,
+        beacons_w=beacon_w.sum(1),
+        beacon_radiated_j=sums.beacons_w * frame_s,
+        _forwarded=rates.forwarded,
     )
 
 

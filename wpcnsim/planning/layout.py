@@ -3,7 +3,7 @@
 import copy
 import itertools
 import numbers
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -12,13 +12,11 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools, Floats, Ints
 from wpcnsim.base.errors import RuleError
-from wpcnsim.planning.stream import Stream, faults_of, is_whole
+from wpcnsim.physics.listening import NOBODY
+from wpcnsim.planning.stream import Routes, Stream, faults_of, is_whole, listeners_of, numbered
 
 _ROUNDING = 1e-9
 MAX_INTERVALS = 10_000
-
-
-NOBODY, FROM_HAP = -1, -2  # in place of a device's number
 
 
 @dataclass(frozen=True, init=False)
@@ -95,18 +93,18 @@ class Layout:
     groups: tuple[tuple[int, ...], ...] = field(compare=False)  # if made by `Groupings`
 
     def __init__(self, slots: Iterable[Interval | Sequence[Interval]], *, repeats: int = 1) -> None:
-        numbered = [
+        slotted = [
             (number, interval)
             for number, slot in enumerate(slots if isinstance(slots, Iterable) else [slots])
             for interval in (slot if isinstance(slot, list | tuple) else [slot])
         ]
-        if not numbered or not all(isinstance(interval, Interval) for _, interval in numbered):
+        if not slotted or not all(isinstance(interval, Interval) for _, interval in slotted):
             raise RuleError("a Layout takes a list of at least one Interval")
         if not is_whole(repeats) or repeats < 1:
             raise RuleError(f"a Layout's repeats must be a whole number from 1, not {repeats!r}")
-        if len(numbered) * repeats > MAX_INTERVALS:
+        if len(slotted) * repeats > MAX_INTERVALS:
             raise RuleError(f"a frame may have at most {MAX_INTERVALS:,} intervals")
-        slot_of, intervals = zip(*numbered, strict=True)
+        slot_of, intervals = zip(*slotted, strict=True)
         vars(self).update(intervals=intervals, slot_of=slot_of, repeats=int(repeats), groups=())
         self._check_fractions()
         self._check_streams()
@@ -124,46 +122,41 @@ class Layout:
         return sending
 
     @cached_property
-    def routed(self) -> bool:
-        """Whether any data goes otherwise than from its own device straight to the HAP."""
-        return any(each.streams for each in self.intervals)
+    def routes(self) -> Routes:
+        """Each interval's `streams`. It is empty if all data goes straight to the HAP."""
+        routes = tuple(each.streams for each in self.intervals)
+        return routes if any(routes) else ()
 
     @cached_property
     def relays(self) -> bool:
-        return any(not each.is_downlink for _, each in self._streams())
+        return any(not each.is_downlink for _, each in numbered(self.routes))
+
+    @cached_property
+    def relays_in_a_crowd(self) -> bool:
+        """Whether a device sends to a relay while another sends too."""
+        hops = (row for row, s in numbered(self.routes) if s.to is not None and not s.is_downlink)
+        return any(len(self.intervals[row].senders) > 1 for row in hops)
 
     @cached_property
     def has_downlink(self) -> bool:
-        return any(each.is_downlink for _, each in self._streams())
+        return any(each.is_downlink for _, each in numbered(self.routes))
 
     def listens_to(self, devices: int) -> Ints:
         """The device that each decodes, or -2 for the HAP, or else -1: (interval, device)."""
-        sender = np.full((len(self.intervals), devices), NOBODY)
-        for row, stream in self._streams():
-            if stream.to is not None:
-                sender[row, stream.to] = FROM_HAP if stream.is_downlink else stream.sender
-        return sender
+        return listeners_of(self.routes or ((),) * len(self.intervals), devices)
 
     def data_of(self, devices: int) -> Ints:
         """The device whose data each sends, or else -1: (interval, device)."""
         owner = np.where(self.sending(devices), np.arange(devices), NOBODY)
-        for row, stream in self._streams():
+        for row, stream in numbered(self.routes):
             if stream.forwards:
                 owner[row, int(stream.sender)] = stream.data_of
         return owner
 
     def busy(self, devices: int) -> Bools:
         """Who sends or listens, and so does not harvest: (interval, device)."""
-        busy = self.sending(devices)
-        for row, stream in self._streams():
-            if stream.to is not None:
-                busy[row, stream.to] = True
-        return busy
-
-    def _streams(self) -> Iterator[tuple[int, Stream]]:
-        """Those that are not plain, each with its interval's number."""
-        for row, interval in enumerate(self.intervals if self.routed else ()):
-            yield from ((row, stream) for stream in interval.streams)
+        sending = self.sending(devices)
+        return sending | (self.listens_to(devices) != NOBODY) if self.routes else sending
 
     @property
     def hap_on(self) -> Bools:
@@ -208,7 +201,7 @@ class Layout:
 
     def _check_streams(self) -> None:
         held: set[tuple[int | str, int]] = set()
-        for number, interval in enumerate(self.intervals if self.routed else ()):
+        for number, interval in enumerate(self.intervals if self.routes else ()):
             for fault in faults_of(interval.all_streams, interval.hap_on, held):
                 raise RuleError(f"interval {number} {fault}")
             held |= {

@@ -68,7 +68,8 @@ class Lifetime(Policy):
         self._rated = self._rated | (context.min_rate > 0)
         # What the frame brings counts too, so that an empty store has a finite price.
         income_j = context.ambient_w * context.frame_s
-        income_j = context.typical_harvest_j if context.max_power_w else income_j
+        is_charged = context.max_power_w or any(context.beacon_power_w)
+        income_j = context.typical_harvest_j if is_charged else income_j
         income_j = income_j + _ROUNDING * (self._most_j.max() or context.capacity_j)
         self._has_j: Floats = usable_j + income_j
         self._left: Floats = self._has_j / (self._most_j + income_j)

@@ -19,30 +19,33 @@ _AFFORDABLE = 0.3  # of a device's harvest
 def nominal_totals(
     problem: "FrameProblem",
     rate: Floats,
-    hap_radiated_j: float,
+    mains_j: float,
     ris_drawn_j: float = 0.0,
     intervals: int | None = None,
 ) -> Totals:
-    """In equal intervals, everyone sends all that it harvests, which follows the HAP's energy."""
+    """In equal intervals, everyone sends all that it harvests, which follows the mains' energy."""
     intervals = intervals or (len(problem.layouts[0].intervals) if problem.layouts else 1)
     frame_s, evenly = problem.frame_s, np.ones((intervals, 1))
-    share = hap_radiated_j / (problem.max_power_w * frame_s) if problem.max_power_w else 1.0
+    share = mains_j / (problem.mains_w * frame_s) if problem.mains_w else 1.0
+    beacon_w = share * np.array(problem.beacons.max_power_w)
+    hap_j = share * problem.max_power_w * frame_s if beacon_w.any() else float(mains_j)
     harvested_w = share * problem.even_harvest_w
     return totals_of(
+        **problem._fixed_totals,
         rate=rate,
-        weight=problem.weight,
-        hap_radiated_j=float(hap_radiated_j),
-        frame_s=frame_s,
+        downlink_rate=rate * problem.has_downlink,
+        hap_radiated_j=hap_j,
+        beacon_radiated_j=float(beacon_w.sum() * frame_s),
+        beacon_power_w=evenly * beacon_w,
         ris_drawn_j=float(ris_drawn_j),
         harvested_j=harvested_w * frame_s,
         radiated_j=harvested_w * frame_s,
         consumed_j=(harvested_w + problem.passive_w) * frame_s,
         duration_s=np.full(intervals, frame_s / intervals),
-        hap_power_w=np.full(intervals, hap_radiated_j / frame_s),
+        hap_power_w=np.full(intervals, hap_j / frame_s),
         uplink_power_w=evenly * harvested_w,
         spectral_efficiency=evenly * rate,
         variables=values_at(problem.posed_terms, problem.affordable_shares),
-        bandwidth_hz=problem.bandwidth_hz,
     )
 
 

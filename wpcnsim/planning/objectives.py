@@ -18,9 +18,9 @@ from wpcnsim.planning.totals import Totals, number
 class Form(NamedTuple):
     """An objective that rises with M^rate_exponent / (P + static_power_w)^power_exponent.
 
-    M is the rates' weighted power mean, and P the HAP's mean power. The mean of order 1 is the sum
-    rate, that of order 0 the geometric mean, and that of order −∞ the least rate over its weight.
-    The conic programs and the bound know objectives in this form alone.
+    M is the rates' weighted power mean, and P the mean power of the HAP and the beacons. The mean
+    of order 1 is the sum rate, that of order 0 the geometric mean, and that of order −∞ the least
+    rate over its weight. The conic programs and the bound know this form alone.
     """
 
     order: float = 1.0  # at most 1
@@ -62,7 +62,7 @@ class SumRate(Objective):
     name, unit = "Weighted sum rate", "bit/s/Hz"
 
     def value(self, totals: Totals) -> float:
-        return number(totals.weight @ totals.rate)
+        return number(totals.weight @ totals.counted_rate)
 
     def _form(self) -> Form:
         return Form()
@@ -75,7 +75,7 @@ class MaxMin(Objective):
     name, unit = "Least rate over weight", "bit/s/Hz"
 
     def value(self, totals: Totals) -> float:
-        return _least_over_weight(totals.rate, totals.weight)
+        return _least_over_weight(totals.counted_rate, totals.weight)
 
     def _form(self) -> Form:
         return Form(order=-math.inf)
@@ -93,7 +93,7 @@ class AlphaFair(Objective):
 
     def value(self, totals: Totals) -> float:
         counts, order = totals.weight > 0, 1 - self.alpha
-        rate, weight = totals.rate[counts], totals.weight[counts]
+        rate, weight = totals.counted_rate[counts], totals.weight[counts]
         with np.errstate(divide="ignore", over="ignore"):
             return number(weight @ (rate**order / order if order else np.log(rate)))
 
@@ -105,7 +105,7 @@ class AlphaFair(Objective):
 
 @dataclass(kw_only=True)
 class EnergyEfficiency(Objective):
-    """Σ weight · rate over the mean power: the HAP's, an active surface's, and a static part."""
+    """Σ weight · rate over the mean power: the mains', an active surface's, a static part."""
 
     name, unit = "Energy efficiency", "bit/J/Hz"
 
@@ -114,7 +114,8 @@ class EnergyEfficiency(Objective):
     ] = 0.0
 
     def value(self, totals: Totals) -> float:
-        rate, drawn_j = totals.weight @ totals.rate, totals.hap_radiated_j + totals.ris_drawn_j
+        rate = totals.weight @ totals.counted_rate
+        drawn_j = totals.mains_radiated_j + totals.ris_drawn_j
         with np.errstate(divide="ignore", invalid="ignore"):
             efficiency = np.divide(rate, drawn_j / totals.frame_s + self.static_power_w)
         return number(np.where(rate > 0, efficiency, 0.0))
@@ -125,12 +126,12 @@ class EnergyEfficiency(Objective):
 
 @dataclass(kw_only=True)
 class LeastEnergy(Objective):
-    """Minus the HAP's radiated energy. The minimum rates are then the point."""
+    """Minus the energy that the HAP and any beacons radiate. The minimum rates are then the point."""
 
     name, unit = "Minus the HAP's energy", "J"
 
     def value(self, totals: Totals) -> float:
-        return 0.0 - totals.hap_radiated_j
+        return 0.0 - totals.mains_radiated_j
 
     def _form(self) -> Form:
         return Form(rate_exponent=0.0, power_exponent=1.0, growth=-1.0)

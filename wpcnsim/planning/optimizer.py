@@ -66,7 +66,7 @@ def beyond_cones(model: Model) -> list[str]:
         *([] if built_in_receiver(model.receiver) else [model.receiver]),
         *(term for term in model.terms if type(term) not in POWER_LIMITS),
     ]
-    return [type(part).__name__ for part in parts] + real_surface(model)
+    return [type(part).__name__ for part in parts] + real_surface(model) + [*model.beyond_one_hap]
 
 
 def real_surface(model: Model) -> list[str]:

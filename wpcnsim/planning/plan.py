@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wpcnsim.base.arrays import Bools, Complexes, Floats, Ints, read_only
 from wpcnsim.base.errors import RuleError
+from wpcnsim.physics.listening import NOBODY
 from wpcnsim.planning.layout import Layout
 
 _TYPES = {
@@ -15,6 +18,7 @@ _TYPES = {
     "ris_phase_rad": float,
     "uplink_power_w": float,
     "ris_gain": float,
+    "beacon_covariance_w": complex,
     "asleep": bool,
     "decoding_order": np.int64,
 }
@@ -37,6 +41,8 @@ class Plan:
     ris_gain: Floats | None = None
     # The terms' variables by name. One that is left out is at its lower bound.
     variables: Mapping[str, Floats] = field(default_factory=dict)
+    # (interval, beacon_antenna, beacon_antenna), over all beacons. By default they are silent.
+    beacon_covariance_w: Complexes | None = None
 
     def __post_init__(self) -> None:
         shape = np.shape(self.uplink_power_w)
@@ -45,7 +51,10 @@ class Plan:
         if np.size(self.decoding_order) == 0 or _is_stale_default(self.decoding_order, shape):
             object.__setattr__(self, "decoding_order", np.zeros(shape) + np.arange(sum(shape[-1:])))
         for name, dtype in _TYPES.items():
-            if (values := getattr(self, name)) is None and name == "ris_gain":
+            if (values := getattr(self, name)) is None and name in (
+                "ris_gain",
+                "beacon_covariance_w",
+            ):
                 continue
             if dtype is not complex and np.iscomplexobj(values):
                 raise RuleError(f"a plan's {name} must be real")
@@ -60,6 +69,20 @@ class Plan:
     def sending(self) -> Bools:
         """Who transmits when, shaped (interval, device)."""
         return self.layout.sending(len(self.asleep)) & ~self.asleep
+
+    @property
+    def harvesting(self) -> Bools:
+        """Who neither sends nor listens, shaped (interval, device)."""
+        return ~self.layout.busy(len(self.asleep)) | self.asleep
+
+    @property
+    def listens_to(self) -> Ints:
+        """As the layout's, without the sleepers."""
+        return np.where(self.asleep, NOBODY, self.layout.listens_to(len(self.asleep)))
+
+    def _by_owner(self, values: NDArray[Any]) -> NDArray[Any]:
+        """For each turn, the value of the device whose data it carries. It broadcasts."""
+        return values[self.layout.data_of(len(values))] if self.layout.relays else values
 
 
 def _is_stale_default(order: Ints, shape: tuple[int, ...]) -> bool:

@@ -50,7 +50,7 @@ def best_beams(problem: FrameProblem, plan: Plan, prices: Prices, chosen: Bools)
     """
     down = problem.channels.down(reflection_of(problem, plan)[chosen])
     most_w = problem.max_power_w * (abs(down) ** 2).sum(-1) + 1e-100
-    price = (~plan.sending * prices.energy)[chosen] * problem.charging_w(most_w) / most_w
+    price = (plan.harvesting * prices.energy)[chosen] * problem.charging_w(most_w) / most_w
     form = (down.conj() * price[..., None]).swapaxes(1, 2) @ down
     top = np.linalg.eigh(form)[1][..., -1]
     beams: Complexes = top[:, :, None] * top[:, None, :].conj()

@@ -14,10 +14,11 @@ from wpcnsim.base.arrays import Bools, Complexes, Floats, read_only
 from wpcnsim.base.errors import InputError, RuleError
 from wpcnsim.base.memory import require_memory
 from wpcnsim.physics.harvesters.model import Curve
-from wpcnsim.physics.links import Channels, Sizes
+from wpcnsim.physics.links import Channels, Ports, Sizes
 from wpcnsim.physics.receivers import Mmse, Receiver
 from wpcnsim.physics.surfaces import Amplifier, Ideal, Surface, response
 from wpcnsim.planning.accounts import stored_value
+from wpcnsim.planning.beacons import Beacons
 from wpcnsim.planning.built_in_terms import MeanPower, PeakPower
 from wpcnsim.planning.holding import Beam, HeldValues, Holding, checked_hold
 from wpcnsim.planning.layout import Groupings, Layout
@@ -30,14 +31,16 @@ from wpcnsim.planning.objectives import (
     form_of,
     probed_value,
 )
+from wpcnsim.planning.peaks import peak_amplitudes
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.term import Term
 from wpcnsim.planning.terms import TOLERANCE, Terms
-from wpcnsim.planning.totals import Totals, totals_of
+from wpcnsim.planning.totals import FIXED_TOTALS, Totals, totals_of
 
 _DEFAULTS = {
     **dict.fromkeys(("sleep_w", "load_w", "ambient_w"), 0.0),
     **dict.fromkeys(("price_span_j", "room_j", "max_rate"), np.inf),
+    "downlink_weight": 1.0,
     "powered": True,
 }
 
@@ -78,6 +81,18 @@ class Model(NamedTuple):
     queued: bool = False  # whether a device may have less to send than it could
     terms: tuple[Term, ...] = ()
     beam: Beam = "optimized"
+    beyond_one_hap: tuple[str, ...] = ()  # see `beyond_one_hap`
+
+
+def beyond_one_hap(ports: Ports, layouts: Sequence[Layout] = ()) -> tuple[str, ...]:
+    """In words, what a network has besides devices that send their own data to one HAP."""
+    has = {
+        "beacons": ports.beacon_antennas,
+        "relaying": any(layout.relays for layout in layouts),
+        "downlink data": any(layout.has_downlink for layout in layouts),
+        "an eavesdropper": ports.eavesdropper_antennas,
+    }
+    return tuple(name for name, is_there in has.items() if is_there)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -132,6 +147,10 @@ class FrameProblem:
     terms: tuple[Term, ...] = ()
     bandwidth_hz: float = 1e6
     beam: Beam = "optimized"  # or the rule for each covariance's direction
+    beacons: Beacons = field(default_factory=Beacons)
+    downlink_weight: Floats = field(default_factory=_empty)
+    listener_noise_w: Floats | float = 1e-11  # at a device that listens, with its decoder's
+    eavesdropper_noise_w: float = 1e-11  # there is one if the channels have its links
     _given_up: frozenset[str] = frozenset()  # limits that could not be met, by name
     _state: object = None  # differs if a part has changed, though it is the same object
     _told: set[str] = field(default_factory=set, repr=False)  # what the run has said once
@@ -225,19 +244,43 @@ class FrameProblem:
         means_w = (term.mean_power_w for term in self.terms if type(term) is MeanPower)
         return min(means_w, default=math.inf)
 
+    @property
+    def mains_w(self) -> float:
+        """The most that the HAP and the beacons may radiate together."""
+        return self.max_power_w + sum(self.beacons.max_power_w)
+
+    @property
+    def mean_mains_w(self) -> float:
+        """Likewise over the frame, on average."""
+        return min(self.mean_power_w, self.max_power_w) + sum(self.beacons.max_power_w)
+
+    @cached_property
+    def routed(self) -> bool:
+        """Whether a device listens in any of the listed layouts."""
+        return any(layout.routes for layout in self.layouts)
+
+    @cached_property
+    def has_downlink(self) -> bool:
+        return any(layout.has_downlink for layout in self.layouts)
+
+    @property
+    def _fixed_totals(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in FIXED_TOTALS}
+
     @cached_property
     def even_harvest_w(self) -> Floats:
-        """About what each device stores of the HAP's full power, if they share the beam evenly."""
-        own_w = self.charging_w(self.max_power_w * self.peak_amplitudes[0] ** 2)
+        """About what each device stores at the mains' full power, if they share beams evenly."""
+        own_w = self.charging_w(self.peak_received_w)
+        antennas = max((self.sizes.tx_antennas, *self.beacons.antennas))
         # A beam for several devices gives each about twice its even share of a beam of its own.
-        return own_w * min(2 / min(self.sizes.devices, self.sizes.tx_antennas), 1)
+        return own_w * min(2 / min(self.sizes.devices, antennas), 1)
 
     @cached_property
     def affordable_shares(self) -> dict[str, Floats]:
         """Where in its range each of the terms' variables starts."""
         if not self.posed_terms.variables:
             return {}
-        share = min(self.mean_power_w / (self.max_power_w + 1e-100), 1.0)
+        share = self.mean_mains_w / (self.mains_w + 1e-100)
         has_w = share * self.even_harvest_w + self.ambient_w
         stored_w = np.maximum(self.allowance_j, 0.0) / self.frame_s
         return affordable_shares(self.posed_terms, np.where(has_w > 0, has_w, stored_w) + 1e-15)
@@ -263,8 +306,9 @@ class FrameProblem:
         """1 if the objective counts the surface's power as the HAP's, and 0 if not at all."""
         if self.amplifier is None:
             return 0.0
-        rate, hap_j = np.ones(self.sizes.devices), (self.max_power_w or 1.0) * self.frame_s / 2
-        counts = counts_the_surface(self.objective, replace(self._totals(rate, hap_j), weight=rate))
+        rate, hap_j = np.ones(self.sizes.devices), (self.mains_w or 1.0) * self.frame_s / 2
+        totals = replace(self._totals(rate, hap_j), weight=rate, hap_radiated_j=hap_j)
+        counts = counts_the_surface(self.objective, totals)
         if counts is None:
             raise InputError(
                 f"objective.kind: with an active surface, {type(self.objective).__name__} must add "
@@ -275,13 +319,12 @@ class FrameProblem:
     @cached_property
     def peak_amplitudes(self) -> tuple[Floats, Floats]:
         """Of each device's downlink and uplink, as far as an active surface's limits allow."""
-        if (own := self.amplifier) is None:
-            return self.channels.peak_amplitudes()
-        passed = np.maximum(own.noise_w, 1e-100)[:, None]
-        down = np.linalg.norm(self.channels.ris_to_device, axis=1)
-        down *= math.sqrt(own.max_output_w / (self.max_power_w + 1e-100))
-        up = np.sqrt((abs(self.channels.device_to_ris) ** 2 * self.noise_w / passed).sum(0))
-        return self.channels.peak_amplitudes(own.max_gain, (down, up))
+        return peak_amplitudes(self)
+
+    @property
+    def peak_received_w(self) -> Floats:
+        """If the HAP, the beacons and the RIS served each device alone."""
+        return self.mains_w * self.peak_amplitudes[0] ** 2
 
     def reflection(self, phase_rad: Floats, gain: Floats | None = None) -> Complexes:
         """The elements' coefficients at a plan's phases and gains, before any limit on output."""
@@ -291,7 +334,10 @@ class FrameProblem:
         return passive * (self.amplifier.max_gain if gain is None else gain)
 
     def value(self, rate: Floats, hap_radiated_j: float, ris_drawn_j: float = 0.0) -> float:
-        """The objective of a frame with these totals. Any others that it reads are nominal."""
+        """The objective of a frame with these totals. Any others that it reads are nominal.
+
+        With beacons, the energy is that of the HAP and of them together.
+        """
         return checked_value(self.objective, self._totals(rate, hap_radiated_j, ris_drawn_j))
 
     def probe(self, rate: Floats, hap_radiated_j: float) -> float:
@@ -329,7 +375,7 @@ class FrameProblem:
     def _reads_harvest(self) -> bool:
         if self._has_form and not self.posed_terms.limiting:
             return False
-        usual = nominal_totals(self, np.ones(len(self.weight)), self.max_power_w * self.frame_s)
+        usual = nominal_totals(self, np.ones(len(self.weight)), self.mains_w * self.frame_s)
 
         def answers(harvested_j: Floats) -> list[Any]:
             totals = replace(usual, harvested_j=read_only(harvested_j))
@@ -349,10 +395,13 @@ class FrameProblem:
             queued=self.queued,
             terms=self.terms,
             beam=self.beam,
+            beyond_one_hap=beyond_one_hap(self.channels.ports, self.layouts),
         )
 
     def can_decode(self, layout: Layout) -> bool:
-        """Whether the receiver takes so many senders at once."""
+        """Whether the receiver takes so many senders at once, and can cancel them if it does."""
+        if self.receiver.successive and layout.relays_in_a_crowd:
+            return False
         most = self.receiver.most_senders(self.sizes.rx_antennas)
         return most == np.inf or all(len(each.senders) <= most for each in layout.intervals)
 
@@ -360,6 +409,7 @@ class FrameProblem:
 def require_room(problem: FrameProblem) -> None:
     """Raise an `InputError` if no plan for it could be evaluated in this machine's memory."""
     devices, tx_antennas, rx_antennas, elements = problem.sizes
+    tx_antennas += sum(problem.beacons.antennas)
     for layout in problem.layouts:
         entries = max(devices, rx_antennas) * (elements + 2 * tx_antennas) + 4 * tx_antennas**2
         entries += 3 * layout._crowded * max(devices, rx_antennas) ** 2

@@ -1,7 +1,7 @@
 """The base class of protocols."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -23,6 +23,10 @@ class Protocol(Parameterized, ABC):
     @abstractmethod
     def layouts(self, context: FrameContext) -> Layout | Iterable[Layout] | Groupings:
         """The frame's layout, or alternatives from which the optimiser takes the best."""
+
+    def _conflicts_with(self, devices: int) -> Iterator[str]:
+        """Problems of its keys in a network of this size."""
+        return iter(())
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import RuleError
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.beams import rule_directions
@@ -61,6 +62,8 @@ def _check_arrays(problem: FrameProblem, plan: Plan) -> None:
     }
     if plan.ris_gain is not None:
         shapes["ris_gain"] = shapes["ris_phase_rad"]
+    if plan.beacon_covariance_w is not None:
+        shapes["beacon_covariance_w"] = (intervals, *2 * [sum(problem.beacons.antennas)])
     for name, shape in shapes.items():
         values = getattr(plan, name)
         if values.shape != shape:
@@ -83,19 +86,35 @@ def _check_durations(problem: FrameProblem, plan: Plan) -> None:
 
 
 def _check_covariances(problem: FrameProblem, plan: Plan) -> None:
-    covariance_w, slack_w = plan.hap_covariance_w, TOLERANCE * problem.max_power_w
-    power_w = hap_power_w(covariance_w)
-    for interval in np.flatnonzero(power_w > problem.max_power_w + slack_w):
+    hap_w, beacons = hap_power_w(plan.hap_covariance_w), problem.beacons
+    _check_power(plan, "the HAP", hap_w, problem.max_power_w)
+    _check_beams(plan, "hap_covariance_w", problem.max_power_w)
+    if (covariance_w := plan.beacon_covariance_w) is None:
+        return
+    most_w = sum(beacons.max_power_w)
+    for beacon, power_w in enumerate(beacons.power_w(covariance_w).T):
+        _check_power(plan, f"beacon {beacon}", power_w, beacons.max_power_w[beacon])
+    _check_beams(plan, "beacon_covariance_w", most_w)
+    if (abs(covariance_w * ~beacons.coupled) > TOLERANCE * most_w).any():
+        raise RuleError("beacon_covariance_w must be zero between beacons that are not coherent")
+
+
+def _check_beams(plan: Plan, name: str, most_w: float) -> None:
+    covariance_w, slack_w = getattr(plan, name), TOLERANCE * most_w
+    if (abs(covariance_w - covariance_w.conj().swapaxes(1, 2)) > slack_w).any():
+        raise RuleError(f"{name} must be Hermitian")
+    if (np.linalg.eigvalsh(covariance_w) < -slack_w).any():
+        raise RuleError(f"{name} must be positive semidefinite")
+
+
+def _check_power(plan: Plan, node: str, power_w: Floats, most_w: float) -> None:
+    for interval in np.flatnonzero(power_w > most_w * (1 + TOLERANCE)):
         raise RuleError(
-            f"the HAP radiates {power_w[interval]:g} W in interval {interval}, "
-            f"over its power limit of {problem.max_power_w:g} W"
+            f"{node} radiates {power_w[interval]:g} W in interval {interval}, "
+            f"over its power limit of {most_w:g} W"
         )
-    if abs(covariance_w - covariance_w.conj().swapaxes(1, 2)).max() > slack_w:
-        raise RuleError("hap_covariance_w must be Hermitian")
-    if np.linalg.eigvalsh(covariance_w).min() < -slack_w:
-        raise RuleError("hap_covariance_w must be positive semidefinite")
     for interval in np.flatnonzero(~plan.layout.hap_on & (power_w > 0)):
-        raise RuleError(f"the HAP radiates in interval {interval}, where the layout has it off")
+        raise RuleError(f"{node} radiates in interval {interval}, where the layout has it off")
 
 
 def _check_directions(problem: FrameProblem, plan: Plan) -> None:

@@ -16,9 +16,7 @@ def state_of_parts(problem: FrameProblem) -> str:
     terms, parts = problem.posed_terms, (problem.objective, problem.receiver, *problem.terms)
     state: list[Any] = [_whole(value) for part in parts for value in vars(part).values()]
     if terms or not problem._has_form:
-        totals = nominal_totals(
-            problem, typical_rate(problem), problem.max_power_w * problem.frame_s
-        )
+        totals = nominal_totals(problem, typical_rate(problem), problem.mains_w * problem.frame_s)
         answers = [
             probed_value(problem.objective, totals),
             terms.load_w(totals.variables),

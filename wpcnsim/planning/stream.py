@@ -1,12 +1,15 @@
 """Streams of data: who sends, who listens, and whose data it is."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Final, Literal
 
 import numpy as np
 
+from wpcnsim.base.arrays import Ints, read_only
 from wpcnsim.base.errors import RuleError
+from wpcnsim.physics.listening import FROM_HAP, NOBODY
 
 HAP: Final = "hap"
 
@@ -61,6 +64,24 @@ class Stream:
     def is_plain(self) -> bool:
         """Whether its sender's number says all of it."""
         return self.to is None and not self.forwards
+
+
+Routes = tuple[tuple[Stream, ...], ...]  # each interval's streams that are not plain
+
+
+def numbered(routes: Routes) -> Iterator[tuple[int, Stream]]:
+    """Each stream with its interval's number."""
+    return ((row, stream) for row, streams in enumerate(routes) for stream in streams)
+
+
+@functools.lru_cache(maxsize=64)
+def listeners_of(routes: Routes, devices: int) -> Ints:
+    """What each device listens to, shaped (interval, device)."""
+    sender = np.full((len(routes), devices), NOBODY)
+    for row, stream in numbered(routes):
+        if stream.to is not None:
+            sender[row, stream.to] = FROM_HAP if stream.is_downlink else stream.sender
+    return read_only(sender, np.int64)
 
 
 def faults_of(

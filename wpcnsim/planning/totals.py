@@ -19,7 +19,7 @@ class Totals:
     """What one frame gives. Arrays are read-only, and shaped (device,) unless it says otherwise.
 
     An interval counts once, over all of its layout's repeats. If you make one yourself, the arrays
-    that you leave out are NaN.
+    that you leave out are NaN, but there is no downlink.
     """
 
     rate: Floats  # bit/s/Hz over the frame
@@ -38,6 +38,23 @@ class Totals:
     spectral_efficiency: Floats = field(default_factory=_unknown)  # (interval, device), in bit/s/Hz
     variables: Mapping[str, Floats] = field(default_factory=dict)  # the terms', by name
     bandwidth_hz: float = np.nan
+    downlink_rate: Floats | float = 0.0  # bit/s/Hz over the frame
+    downlink_weight: Floats | float = 1.0
+    beacon_radiated_j: float = 0.0  # by all of them
+    beacon_power_w: Floats = field(default_factory=_unknown)  # (interval, beacon)
+
+    @property
+    def counted_rate(self) -> Floats:
+        """What the built-in objectives see: rate + downlink_weight · downlink_rate."""
+        return self.rate + self.downlink_weight * self.downlink_rate
+
+    @property
+    def mains_radiated_j(self) -> float:
+        """By the HAP and the beacons."""
+        return self.hap_radiated_j + self.beacon_radiated_j
+
+
+FIXED_TOTALS = ("weight", "downlink_weight", "frame_s", "bandwidth_hz")  # that no plan changes
 
 
 def sealed(values: Any) -> Any:

@@ -31,6 +31,8 @@ def _harvest_w(problem: FrameProblem) -> Floats:
 def typical_rate(problem: FrameProblem, energy_factor: float = 1.0) -> Floats:
     devices, up = problem.sizes.devices, problem.peak_amplitudes[1]
     snr = devices * _harvest_w(problem) * up**2 / problem.noise_w
+    if problem.has_downlink:
+        snr = np.maximum(snr, problem.peak_received_w / problem.listener_noise_w)
     rate: Floats = np.log1p(snr * energy_factor) / (devices * math.log(2)) + 1e-30
     if problem.energy_price is None:
         return rate
@@ -39,7 +41,7 @@ def typical_rate(problem: FrameProblem, energy_factor: float = 1.0) -> Floats:
 
 def typical(problem: FrameProblem) -> Typical:
     rate, more = typical_rate(problem), typical_rate(problem, math.exp(_STEP))
-    hap_j = problem.max_power_w * problem.frame_s
+    hap_j = problem.mains_w * problem.frame_s
     points = (rate, hap_j), (more, hap_j), (rate, hap_j * math.exp(-_STEP))
     values = np.array([problem.probe(*point) for point in points])
     with np.errstate(invalid="ignore"):

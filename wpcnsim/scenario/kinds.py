@@ -66,6 +66,8 @@ BUILT_IN = {
         "group_switching": "wpcnsim.protocols.group_switching:GroupSwitching",
         "harvest_then_transmit": "wpcnsim.protocols.harvest_then_transmit:HarvestThenTransmit",
         "noma": "wpcnsim.protocols.noma:Noma",
+        "cooperation": "wpcnsim.protocols.cooperation:Cooperation",
+        "swipt": "wpcnsim.protocols.swipt:Swipt",
     },
     "optimizer": {
         "ao": "wpcnsim.optimizers.ao.optimizer:AlternatingOptimizer",

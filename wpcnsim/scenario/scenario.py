@@ -25,11 +25,17 @@ from wpcnsim.physics.receivers import Receiver
 from wpcnsim.physics.storage import Storage
 from wpcnsim.physics.surfaces import Ideal, Surface
 from wpcnsim.physics.traffic import Traffic
-from wpcnsim.planning.built_in_terms import MeanPower, PeakPower
+from wpcnsim.planning.built_in_terms import (
+    MeanPower,
+    MinDownlinkRate,
+    MinHarvest,
+    PeakPower,
+    ShortPackets,
+)
 from wpcnsim.planning.objectives import Objective, form_of
 from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.policies import Policy, sets_prices
-from wpcnsim.planning.problem import Model
+from wpcnsim.planning.problem import Model, beyond_one_hap
 from wpcnsim.planning.protocol import Protocol
 from wpcnsim.planning.term import Term, fills_in
 from wpcnsim.scenario.kinds import BASES, KINDS, LISTS, TERMS, class_of, default_kind
@@ -145,18 +151,40 @@ class Scenario:
             queued=queued,
             terms=self._all_terms,
             beam=self.hap.beam,
+            beyond_one_hap=beyond_one_hap(self.ports),
         )
 
     @property
     def _all_terms(self) -> tuple[Term, ...]:
-        """With those that the power limits add."""
-        peak_w = per_device_w(self.devices.max_power_dbm, self.sizes.devices).tolist()
+        """With those that the keys of limits add."""
+        devices, count = self.devices, self.sizes.devices
+        peak_w = per_device_w(devices.max_power_dbm, count).tolist()
         terms = list(self.terms)
         if min(peak_w) < math.inf:
             terms.append(PeakPower(max_power_w=peak_w))
         if self.hap.mean_power_dbm is not None:
             terms.append(MeanPower(mean_power_w=dbm_to_watts(self.hap.mean_power_dbm)))
+        if any(least := per_device(devices.min_downlink_rate, count).tolist()):
+            terms.append(MinDownlinkRate(min_rate=least))
+        if any(least := per_device_w(devices.min_harvest_dbm, count).tolist()):
+            terms.append(MinHarvest(min_power_w=least))
         return tuple(terms)
+
+    @property
+    def _noise(self) -> dict[str, Any]:
+        """By the names that a medium has for it. Each is the HAP's unless it is given."""
+        hap_dbm, devices, count = self.hap.noise_dbm, self.devices, self.sizes.devices
+        listener_dbm, eavesdropper_dbm = (
+            hap_dbm if each is None else each
+            for each in (devices.noise_dbm, self.eavesdropper.noise_dbm)
+        )
+        decoder_w = per_device_w(devices.decoder_noise_dbm, count)
+        return {
+            "noise_w": dbm_to_watts(hap_dbm),
+            "listener_noise_w": per_device_w(listener_dbm, count) + decoder_w,
+            "eavesdropper_noise_w": dbm_to_watts(eavesdropper_dbm),
+            "self_interference_gain": self.hap.self_interference_gain,
+        }
 
     @property
     def _planned_sizes(self) -> Sizes:
@@ -388,6 +416,9 @@ def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
                 f"terms: {type(term).__name__} changes the rates, but queues are served by what "
                 "the radio carries; set traffic.kind = saturated"
             )
+    is_overheard = "eavesdropper" in parts and parts["eavesdropper"].antennas
+    if is_overheard and any(isinstance(term, ShortPackets) for term in terms):
+        yield "terms: ShortPackets has no formula for secrecy rates; set eavesdropper.antennas = 0"
     for section, _, part in parts_in(parts):
         for name, values in device_lists(part).items():
             if len(values) != count:
@@ -402,6 +433,8 @@ def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
             "that lives on the stores has an infinite energy efficiency"
         )
     protocol = parts.get("protocol")
+    if protocol is not None:
+        yield from protocol._conflicts_with(count)
     if protocol is not None and count < protocol.min_devices:
         name = type(protocol).__name__
         yield f"devices.count: {name} needs at least {protocol.min_devices} devices, not {count}"

@@ -37,6 +37,9 @@ class AlternatingOptimizer(Optimizer):
                 "set optimizer.kind = joint"
             )
 
+    def _check(self, problem: FrameProblem) -> None:
+        self._accept(problem.model)
+
     def prepare(self, sizes: Sizes) -> None:
         import_module("wpcnsim.optimizers.ao.search")  # now, so that no solve_s includes it
         # A matrix of side n has 4n² real entries, each with a coefficient for every constraint.

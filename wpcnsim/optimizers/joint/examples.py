@@ -11,12 +11,12 @@ from wpcnsim.base.arrays import Complexes, Floats
 from wpcnsim.planning.nominal import nominal_totals, values_at
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.terms import Limit
-from wpcnsim.planning.totals import Totals, sealed
+from wpcnsim.planning.totals import FIXED_TOTALS, Totals, sealed
 from wpcnsim.planning.typical import typical_rate
 from wpcnsim.tracing.array import Traced
 from wpcnsim.tracing.recording import Arrays
 
-_FIXED = ("weight", "frame_s", "bandwidth_hz", "variables")  # the last is spelt out by name
+_FIXED = (*FIXED_TOTALS, "variables")  # the last is spelt out by name
 _LINEAR_UNDER = 0.03  # of a limit's sides
 
 
@@ -26,7 +26,7 @@ def uneven(shape: tuple[int, ...], phase: float = 0.0) -> Floats:
 
 
 def example_totals(problem: FrameProblem, intervals: int) -> Totals:
-    most_j = problem.max_power_w * problem.frame_s
+    most_j = problem.mains_w * problem.frame_s
     even = nominal_totals(problem, typical_rate(problem), most_j / 2, intervals=intervals)
     arrays = enumerate((arrays_of(even) | arrays_of(problem.affordable_shares)).items())
     changed = sealed({name: each * uneven(np.shape(each), phase) for phase, (name, each) in arrays})
@@ -42,7 +42,11 @@ def example_signals(shape: tuple[int, ...]) -> Complexes:
 def arrays_of(argument: Any) -> dict[str, Any]:
     """Of totals, of variables or of signals. A variable's name gets a dot in front."""
     if isinstance(argument, Totals):
-        own = {name: each for name, each in vars(argument).items() if name not in _FIXED}
+        own = {
+            name: each
+            for name, each in vars(argument).items()
+            if name not in _FIXED and np.size(each)
+        }
         return own | arrays_of(argument.variables)
     if isinstance(argument, Mapping):
         return {f".{name}": each for name, each in argument.items()}

@@ -76,8 +76,7 @@ class Formulas:
         self, flows: Flows, sums: Sums, variables: Mapping[str, Floats], awake: Any
     ) -> Totals:
         problem = self._problem
-        frame = {name: getattr(problem, name) for name in ("weight", "frame_s", "bandwidth_hz")}
-        totals = link_totals(flows, sums, problem.leakage_w, variables, **frame)
+        totals = link_totals(flows, sums, problem.leakage_w, variables, **problem._fixed_totals)
         return self.terms.rated(totals, awake, self._ask)
 
     def value(self, totals: Totals) -> float:

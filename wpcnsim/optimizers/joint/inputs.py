@@ -1,12 +1,12 @@
 """A frame problem as the kernel's plain arrays."""
 
 import functools
-import math
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from wpcnsim.base.arrays import Floats, Ints
+from wpcnsim.base.arrays import Complexes, Floats, Ints
 from wpcnsim.optimizers.beams import beam_rank
 from wpcnsim.optimizers.joint.elements import LIMIT_SHARPNESS, response_tables
 from wpcnsim.optimizers.joint.formulas import NO_SLOTS, NO_TAPE, Formulas
@@ -18,13 +18,13 @@ from wpcnsim.optimizers.search.merit import Merit
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.optimizers.search.utility import Aims
 from wpcnsim.optimizers.smoothing import efficiency_tables, rounded_room_j
-from wpcnsim.physics.links import LINK_AXES
 from wpcnsim.physics.receivers import Mmse, Mrc, Sic, ZeroForcing, built_in_receiver
 from wpcnsim.physics.surfaces import Amplifier
 from wpcnsim.planning.forecast import coverage_of, credit_j, drawn_w
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.objectives import form_of
 from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.stream import Routes
 from wpcnsim.planning.typical import likely_allowance_j
 
 _RECEIVERS: dict[type | None, int] = {
@@ -33,10 +33,11 @@ _RECEIVERS: dict[type | None, int] = {
     ZeroForcing: data.ZERO_FORCING,
     Mrc: data.MRC,
 }
-ADJOINT_LINKS = ("hap_to_device", "hap_to_ris", "ris_to_device", "ris_to_hap")
+ADJOINT_LINKS = ("station_to_port", "station_to_ris", "ris_to_port", "ris_to_hap")
 _NO_AMPLIFIER = Amplifier(max_gain=1.0, max_output_w=1.0, noise_w=np.zeros(0))
 _NONE_HELD = np.zeros(0)
 _UNKNOWN_BEND = 0.5  # between that of a sum and that of a sum of logarithms
+_ROUNDING = (4 / np.array(LIMIT_SHARPNESS)) ** 2  # at first wide, so that a lost lead has a slope
 _RATE_MARGIN = 3e-5  # room for what trimming to the true curves takes away
 
 
@@ -45,7 +46,8 @@ def frame_data_of(problem: FrameProblem, formulas: Formulas) -> FrameData:
     holds_phases = problem.held is not None and "ris_phase_rad" in problem.held.given
     return FrameData(
         **_links(problem),
-        max_power_w=float(problem.max_power_w),
+        max_power_w=np.array([problem.max_power_w, *problem.beacons.max_power_w], float),
+        listener_noise_w=problem.listener_noise_w + np.zeros(problem.sizes.devices),
         self_interference_per_w=float(problem.self_interference_gain / problem.noise_w),
         recycling=bool(problem.recycling),
         receiver=data.FROM_TAPE
@@ -59,27 +61,62 @@ def frame_data_of(problem: FrameProblem, formulas: Formulas) -> FrameData:
         gains_turn=not (response.size or holds_phases),
         max_output_w=amplifier.max_output_w,
         sharpness=np.array(LIMIT_SHARPNESS),
+        rounding=_ROUNDING,
     )
 
 
 def _links(problem: FrameProblem) -> dict[str, Any]:
     """Copies, since Numba compiles anew for arrays that are read-only or in another order."""
-    links = {name: getattr(problem.channels, name) for name in LINK_AXES}
-    for name in ("device_to_hap", "ris_to_hap"):
-        links[name] = links[name] / math.sqrt(problem.noise_w)
-    back = {f"{name}_back": np.ascontiguousarray(links[name].conj()) for name in ADJOINT_LINKS}
-    return {name: link.T.copy() for name, link in links.items()} | back
+    links, beacons = problem.channels, problem.beacons
+    at_hap, overheard = problem.noise_w**-0.5, problem.eavesdropper_noise_w**-0.5
+    to_devices = np.concatenate([links.hap_to_device, links.beacon_to_device], 1)
+    from_hap = np.zeros((len(links.hap_to_eavesdropper), to_devices.shape[1]), complex)
+    from_hap[:, : problem.sizes.tx_antennas] = links.hap_to_eavesdropper
+
+    def to_ports(at_devices: Complexes, at_eavesdropper: Complexes) -> Complexes:
+        return np.concatenate([at_devices, overheard * at_eavesdropper])
+
+    forward = {
+        "station_to_port": to_ports(to_devices, from_hap),
+        "station_to_ris": np.concatenate([links.hap_to_ris, links.beacon_to_ris], 1),
+        "ris_to_port": to_ports(links.ris_to_device, links.ris_to_eavesdropper),
+        "device_to_port": to_ports(links.device_to_device, links.device_to_eavesdropper),
+        "device_to_hap": at_hap * links.device_to_hap,
+        "device_to_ris": links.device_to_ris,
+        "ris_to_hap": at_hap * links.ris_to_hap,
+    }
+    station_start = np.cumsum([0, problem.sizes.tx_antennas, *beacons.antennas])
+    array_start = (
+        station_start[[0, 1, -1]] if beacons.coherent and beacons.antennas else station_start
+    )
+    back = {name: np.ascontiguousarray(forward[name].conj()) for name in ADJOINT_LINKS}
+    for name in ADJOINT_LINKS[:2]:
+        back[name] = _by_array(back[name], array_start.tolist())
+    return (
+        {name: link.T.copy() for name, link in forward.items()}
+        | {f"{name}_back": link for name, link in back.items()}
+        | {"station_start": station_start, "array_start": array_start}
+    )
+
+
+def _by_array(link: Complexes, starts: list[int]) -> Complexes:
+    widest = max(end - first for first, end in itertools.pairwise(starts))
+    blocks = np.zeros((len(starts) - 1, len(link), widest), complex)
+    for block, (first, end) in zip(blocks, itertools.pairwise(starts), strict=True):
+        block[:, : end - first] = link[:, first:end]
+    return blocks
 
 
 def shaded(frame: FrameData, share: Floats) -> FrameData:
     """With each device receiving only this share of the power that reaches it."""
-    amplitude = np.sqrt(share)
+    amplitude = np.ones(frame.ris_to_port.shape[1])
+    amplitude[: len(share)] = np.sqrt(share)
     return frame._replace(
-        hap_to_device=amplitude * frame.hap_to_device,
-        ris_to_device=amplitude * frame.ris_to_device,
-        device_to_device=amplitude * frame.device_to_device,
-        hap_to_device_back=amplitude[:, None] * frame.hap_to_device_back,
-        ris_to_device_back=amplitude[:, None] * frame.ris_to_device_back,
+        station_to_port=amplitude * frame.station_to_port,
+        ris_to_port=amplitude * frame.ris_to_port,
+        device_to_port=amplitude * frame.device_to_port,
+        station_to_port_back=amplitude[:, None] * frame.station_to_port_back,
+        ris_to_port_back=amplitude[:, None] * frame.ris_to_port_back,
     )
 
 
@@ -99,12 +136,16 @@ class Tasks:
 
     def __init__(self, merit: Merit, formulas: Formulas) -> None:
         self._merit, self._formulas = merit, formulas
-        self._posed: dict[tuple[bytes, int, int], Posed] = {}
+        self._posed: dict[tuple[bytes, int, int, Routes], Posed] = {}
+        problem = merit._problem
+        widths = (each.stop - each.start for each in problem.beacons.arrays)
+        self._antennas = max((problem.sizes.tx_antennas, *widths))  # of the largest array
         self._programs: dict[Shape, Program] = {}
 
     def task(self, problem: FrameProblem, layout: Layout, service: Service, order: Ints) -> Task:
         """`problem` is narrowed to the service."""
-        own, receiver, efficiency_at = _layout_fields(layout, *problem.sizes[:2]), NO_TAPE, NO_SLOTS
+        own = _layout_fields(layout, problem.sizes.devices, self._antennas)
+        receiver, efficiency_at = NO_TAPE, NO_SLOTS
         if self._formulas.decodes:
             senders = (own["sending"] & service.awake).sum(1).tolist()
             receiver, efficiency_at = self._formulas.receiver(tuple(senders))
@@ -118,7 +159,7 @@ class Tasks:
         )
 
     def posed(self, problem: FrameProblem, layout: Layout, service: Service) -> Posed:
-        key = service.key, len(layout.intervals), layout.repeats
+        key = service.key, len(layout.intervals), layout.repeats, layout.routes
         if key not in self._posed:
             self._posed[key] = self._pose(problem, layout, service)
         return self._posed[key]
@@ -138,6 +179,9 @@ class Tasks:
             priced=priced,
             queued=problem.queued,
             draws=bool(service.drawing.any()),
+            beacons=len(problem.beacons.antennas),
+            overheard=bool(len(problem.channels.device_to_eavesdropper)),
+            routes=layout.routes,
             drains=_may_drain(problem, given),
         )
         program = self._program(shape)
@@ -182,7 +226,8 @@ def _given(problem: FrameProblem, layout: Layout, service: Service, merit: Merit
     return Given(
         awake=service.awake,
         drawing=service.drawing,
-        sending_w=drawn_w(problem, service.awake, asleep),
+        downlink_weight=problem.downlink_weight,
+        busy_w=drawn_w(problem, service.awake, asleep),
         idle_w=drawn_w(problem, np.zeros_like(asleep), asleep),
         ambient_w=problem.ambient_w,
         drain_limit_w=problem.storable_j * (layout.repeats / frame_s),
@@ -202,17 +247,19 @@ def _given(problem: FrameProblem, layout: Layout, service: Service, merit: Merit
 
 def _may_drain(problem: FrameProblem, given: Given) -> bool:
     """No store gives out more than all that reaches the devices, and all that they may draw."""
-    received_w = problem.max_power_w * problem.peak_amplitudes[0] ** 2
-    most_w = (received_w + given.ambient_w + np.maximum(given.credit_w[0], 0.0)).sum()
+    credit_w = np.maximum(given.credit_w[0], 0.0)
+    most_w = (problem.peak_received_w + given.ambient_w + credit_w).sum()
     return bool(given.drain_limit_w.min() < 2 * most_w)
 
 
 @functools.lru_cache(maxsize=512)
-def _layout_fields(layout: Layout, devices: int, tx_antennas: int) -> dict[str, Any]:
+def _layout_fields(layout: Layout, devices: int, antennas: int) -> dict[str, Any]:
     return {
         "sending": layout.sending(devices),
+        "listens_to": layout.listens_to(devices).copy(),
+        "data_of": layout.data_of(devices),
         "hap_on": layout.hap_on,
         "fixed_fraction": layout.fixed_fraction,
         "setting_of": layout.setting_of,
-        "beam_rank": beam_rank(layout, devices, tx_antennas),
+        "beam_rank": beam_rank(layout, devices, antennas),
     }

@@ -7,14 +7,12 @@ from typing import Any
 import numba
 import numpy as np
 
-from wpcnsim.base.arrays import Bools, Floats
+from wpcnsim.base.arrays import Bools, Complexes, Floats, Ints
 from wpcnsim.optimizers.joint.caching import load_compiled
 from wpcnsim.optimizers.joint.formulas import NO_TAPE
-from wpcnsim.optimizers.joint.inputs import ADJOINT_LINKS
 from wpcnsim.optimizers.joint.kernel import entry
 from wpcnsim.optimizers.joint.kernel.data import FrameData, Places, Task
 from wpcnsim.optimizers.joint.method import SKETCH
-from wpcnsim.physics.links import LINK_AXES
 
 
 @functools.cache
@@ -29,18 +27,18 @@ def _compile(only: int | None = None, quickly: bool = False) -> None:
         entry.pass_by_address()
     vector, matrix, flags = np.zeros(1), np.zeros((1, 1)), np.zeros(1, bool)
     numbers, link = np.zeros(1, np.int64), matrix.astype(complex)
-    links = dict.fromkeys([*LINK_AXES, *(f"{name}_back" for name in ADJOINT_LINKS)], link)
-    frame = _example(FrameData, **links, efficiency=matrix[None], curve_of=numbers, response=link)
+    by_array = dict.fromkeys(("station_to_port_back", "station_to_ris_back"), link[None])
+    frame = _example(FrameData, **by_array, efficiency=matrix[None])
     task = _example(
         Task,
         sending=matrix.astype(bool),
-        setting_of=numbers,
+        listens_to=numbers[None],
+        data_of=numbers[None],
         decoding_order=numbers[None],
         coverage=matrix,
         program=NO_TAPE,
         receiver=NO_TAPE,
         at=_example(Places),
-        given_at=numbers,
         efficiency_at=numbers[None],
         sides_at=numbers[None, None],
     )
@@ -55,7 +53,14 @@ def _compile(only: int | None = None, quickly: bool = False) -> None:
 
 
 def _example(cls: Any, **others: Any) -> Any:
-    """With plain numbers and vectors, as annotated, but for the `others`."""
-    plain = {float: 0.0, int: 0, bool: False, Floats: np.zeros(1), Bools: np.zeros(1, bool)}
+    """With numbers, vectors and complex matrices as annotated, but for the `others`."""
+    plain: dict[Any, Any] = {
+        float: 0.0,
+        int: 0,
+        bool: False,
+        Floats: np.zeros(1),
+        Bools: np.zeros(1, bool),
+    }
+    plain |= {Ints: np.zeros(1, np.int64), Complexes: np.zeros((1, 1), complex)}
     hints = typing.get_type_hints(cls)
     return cls(**{name: plain[hints[name]] for name in hints.keys() - others.keys()}, **others)

@@ -239,7 +239,7 @@ class JointMethod(Method[Iterate]):
         for correction in range(_CORRECTIONS):
             local = repair(frame, point, service.drawing)
             self._formulas.raise_any_error()
-            untrimmed = plan_of(problem, layout, point, local.fraction, local.hap_w)
+            untrimmed = plan_of(problem, layout, point, local.fraction, local.station_w)
             plan, expected, kept = self.settle(service, untrimmed)
             merit = self.merit.of(service, expected)
             if best.solution is not None and not (kept and merit > best.merit):
@@ -297,7 +297,7 @@ class JointMethod(Method[Iterate]):
         if attempt.solution is not None:
             return attempt.solution.plan
         point, outcome = attempt.state
-        return plan_of(self.problem, attempt.layout, point, outcome.fraction, outcome.hap_w)
+        return plan_of(self.problem, attempt.layout, point, outcome.fraction, outcome.station_w)
 
     def prices_of(self, attempt: Attempt[Iterate]) -> Prices:
         price, coverage = attempt.state.outcome.price, attempt.state.point.task.coverage
@@ -345,7 +345,7 @@ class JointMethod(Method[Iterate]):
             violation=violation,
             feasible=violation < (_REPAIRABLE if converged else _SKETCH_FEASIBLE),
             device_violation=by_device,
-            hap_w=outcome.hap_w,
+            hap_w=outcome.station_w[0],
             decoding_order=point.task.decoding_order,
             state=Iterate(point, outcome),
             converged=converged,
@@ -354,7 +354,7 @@ class JointMethod(Method[Iterate]):
     def _blame_a_formula(self, layout: Layout, point: Point, outcome: Outcome) -> None:
         """A tape checks nothing. If a part has given NaN, asking it plainly names it."""
         if np.isfinite(point.values).all():
-            plan = plan_of(self.problem, layout, point, outcome.fraction, outcome.hap_w)
+            plan = plan_of(self.problem, layout, point, outcome.fraction, outcome.station_w)
             _ = forecast(self.problem, plan).standing
 
     def _violations(self, service: Service, outcome: Outcome) -> tuple[float, Floats]:

@@ -98,6 +98,7 @@ def continued(problem: FrameProblem, end: Attempt[Any]) -> Attempt[Iterate]:
 
 def _require_room(problem: FrameProblem) -> None:
     devices, tx_antennas, _, elements = problem.sizes
+    tx_antennas += sum(problem.beacons.antennas)
     intervals = max(len(layout.intervals) for layout in problem.layouts)
     rank = min(tx_antennas, math.isqrt(devices))
     variables = intervals * (devices + elements + 2 * rank * tx_antennas)

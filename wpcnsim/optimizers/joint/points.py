@@ -29,9 +29,11 @@ class Point:
     def __init__(self, problem: FrameProblem, task: Task) -> None:
         (intervals, devices), sizes = task.sending.shape, problem.sizes
         self._settings = max(task.setting_of.tolist()) + 1
-        phases, entries = self._settings * sizes.elements, task.beam_rank * sizes.tx_antennas
+        self._tx_antennas, beacons = sizes.tx_antennas, problem.beacons.antennas
+        phases = self._settings * sizes.elements
+        entries = task.beam_rank * (sizes.tx_antennas + sum(beacons))
         gains, variables = phases * bool(problem.amplifier), task.at.variable_count
-        self._at = offsets(intervals, devices, variables, phases, gains, entries)
+        self._at = offsets(intervals, 1 + len(beacons), devices, variables, phases, gains, entries)
         self.task = task
         self.values = np.zeros(self._at.end)
         self.multiplier = np.zeros((len(task.least_multiplier), devices))
@@ -43,7 +45,8 @@ class Point:
 
     @property
     def level(self) -> Floats:
-        return self.values[self._at.level : self._at.common]
+        """Shaped (station, interval)."""
+        return self.values[self._at.level : self._at.common].reshape(-1, self._at.level)
 
     @property
     def variables(self) -> Floats:
@@ -65,6 +68,14 @@ class Point:
     def beams(self) -> Complexes:
         shape = len(self.task.hap_on), self.task.beam_rank, -1
         return self.values[self._at.beam :].view(complex).reshape(shape)
+
+    @property
+    def hap_beams(self) -> Complexes:
+        return self.beams[..., : self._tx_antennas]
+
+    @property
+    def beacon_beams(self) -> Complexes:
+        return self.beams[..., self._tx_antennas :]
 
     def hold_phases(self, chosen: Bools, phase_rad: Floats) -> None:
         """At these values from now on, unless they are held already. Both are shaped like them."""
@@ -115,7 +126,7 @@ def holding_task(problem: FrameProblem, layout: Layout, task: Task) -> Task:
     """With what the problem holds, and with as many beams as a held covariance has."""
     held = problem._held_in(layout)
     covariance_w, aimed = held.hap_covariance_w[held.beams], held.beams
-    level = _level_of(problem, covariance_w)
+    level = _level_of(hap_power_w(covariance_w), problem.max_power_w)
     if problem.held and problem.held.directions:
         covariance_w, aimed = problem.held.directions(layout), np.ones_like(aimed)
         covariance_w = np.where(held.beams[:, None, None], held.hap_covariance_w, covariance_w)
@@ -123,50 +134,58 @@ def holding_task(problem: FrameProblem, layout: Layout, task: Task) -> Task:
     task = task._replace(beam_rank=int(np.max(ranks, initial=task.beam_rank)))
     point = Point(problem, task)
     point.values[:] = np.nan
-    point.level[held.beams] = level
-    point.beams[aimed] = strongest_beams(covariance_w, task.beam_rank)
+    point.level[0, held.beams] = level
+    point.hap_beams[aimed] = strongest_beams(covariance_w, task.beam_rank)
     point.phase_rad[task.setting_of] = held.ris_phase_rad
     point.log_energy[:] = np.log(held.uplink_power_w + 1e-30)
     return task._replace(held=point.values)
 
 
-def _level_of(problem: FrameProblem, covariance_w: Complexes) -> Floats:
-    share = hap_power_w(covariance_w) / max(problem.max_power_w, 1e-100)
-    return np.arcsin(np.sqrt(np.clip(share, 0, 1)))
+def _level_of(power_w: Floats, most_w: Floats | float) -> Floats:
+    return np.arcsin(np.sqrt(np.clip(power_w / np.maximum(most_w, 1e-100), 0, 1)))
 
 
 def set_at_random(
     problem: FrameProblem, point: Point, generator: np.random.Generator, dim: bool
 ) -> None:
-    """Each beam is a random mixture of those matched to the interval's harvesters.
+    """Each beam is a random mixture of those matched to the devices that do not send.
 
-    If `dim`, the HAP is far under its limit in about half of the intervals.
+    If `dim`, each station is far under its limit in about half of the intervals.
     """
     task = point.task
-    point.level[:] = generator.uniform(*_LOUD_LEVELS, len(point.level))
+    point.level[:] = generator.uniform(*_LOUD_LEVELS, point.level.shape)
     if dim:
         point.level[:] *= np.minimum(
-            _DIMMEST_LEVEL ** generator.uniform(-1, 1, len(point.level)), 1
+            _DIMMEST_LEVEL ** generator.uniform(-1, 1, point.level.shape), 1
         )
     point.logit[:] = generator.standard_normal(len(point.logit))
     point.phase_rad[:] = generator.uniform(0, 2 * np.pi, point.phase_rad.shape)
-    down = problem.channels.down(problem.reflection(point.phase_rad))[task.setting_of]
-    matched = down.conj() / np.maximum(np.linalg.norm(down, axis=2, keepdims=True), 1e-150)
     shape = len(task.hap_on), task.beam_rank, 2 * len(task.awake)
     mixture = generator.standard_normal(shape).view(complex)
-    point.beams[:] = (mixture * (~(task.sending & task.awake) & task.charged)[:, None]) @ matched
+    mixture *= (~(task.sending & task.awake) & task.charged)[:, None]
+    reflection = problem.reflection(point.phase_rad)
+    for source, beams in (("hap", point.hap_beams), ("beacon", point.beacon_beams)):
+        if beams.size:
+            down = problem.channels.between(source, "device", reflection)[task.setting_of]
+            norm = np.maximum(np.linalg.norm(down, axis=2, keepdims=True), 1e-150)
+            beams[:] = mixture @ (down.conj() / norm)
 
 
 def set_to_plan(problem: FrameProblem, point: Point, plan: Plan) -> None:
     rank, fraction = point.task.beam_rank, plan.duration_s / problem.frame_s + 1e-12
     point.logit[:] = np.log(fraction)
-    point.level[:] = _level_of(problem, plan.hap_covariance_w)
+    point.level[0] = _level_of(hap_power_w(plan.hap_covariance_w), problem.max_power_w)
     point.log_energy[:] = np.log(plan.uplink_power_w * fraction[:, None] + 1e-30)
     point.phase_rad[point.task.setting_of] = plan.ris_phase_rad
     if problem.amplifier is not None:
         of_most = 1.0 if plan.ris_gain is None else plan.ris_gain / problem.amplifier.max_gain
         point.backoff[point.task.setting_of] = np.arccos(np.minimum(of_most, 1.0))
-    point.beams[:] = strongest_beams(plan.hap_covariance_w, rank)
+    point.hap_beams[:] = strongest_beams(plan.hap_covariance_w, rank)
+    if (covariance_w := plan.beacon_covariance_w) is not None:
+        beacons = problem.beacons
+        point.level[1:] = _level_of(beacons.power_w(covariance_w), np.array(beacons.max_power_w)).T
+        for own in beacons.arrays:
+            point.beacon_beams[..., own] = strongest_beams(covariance_w[:, own, own], rank)
     if plan.variables:
         terms = problem.posed_terms
         point.variables[:] = logits_of(terms, terms.completed(plan.variables))
@@ -180,19 +199,26 @@ def free_variables(problem: FrameProblem, point: Point, fresh: bool) -> None:
 
 
 def plan_of(
-    problem: FrameProblem, layout: Layout, point: Point, fraction: Floats, hap_w: Floats
+    problem: FrameProblem, layout: Layout, point: Point, fraction: Floats, station_w: Floats
 ) -> Plan:
     task, own = point.task, problem.amplifier
     energy_w = np.exp(np.where(task.sending & task.awake, point.log_energy, -np.inf))
     plan = Plan(
         layout,
         duration_s=fraction * problem.frame_s,
-        hap_covariance_w=covariance_of(point.beams, hap_w),
+        hap_covariance_w=covariance_of(point.hap_beams, station_w[0]),
         ris_phase_rad=point.phase_rad[task.setting_of] % (2 * np.pi),
         uplink_power_w=energy_w / fraction[:, None],
         asleep=~task.awake,
         decoding_order=task.decoding_order,
         ris_gain=own and own.max_gain * abs(np.cos(point.backoff[task.setting_of])),
         variables=planned_values(problem.posed_terms, point.variables) if problem.terms else {},
+        beacon_covariance_w=_beacons_covariance_w(problem, point, station_w[1:].T),
     )
     return problem._keeping_holds(plan)
+
+
+def _beacons_covariance_w(problem: FrameProblem, point: Point, power_w: Floats) -> Complexes | None:
+    if not (beams := point.beacon_beams).size:
+        return None
+    return problem.beacons.at_powers(beams.swapaxes(1, 2) @ beams.conj(), power_w)

@@ -10,7 +10,7 @@ Max-min has no gradient where rates tie. So a common rate is maximised in its pl
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.joint.formulas import Formulas
 from wpcnsim.optimizers.joint.kernel.data import (
     BUDGET,
+    BY_BEACONS,
     CEILING,
     DEMAND,
     DRAIN,
@@ -39,10 +40,14 @@ from wpcnsim.optimizers.search.utility import (
     log_power_mean,
     value_utility,
 )
+from wpcnsim.physics.listening import NOBODY, secret
 from wpcnsim.planning.accounts import Flows, Sums, drain_w, stored_value, sums_of
 from wpcnsim.planning.forecast import budget_coverage
 from wpcnsim.planning.objectives import Form
+from wpcnsim.planning.relaying import Carried, carried
+from wpcnsim.planning.stream import Routes, listeners_of
 from wpcnsim.planning.totals import Totals
+from wpcnsim.tracing.array import Traced
 
 _TINY_W = 1e-30
 _FLOOR = 1e-3  # of a constraint's fixed side, added to both; keeps the logarithm finite
@@ -60,6 +65,9 @@ class Shape(NamedTuple):
     priced: bool
     queued: bool
     draws: bool
+    beacons: int
+    overheard: bool
+    routes: Routes
     drains: bool  # whether a store's size could limit what it gives out
 
     @property
@@ -76,7 +84,8 @@ class Given(NamedTuple):
 
     awake: Any
     drawing: Any
-    sending_w: Floats  # circuit, load and leak while it sends
+    downlink_weight: Floats
+    busy_w: Floats  # circuit, load and leak while it sends or listens
     idle_w: Floats  # likewise while it harvests
     ambient_w: Floats
     drain_limit_w: Floats
@@ -94,10 +103,12 @@ class Given(NamedTuple):
 
 
 class Inputs(NamedTuple):
-    flows: Flows
+    flows: Flows  # its efficiencies are the senders' and the listeners', before any leak
+    leaked: Floats  # (interval, device), or empty
+    rounding: float
     common: float  # ln of the common rate
     logits: Floats  # of the terms' variables
-    sending: Floats  # (interval, device)
+    busy: Floats  # (interval, device)
     given: Given
     aims: Aims
 
@@ -122,12 +133,15 @@ def statement(shape: Shape, inputs: Inputs, formulas: Formulas | None) -> Statem
     given, aims = inputs.given, inputs.aims
     variables = values_of(formulas.terms, inputs.logits) if formulas else {}
     load_w = formulas.load_w(variables) if formulas and formulas.terms.loading else None
-    rows, sums = _sums(shape, inputs, load_w)
-    totals = formulas.totals(inputs.flows, sums, variables, given.awake) if formulas else None
+    flows, rates = _streams(shape, inputs)
+    rows, sums = _sums(shape, inputs, rates, load_w)
+    totals = formulas.totals(flows, sums, variables, given.awake) if formulas else None
     rate = counted = sums.rate if totals is None else totals.rate
     if shape.queued:  # beyond its ceiling it rises by its logarithm, and so pulls no harder
         over = np.maximum(rate / given.ceiling_rate, 1.0)
         counted = rate / over * (1 + np.log(over))
+    has_downlink = any(stream.is_downlink for each in shape.routes for stream in each)
+    both = rate + given.downlink_weight * sums.downlink_rate if has_downlink else rate
     gain_w, banked = sums.gain_w[0], 0.0
     if shape.priced:
         store = given.price, given.price_span_w, given.room_w, given.room_rounding_w
@@ -138,9 +152,10 @@ def statement(shape: Shape, inputs: Inputs, formulas: Formulas | None) -> Statem
         utility, watched = value_utility(aims, value, banked), np.tile(value, shape.devices + 1)
     else:
         counted_w = sums.hap_w + given.ris_power_weight * sums.ris_w
-        value = _log_form(shape, inputs, counted, counted_w, formulas)
+        counted_w = counted_w + sums.beacons_w if shape.beacons else counted_w
+        value = _log_form(shape, inputs, both if has_downlink else counted, counted_w, formulas)
         utility = form_utility(shape.form, aims, value, banked) if shape.priced else value
-        watched = np.append(rate, counted_w)
+        watched = np.append(both, counted_w)
     cost = -given.objective_weight * utility
     if shape.draws:
         drawn_w = given.reserve_w - given.credit_w[0] - gain_w
@@ -148,29 +163,47 @@ def statement(shape: Shape, inputs: Inputs, formulas: Formulas | None) -> Statem
     return Statement(
         totals=rows,
         cost=cost,
-        constraints=_constraints(shape, inputs, sums, rate, rows[DRAIN]),
+        constraints=_constraints(shape, inputs, sums, (rate, both), rows[DRAIN]),
         limits=_limits(formulas, totals),
         watched=watched,
     )
 
 
-def _sums(shape: Shape, inputs: Inputs, load_w: Floats | None) -> tuple[Floats, Sums]:
+def _streams(shape: Shape, inputs: Inputs) -> tuple[Flows, Carried]:
+    """The optimum lies where a relay's two cuts tie, so their minimum is played as a kink."""
+    flows, heard = inputs.flows, np.zeros(0)
+    efficiency, tape = flows.spectral_efficiency, cast(Traced, flows.fraction).tape
+    listens_to = listeners_of(shape.routes, shape.devices) if shape.routes else None
+    if shape.overheard:
+        efficiency = secret(efficiency, inputs.leaked, listens_to, inputs.rounding)
+    if listens_to is not None:
+        efficiency, heard = efficiency * (listens_to == NOBODY), efficiency
+    tape.rounds_kinks = True
+    rates = carried(shape.routes, flows.fraction, efficiency, heard, inputs.rounding)
+    tape.rounds_kinks = False
+    return flows._replace(spectral_efficiency=efficiency), rates
+
+
+def _sums(
+    shape: Shape, inputs: Inputs, rates: Carried, load_w: Floats | None
+) -> tuple[Floats, Sums]:
     """All that follows reads the sums from one table, so that the slopes against it are whole."""
     flows, given = inputs.flows, inputs.given
-    drawn_w = np.where(inputs.sending, given.sending_w, given.idle_w)
+    drawn_w = np.where(inputs.busy, given.busy_w, given.idle_w)
     spent_w = flows.uplink_power_w + (drawn_w if load_w is None else drawn_w + load_w * given.awake)
-    sums = sums_of(flows, spent_w, given.ambient_w, shape.coverage)
+    sums = sums_of(flows, rates, spent_w, given.ambient_w, shape.coverage)
     rows = np.zeros_like(flows.fraction, shape=(HARVEST + 2 * len(shape.coverage), shape.devices))
-    rows[RATE], rows[RADIATED, 0] = sums.rate, sums.hap_w
+    rows[RATE], rows[RADIATED, 0], rows[BY_BEACONS, 0] = sums.rate, sums.hap_w, sums.beacons_w
     rows[HARVEST::2], rows[DEMAND::2] = sums.harvest_w, sums.demand_w
     if shape.drains:
         net_w = flows.harvested_w + given.ambient_w - spent_w
-        rounding_w = _DRAIN_ROUNDING * drawn_w * (1 - inputs.sending)
+        rounding_w = _DRAIN_ROUNDING * drawn_w * (1 - inputs.busy)
         rows[DRAIN] = drain_w(flows.fraction, net_w, rounding_w)
     rows = np.positive(rows)  # a copy
     return rows, sums._replace(
         rate=rows[RATE],
         hap_w=rows[RADIATED, 0],
+        beacons_w=rows[BY_BEACONS, 0],
         harvest_w=rows[HARVEST::2],
         demand_w=rows[DEMAND::2],
     )
@@ -188,8 +221,10 @@ def _log_form(
 
 
 def _constraints(
-    shape: Shape, inputs: Inputs, sums: Sums, rate: Floats, drained_w: Floats
+    shape: Shape, inputs: Inputs, sums: Sums, rates: tuple[Floats, Floats], drained_w: Floats
 ) -> list[Constraint]:
+    """`rates` are the uplink's, and those that the objective counts."""
+    rate, counted = rates
     given, weight, awake = inputs.given, inputs.aims.weight, inputs.given.awake
     rows = [Constraint(used=0.0, allowed=1e100)] * BUDGET
     rows[MIN_RATE] = Constraint(
@@ -204,7 +239,9 @@ def _constraints(
         )
     if shape.has_common:
         common = weight * np.exp(inputs.common)
-        rows[FAIRNESS] = Constraint(used=common, allowed=rate + TINY_RATE, applies=awake * weight)
+        rows[FAIRNESS] = Constraint(
+            used=common, allowed=counted + TINY_RATE, applies=awake * weight
+        )
     if shape.queued:
         rows[CEILING] = Constraint(used=rate + TINY_RATE, allowed=given.ceiling_rate, applies=awake)
     outgo_w = sums.demand_w + (np.maximum(-given.credit_w, 0.0) + _TINY_W)

@@ -23,7 +23,7 @@ def stepped_parts(problem: FrameProblem) -> Iterator[str]:
 
 
 def _objective_jumps(problem: FrameProblem) -> bool:
-    most_j, even = problem.max_power_w * problem.frame_s, np.ones(problem.sizes.devices)
+    most_j, even = problem.mains_w * problem.frame_s, np.ones(problem.sizes.devices)
     by_rate = [problem.probe(rate * even, most_j * _POWER_SHARES[0]) for rate in _RATES]
     by_energy = [problem.probe(even, most_j * share) for share in _POWER_SHARES]
     return _has_step(np.array(by_rate)) or _has_step(np.array(by_energy))

@@ -63,7 +63,9 @@ def traced_program(shape: Shape, formulas: Formulas | None) -> Program:
     # The kernel reads these as runs of slots, which a copy is.
     violation, watched = np.positive(np.concatenate(violations)), np.positive(stated.watched)
     cost, sides_at = np.positive(stated.cost), _sides_at(tape, stated, devices)
-    varying = flat(map(_slots, (*inputs.flows, inputs.common, inputs.logits)))
+    varying = flat(
+        map(_slots, (*inputs.flows, inputs.leaked, inputs.rounding, inputs.common, inputs.logits))
+    )
     wanted = flat([sides_at, *map(_slots, (stated.totals, violation, cost, watched))])
     playable = (
         formulas.playable(tape, varying, wanted) if formulas else tape.playable(varying, wanted)[0]
@@ -73,12 +75,14 @@ def traced_program(shape: Shape, formulas: Formulas | None) -> Program:
         tape=playable,
         at=Places(
             fraction=_start(flows.fraction),
-            hap_w=_start(flows.hap_w),
+            station_w=_start(flows.hap_w),
             ris_w=_start(flows.ris_w),
             power_w=_start(flows.uplink_power_w),
             harvested_w=_start(flows.harvested_w),
             efficiency=_start(flows.spectral_efficiency),
-            sending=_start(inputs.sending),
+            leaked=_start(inputs.leaked),
+            rounding=_start(inputs.rounding),
+            busy=_start(inputs.busy),
             common=_start(inputs.common),
             variables=_start(inputs.logits),
             variable_count=inputs.logits.size,
@@ -104,18 +108,22 @@ def _inputs(tape: Tape, shape: Shape, variables: int) -> Inputs:
         return {name: new() if kind is float else new(shape.devices) for name, kind in kinds}
 
     intervals, devices = shape.intervals, shape.devices
+    station_w = new(1 + shape.beacons, intervals)
     return Inputs(
         flows=Flows(
             fraction=new(intervals),
-            hap_w=new(intervals),
+            hap_w=station_w[0],
+            beacon_w=station_w[1:].T,
             ris_w=new(intervals),
             uplink_power_w=new(intervals, devices),
             harvested_w=new(intervals, devices),
             spectral_efficiency=new(intervals, devices),
         ),
+        leaked=new(intervals * shape.overheard, devices),
+        rounding=new(),
         common=new(),
         logits=new(variables),
-        sending=new(intervals, devices),
+        busy=new(intervals, devices),
         given=Given(**numbers(Given) | {"credit_w": new(len(shape.coverage), devices)}),
         aims=Aims(**numbers(Aims)),
     )

@@ -38,7 +38,7 @@ class PublishedOptimizer(Optimizer):
             f"the objective {type(objective).__name__}": definer_of(objective, "value")
             is not SumRate,
             f"the receiver {type(receiver).__name__}": built_in_receiver(receiver) is not Mmse,
-            **dict.fromkeys(real_surface(model), True),
+            **dict.fromkeys([*real_surface(model), *model.beyond_one_hap], True),
             "frame.causal": model.causal,
             "a policy's energy prices": model.priced,
             "the queues of traffic.kind": model.queued,
@@ -63,6 +63,7 @@ class PublishedOptimizer(Optimizer):
         )
 
     def _check(self, problem: FrameProblem) -> None:
+        self._accept(problem.model)
         is_group_switching(problem)
         saturating_curve(problem)
 

@@ -95,13 +95,13 @@ class Admission(Generic[State]):
     def _with_served(self, attempt: Attempt[State] | None, devices: Bools) -> Service:
         """Those whom the attempt serves, and these. All others sleep."""
         old = self._near.service_of(attempt)
-        return old.sleeping(~old.served).serving(devices, drawing=self._candidates.drawing)
+        return self._near.serving(old.sleeping(~old.served), devices, self._candidates.drawing)
 
     def _without_the_worst(self, attempt: Attempt[State], removable: Bools) -> Service:
         """Without the device with the most violation, or several if far more than one must go."""
         service, rated = attempt.service, self._near.rated
         awake = service.awake & removable
-        needy = awake & ~rated & self._local.method.needy
+        needy = awake & ~rated & self._local.method.needy & ~self._near.relays_of(service)
         if needy.any() and (awake & rated).any():  # minimum rates come first
             return service.sleeping(needy)
         devices = np.flatnonzero(awake)
@@ -138,7 +138,7 @@ class Admission(Generic[State]):
         if not left:
             return None
         base = replace(self._with_served(best, served & candidates.devices), feasibility_only=True)
-        wider = {device: base.serving([device], drawing=candidates.drawing) for device in left}
+        wider = {device: near.serving(base, [device], candidates.drawing) for device in left}
         seeds: list[Start[State]] = []
         if at_random:
             seeds += local.random_seeds(wider[near.generator.choice(left)])

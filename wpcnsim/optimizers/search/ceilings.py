@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from wpcnsim.base.arrays import Bools, Floats
+from wpcnsim.optimizers.search.service import with_relays
 from wpcnsim.planning.forecast import falls_short, forecast
 from wpcnsim.planning.optimizer import Solution
 from wpcnsim.planning.plan import Plan
@@ -25,9 +26,8 @@ def ceiling_rate(problem: FrameProblem) -> Floats:
 
 def ample_rate(problem: FrameProblem) -> Floats:
     """More than any device gets: that of the strongest, with all the frame and all the beam."""
-    down, up = problem.peak_amplitudes
-    has_j = np.maximum(problem.allowance_j + problem.reserve_j, 0.0)
-    sent_w = problem.max_power_w * down**2 + has_j / problem.frame_s
+    up, has_j = problem.peak_amplitudes[1], np.maximum(problem.allowance_j + problem.reserve_j, 0.0)
+    sent_w = problem.peak_received_w + has_j / problem.frame_s
     return np.full(len(up), np.log2(1 + sent_w * up**2 / problem.noise_w).max() + 1e-9)
 
 
@@ -38,7 +38,7 @@ def may_empty(problem: FrameProblem) -> Bools:
 
 def without_idle_relays(problem: FrameProblem) -> FrameProblem:
     """A device with nothing to send stays silent, so no plan may count on recycling its signal."""
-    links, has_data = problem.channels, problem.max_rate > 0
+    links, has_data = problem.channels, with_relays(problem, problem.max_rate > 0)
     if has_data.all():
         return problem
     names = "device_to_device", "device_to_ris"
@@ -54,7 +54,11 @@ def under_ceilings(problem: FrameProblem, plan: Plan) -> Plan:
 
 def under_rates(problem: FrameProblem, plan: Plan, ceiling: Floats) -> Plan:
     whole_w, ceiling = plan.uplink_power_w, np.where(problem._must_send, 1e100, ceiling)
-    share = np.maximum(plan.duration_s @ (whole_w > 0) / problem.frame_s, 1e-100)
+    on_air = whole_w > 0
+    if plan.layout.relays:
+        owners = plan.layout.data_of(len(ceiling))[..., None] == np.arange(len(ceiling))
+        on_air = (owners & on_air[..., None]).any(1)
+    share = np.maximum(plan.duration_s @ on_air / problem.frame_s, 1e-100)
     kept = np.ones(len(ceiling))
     for _ in range(_TRIMS):
         rate = forecast(problem, plan).rate
@@ -67,7 +71,7 @@ def under_rates(problem: FrameProblem, plan: Plan, ceiling: Floats) -> Plan:
             np.expm1(np.minimum(each / share * math.log(2), 200)) for each in (ceiling, rate)
         )
         kept = np.where(wrong, np.minimum(kept * wanted / (now + 1e-100), 1.0), kept)
-        plan = replace(plan, uplink_power_w=whole_w * kept)
+        plan = replace(plan, uplink_power_w=whole_w * plan._by_owner(kept))
     return plan
 
 

@@ -35,6 +35,7 @@ def for_charging_alone(problem: FrameProblem) -> FrameProblem:
 def topped_up(problem: FrameProblem, plan: Plan) -> Plan:
     """Turn the beams of intervals without senders to store more, as far as that costs nothing."""
     idle = plan.layout.hap_on & ~plan.uplink_power_w.any(1) & (plan.duration_s > 0)
+    idle &= plan.harvesting.all(1) if plan.layout.routes else True
     if problem.held:
         idle &= ~problem._held_in(plan.layout).beams & (problem.held.directions is None)
     if not idle.any():

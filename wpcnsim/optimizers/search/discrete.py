@@ -6,7 +6,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools, Complexes, Floats, Ints
 from wpcnsim.optimizers.search import tuning
-from wpcnsim.physics.interval import whitened
+from wpcnsim.physics.interval import hap_power_w, whitened
 from wpcnsim.physics.receivers import decoded
 from wpcnsim.physics.surfaces import place_among, response
 from wpcnsim.planning.forecast import forecast, reflection_of
@@ -156,6 +156,13 @@ class PhaseSearch:
         return level, score
 
 
+def _strong_beams(covariance_w: Complexes) -> Complexes:
+    strength_w, direction = np.linalg.eigh(covariance_w)
+    strong = strength_w > tuning.FAINT_BEAM * abs(strength_w[-1])
+    beams: Complexes = direction[:, strong] * np.sqrt(strength_w[strong])
+    return beams
+
+
 class _Interval:
     """The amplitudes that arrive in an interval, which are affine in the RIS's coefficients."""
 
@@ -169,17 +176,20 @@ class _Interval:
         order = plan.decoding_order[interval]
         self._senders = senders = order[self._sending[order]]
         amplitude = np.sqrt(plan.uplink_power_w[interval, senders])
-        strength_w, direction = np.linalg.eigh(covariance_w)
-        strong = strength_w > tuning.FAINT_BEAM * strength_w[-1]
-        beams = direction[:, strong] * np.sqrt(strength_w[strong])
+        beams = _strong_beams(covariance_w)
         charged = ~self._sending & problem.worth_charging(~plan.asleep)
         if charged.sum() == 1:  # its beam will follow its channel
-            beams = direction * np.sqrt(strength_w.sum().clip(0))
+            beams = np.eye(len(covariance_w), dtype=complex) * np.sqrt(hap_power_w(covariance_w))
         gain = (abs(played) if problem.amplifier else np.ones(len(played)))[:, None]
         self._sent = sent = gain * channels.device_to_ris[:, senders] * amplitude
         peers = channels.device_to_device[:, senders] * amplitude
-        self._to_devices = np.hstack([channels.hap_to_device @ beams, peers * problem.recycling])
-        self._to_ris = np.hstack([gain * channels.hap_to_ris @ beams, sent * problem.recycling])
+        to_devices = [channels.hap_to_device @ beams, peers * problem.recycling]
+        to_ris = [gain * channels.hap_to_ris @ beams, sent * problem.recycling]
+        if plan.beacon_covariance_w is not None:
+            beams = _strong_beams(plan.beacon_covariance_w[interval])
+            to_devices.append(channels.beacon_to_device @ beams)
+            to_ris.append(gain * channels.beacon_to_ris @ beams)
+        self._to_devices, self._to_ris = np.hstack(to_devices), np.hstack(to_ris)
         self._to_hap, self._onward = (
             whitened(problem, covariance_w, played, link)
             for link in (channels.device_to_hap[:, senders] * amplitude, channels.ris_to_hap)

@@ -27,6 +27,7 @@ from wpcnsim.optimizers.search.relaxing import keeping_most_limits
 from wpcnsim.optimizers.search.ruled_beams import with_ruled_beams
 from wpcnsim.optimizers.search.stages import Search
 from wpcnsim.optimizers.search.tidying import tidied
+from wpcnsim.physics.listening import FROM_HAP
 from wpcnsim.planning.budget import within_budget
 from wpcnsim.planning.forecast import Forecast, forecast
 from wpcnsim.planning.objectives import form_of, probed_value
@@ -69,7 +70,7 @@ def _solved(find: Finder, searches: int, problem: FrameProblem) -> Solution:
     served, plan = best.service.served if best else np.zeros_like(problem.powered), solution.plan
     if not served.any() and _is_better_dark(problem, plan):
         return Solution(_dark(plan), stop=solution.stop)
-    is_of_use = plan.uplink_power_w.any() or problem.posed_terms.rating or problem._reads_harvest
+    is_of_use = _carries_data(plan) or problem.posed_terms.rating or problem._reads_harvest
     if is_of_use or problem.energy_price is not None:
         plan = topped_up(budgets, plan)
     elif _is_free_to_charge(problem, plan):
@@ -77,7 +78,9 @@ def _solved(find: Finder, searches: int, problem: FrameProblem) -> Solution:
         if charging and charging.solution:
             plan = _unless_worse(problem, charging.solution.plan, plan)
     if not problem.max_rate.all():  # one that is only kept up has next to no power
-        plan = replace(plan, uplink_power_w=plan.uplink_power_w * (problem.max_rate > 0))
+        plan = replace(
+            plan, uplink_power_w=plan.uplink_power_w * plan._by_owner(problem.max_rate > 0)
+        )
     if plan.asleep.any():  # whoever covers its circuit with energy that has no price stays awake
         sleepy = problem.values_energy | ~problem.powered | problem._must_send
         woken = replace(plan, asleep=plan.asleep & sleepy)
@@ -89,6 +92,11 @@ def _solved(find: Finder, searches: int, problem: FrameProblem) -> Solution:
         if of_baseline.keeps_limits and of_baseline.outages < forecast(problem, plan).outages:
             return Solution(baseline)
     return replace(solution, plan=plan)
+
+
+def _carries_data(plan: Plan) -> bool:
+    has_listener = plan.layout.has_downlink and (plan.listens_to == FROM_HAP).any()
+    return bool(has_listener or plan.uplink_power_w.any())
 
 
 def _unless_worse(problem: FrameProblem, new: Plan, old: Plan) -> Plan:
@@ -116,12 +124,7 @@ def best_attempt(
     """
     first = new_search(new_method, effort, problem, 0)
     found, previous = [first.run()], problem.previous_plan
-    if (
-        previous
-        and found[0]
-        and previous.uplink_power_w.any()
-        and is_offered(problem, previous.layout)
-    ):
+    if previous and found[0] and _carries_data(previous) and is_offered(problem, previous.layout):
         found.append(
             first.resumed(found[0], Start(previous.layout, found[0].service, plan=previous))
         )
@@ -139,13 +142,13 @@ def _baseline(problem: FrameProblem) -> tuple[Plan, Forecast]:
     plan, expected = equal_plan(problem, problem.layouts[0])
     if problem.powered.all() and not problem.queued:
         return plan, expected
-    power_w = plan.uplink_power_w * (problem.powered & (problem.max_rate > 0))
+    power_w = plan.uplink_power_w * (problem.powered & plan._by_owner(problem.max_rate > 0))
     plan = replace(plan, uplink_power_w=power_w, asleep=plan.asleep | ~problem.powered)
     return within_budget(problem, under_ceilings(problem, plan))
 
 
 def _is_free_to_charge(problem: FrameProblem, plan: Plan) -> bool:
-    most_j, silence = problem.max_power_w * problem.frame_s, 0 * problem.weight
+    most_j, silence = problem.mains_w * problem.frame_s, 0 * problem.weight
     can_radiate = most_j > 0 and bool(plan.layout.hap_on.any())
     return can_radiate and problem.probe(silence, most_j) >= problem.probe(silence, 0.0)
 
@@ -171,4 +174,5 @@ def _dark(plan: Plan) -> Plan:
         uplink_power_w=silence_w,
         asleep=everyone,
         variables={},
+        beacon_covariance_w=None,
     )

@@ -111,7 +111,7 @@ class FormMerit(Merit):
         assert form is not None
         self.form: Form = form
         self.costs_power = form.power_exponent > 0
-        self.static_w = form.static_power_w + _LEAST_POWER_SHARE * problem.max_power_w + 1e-100
+        self.static_w = form.static_power_w + _LEAST_POWER_SHARE * problem.mains_w + 1e-100
         self.essential = (problem.weight > 0) & (form.order <= 0)
         self.priced = problem.energy_price is not None
         self.indifferent = form.rate_exponent > 0 and not (problem.weight.any() or self.priced)
@@ -123,7 +123,7 @@ class FormMerit(Merit):
         problem, sizes = self._problem, typical(self._problem)
         nobody = np.zeros(len(price), bool)
         everyone = Service(awake=~nobody, served=nobody, drawing=nobody)
-        points = [(sizes.rate * up, problem.max_power_w / up + 1e-30) for up in (1.0, 1.001)]
+        points = [(sizes.rate * up, problem.mains_w / up + 1e-30) for up in (1.0, 1.001)]
         self.reference, higher = (self.log_form(everyone, *point) for point in points)
         low, high = (problem.value(rate, hap_w * problem.frame_s) for rate, hap_w in points)
         slope = (high - low) / (higher - self.reference) if high > low > -math.inf else 0.0
@@ -189,6 +189,7 @@ class FormMerit(Merit):
     def _utility_of(
         self, service: Service, expected: Forecast, rate: Floats, banked: float
     ) -> float:
+        rate = rate + self._problem.downlink_weight * expected.downlink_rate
         return self.utility(service, rate, expected.counted_j / self._problem.frame_s, banked)
 
 
@@ -199,7 +200,7 @@ class ValueMerit(Merit):
         super().__init__(problem)
         self._ample_rate = ample_rate(problem)
         rate, devices = typical_rate(problem), problem.sizes.devices
-        hap_j = min(problem.max_power_w / 2, problem.mean_power_w) * problem.frame_s
+        hap_j = min(problem.mains_w / 2, problem.mean_mains_w) * problem.frame_s
         totals = nominal_totals(problem, rate, hap_j)
         usual = checked_value(problem.objective, totals)
         halved = np.array([problem.probe(rate / 2, hap_j), problem.probe(rate, hap_j / 2)])

@@ -17,7 +17,16 @@ from wpcnsim.optimizers.search.favouring import Alignment, alignment, favouring,
 from wpcnsim.optimizers.search.layouts import layouts_of
 from wpcnsim.optimizers.search.pricing import PricedPlan, interference
 from wpcnsim.optimizers.search.reordering import reorderings
-from wpcnsim.optimizers.search.service import Service, can_send, has_turn, needs_j, viable
+from wpcnsim.optimizers.search.service import (
+    Devices,
+    Service,
+    can_send,
+    has_turn,
+    has_uplink,
+    needs_j,
+    viable,
+    with_relays,
+)
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
@@ -53,7 +62,8 @@ class Neighbours(Generic[State]):
         self.can_send = can_send(problem)
         self.viable = self.can_send & viable(problem)
         self.wakeable = self.can_send if problem.recycling else self.viable
-        self.rated, none = self.can_send & (problem.min_rate > 0), np.zeros_like(self.can_send)
+        self.rated = self.can_send & has_uplink(problem) & (problem.min_rate > 0)
+        none = np.zeros_like(self.can_send)
         self.nobody = Service(awake=none, served=none, drawing=none)
         self._latest: tuple[Attempt[State], PricedPlan] | None = None
 
@@ -64,6 +74,15 @@ class Neighbours(Generic[State]):
 
     def service_of(self, attempt: Attempt[State] | None) -> Service:
         return attempt.service if attempt else self.nobody
+
+    def relays_of(self, service: Service) -> Bools:
+        """Those that forward for a served device, and are not served themselves."""
+        return with_relays(self._problem, service.served) & self.viable & ~service.served
+
+    def serving(self, service: Service, devices: Devices, drawing: bool) -> Service:
+        """With their relays awake, since they may have no other way to the HAP."""
+        wider = service.serving(devices, drawing=drawing)
+        return wider.waking(self.relays_of(wider)) if self._problem.routed else wider
 
     @cached_property
     def aligned(self) -> Alignment:
@@ -144,7 +163,7 @@ class Neighbours(Generic[State]):
         at_random, pricing = self.playable(Start(attempt.layout, service)), self.pricing(attempt)
         service = at_random.service
         yield at_random._replace(plan=scrambled(self._problem, pricing.plan, self.generator))
-        worst_first = np.argsort(pricing.prices.rate * pricing.expected.rate, kind="stable")
+        worst_first = np.argsort(pricing.prices.rate * pricing.expected.counted_rate, kind="stable")
         for place, device in enumerate(worst_first[service.awake[worst_first]].tolist()):
             yield self._favouring(attempt, service, device)
             if not place:
@@ -168,7 +187,9 @@ class Neighbours(Generic[State]):
         optional = service.awake & ~service.served
         cost = prices.energy.max(0) * (needs_j(problem) / problem.frame_s) * optional
         cost *= ~self.method.merit.essential
-        burden = cost / (prices.rate * pricing.expected.rate + 1e-4 * service.objective_weight)
+        burden = cost / (
+            prices.rate * pricing.expected.counted_rate + 1e-4 * service.objective_weight
+        )
         burdens = [k for k in np.argsort(-burden).tolist() if burden[k] > tuning.NOTABLE_BURDEN]
         heavy = [device for device in burdens if burden[device] > 1][: service.awake.sum() - 1]
         if len(heavy) > 1:
@@ -216,5 +237,5 @@ class Neighbours(Generic[State]):
             if self.method.merit.essential[served[out]] and not service.awake[device]:
                 rests.append(service.waking(leaving))
             for rest in rests:
-                wider = rest.serving([device], drawing=candidates.drawing)
+                wider = self.serving(rest, [device], candidates.drawing)
                 yield from self.joining(attempt, wider, device)

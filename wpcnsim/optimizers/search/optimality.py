@@ -25,7 +25,7 @@ class PriceCheck:
         """The gain that the prices promise, and a start that takes it up, if it is notable."""
         pricing, plan = self._pricing, self._plan
         unused = (pricing.fraction < tuning.UNUSED) & (plan.layout.fixed_fraction == 0)
-        if not unused.any():
+        if not unused.any() or plan.layout.routes:  # a hop is worth nothing without the next
             return 0.0, None
         gain, fraction = np.zeros(len(unused)), pricing.fraction.copy()
         present = pricing.fraction * (pricing.worth - pricing.time_price)

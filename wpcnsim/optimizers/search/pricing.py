@@ -11,6 +11,7 @@ from wpcnsim.optimizers.search import tuning
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.forecast import Forecast, forecast, reflection_of
 from wpcnsim.planning.layout import Layout
+from wpcnsim.planning.peaks import peak_amplitudes
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.prices import Prices, best_beams, time_price, water_filled, worth
 from wpcnsim.planning.problem import FrameProblem
@@ -25,8 +26,7 @@ def interference(problem: FrameProblem) -> float:
 
 def has_strong_ris(problem: FrameProblem) -> bool:
     """Whether its paths can rival the direct ones, for over a quarter of the links."""
-    links, norm = problem.channels, np.linalg.norm
-    direct = np.array([norm(links.hap_to_device, axis=1), norm(links.device_to_hap, axis=0)])
+    direct = np.array(peak_amplitudes(problem, with_ris=False))
     return bool(
         (np.array(problem.peak_amplitudes) > tuning.STRONG_RIS_GAIN * direct).mean()
         > tuning.STRONG_RIS_SHARE
@@ -42,8 +42,7 @@ def prices_see_far(problem: FrameProblem, layout: Layout) -> bool:
 
 def _has_threshold(problem: FrameProblem) -> bool:
     """Whether a weak input is wasted: under a sensitivity, or at the foot of an S-shaped curve."""
-    most_w = problem.max_power_w * problem.peak_amplitudes[0] ** 2 + 1e-100
-    received_w = _INPUT_SHARES * most_w
+    received_w = _INPUT_SHARES * (problem.peak_received_w + 1e-100)
     efficiency = problem.charging_w(received_w) / received_w
     return bool((efficiency[0] < tuning.DEAD_EFFICIENCY * efficiency.max(0)).any())
 

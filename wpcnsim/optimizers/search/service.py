@@ -9,6 +9,7 @@ import numpy as np
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.stream import numbered
 
 Devices = Bools | Sequence[int]
 
@@ -73,22 +74,40 @@ class Service:
 
 def has_turn(problem: FrameProblem, layout: Layout) -> Bools:
     """An empty store cannot open a causal frame."""
-    sending = layout.sending(problem.sizes.devices)
+    busy = layout.busy(problem.sizes.devices)
     if problem.usable_j is not None:
-        sending[0] &= problem.usable_j > 0
-    return np.asarray(sending.any(0) | bool(problem.posed_terms.rating))
+        busy[0] &= problem.usable_j > 0
+    return np.asarray(busy.any(0) | bool(problem.posed_terms.rating))
 
 
 def can_send(problem: FrameProblem) -> Bools:
-    """Who is on, with an uplink and a turn, or with a term that may give it a rate."""
+    """Who is on, with a link and a turn to send or listen, or a term that may give it a rate."""
     turns = np.full(problem.sizes.devices, problem.groupings is not None)
     for layout in problem.layouts:
         turns |= has_turn(problem, layout)
     # With an empty queue, it is planned for only if it would drain asleep.
-    turns &= (problem.max_rate > 0) | drains_asleep(problem)
-    turns &= problem.peak_amplitudes[1] > 0
+    turns &= with_relays(problem, problem.max_rate > 0) | drains_asleep(problem)
+    turns &= (problem.peak_amplitudes[1] > 0) | problem.has_downlink
     able: Bools = (turns | bool(problem.posed_terms.rating)) & problem.powered
     return able
+
+
+def with_relays(problem: FrameProblem, devices: Bools) -> Bools:
+    """These, and those who forward their data in a listed layout."""
+    wider = devices.copy()
+    for _, stream in (each for layout in problem.layouts for each in numbered(layout.routes)):
+        if stream.forwards and devices[stream.data_of]:
+            wider[int(stream.sender)] = True
+    return wider
+
+
+def has_uplink(problem: FrameProblem) -> Bools:
+    """Whose own data has a stream, or a term in its place."""
+    devices = problem.sizes.devices
+    if not problem.routed or problem.groupings or problem.posed_terms.rating:
+        return np.ones(devices, bool)
+    own = (layout.data_of(devices) == np.arange(devices) for layout in problem.layouts)
+    return np.asarray(np.vstack(list(own)).any(0))
 
 
 def drains_asleep(problem: FrameProblem) -> Bools:
@@ -110,9 +129,8 @@ def needs_j(problem: FrameProblem) -> Floats:
 
 
 def viable(problem: FrameProblem) -> Bools:
-    """Who would have energy left to send with, if the HAP and the RIS served it alone."""
-    most_w = problem.max_power_w * problem.peak_amplitudes[0] ** 2
-    stored_w = problem.charging_w(_PROBES * most_w).max(0)  # a curve may fall
+    """Who would have energy left to send with, if the mains and the RIS served it alone."""
+    stored_w = problem.charging_w(_PROBES * problem.peak_received_w).max(0)  # a curve may fall
     spare_w = stored_w - np.minimum(problem.active_w, problem.passive_w)
     return np.asarray(spare_w * problem.frame_s > upkeep_j(problem))
 

@@ -1,7 +1,11 @@
 """The kernel's inputs and scratch space.
 
-Energies are divided by the frame's length, so they are mean powers in watts. Uplink channels are
-divided by the thermal noise's amplitude, so that noise is 1.
+Energies are divided by the frame's length, so they are mean powers in watts. The links to the HAP
+and to the eavesdropper are divided by the amplitude of their noise, so that it is 1.
+
+A station is the HAP, or after it a beacon. An array is a run of their antennas that forms beams
+together. A source is one of those beams, or after them a sender. A port is a device, or after them
+one of the eavesdropper's antennas.
 """
 
 import math
@@ -12,11 +16,12 @@ import numpy as np
 from wpcnsim.base.arrays import Bools, Complexes, Floats, Ints
 from wpcnsim.optimizers.joint.kernel.compiling import allocating, inlined
 from wpcnsim.optimizers.joint.kernel.playing import Player, new_player, play_fixed
+from wpcnsim.physics.listening import FROM_HAP, NOBODY
 from wpcnsim.tracing.tape import Playable
 
-# The rows of the totals, and of the prices on them; the columns are the devices. The HAP's mean
-# power takes column 0. Budget b is at HARVEST + 2b and DEMAND + 2b.
-RATE, DRAIN, RADIATED, HARVEST, DEMAND = range(5)
+# The rows of the totals, and of the prices on them; the columns are the devices. The mean powers
+# of the HAP and of the beacons take column 0. Budget b is at HARVEST + 2b and DEMAND + 2b.
+RATE, DRAIN, RADIATED, BY_BEACONS, HARVEST, DEMAND = range(6)
 # The rows of the constraints, and of their multipliers. Budget b is at BUDGET + b, and the terms'
 # limits follow the budgets.
 MIN_RATE, STORAGE, FAIRNESS, CEILING, BUDGET = range(5)
@@ -28,18 +33,21 @@ BITS_PER_NAT = 1 / math.log(2)
 class FrameData(NamedTuple):
     """What holds for the whole frame. A link is shaped (from, to), and one back is its adjoint."""
 
-    hap_to_device: Complexes
-    hap_to_ris: Complexes
-    ris_to_device: Complexes
+    station_to_port: Complexes
+    station_to_ris: Complexes
+    ris_to_port: Complexes
     device_to_hap: Complexes
     device_to_ris: Complexes
     ris_to_hap: Complexes
-    device_to_device: Complexes
-    hap_to_device_back: Complexes
-    hap_to_ris_back: Complexes
-    ris_to_device_back: Complexes
+    device_to_port: Complexes
+    station_to_port_back: Complexes  # for each array, with its own antennas first
+    station_to_ris_back: Complexes  # likewise
+    ris_to_port_back: Complexes
     ris_to_hap_back: Complexes
-    max_power_w: float
+    max_power_w: Floats  # (station,)
+    station_start: Ints  # (station + 1,): its first antenna
+    array_start: Ints  # (array + 1,): likewise
+    listener_noise_w: Floats  # (device,)
     self_interference_per_w: float  # over the thermal noise
     recycling: bool
     receiver: int
@@ -51,18 +59,21 @@ class FrameData(NamedTuple):
     gains_turn: bool  # whether a gain may pass through zero, and so turn its phase about
     max_output_w: float
     sharpness: Floats  # (smoothing,): of the corner at that limit
+    rounding: Floats  # (smoothing,): see `listening.excess`
 
 
 class Places(NamedTuple):
     """The slots at which a program's inputs and outputs start."""
 
-    fraction: int  # (interval,), as are the next two
-    hap_w: int
+    fraction: int  # (interval,), as is the next
     ris_w: int
-    power_w: int  # (interval, device), as are the next three
+    station_w: int  # (station, interval)
+    power_w: int  # (interval, device), as are the next four
     harvested_w: int
-    efficiency: int
-    sending: int
+    efficiency: int  # of a sender at the HAP, and at a listener
+    leaked: int  # if there is an eavesdropper
+    busy: int
+    rounding: int
     common: int
     variables: int
     variable_count: int
@@ -76,6 +87,8 @@ class Task(NamedTuple):
     """One layout and one service."""
 
     sending: Bools  # (interval, device)
+    listens_to: Ints  # (interval, device)
+    data_of: Ints  # (interval, device)
     hap_on: Bools  # (interval,)
     fixed_fraction: Floats  # (interval,); zero where it is free
     setting_of: Ints  # (interval,)
@@ -99,7 +112,7 @@ class Task(NamedTuple):
     objective_weight: float  # on the utility in the cost
     rate_bend: float  # the utility's curvature against ln of a rate, over its slope
     has_common: bool
-    costs_power: bool  # so that the HAP may do best far under its limit
+    costs_power: bool  # so that a station may do best far under its limit
     # Shaped like a point, with NaN where it is free; empty if all is. A held energy is a power.
     held: Floats
 
@@ -107,13 +120,13 @@ class Task(NamedTuple):
 class Offsets(NamedTuple):
     """Where each kind of variable starts in a point, after the durations' logits (interval,)."""
 
-    level: int  # (interval,): the HAP radiates max_power_w · sin²(level)
+    level: int  # (station, interval): it radiates max_power_w · sin²(level)
     common: int  # under max-min, ln of a rate that each device must reach, times its weight
     variable: int  # the logit of each of the terms' variables within its range
     energy: int  # (interval, device): ln of the sender's energy
     phase: int  # (setting, element)
     backoff: int  # (setting, element) if active: the gain is max_gain · cos(backoff)
-    beam: int  # (interval, beam, tx_antenna, 2): B, for the covariance B·Bᴴ/‖B‖²
+    beam: int  # (interval, beam, antenna, 2): B for B·Bᴴ, with each station's part over its norm
     end: int
 
 
@@ -127,15 +140,23 @@ class Signals(NamedTuple):
     sender_count: Ints  # (interval,)
     harvesters: Ints  # (interval, harvester)
     harvester_count: Ints  # (interval,)
+    listeners: Ints  # (interval, listener)
+    listener_count: Ints  # (interval,)
+    speaker: Ints  # (interval, source): whose stream it carries, as in `listens_to`
+    beams: int  # so many sources come before the senders
+    reaching: Ints  # (interval, 2): the run of sources whose amplitudes at the ports matter
     fraction: Floats  # (interval,)
-    hap_w: Floats  # (interval,)
+    station_w: Floats  # (station, interval)
     power_w: Floats  # (interval, sender)
     reflection: Complexes  # (setting, element)
     phasors: Complexes  # the same memory, flat
-    beam: Complexes  # (interval, beam, tx_antenna), of unit norm together
-    beam_norm: Floats  # (interval,)
-    wave: Complexes  # (interval, source, element): leaving the RIS; the beams, then the senders
-    arriving: Complexes  # (interval, source, device): amplitude for one watt sent
+    beam: Complexes  # (interval, beam, antenna), in √W
+    beam_norm: Floats  # (station, interval)
+    wave: Complexes  # (interval, source, element): leaving the RIS; a sender's for one watt
+    arriving: Complexes  # (interval, source, port); likewise
+    heard_sinr: Floats  # (interval, device)
+    unwanted_w: Floats  # (interval, device): noise and interference at a listener
+    leak: Complexes  # (beam, beam): room for the eavesdropper's Gram matrix
     stored_w: Floats  # (interval, harvester)
     stored_slope: Floats  # (interval, harvester): against the received power
     uplink: Complexes  # (interval, sender, rx_antenna): with the power, over the noise floor
@@ -160,33 +181,40 @@ class Adjoints(NamedTuple):
     """Derivatives of the cost; for a complex z, ∂/∂Re z + j·∂/∂Im z."""
 
     probe: Floats  # by the program's slots: see `curvature`
-    arriving: Complexes  # (source, device)
+    arriving: Complexes  # (source, port)
     wave: Complexes  # (source, element)
-    beam: Complexes  # (beam, tx_antenna)
+    beam: Complexes  # (beam, antenna)
     efficiency: Floats  # (sender,)
     gram: Complexes  # (sender, sender), transposed
     uplink: Complexes  # (rx_antenna,)
     log_power: Floats  # (sender,)
     log_fraction: Floats  # (interval,)
     log_reflection: Complexes  # (setting, element): its imaginary part is against the phase
-    log_delivered: Floats  # (interval,): against ln of the power that the beams deliver
-    hap_share: Floats  # (interval,): against sin²(level)
+    log_delivered: Floats  # (station, interval): against ln of the power that its beams deliver
+    power_share: Floats  # (station, interval): against sin²(level)
     log_noise: Floats  # (element,): against ln of what it adds in the present interval
     log_signal: Complexes  # as `log_reflection`, but for an active surface's noise and limit
 
 
 def offsets(
-    intervals: int, devices: int, variables: int, phases: int, gains: int, beam_entries: int
+    intervals: int,
+    stations: int,
+    devices: int,
+    variables: int,
+    phases: int,
+    gains: int,
+    beam_entries: int,
 ) -> Offsets:
     """`phases` and `gains` are those of all settings, and `beam_entries` those of one interval."""
-    energy = 2 * intervals + 1 + variables
+    common = (1 + stations) * intervals
+    energy = common + 1 + variables
     phase = energy + intervals * devices
     beam = phase + phases + gains
     end = beam + 2 * intervals * beam_entries
     return Offsets(
         level=intervals,
-        common=2 * intervals,
-        variable=2 * intervals + 1,
+        common=common,
+        variable=common + 1,
         energy=energy,
         phase=phase,
         backoff=phase + phases,
@@ -201,6 +229,17 @@ _offsets = allocating(offsets)
 @inlined
 def is_held(task: Task, variable: int) -> bool:
     return len(task.held) > 0 and not math.isnan(task.held[variable])
+
+
+@inlined
+def sent_w(signals: Signals, i: int, source: int) -> float:
+    """The factor on the power of a source's wave."""
+    return 1.0 if source < signals.beams else float(signals.power_w[i, source - signals.beams])
+
+
+@inlined
+def is_overheard(frame: FrameData) -> bool:
+    return bool(frame.ris_to_port.shape[1] > len(frame.curve_of))
 
 
 @inlined
@@ -228,21 +267,42 @@ def hold(task: Task, point: Floats) -> None:
 @allocating
 def scratch(frame: FrameData, task: Task, kinks: Floats) -> tuple[Signals, Adjoints]:
     intervals, devices = task.sending.shape
-    tx_antennas, elements = frame.hap_to_ris.shape
-    rx_antennas, rank = frame.device_to_hap.shape[1], task.beam_rank
+    (antennas, elements), ports = frame.station_to_ris.shape, frame.ris_to_port.shape[1]
+    rx_antennas, rank, stations = (
+        frame.device_to_hap.shape[1],
+        task.beam_rank,
+        len(frame.max_power_w),
+    )
+    beams = rank * (len(frame.array_start) - 1)
     senders = np.zeros((intervals, devices), np.int64)
     harvesters = np.zeros((intervals, devices), np.int64)
+    listeners = np.zeros((intervals, devices), np.int64)
     sender_count = np.zeros(intervals, np.int64)
     harvester_count = np.zeros(intervals, np.int64)
+    listener_count = np.zeros(intervals, np.int64)
+    speaker = np.zeros((intervals, beams + devices), np.int64)
+    reaching = np.zeros((intervals, 2), np.int64)
     most = settings = 0
     for i in range(intervals):
+        has_downlink = False
         for device in task.decoding_order[i]:
             if task.awake[device] and task.sending[i, device]:
-                senders[i, sender_count[i]] = device
+                senders[i, sender_count[i]] = speaker[i, beams + sender_count[i]] = device
                 sender_count[i] += 1
+            elif task.awake[device] and task.listens_to[i, device] != NOBODY:
+                listeners[i, listener_count[i]] = device
+                listener_count[i] += 1
+                has_downlink = has_downlink or task.listens_to[i, device] == FROM_HAP
             elif task.charged[device]:
                 harvesters[i, harvester_count[i]] = device
                 harvester_count[i] += 1
+        for source in range(beams):
+            speaker[i, source] = FROM_HAP if has_downlink and source < rank else NOBODY
+        is_of_use = task.hap_on[i] and (harvester_count[i] > 0 or has_downlink)
+        is_heard = listener_count[i] > 0 or ports > devices
+        is_recycled = frame.recycling and harvester_count[i] > 0
+        reaching[i, 0] = 0 if is_of_use or is_held(task, intervals + i) else beams
+        reaching[i, 1] = beams + sender_count[i] * (is_heard or is_recycled)
         most, settings = max(most, sender_count[i]), max(settings, task.setting_of[i] + 1)
     active, at, own = len(frame.element_noise_w), task.at, task.program.kink_state
     program, receiver = (
@@ -254,11 +314,13 @@ def scratch(frame: FrameData, task: Task, kinks: Floats) -> tuple[Signals, Adjoi
         values[task.given_at[n]] = task.given[n]
     for i in range(intervals):
         for device in senders[i, : sender_count[i]]:
-            values[at.sending + i * devices + device] = 1.0
+            values[at.busy + i * devices + device] = 1.0
+        for device in listeners[i, : listener_count[i]]:
+            values[at.busy + i * devices + device] = 1.0
     play_fixed(task.program, program)
     play_fixed(task.receiver, receiver)
     whitened = rx_antennas * (active > 0) * (frame.receiver == FROM_TAPE)
-    phases, entries = settings * elements, rank * tx_antennas
+    phases, entries = settings * elements, rank * antennas
     uplink = np.zeros((intervals, most, rx_antennas), np.complex128)
     log_reflection = np.zeros((settings, elements), np.complex128)
     reflection = np.zeros((settings, elements), np.complex128)
@@ -267,22 +329,34 @@ def scratch(frame: FrameData, task: Task, kinks: Floats) -> tuple[Signals, Adjoi
     weighted = np.zeros((intervals, most, rx_antennas), np.complex128) if active else uplink
     log_signal = np.zeros((settings, elements), np.complex128) if active else log_reflection
     signals = Signals(
-        at=_offsets(intervals, devices, at.variable_count, phases, settings * active, entries),
+        at=_offsets(
+            intervals, stations, devices, at.variable_count, phases, settings * active, entries
+        ),
         program=program,
         receiver=receiver,
         senders=senders,
         sender_count=sender_count,
         harvesters=harvesters,
         harvester_count=harvester_count,
+        listeners=listeners,
+        listener_count=listener_count,
+        speaker=speaker,
+        beams=beams,
+        reaching=reaching,
         fraction=values[at.fraction : at.fraction + intervals],
-        hap_w=values[at.hap_w : at.hap_w + intervals],
+        station_w=values[at.station_w : at.station_w + stations * intervals].reshape(
+            (stations, intervals)
+        ),
         power_w=np.zeros((intervals, most)),
         reflection=reflection,
         phasors=reflection.ravel(),
-        beam=np.zeros((intervals, rank, tx_antennas), np.complex128),
-        beam_norm=np.zeros(intervals),
-        wave=np.zeros((intervals, rank + most, elements), np.complex128),
-        arriving=np.zeros((intervals, rank + most, devices), np.complex128),
+        beam=np.zeros((intervals, rank, antennas), np.complex128),
+        beam_norm=np.zeros((stations, intervals)),
+        wave=np.zeros((intervals, beams + most, elements), np.complex128),
+        arriving=np.zeros((intervals, beams + most, ports), np.complex128),
+        heard_sinr=np.zeros((intervals, devices)),
+        unwanted_w=np.zeros((intervals, devices)),
+        leak=np.zeros((rank, rank), np.complex128),
         stored_w=np.zeros((intervals, devices)),
         stored_slope=np.zeros((intervals, devices)),
         uplink=uplink,
@@ -303,17 +377,17 @@ def scratch(frame: FrameData, task: Task, kinks: Floats) -> tuple[Signals, Adjoi
     )
     adjoints = Adjoints(
         probe=np.zeros(len(values)),
-        arriving=np.zeros((rank + most, devices), np.complex128),
-        wave=np.zeros((rank + most, elements), np.complex128),
-        beam=np.zeros((rank, tx_antennas), np.complex128),
+        arriving=np.zeros((beams + most, ports), np.complex128),
+        wave=np.zeros((beams + most, elements), np.complex128),
+        beam=np.zeros((rank, antennas), np.complex128),
         efficiency=np.zeros(most),
         gram=np.zeros((most, most), np.complex128),
         uplink=np.zeros(rx_antennas, np.complex128),
         log_power=np.zeros(most),
         log_fraction=np.zeros(intervals),
         log_reflection=log_reflection,
-        log_delivered=np.zeros(intervals),
-        hap_share=np.zeros(intervals),
+        log_delivered=np.zeros((stations, intervals)),
+        power_share=np.zeros((stations, intervals)),
         log_noise=np.zeros(active),
         log_signal=log_signal,
     )

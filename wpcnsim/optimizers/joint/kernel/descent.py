@@ -49,7 +49,7 @@ class Settings(NamedTuple):
     last_smoothing: int
     first_barrier: float  # its weight, for all terms together; it shrinks each round to the last
     last_barrier: float
-    held_rounds: int  # the HAP's powers stay as they start for so many rounds
+    held_rounds: int  # the stations' powers stay as they start for so many rounds
     give_up_below: float  # a merit that is of no interest
     caution: float  # the share of a generous guess at the gain to come by which it may fall short
 
@@ -61,7 +61,7 @@ class Outcome(NamedTuple):
     device_violation: Floats  # (device,)
     price: Floats  # the cost's derivative against each total
     fraction: Floats  # (interval,)
-    hap_w: Floats  # (interval,)
+    station_w: Floats  # (station, interval)
     trace: Floats  # (round, device + 1): what the program has it watch
     converged: bool
 
@@ -129,7 +129,7 @@ def descend(
         device_violation=by_device,
         price=price,
         fraction=_copied(signals.fraction),
-        hap_w=_copied(signals.hap_w),
+        station_w=_copied(signals.station_w.ravel()).reshape(signals.station_w.shape),
         trace=trace,
         converged=converged,
     )

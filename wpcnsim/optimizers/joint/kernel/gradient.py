@@ -8,7 +8,6 @@ from wpcnsim.optimizers.joint.kernel.algebra import (
     assign,
     clear,
     inner,
-    power_of,
     scaled,
 )
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
@@ -19,8 +18,11 @@ from wpcnsim.optimizers.joint.kernel.data import (
     Signals,
     Task,
     is_held,
+    is_overheard,
+    sent_w,
 )
-from wpcnsim.optimizers.joint.kernel.model import noise_floor, radiates
+from wpcnsim.optimizers.joint.kernel.listening import leak_back, listen_back
+from wpcnsim.optimizers.joint.kernel.model import harvested_end, level_at, noise_floor, radiates
 from wpcnsim.optimizers.joint.kernel.products import add_product
 from wpcnsim.optimizers.joint.kernel.receivers import decode_back
 from wpcnsim.optimizers.joint.kernel.surface import (
@@ -29,6 +31,8 @@ from wpcnsim.optimizers.joint.kernel.surface import (
     noise_back,
     reflections_back,
 )
+
+_DARK_W = 1e-200
 
 
 @compiled
@@ -48,16 +52,21 @@ def differentiate(
         clear(back.log_reflection[setting])
         clear(back.log_signal[setting])
     for i in range(len(task.hap_on)):
-        _reset(back, task.beam_rank + signals.sender_count[i])
+        _reset(signals, back, i)
         inputs_back(task, signals, back, i)
-        hap_w_back = adjoints[at.hap_w + i] + harvest_back(frame, task, signals, back, i)
+        harvest_back(frame, task, signals, back, i)
+        if signals.listener_count[i]:
+            listen_back(frame, task, signals, back, i)
+        if is_overheard(frame):
+            leak_back(task, signals, back, i)
+        arrive_back(frame, task, signals, back, i)
         if frame.receiver != FROM_TAPE:
             efficiencies_back(frame, signals, back, i)
-        hap_w_back += receive_back(frame, task, signals, back, i)
+        hap_w_back = receive_back(frame, signals, back, i)
         if is_active(frame):
-            hap_w_back += limit_back(task, signals, back, adjoints[at.ris_w + i], i)
+            limit_back(task, signals, back, adjoints[at.ris_w + i], i)
         reflect_back(frame, task, signals, back, i)
-        beams_back(signals, back, gradient, i)
+        beams_back(frame, signals, back, gradient, i)
         powers_back(frame, task, point, signals, back, hap_w_back, gradient, i)
     reflections_back(frame, point, signals, back, gradient)
     fractions_back(task, signals, back, gradient)
@@ -66,9 +75,10 @@ def differentiate(
 
 
 @inlined
-def _reset(back: Adjoints, sources: int) -> None:
-    for source in range(sources):
+def _reset(signals: Signals, back: Adjoints, i: int) -> None:
+    for source in range(signals.reaching[i, 0], signals.beams + signals.sender_count[i]):
         clear(back.wave[source])
+        clear(back.arriving[source])
     for b in range(len(back.beam)):
         clear(back.beam[b])
     clear(back.log_noise)
@@ -85,30 +95,30 @@ def inputs_back(task: Task, signals: Signals, back: Adjoints, i: int) -> None:
 
 
 @inlined
-def harvest_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints, i: int) -> float:
-    """Returns the derivative against the HAP's power."""
-    rank, hap_w_back, arriving = task.beam_rank, 0.0, signals.arriving[i]
-    peers = signals.sender_count[i] if frame.recycling else 0
-    hap_w, power_w, adjoint = signals.hap_w[i], signals.power_w[i], back.arriving
+def harvest_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints, i: int) -> None:
+    arriving = signals.arriving[i]
     per_stored = signals.program.adjoints[task.at.harvested_w + i * len(task.awake) :]
-    for source in range(rank + peers):
-        clear(adjoint[source])
     for h in range(signals.harvester_count[i]):
         device = signals.harvesters[i, h]
         per_received = per_stored[device] * signals.stored_slope[i, h]
+        for source in range(signals.reaching[i, 0], harvested_end(frame, signals, i)):
+            per_gain = per_received * sent_w(signals, i, source)
+            back.arriving[source, device] = scaled(2 * per_gain, arriving[source, device])
+
+
+@inlined
+def arrive_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints, i: int) -> None:
+    rank, adjoint = task.beam_rank, back.arriving
+    for source in range(signals.reaching[i, 0], signals.reaching[i, 1]):
+        add_product(back.wave[source], adjoint[source], frame.ris_to_port_back)
+    for source in range(signals.beams, signals.reaching[i, 1]):
+        along = inner(signals.arriving[i, source], adjoint[source]).real
+        back.log_power[source - signals.beams] += along / 2
+    for array in range(len(frame.array_start) - 1 if radiates(signals, i) else 0):
+        first, end = frame.array_start[array], frame.array_start[array + 1]
         for b in range(rank):
-            hap_w_back += per_received * power_of(arriving[b, device])
-            adjoint[b, device] = scaled(2 * per_received * hap_w, arriving[b, device])
-        for s in range(peers):
-            per_gain, side = per_received * power_w[s], arriving[rank + s, device]
-            back.log_power[s] += per_gain * power_of(side)
-            adjoint[rank + s, device] = scaled(2 * per_gain, side)
-    for source in range(rank + peers if signals.harvester_count[i] else 0):
-        add_product(back.wave[source], adjoint[source], frame.ris_to_device_back)
-        if source < rank:
-            add_product(back.beam[source], adjoint[source], frame.hap_to_device_back)
-    back.log_delivered[i] = hap_w_back * signals.hap_w[i]
-    return hap_w_back
+            link = frame.station_to_port_back[array]
+            add_product(back.beam[b, first:end], adjoint[array * rank + b], link)
 
 
 @inlined
@@ -119,7 +129,7 @@ def efficiencies_back(frame: FrameData, signals: Signals, back: Adjoints, i: int
 
 
 @inlined
-def receive_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints, i: int) -> float:
+def receive_back(frame: FrameData, signals: Signals, back: Adjoints, i: int) -> float:
     """Returns the derivative against the HAP's power, through its self-interference."""
     floor, log_floor_back = noise_floor(frame, signals, i), 0.0
     for s in range(signals.sender_count[i]):
@@ -137,7 +147,7 @@ def receive_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints,
         strength = 2 * math.sqrt(signals.power_w[i, s] / floor)
         for m in range(len(back.uplink)):
             back.uplink[m] = scaled(strength, back.uplink[m])
-        add_product(back.wave[task.beam_rank + s], back.uplink, frame.ris_to_hap_back)
+        add_product(back.wave[signals.beams + s], back.uplink, frame.ris_to_hap_back)
     return log_floor_back * frame.self_interference_per_w / floor
 
 
@@ -145,29 +155,42 @@ def receive_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints,
 def reflect_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints, i: int) -> None:
     setting = task.setting_of[i]
     log_back, reflection = back.log_reflection[setting], signals.reflection[setting]
-    for source in range(task.beam_rank + signals.sender_count[i]):
+    for source in range(signals.reaching[i, 0], signals.beams + signals.sender_count[i]):
         adjoint, wave = back.wave[source], signals.wave[i, source]
         for n in range(len(log_back)):
             log_back[n] += adjoint[n] * wave[n].conjugate()
-    scale = signals.scale[i] if is_active(frame) else 1.0
-    for b in range(task.beam_rank):
-        adjoint = back.wave[b]
-        for n in range(len(adjoint)):
-            adjoint[n] *= scaled(scale, reflection[n].conjugate())
-        add_product(back.beam[b], adjoint, frame.hap_to_ris_back)
+    scale, rank = signals.scale[i] if is_active(frame) else 1.0, task.beam_rank
+    for array in range(len(frame.array_start) - 1 if radiates(signals, i) else 0):
+        first, end = frame.array_start[array], frame.array_start[array + 1]
+        for b in range(rank):
+            adjoint = back.wave[array * rank + b]
+            for n in range(len(adjoint)):
+                adjoint[n] *= scaled(scale, reflection[n].conjugate())
+            add_product(back.beam[b, first:end], adjoint, frame.station_to_ris_back[array])
 
 
 @inlined
-def beams_back(signals: Signals, back: Adjoints, gradient: Floats, i: int) -> None:
-    """The norm is divided out, so the gradient has no part along the beams themselves."""
+def beams_back(
+    frame: FrameData, signals: Signals, back: Adjoints, gradient: Floats, i: int
+) -> None:
+    """A station's norm is divided out, so the part along its beams goes to its power."""
     rank, antennas = back.beam.shape
     factor_back = gradient[signals.at.beam + 2 * i * rank * antennas :]
-    along, reciprocal = 2 * back.log_delivered[i], 1 / signals.beam_norm[i]
-    for b in range(rank):
-        for m in range(antennas):
-            across = scaled(reciprocal, back.beam[b, m] - scaled(along, signals.beam[i, b, m]))
-            n = 2 * (b * antennas + m)
-            factor_back[n], factor_back[n + 1] = across.real, across.imag
+    if not radiates(signals, i):
+        clear(factor_back[: 2 * rank * antennas])
+    for t in range(len(frame.max_power_w) if radiates(signals, i) else 0):
+        first, end, along = frame.station_start[t], frame.station_start[t + 1], 0.0
+        for b in range(rank):
+            along += inner(signals.beam[i, b, first:end], back.beam[b, first:end]).real
+        back.log_delivered[t, i] = along / 2
+        amplitude = math.sqrt(signals.station_w[t, i]) / signals.beam_norm[t, i]
+        along /= signals.station_w[t, i] + _DARK_W
+        for b in range(rank):
+            beam, adjoint = signals.beam[i, b, first:end], back.beam[b, first:end]
+            own = factor_back[2 * (b * antennas + first) :]
+            for m in range(len(beam)):
+                across = scaled(amplitude, adjoint[m] - scaled(along, beam[m]))
+                own[2 * m], own[2 * m + 1] = across.real, across.imag
 
 
 @inlined
@@ -181,9 +204,13 @@ def powers_back(
     gradient: Floats,
     i: int,
 ) -> None:
-    level, devices = signals.at.level + i, len(task.awake)
-    back.hap_share[i] = hap_w_back * frame.max_power_w if radiates(task, signals, i) else 0.0
-    gradient[level] = back.hap_share[i] * math.sin(2 * point[level])
+    devices, direct = len(task.awake), signals.program.adjoints[task.at.station_w + i :]
+    for t in range(len(frame.max_power_w)):
+        per_w = back.log_delivered[t, i] / (signals.station_w[t, i] + _DARK_W)
+        per_w += direct[t * len(signals.fraction)] + hap_w_back * (t == 0)
+        back.power_share[t, i] = per_w * frame.max_power_w[t] if radiates(signals, i) else 0.0
+        level = level_at(signals, t, i)
+        gradient[level] = back.power_share[t, i] * math.sin(2 * point[level])
     energy_back = gradient[signals.at.energy + i * devices : signals.at.energy + (i + 1) * devices]
     clear(energy_back)
     for s in range(signals.sender_count[i]):

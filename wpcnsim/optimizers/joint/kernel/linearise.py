@@ -23,7 +23,7 @@ class Linearisation(NamedTuple):
     jacobian: Floats  # (constraint, variable), of those that are not slacker than `near`
     totals: Floats  # (row, device)
     fraction: Floats  # (interval,)
-    hap_w: Floats  # (interval,)
+    station_w: Floats  # (station, interval)
 
 
 @merged
@@ -68,5 +68,5 @@ def linearise(
         jacobian=jacobian,
         totals=signals.totals,
         fraction=signals.fraction,
-        hap_w=signals.hap_w,
+        station_w=signals.station_w,
     )

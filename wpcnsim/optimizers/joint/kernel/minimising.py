@@ -32,7 +32,7 @@ class Round(NamedTuple):
 
     smoothing: int  # which table of the charging curves
     barrier: float  # its weight on each term
-    free_levels: bool  # whether the HAP's powers may move
+    free_levels: bool  # whether the stations' powers may move
     steps: int  # at most
     tolerance: float  # it ends when steps gain less
 

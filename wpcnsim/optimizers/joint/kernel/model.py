@@ -2,7 +2,7 @@
 
 `gradient` undoes these steps in reverse.
 
-`i` is an interval, `s` a sender in it, and `h` a harvester in it.
+`i` is an interval, `s` a sender in it, `h` a harvester in it, and `t` a station.
 """
 
 import math
@@ -18,7 +18,10 @@ from wpcnsim.optimizers.joint.kernel.data import (
     Signals,
     Task,
     is_held,
+    is_overheard,
+    sent_w,
 )
+from wpcnsim.optimizers.joint.kernel.listening import leak, listen
 from wpcnsim.optimizers.joint.kernel.playing import play
 from wpcnsim.optimizers.joint.kernel.products import add_product
 from wpcnsim.optimizers.joint.kernel.receivers import decode
@@ -38,12 +41,17 @@ def evaluate(frame: FrameData, task: Task, point: Floats, smoothing: int, signal
     set_reflections(frame, point, smoothing, signals)
     for i in range(len(task.hap_on)):
         set_powers(frame, task, point, signals, i)
-        set_beams(point, signals, i)
+        set_beams(frame, point, signals, i)
         reflect(frame, task, signals, i)
         if is_active(frame):
             limit_output(frame, task, smoothing, signals, i)
-        harvest(frame, task, smoothing, signals, i)
-        receive(frame, task, signals, i)
+        arrive(frame, task, signals, i)
+        harvest(frame, smoothing, signals, i)
+        if signals.listener_count[i]:
+            listen(frame, task, signals, i)
+        if is_overheard(frame):
+            leak(task, signals, i)
+        receive(frame, signals, i)
         if is_active(frame):
             weigh_by_noise(frame, signals, noise_floor(frame, signals, i), i)
         if frame.receiver == FROM_TAPE:
@@ -53,6 +61,7 @@ def evaluate(frame: FrameData, task: Task, point: Floats, smoothing: int, signal
     if frame.receiver == FROM_TAPE:
         own_receiver.set_efficiencies(task, signals)
     set_inputs(task, point, signals)
+    signals.program.values[task.at.rounding] = frame.rounding[smoothing]
     play(signals.program)
 
 
@@ -74,15 +83,20 @@ def set_fractions(task: Task, point: Floats, signals: Signals) -> None:
 
 
 @inlined
-def radiates(task: Task, signals: Signals, i: int) -> bool:
-    is_of_use = bool(task.hap_on[i]) and bool(signals.harvester_count[i] > 0)
-    return is_of_use or is_held(task, signals.at.level + i)
+def radiates(signals: Signals, i: int) -> bool:
+    return bool(signals.reaching[i, 0] == 0)
+
+
+@inlined
+def level_at(signals: Signals, t: int, i: int) -> int:
+    return int(signals.at.level + t * len(signals.fraction) + i)
 
 
 @inlined
 def set_powers(frame: FrameData, task: Task, point: Floats, signals: Signals, i: int) -> None:
-    share = math.sin(point[signals.at.level + i]) ** 2 if radiates(task, signals, i) else 0.0
-    signals.hap_w[i] = share * frame.max_power_w
+    for t in range(len(frame.max_power_w) if radiates(signals, i) else 0):
+        share = math.sin(point[level_at(signals, t, i)]) ** 2
+        signals.station_w[t, i] = share * frame.max_power_w[t]
     for s in range(signals.sender_count[i]):
         n = signals.at.energy + i * len(task.awake) + signals.senders[i, s]
         spread_over = 1.0 if is_held(task, n) else signals.fraction[i]
@@ -90,54 +104,71 @@ def set_powers(frame: FrameData, task: Task, point: Floats, signals: Signals, i:
 
 
 @inlined
-def set_beams(point: Floats, signals: Signals, i: int) -> None:
+def set_beams(frame: FrameData, point: Floats, signals: Signals, i: int) -> None:
     _, rank, antennas = signals.beam.shape
     factor = point[signals.at.beam + 2 * i * rank * antennas :]
-    squares = 0.0
-    for n in range(2 * rank * antennas):
-        squares += factor[n] * factor[n]
-    signals.beam_norm[i] = math.sqrt(squares)
-    reciprocal = 1 / signals.beam_norm[i]
-    for b in range(rank):
-        for m in range(antennas):
-            n = 2 * (b * antennas + m)
-            signals.beam[i, b, m] = scaled(reciprocal, complex(factor[n], factor[n + 1]))
+    for t in range(len(frame.max_power_w) if radiates(signals, i) else 0):
+        first, end, squares = frame.station_start[t], frame.station_start[t + 1], 0.0
+        for b in range(rank):
+            for part in factor[2 * (b * antennas + first) : 2 * (b * antennas + end)]:
+                squares += part * part
+        signals.beam_norm[t, i] = math.sqrt(squares)
+        amplitude = math.sqrt(signals.station_w[t, i] / squares)
+        for b in range(rank):
+            beam, own = signals.beam[i, b, first:end], factor[2 * (b * antennas + first) :]
+            for m in range(len(beam)):
+                beam[m] = scaled(amplitude, complex(own[2 * m], own[2 * m + 1]))
 
 
 @inlined
 def reflect(frame: FrameData, task: Task, signals: Signals, i: int) -> None:
-    """The wave that leaves the RIS for each beam and each sender."""
+    """The wave that leaves the RIS for each source."""
     reflection, rank = signals.reflection[task.setting_of[i]], task.beam_rank
-    for b in range(rank):
-        wave = signals.wave[i, b]
-        clear(wave)
-        add_product(wave, signals.beam[i, b], frame.hap_to_ris)
-        for n in range(len(wave)):
-            wave[n] *= reflection[n]
+    for array in range(len(frame.array_start) - 1 if radiates(signals, i) else 0):
+        first, end = frame.array_start[array], frame.array_start[array + 1]
+        for b in range(rank):
+            wave = signals.wave[i, array * rank + b]
+            clear(wave)
+            add_product(wave, signals.beam[i, b, first:end], frame.station_to_ris[first:])
+            for n in range(len(wave)):
+                wave[n] *= reflection[n]
     for s in range(signals.sender_count[i]):
-        wave, incident = signals.wave[i, rank + s], frame.device_to_ris[signals.senders[i, s]]
+        wave = signals.wave[i, signals.beams + s]
+        incident = frame.device_to_ris[signals.senders[i, s]]
         for n in range(len(wave)):
             wave[n] = incident[n] * reflection[n]
 
 
 @inlined
-def harvest(frame: FrameData, task: Task, smoothing: int, signals: Signals, i: int) -> None:
-    """What each harvester receives from the HAP and from the senders, and stores."""
-    rank, arriving, hap_w = task.beam_rank, signals.arriving[i], signals.hap_w[i]
-    peers, power_w = signals.sender_count[i] if frame.recycling else 0, signals.power_w[i]
-    for source in range(rank + peers if signals.harvester_count[i] else 0):
-        if source < rank:
-            clear(arriving[source])
-            add_product(arriving[source], signals.beam[i, source], frame.hap_to_device)
-        else:
-            assign(arriving[source], frame.device_to_device[signals.senders[i, source - rank]])
-        add_product(arriving[source], signals.wave[i, source], frame.ris_to_device)
+def arrive(frame: FrameData, task: Task, signals: Signals, i: int) -> None:
+    """Each source's amplitude at each port."""
+    rank, arriving = task.beam_rank, signals.arriving[i]
+    for array in range(len(frame.array_start) - 1 if radiates(signals, i) else 0):
+        first, end = frame.array_start[array], frame.array_start[array + 1]
+        for b in range(rank):
+            own = arriving[array * rank + b]
+            clear(own)
+            add_product(own, signals.beam[i, b, first:end], frame.station_to_port[first:])
+    for source in range(signals.beams, signals.reaching[i, 1]):
+        assign(arriving[source], frame.device_to_port[signals.speaker[i, source]])
+    for source in range(signals.reaching[i, 0], signals.reaching[i, 1]):
+        add_product(arriving[source], signals.wave[i, source], frame.ris_to_port)
+
+
+@inlined
+def harvested_end(frame: FrameData, signals: Signals, i: int) -> int:
+    """Where the sources end whose power a harvester takes."""
+    return int(signals.reaching[i, 1] if frame.recycling else signals.beams)
+
+
+@inlined
+def harvest(frame: FrameData, smoothing: int, signals: Signals, i: int) -> None:
+    """What each harvester receives from the stations and from the senders, and stores."""
+    arriving = signals.arriving[i]
     for h in range(signals.harvester_count[i]):
         device, received_w = signals.harvesters[i, h], 0.0
-        for b in range(rank):
-            received_w += hap_w * power_of(arriving[b, device])
-        for s in range(peers):
-            received_w += power_w[s] * power_of(arriving[rank + s, device])
+        for source in range(signals.reaching[i, 0], harvested_end(frame, signals, i)):
+            received_w += sent_w(signals, i, source) * power_of(arriving[source, device])
         table = frame.efficiency[smoothing, frame.curve_of[device]]
         signals.stored_w[i, h], signals.stored_slope[i, h] = charging(table, received_w)
 
@@ -158,16 +189,16 @@ def charging(efficiency: Floats, received_w: float) -> tuple[float, float]:
 
 @inlined
 def noise_floor(frame: FrameData, signals: Signals, i: int) -> float:
-    return float(1 + frame.self_interference_per_w * signals.hap_w[i])
+    return float(1 + frame.self_interference_per_w * signals.station_w[0, i])
 
 
 @inlined
-def receive(frame: FrameData, task: Task, signals: Signals, i: int) -> None:
+def receive(frame: FrameData, signals: Signals, i: int) -> None:
     """Each sender's signal at the HAP's antennas, over the noise floor."""
     for s in range(signals.sender_count[i]):
         strength = math.sqrt(signals.power_w[i, s] / noise_floor(frame, signals, i))
         direct = frame.device_to_hap[signals.senders[i, s]]
-        wave = signals.wave[i, task.beam_rank + s]
+        wave = signals.wave[i, signals.beams + s]
         uplink = signals.uplink[i, s]
         clear(uplink)
         add_product(uplink, wave, frame.ris_to_hap)
@@ -185,14 +216,24 @@ def set_efficiencies(frame: FrameData, signals: Signals, i: int) -> None:
 
 
 @inlined
-def rate_per_log_power(signals: Signals, i: int, s: int) -> float:
-    """The slope of a sender's rate against ln of its own power."""
-    return float(BITS_PER_NAT * signals.fraction[i] * signals.sinr[i, s] / (1 + signals.sinr[i, s]))
+def rate_per_log_power(signals: Signals, i: int, sinr: float) -> float:
+    """The slope of a stream's rate against ln of its own power."""
+    return float(BITS_PER_NAT * signals.fraction[i] * sinr / (1 + sinr))
+
+
+@inlined
+def best_sinr(task: Task, signals: Signals, i: int, s: int) -> float:
+    """A sender's: at the HAP, or at its relay."""
+    sinr = signals.sinr[i, s]
+    for device in signals.listeners[i, : signals.listener_count[i]]:
+        if task.listens_to[i, device] == signals.senders[i, s]:
+            sinr = max(sinr, signals.heard_sinr[i, device])
+    return float(sinr)
 
 
 @inlined
 def set_inputs(task: Task, point: Floats, signals: Signals) -> None:
-    """The durations and the HAP's and the surface's powers lie in their slots already."""
+    """The durations and the stations' and the surface's powers lie in their slots already."""
     values, at = signals.program.values, task.at
     for i in range(len(signals.fraction)):
         row = i * len(task.awake)

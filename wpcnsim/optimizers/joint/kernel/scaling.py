@@ -10,7 +10,9 @@ from wpcnsim.optimizers.joint.kernel.algebra import clear, power_of
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
 from wpcnsim.optimizers.joint.kernel.curvature import probe, set_variables_metric
 from wpcnsim.optimizers.joint.kernel.data import (
+    BITS_PER_NAT,
     BUDGET,
+    BY_BEACONS,
     CEILING,
     DEMAND,
     FAIRNESS,
@@ -27,7 +29,8 @@ from wpcnsim.optimizers.joint.kernel.data import (
     used,
 )
 from wpcnsim.optimizers.joint.kernel.lagrangian import Duals, penalty_if_near
-from wpcnsim.optimizers.joint.kernel.model import rate_per_log_power
+from wpcnsim.optimizers.joint.kernel.model import best_sinr, level_at, radiates, rate_per_log_power
+from wpcnsim.physics.listening import FROM_HAP
 
 # The numerical factors below are rough: they change how fast a descent is, not where it ends.
 
@@ -51,24 +54,18 @@ def set_metric(
     clear(metric)
     probe(task, signals, back, duals)
     set_variables_metric(task, signals, duals, least, metric)
-    at, entries = signals.at, 2 * back.beam.size
+    at = signals.at
     for i in range(len(signals.fraction)):
         harvest = _harvest_curvature(task, signals, back, duals, i)
         time = _set_senders(task, signals, back, duals, least, metric, i)
-        power_cost = abs(duals.price[RADIATED, 0]) * signals.fraction[i] * signals.hap_w[i]
-        time += 0.2 * task.objective_weight * signals.fraction[i] + 0.5 * power_cost
+        downlink, of_downlink = _downlink_curvature(task, signals, back, duals, i)
+        time += 0.2 * task.objective_weight * signals.fraction[i] + of_downlink
+        for t in range(len(frame.max_power_w)):
+            time += 0.5 * _power_cost(signals, duals, t, i)
         metric[i] = 1 / (time + 0.5 * harvest + least)
-        delivered = abs(back.log_delivered[i])
-        if free_levels:
-            level = 2 * abs(back.hap_share[i]) + 0.3 * (delivered + harvest)
-            if task.costs_power:
-                share = signals.hap_w[i] / (frame.max_power_w + 1e-100) + 1e-30
-                limits = (back.probe[task.at.hap_w + i] * signals.hap_w[i]) ** 2
-                level += 4 * (1 - share) / share * (0.5 * harvest + power_cost**2 + limits)
-            metric[at.level + i] = 1 / (level + least)
-        beam = signals.beam_norm[i] ** 2 / (2 * delivered + 0.5 * harvest + least)
-        for n in range(entries):
-            metric[at.beam + i * entries + n] = beam
+        if radiates(signals, i):
+            bends = harvest, downlink, least
+            _set_stations(frame, task, signals, back, duals, bends, free_levels, metric, i)
     if task.has_common:
         common = 0.5 * task.objective_weight
         for k in range(len(task.awake)):
@@ -78,6 +75,72 @@ def set_metric(
     for n in range(len(task.held)):
         if is_held(task, n):
             metric[n] = 0.0
+
+
+@inlined
+def _power_cost(signals: Signals, duals: Duals, t: int, i: int) -> float:
+    price = duals.price[BY_BEACONS if t else RADIATED, 0]
+    return float(abs(price) * signals.fraction[i] * signals.station_w[t, i])
+
+
+@inlined
+def _set_stations(
+    frame: FrameData,
+    task: Task,
+    signals: Signals,
+    back: Adjoints,
+    duals: Duals,
+    bends: tuple[float, float, float],
+    free_levels: bool,
+    metric: Floats,
+    i: int,
+) -> None:
+    """`bends` are the curvatures of the harvests, which they share, of the downlink, and the least."""
+    (harvest, downlink, least), (rank, antennas) = bends, back.beam.shape
+    stations, total = len(frame.max_power_w), 1e-200
+    for t in range(stations):
+        total += abs(back.log_delivered[t, i])
+    for t in range(stations):
+        delivered, power_w = abs(back.log_delivered[t, i]), signals.station_w[t, i]
+        bend = harvest * (delivered + 1e-200) / total + downlink * (t == 0)
+        if free_levels:
+            level = 2 * abs(back.power_share[t, i]) + 0.3 * (delivered + bend)
+            if task.costs_power:
+                share = power_w / (frame.max_power_w[t] + 1e-100) + 1e-30
+                limits = back.probe[task.at.station_w + t * len(signals.fraction) + i] * power_w
+                costs = 0.5 * bend + _power_cost(signals, duals, t, i) ** 2 + limits**2
+                level += 4 * (1 - share) / share * costs
+            metric[level_at(signals, t, i)] = 1 / (level + least)
+        beam = signals.beam_norm[t, i] ** 2 / (2 * delivered + 0.5 * bend + least)
+        for b in range(rank):
+            row = metric[signals.at.beam + 2 * (i * rank + b) * antennas :]
+            for n in range(2 * frame.station_start[t], 2 * frame.station_start[t + 1]):
+                row[n] = beam
+
+
+@inlined
+def _per_log_rate(task: Task, signals: Signals, duals: Duals, device: int) -> float:
+    """The curvature against ln of its rate."""
+    bend = (
+        task.rate_bend * abs(duals.price[RATE, device]) * allowed(task, signals, MIN_RATE, device)
+    )
+    bend += penalty_if_near(duals, MIN_RATE, device) + penalty_if_near(duals, FAIRNESS, device)
+    return float(bend + penalty_if_near(duals, CEILING, device))
+
+
+@inlined
+def _downlink_curvature(
+    task: Task, signals: Signals, back: Adjoints, duals: Duals, i: int
+) -> tuple[float, float]:
+    """Against a relative change in the power that its listener gets, and in the duration."""
+    for device in signals.listeners[i, : signals.listener_count[i]]:
+        if task.listens_to[i, device] == FROM_HAP:
+            slot = task.at.efficiency + i * len(task.awake) + device
+            efficiency, sinr = signals.program.values[slot] + 1e-100, signals.heard_sinr[i, device]
+            bend = task.rate_bend * abs(signals.program.adjoints[slot]) * efficiency
+            bend += penalty_if_near(duals, FAIRNESS, device) + (back.probe[slot] * efficiency) ** 2
+            return bend * (BITS_PER_NAT * sinr / (1 + sinr) / efficiency) ** 2, bend
+    return 0.0, 0.0
 
 
 @inlined
@@ -110,13 +173,15 @@ def _set_senders(
     probed_time = back.probe[task.at.fraction + i] * fraction
     for s in range(signals.sender_count[i]):
         device, radiated_w = signals.senders[i, s], fraction * signals.power_w[i, s]
-        rate, slope = allowed(task, signals, MIN_RATE, device), rate_per_log_power(signals, i, s)
-        rate_price = abs(duals.price[RATE, device])
-        per_log_rate = penalty_if_near(duals, MIN_RATE, device) + penalty_if_near(
-            duals, FAIRNESS, device
+        owner, slope = (
+            task.data_of[i, device],
+            rate_per_log_power(signals, i, best_sinr(task, signals, i, s)),
         )
-        per_log_rate += penalty_if_near(duals, CEILING, device)
-        per_log_rate += task.rate_bend * rate_price * rate
+        rate, rate_price = allowed(task, signals, MIN_RATE, owner), abs(duals.price[RATE, owner])
+        per_log_rate = _per_log_rate(task, signals, duals, owner)
+        own_rate = fraction * signals.efficiency[i, s]
+        # An eavesdropper or a relay's other hop can leave far less than the stream could carry.
+        rate = max(rate, 0.1 * slope)
         per_log_outgo = duals.penalty[BUDGET, device] + penalty_if_near(duals, STORAGE, device)
         curvature = per_log_outgo * (radiated_w / used(task, signals, BUDGET, device)) ** 2
         curvature += per_log_rate * (slope / rate) ** 2 + rate_price * slope
@@ -127,13 +192,23 @@ def _set_senders(
             curvature += abs(duals.price[DEMAND, device]) * radiated_w
         entry = i * len(task.awake) + device
         probed = back.probe[task.at.power_w + entry] * signals.power_w[i, s]
-        probed += back.probe[task.at.efficiency + entry] * slope / fraction
+        probed += _probed_efficiency(task, signals, back, i, device) * slope / fraction
         energy = signals.at.energy + entry
         metric[energy] = 1 / (curvature + probed**2 + least)
         probed_time -= 0.0 if is_held(task, energy) else probed
         time += curvature if is_held(task, energy) else 0.0  # its energy then follows the duration
-        time += per_log_rate * (fraction * signals.efficiency[i, s] / rate) ** 2
+        time += per_log_rate * (min(own_rate, rate) / rate) ** 2
     return float(time + probed_time**2)
+
+
+@inlined
+def _probed_efficiency(task: Task, signals: Signals, back: Adjoints, i: int, sender: int) -> float:
+    """At the HAP and at its relay."""
+    probed = back.probe[task.at.efficiency + i * len(task.awake) :]
+    total = probed[sender]
+    for device in signals.listeners[i, : signals.listener_count[i]]:
+        total += probed[device] * (task.listens_to[i, device] == sender)
+    return float(total)
 
 
 @inlined

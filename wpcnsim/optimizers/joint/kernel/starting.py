@@ -7,6 +7,7 @@ from wpcnsim.optimizers.joint.kernel.algebra import clear
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
 from wpcnsim.optimizers.joint.kernel.data import (
     BUDGET,
+    BY_BEACONS,
     CEILING,
     FAIRNESS,
     MIN_RATE,
@@ -22,7 +23,7 @@ from wpcnsim.optimizers.joint.kernel.data import (
     used,
 )
 from wpcnsim.optimizers.joint.kernel.lagrangian import Duals, set_adjoints
-from wpcnsim.optimizers.joint.kernel.model import evaluate, rate_per_log_power
+from wpcnsim.optimizers.joint.kernel.model import best_sinr, evaluate, level_at, rate_per_log_power
 from wpcnsim.optimizers.joint.kernel.playing import play
 from wpcnsim.optimizers.smoothing import LEAST_BACKOFF
 
@@ -71,24 +72,38 @@ def _perturb(frame: FrameData, task: Task, point: Floats, noise: Floats, signals
     intervals, at = len(task.hap_on), signals.at
     interference = frame.self_interference_per_w * frame.max_power_w + 1e-100
     lowest = min(_LOWEST_LEVEL, math.sqrt(_QUIET_INTERFERENCE / interference))
-    longest, entries = -math.inf, (at.end - at.beam) // intervals
-    loudest = 0.0
+    longest, loudest = -math.inf, 0.0
     for i in range(intervals):
         longest = max(longest, point[i])
-        loudest = max(loudest, abs(math.sin(point[at.level + i])) if task.hap_on[i] else 0.0)
+        for t in range(len(frame.max_power_w) if task.hap_on[i] else 0):
+            level = abs(math.sin(point[level_at(signals, t, i)]))
+            loudest = max(loudest, level * (frame.max_power_w[t] > 0))
     if task.costs_power:
         lowest = min(lowest, _LOWEST_LEVEL * loudest + 1e-6)
     for n in range(at.backoff, at.beam):
         point[n] = max(point[n], LEAST_BACKOFF)
     for i in range(intervals):
         point[i] = max(point[i], longest - _LOGIT_RANGE)
-        level = math.asin(abs(math.sin(point[at.level + i])))
-        point[at.level + i] = min(max(level, lowest), _HIGHEST_LEVEL)
-        first, squares = at.beam + i * entries, 1e-300
-        for n in range(first, first + entries):
+        for t in range(len(frame.max_power_w)):
+            n = level_at(signals, t, i)
+            point[n] = min(max(math.asin(abs(math.sin(point[n]))), lowest), _HIGHEST_LEVEL)
+            _perturb_beams(frame, point, noise, signals, t, i)
+
+
+@inlined
+def _perturb_beams(
+    frame: FrameData, point: Floats, noise: Floats, signals: Signals, t: int, i: int
+) -> None:
+    _, rank, antennas = signals.beam.shape
+    first = signals.at.beam + 2 * (i * rank * antennas + frame.station_start[t])
+    width, squares = 2 * (frame.station_start[t + 1] - frame.station_start[t]), 1e-300
+    for b in range(rank):
+        for n in range(first + 2 * b * antennas, first + 2 * b * antennas + width):
             squares += point[n] ** 2
-        for n in range(first, first + entries):
-            point[n] = point[n] / math.sqrt(squares) + _BEAM_NOISE * noise[n] / math.sqrt(entries)
+    for b in range(rank):
+        for n in range(first + 2 * b * antennas, first + 2 * b * antennas + width):
+            point[n] /= math.sqrt(squares)
+            point[n] += _BEAM_NOISE * noise[n] / math.sqrt(rank * width)
 
 
 @compiled
@@ -101,7 +116,7 @@ def _guess_energies(
     """
     devices, any_fresh = len(fresh), False
     for k in range(devices):
-        time, radiated_w, _ = _turns(task, signals, 0, k)
+        time, radiated_w = _turns(task, signals, 0, k)
         has_w = allowed(task, signals, BUDGET, k) - task.unlikely_w[k]
         causal_w = _tightest_causal(task, signals, k)[1]
         fresh[k] = time > 0 and (fresh[k] or radiated_w < _STARVED * min(has_w, causal_w))
@@ -125,7 +140,8 @@ def _sensitivity(task: Task, signals: Signals, duals: Duals) -> float:
     of_rates = abs(signals.program.adjoints[task.at.common])
     for k in range(len(task.awake)):
         of_rates += abs(duals.price[RATE, k]) * signals.totals[RATE, k]
-    return float(of_rates or abs(duals.price[RADIATED, 0]) * signals.totals[RADIATED, 0])
+    mains_w = signals.totals[RADIATED, 0] + signals.totals[BY_BEACONS, 0]
+    return float(of_rates or abs(duals.price[RADIATED, 0]) * mains_w)
 
 
 @compiled
@@ -135,26 +151,29 @@ def _guess_multipliers(task: Task, duals: Duals, fresh: Bools, signals: Signals)
     counts_rates = task.has_common
     for price in duals.price[RATE]:
         counts_rates = counts_rates or price < 0
+    rate_price = duals.next_multiplier[MIN_RATE]  # as scratch, until the next cost
+    for k in range(len(fresh)):
+        rate_price[k] = max(-duals.price[RATE, k], 0.0)
+        for row in range(first_limit(task) if fresh[k] else 0):
+            multiplier[row, k] = 0.0
+        row = FAIRNESS if task.has_common else MIN_RATE
+        if (task.has_common or not counts_rates) and used(task, signals, row, k) > 0:
+            multiplier[row, k] = even_share if fresh[k] else multiplier[row, k]
+            rate_price[k] = even_share / allowed(task, signals, row, k)
     for k in range(len(fresh)):
         if not fresh[k]:
             continue
-        for row in range(first_limit(task)):
-            multiplier[row, k] = 0.0
-        rate_price, rate = max(-duals.price[RATE, k], 0.0), allowed(task, signals, MIN_RATE, k)
-        row = FAIRNESS if task.has_common else MIN_RATE
-        if (task.has_common or not counts_rates) and used(task, signals, row, k) > 0:
-            multiplier[row, k], rate_price = even_share, even_share / rate
         if duals.violation[CEILING, k] > 0:  # then that holds it, and not its energy
-            multiplier[CEILING, k] = rate_price * used(task, signals, CEILING, k)
+            multiplier[CEILING, k] = rate_price[k] * used(task, signals, CEILING, k)
             multiplier[MIN_RATE, k] = 0.0
             continue
-        _, radiated_w, slope = _turns(task, signals, 0, k)
+        radiated_w = _turns(task, signals, 0, k)[1]
         budget, causal_w = _tightest_causal(task, signals, k)
         budget = budget if causal_w < 2 * radiated_w else 0
         outgo_w = used(task, signals, BUDGET + budget, k)
         outgo_share = outgo_w / (_turns(task, signals, budget, k)[1] + _TINY_W)
         if budget or not task.ample_budget[k]:
-            multiplier[BUDGET + budget, k] = rate_price * slope * outgo_share
+            multiplier[BUDGET + budget, k] = _worth(task, signals, rate_price, k) * outgo_share
 
 
 @compiled
@@ -175,16 +194,27 @@ def _guess_common_rate(task: Task, point: Floats, duals: Duals, signals: Signals
 
 
 @inlined
-def _turns(task: Task, signals: Signals, budget: int, device: int) -> tuple[float, float, float]:
-    """Within a budget: the time that it sends, what it radiates, and `rate_per_log_power`."""
-    time = radiated_w = slope = 0.0
+def _turns(task: Task, signals: Signals, budget: int, device: int) -> tuple[float, float]:
+    """Within a budget: the time that it sends, and what it radiates."""
+    time = radiated_w = 0.0
     for i in range(len(signals.fraction)):
         for s in range(signals.sender_count[i]):
             if signals.senders[i, s] == device:
                 time += task.coverage[budget, i] * signals.fraction[i]
                 radiated_w += task.coverage[budget, i] * signals.fraction[i] * signals.power_w[i, s]
-                slope += rate_per_log_power(signals, i, s)
-    return time, radiated_w, slope
+    return time, radiated_w
+
+
+@inlined
+def _worth(task: Task, signals: Signals, rate_price: Floats, device: int) -> float:
+    """The slope against ln of its power, with each stream at the price of its owner's rate."""
+    worth = 0.0
+    for i in range(len(signals.fraction)):
+        for s in range(signals.sender_count[i]):
+            if signals.senders[i, s] == device:
+                slope = rate_per_log_power(signals, i, best_sinr(task, signals, i, s))
+                worth += rate_price[task.data_of[i, device]] * slope
+    return worth
 
 
 @compiled
@@ -192,7 +222,7 @@ def _tightest_causal(task: Task, signals: Signals, device: int) -> tuple[int, fl
     """The causal budget that leaves a device least to radiate in the frame, and about how much."""
     tightest, least_w, whole_time = 0, math.inf, _turns(task, signals, 0, device)[0]
     for b in range(1, len(task.coverage)):
-        time, radiated_w, _ = _turns(task, signals, b, device)
+        time, radiated_w = _turns(task, signals, b, device)
         has_w = allowed(task, signals, BUDGET + b, device)
         unspent_w = max(has_w - used(task, signals, BUDGET + b, device) + radiated_w, 0.3 * has_w)
         if time > 0 and unspent_w * whole_time / time < least_w:

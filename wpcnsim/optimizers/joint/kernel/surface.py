@@ -5,7 +5,7 @@ import math
 from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.joint.kernel.algebra import clear, eliminate, phasor, power_of, scaled
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
-from wpcnsim.optimizers.joint.kernel.data import Adjoints, FrameData, Signals, Task
+from wpcnsim.optimizers.joint.kernel.data import Adjoints, FrameData, Signals, Task, sent_w
 from wpcnsim.optimizers.joint.kernel.products import add_product
 
 
@@ -55,23 +55,17 @@ def reflections_back(
                 gradient[signals.at.backoff + place] = -math.tan(backoff) * log_back.real
 
 
-@inlined
-def _sent_w(task: Task, signals: Signals, i: int, source: int) -> float:
-    rank = task.beam_rank
-    return float(signals.hap_w[i] if source < rank else signals.power_w[i, source - rank])
-
-
 @compiled
 def limit_output(frame: FrameData, task: Task, smoothing: int, signals: Signals, i: int) -> None:
     """Scale the waves by a smooth min(1, limit / output)."""
-    sources, noise_w = task.beam_rank + signals.sender_count[i], signals.noise_w[i]
+    sources, noise_w = signals.beams + signals.sender_count[i], signals.noise_w[i]
     reflection, output_w = signals.reflection[task.setting_of[i]], 1e-200
     for n in range(len(noise_w)):
         noise_w[n] = frame.element_noise_w[n] * power_of(reflection[n])
         output_w += noise_w[n]
     for source in range(sources):
         for amplitude in signals.wave[i, source]:
-            output_w += _sent_w(task, signals, i, source) * power_of(amplitude)
+            output_w += sent_w(signals, i, source) * power_of(amplitude)
     excess = frame.sharpness[smoothing] * math.log(output_w / frame.max_output_w)
     softened = max(excess, 0.0) + math.log1p(math.exp(-abs(excess)))
     share = math.exp(-softened / frame.sharpness[smoothing])
@@ -84,31 +78,27 @@ def limit_output(frame: FrameData, task: Task, smoothing: int, signals: Signals,
 
 
 @compiled
-def limit_back(task: Task, signals: Signals, back: Adjoints, cost_per_w: float, i: int) -> float:
-    """Add what the output's size changes. Returns the derivative against the HAP's power."""
-    rank, setting, log_scale_back = task.beam_rank, task.setting_of[i], 0.0
-    sources = rank + signals.sender_count[i]
+def limit_back(task: Task, signals: Signals, back: Adjoints, cost_per_w: float, i: int) -> None:
+    """Add what the output's size changes."""
+    setting, log_scale_back = task.setting_of[i], 0.0
+    first, end = signals.reaching[i, 0], signals.beams + signals.sender_count[i]
     for n in range(len(back.log_noise)):
         log_scale_back += 2 * back.log_noise[n]
-        for source in range(sources):
+        for source in range(first, end):
             own = back.wave[source, n] * signals.wave[i, source, n].conjugate()
             back.log_signal[setting, n] += own
             log_scale_back += own.real
-    limiting, hap_w_back = signals.limiting[i], 0.0
+    limiting = signals.limiting[i]
     per_w = (1 - limiting) * cost_per_w - limiting * log_scale_back / (2 * signals.ris_w[i])
     for n in range(len(back.log_noise)):
         back.log_reflection[setting, n] += 2 * (back.log_noise[n] + per_w * signals.noise_w[i, n])
-    for source in range(sources):
-        wave, sent_w, gain = signals.wave[i, source], _sent_w(task, signals, i, source), 0.0
+    for source in range(first, end):
+        wave, per_gain, gain = signals.wave[i, source], per_w * sent_w(signals, i, source), 0.0
         for n in range(len(wave)):
             gain += power_of(wave[n])
-            back.wave[source, n] += scaled(2 * per_w * sent_w, wave[n])
-        if source < rank:
-            hap_w_back += per_w * gain
-        else:
-            back.log_power[source - rank] += per_w * gain * sent_w
-    back.log_delivered[i] += hap_w_back * signals.hap_w[i]
-    return hap_w_back
+            back.wave[source, n] += scaled(2 * per_gain, wave[n])
+        if source >= signals.beams:
+            back.log_power[source - signals.beams] += per_gain * gain
 
 
 @compiled
