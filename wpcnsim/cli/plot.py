@@ -28,7 +28,7 @@ def _plot_sweep(arguments: Namespace) -> Path:
     if arguments.survival:
         return _plot_survival(swept, arguments)
     devices = arguments.devices
-    metric = arguments.metric or ("device_rate" if devices else main_metric(swept.dataset))
+    metric = arguments.metric or main_metric(swept.dataset, by_device=bool(devices))
     ax = swept.plot(style.panels()[0], metric=metric, x=arguments.axis, devices=devices)
     out: Path = arguments.out or folder / f"{metric}{_suffix(arguments)}"
     return wpcnsim.save_figure(ax, out, arguments.preset)

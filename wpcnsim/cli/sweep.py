@@ -6,6 +6,7 @@ from typing import Any
 import wpcnsim
 from wpcnsim.base.errors import InputError
 from wpcnsim.cli.inputs import changes_of
+from wpcnsim.results.metrics import has_some, title_and_unit
 from wpcnsim.study.survival import notable_lifetimes, tested_lifetimes
 
 _OF_PLAIN_MEANS = ["mean", "low", "high", "infeasible_pairs"]
@@ -17,8 +18,12 @@ def execute(arguments: Namespace) -> int:
     result = wpcnsim.sweep(study, arguments.out, **worker_options(arguments))
     print(result)
     if compared:
-        table = result.difference(*compared).to_string(index=False, float_format="{:.4g}".format)
-        print(f"\nSum rate of {compared[0]} minus {compared[1]}:\n{table}")
+        rates = [name for name in ("sum_rate", "downlink_rate") if has_some(result.dataset, name)]
+        for name in rates or ["sum_rate"]:
+            gains = result.difference(*compared, metric=name)
+            table = gains.to_string(index=False, float_format="{:.4g}".format)
+            title, _ = title_and_unit(result.dataset, name)
+            print(f"\n{title} of {compared[0]} minus {compared[1]}:\n{table}")
         for name in tested_lifetimes(result.dataset):
             lives = result.difference(*compared, metric=name).drop(columns=_OF_PLAIN_MEANS)
             table = lives.to_string(index=False, float_format="{:.4g}".format)

@@ -20,7 +20,10 @@ from wpcnsim.results.result import Result
 from wpcnsim.scenario.files import load_scenario
 from wpcnsim.scenario.scenario import Scenario
 
-_INFO = ("rate", "outage", "delivered_packets", "dropped_packets", "queued_packets")
+_INFO = (
+    *("rate", "downlink_rate", "outage"),
+    *("delivered_packets", "dropped_packets", "queued_packets"),
+)
 
 
 class WpcnEnv(gymnasium.Env[Any, Any]):

@@ -9,7 +9,9 @@ import numpy as np
 import xarray as xr
 
 from wpcnsim.base.arrays import Bools
+from wpcnsim.planning.layout import FROM_HAP
 from wpcnsim.results.blocks import Block, count, gathered, has_any, mean, read, spans_of, tally
+from wpcnsim.results.metrics import has_some
 from wpcnsim.results.terms import limits_in
 from wpcnsim.results.warmup import counted
 
@@ -36,16 +38,15 @@ def explanations(dataset: xr.Dataset) -> list[str]:
         keys = tomllib.loads(dataset.attrs["scenario"])
     except tomllib.TOMLDecodeError:
         keys = {}
-    if keys.get("objective", {}).get("kind") == "max_min_harvest" and not has_any(late, "min_rate"):
+    if keys.get("objective", {}).get("kind") == "max_min_harvest" and not _asking(late, keys).any():
         return [*_no_harvest(late, keys), *_free_sleep(late, keys)]  # no data is asked for
     if _had_no_packets(late, keys):
         return ["WARNING: nothing was delivered: no packet arrived in time to be planned for"]
-    if mean(late, "rate").sum() >= _NOTHING or (
-        "delivered_packets" in late and has_any(late, "delivered_packets")
-    ):
+    rate = sum(mean(late, name).sum() for name in ("rate", "downlink_rate") if name in late)
+    if rate >= _NOTHING or has_some(late, "delivered_packets"):
         return [
             *_unplanned_outages(late, keys),
-            *_chosen_sleep(late),
+            *_chosen_sleep(late, keys),
             *_free_sleep(late, keys),
         ]
     lines = [f"WARNING: next to nothing was delivered: {_why_nothing(late, keys)}"]
@@ -54,16 +55,22 @@ def explanations(dataset: xr.Dataset) -> list[str]:
     return [*lines, *_free_sleep(late, keys)]
 
 
+def _asking(late: xr.Dataset, keys: dict[str, Any]) -> Bools:
+    """The devices that have a minimum rate, up or down."""
+    return np.asarray(late["min_rate"].values + keys.get("devices", {}).get("min_downlink_rate", 0) > 0)
+
+
 def _no_harvest(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
     if not has_any(late, "objective"):
-        why = _why_dark(keys) or ", or ".join(_bars_to_harvest(late, keys))
+        why = _why_dark(late, keys) or ", or ".join(_bars_to_harvest(late, keys))
         yield f"WARNING: in every frame some device harvested nothing: {why}"
 
 
 def _had_no_packets(late: xr.Dataset, keys: dict[str, Any]) -> bool:
     if "queued_packets" not in late or keys.get("traffic", {}).get("kind") == "at_will":
         return False
-    busy = any(has_any(late, name) for name in ("planned_outage", "planned_rate", "rate"))
+    names = "planned_outage", "planned_rate", "rate", "downlink_rate"
+    busy = _is_downlink(late, keys) or any(has_some(late, name) for name in names)
     return not (busy or has_any(late.isel(frame=slice(-1)), "queued_packets"))
 
 
@@ -83,17 +90,30 @@ def _why_nothing(late: xr.Dataset, keys: dict[str, Any]) -> str:
         misjudged = _is_estimated(keys) and has_any(late, "radiated_j")
         why = _CUT if _was_cut(late).all() else _MISJUDGED if misjudged else _UNPAID
         return f"the plans promised more, but {why}"
-    if why := _why_dark(keys):
+    if why := _why_dark(late, keys):
         return why
-    if keys.get("objective", {}).get("kind") == "least_energy" and not has_any(late, "min_rate"):
+    if keys.get("objective", {}).get("kind") == "least_energy" and not _asking(late, keys).any():
         return "least_energy radiates only what devices.min_rate asks for, and that is zero"
     why = _why_none_was_planned(late, keys, harvested)
+    if "eavesdropper_rate" in late:
+        why = f"the eavesdropper hears each stream as well as its receiver does, or else {why}"
     if terms := ", ".join(_terms_of(keys)):
         return f"the limits and terms ({terms}) leave no more, or else {why}"
     return why
 
 
-def _why_dark(keys: dict[str, Any]) -> str:
+def _is_downlink(late: xr.Dataset, keys: dict[str, Any]) -> bool:
+    """Whether the HAP is the only sender."""
+    if keys.get("protocol", {}).get("kind") == "swipt":
+        return True
+    heard = "listens_to" in late and has_any(late, "listens_to", of=lambda to: to == FROM_HAP)
+    return heard and not has_any(late, "radiated_j")
+
+
+def _why_dark(late: xr.Dataset, keys: dict[str, Any]) -> str:
+    beacons_dbm = keys.get("beacons", {}).get("max_power_dbm", 0)
+    if "from_beacons_j" in late and np.max(beacons_dbm) > -np.inf and not _is_downlink(late, keys):
+        return ""
     limits = ("max_power_dbm", "mean_power_dbm")
     off = (key for key in limits if keys.get("hap", {}).get(key) == -np.inf)
     return next((f"the HAP is off, by hap.{key}" for key in off), "")
@@ -102,6 +122,8 @@ def _why_dark(keys: dict[str, Any]) -> str:
 def _terms_of(keys: dict[str, Any]) -> Iterator[str]:
     if np.isfinite(keys.get("devices", {}).get("max_power_dbm", np.inf)).any():
         yield "devices.max_power_dbm"
+    if np.isfinite(keys.get("devices", {}).get("min_harvest_dbm", np.inf)).any():
+        yield "devices.min_harvest_dbm"
     if "mean_power_dbm" in keys.get("hap", {}):
         yield "hap.mean_power_dbm"
     yield from (term["kind"].rpartition(":")[2] for term in keys.get("terms", ()))
@@ -119,13 +141,18 @@ def _was_cut(late: xr.Dataset) -> Bools:
 
 
 def _why_none_was_planned(late: xr.Dataset, keys: dict[str, Any], harvested: bool) -> str:
-    if (
-        not has_any(late, "hap_radiated_j")
-        and keys.get("objective", {}).get("kind") not in _BLIND_TO_THE_HAPS_ENERGY
-    ):
+    beacons = "from_beacons_j" in late
+    if _stayed_dark(late) and keys.get("objective", {}).get("kind") not in _BLIND_TO_THE_HAPS_ENERGY:
         return (
-            "the HAP stayed dark, since no plan that was found is worth its energy to the objective"
+            f"the HAP{' and the beacons' * beacons} stayed dark, since no plan that was found is "
+            "worth its energy to the objective"
         )
+    if _is_downlink(late, keys):
+        return (
+            "no device could pay for listening (devices.active_power_dbm), or what reaches it is "
+            "far below the noise (hap.max_power_dbm, devices.noise_dbm)"
+        )
+    power_key = "beacons.max_power_dbm" if beacons else "hap.max_power_dbm"
     if not harvested:
         return f"no device harvested; {', or '.join(_bars_to_harvest(late, keys))}"
     if not has_any(late, "radiated_j"):
@@ -134,22 +161,26 @@ def _why_none_was_planned(late: xr.Dataset, keys: dict[str, Any], harvested: boo
                 f"no device was planned to send; {', or '.join(bars)}, or its harvest is too small"
             )
         return (
-            "no device had energy to send with. Its harvest (hap.max_power_dbm) must exceed its "
+            f"no device had energy to send with. Its harvest ({power_key}) must exceed its "
             "circuits (devices.active_power_dbm, devices.passive_power_dbm) and its leak, and its "
             "store must hold the energy for its turn"
         )
     if keys.get("receiver", {}).get("kind") == "zero_forcing" and _has_parallel_links(keys):
         return "zero forcing cancels senders whose channels are parallel; set channel.fading = true"
     return (
-        "what the devices could send is far below the noise; see hap.max_power_dbm, hap.noise_dbm "
+        f"what the devices could send is far below the noise; see {power_key}, hap.noise_dbm "
         "and devices.active_power_dbm"
     )
+
+
+def _stayed_dark(late: xr.Dataset) -> bool:
+    return not (has_some(late, "hap_radiated_j") or has_some(late, "beacon_radiated_j"))
 
 
 def _bars_to_harvest(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
     """Those that the scenario allows."""
     harvester = keys.get("harvester", {})
-    if keys.get("hap", {}).get("blackouts_s") and not has_any(late, "hap_radiated_j"):
+    if keys.get("hap", {}).get("blackouts_s") and _stayed_dark(late):
         yield "the HAP is dark, by hap.blackouts_s"
     if harvester.get("sensitivity_dbm") != -np.inf:
         yield "what arrives is under the harvester's sensitivity"
@@ -162,7 +193,8 @@ def _bars_to_planning(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
         yield "the estimates tell too little (channel.estimation_error)"
     built_in = ("user_switching", "group_switching")
     protocol, lone = keys.get("protocol", {}).get("kind"), late.sizes["device"] == 1
-    if protocol not in ("harvest_then_transmit", "noma") and (lone or protocol not in built_in):
+    charging = ("harvest_then_transmit", "noma", "cooperation", "swipt")
+    if protocol not in charging and (lone or protocol not in built_in):
         yield "each sends throughout (protocol.kind = harvest_then_transmit charges first)"
 
 
@@ -182,6 +214,8 @@ def _unplanned_outages(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
     for span in spans_of(late, "radiated_j"):
         left = read(late, "outage", span) & ~read(late, "planned_outage", span)
         sent = read(late, "radiated_j", span) > 0
+        if "listens_to" in late:
+            sent |= (read(late, "listens_to", span) == FROM_HAP).any(1)
         for cause, applies in (
             (_CUT, was_cut[span, None]),
             (why, sent & (_is_estimated(keys) or as_ideal)),
@@ -203,8 +237,8 @@ def _free_sleep(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
         )
 
 
-def _chosen_sleep(late: xr.Dataset) -> Iterator[str]:
-    slept = (mean(late, "asleep") * (late["min_rate"].values == 0)).mean()
+def _chosen_sleep(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
+    slept = (mean(late, "asleep") * ~_asking(late, keys)).mean()
     if slept and "arrived_packets" not in late:
         yield (
             f"Devices with no minimum rate slept in {slept:.1%} of all devices' frames; "

@@ -32,7 +32,8 @@ def lifetime_notes(late: xr.Dataset, figures: dict[str, float]) -> Iterator[str]
         more = f" and {len(devices) - 1:,} more" * (len(devices) > 1)
         yield f"First outage: at {shown['first_outage_s']}, of device {devices[0]}{more}"
     elif "first_outage_s" in lifetime_test(late.attrs["scenario"]):
-        why = "" if late["min_rate"].values.any() else ", since devices.min_rate is 0"
+        may_fail = late["min_rate"].values.any() or "downlink_rate" in late
+        why = "" if may_fail else ", since devices.min_rate is 0"
         yield f"No outage in the {shown['simulated_s']} that were simulated{why}"
     if figures["lifetime_s"] < _first_brownout_s(late):
         yield (
@@ -72,6 +73,9 @@ def _starved_s(late: xr.Dataset) -> Floats:
     for span in spans_of(late, "rate"):
         start_s = read(late, "frame_start_s", span)[:, None]
         outage, silent = read(late, "outage", span), read(late, "rate", span) == 0
+        if "downlink_rate" in late:
+            forwarded = (read(late, "forwards_for", span) >= 0).any(1)
+            silent &= (read(late, "downlink_rate", span) == 0) & ~forwarded
         fed = read(late, "harvested_hap_j", span) + read(late, "ambient_j", span) > 0
         gave_up = outage & read(late, "planned_outage", span)
         gave_up |= silent & ~fed & _has_data(late, span)  # with no minimum rate too

@@ -8,7 +8,7 @@ import xarray as xr
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.planning.objectives import SumRate
-from wpcnsim.results.blocks import blocks, count, gathered, mean, read, tally
+from wpcnsim.results.blocks import blocks, count, gathered, has_any, mean, read, tally
 from wpcnsim.results.lifetime import LIFETIMES, lifetimes
 from wpcnsim.results.packets import PACKET_UNITS, PERCENTILES, packet_columns, packet_figures
 from wpcnsim.results.stores import store_paid_shares
@@ -48,7 +48,13 @@ BOUND_UNITS = {
     "proven_infeasible_share": "1",
 }
 OPTIONAL_UNITS = BOUND_UNITS | PACKET_UNITS
-TOTAL_UNITS |= OPTIONAL_UNITS
+# A run has each of these if it has the variable of that name. In a sweep the others have zero.
+_STREAM_DEVICE_UNITS = {
+    **dict.fromkeys(("downlink_rate", "relayed_rate", "eavesdropper_rate"), RATE),
+    **dict.fromkeys(("from_beacons_j", "listening_j"), "J"),
+}
+STREAM_UNITS = _STREAM_DEVICE_UNITS | {"beacon_radiated_j": "J"}
+TOTAL_UNITS |= OPTIONAL_UNITS | {"harvested_w": "W"} | STREAM_UNITS
 
 # What a sweep keeps for each device, by the name under which it offers it.
 DEVICE_UNITS = {
@@ -56,7 +62,7 @@ DEVICE_UNITS = {
     "device_outage_share": "1",
     **{f"device_{name}": "J" for name in (*_ENERGIES, "lowest_battery_j")},
     "device_brownouts": "1",
-    **{f"device_{name}": unit for name, unit in PACKET_UNITS.items()},
+    **{f"device_{name}": unit for name, unit in (PACKET_UNITS | _STREAM_DEVICE_UNITS).items()},
 }
 _TITLES = {
     "harvested_j": "Total harvest",
@@ -74,7 +80,24 @@ _TITLES = {
     **{f"delay_p{percent}_s": f"Delay, {percent}th percentile" for percent in PERCENTILES},
     "age_s": "Mean age",
     "mean_queue_packets": "Mean queue in packets",
+    "harvested_w": "Harvested power",
+    "eavesdropper_rate": "Eavesdropper's rate",
+    "from_beacons_j": "Harvest from the beacons",
+    "beacon_radiated_j": "Radiated by the beacons",
 }
+_SECRET = ("sum_rate", "lowest_rate", "rate", "downlink_rate", "relayed_rate")
+
+
+def has_some(dataset: xr.Dataset, name: str) -> bool:
+    """Whether a result or a sweep has this variable, and it is above zero anywhere."""
+    return name in dataset and has_any(dataset, name, of=lambda block: block > 0)
+
+
+def is_secret(dataset: xr.Dataset) -> bool:
+    """Whether the rates of a result, or of some of a sweep's runs, are secrecy rates."""
+    if "rate" in dataset:
+        return "eavesdropper_rate" in dataset
+    return has_some(dataset, "eavesdropper_rate")
 
 
 def title_and_unit(dataset: xr.Dataset, metric: str) -> tuple[str, str]:
@@ -82,7 +105,11 @@ def title_and_unit(dataset: xr.Dataset, metric: str) -> tuple[str, str]:
     name, unit = metric.removeprefix("device_"), (TOTAL_UNITS | DEVICE_UNITS)[metric]
     plain = name.removesuffix("_j").removesuffix("_s").replace("_", " ").capitalize()
     title, objective = _TITLES.get(name, plain), dataset["objective"].attrs
-    if unit == OBJECTIVE_UNIT:
+    if name in _SECRET and is_secret(dataset):
+        title = title.lower().replace("rate", "secrecy rate").capitalize()
+    elif name == "harvested_hap_j" and has_some(dataset, "from_beacons_j"):
+        title += " and beacons"
+    elif unit == OBJECTIVE_UNIT:
         return objective["long_name"] if name == "objective" else title, objective["units"]
     of_the_run = (*LIFETIMES, "simulated_s", "lowest_battery_j", *PACKET_UNITS)
     by_frame = unit in ("J", "s") and name not in of_the_run
@@ -131,6 +158,7 @@ def device_columns(dataset: xr.Dataset) -> dict[str, Floats]:
         "brownouts": brownouts,
         "ambient_j": mean(dataset, "ambient_j"),
         **(packet_columns(dataset) if "delay_s" in dataset else {}),
+        **{name: mean(dataset, name) for name in _STREAM_DEVICE_UNITS if name in dataset},
     }
 
 
@@ -177,4 +205,6 @@ def totals(dataset: xr.Dataset) -> dict[str, float]:
             "proven_infeasible_share": mean(dataset, "proven_infeasible"),
         }
     figures |= packet_figures(dataset) if "delay_s" in dataset else {}
+    figures["harvested_w"] = figures["harvested_j"] / dataset.attrs["frame_s"]
+    figures |= {name: mean(dataset, name).sum() for name in STREAM_UNITS if name in dataset}
     return {name: float(figure) for name, figure in figures.items()}

@@ -33,7 +33,7 @@ def fixed_weight(scenario_text: str) -> Floats:
 
 
 def migrated(dataset: xr.Dataset) -> xr.Dataset:
-    """Formats 1 and 2 had no active surface. Formats 3 to 5 lack only what is optional."""
+    """Formats 1 and 2 had no active surface. Formats 3 to 6 lack only what is optional."""
     if dataset.attrs.get("format_version") not in (1, 2) or "rate" not in dataset:
         return dataset
     if dataset.attrs["format_version"] == 1 and "objective" not in dataset:

@@ -99,4 +99,5 @@ def _purpose_of_drawing(late: xr.Dataset, keys: dict[str, Any]) -> str:
     spans_s = hap.get("blackouts_s", ())
     if any(max(start_s, first_s) < min(end_s, last_s) for start_s, end_s in spans_s):
         return "with a blackout (hap.blackouts_s)"
-    return "with the HAP off (hap.max_power_dbm)" if hap.get("max_power_dbm") == -np.inf else ""
+    is_dark = hap.get("max_power_dbm") == -np.inf and "from_beacons_j" not in late
+    return "with the HAP off (hap.max_power_dbm)" * is_dark

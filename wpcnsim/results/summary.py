@@ -12,7 +12,7 @@ from wpcnsim.planning.optimizer import Stop
 from wpcnsim.results.blocks import count, gathered, mean, tally, total
 from wpcnsim.results.causes import explanations
 from wpcnsim.results.lifetime import lifetime_notes
-from wpcnsim.results.metrics import device_table, objective_label, totals
+from wpcnsim.results.metrics import device_table, is_secret, objective_label, title_and_unit, totals
 from wpcnsim.results.packets import packet_figures, packet_notes
 from wpcnsim.results.proofs import proof_notes
 from wpcnsim.results.stores import store_note
@@ -22,10 +22,16 @@ from wpcnsim.results.warmup import counted, has_totals, warmup_frames
 
 _FLOWS = {
     "harvested_hap_j": "from HAP",
+    "from_beacons_j": "from beacons",
     "harvested_recycled_j": "recycled",
     "ambient_j": "ambient",
     "consumed_j": "consumed",
     "lost_j": "lost",
+}
+_OTHER_RATES = {
+    "relayed_rate": "of it relayed",
+    "downlink_rate": "downlink",
+    "eavesdropper_rate": "eavesdropper",
 }
 _STOPS = {
     Stop.CONTINUED: "Joint steps went on from the alternation's end in {}",
@@ -72,11 +78,14 @@ def _table(dataset: xr.Dataset) -> pd.DataFrame:
     table.loc["all", "outage_share"] /= dataset.sizes["device"]
     table.loc["all", "lowest_battery_j"] = lowest_j
     columns = {
-        ("rate", RATE): table["rate"].map("{:.3f}".format),
-        ("outage", "%"): (100 * table["outage_share"]).map("{:.1f}".format),
+        (title, RATE): table[name].map("{:.3f}".format)
+        for name, title in ({"rate": "secrecy " * is_secret(dataset) + "rate"} | _OTHER_RATES).items()
+        if name == "rate" or (name in table and table[name].any())
     }
+    columns["outage", "%"] = (100 * table["outage_share"]).map("{:.1f}".format)
+    table["harvested_hap_j"] = (table["harvested_hap_j"] - table.get("from_beacons_j", 0)).clip(0)
     for name, title in _FLOWS.items():
-        if name == "ambient_j" and not table[name].any():
+        if name not in table or (name == "ambient_j" and not table[name].any()):
             continue
         unit, size = readable_unit(table[name].iloc[:-1].max(), "J")
         columns[title, f"{unit}/frame"] = (table[name] / size).map("{:.2f}".format)
@@ -98,9 +107,8 @@ def notes(whole: xr.Dataset) -> list[str]:
     dataset = counted(whole)
     figures, status = totals(dataset), tally(dataset, "status")
     counts = ", ".join(f"{status[name]:,} {name}" for name in STATUSES)
-    fairness = "" if math.isnan(figures["fairness"]) else f", fairness {figures['fairness']:.3f}"
     lines = [
-        f"Sum rate {figures['sum_rate']:.3f} {RATE}{fairness}",
+        _rate_note(dataset, figures),
         f"Frames: {counts}; planning took {readable(figures['solve_s'], 's')} a frame",
     ]
     if dataset.attrs["objective"] != "sum_rate" or (
@@ -112,6 +120,9 @@ def notes(whole: xr.Dataset) -> list[str]:
         lines.append(
             f"A caller steered {steered:,} frames, so the scenario alone does not repeat them"
         )
+    if "beacon_radiated_j" in figures:
+        beacons, hap = (readable(figures[f"{who}_radiated_j"], "J") for who in ("beacon", "hap"))
+        lines.append(f"The beacons radiated {beacons} a frame, and the HAP {hap}")
     if figures["ris_drawn_j"]:
         lines.append(f"The active surface put out {readable(figures['ris_drawn_j'], 'J')} a frame")
     stops = tally(dataset, "stop_reason")
@@ -135,6 +146,17 @@ def notes(whole: xr.Dataset) -> list[str]:
         lines.append(f"WARNING: {paid}")
     lines += term_notes(dataset)
     return [*lines, *packet_notes(whole), *proof_notes(dataset), *explanations(whole)]
+
+
+def _rate_note(dataset: xr.Dataset, figures: dict[str, float]) -> str:
+    def shown(name: str) -> str:
+        return f"{title_and_unit(dataset, name)[0]} {figures[name]:.3f} {RATE}"
+
+    fairness = "" if math.isnan(figures["fairness"]) else f", fairness {figures['fairness']:.3f}"
+    uplink = shown("sum_rate") + fairness
+    if not figures.get("downlink_rate"):
+        return uplink
+    return shown("downlink_rate") + f". On the uplink: {uplink}" * bool(figures["sum_rate"])
 
 
 def _objective_note(dataset: xr.Dataset) -> str:

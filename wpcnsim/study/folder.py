@@ -20,7 +20,7 @@ from wpcnsim.scenario.files import scenario_text
 from wpcnsim.study.study import Study
 from wpcnsim.study.workload import Job, Outcome, replicated
 
-SWEEP_FORMAT = 6
+SWEEP_FORMAT = 7
 DATASET_NAME, DEVICES_NAME = "sweep.nc", "devices.nc"
 
 

@@ -19,7 +19,7 @@ from wpcnsim.base.interrupts import uninterrupted
 from wpcnsim.base.names import suggestion
 from wpcnsim.base.text import printable
 from wpcnsim.results.lifetime import LIFETIMES
-from wpcnsim.results.metrics import DEVICE_UNITS, TOTAL_UNITS
+from wpcnsim.results.metrics import DEVICE_UNITS, TOTAL_UNITS, has_some
 from wpcnsim.results.netcdf import read_netcdf, refusing_damage, write_netcdf
 from wpcnsim.results.plots import style
 from wpcnsim.results.plots.selection import chosen_devices
@@ -148,10 +148,10 @@ class SweepResult:
         """A total against a swept key (by default the first numeric one), with 95% bands.
 
         By default that is the sum rate, or the objective if all points share another, or the first
-        outage if the study tests it. A lifetime is drawn as its median. A device's figure has the
-        further axis "device", and `devices` chooses some.
+        outage if the study tests it. With no uplink it is the downlink rate. A lifetime is drawn as
+        its median. A device's figure has the further axis "device", and `devices` chooses some.
         """
-        metric = metric or (tables.main_metric(self.dataset) if devices is None else "device_rate")
+        metric = metric or tables.main_metric(self.dataset, by_device=devices is not None)
         dataset = self._having(metric)
         if devices is not None:
             if metric not in DEVICE_UNITS:
@@ -207,6 +207,8 @@ class SweepResult:
             columns += ["store_paid_share_mean", "store_paid_runs"]
         if summary["proven_infeasible_share_mean"].notna().any():
             columns += ["proven_infeasible_share_mean", "optimality_gap_mean"]
+        if main != "downlink_rate" and has_some(self.dataset, "downlink_rate"):
+            columns += ["downlink_rate_mean"]
         if summary["age_s_mean"].notna().any():
             columns += ["delay_s_mean", "age_s_mean", "loss_share_mean"]
         return summary[columns + [name for name in rare if summary[name].any()]]
@@ -243,7 +245,7 @@ def load_sweep(folder: str | os.PathLike[str]) -> SweepResult:
     path, by_device = path.with_name(DEVICES_NAME), None
     if dataset.attrs["sweep_format"] > 2 and path.is_file():
         with refusing_damage(path):
-            by_device = read_netcdf(path)
+            by_device = tables.with_no_streams(read_netcdf(path), "device_")
     with refusing_damage(path.with_name(DATASET_NAME)):
         dataset = with_store_paid_share(dataset, by_device, user_path(folder))
         dataset = with_lifetimes(dataset, user_path(folder))

@@ -174,7 +174,7 @@ def y_scale(dataset: xr.Dataset, metric: str) -> tuple[float, str]:
     if metric in (*LIFETIMES, "simulated_s"):
         unit, size = time_unit(dataset, metric)
         title = f"Median {title.lower()}" if metric in LIFETIMES else title
-    elif metric.endswith(("_j", "_s")):
+    elif metric.endswith(("_j", "_s", "_w")):
         mean = estimate(dataset[metric]).mean.values
         unit, size = readable_unit(mean[np.isfinite(mean)].max(initial=0.0), unit)
     return size, title if unit == "1" else f"{title} ({unit})"

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from wpcnsim.base.atomic import write_atomically
 from wpcnsim.base.text import inert_cell
 from wpcnsim.planning.objectives import SumRate, label_of
 from wpcnsim.results.lifetime import LIFETIMES
-from wpcnsim.results.metrics import DEVICE_UNITS, OPTIONAL_UNITS, TOTAL_UNITS
+from wpcnsim.results.metrics import DEVICE_UNITS, OPTIONAL_UNITS, STREAM_UNITS, TOTAL_UNITS, has_some
 from wpcnsim.results.migrations import fixed_weight
 from wpcnsim.results.recorder import package_versions
 from wpcnsim.scenario.files import scenario_text
@@ -27,6 +28,7 @@ from wpcnsim.study.study import Study
 from wpcnsim.study.workload import Job, Outcome
 
 _SEVERAL = "Each point's own objective"
+_FRAME_S = re.compile(r"^duration_s = (.*)", re.MULTILINE)  # far quicker than parsing each point
 _STATES = ("finished", "failed", "missing")
 # Shares of frames that no reader of a mean may overlook, so they stand first and under plain names.
 _FLAGS = ("infeasible_share", "fallback_share", "created_power_share", "broken_limit_share")
@@ -87,6 +89,11 @@ def device_dataset(dataset: xr.Dataset, outcomes: Mapping[Job, Outcome]) -> xr.D
 
 def migrated(dataset: xr.Dataset) -> xr.Dataset:
     """Formats 1 and 2 have no bounds, no packets and no active surface. Up to 4, no limits."""
+    if "harvested_w" not in dataset:
+        texts = dataset["scenario"]
+        frame_s = [float(_FRAME_S.findall(text)[0]) for text in texts.values.ravel().tolist()]
+        power_w = dataset["harvested_j"] / texts.copy(data=np.reshape(frame_s, texts.shape))
+        dataset = with_no_streams(dataset.assign(harvested_w=power_w.assign_attrs(units="W")))
     if "broken_limit_share" not in dataset:
         none = (0 * dataset["infeasible_share"]).assign_attrs(units="1")
         dataset = dataset.assign(broken_limit_share=none)
@@ -97,6 +104,13 @@ def migrated(dataset: xr.Dataset) -> xr.Dataset:
     unknown = xr.full_like(dataset["sum_rate"], np.nan)
     lacking = [name for name in units if name not in dataset]
     return dataset.assign({name: unknown.assign_attrs(units=units[name]) for name in lacking})
+
+
+def with_no_streams(dataset: xr.Dataset, prefix: str = "") -> xr.Dataset:
+    """What formats 1 to 6 lack, in the totals or by device."""
+    zero, known = 0 * dataset[f"{prefix}consumed_j"], TOTAL_UNITS | DEVICE_UNITS
+    lacking = [prefix + name for name in STREAM_UNITS if prefix + name not in dataset]
+    return dataset.assign({each: zero.assign_attrs(units=known[each]) for each in lacking if each in known})
 
 
 def _with_objective(dataset: xr.Dataset) -> xr.Dataset:
@@ -125,12 +139,19 @@ def sweep_notes(dataset: xr.Dataset) -> list[str]:
     return list(filter(None, notes))
 
 
-def main_metric(dataset: xr.Dataset) -> str:
-    """The first outage if it is tested; or the objective if all share one, but for the sum rate."""
+def main_metric(dataset: xr.Dataset, by_device: bool = False) -> str:
+    """The first outage if it is tested; or the objective if all share one, but for a plain sum."""
+    up, down = (has_some(dataset, name) for name in ("sum_rate", "downlink_rate"))
+    if by_device:
+        return "device_downlink_rate" if down and not up else "device_rate"
     if "first_outage_s" in survival.tested_lifetimes(dataset):
         return "first_outage_s"
     name = dataset["objective"].attrs["long_name"]
-    return "sum_rate" if name in (SumRate.name, _SEVERAL) else "objective"
+    if name not in (SumRate.name, _SEVERAL):
+        return "objective"
+    if down and not up:
+        return "downlink_rate"
+    return "objective" if down and name != _SEVERAL else "sum_rate"
 
 
 def axes_of(dataset: xr.Dataset) -> list[str]:

@@ -21,7 +21,7 @@ from wpcnsim.base.parameters import Parameterized
 from wpcnsim.network.checkpoints import Checkpoints
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.results import lazy
-from wpcnsim.results.metrics import DEVICE_UNITS, OPTIONAL_UNITS, device_columns
+from wpcnsim.results.metrics import DEVICE_UNITS, OPTIONAL_UNITS, STREAM_UNITS, device_columns
 from wpcnsim.results.result import Result
 from wpcnsim.results.stores import STORES_PAID
 from wpcnsim.scenario.scenario import Scenario
@@ -99,7 +99,7 @@ class Workload:
             warnings.simplefilter("always", SimulationWarning)
             try:
                 result, ours, has_journal = self._played(job, raised)
-                totals = dict.fromkeys(OPTIONAL_UNITS, math.nan) | result.totals()
+                totals = dict.fromkeys(STREAM_UNITS, 0.0) | dict.fromkeys(OPTIONAL_UNITS, math.nan) | result.totals()
             except (Exception, SystemExit) as error:
                 return Outcome(job, error=described(error), run_s=time.perf_counter() - started_s)
         # The first, and the stores' too, which comes last.
@@ -109,8 +109,9 @@ class Workload:
             if self.keep_results and not (has_journal and _is_large(result))
             else None
         )
-        columns = device_columns(result.dataset)
-        by_device = {f"device_{name}": values.tolist() for name, values in columns.items()}
+        zeros = dict.fromkeys(STREAM_UNITS, [0.0] * result.dataset.sizes["device"])
+        columns = {name: values.tolist() for name, values in device_columns(result.dataset).items()}
+        by_device = {f"device_{name}": values for name, values in (zeros | columns).items()}
         by_device = {name: by_device.get(name, []) for name in DEVICE_UNITS}
         run_s = time.perf_counter() - started_s
         return Outcome(job, totals, "", warning, run_s, dataset, by_device, has_journal)

@@ -16,11 +16,13 @@ from wpcnsim.results.plots.selection import Results, chosen_devices, joined, lab
 # Sources to the right of zero and sinks to the left, so that the two sides are equally long.
 _FLOWS = {
     "harvested_hap_j": ("from the HAP", 1, style.BLUE),
+    "from_beacons_j": ("from the beacons", 1, style.INDIGO),
     "harvested_recycled_j": ("recycled", 1, style.GREEN),
     "ambient_j": ("ambient", 1, style.YELLOW),
     "drawn_j": ("from the store", 1, style.SKY),
     "radiated_j": ("radiated", -1, style.RED),
     "circuit_j": ("circuits", -1, style.ORANGE),
+    "listening_j": ("listening", -1, style.SAND),
     "load_j": ("load", -1, style.BROWN),
     "charging_loss_j": ("charging loss", -1, style.OLIVE),
     "leaked_j": ("leaked", -1, style.PURPLE),
@@ -61,9 +63,9 @@ def plot_budget(
 
 def _note_recycling(ax: Axes, table_j: Floats, bar_ends: Floats) -> None:
     """In words, since its bar is often too thin to see."""
-    for row, (from_hap_j, recycled_j) in enumerate(table_j[:, :2]):
+    for row, (*sent_j, recycled_j) in enumerate(table_j[:, :3]):
         if recycled_j > 0:
-            text = f" {100 * recycled_j / (from_hap_j + recycled_j):.2g}% recycled"
+            text = f" {100 * recycled_j / (sum(sent_j) + recycled_j):.2g}% recycled"
             ax.text(bar_ends[row], row, text, va="center", fontsize="x-small")
             ax.update_datalim([(1.3 * bar_ends[row], row)])
 
@@ -72,5 +74,8 @@ def _flows_j(part: xr.Dataset) -> Floats:
     """Shaped (flow, device)."""
     end_j = read(part, "battery_j", -1)[-1]
     gain_j = (end_j - read(part, "battery_start_j", 0)) / part.sizes["frame"]
-    store = {"drawn_j": np.maximum(-gain_j, 0), "saved_j": np.maximum(gain_j, 0)}
-    return np.array([store[name] if name in store else mean(part, name) for name in _FLOWS])
+    flows_j = {name: mean(part, name) if name in part else 0 * gain_j for name in _FLOWS}
+    flows_j |= {"drawn_j": np.maximum(-gain_j, 0), "saved_j": np.maximum(gain_j, 0)}
+    flows_j["harvested_hap_j"] -= flows_j["from_beacons_j"]
+    flows_j["circuit_j"] -= flows_j["listening_j"]
+    return np.array(list(flows_j.values()))

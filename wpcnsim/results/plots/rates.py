@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.results.blocks import count
-from wpcnsim.results.metrics import bound_of
+from wpcnsim.results.metrics import bound_of, has_some, is_secret
 from wpcnsim.results.parts import Frames, of_devices, part_of
 from wpcnsim.results.plots import style
 from wpcnsim.results.plots.selection import (
@@ -34,21 +34,25 @@ def plot_rates(
 ) -> Axes:
     """The sum rate, or the rates of the given devices. Crosses mark frames with an outage.
 
-    A long span shows means, in a band from the minimum to the maximum.
+    A downlink has curves of its own. A long span shows means, in a band from the minimum to the maximum.
     """
     named, devices = labelled(results), list(devices) if isinstance(devices, Iterable) else devices
     curves: list[tuple[str, Steps]] = []
+    later: list[tuple[str, Steps]] = []  # so that each result has the colour of its bound
     for label, result in named.items():
         part = part_of(result.dataset, frames)
-        if devices is None:
-            curves.append((label or "sum rate", steps_of(part, "rate", "outage", of=_summed)[0]))
-        else:
-            curves += _by_device(label, part, chosen_devices(part, devices))
-    ax = draw_steps(ax, curves, "outage")
+        up, down = (has_some(result.dataset, name) for name in ("rate", "downlink_rate"))
+        if up or not down:
+            curves += _curves(joined(label, "uplink" * down), part, "rate", devices)
+        if down:
+            own = _curves(joined(label, "downlink"), part, "downlink_rate", devices)
+            (later if up else curves).extend(own)
+    ax = draw_steps(ax, curves + later, "outage")
     if devices is None:
         _draw_bounds(ax, named.values(), "sum_rate", frames)
     ax.set_ylim(bottom=0)
-    title = f"{'Sum rate' if devices is None else 'Rate'} ({RATE})"
+    secret = any(is_secret(result.dataset) for result in named.values())
+    title = f"{'sum ' * (devices is None)}{'secrecy ' * secret}rate".capitalize() + f" ({RATE})"
     return style.finish(ax, time_axis(ax, named.values()), title)
 
 
@@ -56,9 +60,14 @@ def _summed(rate: Floats, outage: Bools) -> tuple[Floats, Bools]:
     return rate.sum(1)[:, None], np.reshape(outage.any(1), (-1, 1))
 
 
-def _by_device(label: str, part: xr.Dataset, devices: list[int]) -> list[tuple[str, Steps]]:
+def _curves(
+    label: str, part: xr.Dataset, name: str, devices: int | list[int] | None
+) -> list[tuple[str, Steps]]:
+    if devices is None:
+        return [(label or "sum rate", steps_of(part, name, "outage", of=_summed)[0])]
+    devices = chosen_devices(part, devices)
     part, own = of_devices(part, devices)
-    steps = steps_of(part, "rate", "outage", of=lambda rate, out: (rate[:, own], out[:, own]))
+    steps = steps_of(part, name, "outage", of=lambda rate, out: (rate[:, own], out[:, own]))
     return list(zip((joined(label, f"device {each}") for each in devices), steps, strict=True))
 
 

@@ -7,12 +7,18 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from wpcnsim.physics.interval import hap_power_w
+from wpcnsim.planning.layout import FROM_HAP, NOBODY
 from wpcnsim.results.parts import chosen_frames
 from wpcnsim.results.plots import style
 from wpcnsim.results.plots.selection import Results, chosen_devices, joined, labelled
 from wpcnsim.results.plots.times import time_axis
 
 _HEIGHT = 0.8
+_NAMED_SHARE = 0.04  # of the frame: a shorter bar has no room for a device's number
+_SOURCES = {
+    "hap_covariance_w": ("HAP", "HAP power", style.GREEN),
+    "beacon_covariance_w": ("beacons", "beacons' power", style.INDIGO),
+}
 
 
 def plot_schedule(
@@ -22,7 +28,7 @@ def plot_schedule(
     devices: int | Iterable[int] | None = None,
     frame: int = 0,
 ) -> Axes:
-    """Who sends when. With `record.plans`, also the HAP's power."""
+    """Who sends and who listens when. With `record.plans`, also the HAP's and beacons' power."""
     named, devices = labelled(results), list(devices) if isinstance(devices, Iterable) else devices
     for result in named.values():
         chosen_frames(result.dataset, frame)
@@ -41,13 +47,19 @@ def plot_schedule(
 def _draw(ax: Axes, played: xr.Dataset, devices: list[int], top: int) -> list[str]:
     duration_s = played["duration_s"].values
     start_s, names = duration_s.cumsum() - duration_s, []
-    if "hap_covariance_w" in played:
-        power_w = hap_power_w(played["hap_covariance_w"].values)
+    for variable, (name, what, colour) in _SOURCES.items():
+        if variable not in played:
+            continue
+        power_w = hap_power_w(played[variable].values)
         height = _HEIGHT * power_w / max(power_w.max(), 1e-100)
-        label = f"HAP power, up to {power_w.max():.3g} W"
-        bottom = top + _HEIGHT / 2
-        ax.bar(start_s, -height, duration_s, bottom, align="edge", color=style.GREEN, label=label)
-        names.append("HAP")
+        label = f"{what}, up to {power_w.max():.3g} W"
+        bottom = top + len(names) + _HEIGHT / 2
+        ax.bar(start_s, -height, duration_s, bottom, align="edge", color=colour, label=label)
+        names.append(name)
+    heard, owner = (
+        played[name].values if name in played else np.full(played["battery_j"].shape, NOBODY)
+        for name in ("listens_to", "forwards_for")
+    )
     for device in devices:
         sending = played["transmitting"].values[:, device]
         asleep = played["asleep"].values[device]
@@ -55,13 +67,20 @@ def _draw(ax: Axes, played: xr.Dataset, devices: list[int], top: int) -> list[st
         sent_s = duration_s * sending
         if "sending_s" in played:  # drawn as one piece, even if its queue ran dry between
             sent_s = played["sending_s"].values[:, device]
+        row, sender, forwards = top + len(names), heard[:, device], owner[:, device] != NOBODY
+        rests = (~sending | (sent_s < duration_s)) & (sender == NOBODY)
         for (label, colour), when, left_s, width_s in (
-            (idle, ~sending | (sent_s < duration_s), start_s + sent_s, duration_s - sent_s),
-            (("sending", style.RED), sending, start_s, sent_s),
+            (idle, rests, start_s + sent_s, duration_s - sent_s),
+            (("sending", style.RED), sending & ~forwards, start_s, sent_s),
+            (("listening to device", style.SAND), sender >= 0, start_s, duration_s),
+            (("forwarding for device", style.ORANGE), sending & forwards, start_s, sent_s),
+            (("downlink data", style.PURPLE), sender == FROM_HAP, start_s, duration_s),
         ):
             if when.any():
-                row = top + len(names)
                 ax.barh(row, width_s[when], _HEIGHT, left_s[when], color=colour, label=label)
+        other, for_s = np.maximum(sender, owner[:, device]), np.where(forwards, sent_s, duration_s)
+        for at in np.flatnonzero((other >= 0) & (for_s > _NAMED_SHARE * duration_s.sum())):
+            ax.text(start_s[at] + for_s[at] / 2, row, other[at], ha="center", va="center", size=8)
         outage = " (outage)" if played["outage"].values[device] else ""
         names.append(f"device {device}{outage}")
     slot = played["slot"].values
