@@ -11,7 +11,7 @@ import wpcnsim
 from wpcnsim.reporting.keys import differences
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
 def test_a_released_result_differs_only_in_what_was_changed(version):
     old = wpcnsim.load_result(ROOT / f"tests/data/format_{version}/result.nc")
     assert differences([old.dataset, wpcnsim.run(old.scenario()).dataset]) == []

@@ -140,7 +140,7 @@ def test_a_run_that_the_other_key_stopped_is_censored_there(capsys):
     assert swept.plot(style.panels()[0]).get_ylabel() == "Median first outage (s)"
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
 def test_an_earlier_format_opens_whole(version):
     old = wpcnsim.load_sweep(shutil.copytree(ROOT / f"tests/data/format_{version}/sweep", "old"))
     written, summary = pd.read_csv("old/summary.csv"), old.summary()

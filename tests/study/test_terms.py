@@ -159,7 +159,7 @@ def test_a_sweep_shows_a_limit_that_was_not_kept(caplog):
     assert hollow[0].get_xdata().tolist() == [20]
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
 def test_an_earlier_format_broke_no_limit(version):
     folder = ROOT / f"tests/data/format_{version}"
     assert wpcnsim.load_result(folder / "result.nc").totals()["broken_limit_share"] == 0

@@ -17,7 +17,7 @@ from wpcnsim.results.blocks import blocks, gathered, read, rows_at, spans_of
 from wpcnsim.results.metrics import bound_of
 from wpcnsim.results.terms import over_a_limit, term_variables
 from wpcnsim.results.thinning import Envelope, battery_levels
-from wpcnsim.results.variables import STATUSES
+from wpcnsim.results.variables import STATUSES, STREAMS
 
 _BY_DEVICE = (
     *("rate", "planned_rate", "outage", "planned_outage", "asleep", "energy_price", "conflicting"),
@@ -25,6 +25,7 @@ _BY_DEVICE = (
     *("charging_loss_j", "leaked_j", "overflow_j"),
     *("arrived_packets", "delivered_packets", "dropped_packets", "queued_packets"),
     *("mean_queue_packets", "delay_s", "age_s", "sending_s"),
+    *("from_beacons_j", "eavesdropper_rate", *STREAMS),
 )
 _BY_FRAME = ("objective", "hap_radiated_j", "ris_drawn_j", "comparable_bound", "optimality_gap")
 _OTHERS_IN_DETAIL = (
@@ -35,7 +36,7 @@ _OTHERS_IN_DETAIL = (
     "duration_s",
     "position_m",
 )
-_STEPS = ("rate", "mean_queue_packets", "age_s")  # on the time axis
+_STEPS = ("rate", "downlink_rate", "mean_queue_packets", "age_s")  # on the time axis
 _SWING_BITS = 14  # of a level's height over the frame's lowest
 _SAMPLED_FRAMES = 400
 _OUTLINE_BYTES = 70  # for one bin of one device
@@ -83,7 +84,7 @@ def frame_data(dataset: xr.Dataset, budget_bytes: int) -> dict[str, Any]:
         detail = _detail(dataset, index, np.arange(frames))
         if len(as_script(detail)) <= budget_bytes:
             return {**lists, "detail": detail, "thinned": left_out}
-    curves = dataset.sizes["device"] * (2 if "age_s" in dataset else 1) + 2
+    curves = dataset.sizes["device"] * (1 + ("age_s" in dataset) + ("downlink_rate" in dataset)) + 2
     bins = budget_bytes // (4 * _OUTLINE_BYTES * curves)
     bins = min(max(bins, 1), _MOST_BINS)
     outline = _outline(dataset, bins)
@@ -133,6 +134,12 @@ def _detail(dataset: xr.Dataset, index: _Index, frames: Ints) -> dict[str, Any]:
     if "uplink_power_w" in dataset:
         detail["uplink_power_w"] = packed(by_device("uplink_power_w"))
         detail["hap_w"] = packed(rows_at(dataset, "hap_covariance_w", frames, of=hap_power_w))
+    if "beacon_radiated_j" in dataset:
+        beacons_j = rows_at(dataset, "beacon_radiated_j", frames, of=lambda block: block.sum(1))
+        detail["beacon_radiated_j"] = packed(beacons_j)
+    if "beacon_covariance_w" in dataset:
+        beacons_w = rows_at(dataset, "beacon_covariance_w", frames, of=hap_power_w)
+        detail["beacons_w"] = packed(beacons_w)
     if index.rate_bound is not None:
         detail["rate_bound"] = packed(index.rate_bound.values[frames])
     return detail
@@ -188,7 +195,8 @@ def _outline(dataset: xr.Dataset, bins: int) -> dict[str, Any]:
     ]
     steps = {name: curves(name) for name in _STEPS if name in dataset}
     by_device = {name: each[:-1] for name, each in steps.items()}
-    return {"levels": levels, "sum_rate": steps["rate"][-1], **by_device}
+    sums = {f"sum_{name}": each[-1] for name, each in steps.items() if name.endswith("rate")}
+    return {"levels": levels, **sums, **by_device}
 
 
 def _by_interest(dataset: xr.Dataset, index: _Index) -> Ints:

@@ -23,6 +23,9 @@ def overview(dataset: xr.Dataset) -> dict[str, Any]:
         return {"headline": headline(dataset), "totals": [], "warnings": [], "notes": []}
     figures = totals(dataset)
     main = [*_ALWAYS, "brownouts", "delay_s", "age_s", "loss_share"]
+    if figures.get("downlink_rate"):
+        of_uplink = () if figures["sum_rate"] else ("sum_rate", "lowest_rate")
+        main = ["downlink_rate", *(name for name in main if name not in of_uplink)]
     if not math.isclose(figures["objective"], figures["sum_rate"]):
         main.insert(0, "objective")
     if figures["store_paid_share"] >= NOTABLE_SHARE:
@@ -51,7 +54,7 @@ def _shown(dataset: xr.Dataset, name: str, value: float) -> dict[str, str]:
         text = f"{100 * value:.3g}%"
     elif unit == "s":
         text = readable_time(value)
-    elif name.endswith(("_j", "_s")):
+    elif name.endswith(("_j", "_s", "_w")):
         text = readable(value, unit)
     else:
         text = f"{value:,.0f}" if name == "brownouts" else f"{value:.4g} {unit}".removesuffix(" 1")

@@ -17,7 +17,7 @@ from wpcnsim.reporting.packing import LEVEL_BITS, as_script, packed
 from wpcnsim.reporting.site import site_data
 from wpcnsim.reporting.sweeps import sweep_data
 from wpcnsim.results.clock import clock_text, past_midnight_s, shared_start
-from wpcnsim.results.metrics import title_and_unit
+from wpcnsim.results.metrics import has_some, is_secret, title_and_unit
 from wpcnsim.results.plots import style
 from wpcnsim.results.plots.selection import default_labels
 from wpcnsim.results.result import Result
@@ -116,6 +116,8 @@ def _run_data(result: Result, budget_bytes: int) -> dict[str, Any]:
         "devices": dataset.sizes["device"],
         "intervals": dataset.sizes["interval"],
         "objective": title_and_unit(dataset, "objective"),
+        "is_secret": is_secret(dataset),
+        "has_downlink": has_some(dataset, "downlink_rate"),
         "price_unit": dataset["energy_price"].attrs["units"],
         **{name: packed(dataset[name].values, LEVEL_BITS) for name in _OF_DEVICES},
         "leak_per_s": packed(leak_per_s(dataset), LEVEL_BITS),

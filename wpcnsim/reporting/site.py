@@ -12,6 +12,7 @@ from wpcnsim.reporting.keys import scenario_keys, stored_part
 from wpcnsim.reporting.packing import as_script, packed
 from wpcnsim.reporting.probes import Probes
 from wpcnsim.results.metrics import DEVICE_UNITS, device_columns, title_and_unit
+from wpcnsim.results.parts import positions_of
 from wpcnsim.results.warmup import has_totals, warmup_frames
 
 _MOST_FLOWS, _FAINTEST_FLOW = 60, 0.02  # the latter as a share of the largest
@@ -26,7 +27,7 @@ def site_data(dataset: xr.Dataset, budget_bytes: int) -> dict[str, Any]:
         title, unit = title_and_unit(dataset, name)
         values = packed(columns[name.removeprefix("device_")].astype(float), 32)
         figures.append({"title": title, "unit": unit, "values": values})
-    flow_j = dataset["recycled_flow_j"].values
+    flow_j, places = dataset["recycled_flow_j"].values, positions_of(dataset, 0)
     largest = np.argsort(-flow_j, None)[:_MOST_FLOWS]
     largest = largest[flow_j.flat[largest] > _FAINTEST_FLOW * flow_j.max()]
     to, source = np.unravel_index(largest, flow_j.shape)
@@ -34,8 +35,12 @@ def site_data(dataset: xr.Dataset, budget_bytes: int) -> dict[str, Any]:
         "figures": figures,
         "span": "the run after its warm-up" if first else "the whole run",
         "flows": {"to": packed(to), "source": packed(source), "j": packed(flow_j[to, source])},
-        "hap_m": packed(dataset["hap_position_m"].values, 32),
-        "ris_m": packed(dataset["ris_position_m"].values, 32),
+        "hap_m": packed(places.hap_m, 32),
+        "ris_m": packed(places.ris_m, 32),
+        "beacons_m": [packed(place_m, 32) for place_m in places.beacons_m],
+        "eavesdropper_m": None
+        if places.eavesdropper_m is None
+        else packed(places.eavesdropper_m, 32),
         **_fields(dataset, budget_bytes),
     }
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from wpcnsim.reporting.packing import ALL_BITS, packed
 from wpcnsim.results.lifetime import LIFETIMES
-from wpcnsim.results.metrics import DEVICE_UNITS, TOTAL_UNITS
+from wpcnsim.results.metrics import DEVICE_UNITS, STREAM_UNITS, TOTAL_UNITS, has_some
 from wpcnsim.study import plotting, survival, tables
 from wpcnsim.study.outcome import SweepResult
 from wpcnsim.study.stores import other_warnings
@@ -21,7 +21,12 @@ _TEXTS_QUOTED = 5
 def sweep_data(sweep: SweepResult) -> dict[str, Any]:
     dataset = sweep.dataset if sweep.by_device is None else sweep._having("device_rate")
     known = (name for name in TOTAL_UNITS | DEVICE_UNITS if name in dataset)
-    names = [name for name in known if dataset[name].notnull().any()]
+    unused = [name for name in STREAM_UNITS if not has_some(dataset, name)]
+    names = [
+        name
+        for name in known
+        if name.removeprefix("device_") not in unused and dataset[name].notnull().any()
+    ]
     keys = tables.axes_of(dataset)
     finished = dataset["status"] == "finished"
     estimates = tables.estimates(dataset, names)

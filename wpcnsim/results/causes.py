@@ -57,7 +57,9 @@ def explanations(dataset: xr.Dataset) -> list[str]:
 
 def _asking(late: xr.Dataset, keys: dict[str, Any]) -> Bools:
     """The devices that have a minimum rate, up or down."""
-    return np.asarray(late["min_rate"].values + keys.get("devices", {}).get("min_downlink_rate", 0) > 0)
+    return np.asarray(
+        late["min_rate"].values + keys.get("devices", {}).get("min_downlink_rate", 0) > 0
+    )
 
 
 def _no_harvest(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
@@ -142,7 +144,10 @@ def _was_cut(late: xr.Dataset) -> Bools:
 
 def _why_none_was_planned(late: xr.Dataset, keys: dict[str, Any], harvested: bool) -> str:
     beacons = "from_beacons_j" in late
-    if _stayed_dark(late) and keys.get("objective", {}).get("kind") not in _BLIND_TO_THE_HAPS_ENERGY:
+    if (
+        _stayed_dark(late)
+        and keys.get("objective", {}).get("kind") not in _BLIND_TO_THE_HAPS_ENERGY
+    ):
         return (
             f"the HAP{' and the beacons' * beacons} stayed dark, since no plan that was found is "
             "worth its energy to the objective"

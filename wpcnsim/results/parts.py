@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import xarray as xr
 
 from wpcnsim.base.errors import InputError
+from wpcnsim.physics.geometry import Positions
 from wpcnsim.results.blocks import read, rows_before
 
 Frames = int | range | tuple[int, int] | None
@@ -34,6 +35,17 @@ def of_devices(dataset: xr.Dataset, devices: Sequence[int]) -> tuple[xr.Dataset,
     """From the first of them to the last, as a slice is quick to read; and their places in that."""
     first = min(devices)
     return dataset.isel(device=slice(first, max(devices) + 1)), [each - first for each in devices]
+
+
+def positions_of(dataset: xr.Dataset, frame: int) -> Positions:
+    """The RIS is at NaN if there is none."""
+    hap_m, ris_m = dataset["hap_position_m"].values, dataset["ris_position_m"].values
+    further_m = {
+        field: dataset[f"{node}_position_m"].values
+        for field, node in (("beacons_m", "beacon"), ("eavesdropper_m", "eavesdropper"))
+        if f"{node}_position_m" in dataset
+    }
+    return Positions(hap_m, ris_m, read(dataset, "position_m", frame), **further_m)
 
 
 def times_of(part: xr.Dataset) -> tuple[float, float]:

@@ -238,26 +238,16 @@ class Recorder:
 
     def _of_the_run(self) -> dict[str, Any]:
         has_ris = self._scenario.ris.elements
-        nodes = (
-            ("beacon_position_m", self._positions.beacons_m, self._lengths["beacon"]),
-            (
-                "eavesdropper_position_m",
-                self._positions.eavesdropper_m,
-                SECRECY.keys() & self.names,
-            ),
-        )
+        beacons_m, eavesdropper_m = self._positions.beacons_m, self._positions.eavesdropper_m
         return {
             "recycled_flow_j": self._flow_j,
             "hap_position_m": self._positions.hap_m,
             "ris_position_m": self._positions.ris_m + (0.0 if has_ris else np.nan),
-            **{name: self._placed(name, place_m) for name, place_m, exists in nodes if exists},
+            **({"beacon_position_m": beacons_m} if len(beacons_m) else {}),
+            **({} if eavesdropper_m is None else {"eavesdropper_position_m": eavesdropper_m}),
             **self._by_device,
             **(self.delays.variables() if "delay_s" in self.names else {}),
         }
-
-    def _placed(self, name: str, place_m: Floats | None) -> Floats:
-        shape = [self._lengths[dim] for dim in VARIABLES[name].dims]
-        return np.full(shape, np.nan) if place_m is None or not np.size(place_m) else place_m
 
     def _event_values(self) -> dict[str, Any]:
         events = np.array(self._events).reshape(-1, 4)

@@ -14,12 +14,12 @@ from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.names import suggestion
 from wpcnsim.base.text import printable
-from wpcnsim.physics.geometry import Positions, topology
-from wpcnsim.results.blocks import read, total
+from wpcnsim.physics.geometry import topology
+from wpcnsim.results.blocks import total
 from wpcnsim.results.formats import read_dataset, write_dataset
 from wpcnsim.results.metrics import device_table, totals
 from wpcnsim.results.migrations import migrated
-from wpcnsim.results.parts import Frames, part_of
+from wpcnsim.results.parts import Frames, part_of, positions_of
 from wpcnsim.results.summary import headline, summary_html, summary_text
 from wpcnsim.results.variables import OPTIONAL
 from wpcnsim.scenario.files import stored_scenario
@@ -99,15 +99,20 @@ class Result:
         return pd.DataFrame({name: part[f"event_{name}"].values for name in columns})
 
     def graph(self, frame: int = 0) -> "nx.DiGraph":
-        """The topology in a frame. Edges into a device hold the whole run's `energy_j`."""
+        """The topology in a frame. Edges into a device hold the whole run's `energy_j`.
+
+        What the beacons brought together is the device's own `from_beacons_j`.
+        """
         if frame not in range(self.frames):
             raise InputError(f"there is no frame {frame}; the result has 0 to {self.frames - 1}")
-        ris_m = self["ris_position_m"].values
-        devices_m = read(self.dataset, "position_m", frame)
-        places = Positions(self["hap_position_m"].values, ris_m, devices_m)
-        graph = topology(places, has_ris=bool(np.isfinite(ris_m).all()))
+        places = positions_of(self.dataset, frame)
+        graph = topology(places, has_ris=bool(np.isfinite(places.ris_m).all()))
         for device, energy_j in enumerate(total(self.dataset, "harvested_hap_j").tolist()):
             graph.edges["hap", device]["energy_j"] = energy_j
+        if "from_beacons_j" in self.dataset:
+            for device, energy_j in enumerate(total(self.dataset, "from_beacons_j").tolist()):
+                graph.nodes[device]["from_beacons_j"] = energy_j
+                graph.edges["hap", device]["energy_j"] -= energy_j
         for (device, source), flow_j in np.ndenumerate(self["recycled_flow_j"].values):
             if device != source:
                 graph.edges[source, device]["energy_j"] = float(flow_j)

@@ -79,7 +79,9 @@ def _table(dataset: xr.Dataset) -> pd.DataFrame:
     table.loc["all", "lowest_battery_j"] = lowest_j
     columns = {
         (title, RATE): table[name].map("{:.3f}".format)
-        for name, title in ({"rate": "secrecy " * is_secret(dataset) + "rate"} | _OTHER_RATES).items()
+        for name, title in (
+            {"rate": "secrecy " * is_secret(dataset) + "rate"} | _OTHER_RATES
+        ).items()
         if name == "rate" or (name in table and table[name].any())
     }
     columns["outage", "%"] = (100 * table["outage_share"]).map("{:.1f}".format)

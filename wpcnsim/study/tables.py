@@ -16,7 +16,13 @@ from wpcnsim.base.atomic import write_atomically
 from wpcnsim.base.text import inert_cell
 from wpcnsim.planning.objectives import SumRate, label_of
 from wpcnsim.results.lifetime import LIFETIMES
-from wpcnsim.results.metrics import DEVICE_UNITS, OPTIONAL_UNITS, STREAM_UNITS, TOTAL_UNITS, has_some
+from wpcnsim.results.metrics import (
+    DEVICE_UNITS,
+    OPTIONAL_UNITS,
+    STREAM_UNITS,
+    TOTAL_UNITS,
+    has_some,
+)
 from wpcnsim.results.migrations import fixed_weight
 from wpcnsim.results.recorder import package_versions
 from wpcnsim.scenario.files import scenario_text
@@ -110,7 +116,9 @@ def with_no_streams(dataset: xr.Dataset, prefix: str = "") -> xr.Dataset:
     """What formats 1 to 6 lack, in the totals or by device."""
     zero, known = 0 * dataset[f"{prefix}consumed_j"], TOTAL_UNITS | DEVICE_UNITS
     lacking = [prefix + name for name in STREAM_UNITS if prefix + name not in dataset]
-    return dataset.assign({each: zero.assign_attrs(units=known[each]) for each in lacking if each in known})
+    return dataset.assign(
+        {each: zero.assign_attrs(units=known[each]) for each in lacking if each in known}
+    )
 
 
 def _with_objective(dataset: xr.Dataset) -> xr.Dataset:

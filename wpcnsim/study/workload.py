@@ -99,7 +99,11 @@ class Workload:
             warnings.simplefilter("always", SimulationWarning)
             try:
                 result, ours, has_journal = self._played(job, raised)
-                totals = dict.fromkeys(STREAM_UNITS, 0.0) | dict.fromkeys(OPTIONAL_UNITS, math.nan) | result.totals()
+                totals = (
+                    dict.fromkeys(STREAM_UNITS, 0.0)
+                    | dict.fromkeys(OPTIONAL_UNITS, math.nan)
+                    | result.totals()
+                )
             except (Exception, SystemExit) as error:
                 return Outcome(job, error=described(error), run_s=time.perf_counter() - started_s)
         # The first, and the stores' too, which comes last.

@@ -3,17 +3,21 @@
 // The name, the title, the side, and the colour. The store's two are worked out from its levels.
 const FLOWS = [
   ["harvested_hap_j", "From the HAP", 1, "#0072B2"],
+  ["from_beacons_j", "From the beacons", 1, "#332288"],
   ["harvested_recycled_j", "Recycled", 1, "#009E73"],
   ["ambient_j", "Ambient", 1, "#F0E442"],
   ["drawn_j", "From the store", 1, "#56B4E9"],
   ["radiated_j", "Radiated", -1, "#D55E00"],
   ["circuit_j", "Circuits", -1, "#E69F00"],
+  ["listening_j", "Listening", -1, "#DDCC77"],
   ["load_j", "Load", -1, "#882255"],
   ["charging_loss_j", "Charging loss", -1, "#999933"],
   ["leaked_j", "Leaked", -1, "#CC79A7"],
   ["overflow_j", "Overflow", -1, "#000000"],
   ["saved_j", "Into the store", -1, "#BBBBBB"],
 ];
+const PART_OF = { harvested_hap_j: "from_beacons_j", circuit_j: "listening_j" }; // shown apart
+const OTHER_RATES = { relayed_rate: "Of it relayed", downlink_rate: "Downlink", eavesdropper_rate: "Eavesdropper" };
 const MOST_LISTED_TIMES = 3;
 
 class FramePanel {
@@ -43,8 +47,9 @@ class FramePanel {
     const { run, row } = this.view;
     const gain_j = (device) => run.gain(row, device);
     const ofStore = { drawn_j: (device) => Math.max(-gain_j(device), 0), saved_j: (device) => Math.max(gain_j(device), 0) };
+    const rest_j = (name, device) => Math.max((run.figure(name, row, device) ?? 0) - (run.figure(PART_OF[name], row, device) ?? 0), 0);
     const flows = FLOWS.map(([name, title, side, colour]) => {
-      const values_j = range(run.devices).map(ofStore[name] ?? ((device) => run.figure(name, row, device)));
+      const values_j = range(run.devices).map(ofStore[name] ?? ((device) => rest_j(name, device)));
       return { name, title, side, colour, values_j, most_j: Math.max(...values_j) };
     });
     const rounding_j = 2e-4 * Math.max(...flows.map((flow) => flow.most_j));
@@ -66,11 +71,13 @@ class FramePanel {
     const cards = [
       run.times.isLong && ["Starts at", run.timeText(run.edge(row, 0))],
       ["Status", STATUSES[detail.status[row]]],
-      ["Sum rate", readable(run.sumRate(row), RATE)],
+      [run.rateName("Sum"), readable(run.sumRate(row), RATE)],
+      run.has_downlink && [run.rateName("Downlink"), readable(run.sumRate(row, "downlink_rate"), RATE)],
       Math.abs(detail.objective[row] - run.sumRate(row)) > 1e-4 * run.sumRate(row) && [title, readable(detail.objective[row], unit)],
       detail.comparable_bound && ["Proven bound", readable(detail.comparable_bound[row], unit)],
       detail.optimality_gap && !Number.isNaN(detail.optimality_gap[row]) && ["Optimality gap", `${readable(100 * detail.optimality_gap[row], "1", 3)}%`],
       ["Radiated by the HAP", readable(detail.hap_radiated_j[row], "J")],
+      detail.beacon_radiated_j && ["Radiated by the beacons", readable(detail.beacon_radiated_j[row], "J")],
       detail.ris_drawn_j[row] && ["Drawn by the RIS", readable(detail.ris_drawn_j[row], "J")],
     ];
     const substitute = this.whyAnotherFrame();
@@ -118,9 +125,12 @@ class FramePanel {
     const columns = [
       ["Device", String],
       ["Remark", remark],
-      [`Rate (${RATE})`, (device) => readable(figure("rate")(device))],
+      [`${run.is_secret ? "Secrecy rate" : "Rate"} (${RATE})`, (device) => readable(figure("rate")(device))],
       ["Planned", (device) => readable(figure("planned_rate")(device))],
       ["Minimum", (device) => readable(run.min_rate[device])],
+      ...Object.entries(OTHER_RATES)
+        .filter(([name]) => range(run.devices).some(figure(name)))
+        .map(([name, title]) => [title, (device) => readable(figure(name)(device))]),
       ["Level at start", (device) => level(run.level(row, 0, device))],
       ...flows.filter(({ name }) => name in run.detail).map(({ title, values_j }) => [title, (device) => readable(values_j[device], "J")]),
       ["Level at end", (device) => level(run.level(row, run.intervals, device))],
@@ -162,20 +172,25 @@ class FramePanel {
 
   intervalTable() {
     const { run, row } = this.view;
-    const hap_w = run.detail.hap_w;
+    const { hap_w, beacons_w, listens_to } = run.detail;
+    const sources = [["HAP", hap_w], ["Beacons", beacons_w]].filter(([, power_w]) => power_w);
+    const forWhom = (owner) => (owner ? ` for ${owner}` : "");
+    const listeners = (interval) =>
+      range(run.devices).map((device) => run.listensTo(row, interval, device) && `device ${device} to ${run.listensTo(row, interval, device)}`);
     const rows = range(run.intervals)
       .filter((interval) => run.duration(row, interval) > 0)
       .map((interval) => [
         `${interval}`,
         readable(run.edge(row, interval) - run.edge(row, 0), "s"),
         readable(run.duration(row, interval), "s"),
-        ...(hap_w ? [readable(hap_w[row * run.intervals + interval], "W")] : []),
+        ...sources.map(([, power_w]) => readable(power_w[row * run.intervals + interval], "W")),
         range(run.devices)
           .filter((device) => run.sending(row, interval, device))
-          .map((device) => `device ${device} at ${readable(run.power(row, interval, device), "W")}`)
+          .map((device) => `device ${device}${forWhom(run.forwardsFor(row, interval, device))} at ${readable(run.power(row, interval, device), "W")}`)
           .join(", ") || "none",
+        ...(listens_to ? [joined(...listeners(interval)) || "none"] : []),
       ]);
-    const titles = ["Interval", "Starts after", "Lasts", ...(hap_w ? ["HAP"] : []), "Senders"];
+    const titles = ["Interval", "Starts after", "Lasts", ...sources.map(([title]) => title), "Senders", ...(listens_to ? ["Listeners"] : [])];
     return [
       table({ id: "intervals", class: "words" }, titles, rows),
       !hap_w && faint("Each power is the device's mean over its turns. record.plans keeps those of each interval, and the HAP's."),

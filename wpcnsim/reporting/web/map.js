@@ -68,7 +68,7 @@ class SiteMap {
   showControls(titles, figure) {
     const { run } = this.view;
     const sources = [...Object.keys(run.site.fields?.[0] ?? {}), "nothing"];
-    if (sources.length > 1 && !sources.includes(this.source)) this.source = "HAP";
+    if (sources.length > 1 && !sources.includes(this.source)) [this.source] = sources;
     if (this.interval >= run.intervals) this.interval = -1;
     const setting = (name, valueOf) => (chosen) => {
       this[name] = valueOf(chosen);
@@ -115,7 +115,13 @@ class SiteMap {
         hovertemplate: "%{z:.1f} dBm at (%{x:.3~g}, %{y:.3~g}) m<extra></extra>",
       });
     }
-    for (const [name, point, symbol] of known ? [["HAP", site.hap_m, "triangle-up"], ["RIS", site.ris_m, "square"]] : []) {
+    const nodes = [
+      ["HAP", site.hap_m, "triangle-up"],
+      ["RIS", site.ris_m, "square"],
+      ...site.beacons_m.map((point, beacon) => [`beacon ${beacon}`, point, "star"]),
+      ["eavesdropper", site.eavesdropper_m ?? [NaN], "x"],
+    ];
+    for (const [name, point, symbol] of known ? nodes : []) {
       const look = { mode: "markers+text", textposition: "top center", cliponaxis: false, marker: { symbol, size: 13, color: "#1c2330" } };
       const labels = { text: [withHeight(name, point)], hovertemplate: `${name}${where(point)}<extra></extra>` };
       if (!Number.isNaN(point[0])) traces.push({ x: [point[0]], y: [point[1]], ...labels, ...look });

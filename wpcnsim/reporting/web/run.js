@@ -1,6 +1,7 @@
 // One result's data. A "row" is a frame's place among the frames that are in detail.
 
 const STATUSES = ["ok", "relaxed", "fallback", "relaxed, proven infeasible", "ok, but over a limit"];
+const [NOBODY, FROM_HAP] = [-1, -2]; // in place of a device's number
 // By `events.restart`.
 const EVENT_KINDS = [
   { noun: "brown-out", verb: "browns out", counts: "brownouts", threshold: "off_j", symbol: "x", colour: "#c00000" },
@@ -112,6 +113,14 @@ class Run {
     return this.duration(row, interval);
   }
 
+  /** In words: whose data it forwards, and whom it listens to. Each is undefined if there is none. */
+  forwardsFor = (row, interval, device) => this.#node(this.detail.forwards_for?.[this.#cell(row, interval, device)]);
+  listensTo = (row, interval, device) => this.#node(this.detail.listens_to?.[this.#cell(row, interval, device)]);
+  #node = (number = NOBODY) => (number === NOBODY ? undefined : number === FROM_HAP ? "the HAP" : `device ${number}`);
+
+  /** "rate", or "secrecy rate", after any words. */
+  rateName = (...words) => [...words, ...(this.is_secret ? ["secrecy"] : []), "rate"].join(" ");
+
   /** While it sends. Without recorded plans it is the mean over the device's turns in the frame. */
   power(row, interval, device) {
     const mean_w = this.detail.uplink_power_w?.[this.#cell(row, interval, device)];
@@ -138,13 +147,13 @@ class Run {
     return this.#steps(`${name} ${device}`, (row) => this.figure(name, row, device), this.outline?.[name][device]);
   }
 
-  sumRate(row) {
+  sumRate(row, name = "rate") {
     let total = 0;
-    for (let device = 0; device < this.devices; device++) total += this.figure("rate", row, device);
+    for (let device = 0; device < this.devices; device++) total += this.figure(name, row, device);
     return total;
   }
 
-  sumRates = () => this.#steps("sum", (row) => this.sumRate(row), this.outline?.sum_rate);
+  sumRates = (name = "rate") => this.#steps(`sum ${name}`, (row) => this.sumRate(row, name), this.outline?.[`sum_${name}`]);
   bounds = () => this.#steps("bound", (row) => this.detail.rate_bound[row]);
 
   /** Two points for each frame. */

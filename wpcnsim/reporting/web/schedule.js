@@ -9,24 +9,33 @@ function* turnsOf(run, devices, span_s) {
   for (const device of devices) {
     for (let row = first; row < stop; row++) {
       for (let interval = 0; interval < run.intervals; interval++) {
-        const for_s = run.sending(row, interval, device);
-        if (for_s) yield { device, start_s: run.edge(row, interval), for_s, power_w: run.power(row, interval, device) };
+        const [for_s, heard] = [run.sending(row, interval, device), run.listensTo(row, interval, device)];
+        const turn = (for_s || heard) && { device, start_s: run.edge(row, interval) };
+        if (for_s) yield { ...turn, for_s, power_w: run.power(row, interval, device), owner: run.forwardsFor(row, interval, device) };
+        if (heard) yield { ...turn, for_s: run.duration(row, interval), heard };
       }
     }
   }
 }
 
+function turnText({ device, heard, owner, power_w, for_s }) {
+  const act = heard ? `listens to ${heard}` : `${owner ? `forwards the data of ${owner} at` : "sends"} ${readable(power_w, "W")}`;
+  return `device ${device} ${act} for ${readable(for_s, "s")}`;
+}
+
+/** Listening is a thin bar, and forwarding is hatched. */
 function turnBars(run, devices, span_s) {
   const turns = [...turnsOf(run, devices, span_s)];
+  const pattern = { shape: turns.map((turn) => (turn.owner ? "/" : "")), fillmode: "overlay", fgcolor: "#ffffff", fgopacity: 0.9 };
   return {
     type: "bar",
     orientation: "h",
-    width: 0.8,
+    width: turns.map((turn) => (turn.heard ? 0.25 : 0.8)),
     y: turns.map((turn) => devices.indexOf(turn.device)),
     base: turns.map((turn) => turn.start_s),
     x: turns.map((turn) => turn.for_s),
-    marker: { color: turns.map((turn) => colourOf(turn.device)) },
-    hovertext: turns.map((turn) => `device ${turn.device} sends ${readable(turn.power_w, "W")} for ${readable(turn.for_s, "s")}`),
+    marker: { color: turns.map((turn) => colourOf(turn.device)), ...(turns.some((turn) => turn.owner) && { pattern }) },
+    hovertext: turns.map(turnText),
     hoverinfo: "text",
   };
 }
@@ -45,7 +54,9 @@ function shareMap(run, devices, [first, stop], [bottom, top]) {
     const rows = Math.min(width, stop - start);
     let sent_s = 0;
     for (let row = start; row < start + rows; row++) {
-      for (let interval = 0; interval < run.intervals; interval++) sent_s += run.sending(row, interval, device);
+      for (let interval = 0; interval < run.intervals; interval++) {
+        sent_s += run.listensTo(row, interval, device) ? run.duration(row, interval) : run.sending(row, interval, device);
+      }
     }
     return (100 * sent_s) / (rows * run.frame_s);
   };
@@ -67,7 +78,7 @@ function shareMap(run, devices, [first, stop], [bottom, top]) {
     ygap: 1,
     colorscale: [[0, "#ffffff"], [1, "#33415c"]],
     colorbar: { title: { text: "Share of time", side: "right" }, ...ticks, ...place },
-    hovertemplate: `device %{customdata} sends %{z:.3~g}% of the time<br>from %{text}${which}<extra></extra>`,
+    hovertemplate: `device %{customdata} sends${run.detail.listens_to ? " or listens" : ""} %{z:.3~g}% of the time<br>from %{text}${which}<extra></extra>`,
   };
 }
 

@@ -115,12 +115,14 @@ class Timeline {
         const own = { device, mark: !byResult && markOf(device) };
         yield curve(what, "J", run.levels(device), line, { ...own, inLegend: true, readingAt: (time_s) => run.levelAt(device, time_s) });
         yield curve(what, RATE, run.byFrame("rate", device), line, own);
+        if (run.has_downlink) yield curve(`${what}, downlink`, RATE, run.byFrame("downlink_rate", device), { ...line, width: 2.4 }, { ...own, inLegend: true });
         if (!run.detail.age_s) continue;
         yield curve(what, "packets", run.byFrame("mean_queue_packets", device), line, own);
         yield curve(what, "s", run.byFrame("age_s", device), line, own);
       }
       const color = runColourOf(number);
-      yield curve("sum rate", RATE, run.sumRates(), { color, width: 2 }, { inLegend: true });
+      yield curve(run.rateName("sum"), RATE, run.sumRates(), { color, width: 2 }, { inLegend: true });
+      if (run.has_downlink) yield curve(run.rateName("downlink"), RATE, run.sumRates("downlink_rate"), { color, width: 4 }, { inLegend: true });
       if (run.detail.rate_bound) yield curve("proven bound", RATE, run.bounds(), { color, dash: "dot" }, { inLegend: true });
     }
   }
@@ -134,8 +136,9 @@ class Timeline {
       }
     }
     const { run } = this.view;
-    for (const { device, start_s, power_w, for_s } of turnsOf(run, this.devicesOf(run), this.span_s)) {
-      yield [this.nameOf(run, `device ${device}`), "uplink power", asItIs(run.roundedTime(start_s)), power_w, "W", for_s];
+    for (const { device, start_s, power_w, for_s, heard, owner } of turnsOf(run, this.devicesOf(run), this.span_s)) {
+      const quantity = heard ? `listening to ${heard}` : owner ? `forwarding power for ${owner}` : "uplink power";
+      yield [this.nameOf(run, `device ${device}`), quantity, asItIs(run.roundedTime(start_s)), power_w, heard ? undefined : "W", for_s];
     }
   }
 
@@ -203,7 +206,7 @@ class Timeline {
       yaxis: axis(`Battery level (${unit_j})`, panel([queued ? 0.74 : 0.58, 1])),
       yaxis2: fromZero(`Rate (${RATE})`, queued ? [0.55, 0.71] : [0.27, 0.54]),
       ...(queued && { yaxis4: fromZero("Queue (packets)", [0.37, 0.52]), yaxis5: fromZero("Age (s)", [0.19, 0.34]) }),
-      yaxis3: axis("Sender", { ...panel(senders), ...rows, showgrid: false, range: [Math.max(devices.length, 1) - 0.5, -0.5] }),
+      yaxis3: axis(run.detail.listens_to ? "Sends (thin: listens)" : "Sender", { ...panel(senders), ...rows, showgrid: false, range: [Math.max(devices.length, 1) - 0.5, -0.5] }),
       shapes: run.frames > 1 ? [{ ...opened, layer: "below", fillcolor: "#fff6d6", line: { width: 1, color: "#f0dc9a" } }] : [],
     });
   }

@@ -34,7 +34,8 @@ def plot_rates(
 ) -> Axes:
     """The sum rate, or the rates of the given devices. Crosses mark frames with an outage.
 
-    A downlink has curves of its own. A long span shows means, in a band from the minimum to the maximum.
+    A downlink has curves of its own. A long span shows means, in a band from the minimum to the
+    maximum.
     """
     named, devices = labelled(results), list(devices) if isinstance(devices, Iterable) else devices
     curves: list[tuple[str, Steps]] = []

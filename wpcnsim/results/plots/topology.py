@@ -14,12 +14,18 @@ _NODE_SIZE = 200
 _WIDEST = 4.0
 _FAINTEST = 0.02  # of the largest flow
 _FAR = 2.0  # times the devices' spread
+_MARKS = {
+    "hap": ("HAP", "^", style.RED),
+    "ris": ("RIS", "s", style.GREEN),
+    "beacon": ("beacon", "*", style.INDIGO),
+    "eavesdropper": ("eavesdropper", "X", style.BLACK),
+}
 
 
 def plot_layout(result: Result, ax: Axes | None = None, *, frame: int = 0) -> Axes:
     """The topology in one frame, with arrows as wide as the energy recycled over the run.
 
-    A HAP or RIS far from the devices is pointed to from the edge. Devices whose positions are
+    Another node far from the devices is pointed to from the edge. Devices whose positions are
     unknown are set on a circle.
     """
     if not isinstance(result, Result):
@@ -44,17 +50,17 @@ def _drawn_near(
 ) -> dict[str | int, np.ndarray]:
     points_m = np.array([places[device] for device in devices])
     center_m, spread_m = points_m.mean(0), np.ptp(points_m, axis=0).max()
-    for node, marker, colour in (("hap", "^", style.RED), ("ris", "s", style.GREEN)):
-        if node not in places:
-            continue
+    for node in (each for each in places if isinstance(each, str)):
+        kind = node.partition(" ")[0]
+        title, marker, colour = _MARKS[kind]
         place_m, distance_m = places[node], np.linalg.norm(places[node] - center_m)
-        label = f"{node.upper()} at ({place_m[0]:g}, {place_m[1]:g}) m"
+        label = f"{node.replace(kind, title)} at ({place_m[0]:g}, {place_m[1]:g}) m"
         if 0 < _FAR * spread_m < distance_m:
             toward_m = (place_m - center_m) / distance_m * spread_m
             tail_m, place_m = center_m + 0.85 * toward_m, center_m + 1.1 * toward_m
             ax.annotate("", place_m, tail_m, arrowprops={"arrowstyle": "-|>", "color": colour})
             ax.update_datalim([place_m])
-            ax.plot([], [], color=colour, label=f"towards the {label}")
+            ax.plot([], [], color=colour, label=f"towards {'the ' * (node == kind)}{label}")
         else:
             ax.plot(*place_m, marker, color=colour, markersize=10, label=label)
     return places
