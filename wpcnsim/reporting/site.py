@@ -11,7 +11,7 @@ from wpcnsim.physics.channels.fading import Rayleigh, Rician
 from wpcnsim.reporting.keys import scenario_keys, stored_part
 from wpcnsim.reporting.packing import as_script, packed
 from wpcnsim.reporting.probes import Probes
-from wpcnsim.results.metrics import DEVICE_UNITS, device_columns, title_and_unit
+from wpcnsim.results.metrics import DEVICE_UNITS, device_columns, has_some, title_and_unit
 from wpcnsim.results.parts import positions_of
 from wpcnsim.results.warmup import has_totals, warmup_frames
 
@@ -23,7 +23,9 @@ _MODELS = {"rayleigh": Rayleigh, "rician": Rician}
 def site_data(dataset: xr.Dataset, budget_bytes: int) -> dict[str, Any]:
     first = warmup_frames(dataset) if has_totals(dataset) else 0  # or there is nothing to draw
     columns, figures = device_columns(dataset.assign_attrs(warmup_frames=first)), []
-    for name in (each for each in DEVICE_UNITS if each.removeprefix("device_") in columns):
+    no_uplink = has_some(dataset, "downlink_rate") and not columns["rate"].any()
+    known = dict.fromkeys([*["device_downlink_rate"] * no_uplink, *DEVICE_UNITS])
+    for name in (each for each in known if each.removeprefix("device_") in columns):
         title, unit = title_and_unit(dataset, name)
         values = packed(columns[name.removeprefix("device_")].astype(float), 32)
         figures.append({"title": title, "unit": unit, "values": values})

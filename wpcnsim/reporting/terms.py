@@ -40,7 +40,7 @@ def _limits(dataset: xr.Dataset, name: str, frames: Ints) -> dict[str, Any]:
     """Each distinct text once, and each frame's place among them."""
     distinct, place = np.unique(rows_at(dataset, name, frames), return_inverse=True)
     texts = [
-        " ".join(f"{limit_sentence(name, each)}." for each in limits_in(text))
+        " ".join(f"{limit_sentence(dataset, name, each)}." for each in limits_in(text))
         for text in distinct.tolist()
     ]
     return {"texts": texts, "place": packed(place)}

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from wpcnsim.base.arrays import Bools
-from wpcnsim.planning.layout import FROM_HAP
+from wpcnsim.physics.listening import FROM_HAP
 from wpcnsim.results.blocks import Block, count, gathered, has_any, mean, read, spans_of, tally
 from wpcnsim.results.metrics import has_some
 from wpcnsim.results.terms import limits_in
@@ -23,6 +23,7 @@ _MISJUDGED = (
     "room for the error"
 )
 _AS_IDEAL = "plans are made for an ideal surface (surface.plan_as_ideal)"
+_BLACKOUT = "the HAP is dark, by hap.blackouts_s"
 _CUT = "the network cut the plan's powers to devices.max_power_dbm"
 _EXPIRED = "packets met traffic.deadline_s before their turn; use shorter frames"
 _UNPAID = (
@@ -153,6 +154,8 @@ def _why_none_was_planned(late: xr.Dataset, keys: dict[str, Any], harvested: boo
             "worth its energy to the objective"
         )
     if _is_downlink(late, keys):
+        if keys.get("hap", {}).get("blackouts_s") and not has_any(late, "hap_radiated_j"):
+            return _BLACKOUT
         return (
             "no device could pay for listening (devices.active_power_dbm), or what reaches it is "
             "far below the noise (hap.max_power_dbm, devices.noise_dbm)"
@@ -186,7 +189,7 @@ def _bars_to_harvest(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
     """Those that the scenario allows."""
     harvester = keys.get("harvester", {})
     if keys.get("hap", {}).get("blackouts_s") and _stayed_dark(late):
-        yield "the HAP is dark, by hap.blackouts_s"
+        yield _BLACKOUT
     if harvester.get("sensitivity_dbm") != -np.inf:
         yield "what arrives is under the harvester's sensitivity"
     yield from _bars_to_planning(late, keys)

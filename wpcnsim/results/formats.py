@@ -165,6 +165,8 @@ def _csv_rows(dataset: xr.Dataset) -> Any:
     # As a sum over the last interval, since a result with no frames has none.
     end_j = dataset["battery_j"].isel(interval=slice(-1, None)).sum("interval")
     table = dataset[columns].assign(battery_end_j=end_j, partial=bool(dataset.attrs["partial"]))
+    if "beacon_radiated_j" in dataset:
+        table["beacon_radiated_j"] = dataset["beacon_radiated_j"].sum("beacon")
     rows = table.to_dataframe(dim_order=["frame", "device"])
     texts = rows.select_dtypes(exclude=["number", "bool"])
     return rows.assign(**texts.map(inert_cell))

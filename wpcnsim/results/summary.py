@@ -29,7 +29,7 @@ _FLOWS = {
     "lost_j": "lost",
 }
 _OTHER_RATES = {
-    "relayed_rate": "of it relayed",
+    "relayed_rate": "relayed part",
     "downlink_rate": "downlink",
     "eavesdropper_rate": "eavesdropper",
 }
@@ -158,7 +158,9 @@ def _rate_note(dataset: xr.Dataset, figures: dict[str, float]) -> str:
     uplink = shown("sum_rate") + fairness
     if not figures.get("downlink_rate"):
         return uplink
-    return shown("downlink_rate") + f". On the uplink: {uplink}" * bool(figures["sum_rate"])
+    return shown("downlink_rate") + f"; uplink {uplink[0].lower()}{uplink[1:]}" * bool(
+        figures["sum_rate"]
+    )
 
 
 def _objective_note(dataset: xr.Dataset) -> str:

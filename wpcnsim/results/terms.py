@@ -15,11 +15,16 @@ from wpcnsim.planning.term import variables_of
 from wpcnsim.planning.terms import Terms
 from wpcnsim.results.blocks import gathered, mean, tally
 from wpcnsim.results.variables import LIMITS, VARIABLES, Quantity
+from wpcnsim.scenario.files import dotted_keys
 
 _UNITS = {"hz": "Hz", "w": "W", "j": "J", "s": "s", "m": "m", "rad": "rad", "bits": "bit"}
 _TAKEN = {*VARIABLES, *(dim for each in VARIABLES.values() for dim in each.dims)}
 _TAKEN |= {"metadata_json", "battery_end_j", "partial", "complex_part"}  # by the files' formats
 _KEY_OF = {"PeakPower": "devices.max_power_dbm", "MeanPower": "hap.mean_power_dbm"}
+_BY_DEVICE = {
+    "MinDownlinkRate": ("devices.min_downlink_rate", 0),
+    "MinHarvest": ("devices.min_harvest_dbm", -np.inf),
+}
 _VERBS = {"relaxed_limits": "The plan gave up", "broken_limits": "The played frame broke"}
 _MOST_LISTED = 12  # entries of a variable
 
@@ -74,9 +79,16 @@ def over_a_limit(dataset: xr.Dataset) -> Bools:
     return over
 
 
-def limit_sentence(variable: str, limit: str) -> str:
+def limit_sentence(dataset: xr.Dataset, variable: str, limit: str) -> str:
     """Such as "The plan gave up the limit MeanPower (hap.mean_power_dbm)"."""
     key = f" ({_KEY_OF[limit]})" if limit in _KEY_OF else ""
+    name, _, number = limit.removesuffix(")").partition(" (limit ")
+    if name in _BY_DEVICE:  # its limits count only the devices that have a minimum
+        own, none = _BY_DEVICE[name]
+        least = dotted_keys(dataset.attrs["scenario"]).get(own, none)
+        devices = np.flatnonzero(np.resize(least, dataset.sizes["device"]) > none)
+        if (place := int(number or 1) - 1) < len(devices):
+            limit, key = name, f" ({own} of device {devices[place]})"
     return f"{_VERBS[variable]} the limit {limit}{key}"
 
 
@@ -95,7 +107,7 @@ def term_notes(dataset: xr.Dataset) -> Iterator[str]:
             for limit in limits_in(text):
                 counts[limit] += count
         for limit, count in counts.items():
-            sentence = limit_sentence(name, limit)
+            sentence = limit_sentence(dataset, name, limit)
             frames = f"{count:,} of {dataset.sizes['frame']:,} frames"
             yield f"WARNING: {sentence[0].lower()}{sentence[1:]} in {frames}"
 

@@ -40,9 +40,11 @@ def plot_rates(
     named, devices = labelled(results), list(devices) if isinstance(devices, Iterable) else devices
     curves: list[tuple[str, Steps]] = []
     later: list[tuple[str, Steps]] = []  # so that each result has the colour of its bound
-    for label, result in named.items():
+    secret = all(is_secret(result.dataset) for result in named.values())
+    for name, result in named.items():
         part = part_of(result.dataset, frames)
-        up, down = (has_some(result.dataset, name) for name in ("rate", "downlink_rate"))
+        label = joined(name, "secrecy" * (is_secret(part) and not secret))
+        up, down = (has_some(result.dataset, each) for each in ("rate", "downlink_rate"))
         if up or not down:
             curves += _curves(joined(label, "uplink" * down), part, "rate", devices)
         if down:
@@ -52,7 +54,6 @@ def plot_rates(
     if devices is None:
         _draw_bounds(ax, named.values(), "sum_rate", frames)
     ax.set_ylim(bottom=0)
-    secret = any(is_secret(result.dataset) for result in named.values())
     title = f"{'sum ' * (devices is None)}{'secrecy ' * secret}rate".capitalize() + f" ({RATE})"
     return style.finish(ax, time_axis(ax, named.values()), title)
 

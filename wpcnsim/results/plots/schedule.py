@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from wpcnsim.physics.interval import hap_power_w
-from wpcnsim.planning.layout import FROM_HAP, NOBODY
+from wpcnsim.physics.listening import FROM_HAP, NOBODY
 from wpcnsim.results.parts import chosen_frames
 from wpcnsim.results.plots import style
 from wpcnsim.results.plots.selection import Results, chosen_devices, joined, labelled
