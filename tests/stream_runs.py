@@ -4,7 +4,7 @@ import wpcnsim
 from wpcnsim import Interval, Layout, Stream
 
 BEACONS = {"beacons.positions_m": [[13, 2], [7, 3]], "beacons.antennas": [2, 1]}
-EAVESDROPPER = {"eavesdropper.antennas": 2, "eavesdropper.position_m": [25, -30]}
+EAVESDROPPER = {"eavesdropper.antennas": 1, "eavesdropper.position_m": [25, -30]}
 
 
 class EveryRole(wpcnsim.Protocol):

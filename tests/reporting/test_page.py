@@ -12,6 +12,7 @@ import pytest
 from long_results import played, tiled
 from own_terms import Scripted, Shapes
 from playwright.sync_api import expect, sync_playwright
+from stream_runs import everything
 from support import NO_CIRCUITS, ROOT, small, stores_may_pay
 
 import wpcnsim
@@ -802,3 +803,34 @@ def test_dates_give_clock_time_wherever_the_browser_is(opened):
     page.mouse.move(*pixel(page, 2100))
     expect(page.locator(".readout")).to_contain_text("At 29 Feb 00:00:")
     assert time_ticks(opened([result, tiled(played("brown-outs"), 20)]))[0] == "Time"
+
+
+def test_listeners_relays_beacons_and_the_eavesdropper_are_shown(opened):
+    result = wpcnsim.run(everything())
+    page, first = opened(result), result.dataset.isel(frame=0)
+    for title, expected in {
+        "Secrecy rate": first["rate"],
+        "Downlink": first["downlink_rate"],
+        "From the HAP": first["harvested_hap_j"] - first["from_beacons_j"],
+        "From the beacons": first["from_beacons_j"],
+        "Circuits": first["circuit_j"] - first["listening_j"],
+    }.items():
+        shown = list(map(number, column(page, "devices", title)))
+        np.testing.assert_allclose(shown, expected, rtol=1e-3)
+    listeners = column(page, "intervals", "Listeners")
+    assert listeners[:4] == ["none", "device 2 to the HAP", "device 1 to device 0", "none"]
+    assert column(page, "intervals", "Senders")[3].startswith("device 1 for device 0 at")
+    turns = " ".join(traces(page, "schedule")[0]["hovertext"])
+    assert turns.count("listens to") == 4 and turns.count("forwards the data of device 0") == 2
+    names = {each["text"][0] for each in traces(page, None, "map") if "text" in each}
+    assert names == {"HAP", "RIS", "beacon 0", "beacon 1", "eavesdropper"}
+
+
+def test_a_thinned_page_keeps_the_downlinks_extremes(opened, monkeypatch):
+    monkeypatch.setattr(frames_module, "_MOST_VALUES", 1000)
+    result = wpcnsim.run(everything(frames=20))
+    (curve,) = (
+        each for each in traces(opened(result), "rate") if each["name"] == "downlink secrecy rate"
+    )
+    summed = result["downlink_rate"].values.sum(1)
+    np.testing.assert_allclose(curve["y"][::2], summed, rtol=1e-4)

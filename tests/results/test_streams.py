@@ -76,7 +76,7 @@ def test_the_summary_counts_no_joule_twice(result):
     assert 1e-6 * (from_hap + from_beacons) == pytest.approx(
         result.totals()["harvested_hap_j"], rel=1e-3
     )
-    graph, harvest_j = result.graph(), result["harvested_hap_j"][:, 0].sum()
+    graph, harvest_j = result.graph(), result["harvested_hap_j"].values[:, 0].sum()
     assert graph.edges["hap", 0]["energy_j"] + graph.nodes[0]["from_beacons_j"] == pytest.approx(
         harvest_j
     )
@@ -162,7 +162,7 @@ def test_the_map_has_the_power_that_a_device_gets_from_the_beacons():
     harvesting_s = result["duration_s"][0] * ~result["transmitting"][0, :, 0]
     assert list(maps_w) == ["beacons"]
     assert 0.8 * maps_w["beacons"][:, 0] @ harvesting_s.values == pytest.approx(
-        result["from_beacons_j"][0, 0], rel=1e-6
+        result["from_beacons_j"].values[0, 0], rel=1e-6
     )
 
 
@@ -170,7 +170,7 @@ def test_a_sweep_has_zero_where_a_point_lacks_the_feature():
     axes = {"beacons.count": [0, 2], "protocol.kind": ["harvest_then_transmit", "swipt"]}
     swept = wpcnsim.sweep(wpcnsim.Study(placed(BEACONS), axes), "out", workers=1)
     for each in swept, wpcnsim.load_sweep("out"):
-        np.testing.assert_equal(np.sign(each.summary()["beacon_radiated_j_mean"]), [0, 0, 1, 1])
+        np.testing.assert_allclose(np.sign(each.summary()["beacon_radiated_j_mean"]), [0, 0, 1, 1])
         downlink = each.by_device["device_downlink_rate"].sum("device", skipna=False)
         np.testing.assert_allclose(downlink, each.dataset["downlink_rate"])
         np.testing.assert_equal(np.sign(downlink.values.ravel()), [0, 1, 0, 1])

@@ -46,7 +46,7 @@ def plot_schedule(
 
 def _draw(ax: Axes, played: xr.Dataset, devices: list[int], top: int) -> list[str]:
     duration_s = played["duration_s"].values
-    start_s, names = duration_s.cumsum() - duration_s, []
+    start_s, names = duration_s.cumsum() - duration_s, list[str]()
     for variable, (name, what, colour) in _SOURCES.items():
         if variable not in played:
             continue
