@@ -95,7 +95,7 @@ def _set_stations(
     metric: Floats,
     i: int,
 ) -> None:
-    """`bends` are the curvatures of the harvests, which they share, of the downlink, and the least."""
+    """`bends` are curvatures: the harvests', which they share, the downlink's, the least."""
     (harvest, downlink, least), (rank, antennas) = bends, back.beam.shape
     stations, total = len(frame.max_power_w), 1e-200
     for t in range(stations):

@@ -70,7 +70,7 @@ def _perturb(frame: FrameData, task: Task, point: Floats, noise: Floats, signals
     These are a short interval, no or full power, the greatest gain, and a beam's empty column.
     """
     intervals, at = len(task.hap_on), signals.at
-    interference = frame.self_interference_per_w * frame.max_power_w + 1e-100
+    interference = frame.self_interference_per_w * frame.max_power_w[0] + 1e-100
     lowest = min(_LOWEST_LEVEL, math.sqrt(_QUIET_INTERFERENCE / interference))
     longest, loudest = -math.inf, 0.0
     for i in range(intervals):
