@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from wpcnsim.physics.harvesters.model import Harvester as Harvester
     from wpcnsim.physics.harvesters.table import HarvesterTable as HarvesterTable
     from wpcnsim.physics.links import Channels as Channels
+    from wpcnsim.physics.links import Ports as Ports
     from wpcnsim.physics.links import Sizes as Sizes
     from wpcnsim.physics.receivers import Mmse as Mmse
     from wpcnsim.physics.receivers import Mrc as Mrc
@@ -172,7 +173,7 @@ _EXPORTS = {
     "physics.harvesters.analytic": ["Logistic", "PiecewiseLinear"],
     "physics.harvesters.model": ["Harvester"],
     "physics.harvesters.table": ["HarvesterTable"],
-    "physics.links": ["Channels", "Sizes"],
+    "physics.links": ["Channels", "Ports", "Sizes"],
     "physics.receivers": ["Mmse", "Mrc", "Receiver", "Sic", "ZeroForcing"],
     "physics.storage": ["Battery", "Storage", "StorageLimits", "Supercapacitor"],
     "physics.surface_table": ["SurfaceTable"],

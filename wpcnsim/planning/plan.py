@@ -72,8 +72,16 @@ class Plan:
 
     @property
     def harvesting(self) -> Bools:
-        """Who neither sends nor listens, shaped (interval, device)."""
-        return ~self.layout.busy(len(self.asleep)) | self.asleep
+        """Who neither sends nor listens, shaped (interval, device).
+
+        A relay that has no power to forward with leaves that turn out.
+        """
+        devices = len(self.asleep)
+        harvesting = ~self.layout.busy(devices) | self.asleep
+        if self.layout.relays:
+            forwards = self._by_owner(np.arange(devices)) != np.arange(devices)
+            harvesting |= self.sending & forwards & (self.uplink_power_w == 0)
+        return harvesting
 
     @property
     def listens_to(self) -> Ints:

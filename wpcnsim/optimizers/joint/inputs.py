@@ -137,7 +137,7 @@ class Tasks:
     def __init__(self, merit: Merit, formulas: Formulas) -> None:
         self._merit, self._formulas = merit, formulas
         self._posed: dict[tuple[bytes, int, int, Routes], Posed] = {}
-        problem = merit._problem
+        self._problem = problem = merit._problem
         widths = (each.stop - each.start for each in problem.beacons.arrays)
         self._antennas = max((problem.sizes.tx_antennas, *widths))  # of the largest array
         self._programs: dict[Shape, Program] = {}
@@ -188,7 +188,7 @@ class Tasks:
         unlikely_w = (problem.allowance_j - likely_allowance_j(problem)) / problem.frame_s
         fields = {
             "awake": service.awake,
-            "charged": problem.worth_charging(service.awake),
+            "charged": self._problem.worth_charging(service.awake),
             "program": program.tape,
             "at": program.at,
             "given": program.packed(given, aims),

@@ -1,0 +1,80 @@
+"""The forecast, the network and the kernel against each other and the formulas, with all streams."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from kernel_support import Kernel
+from stream_support import ACTIVE, Scripted, assert_recomputes, random_case
+from support import assert_energy_is_conserved, stores_may_pay
+
+import wpcnsim
+from wpcnsim import forecast
+from wpcnsim.optimizers.joint.kernel.data import BY_BEACONS, DEMAND, HARVEST, RATE
+from wpcnsim.optimizers.joint.points import plan_of, set_to_plan
+from wpcnsim.optimizers.search.service import Service
+from wpcnsim.planning.budget import within_budget
+
+CASES = [(seed, "ideal") for seed in range(12)] + [(seed, "active") for seed in (1, 2, 3, 8)]
+
+
+@pytest.fixture(params=CASES, ids=str)
+def case(request):
+    seed, surface = request.param
+    return random_case(seed, ACTIVE if surface == "active" else surface)
+
+
+def kernel_at(problem, plan):
+    nobody = np.zeros(4, bool)
+    kernel = Kernel(problem, plan.layout, plan.decoding_order, Service(~nobody, nobody, nobody))
+    set_to_plan(problem, kernel.point, plan)
+    return kernel
+
+
+def test_the_cases_have_something_on_every_stream():
+    expected = [forecast(*random_case(seed)[1:]) for seed in range(12)]
+    assert (np.sum([each.downlink_rate > 0.01 for each in expected], 0)[[0, 1, 3]] > 2).all()
+    for turn in expected[0]._forwarded:
+        assert sum(each._forwarded[turn] > 1e-3 for each in expected) > 2
+
+
+@stores_may_pay
+def test_the_network_plays_the_forecast_and_the_formulas(case):
+    scenario, problem, plan = case
+    ample = replace(problem, allowance_j=np.ones(4))
+    plan = within_budget(ample, plan)[0]  # which silences a relay that gets nothing
+    expected = forecast(problem, plan)
+    simulation = wpcnsim.Simulation(scenario.replace(optimizer=Scripted(plan)))
+    result = simulation.run()
+    assert_recomputes(scenario, simulation.channels, result)
+    assert_energy_is_conserved(result)
+    for name in ("rate", "downlink_rate"):
+        np.testing.assert_allclose(result[name][0], getattr(expected, name), 1e-8, 1e-14)
+    np.testing.assert_allclose(result["objective"][0], expected.objective, 1e-8)
+    np.testing.assert_allclose(result["battery_j"][0, -1] - 1e-3, expected.surplus_j, 1e-8)
+    if problem.beacons.antennas:
+        assert result["beacon_radiated_j"].sum() == pytest.approx(expected.beacon_radiated_j)
+
+
+def test_the_kernel_agrees(case):
+    _, problem, plan = case
+    problem = replace(problem, objective=wpcnsim.EnergyEfficiency(), allowance_j=np.ones(4))
+    kernel, expected = kernel_at(problem, plan), forecast(problem, plan)
+    kernel.frame = kernel.frame._replace(rounding=0 * kernel.frame.rounding)
+    local = kernel.at(smoothing=4)
+    np.testing.assert_allclose(local.totals[RATE], expected.rate, 1e-6, 1e-12)
+    gain_j = 0.3 * (local.totals[HARVEST] - local.totals[DEMAND])
+    np.testing.assert_allclose(gain_j + 1, expected.surplus_j, rtol=1e-11)
+    assert 0.3 * local.totals[BY_BEACONS, 0] == pytest.approx(expected.beacon_radiated_j)
+    assert np.exp(-local.cost) == pytest.approx(expected.objective, rel=1e-6)
+    again = plan_of(problem, plan.layout, kernel.point, local.fraction, local.station_w)
+    np.testing.assert_allclose(forecast(problem, again).received_w, expected.received_w, 1e-6)
+
+
+def test_the_kernels_gradient_is_that_of_its_cost(case):
+    _, problem, plan = case
+    kernel = kernel_at(replace(problem, objective=wpcnsim.EnergyEfficiency()), plan)
+    kernel.point.multiplier += 0.1
+    for step in 1e-6 * np.random.default_rng(0).normal(size=(4, len(kernel.point.values))):
+        change = (kernel.at(step).cost - kernel.at(-step).cost) / 2
+        assert kernel.at().gradient @ step == pytest.approx(change, rel=1e-3, abs=1e-11)
