@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -51,6 +51,8 @@ class KeyedFamily(NamedTuple):
 
 @dataclass(kw_only=True, eq=False)
 class Given(ChannelModel):
+    uses_positions: ClassVar[bool] = False
+
     channels: Channels
 
     def draw(self, site: Site) -> Channels:
