@@ -30,7 +30,7 @@ def known_rate(hop, direct, own):
 
 
 hops_db, rates, exact = np.arange(10, 35, 4), {}, {}
-for label, (direct, own) in {"two hops": (0, 0), "cooperation, max-min": (10, 1)}.items():
+for label, (direct, own) in {"two hops": (0, 0), "cooperation": (10, 1)}.items():
     keys = {"channel.device_to_hap_gain": [NEAR * 1e-6, direct * 1e-6], "devices.weight": [own, 1]}
     links = [{"device_to_device_gain": 10 ** (each / 10 - 6)} for each in hops_db]
     rates[label] = [wpcnsim.run(helped.replace(keys, channel=c))["rate"][0, 1] for c in links]
@@ -42,7 +42,7 @@ alone = wpcnsim.run(textbook.replace(objective="max_min"))["objective"].item()
 plt.axhline(alone, color="k", linestyle="--", label="max-min with no help")
 plt.gca().set(xlabel="SNR from the far device to the near one (dB)")
 plt.gca().set(ylabel="The far device's rate (bit/s/Hz)")
-plt.legend()
+plt.legend(fontsize="small")
 plt.savefig("relaying.png")
 np.testing.assert_allclose(list(rates.values()), list(exact.values()), rtol=1e-3)
-print(f"At 22 dB, help adds {rates['cooperation, max-min'][3] / alone - 1:.0%} to the common rate")
+print(f"At 22 dB, help adds {rates['cooperation'][3] / alone - 1:.0%} to the common rate")

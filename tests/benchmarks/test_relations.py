@@ -10,7 +10,7 @@ import pytest
 import wpcnsim
 from wpcnsim.benchmarks.quality.breaches import breaches, shares
 from wpcnsim.benchmarks.quality.relations import RELATIONS
-from wpcnsim.benchmarks.quality.sampler import generator_for, sampled_keys
+from wpcnsim.benchmarks.quality.sampler import generator_for, has_further_nodes, sampled_keys
 from wpcnsim.benchmarks.quality.standings import Case
 
 SYMMETRIES = ["relabel devices", "relabel elements", "turn antennas", "scale powers"]
@@ -152,8 +152,8 @@ def test_the_sampler_has_each_further_node_beside_the_others_and_none_is_refused
         for keys in sampled
     }
     assert found >= set(product(("cooperation", "swipt", "noma"), (False, True), (False, True)))
-    for keys in sampled:
-        wpcnsim.Simulation(wpcnsim.Scenario(optimizer="equal").replace(keys))
+    for case in (case for case in range(60) if has_further_nodes(0, case)):
+        assert Case.of(sampled[case] | {"optimizer": "equal"}).delivery
 
 
 def test_a_scenario_that_the_optimiser_refuses_is_skipped():

@@ -53,10 +53,12 @@ def case_of(family: str, seed: int, case: int) -> Scenario:
 
 
 def poses(optimizer: Optimizer | str, family: str) -> bool:
-    """Whether the optimiser accepts the family's model."""
-    case = case_of(family, 0, 0).replace(optimizer=optimizer)
+    """Whether the optimiser accepts the family's model. Only a frame's layout shows a relay."""
+    case = case_of(family, 0, 0)
+    simulation = Simulation(case.replace(optimizer="equal"))
+    simulation.step()
     try:
-        case.optimizer._accept(case._model)
+        case.replace(optimizer=optimizer).optimizer._accept(simulation.problem.model)
     except InputError:
         return False
     return True
