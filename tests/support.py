@@ -13,7 +13,6 @@ import numpy as np
 import pytest
 
 import wpcnsim
-from wpcnsim.physics.links import LINK_AXES
 
 ROOT = Path(__file__).parents[1]
 FAULTS = ROOT / "tests/data/faults"
@@ -137,8 +136,8 @@ class Given(wpcnsim.ChannelModel):
     def draw(self, site):
         return wpcnsim.Channels(
             **{
-                link: np.broadcast_to(self.links.get(link, 0), site.sizes.shape_of(link))
-                for link in LINK_AXES
+                link: np.broadcast_to(self.links.get(link, 0), site.ports.shape_of(link))
+                for link in site.ports.links
             }
         )
 

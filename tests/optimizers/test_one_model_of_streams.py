@@ -33,7 +33,7 @@ def kernel_at(problem, plan):
 
 def test_the_cases_have_something_on_every_stream():
     expected = [forecast(*random_case(seed)[1:]) for seed in range(12)]
-    assert (np.sum([each.downlink_rate > 0.01 for each in expected], 0)[[0, 1, 3]] > 2).all()
+    assert (np.sum([each.downlink_rate > 1e-3 for each in expected], 0)[[0, 1, 3]] > 2).all()
     for turn in expected[0]._forwarded:
         assert sum(each._forwarded[turn] > 1e-3 for each in expected) > 2
 

@@ -164,9 +164,9 @@ class Queue:
         """For the first instant at which it can be empty. An arrival only puts that off."""
         if self._at_will:
             return
-        air, after_s = self._air, 0.0
+        air, after_s, backlog_bits = self._air, 0.0, self.backlog_bits  # which may finish a packet
         if self._arrived_s:
-            after_s = self.backlog_bits / self._bits_per_s if self._bits_per_s else math.inf
+            after_s = backlog_bits / self._bits_per_s if self._bits_per_s else math.inf
             after_s = min(after_s, self._expiry_s() - self._done_s)
         until_s = self._done_s + max(after_s, 0.0)
         assert air.period is not None

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field
 from wpcnsim.base.keys import POWER_DBM, PerBeacon
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.base.units import dbm_to_watts
+from wpcnsim.physics.channels.fading import Rayleigh
 from wpcnsim.planning.beacons import Beacons
 from wpcnsim.scenario.sections import MAX_ANTENNAS, Point
 
@@ -92,7 +93,7 @@ def node_conflicts(parts: Mapping[str, Any], devices: int) -> Iterator[str]:
     if not parts.keys() >= {"beacons", "eavesdropper", "channel"}:
         return
     beacons, channel, listening = parts["beacons"], parts["channel"], parts["eavesdropper"].antennas
-    if beacons._count and beacons.positions_m is None and channel.uses_positions:
+    if beacons._count and beacons.positions_m is None and isinstance(channel, Rayleigh):
         yield (
             f"beacons.positions_m: missing; the channel {type(channel).__name__} needs each "
             "beacon's [x, y]"
