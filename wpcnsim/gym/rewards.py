@@ -9,7 +9,6 @@ import numpy as np
 
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.names import suggestion
-from wpcnsim.physics.listening import FROM_HAP
 from wpcnsim.planning.objectives import checked_value
 from wpcnsim.planning.totals import Totals, sealed
 from wpcnsim.scenario.per_device import per_device
@@ -26,8 +25,6 @@ def _objective(scenario: Scenario, frame: Mapping[str, Any], played: Totals) -> 
     if "queued_packets" in frame and not scenario.traffic._endless:  # the idle do not count
         gone = frame["delivered_packets"] + frame["dropped_packets"]
         had_data = frame["queued_packets"] + gone > frame["arrived_packets"]
-        if "listens_to" in frame:  # the HAP always has data
-            had_data |= (frame["listens_to"] == FROM_HAP).any(0)
         weight = weight * (had_data | (frame["rate"] > 0))
     for rate in (frame["rate"], np.maximum(frame["rate"], _LEAST_RATE)):
         totals = replace(played, rate=sealed(rate), weight=sealed(weight))

@@ -72,8 +72,7 @@ def _no_harvest(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
 def _had_no_packets(late: xr.Dataset, keys: dict[str, Any]) -> bool:
     if "queued_packets" not in late or keys.get("traffic", {}).get("kind") == "at_will":
         return False
-    names = "planned_outage", "planned_rate", "rate", "downlink_rate"
-    busy = _is_downlink(late, keys) or any(has_some(late, name) for name in names)
+    busy = any(has_any(late, name) for name in ("planned_outage", "planned_rate", "rate"))
     return not (busy or has_any(late.isel(frame=slice(-1)), "queued_packets"))
 
 

@@ -103,7 +103,12 @@ class Run {
   /** For how long it sent. A brown-out or an empty queue ends a turn. */
   sending(row, interval, device) {
     if (this.detail.sending_s) return this.detail.sending_s[this.#cell(row, interval, device)];
-    if (!this.detail.transmitting[this.#cell(row, interval, device)]) return 0;
+    return this.detail.transmitting[this.#cell(row, interval, device)] ? this.#untilOff(row, interval, device) : 0;
+  }
+
+  listening = (row, interval, device) => (this.listensTo(row, interval, device) ? this.#untilOff(row, interval, device) : 0);
+
+  #untilOff(row, interval, device) {
     const { time_s, restart, device: whose } = this.events;
     const [start_s, stop_s] = [this.edge(row, interval), this.edge(row, interval + 1)];
     const slack_s = 1e-6 * this.frame_s; // the edges are rounded

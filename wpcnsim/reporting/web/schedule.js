@@ -12,7 +12,7 @@ function* turnsOf(run, devices, span_s) {
         const [for_s, heard] = [run.sending(row, interval, device), run.listensTo(row, interval, device)];
         const turn = (for_s || heard) && { device, start_s: run.edge(row, interval) };
         if (for_s) yield { ...turn, for_s, power_w: run.power(row, interval, device), owner: run.forwardsFor(row, interval, device) };
-        if (heard) yield { ...turn, for_s: run.duration(row, interval), heard };
+        if (heard) yield { ...turn, for_s: run.listening(row, interval, device), heard };
       }
     }
   }
@@ -55,7 +55,7 @@ function shareMap(run, devices, [first, stop], [bottom, top]) {
     let sent_s = 0;
     for (let row = start; row < start + rows; row++) {
       for (let interval = 0; interval < run.intervals; interval++) {
-        sent_s += run.listensTo(row, interval, device) ? run.duration(row, interval) : run.sending(row, interval, device);
+        sent_s += run.sending(row, interval, device) + run.listening(row, interval, device);
       }
     }
     return (100 * sent_s) / (rows * run.frame_s);
