@@ -122,13 +122,13 @@ def test_a_packet_arrives_when_its_last_bit_is_forwarded():
 
 def test_the_relay_forwards_only_what_the_hap_lacks():
     """Twenty packets fill the first hop, and the HAP overhears a quarter of each."""
-    result = with_packets(relayed(frames=2), 20)
-    first = 0.5 + np.arange(1, 14) * 75 / 2000
-    assert result["delivered_packets"][:, 0].values.tolist() == [13, 7]
+    result = with_packets(relayed(forward=2.2, frames=2), 20)
+    first = 0.5 + np.arange(1, 15) * 75 / 2200
+    assert result["delivered_packets"][:, 0].values.tolist() == [14, 6]
     assert result["delay_s"][0, 0] == pytest.approx(first.mean())
-    assert result["queued_packets"][:, 0].values.tolist() == [7, 0]
+    assert result["queued_packets"][:, 0].values.tolist() == [6, 0]
     # The source sends the rest again, and that is so little that the HAP hears it all.
-    second = 1 + (50 + 75 * np.arange(7)) / 1000
+    second = 1 + (25 + 75 * np.arange(6)) / 1000
     assert result["delay_s"][1, 0] == pytest.approx(second.mean())
     assert result["rate"][:, 0].sum() == pytest.approx(2.0)
 

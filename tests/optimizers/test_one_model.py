@@ -19,10 +19,10 @@ from wpcnsim.optimizers.joint.kernel.data import DEMAND, HARVEST, RADIATED, RATE
 from wpcnsim.optimizers.joint.points import set_to_plan
 from wpcnsim.optimizers.published.beams import BeamStep
 from wpcnsim.optimizers.published.scope import saturating_curve
-from wpcnsim.optimizers.search.discrete import _Interval
 from wpcnsim.optimizers.search.merit import FormMerit
 from wpcnsim.optimizers.search.scales import scales_of
 from wpcnsim.optimizers.search.service import Service
+from wpcnsim.optimizers.search.turning import TurnedInterval
 from wpcnsim.planning.budget import within_budget
 from wpcnsim.planning.forecast import credit_j
 from wpcnsim.scenario.kinds import kind_of
@@ -250,7 +250,7 @@ def test_the_search_of_discrete_phases_agrees(any_surface):
             continue
         reflection = problem.surface.reflection(plan.ris_phase_rad[i])
         change = problem.surface.reflection(turned_rad[i, :1]) - reflection[:1]
-        interval = _Interval(problem, plan, i, 1.0, coefficients(problem, plan, i)[0])
+        interval = TurnedInterval(problem, plan, i, 1.0, coefficients(problem, plan, i)[0])
         totals = interval.totals(reflection, [0], change, False)[0]
         per_time = np.append(expected.spectral_efficiency[i], expected.stored_w[i])
         np.testing.assert_allclose(totals, fraction * per_time, rtol=1e-7, atol=1e-18)

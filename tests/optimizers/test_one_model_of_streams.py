@@ -1,4 +1,4 @@
-"""The forecast, the network and the kernel against each other and the formulas, with all streams."""
+"""The forecast, the network and the kernel against each other and the formulas of streams."""
 
 from dataclasses import replace
 
@@ -13,7 +13,9 @@ from wpcnsim import forecast
 from wpcnsim.optimizers.joint.kernel.data import BY_BEACONS, DEMAND, HARVEST, RATE
 from wpcnsim.optimizers.joint.points import plan_of, set_to_plan
 from wpcnsim.optimizers.search.service import Service
+from wpcnsim.optimizers.search.turning import TurnedInterval
 from wpcnsim.planning.budget import within_budget
+from wpcnsim.planning.forecast import reflection_of
 
 CASES = [(seed, "ideal") for seed in range(12)] + [(seed, "active") for seed in (1, 2, 3, 8)]
 
@@ -78,3 +80,21 @@ def test_the_kernels_gradient_is_that_of_its_cost(case):
     for step in 1e-6 * np.random.default_rng(0).normal(size=(4, len(kernel.point.values))):
         change = (kernel.at(step).cost - kernel.at(-step).cost) / 2
         assert kernel.at().gradient @ step == pytest.approx(change, rel=1e-3, abs=1e-11)
+
+
+def test_the_search_of_discrete_phases_agrees(case):
+    """On the harvests, the downlinks and the plain streams. It only estimates a relayed one."""
+    _, problem, plan = case
+    played = reflection_of(problem, plan)
+    expected, downlink = forecast(problem, plan), 0
+    for i, fraction in enumerate(plan.duration_s / 0.3):
+        turned = TurnedInterval(problem, plan, i, 1.0, played[i])
+        rate, stored_w = np.split(turned.totals(np.sign(played[i]), [0], np.zeros(1), False)[0], 2)
+        if plan.harvesting[i].sum() != 1 or -2 in plan.listens_to[i]:
+            np.testing.assert_allclose(stored_w, fraction * expected.stored_w[i], 1e-3)
+        for stream in plan.layout.intervals[i].all_streams:
+            if stream.is_plain and plan.harvesting[i].sum() != 1:
+                own = expected.spectral_efficiency[i, stream.sender]
+                assert rate[stream.sender] == pytest.approx(fraction * own)
+        downlink += rate * (plan.listens_to[i] == -2)
+    np.testing.assert_allclose(downlink, problem.downlink_weight * expected.downlink_rate, 1e-6)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.io
 from scipy.special import j0
-from support import Given, all_channels, small
+from support import all_channels, small
 
 import wpcnsim
 from wpcnsim.physics.geometry import topology
@@ -327,13 +327,18 @@ def test_power_gains_serve_nodes_that_form_no_beams():
             scenario.replace(beams)
 
 
+class SevenLinks(wpcnsim.ChannelModel):
+    def draw(self, site):
+        return wpcnsim.Channels(**{link: site.gaussian(link) for link in LINK_AXES})
+
+
 @pytest.mark.parametrize(
     ("absent", "link"),
     [("eavesdropper.antennas", "beacon_to_device"), ("beacons.count", "device_to_eavesdropper")],
 )
 def test_a_model_of_seven_links_is_told_what_to_add(absent, link):
     with pytest.raises(wpcnsim.RuleError, match=rf"{link} is missing; give it as Channels\("):
-        drawn(small(NODES | {absent: 0}, channel=Given(links={})))
+        drawn(small(NODES | {absent: 0}, channel=SevenLinks()))
 
 
 def test_a_subclass_that_applies_a_key_itself_is_not_served_twice():

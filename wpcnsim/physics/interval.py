@@ -86,11 +86,15 @@ def assemble(medium: Medium, emissions: Emissions) -> Arrivals:
         sent_w = power_w[np.arange(len(power_w))[:, None], senders][:, None]
         by_peer_w = (side.real**2 + side.imag**2) * sent_w
     if listens_to is not None:
-        noise_w = _listeners_noise_w(medium, reflection)
+        noise_w = listeners_noise_w(medium, reflection)
         at_listeners = heard(listens_to, senders, from_hap_w, by_peer_w, noise_w)
     if len(channels.device_to_eavesdropper):
-        its_w = medium.eavesdropper_noise_w
-        overheard = leaked(channels, reflection, covariance_w / its_w, power_w / its_w, listens_to)
+        of_devices, of_hap = (
+            channels.between(source, "eavesdropper", reflection) / medium.eavesdropper_noise_w**0.5
+            for source in ("device", "hap")
+        )
+        of_hap = of_hap @ covariance_w @ of_hap.conj().swapaxes(1, 2)
+        overheard = leaked((abs(of_devices) ** 2).sum(1) * power_w, of_hap, listens_to)
         kept = secret(efficiency + at_listeners, overheard, listens_to)
         listening = listens_to is not None and listens_to != NOBODY
         efficiency, at_listeners = np.where(listening, 0.0, kept), kept * listening
@@ -108,7 +112,7 @@ def assemble(medium: Medium, emissions: Emissions) -> Arrivals:
     )
 
 
-def _listeners_noise_w(medium: Medium, reflection: Complexes) -> Floats:
+def listeners_noise_w(medium: Medium, reflection: Complexes) -> Floats:
     """Their own, and what an active surface passes on to them."""
     if (amplifier := medium.amplifier) is None:
         return np.asarray(medium.listener_noise_w)

@@ -7,7 +7,6 @@ Signals that carry only energy are known to everyone, and so disturb no listener
 import numpy as np
 
 from wpcnsim.base.arrays import Complexes, Floats, Ints
-from wpcnsim.physics.links import Channels
 
 NOBODY, FROM_HAP = -1, -2  # in place of the device that one listens to
 
@@ -28,23 +27,15 @@ def heard(
     return efficiency
 
 
-def leaked(
-    channels: Channels,
-    reflection: Complexes,
-    covariance: Complexes,
-    power: Floats,
-    listens_to: Ints | None,
-) -> Floats:
+def leaked(snr: Floats, of_hap: Complexes, listens_to: Ints | None) -> Floats:
     """The eavesdropper's bit/s/Hz of each sender's stream, and of each downlink at its listener.
 
-    The powers are over its noise. Nothing else disturbs it, so the secrecy holds for any receiver.
+    `snr` is each sender's over all its antennas, and `of_hap` the covariance of the HAP's signal
+    over its noise. Nothing else disturbs it, so the secrecy holds whatever its receiver.
     """
-    gain = (abs(channels.between("device", "eavesdropper", reflection)) ** 2).sum(1)
-    nats = np.log1p(gain * power)
+    nats = np.log1p(snr)
     if listens_to is not None and (on_downlink := listens_to == FROM_HAP).any():
-        link = channels.between("hap", "eavesdropper", reflection)
-        snr = np.linalg.eigvalsh(link @ covariance @ link.conj().swapaxes(1, 2))
-        nats += on_downlink * np.log1p(snr.clip(0)).sum(1, keepdims=True)
+        nats += on_downlink * np.log1p(np.linalg.eigvalsh(of_hap).clip(0)).sum(1, keepdims=True)
     efficiency: Floats = nats / np.log(2)
     return efficiency
 

@@ -126,7 +126,7 @@ class EnergyEfficiency(Objective):
 
 @dataclass(kw_only=True)
 class LeastEnergy(Objective):
-    """Minus the energy that the HAP and any beacons radiate. The minimum rates are then the point."""
+    """Minus what the HAP and any beacons radiate. The minimum rates are then the point."""
 
     name, unit = "Minus the HAP's energy", "J"
 

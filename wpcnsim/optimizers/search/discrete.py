@@ -6,8 +6,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools, Complexes, Floats, Ints
 from wpcnsim.optimizers.search import tuning
-from wpcnsim.physics.interval import hap_power_w, whitened
-from wpcnsim.physics.receivers import decoded
+from wpcnsim.optimizers.search.turning import TurnedInterval
 from wpcnsim.physics.surfaces import place_among, response
 from wpcnsim.planning.forecast import forecast, reflection_of
 from wpcnsim.planning.plan import Plan
@@ -44,7 +43,7 @@ class PhaseSearch:
         energy_price = prices.energy.max(0)
         counts = (prices.energy + 1e-100) / (energy_price + 1e-100)
         stored_w = plan.duration_s @ (counts * expected.stored_w) / problem.frame_s
-        self._totals = np.concatenate([expected.rate, stored_w])
+        self._totals = np.concatenate([expected.counted_rate, stored_w])
         self._floor = 1e-3 * self._totals + 1e-100
         self._value = np.concatenate([prices.rate, energy_price]) * self._totals
         self._start = self._totals + self._floor
@@ -57,7 +56,7 @@ class PhaseSearch:
         self._setting_of = plan.layout.setting_of
         self._settings = [
             [
-                _Interval(problem, plan, i, counts[i], played[i])
+                TurnedInterval(problem, plan, i, counts[i], played[i])
                 for i in np.flatnonzero(self._setting_of == setting).tolist()
             ]
             for setting in range(self._setting_of.max() + 1)
@@ -154,62 +153,3 @@ class PhaseSearch:
             level, score = level.copy(), float(together[end - 1])
             level[elements[order[:end]]] = after[:end]
         return level, score
-
-
-def _strong_beams(covariance_w: Complexes) -> Complexes:
-    strength_w, direction = np.linalg.eigh(covariance_w)
-    strong = strength_w > tuning.FAINT_BEAM * abs(strength_w[-1])
-    beams: Complexes = direction[:, strong] * np.sqrt(strength_w[strong])
-    return beams
-
-
-class _Interval:
-    """The amplitudes that arrive in an interval, which are affine in the RIS's coefficients."""
-
-    def __init__(
-        self, problem: FrameProblem, plan: Plan, interval: int, counts: Floats, played: Complexes
-    ) -> None:
-        """An active surface's gains and noise stay as `played` has them."""
-        channels, covariance_w = problem.channels, plan.hap_covariance_w[interval]
-        self._problem, self._fraction = problem, plan.duration_s[interval] / problem.frame_s
-        self._sending, self._counts = plan.sending[interval], counts
-        order = plan.decoding_order[interval]
-        self._senders = senders = order[self._sending[order]]
-        amplitude = np.sqrt(plan.uplink_power_w[interval, senders])
-        beams = _strong_beams(covariance_w)
-        charged = ~self._sending & problem.worth_charging(~plan.asleep)
-        if charged.sum() == 1:  # its beam will follow its channel
-            beams = np.eye(len(covariance_w), dtype=complex) * np.sqrt(hap_power_w(covariance_w))
-        gain = (abs(played) if problem.amplifier else np.ones(len(played)))[:, None]
-        self._sent = sent = gain * channels.device_to_ris[:, senders] * amplitude
-        peers = channels.device_to_device[:, senders] * amplitude
-        to_devices = [channels.hap_to_device @ beams, peers * problem.recycling]
-        to_ris = [gain * channels.hap_to_ris @ beams, sent * problem.recycling]
-        if plan.beacon_covariance_w is not None:
-            beams = _strong_beams(plan.beacon_covariance_w[interval])
-            to_devices.append(channels.beacon_to_device @ beams)
-            to_ris.append(gain * channels.beacon_to_ris @ beams)
-        self._to_devices, self._to_ris = np.hstack(to_devices), np.hstack(to_ris)
-        self._to_hap, self._onward = (
-            whitened(problem, covariance_w, played, link)
-            for link in (channels.device_to_hap[:, senders] * amplitude, channels.ris_to_hap)
-        )
-
-    def totals(
-        self, reflection: Complexes, elements: Ints, change: Complexes, summed: bool
-    ) -> Floats:
-        """Each device's rate and then its stored power, over the frame, for each change."""
-        channels = self._problem.channels
-
-        def arriving(direct: Complexes, onward: Complexes, incident: Complexes) -> Complexes:
-            steps = (onward.T[elements] * change[:, None])[:, :, None] * incident[elements, None, :]
-            return direct + onward * reflection @ incident + (steps.cumsum(0) if summed else steps)
-
-        down = arriving(self._to_devices, channels.ris_to_device, self._to_ris)
-        received_w = (down.real**2 + down.imag**2).sum(-1) * ~self._sending
-        up = arriving(self._to_hap, self._onward, self._sent)
-        efficiency = np.zeros(received_w.shape)
-        efficiency[:, self._senders] = decoded(self._problem.receiver, up)
-        stored_w = self._counts * (self._problem.charging_w(received_w) + self._problem.ambient_w)
-        per_time: Floats = np.hstack([efficiency, stored_w])
-        return float(self._fraction) * per_time

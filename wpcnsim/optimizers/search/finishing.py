@@ -89,11 +89,6 @@ class Finisher(Generic[State]):
         method, problem = self._method, self._method.narrowed(attempt.service)
         plan, prices = method.plan_of(attempt), method.prices_of(attempt)
         bits, essential = self._neighbours.phase_bits, method.merit.essential
-        if plan.layout.routes or len(problem.channels.device_to_eavesdropper):
-            # That search scores what the HAP decodes. The descent has rounded in stages.
-            return replace(
-                plan, ris_phase_rad=problem.surface._rounded_rad(plan.ris_phase_rad, bits)
-            )
         search = PhaseSearch(problem, plan, prices, bits, concavity, essential)
         return search.rounded(
             tuning.ROTATIONS if problem.sizes.elements <= tuning.FEW_ELEMENTS else 1
