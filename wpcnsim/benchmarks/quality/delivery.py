@@ -71,7 +71,8 @@ def delivered_and_planned(scenario: Scenario) -> tuple[Result, Floats, Floats]:
     simulation, planned_down = Simulation(scenario), []
     while not simulation.finished:
         simulation.step()
-        planned_down.append(forecast(simulation.problem, simulation.plan).downlink_rate)
+        expected = forecast(simulation.problem, simulation.plan)
+        planned_down.append(np.broadcast_to(expected.downlink_rate, expected.rate.shape))
     result = simulation.result()
     rate = result["rate"].values
     down = result["downlink_rate"].values if "downlink_rate" in result.dataset else 0 * rate
