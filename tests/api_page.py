@@ -12,6 +12,7 @@ from wpcnsim.base.parameters import Parameterized
 from wpcnsim.network.device import Device
 from wpcnsim.network.hap import Hap
 from wpcnsim.network.ris import Ris
+from wpcnsim.network.station import Station
 from wpcnsim.scenario.kinds import BASES
 
 _HEAD = """\
@@ -27,8 +28,8 @@ _SECTIONS = {
     "What parts receive and return": ("planning", "physics"),
     "Errors and annotations": ("base",),
 }
-_MADE = ("Scenario", "Simulation", "Study", "Interval", "Layout", "Groupings", "gym.WpcnEnv")
-_NODES = Hap, Ris, Device
+_MADE = ("Scenario", "Simulation", "Study", "Stream", "Interval", "Layout", "Groupings", "gym.WpcnEnv")
+_NODES = Hap, Station, Ris, Device
 _INNER = ("hear", "advance", "end_interval", "expected_w")
 
 

@@ -143,5 +143,5 @@ def test_a_downlink_beam_reaches_the_secrecy_capacity(seed, devices, antennas):
     channel = Given({"hap_to_device": down, "hap_to_eavesdropper": tapped})
     result = wpcnsim.run(textbook([0] * devices, changes, channel=channel, protocol="swipt"))
     own, rival = (np.eye(4) + each.conj().T @ each / NOISE_W for each in (down[:1], tapped))
-    best = np.log2(eigvalsh(own, rival)[-1])
+    best = max(np.log2(eigvalsh(own, rival)[-1]), 0.0)
     assert result["downlink_rate"][0, 0] == pytest.approx(best, rel=2e-3)

@@ -175,3 +175,10 @@ def test_the_least_energy_comes_from_the_better_station(coherent):
     helped.channel.links["beacon_to_device"] = np.sqrt([4e-5, 2e-5])
     without, with_them = (wpcnsim.run(each)["objective"].item() for each in (alone, helped))
     assert with_them / without == pytest.approx(1 / (6 if coherent else 4), rel=0.03)
+
+
+def test_a_downlink_says_what_would_mislead(caplog):
+    channel = {"kind": "gains", "device_to_eavesdropper_gain": 1e-6}
+    wpcnsim.run(small({"eavesdropper.antennas": 1}, protocol="swipt", channel=channel))
+    for notice in ("Swipt leaves a device no uplink", "no direct link from the HAP"):
+        assert caplog.text.count(notice) == 1

@@ -16,7 +16,7 @@ from wpcnsim.scenario.sections import HapSettings
 
 
 class Hap(Node, Station):
-    """Radiates the planned beams while it decodes the senders.
+    """Radiates the planned beams while it decodes the senders. It is a `Station`.
 
     Attributes:
         bits_per_hz: what it has decoded of each device's data in this frame.

@@ -128,12 +128,19 @@ class Poser:
                 f"receiver.kind: {type(problem.receiver).__name__} cannot cancel a stream that is "
                 f"sent at its relay's rate, and {name} has one beside other senders; use mmse"
             )
-        if "uplink" not in self._told and (~has_uplink(problem) & (self.min_rate > 0)).any():
-            self._told.add("uplink")
-            notify(
+        if (~has_uplink(problem) & (self.min_rate > 0)).any():
+            self._say_once(
                 f"warning: {name} leaves a device no uplink, so it misses devices.min_rate; set "
                 "that to 0, and devices.min_downlink_rate for the downlink"
             )
+        tapped = problem.channels.hap_to_eavesdropper
+        if problem.has_downlink and tapped.size and not tapped.any():
+            self._say_once("the eavesdropper has no direct link from the HAP, hap_to_eavesdropper")
+
+    def _say_once(self, notice: str) -> None:
+        if notice not in self._told:
+            self._told.add(notice)
+            notify(notice)
 
     def _posed(
         self, context: FrameContext, limits_w: tuple[float, ...], **terms: Any

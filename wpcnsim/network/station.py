@@ -18,10 +18,10 @@ from wpcnsim.planning.terms import TOLERANCE
 
 
 class Station:
-    """A change to `max_power_w` or `radiating` acts at once, even within an interval.
+    """A transmitter on the mains: the HAP, or a beacon.
 
-    The scheduler learns of it when the next frame starts, and until then no beam exceeds the
-    planned one.
+    A change to `max_power_w` or `radiating` acts at once, even within an interval. The scheduler
+    learns of it when the next frame starts, and until then no beam exceeds the planned one.
     """
 
     def __init__(

@@ -128,7 +128,7 @@ class EnergyEfficiency(Objective):
 class LeastEnergy(Objective):
     """Minus what the HAP and any beacons radiate. The minimum rates are then the point."""
 
-    name, unit = "Minus the HAP's energy", "J"
+    name, unit = "Minus the radiated energy", "J"
 
     def value(self, totals: Totals) -> float:
         return 0.0 - totals.mains_radiated_j

@@ -58,7 +58,8 @@ class Gains(ChannelModel):
                 "the RIS does nothing until channel.hap_to_ris_gain and ris_to_device_gain are set"
             )
         ports = self._ports(sizes)
-        for link in FURTHER_AXES:
+        # The HAP's link to the eavesdropper matters for downlink data alone, which then says so.
+        for link in (each for each in FURTHER_AXES if each != "hap_to_eavesdropper"):
             if all(ports.shape_of(link)) and getattr(self, f"{link}_gain") is None:
                 notify(f"the link {link} carries nothing until channel.{link}_gain is set")
         rows, beacons = self.beacon_to_device_gain, len(self._further_antennas[0])
