@@ -28,7 +28,16 @@ _SECTIONS = {
     "What parts receive and return": ("planning", "physics"),
     "Errors and annotations": ("base",),
 }
-_MADE = ("Scenario", "Simulation", "Study", "Stream", "Interval", "Layout", "Groupings", "gym.WpcnEnv")
+_MADE = (
+    "Scenario",
+    "Simulation",
+    "Study",
+    "Stream",
+    "Interval",
+    "Layout",
+    "Groupings",
+    "gym.WpcnEnv",
+)
 _NODES = Hap, Station, Ris, Device
 _INNER = ("hear", "advance", "end_interval", "expected_w")
 

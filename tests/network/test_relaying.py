@@ -22,6 +22,7 @@ from wpcnsim import Interval, Layout, Stream
 
 pytestmark = stores_may_pay
 POWER_W, NOISE_W = 1e-3, 1e-11
+PACKETS = {"kind": "poisson", "packets_per_s": 0, "packet_bits": 100}
 TWO_HOPS = [[Stream(0, to=1)], [Stream(1, data_of=0)]]
 
 
@@ -103,8 +104,7 @@ def test_one_that_browns_out_while_it_listens_forwards_nothing(back_s):
 
 def with_packets(scenario, count, **traffic):
     """Of 100 bits, all there at the start."""
-    keys = {"kind": "poisson", "packets_per_s": 0, "packet_bits": 100} | traffic
-    simulation = wpcnsim.Simulation(scenario.replace(traffic=keys))
+    simulation = wpcnsim.Simulation(scenario.replace(traffic=PACKETS | traffic))
     for _ in range(count):
         simulation.devices[0].add_packet()
     return simulation.run()
@@ -121,16 +121,38 @@ def test_a_packet_arrives_when_its_last_bit_is_forwarded():
 
 
 def test_the_relay_forwards_only_what_the_hap_lacks():
-    """Twenty packets fill the first hop, and the HAP overhears a quarter of each."""
-    result = with_packets(relayed(forward=2.2, frames=2), 20)
-    first = 0.5 + np.arange(1, 15) * 75 / 2200
-    assert result["delivered_packets"][:, 0].values.tolist() == [14, 6]
-    assert result["delay_s"][0, 0] == pytest.approx(first.mean())
-    assert result["queued_packets"][:, 0].values.tolist() == [6, 0]
-    # The source sends the rest again, and that is so little that the HAP hears it all.
-    second = 1 + (25 + 75 * np.arange(6)) / 1000
-    assert result["delay_s"][1, 0] == pytest.approx(second.mean())
-    assert result["rate"][:, 0].sum() == pytest.approx(2.0)
+    """The source codes at 1 + 2.1 bit/s/Hz, so the relay owes 2.1/3.1 of each packet."""
+    result = with_packets(relayed(forward=2.1, frames=2), 20)
+    piece_s = 0.1 / 3.1
+    assert result["delivered_packets"][:, 0].values.tolist() == [15, 5]
+    assert result["delay_s"][0, 0] == pytest.approx(0.5 + piece_s * np.arange(1, 16).mean())
+    assert result["delay_s"][1, 0] == pytest.approx(1.5 + piece_s * np.arange(0.5, 5).mean())
+    assert result["rate"][:, 0].values.tolist() == pytest.approx([1.55, 0.45])
+    assert result["sending_s"][1, 0, 0] == pytest.approx(0.45 / 3.1)
+
+
+def test_a_source_sends_again_what_its_relay_could_not_forward():
+    simulation = wpcnsim.Simulation(relayed(direct=0, frames=2, traffic=PACKETS))
+    for _ in range(4):
+        simulation.devices[0].add_packet()
+
+    def overload(relay):
+        yield simulation.env.timeout(0.625)
+        relay.load_w = 1e9
+        yield relay.browned_out()
+        relay.load_w, relay.ambient_w = 0, 1
+
+    simulation.add_process(overload(simulation.devices[1]))
+    result = simulation.run()
+    assert result["delivered_packets"][:, 0].values.tolist() == [2, 2]
+    assert result["delay_s"][1, 0] == pytest.approx((1.525 + 1.575) / 2)
+    assert result["mean_queue_packets"][0, 0] == pytest.approx(0.55 + 0.6 + 2)
+
+
+def test_a_packet_that_comes_during_the_hop_goes_with_it():
+    traffic = {"kind": "periodic", "period_s": 0.1, "offset_s": 0.05, "packet_bits": 10}
+    result = wpcnsim.run(relayed(direct=0, frames=3, traffic=traffic))
+    assert (result["queued_packets"][1:, 0] == 5).all()  # those of the second half
 
 
 def test_a_packet_can_expire_at_its_relay():
@@ -174,7 +196,12 @@ CHAIN = Layout(
 def test_every_packet_and_bit_is_accounted_for(protocol, optimizer, deadline_s):
     traffic = {"packets_per_s": 6, "packet_bits": 60, "queue_packets": 9, "deadline_s": deadline_s}
     scenario = small(
-        {"frame.bandwidth_hz": 1e3, "channel.hap_device_loss_db": [9, 3, 0], **NO_CIRCUITS},
+        {
+            "frame.bandwidth_hz": 1e3,
+            "channel.hap_device_loss_db": [9, 3, 0],
+            "channel.estimation_error": 0.1,
+            **NO_CIRCUITS,
+        },
         frames=12,
         devices={"min_rate": 0, "radius_m": 1},
         traffic={"kind": "poisson", **traffic},

@@ -267,11 +267,11 @@ def test_gains_that_do_not_fit_the_nodes_are_refused(changes, message):
 
 
 def test_a_gain_that_was_never_given_is_noticed(caplog):
-    unset = {"hap_to_eavesdropper_gain": None, "beacon_to_ris_gain": None}
+    unset = {"device_to_eavesdropper_gain": None, "beacon_to_ris_gain": None}
     channels = drawn(small(NODES | {"ris.elements": 0}, channel=GAINS | unset))
-    assert not channels.hap_to_eavesdropper.any()
+    assert not channels.device_to_eavesdropper.any()
     assert len(caplog.messages) == 1
-    assert "hap_to_eavesdropper" not in caplog.text  # there is no downlink data
+    assert "until channel.device_to_eavesdropper_gain is set" in caplog.text
 
 
 def test_a_list_by_device_in_place_of_rows_is_noticed(caplog):

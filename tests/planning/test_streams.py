@@ -66,6 +66,10 @@ def test_a_layout_that_breaks_a_rule_names_the_interval(streams, fault):
     [
         (lambda: Stream("beacon", to=0), 'device number or "hap"'),
         (lambda: Stream(0, to=[1, 2]), "to is one device's number"),
+        (
+            lambda: first_problem(small(protocol=Fixed(wpcnsim.Groupings(lambda *_: CROWD)))),
+            "take no Streams",
+        ),
         (lambda: Stream("hap"), r'write Stream\("hap", to=device\)'),
         (lambda: Interval([0, Stream(0, to=1)]), "name a device twice"),
         (lambda: Layout([Interval([Stream("hap", to=0)], hap_on=False)]), "interval 0 .* hap_on"),
@@ -84,7 +88,7 @@ def test_other_mistakes_are_named(make, fault):
 @pytest.mark.parametrize("feature", FEATURES)
 def test_the_conic_optimisers_refuse_each_by_name(kind, feature):
     with pytest.raises(InputError, match=f"{kind} cannot pose {feature}.* = joint"):
-        wpcnsim.run(small(FEATURES[feature], optimizer=kind))
+        wpcnsim.Simulation(small(FEATURES[feature], optimizer=kind))
 
 
 @pytest.mark.parametrize("feature", FEATURES)
@@ -109,7 +113,9 @@ CROWD = Layout([Interval(), Interval([Stream(0, to=1), 2]), Interval([Stream(1, 
             (FEATURES[name] | {"terms": ["short_packets"]}, "ShortPackets")
             for name in [*FEATURES][1:]
         ),
-        (FEATURES["downlink data"] | {"traffic": "poisson"}, "downlink of Swipt has no queues"),
+        (FEATURES["downlink data"] | {"traffic": "poisson"}, "downlink data has no queues"),
+        ({"protocol": Fixed(CROWD), "terms": ["short_packets"]}, "no formula for relaying"),
+        ({"protocol": Fixed(CROWD), "optimizer": "ao"}, "ao cannot pose relaying"),
         ({"protocol": Fixed(CROWD), "receiver": "sic"}, "Sic cannot cancel"),
         ({"protocol": {"kind": "cooperation", "pairs": [[0, 3]]}}, "beyond devices 0 to 2"),
         ({"protocol": {"kind": "cooperation", "pairs": [[1, 1]]}}, "its own relay"),
@@ -151,7 +157,9 @@ def test_cooperation_pairs_the_weak_with_those_that_can_help():
     assert {(s.sender, s.to) for s in streams if s.to is not None} == {(0, 3), (2, 1)}
 
 
-@pytest.mark.parametrize("protocol", [wpcnsim.Cooperation(), wpcnsim.Swipt()], ids=type)
+@pytest.mark.parametrize(
+    "protocol", [wpcnsim.Cooperation(pairs=[(2, 1)]), wpcnsim.Swipt()], ids=str
+)
 def test_the_protocols_keep_the_rules(protocol):
     wpcnsim.check_protocol(protocol)
     assert wpcnsim.run(small({"devices.min_rate": 0}, protocol=protocol))["objective"].min() > 0
@@ -180,5 +188,16 @@ def test_the_least_energy_comes_from_the_better_station(coherent):
 def test_a_downlink_says_what_would_mislead(caplog):
     channel = {"kind": "gains", "device_to_eavesdropper_gain": 1e-6}
     wpcnsim.run(small({"eavesdropper.antennas": 1}, protocol="swipt", channel=channel))
-    for notice in ("Swipt leaves a device no uplink", "no direct link from the HAP"):
+    for notice in ("leaves a device no uplink", "no direct link from the HAP"):
         assert caplog.text.count(notice) == 1
+
+
+def test_proportional_fairness_follows_the_downlink():
+    scenario = textbook([0, 0], protocol="swipt", frames=8)
+    scenario.channel.links["hap_to_device"] = [[1e-3], [1e-4]]
+    greedy, fair = (
+        wpcnsim.run(scenario.replace(policy=kind))["downlink_rate"].mean("frame").values
+        for kind in ("periodic", "proportional_fair")
+    )
+    assert greedy[1] < 0.01
+    np.testing.assert_allclose(fair, np.log2(1 + np.array([1e5, 1e3])) / 2, rtol=0.3)

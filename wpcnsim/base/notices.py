@@ -25,7 +25,7 @@ def without_repeats() -> Iterator[None]:
 
 @contextmanager
 def without_notices() -> Iterator[None]:
-    """For a run that is played again."""
+    """For a run that is played again, or only to check a part."""
 
     def never(record: logging.LogRecord) -> bool:
         return False

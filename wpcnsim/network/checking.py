@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import RuleError, SimulationWarning, SolverFailure, calling
+from wpcnsim.base.notices import without_notices
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.physics.receivers import Receiver, decoded
 from wpcnsim.planning.context import FrameContext
@@ -27,6 +28,7 @@ from wpcnsim.planning.term import Term, limits_of, load_of, rate_of
 from wpcnsim.planning.terms import TOLERANCE
 from wpcnsim.planning.totals import Totals, sealed
 from wpcnsim.scenario.scenario import Scenario
+from wpcnsim.scenario.sections import MAX_DEVICES
 
 _SPLITS = 10
 _AMPLITUDES = np.logspace(-3, 3, 7)  # over the noise
@@ -47,12 +49,17 @@ class _EveryFeature(Protocol):
         )
 
 
+@without_notices()
 def check_protocol(protocol: Protocol, scenario: Scenario | None = None) -> None:
     """Raise a `RuleError` that names the rule, if the protocol breaks one.
 
     It is played on `scenario`, or else on networks of several sizes with full and empty batteries.
     """
-    counts = sorted({max(protocol.min_devices, count) for count in (2, 3, 8)})
+    fitting = (
+        n for n in range(protocol.min_devices, MAX_DEVICES) if not any(protocol._conflicts_with(n))
+    )
+    least = next(fitting, protocol.min_devices)
+    counts = sorted({max(least, count) for count in (2, 3, 8)})
     defaults = (
         Scenario().replace({**_SMALL, "devices.count": count, "battery.initial_j": level_j})
         for count in counts

@@ -50,6 +50,7 @@ class Meter:
         self._recorder, self._air = recorder, air
         self.outage: Bools = read_only(np.zeros(len(devices)), bool)  # in the latest frame
         self.rate: Floats = read_only(np.zeros(len(devices)))  # likewise
+        self.downlink_rate = self.rate  # likewise
         self.totals: Totals | None = None  # likewise
         self._totals_meter = TotalsMeter()
         self._hap, self._ris, self._devices = hap, ris, devices
@@ -133,6 +134,7 @@ class Meter:
         totals = self.totals = self._totals_meter.read(decision, measured, powered_s)
         objective = checked_value(problem.objective, totals)
         self.rate, self.outage = totals.rate, read_only(self._misses(totals, min_rate), bool)
+        self.downlink_rate = np.asarray(totals.downlink_rate)
         values = measured | {
             "rate": totals.rate,
             "objective": objective,

@@ -13,19 +13,18 @@ from wpcnsim.base.notices import notify
 from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.network.steering import Steering
 from wpcnsim.optimizers.search.service import has_uplink
-from wpcnsim.physics.links import with_fixed_ris
+from wpcnsim.physics.links import Ports, with_fixed_ris
 from wpcnsim.physics.streams import Purpose
 from wpcnsim.physics.surfaces import response
-from wpcnsim.planning.built_in_terms import ShortPackets
 from wpcnsim.planning.context import FrameContext
 from wpcnsim.planning.layout import Groupings, Layout, with_equal_durations, with_one_setting
 from wpcnsim.planning.policies import Periodic, checked_term, policy_terms
-from wpcnsim.planning.problem import ChargingCurves, FrameProblem
+from wpcnsim.planning.problem import ChargingCurves, FrameProblem, beyond_one_hap
 from wpcnsim.planning.protocol import offer
 from wpcnsim.planning.staleness import state_of_parts
 from wpcnsim.planning.typical import Typical, typical
 from wpcnsim.scenario.per_device import per_device, per_device_w
-from wpcnsim.scenario.scenario import Scenario
+from wpcnsim.scenario.scenario import Scenario, stream_conflicts
 
 
 def _may_overdraw(problem: FrameProblem, usable_j: Floats) -> bool:
@@ -114,23 +113,17 @@ class Poser:
 
     def _check_streams(self, problem: FrameProblem) -> None:
         """Refuse what cannot go with relays or a downlink."""
-        name = type(self.protocol).__name__
-        if any(isinstance(term, ShortPackets) for term in problem.terms):
-            raise InputError(
-                f"terms: ShortPackets has no formula for the relays or the downlink of {name}"
-            )
-        if problem.has_downlink and self._scenario.traffic._has_packets:
-            raise InputError(
-                f"traffic.kind: the downlink of {name} has no queues; set traffic.kind = saturated"
-            )
+        streams = beyond_one_hap(Ports(*problem.sizes), problem.layouts)
+        if faults := list(stream_conflicts(streams, problem.terms, self._scenario.traffic)):
+            raise InputError(*faults)
         if problem.receiver.successive and all(each.relays_in_a_crowd for each in problem.layouts):
             raise InputError(
                 f"receiver.kind: {type(problem.receiver).__name__} cannot cancel a stream that is "
-                f"sent at its relay's rate, and {name} has one beside other senders; use mmse"
+                "sent at its relay's rate, and the layout has one beside other senders; use mmse"
             )
         if (~has_uplink(problem) & (self.min_rate > 0)).any():
             self._say_once(
-                f"warning: {name} leaves a device no uplink, so it misses devices.min_rate; set "
+                "warning: the layout leaves a device no uplink, so it misses devices.min_rate; set "
                 "that to 0, and devices.min_downlink_rate for the downlink"
             )
         tapped = problem.channels.hap_to_eavesdropper

@@ -8,16 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wpcnsim.network.air import Air
+from wpcnsim.network.decision import Decision
 from wpcnsim.network.hap import Hap
 from wpcnsim.network.propagation import Field
 from wpcnsim.network.queue import Packet, Queue
-from wpcnsim.network.schedule import Schedule
 from wpcnsim.physics.listening import FROM_HAP, NOBODY
 from wpcnsim.physics.traffic import Saturated
-from wpcnsim.planning.stream import Stream
+from wpcnsim.planning.stream import Stream, numbered
 
 if TYPE_CHECKING:
     from wpcnsim.network.device import Device
+
+_ROUNDING = 1e-9
 
 
 class Buffer(Queue):
@@ -73,6 +75,22 @@ class Buffer(Queue):
         super()._leave(time_s)
 
 
+def _planned_lead(decision: Decision) -> list[float]:
+    """The bit/s/Hz beyond what the HAP overhears that the plan carries from each source's hops."""
+    plan, expected = decision.solution.plan, decision.expected
+    devices, fraction = len(plan.asleep), plan.duration_s / decision.problem.frame_s
+    is_own = plan.layout.data_of(devices) == np.arange(devices)
+    relayed, hops = (
+        expected.rate - fraction @ (expected.spectral_efficiency * is_own),
+        np.zeros(devices),
+    )
+    for row, stream in numbered(plan.layout.routes):
+        if stream.sender == stream.data_of:
+            hops[stream.data_of] += fraction[row]
+    lead: list[float] = (relayed * (relayed > _ROUNDING * expected.rate) / (hops + 1e-100)).tolist()
+    return lead
+
+
 class Router:
     """Carries each stream that has a listener or a relay, and counts what an eavesdropper gets."""
 
@@ -83,13 +101,15 @@ class Router:
         self._hops: list[tuple[Stream, Queue | None, Buffer | None, float, float]] = []
         self._bits_per_hz = np.zeros((3, len(devices)))
 
-    def open_frame(self, schedule: Schedule, is_overheard: bool) -> None:
+    def open_frame(self, decision: Decision) -> None:
         """A frame of plain streams with no eavesdropper has no use for it."""
-        self._layout = schedule.plan.layout
-        if self._layout.routes or is_overheard:
-            self._owner = self._layout.data_of(len(self._devices))
-            self._owner = np.where(self._owner == NOBODY, range(len(self._devices)), self._owner)
+        self._layout, devices = decision.solution.plan.layout, len(self._devices)
+        if self._layout.routes or decision.problem.channels.device_to_eavesdropper.size:
+            owner = self._layout.data_of(devices)
+            self._owner = np.where(owner == NOBODY, range(devices), owner)
             self._air.listeners.append(self)
+        if self._layout.relays:
+            self._planned_lead = _planned_lead(decision)
 
     def close_frame(self, frame_s: float) -> dict[str, Any]:
         """By the names of the result's variables. No relay keeps anything for the next frame."""
@@ -114,14 +134,16 @@ class Router:
                 self._start(stream, field)
 
     def _start(self, stream: Stream, field: Field) -> None:
-        """A sender that has little spreads it over its turn, so that the HAP overhears the most."""
+        """It goes no faster than the later hops need, so that the HAP overhears the most."""
         sender, owner, listener = self._devices[int(stream.sender)], stream.data_of, stream.to
         queue = sender.buffers[owner] if stream.forwards else sender.queue
         speed = direct = float(field.spectral_efficiency[sender.number])
-        onward = None
+        onward, needed = None, math.inf
         if listener is not None:
-            symbols = self._bandwidth_hz * self._air.left_s
-            needed = queue.backlog_bits / symbols if queue is not None and symbols else math.inf
+            if isinstance(queue, Buffer):
+                needed = queue.backlog_bits / max(self._bandwidth_hz * self._air.left_s, 1e-100)
+            elif queue is not None:
+                needed = direct + self._planned_lead[owner]
             speed = max(direct, min(float(field.heard_efficiency[listener]), needed))
             onward = self._buffer(self._devices[listener], owner) if speed > direct else None
         share = 1 - direct / speed if speed else 0.0

@@ -28,6 +28,7 @@ from wpcnsim.physics.links import Channels, attenuated
 from wpcnsim.physics.streams import Streams
 from wpcnsim.planning.context import FrameContext
 from wpcnsim.scenario.draws import Draw, draws, prepared_channel
+from wpcnsim.scenario.per_device import per_device
 from wpcnsim.scenario.scenario import Scenario
 
 
@@ -65,6 +66,8 @@ class Scheduler:
             "off_j": read_only([device.hardware.store.off_j for device in devices]),
             "circuit_w": read_only([device.hardware.passive_w for device in devices]),
             "on_j": read_only([device.hardware.store.on_j for device in devices]),
+            "min_downlink_rate": per_device(scenario.devices.min_downlink_rate, len(devices)),
+            "downlink_weight": per_device(scenario.devices.downlink_weight, len(devices)),
         }
         self._warned = False
         self.draw: Draw | None = None
@@ -100,7 +103,7 @@ class Scheduler:
         with log.planning() if log else nullcontext():
             decision = self._planner.decide(context, self._available_w(), steering)
         schedule = lay_out(decision, context.frame)
-        self._router.open_frame(schedule, is_overheard=self._scenario.eavesdropper.antennas > 0)
+        self._router.open_frame(decision)
         yield from self._air.play(schedule, self.draw.channels)
         routed = self._router.close_frame(context.frame_s)
         self._meter.read(schedule, decision, self.draw, context.min_rate, routed)
@@ -151,6 +154,7 @@ class Scheduler:
             battery_j=read_only([device.battery_j for device in self._devices]),
             powered=read_only([device.powered for device in self._devices], bool),
             last_rate=self._meter.rate,
+            last_downlink_rate=self._meter.downlink_rate,
             last_harvest_j=read_only([device.ledger.stored_j for device in self._devices]),
             _streams=Streams(scenario.seed, scenario.replication),
             plan_frames=plan_frames,

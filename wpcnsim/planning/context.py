@@ -18,6 +18,8 @@ from wpcnsim.planning.typical import Typical
 _LEFT_OUT: Any = None
 _IF_LEFT_OUT = {
     **dict.fromkeys(("min_rate", "leakage_w", "load_w", "ambient_w", "waited_s", "age_s"), 0.0),
+    **dict.fromkeys(("last_downlink_rate", "min_downlink_rate"), 0.0),
+    "downlink_weight": 1.0,
     **dict.fromkeys(("queued_packets", "backlog_bits"), np.inf),
     "last_outage": False,
 }
@@ -69,6 +71,9 @@ class FrameContext:
     charging_w: Callable[[Floats], Floats] = _needs_a_simulation  # from received to stored power
     plan_frames: int = 1  # for how many frames a plan is played: `frame.replan_every`
     beacon_power_w: tuple[float, ...] = ()  # that each beacon may radiate now
+    last_downlink_rate: Floats = _LEFT_OUT  # delivered in the frame before
+    min_downlink_rate: Floats = _LEFT_OUT
+    downlink_weight: Floats = _LEFT_OUT
 
     def __post_init__(self) -> None:
         fields = vars(self)

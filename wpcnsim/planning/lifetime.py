@@ -58,14 +58,15 @@ class Lifetime(Policy):
 
     def _follow(self, context: FrameContext) -> None:
         usable_j = np.maximum(context.battery_j - context.off_j, 0.0)
+        rated = (context.min_rate > 0) | (context.min_downlink_rate > 0)
         if self._frame < 0 or context.frame < self._frame:
-            self._most_j, self._rated = usable_j, context.min_rate > 0
+            self._most_j, self._rated = usable_j, rated
             self._drawn_j = np.full(len(usable_j), np.inf)  # in a frame
         elif context.frame > self._frame:
             self._drawn_j = (self._usable_j - usable_j) / (context.frame - self._frame)
         self._usable_j: Floats = usable_j
         self._most_j, self._frame = np.maximum(self._most_j, usable_j), context.frame
-        self._rated = self._rated | (context.min_rate > 0)
+        self._rated = self._rated | rated
         # What the frame brings counts too, so that an empty store has a finite price.
         income_j = context.ambient_w * context.frame_s
         is_charged = context.max_power_w or any(context.beacon_power_w)

@@ -115,7 +115,8 @@ class ProportionalFair(Policy):
         if context.frame == 0:
             self._average = np.zeros(len(context.devices))
         window_plans = max(self.window_frames / context.plan_frames, 1.0)
-        self._average += (context.last_rate - self._average) / window_plans
+        last_rate = context.last_rate + context.downlink_weight * context.last_downlink_rate
+        self._average += (last_rate - self._average) / window_plans
         if not self._average.any():
             return np.ones(len(context.devices))
         # The floor keeps the weight of a device that has sent nothing finite.

@@ -19,6 +19,7 @@ class Protocol(Parameterized, ABC):
 
     _section: ClassVar[str] = "protocol"
     min_devices: ClassVar[int] = 1
+    _streams: ClassVar[tuple[str, ...]] = ()  # that it is known to have, to be refused at once
 
     @abstractmethod
     def layouts(self, context: FrameContext) -> Layout | Iterable[Layout] | Groupings:
@@ -40,6 +41,8 @@ class _NamedBuilder:
     def __call__(self, *groups: tuple[int, ...]) -> Layout:
         try:
             layout = check_layout(self.groupings.build(*groups), sum(map(len, groups)))
+            if layout.routes:  # all that checks or bounds a frame looks at its listed layouts
+                raise RuleError("Groupings take no Streams; return a list of the layouts")
             return _restricted(layout, self.restrictions)
         except Exception:
             with calling(self.protocol, "layouts"):

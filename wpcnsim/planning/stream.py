@@ -12,6 +12,7 @@ from wpcnsim.base.errors import RuleError
 from wpcnsim.physics.listening import FROM_HAP, NOBODY
 
 HAP: Final = "hap"
+RELAYING, DOWNLINK = "relaying", "downlink data"  # as messages call the streams that are not plain
 
 
 def is_whole(value: object) -> bool:

@@ -11,14 +11,14 @@ from wpcnsim.physics.links import Channels
 from wpcnsim.planning.context import FrameContext
 from wpcnsim.planning.layout import Interval, Layout
 from wpcnsim.planning.protocol import Protocol
-from wpcnsim.planning.stream import Stream
+from wpcnsim.planning.stream import RELAYING, Stream
 
 
 @dataclass(kw_only=True)
 class Cooperation(Protocol):
     """The HAP charges everyone, then is silent while each sends, alone and through its relay."""
 
-    min_devices = 2
+    min_devices, _streams = 2, (RELAYING,)
 
     pairs: Annotated[
         tuple[tuple[NonNegativeInt, NonNegativeInt], ...] | None,

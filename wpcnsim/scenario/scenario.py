@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -37,6 +37,7 @@ from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.policies import Policy, sets_prices
 from wpcnsim.planning.problem import Model, beyond_one_hap
 from wpcnsim.planning.protocol import Protocol
+from wpcnsim.planning.stream import DOWNLINK
 from wpcnsim.planning.term import Term, fills_in
 from wpcnsim.scenario.kinds import BASES, KINDS, LISTS, TERMS, class_of, default_kind
 from wpcnsim.scenario.lists import entries_of, list_of
@@ -151,7 +152,7 @@ class Scenario:
             queued=queued,
             terms=self._all_terms,
             beam=self.hap.beam,
-            beyond_one_hap=beyond_one_hap(self.ports),
+            beyond_one_hap=beyond_one_hap(self.ports) + self.protocol._streams,
         )
 
     @property
@@ -380,6 +381,14 @@ def _name_conflicts(*parts: Parameterized) -> Iterator[str]:
             yield f"{section}.names: two tables number the devices differently; set {names}"
 
 
+def stream_conflicts(has: Sequence[str], terms: Sequence[Term], traffic: Traffic) -> Iterator[str]:
+    """`has` names streams that are not plain, or an eavesdropper."""
+    if has and any(isinstance(term, ShortPackets) for term in terms):
+        yield f"terms: ShortPackets has no formula for {' or '.join(has)}; remove one of them"
+    if DOWNLINK in has and traffic._has_packets:
+        yield f"traffic.kind: {DOWNLINK} has no queues; set traffic.kind = saturated"
+
+
 def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
     """Problems between sections, among those that are valid alone."""
     if "ris" in parts and "surface" in parts:
@@ -416,9 +425,9 @@ def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
                 f"terms: {type(term).__name__} changes the rates, but queues are served by what "
                 "the radio carries; set traffic.kind = saturated"
             )
-    is_overheard = "eavesdropper" in parts and parts["eavesdropper"].antennas
-    if is_overheard and any(isinstance(term, ShortPackets) for term in terms):
-        yield "terms: ShortPackets has no formula for secrecy rates; set eavesdropper.antennas = 0"
+    if parts.keys() >= {"protocol", "traffic", "eavesdropper"}:
+        overheard = ("an eavesdropper",) * (parts["eavesdropper"].antennas > 0)
+        yield from stream_conflicts(parts["protocol"]._streams + overheard, terms, parts["traffic"])
     for section, _, part in parts_in(parts):
         for name, values in device_lists(part).items():
             if len(values) != count:

@@ -104,7 +104,7 @@ def with_relays(problem: FrameProblem, devices: Bools) -> Bools:
 def has_uplink(problem: FrameProblem) -> Bools:
     """Whose own data has a stream, or a term in its place."""
     devices = problem.sizes.devices
-    if not problem.routed or problem.groupings or problem.posed_terms.rating:
+    if not problem.routed or problem.posed_terms.rating:
         return np.ones(devices, bool)
     own = (layout.data_of(devices) == np.arange(devices) for layout in problem.layouts)
     return np.asarray(np.vstack(list(own)).any(0))
