@@ -150,7 +150,7 @@ def test_a_source_sends_again_what_its_relay_could_not_forward():
 
 
 def test_a_packet_that_comes_during_the_hop_goes_with_it():
-    traffic = {"kind": "periodic", "period_s": 0.1, "offset_s": 0.05, "packet_bits": 10}
+    traffic = {"kind": "periodic", "period_s": 0.1, "offset_s": [0.05, 9], "packet_bits": 10}
     result = wpcnsim.run(relayed(direct=0, frames=3, traffic=traffic))
     assert (result["queued_packets"][1:, 0] == 5).all()  # those of the second half
 
