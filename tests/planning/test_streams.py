@@ -201,3 +201,19 @@ def test_proportional_fairness_follows_the_downlink():
     )
     assert greedy[1] < 0.01
     np.testing.assert_allclose(fair, np.log2(1 + np.array([1e5, 1e3])) / 2, rtol=0.3)
+
+
+@pytest.mark.parametrize("objective", ["sum_rate", "least_energy"])
+def test_a_relay_with_no_minimum_stays_awake_for_its_source(objective):
+    """Device 2 asks for too much, so admission control runs. Device 0 has no link to the HAP."""
+    scenario = textbook(
+        [0] * 3, {"devices.passive_power_dbm": -35, "devices.active_power_dbm": -35}
+    )
+    scenario.channel.links.update(
+        device_to_hap=[0, 0.01, 0.01], device_to_device=0.01 * (1 - np.eye(3))
+    )
+    scenario = scenario.replace(protocol=wpcnsim.Cooperation(pairs=[(0, 1)]))
+    most = wpcnsim.run(scenario.replace({"devices.weight": [1, 0, 0]}))["rate"][0, 0].item()
+    asked = scenario.replace({"devices.min_rate": [0.99 * most, 0, 50]}, objective=objective)
+    assert most > 1
+    assert wpcnsim.run(asked)["outage"].values.tolist() == [[False, False, True]]
