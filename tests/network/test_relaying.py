@@ -155,6 +155,30 @@ def test_a_packet_that_comes_during_the_hop_goes_with_it():
     assert (result["queued_packets"][1:, 0] == 5).all()  # those of the second half
 
 
+def with_arrivals(scenario, times_s, **traffic):
+    simulation = wpcnsim.Simulation(scenario.replace(traffic=PACKETS | traffic))
+
+    def arrive():
+        for time_s in times_s:
+            yield simulation.env.timeout(time_s - simulation.env.now)
+            simulation.devices[0].add_packet()
+
+    simulation.add_process(arrive())
+    return simulation.run()
+
+
+def test_a_packet_at_a_relay_still_takes_its_place_in_the_queue():
+    result = with_arrivals(relayed(direct=0), [0, 0.1, 0.4, 0.56], queue_packets=2)
+    assert (result["dropped_packets"][0, 0], result["queued_packets"][0, 0]) == (1, 1)
+
+
+def test_a_packet_that_was_overtaken_makes_nothing_older():
+    """The second goes straight to the HAP by 0.5 s, and the first follows through the relay."""
+    result = with_arrivals(relayed(streams=[TWO_HOPS[0], [0], TWO_HOPS[1]]), [0, 0.4])
+    assert result["delivered_packets"][0, 0] == 2
+    assert result["age_s"][0, 0] == pytest.approx(0.5 * 0.25 + 0.5 * 0.35)
+
+
 def test_a_packet_can_expire_at_its_relay():
     result = with_packets(relayed(direct=0), 4, deadline_s=0.62)
     assert (result["delivered_packets"][0, 0], result["expired_packets"][0, 0]) == (2, 2)

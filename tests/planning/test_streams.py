@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from support import Fixed, first_problem, small, textbook
+from support import Fixed, first_problem, small, stores_may_pay, textbook
 
 import wpcnsim
 from wpcnsim import InputError, Interval, Layout, RuleError, Stream
@@ -217,3 +217,15 @@ def test_a_relay_with_no_minimum_stays_awake_for_its_source(objective):
     asked = scenario.replace({"devices.min_rate": [0.99 * most, 0, 50]}, objective=objective)
     assert most > 1
     assert wpcnsim.run(asked)["outage"].values.tolist() == [[False, False, True]]
+
+
+@stores_may_pay
+def test_so_it_does_for_a_source_that_draws_on_its_reserve():
+    scenario = textbook(
+        [0, 0], {"devices.weight": [1, 0]}, protocol=wpcnsim.Cooperation(pairs=[(0, 1)])
+    )
+    scenario.channel.links.update(device_to_hap=[0, 0.5], device_to_device=0.01 * (1 - np.eye(2)))
+    most = wpcnsim.run(scenario)["rate"][0, 0].item()
+    asked = scenario.replace({"devices.min_rate": [1.2 * most, 0]})
+    assert wpcnsim.run(asked)["outage"][0, 0]
+    assert not wpcnsim.run(asked.replace(policy={"kind": "saving", "draw_j": 1e-3}))["outage"].any()
