@@ -246,7 +246,8 @@ class JointMethod(Method[Iterate]):
                 break
             stored_w = (expected if kept else forecast(problem, untrimmed)).stored_w
             harvest_w, counted = local.totals[HARVEST::2], point.task.coverage * local.fraction
-            excess_w = (harvest_w - counted @ (stored_w - problem.ambient_w)) * service.awake
+            excess_w = harvest_w - counted @ (stored_w - problem.ambient_w)
+            excess_w *= service.awake | problem._reads_harvest
             if kept:
                 stop = Stop.CONVERGED if outcome.converged else Stop.ITERATIONS
                 trace = *self._objectives(service, outcome), expected.objective
@@ -262,7 +263,7 @@ class JointMethod(Method[Iterate]):
                 frame = shaded(frame, 1 - under * _THRESHOLD_MARGIN * 2**correction)
                 credit_w = credit_w - _OVERSHOOT * np.maximum(excess_w, 0.0) * ~under
                 for name, excess in self._formulas.excesses(expected.totals).items():
-                    margin[posed.program.margin_of[name]] += _OVERSHOOT * excess
+                    margin[posed.program.margin_of[name]] += _OVERSHOOT * excess * ~under.any()
             given = posed.program.packed(posed.given._replace(credit_w=credit_w), posed.aims)
             point.task = point.task._replace(given=given + margin)
             outcome = self._descend(frame, point, _CORRECT, service.awake, _NO_NOISE)

@@ -210,8 +210,11 @@ class Neighbours(Generic[State]):
         # A sleeper that can barely pay for its circuit may need the frame made over for it.
         yield self._favouring(attempt, service.waking(sleepers[:1]), sleepers[0])
         spare = self.strongest_first(service.awake & ~service.served & self.method.needy)
-        for out, device in islice(product(reversed(spare), sleepers), most):
-            yield from self.joining(attempt, service.sleeping([out]).waking([device]), device)
+        for place, (out, device) in enumerate(islice(product(reversed(spare), sleepers), most)):
+            exchanged = service.sleeping([out]).waking([device])
+            yield from self.joining(attempt, exchanged, device)
+            if not place:  # likewise, since the attempt's phases and durations may starve it
+                yield self._favouring(attempt, exchanged, device)
 
     def _favouring(self, attempt: Attempt[State], service: Service, device: int) -> Start[State]:
         """A fresh start that is aimed at one device, in the attempt's layout and order."""

@@ -104,6 +104,8 @@ class PricedPlan:
             slack = tuning.WIDE_SLACK
         elif mild and (self.prices.hap or problem.amplifier):
             slack, most = tuning.MILD_SLACK, 1
+        elif mild and problem.beacons.antennas:  # they stand in for a quiet HAP, so most break even
+            most = 1
         flipped_w = tuning.QUIET * now_w
         if not is_loud[duplex].all():
             flipped_w[~is_loud] = self.loud_beams_w(plan, ~is_loud)[~is_loud]
