@@ -44,7 +44,9 @@ class Search(Generic[State]):
             elif self._thorough or not prices_see_far(self._problem, best.layout):
                 hard = True
             else:
-                other = other_optimum(local, best, service)
+                # Whom an eavesdropper outhears sleeps, so a probe with all awake always ends lower.
+                is_overheard = self._problem.channels.device_to_eavesdropper.size
+                other = other_optimum(local, best, best.service if is_overheard else service)
                 hard = other is not None
         hard = hard and self._can_gain(best)
         if best and hard:
