@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import simpy
 
 from wpcnsim.base.arrays import Complexes
-from wpcnsim.network.propagation import Field, Propagation, Signals
+from wpcnsim.network.propagation import Field, Propagation
 from wpcnsim.network.schedule import Period, Schedule
 from wpcnsim.physics.links import Channels
 from wpcnsim.physics.listening import NOBODY
@@ -94,14 +94,14 @@ class Air:
     def _open_stretch(self) -> None:
         assert self.period is not None
         row = self.period.row
-        signals = Signals(
-            row=row,
-            covariance_w=self.beams_w[row],
-            beacon_covariance_w=self.beacon_beams_w[row] if self.beacon_beams_w else None,
-            reflection=self.reflections[row],
-            power_w=self.power_w,
-            sending=self.transmitting,
-            listens_to=self.listens_to,
+        beams_w = self.beams_w[row], self.beacon_beams_w[row] if self.beacon_beams_w else None
+        signals = (
+            row,
+            *beams_w,
+            self.reflections[row],
+            self.power_w,
+            self.transmitting,
+            self.listens_to,
         )
         self._field = field = self.propagation.field_of(signals)
         self._since_s = self.env.now

@@ -54,7 +54,8 @@ class Meter:
         self.totals: Totals | None = None  # likewise
         self._totals_meter = TotalsMeter()
         self._hap, self._ris, self._devices = hap, ris, devices
-        self._beacons, self._min_downlink_rate = beacons, min_downlink_rate
+        self._beacons = beacons
+        self._min_downlink_rate = min_downlink_rate if min_downlink_rate.any() else None
         self._keeps_plans = "uplink_power_w" in recorder.names
         self._certifier = None
         if "objective_bound" in recorder.names:
@@ -63,6 +64,7 @@ class Meter:
             self._certifier = Certifier(ris._surface)
         self._by_interval: dict[str, list[Any]] = {}
         self._stretches: list[tuple[float, Field, list[float]]] = []
+        self._listens_to: list[list[int]] = []  # by interval
         self._ris_drawn_j = 0.0
         queues = [device.queue for device in devices if device.queue is not None]
         self._packets = PacketMeter(recorder, queues) if queues else None
@@ -80,7 +82,7 @@ class Meter:
     def hear(self, field: Field) -> None:
         if not self._stretches:  # the interval starts
             self._note("transmitting", self._air.transmitting.copy())
-            self._note("listens_to", self._air.listens_to.copy())
+            self._listens_to.append(self._air.listens_to.copy())
 
     def advance(self, duration_s: float, field: Field) -> None:
         power_w = self._air.power_w.copy()
@@ -174,14 +176,16 @@ class Meter:
             self._packets.warn_if_unstable()
 
     def _misses(self, rates: Totals | Forecast, min_rate: Floats) -> Bools:
-        on_downlink = falls_short(np.asarray(rates.downlink_rate), self._min_downlink_rate)
-        return falls_short(rates.rate, min_rate) | on_downlink
+        short = falls_short(rates.rate, min_rate)
+        if self._min_downlink_rate is not None:
+            short |= falls_short(np.asarray(rates.downlink_rate), self._min_downlink_rate)
+        return short
 
     def _of_further_nodes(self, schedule: Schedule) -> dict[str, Any]:
         """Beacons, relays and listeners, if the frame has them."""
         values: dict[str, Any] = {}
         layout, devices = schedule.plan.layout, self._devices
-        listens_to = self._by_interval.pop("listens_to")
+        listens_to, self._listens_to = self._listens_to, []
         if self._beacons:
             values["beacon_radiated_j"] = self._beacons.radiated_j
             values["from_beacons_j"] = [device.ledger.from_beacons_j for device in devices]

@@ -3,7 +3,6 @@
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,17 +16,9 @@ from wpcnsim.planning.plan import Plan
 
 _ROUNDING = 1e-9
 
-
-class Signals(NamedTuple):
-    """What is on the air. Lists are by device."""
-
-    row: int  # in the plan
-    covariance_w: Complexes
-    beacon_covariance_w: Complexes | None
-    reflection: Complexes
-    power_w: list[float]
-    sending: list[bool]
-    listens_to: list[int]
+# The plan's row; the covariances of the HAP and of any beacons; the reflection; and each device's
+# power, whether it sends, and what it listens to.
+Signals = tuple[int, Complexes, Complexes | None, Complexes, list[float], list[bool], list[int]]
 
 
 @dataclass(eq=False, slots=True)
@@ -98,12 +89,21 @@ class Propagation:
                 entry.recycled_j = [0.0] * len(entry.recycled_j)
             return
         self._fields = {}
-        of_devices = (
+        powers_w, sending, listens_to = (
             each.tolist() for each in (plan.uplink_power_w, plan.sending, plan.listens_to)
         )
         beacons_w: Sequence[Complexes | None] = beacon_beams_w or [None for _ in beams_w]
-        rows = zip(range(len(beams_w)), beams_w, beacons_w, reflections, *of_devices, strict=True)
-        self._propagate(list(map(Signals._make, rows)))
+        rows = zip(
+            range(len(beams_w)),
+            beams_w,
+            beacons_w,
+            reflections,
+            powers_w,
+            sending,
+            listens_to,
+            strict=True,
+        )
+        self._propagate(list(rows))
         self._planned, self._planned_for = self._fields.copy(), sources
 
     def field_of(self, signals: Signals) -> Field:
@@ -126,7 +126,7 @@ class Propagation:
         rows, covariance_w, beacons_w, reflection, power_w, sending, listens_to = map(
             np.array, zip(*intervals, strict=True)
         )
-        has_beacons, layout = intervals[0].beacon_covariance_w is not None, self._plan.layout
+        has_beacons, layout = intervals[0][2] is not None, self._plan.layout
         emissions = Emissions(
             reflection=reflection,
             covariance_w=covariance_w,
@@ -149,9 +149,9 @@ class Propagation:
         from_peers_w, amplitude = by_peer_w.sum(2), abs(arrivals.reflection)
         for at, signals in enumerate(intervals):
             self._fields[_key(*signals)] = Field(
-                covariance_w=signals.covariance_w,
-                beacon_covariance_w=signals.beacon_covariance_w,
-                reflection=signals.reflection,
+                covariance_w=signals[1],
+                beacon_covariance_w=signals[2],
+                reflection=signals[3],
                 from_mains_w=arrivals.from_mains_w[at].tolist(),
                 from_beacons_w=arrivals.from_beacons_w[at].tolist(),
                 from_peers_w=from_peers_w[at].tolist(),

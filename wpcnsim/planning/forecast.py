@@ -217,7 +217,7 @@ def forecast(problem: FrameProblem, plan: Plan) -> Forecast:
         _problem=problem,
         _totals=totals,
         downlink_rate=sums.downlink_rate,
-        beacons_w=beacon_w.sum(1),
+        beacons_w=beacon_w.sum(1) if beacon_w.size else 0.0,
         beacon_radiated_j=sums.beacons_w * frame_s,
         _forwarded=rates.forwarded,
     )

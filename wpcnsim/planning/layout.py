@@ -50,14 +50,19 @@ class Interval:
         listed: list[Any] | None = list(senders) if isinstance(senders, Iterable) else None
         if listed is not None and (apart := list(streams)):
             listed = [each for each in listed if each not in {one.sender for one in apart}] + apart
-        if listed is None or not all(is_whole(each) or type(each) is Stream for each in listed):
+        is_plain = listed is not None and all(map(is_whole, listed))  # as in most, so it is quick
+        if listed is None or not (
+            is_plain or all(is_whole(n) or type(n) is Stream for n in listed)
+        ):
             raise RuleError(
                 "senders must list device numbers, such as [0, 2], or Streams, not "
                 f"{listed or senders!r:.60}"
             )
-        routed = [each for each in listed if type(each) is Stream and not each.is_plain]
-        listed = [getattr(each, "sender", each) for each in listed]
-        listed = list(filter(is_whole, listed))
+        routed = []
+        if not is_plain:
+            routed = [each for each in listed if type(each) is Stream and not each.is_plain]
+            routed.sort(key=lambda each: (each.is_downlink, each.sender))
+            listed = list(filter(is_whole, (getattr(each, "sender", each) for each in listed)))
         if len(set(listed)) < len(listed):
             raise RuleError(f"senders {listed} name a device twice")
         if fraction is not None and not (isinstance(fraction, numbers.Real) and 0 < fraction <= 1):
@@ -67,7 +72,7 @@ class Interval:
             hap_on=bool(hap_on),
             fraction=fraction,
             ris_setting=ris_setting,
-            streams=tuple(sorted(routed, key=lambda each: (each.is_downlink, each.sender))),
+            streams=tuple(routed),
         )
 
     @property
@@ -223,6 +228,8 @@ class Layout:
 
 
 def _named_in(interval: Interval) -> tuple[int, ...]:
+    if not interval.streams:
+        return interval.senders
     return *interval.senders, *(each.to for each in interval.streams if each.to is not None)
 
 

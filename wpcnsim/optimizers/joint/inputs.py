@@ -100,6 +100,8 @@ def _links(problem: FrameProblem) -> dict[str, Any]:
 
 
 def _by_array(link: Complexes, starts: list[int]) -> Complexes:
+    if len(starts) == 2:
+        return link[None]
     widest = max(end - first for first, end in itertools.pairwise(starts))
     blocks = np.zeros((len(starts) - 1, len(link), widest), complex)
     for block, (first, end) in zip(blocks, itertools.pairwise(starts), strict=True):
