@@ -77,11 +77,14 @@ def assemble(medium: Medium, emissions: Emissions) -> Arrivals:
     senders, at_hap, efficiency = uplink(medium, emissions, reflection)
     from_hap_w = received_from_hap_w(channels.down(reflection), covariance_w)
     from_beacons_w = at_listeners = overheard = np.zeros(power_w.shape)
+    from_mains_w = from_hap_w * harvesting
     if beacons_w is not None:
         link = channels.between("beacon", "device", reflection)
         from_beacons_w = received_from_hap_w(link, beacons_w) * harvesting
-    by_peer_w = np.zeros((*power_w.shape, senders.shape[1]))
-    if medium.recycling or listens_to is not None:
+        from_mains_w += from_beacons_w
+    if not medium.recycling and listens_to is None:
+        by_peer_w = np.zeros((*power_w.shape, senders.shape[1]))
+    else:
         side = channels.side_from(reflection, senders)
         sent_w = power_w[np.arange(len(power_w))[:, None], senders][:, None]
         by_peer_w = (side.real**2 + side.imag**2) * sent_w
@@ -100,7 +103,7 @@ def assemble(medium: Medium, emissions: Emissions) -> Arrivals:
         efficiency, at_listeners = np.where(listening, 0.0, kept), kept * listening
     return Arrivals(
         senders=senders,
-        from_mains_w=from_hap_w * harvesting + from_beacons_w,
+        from_mains_w=from_mains_w,
         from_beacons_w=from_beacons_w,
         by_peer_w=by_peer_w * (harvesting & medium.recycling)[..., None],
         at_hap=at_hap,

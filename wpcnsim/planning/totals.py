@@ -10,8 +10,11 @@ import numpy as np
 from wpcnsim.base.arrays import Floats, read_only
 
 
+_UNKNOWN = read_only(np.nan)
+
+
 def _unknown() -> Floats:
-    return read_only(np.nan)
+    return _UNKNOWN
 
 
 @dataclass(frozen=True, eq=False)
