@@ -9,7 +9,6 @@ import numpy as np
 
 from wpcnsim.base.arrays import Floats, read_only
 
-
 _UNKNOWN = read_only(np.nan)
 
 
