@@ -44,7 +44,7 @@ def plot_rates(
     for name, result in named.items():
         part = part_of(result.dataset, frames)
         label = joined(name, "secrecy" * (is_secret(part) and not secret))
-        up, down = (has_some(result.dataset, each) for each in ("rate", "downlink_rate"))
+        up, down = (has_some(part, each) for each in ("rate", "downlink_rate"))
         if up or not down:
             curves += _curves(joined(label, "uplink" * down), part, "rate", devices)
         if down:
