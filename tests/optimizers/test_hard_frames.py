@@ -242,14 +242,17 @@ def test_a_users_logarithm_silences_nobody_whom_alpha_fair_serves(seed):
     """One device passes its harvester's threshold only if the whole frame is made over for it."""
     changes = {"hap": {"tx_antennas": 2, "rx_antennas": 2, "max_power_dbm": 38}}
     changes |= {"devices.count": 3, "devices.min_rate": 0, "harvester.sensitivity_dbm": -17}
-    scenario = wpcnsim.Scenario(frames=1, seed=seed, optimizer="joint")
-    fair, own = (
-        wpcnsim.run(scenario.replace(changes | NO_CIRCUITS, objective=objective))[
-            "objective"
-        ].item()
-        for objective in ("alpha_fair", LogRates())
+    scenario = wpcnsim.Scenario(frames=1, seed=seed, optimizer="joint").replace(
+        changes | NO_CIRCUITS
     )
-    assert own >= fair - 0.01 > -np.inf
+
+    def reached(objective, effort):
+        result = wpcnsim.run(scenario.replace({"optimizer.effort": effort}, objective=objective))
+        return result["objective"].item()
+
+    assert min(reached("alpha_fair", 1), reached(LogRates(), 1)) > -np.inf
+    # Rounding decides which of the optima that serve everyone a single search ends in.
+    assert reached(LogRates(), 6) >= reached("alpha_fair", 6) - 0.01
 
 
 def test_whoever_has_no_turn_that_it_can_pay_for_sleeps():

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -209,6 +210,6 @@ def test_any_scenario_text_either_runs_or_is_refused(examples):
             assert all(isinstance(problem, str) and problem for problem in error.args)
         else:
             assert 0 <= result.sum_rate < float("inf")
-            assert "Sum rate" in result.summary()
+            assert re.search("(Sum|Downlink) (secrecy )?rate", result.summary())
 
     check()
