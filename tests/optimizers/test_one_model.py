@@ -1,12 +1,12 @@
 """Every statement of the physics against the one assembly, on random problems and plans."""
 
 import itertools
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from kernel_support import Kernel
+from stream_support import Scripted
 from support import RECEIVERS, Fixed, first_problem, plain_efficiencies, small, stores_may_pay
 
 import wpcnsim
@@ -28,14 +28,6 @@ from wpcnsim.planning.forecast import credit_j
 from wpcnsim.scenario.kinds import kind_of
 
 SET = ("load_w", "ambient_w")
-
-
-@dataclass
-class Scripted(wpcnsim.Optimizer):
-    plan: Any
-
-    def solve(self, problem):
-        return self.plan
 
 
 def random_case(seed, receiver, surface="ideal"):

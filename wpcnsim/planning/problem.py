@@ -33,7 +33,7 @@ from wpcnsim.planning.objectives import (
 )
 from wpcnsim.planning.peaks import peak_amplitudes
 from wpcnsim.planning.plan import Plan
-from wpcnsim.planning.stream import DOWNLINK, RELAYING
+from wpcnsim.planning.stream import DOWNLINK, EAVESDROPPER, RELAYING
 from wpcnsim.planning.term import Term
 from wpcnsim.planning.terms import TOLERANCE, Terms
 from wpcnsim.planning.totals import FIXED_TOTALS, Totals, totals_of
@@ -91,7 +91,7 @@ def beyond_one_hap(ports: Ports, layouts: Sequence[Layout] = ()) -> tuple[str, .
         "beacons": ports.beacon_antennas,
         RELAYING: any(layout.relays for layout in layouts),
         DOWNLINK: any(layout.has_downlink for layout in layouts),
-        "an eavesdropper": ports.eavesdropper_antennas,
+        EAVESDROPPER: ports.eavesdropper_antennas,
     }
     return tuple(name for name, is_there in has.items() if is_there)
 

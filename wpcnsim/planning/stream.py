@@ -13,6 +13,7 @@ from wpcnsim.physics.listening import FROM_HAP, NOBODY
 
 HAP: Final = "hap"
 RELAYING, DOWNLINK = "relaying", "downlink data"  # as messages call the streams that are not plain
+EAVESDROPPER = "an eavesdropper"
 
 
 def is_whole(value: object) -> bool:

@@ -37,7 +37,7 @@ from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.policies import Policy, sets_prices
 from wpcnsim.planning.problem import Model, beyond_one_hap
 from wpcnsim.planning.protocol import Protocol
-from wpcnsim.planning.stream import DOWNLINK
+from wpcnsim.planning.stream import DOWNLINK, EAVESDROPPER
 from wpcnsim.planning.term import Term, fills_in
 from wpcnsim.scenario.kinds import BASES, KINDS, LISTS, TERMS, class_of, default_kind
 from wpcnsim.scenario.lists import entries_of, list_of
@@ -426,7 +426,7 @@ def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
                 "the radio carries; set traffic.kind = saturated"
             )
     if parts.keys() >= {"protocol", "traffic", "eavesdropper"}:
-        overheard = ("an eavesdropper",) * (parts["eavesdropper"].antennas > 0)
+        overheard = (EAVESDROPPER,) * (parts["eavesdropper"].antennas > 0)
         yield from stream_conflicts(parts["protocol"]._streams + overheard, terms, parts["traffic"])
     for section, _, part in parts_in(parts):
         for name, values in device_lists(part).items():
