@@ -17,10 +17,16 @@ class Positions:
     """Coordinates (x, y) in metres, or (x, y, z) if any node has a height."""
 
     hap_m: Floats
-    ris_m: Floats
+    ris_m: Floats  # of the first surface
     devices_m: Floats  # (device, coordinate)
     beacons_m: Floats = field(default_factory=lambda: np.zeros((0, 2)))  # (beacon, coordinate)
     eavesdropper_m: Floats | None = None
+    further_ris_m: Floats = field(default_factory=lambda: np.zeros((0, 2)))  # (surface, coordinate)
+
+    @property
+    def surfaces_m(self) -> Floats:
+        """Of all surfaces, shaped (surface, coordinate)."""
+        return np.array([self.ris_m, *self.further_ris_m])
 
 
 def draw_in_disc(
@@ -34,7 +40,7 @@ def draw_in_disc(
 
 
 def topology(positions: Positions, has_ris: bool) -> "nx.DiGraph":
-    """The nodes "hap", "ris", 0, 1, …, "beacon 0", … and "eavesdropper".
+    """The nodes "hap", "ris", 0, 1, …, "ris 1", …, "beacon 0", … and "eavesdropper".
 
     Nodes have `kind` and `position_m`, and edges have `distance_m`.
     """
@@ -42,8 +48,9 @@ def topology(positions: Positions, has_ris: bool) -> "nx.DiGraph":
 
     graph = nx.DiGraph()
     graph.add_node("hap", kind="hap", position_m=tuple(positions.hap_m.tolist()))
-    if has_ris:
-        graph.add_node("ris", kind="ris", position_m=tuple(positions.ris_m.tolist()))
+    for surface, position_m in enumerate(positions.surfaces_m.tolist() if has_ris else ()):
+        name = f"ris {surface}" if surface else "ris"
+        graph.add_node(name, kind="ris", position_m=tuple(position_m))
     for device, position_m in enumerate(positions.devices_m.tolist()):
         graph.add_node(device, kind="device", position_m=tuple(position_m))
     for beacon, position_m in enumerate(positions.beacons_m.tolist()):

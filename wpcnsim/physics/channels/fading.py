@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
+import scipy  # its parts load on their first use
 from pydantic import Field
 
 from wpcnsim.base.arrays import Complexes, Floats
@@ -47,6 +48,8 @@ def _offset_m(site: Site, link: str) -> Floats:
 def _places_m(site: Site, node: str) -> Floats:
     if node == "beacon":
         return site.positions.beacons_m[site.beacon_of]
+    if node == "ris" and site.surface_elements:
+        return site.positions.surfaces_m[site.surface_of]
     return np.atleast_2d(getattr(site.positions, "devices_m" if node == "device" else f"{node}_m"))
 
 
@@ -139,9 +142,12 @@ class Rayleigh(ChannelModel):
             )
         self._roots: dict[str, Floats] = {}
         for axis, node in arrays.items():
-            self._grid(node).places(count := getattr(sizes, axis))
-            if self._key_of("spatial_correlation") and count:
-                self._roots[axis] = self._grid(node).correlation_root(count)
+            counts = (node == "ris" and self._surface_elements) or (getattr(sizes, axis),)
+            for count in counts:
+                self._grid(node).places(count)
+            if self._key_of("spatial_correlation") and any(counts):
+                roots = [self._grid(node).correlation_root(count) for count in counts]
+                self._roots[axis] = scipy.linalg.block_diag(*roots) if roots[1:] else roots[0]
         self._scatter: dict[str, Complexes] = {}
         self._positions: Positions | None = None
         self._field: ScatterField | None = None
@@ -250,15 +256,22 @@ class Rician(Rayleigh):
         wavelengths = np.linalg.norm(offset_m, axis=-1) * self.carrier_hz / _LIGHT_M_PER_S
         (source, to), (rows, columns) = link.split("_to_"), site.ports.shape_of(link)
         if to != "device":
-            wavelengths = wavelengths + self._lead(to, rows, offset_m[0]).T
-        if source == "beacon":  # each has its own direction
-            own = zip(site.beacon_antennas, np.cumsum(site.beacon_antennas) - 1, strict=True)
-            leads = [self._lead(source, count, offset_m[:, last]) for count, last in own]
-            wavelengths = wavelengths - np.hstack(leads)
-        elif source != "device":
-            wavelengths = wavelengths - self._lead(source, columns, offset_m[:, 0])
+            wavelengths = wavelengths + self._leads(site, to, rows, offset_m.swapaxes(0, 1)).T
+        if source != "device":
+            wavelengths = wavelengths - self._leads(site, source, columns, offset_m)
         phasors: Complexes = np.exp(-2j * np.pi * wavelengths)
         return phasors
+
+    def _leads(self, site: Site, node: str, count: int, offset_m: Floats) -> Floats:
+        """Each beacon and each surface is an array of its own, and has its own direction."""
+        counts = {"beacon": site.beacon_antennas, "ris": site.surface_elements}.get(node) or (
+            count,
+        )
+        places = np.minimum(np.cumsum(counts), offset_m.shape[1]) - 1
+        if not offset_m.size:
+            return np.zeros((len(offset_m), count))
+        arrays = zip(counts, places, strict=True)
+        return np.hstack([self._lead(node, each, offset_m[:, last]) for each, last in arrays])
 
     def _lead(self, node: str, count: int, offset_m: Floats) -> Floats:
         if node not in ("hap", "ris"):

@@ -32,6 +32,7 @@ class Site:
     _streams: Streams
     beacon_antennas: tuple[int, ...] = ()  # of each beacon
     eavesdropper_antennas: int = 0
+    surface_elements: tuple[int, ...] = ()  # of each surface, if there are several
 
     @cached_property
     def ports(self) -> Ports:
@@ -42,6 +43,12 @@ class Site:
     def beacon_of(self) -> Ints:
         """The beacon to which each of the beacons' antennas belongs."""
         return np.repeat(np.arange(len(self.beacon_antennas)), self.beacon_antennas)
+
+    @property
+    def surface_of(self) -> Ints:
+        """The surface to which each element belongs, as in `positions.surfaces_m`."""
+        counts = self.surface_elements or (self.sizes.elements,)
+        return np.repeat(np.arange(len(counts)), counts)
 
     def random(self) -> np.random.Generator:
         """A new generator that depends on the seed, the replication and the frame alone."""
@@ -76,6 +83,7 @@ class ChannelModel(Parameterized, ABC):
     uses_positions: ClassVar[bool] = True
     _replication = 0  # set before `prepare`
     _further_antennas: ClassVar[tuple[tuple[int, ...], int]] = ((), 0)  # likewise; as a site's
+    _surface_elements: ClassVar[tuple[int, ...]] = ()  # likewise
 
     estimation_error: Annotated[
         float, FRACTION, "Mean square error of the estimate, over the power of the link's scatter."
@@ -112,7 +120,14 @@ class ChannelModel(Parameterized, ABC):
         axes = tuple(axis for axis, name in enumerate(ALL_AXES[link]) if name != "devices")
         power = np.asarray(abs(gains) ** 2, float)
         ends = np.cumsum([count for _, count in site._numbers(link, power.shape[1])])
-        for own in np.hsplit(power, ends[:-1]) if power.size else ():
+        nodes = np.hsplit(power, ends[:-1])
+        if "elements" in ALL_AXES[link]:
+            ends, axis = (
+                np.cumsum(site.surface_elements, dtype=int),
+                ALL_AXES[link].index("elements"),
+            )
+            nodes = [own for each in nodes for own in np.split(each, ends[:-1], axis)]
+        for own in (each for each in nodes if each.size):
             own[:] = own.mean(axis=axes, keepdims=True)
         return 0.0, np.sqrt(power)
 
