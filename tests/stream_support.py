@@ -32,7 +32,7 @@ class Scripted(wpcnsim.Optimizer):
         return self.plan
 
 
-def random_case(seed, surface="ideal"):
+def random_case(seed, surface="ideal", layout=EVERY_STREAM, changes=None):
     """A scenario, its problem and a plan. The seed's bits choose its nodes."""
     random = np.random.default_rng(seed)
     scenario = small(
@@ -63,25 +63,27 @@ def random_case(seed, surface="ideal"):
         harvester={"recycling": seed % 5 > 0},
         battery={"initial_j": 1e-3},
         record={"plans": True},
-        protocol=Fixed(EVERY_STREAM),
+        protocol=Fixed(layout),
         surface=surface,
-    )
-    problem, intervals = first_problem(scenario), len(EVERY_STREAM.intervals)
+    ).replace(changes)
+    problem, intervals = first_problem(scenario), len(layout.intervals)
 
     def covariance(antennas):
         beams = random.standard_normal((intervals, antennas, 4)).view(complex)
-        return beams @ beams.conj().swapaxes(1, 2) * EVERY_STREAM.hap_on[:, None, None]
+        return beams @ beams.conj().swapaxes(1, 2) * layout.hap_on[:, None, None]
 
     hap, beacons = covariance(3), problem.beacons
     hap_w = (
         problem.max_power_w * random.uniform(1, 3, intervals) * [0.1, 0.01, 1e-4, 0, 0, 0.01, 0.1]
     )
     plan = wpcnsim.Plan(
-        EVERY_STREAM,
+        layout,
         0.3 * random.dirichlet(np.full(intervals, 3)),
         hap * (hap_w / (np.trace(hap, axis1=1, axis2=2).real + 1e-30))[:, None, None],
         random.uniform(0, 2 * np.pi, (intervals, 5)),
-        10 ** random.uniform(-4.2, -3.5, (intervals, 4)) * EVERY_STREAM.sending(4) * [1, 1, 1, 0.2],
+        10 ** random.uniform(-4.2, -3.5, (intervals, 4))
+        * layout.drawing_to_send(4)
+        * [1, 1, 1, 0.2],
     )
     if beacons.antennas:
         power_w = random.uniform(0.2, 1, (intervals, 2)) * beacons.max_power_w
@@ -90,6 +92,49 @@ def random_case(seed, surface="ideal"):
         gain = problem.amplifier.max_gain * random.uniform(0.3, 1, (intervals, 5))
         plan = replace(plan, ris_gain=gain)
     return scenario, problem, plan
+
+
+# A reflector beside a sender, one that a relay decodes, two at once, and a rest of the surface.
+EVERY_SPLIT = Layout(
+    [
+        Interval(ris_on=False),
+        Interval([Stream(0, backscatter=True), 3]),
+        Interval([Stream(0, to=1, backscatter=True), Stream("hap", to=3)]),
+        Interval([Stream(3, to=2)], hap_on=False),
+        Interval([Stream(1, data_of=0), 2], hap_on=False, ris_on=False),
+        Interval([Stream(2, data_of=3, backscatter=True), Stream(1, backscatter=True)]),
+        Interval([Stream("hap", to=1)]),
+    ]
+)
+OWN_STORE = {"ris.self_powered": True, "ris.battery": {"initial_j": 0.1, "capacity_j": 1}}
+SURFACES = {
+    "plain": {},
+    "practical": {"surface": "practical", "ris.reflection_loss_db": 1},
+    "two": {"ris.positions_m": [[10, 2.5], [9, 1]]},
+    "star": {"surface": "star"},
+    "self-powered": OWN_STORE | {"ris.reflection_loss_db": 1},
+    "self-powered star": OWN_STORE | {"surface": "star"},
+}
+
+
+def split_case(seed, surface):
+    """Likewise, with every share. The surface's plane parts the devices and the beacons."""
+    random = np.random.default_rng([seed, 1])
+    changes = SURFACES[surface] | {
+        "devices.positions_m": [[9.5, 1.9], [10.3, 3.0], [10.6, 2.1], [9.7, 3.2]],
+        "devices.backscatter_efficiency": random.uniform(0.3, 1, 4),
+        "devices.backscatter_power_dbm": -42,
+        "beacons.positions_m": [[8, 4], [12, 0]],
+        "ris.element_power_dbm": -20,
+    }
+    scenario, problem, plan = random_case(seed, "ideal", EVERY_SPLIT, changes)
+    shares = {"harvest_share": random.uniform(0.1, 0.9, (7, 4)) * EVERY_SPLIT.splitting(4)}
+    if problem.ris_harvest:
+        shares["ris_harvest_share"] = random.uniform(0.1, 0.6, 7) * EVERY_SPLIT.ris_on
+    if problem.sides:
+        shares["ris_passed_share"] = random.uniform(0.1, 0.9, (7, 5))
+        shares["ris_passed_phase_rad"] = random.uniform(0, 2 * np.pi, (7, 5))
+    return scenario, problem, replace(plan, **shares)
 
 
 def watts(dbm):
@@ -104,17 +149,24 @@ def recomputed(scenario, links, result, frame=0):
     )
     count, noise_w = scenario.sizes.devices, watts(scenario.hap.noise_dbm)
     listener_w = watts(devices.noise_dbm or scenario.hap.noise_dbm) + np.zeros(count)
-    listener_w += watts(devices.decoder_noise_dbm)
     found = {
         name: np.zeros(count) for name in ("rate", "downlink_rate", "harvested_j", "consumed_j")
     }
+    behind = _behind(scenario, result)
+    found |= {"backscattered_j": np.zeros(count), "ris_harvested_j": 0.0}
     hops = []  # (owner, sender, listener, bits at the HAP, bits at the listener)
     for i, duration_s in enumerate(own["duration_s"]):
         theta = np.diag(own["ris_amplitude"][i] * np.exp(1j * own["ris_phase_rad"][i]))
+        through = 0 * theta
+        if behind:
+            amplitude, phase_rad = own["ris_passed_amplitude"][i], own["ris_passed_phase_rad"][i]
+            through = np.diag(amplitude * np.exp(1j * phase_rad))
 
-        def link(source, to, theta=theta):
-            through = getattr(links, f"ris_to_{to}") @ theta @ getattr(links, f"{source}_to_ris")
-            return getattr(links, f"{source}_to_{to}") + through
+        def link(source, to, thetas=(theta, through)):
+            out, into = getattr(links, f"ris_to_{to}"), getattr(links, f"{source}_to_ris")
+            crosses = np.not_equal.outer(*(np.ravel(behind.get(n, False)) for n in (to, source)))
+            same_side, other_side = (out @ each @ into for each in thetas)
+            return getattr(links, f"{source}_to_{to}") + np.where(crosses, other_side, same_side)
 
         def power_w(source, covariance_w):
             return np.diag(link(source, "device") @ covariance_w @ link(source, "device").T.conj())
@@ -124,17 +176,31 @@ def recomputed(scenario, links, result, frame=0):
             own["uplink_power_w"][i],
             own["listens_to"][i],
         )
-        from_hap_w, by_peer_w = (
-            power_w("hap", hap_w).real,
-            abs(link("device", "device")) ** 2 * sent_w,
-        )
-        received_w = from_hap_w + scenario.harvester.recycling * by_peer_w.sum(1)
+        share, reflects = own["harvest_share"][i], own["backscattering"][i]
+        carrier_w = from_hap_w = power_w("hap", hap_w).real
+        at_ris_w = np.trace(links.hap_to_ris @ hap_w @ links.hap_to_ris.T.conj()).real
         if "beacon_covariance_w" in own:
-            received_w += power_w("beacon", own["beacon_covariance_w"][i]).real
+            beacons_w, to_ris = own["beacon_covariance_w"][i], links.beacon_to_ris
+            carrier_w = carrier_w + power_w("beacon", beacons_w).real
+            on_one_face = np.equal.outer(*2 * [np.ravel(behind.get("beacon", False))])
+            at_ris_w += np.trace(to_ris @ (beacons_w * on_one_face) @ to_ris.T.conj()).real
         busy = own["transmitting"][i] | (listens_to != -1)
-        found["harvested_j"] += duration_s * scenario.harvester.output_w(received_w) * ~busy
         circuit_w = watts(np.where(busy, devices.active_power_dbm, devices.passive_power_dbm))
+        circuit_w = np.where(reflects, watts(devices.backscatter_power_dbm), circuit_w)
         found["consumed_j"] += duration_s * (sent_w + circuit_w * ~own["asleep"])
+        reflected_w = reflects * (1 - share) * carrier_w * devices.backscatter_efficiency
+        found["backscattered_j"] += duration_s * reflected_w
+        sent_w = sent_w + reflected_w
+        by_peer_w = abs(link("device", "device")) ** 2 * sent_w * (1 - np.eye(count))
+        received_w = carrier_w + scenario.harvester.recycling * by_peer_w.sum(1)
+        received_w *= np.where(busy, share, 1.0)
+        found["harvested_j"] += duration_s * scenario.harvester.output_w(received_w)
+        if "ris_harvest_share" in own:
+            at_ris_w += (
+                scenario.harvester.recycling * (abs(links.device_to_ris) ** 2 @ sent_w).sum()
+            )
+            absorbed_w = np.array([own["ris_harvest_share"][i] * at_ris_w])
+            found["ris_harvested_j"] += duration_s * scenario.harvester.output_w(absorbed_w)[0]
 
         element_w = watts(getattr(scenario.surface, "noise_dbm", -np.inf))
         passed = links.ris_to_hap @ theta
@@ -154,22 +220,35 @@ def recomputed(scenario, links, result, frame=0):
         heard = np.zeros(count)
         for k in np.flatnonzero(listens_to != -1):
             all_w = by_peer_w[k].sum() + from_hap_w[k] * (-2 in listens_to) + listener_w[k]
+            all_w += watts(devices.decoder_noise_dbm) / (1 - share[k])
             all_w += element_w * (abs(links.ris_to_device[k] @ theta) ** 2).sum()
             wanted_w = from_hap_w[k] if listens_to[k] == -2 else by_peer_w[k, listens_to[k]]
             its_leak = down_leak if listens_to[k] == -2 else leak[listens_to[k]]
             heard[k] = max(np.log2(all_w / (all_w - wanted_w)) - its_leak, 0)
-        share = duration_s / scenario.frame.duration_s
-        found["downlink_rate"] += share * heard * (listens_to == -2)
+        time = duration_s / scenario.frame.duration_s
+        found["downlink_rate"] += time * heard * (listens_to == -2)
         for k in senders:
             owner = k if own["forwards_for"][i, k] < 0 else own["forwards_for"][i, k]
-            direct = share * max(at_hap[k] - leak[k], 0)
+            direct = time * max(at_hap[k] - leak[k], 0)
             relay = next(iter(np.flatnonzero(listens_to == k)), None)
             hops.append(
-                (owner, k, direct, direct if relay is None else max(share * heard[relay], direct))
+                (owner, k, direct, direct if relay is None else max(time * heard[relay], direct))
             )
     for owner in range(count):
         found["rate"][owner] = _least_cut([hop[1:] for hop in hops if hop[0] == owner], owner)
     return found
+
+
+def _behind(scenario, result):
+    """Of a STAR surface that lies along the x axis, with the HAP below it."""
+    if not isinstance(scenario.surface, wpcnsim.Star):
+        return {}
+    plane_m = scenario.ris.position_m[1]
+    behind = {"device": result["position_m"].values.reshape(-1, 2)[:4, 1] > plane_m}
+    if scenario.beacons.count:
+        is_behind = np.array(scenario.beacons.positions_m)[:, 1] > plane_m
+        behind["beacon"] = np.repeat(is_behind, scenario.beacons.antennas)
+    return behind | {"eavesdropper": scenario.eavesdropper.position_m[1] > plane_m}
 
 
 def _least_cut(hops, owner):
@@ -185,6 +264,8 @@ def _least_cut(hops, owner):
 _RECORDED = (
     *("duration_s", "ris_amplitude", "ris_phase_rad", "hap_covariance_w", "beacon_covariance_w"),
     *("uplink_power_w", "transmitting", "listens_to", "forwards_for", "asleep"),
+    *("harvest_share", "backscattering", "ris_harvest_share"),
+    *("ris_passed_amplitude", "ris_passed_phase_rad"),
 )
 
 
@@ -193,5 +274,7 @@ def assert_recomputes(scenario, links, result, frame=0, rtol=1e-8):
     found["harvested_hap_j"] = (
         found.pop("harvested_j") - result["harvested_recycled_j"].values[frame]
     )
+    if not scenario.ris.self_powered:
+        del found["ris_harvested_j"]
     for name, values in found.items():
         np.testing.assert_allclose(result[name][frame], values, rtol, 1e-15, err_msg=name)

@@ -167,6 +167,19 @@ def assert_energy_is_conserved(result):
     assert (levels_j <= result["capacity_j"].values).all()
     for name in ("radiated_j", "circuit_j", "leaked_j", "overflow_j", "charging_loss_j", "rate"):
         assert (result[name] >= 0).all()
+    if "ris_battery_j" in result.dataset:
+        _assert_the_surfaces_ledger_closes(result)
+
+
+def _assert_the_surfaces_ledger_closes(result):
+    start_j, levels_j = result["ris_battery_start_j"].values, result["ris_battery_j"].values
+    came_j = result["ris_harvested_j"].values
+    went_j = (result["ris_circuit_j"] + result["ris_lost_j"]).values
+    rounding_j = 4 * levels_j.shape[1] * np.spacing(levels_j.max(1))
+    error_j = abs(start_j + came_j - went_j - levels_j[:, -1])
+    assert (error_j <= 1e-9 * (came_j + went_j) + rounding_j).all()
+    np.testing.assert_array_equal(start_j[1:], levels_j[:-1, -1])
+    assert 0 <= levels_j.min() <= levels_j.max() <= result["ris_capacity_j"]
 
 
 def assert_same_numbers(first, second):

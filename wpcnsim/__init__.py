@@ -63,6 +63,7 @@ if TYPE_CHECKING:
     from wpcnsim.physics.surfaces import Active as Active
     from wpcnsim.physics.surfaces import Ideal as Ideal
     from wpcnsim.physics.surfaces import Practical as Practical
+    from wpcnsim.physics.surfaces import Star as Star
     from wpcnsim.physics.surfaces import Surface as Surface
     from wpcnsim.physics.traffic import AtWill as AtWill
     from wpcnsim.physics.traffic import PeriodicTraffic as PeriodicTraffic
@@ -102,6 +103,7 @@ if TYPE_CHECKING:
     from wpcnsim.planning.term import Term as Term
     from wpcnsim.planning.term import Variable as Variable
     from wpcnsim.planning.totals import Totals as Totals
+    from wpcnsim.protocols.backscatter import Backscatter as Backscatter
     from wpcnsim.protocols.cooperation import Cooperation as Cooperation
     from wpcnsim.protocols.group_switching import GroupSwitching as GroupSwitching
     from wpcnsim.protocols.harvest_then_transmit import HarvestThenTransmit as HarvestThenTransmit
@@ -177,7 +179,7 @@ _EXPORTS = {
     "physics.receivers": ["Mmse", "Mrc", "Receiver", "Sic", "ZeroForcing"],
     "physics.storage": ["Battery", "Storage", "StorageLimits", "Supercapacitor"],
     "physics.surface_table": ["SurfaceTable"],
-    "physics.surfaces": ["Active", "Ideal", "Practical", "Surface"],
+    "physics.surfaces": ["Active", "Ideal", "Practical", "Star", "Surface"],
     "physics.traffic": ["AtWill", "PeriodicTraffic", "PoissonTraffic", "Saturated", "Traffic"],
     "physics.traffic_trace": ["TraceTraffic"],
     "planning.banking": ["Banking"],
@@ -208,6 +210,7 @@ _EXPORTS = {
     "protocols.group_switching": ["GroupSwitching"],
     "protocols.harvest_then_transmit": ["HarvestThenTransmit"],
     "protocols.noma": ["Noma"],
+    "protocols.backscatter": ["Backscatter"],
     "protocols.swipt": ["Swipt"],
     "protocols.user_switching": ["UserSwitching"],
     "reporting.page": ["Report", "report"],

@@ -1,11 +1,11 @@
-"""The forecast, the network and the kernel against each other and the formulas of streams."""
+"""The forecast, the network and the kernel against the formulas of streams and shares."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from kernel_support import Kernel
-from stream_support import ACTIVE, Scripted, assert_recomputes, random_case
+from stream_support import ACTIVE, SURFACES, Scripted, assert_recomputes, random_case, split_case
 from support import assert_energy_is_conserved, stores_may_pay
 
 import wpcnsim
@@ -20,9 +20,14 @@ from wpcnsim.planning.forecast import reflection_of
 CASES = [(seed, "ideal") for seed in range(12)] + [(seed, "active") for seed in (1, 2, 3, 8)]
 
 
-@pytest.fixture(params=CASES, ids=str)
+SPLIT_CASES = [(seed, surface) for surface in SURFACES for seed in (0, 1, 2, 6)]
+
+
+@pytest.fixture(params=CASES + SPLIT_CASES, ids=str)
 def case(request):
     seed, surface = request.param
+    if surface in SURFACES:
+        return split_case(seed, surface)
     return random_case(seed, ACTIVE if surface == "active" else surface)
 
 
@@ -61,6 +66,7 @@ def test_the_network_plays_the_forecast_and_the_formulas(case):
 def test_the_kernel_agrees(case):
     _, problem, plan = case
     problem = replace(problem, objective=wpcnsim.EnergyEfficiency(), allowance_j=np.ones(4))
+    problem = replace(problem, terms=())  # whose penalties would be in the cost
     kernel, expected = kernel_at(problem, plan), forecast(problem, plan)
     kernel.frame = kernel.frame._replace(rounding=0 * kernel.frame.rounding)
     local = kernel.at(smoothing=4)
@@ -70,7 +76,8 @@ def test_the_kernel_agrees(case):
     assert 0.3 * local.totals[BY_BEACONS, 0] == pytest.approx(expected.beacon_radiated_j)
     assert np.exp(-local.cost) == pytest.approx(expected.objective, rel=1e-6)
     again = plan_of(problem, plan.layout, kernel.point, local.fraction, local.station_w)
-    np.testing.assert_allclose(forecast(problem, again).received_w, expected.received_w, 1e-6)
+    received_w = forecast(problem, again).received_w
+    np.testing.assert_allclose(received_w, expected.received_w, 1e-6, 1e-12 * received_w.max())
 
 
 def test_the_kernels_gradient_is_that_of_its_cost(case):
@@ -82,6 +89,7 @@ def test_the_kernels_gradient_is_that_of_its_cost(case):
         assert kernel.at().gradient @ step == pytest.approx(change, rel=1e-3, abs=1e-11)
 
 
+@pytest.mark.parametrize("case", CASES, indirect=True, ids=str)
 def test_the_search_of_discrete_phases_agrees(case):
     """On the harvests, the downlinks and the plain streams. It only estimates a relayed one."""
     _, problem, plan = case

@@ -15,6 +15,7 @@ from wpcnsim.physics.receivers import built_in_receiver
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.objectives import Form, SumRate, form_of
 from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.splitting import ELEMENT_POWER
 from wpcnsim.planning.stream import EAVESDROPPER
 
 _LARGEST = 16_384  # intervals · devices
@@ -84,8 +85,9 @@ def bar_to_any_proof(problem: FrameProblem) -> str:
         return f"nothing is known of how the term {type(rating[0]).__name__} changes the rates"
     if problem.amplifier is not None:
         return "it does not cover an active surface"
-    # An eavesdropper only lowers rates, so a bound that ignores it holds.
-    if beyond := [name for name in problem.model.beyond_one_hap if name != EAVESDROPPER]:
+    # These only lower the objective, so a bound that ignores them holds.
+    harmless = EAVESDROPPER, ELEMENT_POWER
+    if beyond := [name for name in problem.model.beyond_one_hap if name not in harmless]:
         return f"it does not cover {' or '.join(beyond)}"
     intervals = max(len(layout.intervals) for layout in problem.layouts)
     if intervals * problem.sizes.devices > _LARGEST:

@@ -10,11 +10,12 @@ from typing import Any, Protocol
 
 import simpy
 
-from wpcnsim.base.arrays import Complexes
+from wpcnsim.base.arrays import Complexes, Floats
 from wpcnsim.network.propagation import Field, Propagation
 from wpcnsim.network.schedule import Period, Schedule
 from wpcnsim.physics.links import Channels
 from wpcnsim.physics.listening import NOBODY
+from wpcnsim.physics.sides import Sides
 
 Steps = Generator[simpy.Event, Any, None]
 CLOCK_SLACK = 1e-14  # events of one instant can differ in their time's last bits, by this share
@@ -36,6 +37,7 @@ class Air:
         frame_started, interval_started: events with the next `Schedule` and the next `Period`.
         beams_w, reflections: the HAP's and the RIS's signals, for each row of the plan.
         beacon_beams_w: likewise the beacons', if there are any.
+        absorbing: likewise what a self-powered surface takes at each element.
         power_w, transmitting, listens_to: the devices' present ones. Change any of these as a
             frame or an interval starts, or else within `changing`.
         period: the interval being played, if any.
@@ -45,6 +47,7 @@ class Air:
     beams_w: list[Complexes]
     reflections: list[Complexes]
     beacon_beams_w: list[Complexes] | None = None
+    absorbing: list[Floats] | None = None
 
     def __init__(self, env: simpy.Environment, propagation: Propagation, devices: int) -> None:
         self.env, self.propagation = env, propagation
@@ -56,13 +59,15 @@ class Air:
         self.left_s = self._since_s = 0.0
         self._field: Field | None = None
 
-    def play(self, schedule: Schedule, channels: Channels) -> Steps:
+    def play(self, schedule: Schedule, channels: Channels, sides: Sides | None) -> Steps:
         """One frame, as part of the scheduler's process."""
         env = self.env
         started, self.frame_started = self.frame_started, env.event()
         yield started.succeed(schedule)
         beams_w = self.beams_w, self.beacon_beams_w
-        self.propagation.open_frame(channels, schedule.plan, *beams_w, self.reflections)
+        self.propagation.open_frame(
+            channels, sides, schedule.plan, *beams_w, self.reflections, self.absorbing
+        )
         for period in schedule.periods:
             self.period, self.left_s, self._since_s = period, period.duration_s, env.now
             started, self.interval_started = self.interval_started, env.event()
@@ -99,6 +104,7 @@ class Air:
             row,
             *beams_w,
             self.reflections[row],
+            self.absorbing[row] if self.absorbing else None,
             self.power_w,
             self.transmitting,
             self.listens_to,

@@ -35,10 +35,11 @@ class Hardware(NamedTuple):
     active_w: float
     passive_w: float
     sleep_w: float
+    backscatter_w: float = 0.0
 
 
 class Device(Node):
-    """Sends what its store can pay for, and harvests whenever it neither sends nor listens.
+    """Sends what its store can pay for, and harvests what it does not decode or reflect.
 
     It browns out at the instant when its store falls to the off threshold, and restarts at the
     instant when it has risen to the on threshold. With a queue, it sends only while that has data.
@@ -178,6 +179,7 @@ class Device(Node):
         self._planned_w: list[float] = [min(each, peak_w) for each in planned_w.tolist()]
         self._terms_load_w = schedule.terms_load_w[self.number]
         self._intervals = plan.layout.intervals
+        self._shares = None if plan.harvest_share is None else plan.harvest_share[:, self.number]
 
     def _begin(self, period: Period) -> None:
         self._restarts, self._failed_at_w = 0, None
@@ -185,25 +187,40 @@ class Device(Node):
         interval, self._stream = self._intervals[period.row], None
         if self._asleep:
             return
+        self._splits = self._shares is not None and self._shares[period.row] > 0
         for stream in interval.streams:
             if stream.sender == self.number:
                 self._stream = stream
             elif stream.to == self.number:
-                self._listen(stream, period.duration_s)
+                self._listen(stream)
         if self.number in interval.senders:
             self._turn_w = self._planned_w[period.row]
             self._take_turn(period.duration_s)
 
-    def _listen(self, stream: Stream, duration_s: float) -> None:
-        """It cannot lower that power, so it listens until it browns out, if it has anything."""
-        store, wanted_w = self._store, self.hardware.active_w + self._loads_w - self._ambient.now_w
+    def _listen(self, stream: Stream) -> None:
+        if self._switches_on(self.hardware.active_w):
+            sender = FROM_HAP if stream.is_downlink else int(stream.sender)
+            self._air.listens_to[self.number] = sender
+
+    def _switches_on(self, circuit_w: float) -> bool:
+        """It cannot lower that power, so it goes on until it browns out, if it has anything."""
+        store, wanted_w = self._store, circuit_w + self._loads_w - self._ambient.now_w
         if not self._powered and store.level_j < store.on_j:
-            return
-        if wanted_w > 0 and store.level_j <= store.off_j:
-            return
+            return False
+        if wanted_w > 0 and store.level_j <= store.off_j and not self._splits:
+            return False
         if not self._powered:
             self._switch(powered=True)
-        self._air.listens_to[self.number] = FROM_HAP if stream.is_downlink else int(stream.sender)
+        return True
+
+    @property
+    def _backscatters(self) -> bool:
+        """In its present turn."""
+        return self._stream is not None and self._stream.backscatter
+
+    @property
+    def _wants_its_turn(self) -> bool:
+        return self._turn_w is not None and (self._turn_w > 0 or self._backscatters)
 
     def _take_turn(self, left_s: float) -> None:
         store, planned_w, queue = self._store, self._turn_w, self.queue
@@ -213,7 +230,10 @@ class Device(Node):
             queue = self.buffers.get(self._stream.data_of)
             if queue is None:
                 return
-        if queue is not None and not (planned_w and queue.has_data):
+        if queue is not None and not (self._wants_its_turn and queue.has_data):
+            return
+        if self._backscatters:
+            self._air.transmitting[self.number] = self._switches_on(self.hardware.backscatter_w)
             return
         beside_w = self.hardware.active_w + self._loads_w - self._ambient.now_w
         wanted_w = planned_w + beside_w
@@ -227,7 +247,7 @@ class Device(Node):
 
     def _queue_changed(self) -> None:
         air = self._air
-        if not self._turn_w or air.period is None:
+        if not self._wants_its_turn or air.period is None:
             return
         with air.changing():
             self._fall_silent()
@@ -250,6 +270,8 @@ class Device(Node):
         idle_w = hardware.sleep_w if self._asleep else hardware.passive_w
         self._is_listening = air.listens_to[self.number] != NOBODY
         self._circuit_w = hardware.active_w if is_sending or self._is_listening else idle_w
+        if is_sending and self._backscatters:
+            self._circuit_w = hardware.backscatter_w
         inflow_w, before_w = self._stored_w + self._ambient.now_w, self._net_w
         running_w = inflow_w - air.power_w[self.number] - self._circuit_w - self._loads_w
         self._net_w = running_w if self._powered else inflow_w
@@ -287,6 +309,8 @@ class Device(Node):
         ledger.ambient_j += duration_s * self._ambient.now_w
         on_s = store.run(duration_s, self._net_w, store.off_j) if self._powered else 0.0
         ledger.radiated_j += on_s * self._air.power_w[self.number]
+        if self._backscatters:
+            ledger.backscattered_j += on_s * field.sent_w[self.number]
         ledger.circuit_j += on_s * self._circuit_w
         if self._is_listening:
             ledger.listening_j += on_s * self._circuit_w

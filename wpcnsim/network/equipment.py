@@ -28,6 +28,7 @@ def make_devices(scenario: Scenario, air: Air) -> tuple[Device, ...]:
         per_device_w(settings.active_power_dbm, count).tolist(),
         per_device_w(settings.passive_power_dbm, count).tolist(),
         per_device_w(settings.sleep_power_dbm, count).tolist(),
+        per_device_w(settings.backscatter_power_dbm, count).tolist(),
         strict=True,
     )
     traffic, bandwidth_hz = for_each_device(scenario.traffic, count), scenario.frame.bandwidth_hz
@@ -41,11 +42,11 @@ def make_devices(scenario: Scenario, air: Air) -> tuple[Device, ...]:
 
 def charging_curves(devices: Sequence[Device]) -> ChargingCurves:
     """The devices' curves as an optimiser sees them."""
-    return ChargingCurves([_Chain(*device.hardware[:2]) for device in devices])
+    return ChargingCurves([Chain(*device.hardware[:2]) for device in devices])
 
 
 @dataclass(frozen=True)
-class _Chain:
+class Chain:
     harvester: Curve
     charger: Curve
 

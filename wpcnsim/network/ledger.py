@@ -15,6 +15,7 @@ class Ledger:
     harvested_recycled_j: float = 0.0
     ambient_j: float = 0.0
     radiated_j: float = 0.0
+    backscattered_j: float = 0.0  # which costs its store nothing
     circuit_j: float = 0.0
     listening_j: float = 0.0  # a part of that
     load_j: float = 0.0  # the scenario's and a process's

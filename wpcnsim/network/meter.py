@@ -96,11 +96,16 @@ class Meter:
     def end_interval(self) -> None:
         if self._keeps_plans:
             durations_s, fields, powers_w = zip(*self._stretches, strict=True)
+            elements = len(self._ris._amplitude)
             played = {
                 "hap_covariance_w": [field.covariance_w for field in fields],
                 "uplink_power_w": powers_w,
-                "ris_amplitude": [field.ris_amplitude for field in fields],
+                "ris_amplitude": [field.ris_amplitude[:elements] for field in fields],
             }
+            if self._ris._is_star:
+                passed = slice(elements, 2 * elements)
+                played["ris_passed_amplitude"] = [field.ris_amplitude[passed] for field in fields]
+                self._note("ris_passed_phase_rad", self._ris._phases_rad[self._ris._row, passed])
             if self._beacons:
                 played["beacon_covariance_w"] = [field.beacon_covariance_w for field in fields]
             weights = np.array(durations_s) if sum(durations_s) else np.ones(len(durations_s))
@@ -129,11 +134,14 @@ class Meter:
         measured = self._energies() | {
             "rate": self._hap.bits_per_hz / problem.frame_s,
             "hap_radiated_j": self._hap.radiated_j,
-            "ris_drawn_j": self._ris_drawn_j,
+            "ris_drawn_j": self._ris_drawn_j + self._ris._drawn_j,
         }
         measured |= routed | self._of_further_nodes(schedule)
         powered_s = [device.ledger.powered_s for device in self._devices]
-        totals = self.totals = self._totals_meter.read(decision, measured, powered_s)
+        ris_store = self._ris._store
+        ris_flows_j = ris_store.flows_j if ris_store else None
+        totals = self.totals = self._totals_meter.read(decision, measured, powered_s, ris_flows_j)
+        measured |= self._of_the_surface(schedule, draw)
         objective = checked_value(problem.objective, totals)
         self.rate, self.outage = totals.rate, read_only(self._misses(totals, min_rate), bool)
         self.downlink_rate = np.asarray(totals.downlink_rate)
@@ -181,6 +189,17 @@ class Meter:
             short |= falls_short(np.asarray(rates.downlink_rate), self._min_downlink_rate)
         return short
 
+    def _of_the_surface(self, schedule: Schedule, draw: Draw) -> dict[str, Any]:
+        """Its sides and its store, if it has them."""
+        values: dict[str, Any] = {}
+        plan, rows = schedule.plan, [period.row for period in schedule.periods]
+        if draw.sides:
+            values["behind_ris"] = draw.sides.devices
+            values["ris_passed_share"] = plan._or_default("ris_passed_share").mean(1)[rows]
+        if self._ris._store:
+            values |= self._ris._store.read() | {"ris_harvest_share": plan._absorbed_share[rows]}
+        return values
+
     def _of_further_nodes(self, schedule: Schedule) -> dict[str, Any]:
         """Beacons, relays and listeners, if the frame has them."""
         values: dict[str, Any] = {}
@@ -190,8 +209,14 @@ class Meter:
             values["beacon_radiated_j"] = self._beacons.radiated_j
             values["from_beacons_j"] = [device.ledger.from_beacons_j for device in devices]
         if layout.routes:
-            owner = layout.data_of(len(devices))[[period.row for period in schedule.periods]]
-            forwards = (owner != range(len(devices))) & self._by_interval["transmitting"]
+            rows, sent = [each.row for each in schedule.periods], self._by_interval["transmitting"]
+            owner = layout.data_of(len(devices))[rows]
+            forwards = (owner != range(len(devices))) & sent
+            reflecting = layout.backscattering(len(devices))[rows]
+            planned = schedule.plan._or_default("harvest_share")[rows]
+            splits = (reflecting & sent) | (np.array(listens_to) != NOBODY)
+            values["backscattering"], values["harvest_share"] = reflecting & sent, planned * splits
+            values["backscattered_j"] = [device.ledger.backscattered_j for device in devices]
             values["forwards_for"], values["listens_to"] = (
                 np.where(forwards, owner, NOBODY),
                 listens_to,

@@ -1,6 +1,7 @@
 """From the state of the network to the frame problem, by the protocol and the policy."""
 
 import copy
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -16,12 +17,22 @@ from wpcnsim.optimizers.search.service import has_uplink
 from wpcnsim.physics.links import Ports, with_fixed_ris
 from wpcnsim.physics.streams import Purpose
 from wpcnsim.physics.surfaces import response
+from wpcnsim.planning.built_in_terms import SurfaceBudget, SurfaceLevel
 from wpcnsim.planning.context import FrameContext
-from wpcnsim.planning.layout import Groupings, Layout, with_equal_durations, with_one_setting
+from wpcnsim.planning.layout import (
+    Groupings,
+    Layout,
+    with_equal_durations,
+    with_one_setting,
+    with_the_ris_off,
+    with_time_to_absorb,
+)
 from wpcnsim.planning.policies import Periodic, checked_term, policy_terms
 from wpcnsim.planning.problem import ChargingCurves, FrameProblem, beyond_one_hap
-from wpcnsim.planning.protocol import offer
+from wpcnsim.planning.protocol import Restriction, offer
+from wpcnsim.planning.splitting import RESTING
 from wpcnsim.planning.staleness import state_of_parts
+from wpcnsim.planning.term import Term
 from wpcnsim.planning.typical import Typical, typical
 from wpcnsim.scenario.per_device import per_device, per_device_w
 from wpcnsim.scenario.scenario import Scenario, stream_conflicts
@@ -43,7 +54,8 @@ class Poser:
         self.policy = copy.deepcopy(scenario.policy)
         self._scenario, self.charging_w = scenario, charging_w
         settings, traffic, count = scenario.devices, scenario.traffic, scenario.sizes.devices
-        baselines = {
+        baselines: dict[Restriction, bool] = {
+            with_time_to_absorb: scenario.ris._has_store,
             with_one_setting: scenario.ris.phases == "static",
             with_equal_durations: scenario.frame.durations == "equal",
         }
@@ -58,6 +70,10 @@ class Poser:
         self._terms = scenario._all_terms
         self._noise, self._beacons = scenario._noise, scenario.beacons._planned
         self._downlink_weight = per_device(settings.downlink_weight, count)
+        self._backscatter: dict[str, Any] = {
+            "backscatter_efficiency": per_device(settings.backscatter_efficiency, count),
+            "backscatter_w": per_device_w(settings.backscatter_power_dbm, count),
+        }
         self._offered: tuple[tuple[float, ...], tuple[Layout, ...], Groupings | None] | None = None
 
     def problem(
@@ -69,7 +85,10 @@ class Poser:
         """
         self._offered = None
         protocol = steering.protocol or self.protocol
-        self._offered = limits_w, *offer(protocol, context, self._restrictions)
+        restrictions = self._restrictions
+        if context._ris_store and not context._ris_store.powered:
+            restrictions = with_the_ris_off, *restrictions
+        self._offered = limits_w, *offer(protocol, context, restrictions)
         terms = policy_terms(self.policy, context, steering.terms)
         weight = terms["weight"] * self._weight
         problem = self._under(terms, context)
@@ -109,12 +128,18 @@ class Poser:
         _ = problem.ris_power_weight  # refuses an objective that no search could follow
         if problem.routed:
             self._check_streams(problem)
+        if self._scenario.ris.phases == "random" and any(each.ris_rests for each in layouts):
+            raise InputError(
+                f"ris.phases: random cannot go with {RESTING}; use static or optimized"
+            )
         return self._decodable(problem)
 
     def _check_streams(self, problem: FrameProblem) -> None:
         """Refuse what cannot go with relays or a downlink."""
         streams = beyond_one_hap(Ports(*problem.sizes), problem.layouts)
-        if faults := list(stream_conflicts(streams, problem.terms, self._scenario.traffic)):
+        if faults := list(
+            stream_conflicts(streams, problem.terms, self._scenario.traffic, self._scenario.surface)
+        ):
             raise InputError(*faults)
         if problem.receiver.successive and all(each.relays_in_a_crowd for each in problem.layouts):
             raise InputError(
@@ -161,12 +186,40 @@ class Poser:
             storable_j=context.capacity_j - context.off_j,
             objective=scenario.objective,
             receiver=scenario.receiver,
-            terms=self._terms,
+            terms=self._terms + self._surface_terms(context, terms["layouts"]),
+            power_splitting=scenario.devices.power_splitting,
+            **self._backscatter,
+            ris_circuit_w=self._circuit_w(context),
+            ris_harvest=context._ris_store and context._ris_store.harvest,
+            sides=context._sides,
             bandwidth_hz=scenario.frame.bandwidth_hz,
             beam=hap.beam,
             _told=self._told,
             **terms,
         )
+
+    def _circuit_w(self, context: FrameContext) -> float:
+        element_w = dbm_to_watts(self._scenario.ris.element_power_dbm)
+        return element_w * int(np.count_nonzero(context._element_amplitude))
+
+    def _surface_terms(
+        self, context: FrameContext, layouts: tuple[Layout, ...]
+    ) -> tuple[Term, ...]:
+        """A self-powered surface's limits. Of two that cannot both be kept, the first stays."""
+        store, circuit_w = context._ris_store, self._circuit_w(context)
+        if store is None or not (store.powered and circuit_w):
+            return ()
+        budget, most_j = SurfaceBudget(leakage_w=store.leakage_w), 2 * context.frame_s
+        most_j *= circuit_w + store.leakage_w
+        if store.usable_j > most_j:
+            return (budget,)
+        repeats = min((each.repeats for each in layouts), default=1)
+        level = SurfaceLevel(
+            leakage_w=store.leakage_w,
+            usable_j=repeats * store.usable_j,
+            storable_j=repeats * store.storable_j if store.storable_j < most_j else math.inf,
+        )
+        return level, budget
 
     def random_rad(self, context: FrameContext) -> Floats | None:
         ris = self._scenario.ris

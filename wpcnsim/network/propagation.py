@@ -11,14 +11,17 @@ from wpcnsim.physics.interval import Emissions, assemble, hap_power_w
 from wpcnsim.physics.links import Channels
 from wpcnsim.physics.listening import NOBODY
 from wpcnsim.physics.receivers import Receiver
+from wpcnsim.physics.sides import Sides, two_sided
 from wpcnsim.physics.surfaces import Amplifier
 from wpcnsim.planning.plan import Plan
 
 _ROUNDING = 1e-9
 
-# The plan's row; the covariances of the HAP and of any beacons; the reflection; and each device's
-# power, whether it sends, and what it listens to.
-Signals = tuple[int, Complexes, Complexes | None, Complexes, list[float], list[bool], list[int]]
+# The plan's row; the covariances of the HAP and of any beacons; the reflection; what the
+# surface absorbs; and each device's power, whether it sends, and what it listens to.
+Signals = tuple[
+    int, Complexes, Complexes | None, Complexes, Floats | None, list[float], list[bool], list[int]
+]
 
 
 @dataclass(eq=False, slots=True)
@@ -40,6 +43,8 @@ class Field:
     hap_power_w: float
     ris_amplitude: Floats  # (element,), after an active surface's limit
     ris_power_w: float  # its output
+    absorbed_w: float  # at a self-powered surface's harvester
+    sent_w: Floats  # from its store, or reflected
     creates_power: bool  # more arrives than was sent
     recycled_j: list[float]  # what the harvesters made of the peers' signals, so far
     # (harvested, stored) watts by the curves that gave them, for the devices that share those
@@ -53,51 +58,60 @@ class Propagation:
         self,
         noise_w: float,
         listener_noise_w: Floats,
+        decoder_noise_w: Floats,
         eavesdropper_noise_w: float,
         self_interference_gain: float,
         recycling: bool,
         receiver: Receiver,
         amplifier: Amplifier | None,
+        backscatter_efficiency: Floats,
     ) -> None:
-        self.amplifier = amplifier
+        self.amplifier, self.decoder_noise_w = amplifier, decoder_noise_w
+        self._backscatter_efficiency = backscatter_efficiency
         self.noise_w, self.self_interference_gain = noise_w, self_interference_gain
         self.listener_noise_w, self.eavesdropper_noise_w = listener_noise_w, eavesdropper_noise_w
         self.recycling, self.receiver = recycling, receiver
         self.created_power = False
         self._fields: dict[object, Field] = {}
         self._planned: dict[object, Field] = {}
-        self._planned_for: tuple[object, ...] = (None,) * 4
+        self._planned_for: tuple[object, ...] = (None,)
 
     def __getstate__(self) -> dict[str, object]:
         """The fields' keys hold addresses, which mean nothing in a copy."""
-        return vars(self) | {"_fields": {}, "_planned": {}, "_planned_for": (None,) * 4}
+        return vars(self) | {"_fields": {}, "_planned": {}, "_planned_for": (None,)}
 
     def open_frame(
         self,
         channels: Channels,
+        sides: Sides | None,
         plan: Plan,
         beams_w: list[Complexes],
         beacon_beams_w: list[Complexes] | None,
         reflections: list[Complexes],
+        absorbing: list[Floats] | None,
     ) -> None:
         """Most intervals are played as planned, and a batch costs little more than one of them."""
-        self.channels, self._plan = channels, plan
-        self.created_power, sources = False, (channels, beams_w, beacon_beams_w, reflections)
+        self._plan, self.created_power = plan, False
+        sources = channels, sides, beams_w, beacon_beams_w, reflections
         if all(map(operator.is_, sources, self._planned_for)):  # a held plan on static channels
             self._fields = self._planned.copy()
             for entry in self._fields.values():
                 entry.recycled_j = [0.0] * len(entry.recycled_j)
             return
-        self._fields = {}
+        self._fields, self.links = {}, two_sided(channels, sides) if sides else channels
+        on_air = plan.sending | plan.backscattering if plan.layout.backscatters else plan.sending
         powers_w, sending, listens_to = (
-            each.tolist() for each in (plan.uplink_power_w, plan.sending, plan.listens_to)
+            each.tolist() for each in (plan.uplink_power_w, on_air, plan.listens_to)
         )
-        beacons_w: Sequence[Complexes | None] = beacon_beams_w or [None for _ in beams_w]
+        nothing = [None for _ in beams_w]
+        beacons_w: Sequence[Complexes | None] = beacon_beams_w or nothing
+        absorbed: Sequence[Floats | None] = absorbing or nothing
         rows = zip(
             range(len(beams_w)),
             beams_w,
             beacons_w,
             reflections,
+            absorbed,
             powers_w,
             sending,
             listens_to,
@@ -116,14 +130,14 @@ class Propagation:
 
     def recycled_flow_j(self) -> Floats:
         """The frame's recycled energy, shaped (to, from)."""
-        flow_j = np.zeros(self.channels.device_to_device.shape)
+        flow_j = np.zeros(self.links.device_to_device.shape)
         for entry in self._fields.values():
             joules_per_w = np.divide(entry.recycled_j, np.maximum(entry.from_peers_w, 1e-300))
             flow_j[:, entry.senders] += joules_per_w[:, None] * entry.by_peer_w
         return flow_j
 
     def _propagate(self, intervals: list[Signals]) -> None:
-        rows, covariance_w, beacons_w, reflection, power_w, sending, listens_to = map(
+        rows, covariance_w, beacons_w, reflection, absorbing, power_w, sending, listens_to = map(
             np.array, zip(*intervals, strict=True)
         )
         has_beacons, layout = intervals[0][2] is not None, self._plan.layout
@@ -134,17 +148,32 @@ class Propagation:
             harvesting=~sending & (listens_to == NOBODY),
             decoding_order=self._plan.decoding_order[rows],
             beacon_covariance_w=beacons_w if has_beacons else None,
-            listens_to=listens_to if layout.routes else None,
+            absorbing=None if intervals[0][4] is None else absorbing,
         )
-        arrivals, devices = assemble(self, emissions), power_w.shape[1]
+        devices = power_w.shape[1]
+        if layout.routes:
+            reflecting, share = (
+                sending & layout.backscattering(devices)[rows],
+                self._plan.harvest_share,
+            )
+            emissions = emissions.with_streams(
+                listens_to,
+                reflecting,
+                harvest_share=None if share is None else share[rows],
+                efficiency=self._backscatter_efficiency,
+            )
+        arrivals = assemble(self, emissions)
         own = efficiency = arrivals.spectral_efficiency
         if layout.relays:
             own = efficiency * (layout.data_of(devices)[rows] == np.arange(devices))
         hap_w, ris_w, by_peer_w = hap_power_w(covariance_w), arrivals.ris_w, arrivals.by_peer_w
         mains_w = hap_w + hap_power_w(beacons_w) if has_beacons else hap_w
         delivered_w = by_peer_w.sum(1) + (abs(arrivals.at_hap) ** 2).sum(1)
-        sent_w = power_w[np.arange(len(rows))[:, None], arrivals.senders]
-        creates = arrivals.from_mains_w.sum(1) > (mains_w + ris_w) * (1 + _ROUNDING)
+        sent_w = arrivals.sent_w[np.arange(len(rows))[:, None], arrivals.senders]
+        taken_w = arrivals.from_mains_w.sum(1) + (arrivals.sent_w - power_w).sum(1)
+        creates = taken_w > (mains_w + ris_w) * (1 + _ROUNDING)
+        if emissions.absorbing is not None:
+            creates |= taken_w + arrivals.absorbed_w > (mains_w + sent_w.sum(1)) * (1 + _ROUNDING)
         creates |= (delivered_w > (sent_w + ris_w[:, None]) * (1 + _ROUNDING)).any(1)
         from_peers_w, amplitude = by_peer_w.sum(2), abs(arrivals.reflection)
         for at, signals in enumerate(intervals):
@@ -164,6 +193,8 @@ class Propagation:
                 hap_power_w=float(hap_w[at]),
                 ris_amplitude=amplitude[at],
                 ris_power_w=float(ris_w[at]),
+                absorbed_w=float(arrivals.absorbed_w[at]),
+                sent_w=arrivals.sent_w[at],
                 creates_power=bool(creates[at]),
                 recycled_j=[0.0] * devices,
             )
@@ -174,6 +205,7 @@ def _key(
     covariance_w: Complexes,
     beacons_w: Complexes | None,
     reflection: Complexes,
+    absorbing: Floats | None,
     power_w: list[float],
     sending: list[bool],
     listens_to: list[int],

@@ -30,6 +30,7 @@ from wpcnsim.planning.context import FrameContext
 from wpcnsim.scenario.draws import Draw, draws, prepared_channel
 from wpcnsim.scenario.per_device import per_device
 from wpcnsim.scenario.scenario import Scenario
+from wpcnsim.scenario.sides import given_behind
 
 
 def _queue_state(device: Device) -> tuple[float, float, float, float]:
@@ -69,7 +70,7 @@ class Scheduler:
             "min_downlink_rate": per_device(scenario.devices.min_downlink_rate, len(devices)),
             "downlink_weight": per_device(scenario.devices.downlink_weight, len(devices)),
         }
-        self._warned = False
+        self._warned, self._given_behind = False, given_behind(scenario)
         self.draw: Draw | None = None
         self.context: FrameContext | None = None  # of a frame that is open, but not yet planned
         self.steering = Steering()
@@ -104,7 +105,7 @@ class Scheduler:
             decision = self._planner.decide(context, self._available_w(), steering)
         schedule = lay_out(decision, context.frame)
         self._router.open_frame(decision)
-        yield from self._air.play(schedule, self.draw.channels)
+        yield from self._air.play(schedule, self.draw.channels, self.draw.sides)
         routed = self._router.close_frame(context.frame_s)
         self._meter.read(schedule, decision, self.draw, context.min_rate, routed)
         self._warn_of_created_power(context.frame)
@@ -131,7 +132,11 @@ class Scheduler:
         load_w, ambient_w = read_only(expected_w).T
         queued, backlog_bits, waited_s, age_s = read_only(list(map(_queue_state, self._devices))).T
         backlog_rate = backlog_bits / (scenario.frame.bandwidth_hz * frame_s)
+        sides, ris_store = self.draw and self.draw.sides, self._ris._store
         return FrameContext(
+            behind_ris=read_only(sides.devices, bool) if sides else self._given_behind,
+            _sides=sides if sides and any(map(any, sides)) else None,
+            _ris_store=ris_store.state if ris_store else None,
             queued_packets=queued,
             backlog_bits=backlog_bits,
             waited_s=waited_s,

@@ -69,12 +69,15 @@ class Simulation:
             recycling=scenario.harvester.recycling,
             receiver=scenario.receiver,
             amplifier=scenario.surface._amplifier(),
+            backscatter_efficiency=per_device(
+                scenario.devices.backscatter_efficiency, scenario.sizes.devices
+            ),
         )
         air = Air(self.env, propagation, scenario.sizes.devices)
         self.hap = Hap(air, hap, scenario.sizes.devices)
         array = BeaconArray(air, beacons) if beacons.antennas else None
         self.beacons = array.stations if array else ()
-        self.ris = Ris(air, scenario.ris, scenario.surface)
+        self.ris = Ris(air, scenario)
         self.devices = make_devices(scenario, air)
         stores = [device.hardware.store for device in self.devices]
         self._planner = Planner(scenario, charging_curves(self.devices), stores)
@@ -84,6 +87,7 @@ class Simulation:
             capacity_j=[device.hardware.store.capacity_j for device in self.devices],
             off_j=[device.hardware.store.off_j for device in self.devices],
             on_j=[device.hardware.store.on_j for device in self.devices],
+            **(self.ris._store.limits if self.ris._store else {}),
         )
         nodes = (air, self.hap, self.ris, self.devices)
         min_downlink_rate = per_device(scenario.devices.min_downlink_rate, len(self.devices))

@@ -72,7 +72,7 @@ class Solver:
         expected = forecast(problem, solution.plan)
         if solution.stop is Stop.STALLED:
             self._warn_of_a_stall(frame)
-        if not (expected.rate.any() or solution.plan.uplink_power_w.any()):
+        if not (expected.rate.any() or problem.backscatters or solution.plan.uplink_power_w.any()):
             self._warn_of_no_harvest(problem, frame)
         short = falls_short(expected.rate, np.maximum(problem.min_rate, context.min_rate))
         status = "relaxed" if short.any() or expected.broken_limits else "ok"

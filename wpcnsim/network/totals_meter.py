@@ -25,9 +25,16 @@ class TotalsMeter:
         self._stretches.append((row, duration_s, field, power_w))
 
     def read(
-        self, decision: Decision, measured: Mapping[str, Any], powered_s: Sequence[float]
+        self,
+        decision: Decision,
+        measured: Mapping[str, Any],
+        powered_s: Sequence[float],
+        ris_flows_j: Sequence[tuple[int, float, float]] | None,
     ) -> Totals:
-        """`measured` is by the names of the result's variables, with the HAP's own rates."""
+        """`measured` is by the names of the result's variables, with the HAP's own rates.
+
+        A self-powered surface gives what it stored and drew in each stretch, after the plan's row.
+        """
         problem, plan, rate = decision.problem, decision.solution.plan, measured["rate"]
         (rows, durations_s, fields, powers_w), self._stretches = (
             zip(*self._stretches, strict=True),
@@ -39,7 +46,16 @@ class TotalsMeter:
         beacon_w = np.zeros((len(fields), 0))
         if problem.beacons.antennas:
             beacon_w = problem.beacons.power_w(np.array([f.beacon_covariance_w for f in fields]))
+        stored_w, circuit_w = 0 * plan.duration_s, problem.ris_circuit_w * plan.layout.ris_on
+        if ris_flows_j is not None:
+            rows_of, *flows_j = np.transpose(ris_flows_j)
+            stored_w, circuit_w = (
+                np.bincount(rows_of.astype(int), each) / (time_s.sum(1) + 1e-300)
+                for each in flows_j
+            )
         totals = totals_of(
+            ris_harvested_w=stored_w,
+            ris_circuit_w=circuit_w,
             rate=rate,
             weight=np.where(rate > 0, decision.weight, problem.weight),
             hap_radiated_j=measured["hap_radiated_j"],

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from wpcnsim.base.arrays import Floats
+from wpcnsim.physics.harvesters.model import Curve
 from wpcnsim.planning.problem import ChargingCurves, FrameProblem
 from wpcnsim.planning.typical import typical
 
@@ -18,9 +19,9 @@ _STEEPEST_POWERS = (1, 3, 10, 40, 400)  # by which each table's efficiency may r
 
 
 @functools.lru_cache(maxsize=4)
-def efficiency_tables(curves: ChargingCurves) -> Floats:
+def efficiency_tables(curves: ChargingCurves, *further: Curve) -> Floats:
     """Shaped (smoothing, curve, point)."""
-    tables = [_smoothed((curve(GRID_W) / GRID_W).tobytes()) for curve in curves.distinct]
+    tables = [_smoothed((each(GRID_W) / GRID_W).tobytes()) for each in (*curves.distinct, *further)]
     return np.stack(tables, axis=1)
 
 

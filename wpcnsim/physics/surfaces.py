@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -99,6 +99,25 @@ class Active(Ideal):
     def _amplifier(self) -> Amplifier:
         limit_w, noise_w = dbm_to_watts(self.max_power_dbm), dbm_to_watts(self.noise_dbm)
         return Amplifier(db_to_ratio(self.max_gain_db) ** 0.5, limit_w, noise_w)
+
+
+@dataclass(kw_only=True)
+class Star(Ideal):
+    """An element reflects a share of what arrives and passes the rest, each with its own phase."""
+
+    mode: Annotated[
+        Literal["energy_splitting", "mode_switching"],
+        "energy_splitting; or mode_switching, in which an element only reflects or only passes.",
+    ] = "energy_splitting"
+    axis_deg: Annotated[
+        float | None,
+        FINITE,
+        "The direction of its plane, from the x axis; by default channel.ris_axis_deg, or 0.",
+    ] = None
+
+
+def switches_modes(surface: Surface) -> bool:
+    return isinstance(surface, Star) and surface.mode == "mode_switching"
 
 
 def place_among(levels_rad: Floats, phase_rad: Floats) -> Floats:

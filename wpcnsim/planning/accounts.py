@@ -22,7 +22,9 @@ class Flows(NamedTuple):
     fraction: Floats  # of the frame
     hap_w: Floats
     beacon_w: Floats  # (interval, beacon)
-    ris_w: Floats  # an active surface's output
+    ris_w: Floats  # what the surface draws from the mains
+    ris_circuit_w: Floats
+    ris_harvested_w: Floats
     uplink_power_w: Floats
     harvested_w: Floats  # after the harvester and the charging loss
     spectral_efficiency: Floats  # of each sender, at the HAP
@@ -99,6 +101,8 @@ def link_totals(
         beacon_radiated_j=sums.beacons_w * frame_s,
         beacon_power_w=flows.beacon_w,
         ris_drawn_j=sums.ris_w * frame_s,
+        ris_circuit_w=flows.ris_circuit_w,
+        ris_harvested_w=flows.ris_harvested_w,
         harvested_j=sums.harvest_w[0] * frame_s,
         radiated_j=flows.fraction @ flows.uplink_power_w * frame_s,
         consumed_j=(sums.demand_w[0] - leakage_w) * frame_s,

@@ -8,6 +8,7 @@ from wpcnsim.base.arrays import Bools, Complexes, Floats
 from wpcnsim.physics.listening import FROM_HAP
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.splitting import even_shares
 
 
 def rule_directions(problem: FrameProblem, phase_rad: Floats, layout: Layout) -> Complexes:
@@ -23,7 +24,8 @@ def rule_directions(problem: FrameProblem, phase_rad: Floats, layout: Layout) ->
         return np.asarray(isotropic)
     down = problem.channels.down(problem.reflection(phase_rad))
     listener = layout.listens_to(devices) == FROM_HAP
-    aimed_at = np.where(listener.any(1, keepdims=True), listener, ~layout.busy(devices))
+    charged = ~layout.busy(devices) | layout.backscattering(devices)
+    aimed_at = np.where(listener.any(1, keepdims=True), listener, charged)
     matched = matched_beams(down, aimed_at.astype(float))
     return np.where(matched.any((1, 2), keepdims=True), matched, isotropic)
 
@@ -33,11 +35,11 @@ def loud_beams(
 ) -> dict[str, Any]:
     """A plan's covariances at full power, matched to the devices that have a use for them.
 
-    `share` broadcasts to (interval, device).
+    Its shares come with them. `share` broadcasts to (interval, device).
     """
     devices, reflection, beacons = len(asleep), problem.reflection(phase_rad), problem.beacons
-    share = share * layout.hap_on[:, None]
-    harvesting = ~layout.busy(devices) | asleep
+    shares, share = even_shares(problem, layout, share), share * layout.hap_on[:, None]
+    harvesting = ~layout.busy(devices) | layout.backscattering(devices) | asleep
     of_use = harvesting | (layout.listens_to(devices) == FROM_HAP)
     hap = matched_beams(problem.channels.down(reflection), share * of_use)
     beams = {"hap_covariance_w": problem.max_power_w * hap}
@@ -45,7 +47,7 @@ def loud_beams(
         link = problem.channels.between("beacon", "device", reflection)
         matched = matched_beams(link, share * harvesting)
         beams["beacon_covariance_w"] = beacons.at_powers(matched, np.array(beacons.max_power_w))
-    return beams
+    return beams | shares
 
 
 def matched_beams(down: Complexes, share: np.ndarray) -> Complexes:

@@ -9,6 +9,7 @@ from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.forecast import Forecast, coverage_of, forecast
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.splitting import free_shares, harvesting_more
 
 _ROUNDS = 60
 _ROUNDING = 1e-10  # of the energy that a device handles
@@ -17,6 +18,7 @@ _ROUNDING = 1e-10  # of the energy that a device handles
 def within_budget(problem: FrameProblem, plan: Plan) -> tuple[Plan, Forecast]:
     """Lower the powers of devices that overspend. One that cannot cover its circuit sleeps.
 
+    One with no power to lower first harvests more of what it decodes or reflects.
     What the problem holds is put in, and stays. So one that cannot pay for its held power sleeps.
     """
     coverage, overshoot = coverage_of(problem, plan.layout), 1e-3
@@ -35,10 +37,20 @@ def within_budget(problem: FrameProblem, plan: Plan) -> tuple[Plan, Forecast]:
         # A lower power recycles less to the others, so cut a little more, and more each round.
         radiated_j = coverage * plan.duration_s @ (plan.uplink_power_w * free)
         cut = over * np.minimum(debt_j * (1 + overshoot), radiated_j) / (radiated_j + 1e-100)
-        overshoot *= 3
         kept = 1 - ((coverage > 0)[..., None] * cut[:, None]).max(0) * free
-        asleep = plan.asleep | (over & (radiated_j < 1e-80)).any(0)
+        stuck = np.asarray((over & (radiated_j < 1e-80)).any(0))
+        if (raised := _may_harvest_more(problem, plan, stuck)) is not None:
+            plan = harvesting_more(plan, raised, max(1 - overshoot, 0.0))
+            stuck &= ~raised.any(0)
+        asleep, overshoot = plan.asleep | stuck, 3 * overshoot
         plan = replace(plan, uplink_power_w=plan.uplink_power_w * kept * ~asleep, asleep=asleep)
+
+
+def _may_harvest_more(problem: FrameProblem, plan: Plan, devices: Bools) -> Bools | None:
+    if plan.harvest_share is None or not devices.any():
+        return None
+    is_free = np.isnan(problem._held_in(plan.layout).harvest_share) & (plan.harvest_share < 1)
+    return is_free & free_shares(problem, plan.layout)[:, :-1] & devices
 
 
 def _with_nothing_to_forward(plan: Plan, expected: Forecast) -> Bools:

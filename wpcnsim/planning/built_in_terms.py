@@ -17,6 +17,7 @@ from wpcnsim.planning.term import Term, Variable
 from wpcnsim.planning.totals import Totals
 
 Limits = Iterator[tuple[ArrayLike, ArrayLike]]
+_SURFACE_MARGIN = 1 + 2e-6  # a limit counts as kept within 1e-6, which would be a brown-out
 
 
 @dataclass(kw_only=True)
@@ -57,6 +58,38 @@ class MinHarvest(Term):
 
     def limits(self, totals: Totals) -> Limits:
         yield from _at_least(self.min_power_w, totals.harvested_j / totals.frame_s)
+
+
+@dataclass(kw_only=True)
+class SurfaceBudget(Term):
+    """What `ris.self_powered` adds: the surface replaces what it uses in each frame."""
+
+    leakage_w: float
+
+    def limits(self, totals: Totals) -> Limits:
+        used_w = _SURFACE_MARGIN * totals.ris_circuit_w + self.leakage_w
+        yield totals.duration_s @ used_w, totals.duration_s @ totals.ris_harvested_w
+
+
+@dataclass(kw_only=True)
+class SurfaceLevel(SurfaceBudget):
+    """It adds this too while the store could run out: it must last to each interval's end.
+
+    The energies are those for all of the layout's repeats.
+    """
+
+    usable_j: float
+    storable_j: float
+
+    def limits(self, totals: Totals) -> Limits:
+        used_j = totals.duration_s * (_SURFACE_MARGIN * totals.ris_circuit_w + self.leakage_w)
+        used_j, has_j = np.cumsum(used_j), np.cumsum(totals.duration_s * totals.ris_harvested_w)
+        used, allowed = [used_j], [self.usable_j + has_j]
+        if math.isfinite(self.storable_j):  # it may have been full at any earlier interval's end
+            later, earlier = np.tril_indices(len(used_j), -1)
+            used.append(used_j[later] - used_j[earlier])
+            allowed.append(self.storable_j + has_j[later] - has_j[earlier])
+        yield np.concatenate(used), np.concatenate(allowed)
 
 
 def _at_least(least: Sequence[float], values: Any) -> Limits:

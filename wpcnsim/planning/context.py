@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from wpcnsim.base.arrays import Bools, Floats, read_only
 from wpcnsim.base.errors import InputError
 from wpcnsim.physics.links import Channels
+from wpcnsim.physics.sides import Sides
 from wpcnsim.physics.streams import Purpose, Streams
 from wpcnsim.planning.forecast import Forecast
+from wpcnsim.planning.splitting import SurfaceState
 from wpcnsim.planning.typical import Typical
 
 _LEFT_OUT: Any = None
@@ -21,7 +23,7 @@ _IF_LEFT_OUT = {
     **dict.fromkeys(("last_downlink_rate", "min_downlink_rate"), 0.0),
     "downlink_weight": 1.0,
     **dict.fromkeys(("queued_packets", "backlog_bits"), np.inf),
-    "last_outage": False,
+    **dict.fromkeys(("last_outage", "behind_ris"), False),
 }
 
 
@@ -74,6 +76,9 @@ class FrameContext:
     last_downlink_rate: Floats = _LEFT_OUT  # delivered in the frame before
     min_downlink_rate: Floats = _LEFT_OUT
     downlink_weight: Floats = _LEFT_OUT
+    behind_ris: Bools = _LEFT_OUT  # on the far side of a STAR surface from the HAP
+    _sides: Sides | None = None
+    _ris_store: SurfaceState | None = None
 
     def __post_init__(self) -> None:
         fields = vars(self)

@@ -15,6 +15,7 @@ from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.relaying import carried
 from wpcnsim.planning.short_forecast import also_in_short_form, no_totals
+from wpcnsim.planning.splitting import coefficients
 from wpcnsim.planning.totals import Totals, sealed
 
 _RATE_TOLERANCE = 5e-7
@@ -59,7 +60,7 @@ class Forecast:
     """
 
     rate: Floats  # bit/s/Hz
-    received_w: Floats  # (interval, device); zero while the device sends or listens
+    received_w: Floats  # (interval, device): at its harvester
     spectral_efficiency: Floats  # (interval, device)
     net_w: Floats  # (interval, device): into the store, less all that leaves it
     stored_j: Floats  # after the harvester and the charging loss, with the ambient source
@@ -70,7 +71,7 @@ class Forecast:
     spare_j: Floats  # how much more it could radiate
     hap_w: Floats  # (interval,)
     hap_radiated_j: float
-    ris_w: Floats  # (interval,): an active surface's output
+    ris_w: Floats  # (interval,): what the surface draws from the mains
     ris_drawn_j: float
     _problem: FrameProblem = field(repr=False)
     _totals: Callable[[], Totals] = field(repr=False, default_factory=lambda: no_totals)
@@ -142,34 +143,45 @@ class Forecast:
 
 
 def emissions_of(problem: FrameProblem, plan: Plan) -> Emissions:
-    reflection = problem.reflection(plan.ris_phase_rad, plan.ris_gain)
-    return Emissions(
-        reflection=reflection,
+    response_to = functools.partial(problem.reflection, gain=plan.ris_gain)
+    emissions = Emissions(
+        reflection=coefficients(plan, response_to, problem.sides is not None),
         covariance_w=plan.hap_covariance_w,
         uplink_power_w=plan.uplink_power_w,
         harvesting=plan.harvesting,
         decoding_order=plan.decoding_order,
         beacon_covariance_w=plan.beacon_covariance_w,
-        listens_to=plan.listens_to if plan.layout.routes else None,
+        absorbing=problem.ris_harvest and plan._absorbed_share[:, None] * problem._intake,
+    )
+    if not plan.layout.routes:
+        return emissions
+    return emissions.with_streams(
+        plan.listens_to, plan.backscattering, plan.harvest_share, problem.backscatter_efficiency
     )
 
 
 def reflection_of(problem: FrameProblem, plan: Plan) -> Complexes:
-    """As it would be played, shaped (interval, element)."""
+    """As it would be played, for the elements of `problem.links`."""
     return limited(problem, emissions_of(problem, plan))[0]
 
 
-def drawn_w(problem: FrameProblem, busy: Bools, asleep: Bools) -> Floats:
+def drawn_w(
+    problem: FrameProblem, busy: Bools, asleep: Bools, backscattering: Bools | None = None
+) -> Floats:
     """The circuits, the load and the leak, shaped (interval, device)."""
     idle_w = np.where(asleep, problem.sleep_w, problem.passive_w)
     circuit_w: Floats = np.where(busy, problem.active_w, idle_w)
+    if backscattering is not None:
+        circuit_w = np.where(backscattering, problem.backscatter_w, circuit_w)
     return circuit_w + (problem.leakage_w + problem.load_w)
 
 
 def forecast(problem: FrameProblem, plan: Plan) -> Forecast:
     """Evaluate a plan against the frame problem."""
     emissions, duration_s = emissions_of(problem, plan), plan.duration_s
-    arrivals, busy = assemble(problem, emissions), ~emissions.harvesting
+    arrivals, layout = assemble(problem, emissions), plan.layout
+    busy = ~(plan.harvesting if layout.routes else np.asarray(emissions.harvesting, bool))
+    ris_on, own = layout.ris_on.astype(float), problem.ris_harvest
     received_w, frame_s, terms = arrivals.received_w, problem.frame_s, problem.posed_terms
     beacon_w = np.zeros((len(duration_s), len(problem.beacons.antennas)))
     if plan.beacon_covariance_w is not None:
@@ -178,12 +190,15 @@ def forecast(problem: FrameProblem, plan: Plan) -> Forecast:
         fraction=duration_s / frame_s,
         hap_w=hap_power_w(plan.hap_covariance_w),
         beacon_w=beacon_w,
-        ris_w=arrivals.ris_w,
+        ris_w=arrivals.ris_w + problem.ris_mains_w * ris_on,
+        ris_circuit_w=problem.ris_circuit_w * ris_on,
+        ris_harvested_w=own.charging_w(arrivals.absorbed_w) if own else arrivals.absorbed_w,
         uplink_power_w=plan.uplink_power_w,
         harvested_w=problem.charging_w(received_w),
         spectral_efficiency=arrivals.spectral_efficiency,
     )
-    spent_w = plan.uplink_power_w + drawn_w(problem, busy, plan.asleep)
+    backscattering = plan.backscattering if layout.backscatters else None
+    spent_w = plan.uplink_power_w + drawn_w(problem, busy, plan.asleep, backscattering)
     variables = terms.completed(plan.variables)
     if terms.loading:
         spent_w += terms.load_w(variables) * ~plan.asleep
@@ -212,7 +227,7 @@ def forecast(problem: FrameProblem, plan: Plan) -> Forecast:
         spare_j=spare_j,
         hap_w=flows.hap_w,
         hap_radiated_j=float(sums.hap_w * frame_s),
-        ris_w=arrivals.ris_w,
+        ris_w=flows.ris_w,
         ris_drawn_j=float(sums.ris_w * frame_s),
         _problem=problem,
         _totals=totals,

@@ -12,7 +12,7 @@ from wpcnsim.base.errors import RuleError
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.physics.links import Sizes
 from wpcnsim.planning.layout import Layout
-from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.plan import OF_A_SETTING, SHARES, Plan, shapes_by_interval
 
 Beam = Literal["optimized", "isotropic", "mrt"]
 _ROUNDING = 1e-6  # relative, as in the rules for a plan
@@ -25,6 +25,10 @@ class HeldValues(NamedTuple):
     hap_covariance_w: Complexes
     ris_phase_rad: Floats
     uplink_power_w: Floats
+    harvest_share: Floats
+    ris_harvest_share: Floats
+    ris_passed_share: Floats
+    ris_passed_phase_rad: Floats
 
     @property
     def beams(self) -> Bools:
@@ -50,16 +54,16 @@ class Holding:
     def in_layout(self, layout: Layout) -> HeldValues:
         """The layout goes first: it keeps the HAP off, and its harvesters silent."""
         if layout not in self._by_layout:
-            self._by_layout[layout] = HeldValues(
-                duration_s=self._durations_s(layout),
-                hap_covariance_w=self._spread(
-                    "hap_covariance_w", layout, layout.hap_on[:, None, None]
-                ),
-                ris_phase_rad=self._phases_rad(layout),
-                uplink_power_w=self._spread(
-                    "uplink_power_w", layout, layout.sending(self.sizes.devices)
-                ),
-            )
+            devices, hap_on = self.sizes.devices, layout.hap_on[:, None, None]
+            where = {
+                "hap_covariance_w": hap_on,
+                "uplink_power_w": layout.drawing_to_send(devices),
+                "harvest_share": layout.splitting(devices),
+                "ris_harvest_share": layout.ris_on,
+            }
+            arrays = {name: self._spread(name, layout, own) for name, own in where.items()}
+            arrays |= {name: self._of_settings(name, layout) for name in OF_A_SETTING}
+            self._by_layout[layout] = HeldValues(duration_s=self._durations_s(layout), **arrays)
         return self._by_layout[layout]
 
     def applied(self, plan: Plan) -> Plan:
@@ -69,8 +73,9 @@ class Holding:
             hap_w = hap_power_w(plan.hap_covariance_w)[:, None, None]
             plan = replace(plan, hap_covariance_w=hap_w * self.directions(plan.layout))
         arrays = {
-            name: np.where(np.isnan(values), getattr(plan, name), values)
+            name: np.where(np.isnan(values), plan._or_default(name), values)
             for name, values in held.items()
+            if name in self.given or name == "uplink_power_w"
         }
         arrays["uplink_power_w"] *= ~plan.asleep
         return replace(plan, **arrays)
@@ -82,16 +87,7 @@ class Holding:
         return np.broadcast_to((held_w > 0).any(0), self.sizes.devices)
 
     def _spread(self, name: str, layout: Layout, where: Bools | bool = True) -> NDArray[Any]:
-        devices, antennas, _, elements = self.sizes
-        shape = (
-            len(layout.intervals),
-            *{
-                "duration_s": (),
-                "hap_covariance_w": (antennas, antennas),
-                "ris_phase_rad": (elements,),
-                "uplink_power_w": (devices,),
-            }[name],
-        )
+        shape = len(layout.intervals), *shapes_by_interval(self.sizes)[name]
         given = self.given.get(name, np.array(np.nan))
         try:
             return np.where(where, np.broadcast_to(given, shape), np.nan)
@@ -118,18 +114,19 @@ class Holding:
             )
         return np.where(free & (left_s <= slack_s), 0.0, held_s)
 
-    def _phases_rad(self, layout: Layout) -> Floats:
+    def _of_settings(self, name: str, layout: Layout) -> Floats:
         """An element that is held in one interval is held in all that share its setting."""
-        held_rad, setting_of = self._spread("ris_phase_rad", layout), layout.setting_of
-        for setting in np.flatnonzero(np.bincount(setting_of) > 1):
+        held, setting_of = self._spread(name, layout), layout.setting_of
+        for setting in np.flatnonzero(np.bincount(setting_of) > 1) if name in self.given else ():
             rows = np.flatnonzero(setting_of == setting)
-            shared_rad = np.fmax.reduce(held_rad[rows])
-            if (abs(np.exp(1j * (held_rad[rows] - shared_rad)) - 1) > _ROUNDING).any():
+            shared = np.fmax.reduce(held[rows])
+            if (abs(np.exp(1j * (held[rows] - shared)) - 1) > _ROUNDING).any():
+                kind = "shares" if name in SHARES else "phases"
                 raise RuleError(
-                    f"intervals {rows.tolist()} share one RIS setting, but their held phases differ"
+                    f"intervals {rows.tolist()} share one RIS setting, but their held {kind} differ"
                 )
-            held_rad[rows] = shared_rad
-        return held_rad
+            held[rows] = shared
+        return held
 
 
 def checked_hold(name: str, values: ArrayLike, sizes: Sizes, max_power_w: float) -> NDArray[Any]:
@@ -140,7 +137,7 @@ def checked_hold(name: str, values: ArrayLike, sizes: Sizes, max_power_w: float)
         raise RuleError(f"the held {name} must be {kind} numbers, or NaN where it is free")
     if is_covariance:
         _check_covariances(given, sizes.tx_antennas, max_power_w)
-    elif name != "ris_phase_rad" and (given < 0).any():
+    elif not name.endswith("_rad") and (given < 0).any():
         raise RuleError(f"the held {name} must not be negative")
     return read_only(given, complex if is_covariance else float)
 

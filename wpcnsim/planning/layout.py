@@ -13,7 +13,15 @@ import numpy as np
 from wpcnsim.base.arrays import Bools, Floats, Ints
 from wpcnsim.base.errors import RuleError
 from wpcnsim.physics.listening import NOBODY
-from wpcnsim.planning.stream import Routes, Stream, faults_of, is_whole, listeners_of, numbered
+from wpcnsim.planning.stream import (
+    Routes,
+    Stream,
+    faults_of,
+    is_whole,
+    listeners_of,
+    numbered,
+    reflectors_of,
+)
 
 _ROUNDING = 1e-9
 MAX_INTERVALS = 10_000
@@ -30,6 +38,7 @@ class Interval:
         fraction: a fixed share of the frame; by default the optimiser chooses it.
         ris_setting: intervals with the same label share one RIS setting.
         streams: as if they stood among the senders, where their devices may stand too.
+        ris_on: if False the surface reflects and draws nothing, and a self-powered one absorbs.
     """
 
     senders: tuple[int, ...]  # the devices that transmit
@@ -37,6 +46,7 @@ class Interval:
     fraction: float | None
     ris_setting: Hashable
     streams: tuple[Stream, ...]  # those that are not plain
+    ris_on: bool
 
     def __init__(
         self,
@@ -46,6 +56,7 @@ class Interval:
         fraction: float | None = None,
         ris_setting: Hashable = None,
         streams: Iterable[Stream] = (),
+        ris_on: bool = True,
     ) -> None:
         listed: list[Any] | None = list(senders) if isinstance(senders, Iterable) else None
         if listed is not None and (apart := list(streams)):
@@ -73,6 +84,7 @@ class Interval:
             fraction=fraction,
             ris_setting=ris_setting,
             streams=tuple(routed),
+            ris_on=bool(ris_on),
         )
 
     @property
@@ -134,7 +146,7 @@ class Layout:
 
     @cached_property
     def relays(self) -> bool:
-        return any(not each.is_downlink for _, each in numbered(self.routes))
+        return any(each.is_relayed for _, each in numbered(self.routes))
 
     @cached_property
     def relays_in_a_crowd(self) -> bool:
@@ -145,6 +157,23 @@ class Layout:
     @cached_property
     def has_downlink(self) -> bool:
         return any(each.is_downlink for _, each in numbered(self.routes))
+
+    @cached_property
+    def backscatters(self) -> bool:
+        return any(each.backscatter for _, each in numbered(self.routes))
+
+    def backscattering(self, devices: int) -> Bools:
+        """Those of the senders that reflect, shaped (interval, device)."""
+        return reflectors_of(self.routes or ((),) * len(self.intervals), devices)
+
+    def drawing_to_send(self, devices: int) -> Bools:
+        """The other senders, whose stores pay for their signals."""
+        sending = self.sending(devices)
+        return sending & ~self.backscattering(devices) if self.backscatters else sending
+
+    def splitting(self, devices: int) -> Bools:
+        """Who listens or backscatters, and can harvest a share meanwhile."""
+        return np.asarray((self.listens_to(devices) != NOBODY) | self.backscattering(devices))
 
     def listens_to(self, devices: int) -> Ints:
         """The device that each decodes, or -2 for the HAP, or else -1: (interval, device)."""
@@ -159,7 +188,7 @@ class Layout:
         return owner
 
     def busy(self, devices: int) -> Bools:
-        """Who sends or listens, and so does not harvest: (interval, device)."""
+        """Who sends or listens: (interval, device)."""
         sending = self.sending(devices)
         return sending | (self.listens_to(devices) != NOBODY) if self.routes else sending
 
@@ -167,6 +196,16 @@ class Layout:
     def hap_on(self) -> Bools:
         """Whether the HAP and the beacons may radiate, shaped (interval,)."""
         return np.array([interval.hap_on for interval in self.intervals])
+
+    @property
+    def ris_on(self) -> Bools:
+        """Whether the surface is at work, shaped (interval,)."""
+        return np.array([interval.ris_on for interval in self.intervals])
+
+    @cached_property
+    def ris_rests(self) -> tuple[int, ...]:
+        """The intervals in which it is not."""
+        return tuple(row for row, each in enumerate(self.intervals) if not each.ris_on)
 
     @cached_property
     def sender_bits(self) -> tuple[int, ...]:
@@ -233,21 +272,38 @@ def _named_in(interval: Interval) -> tuple[int, ...]:
     return *interval.senders, *(each.to for each in interval.streams if each.to is not None)
 
 
+def _with_intervals(layout: Layout, intervals: Iterable[Interval]) -> Layout:
+    """For changes that break no rule, and leave each interval's streams."""
+    changed = copy.copy(layout)
+    vars(changed)["intervals"] = tuple(intervals)
+    vars(changed).pop("ris_rests", None)
+    return changed
+
+
 def with_one_setting(layout: Layout) -> Layout:
     """With the RIS held through the frame."""
-    shared = copy.copy(layout)
-    vars(shared)["intervals"] = tuple(replace(each, ris_setting=0) for each in layout.intervals)
-    return shared
+    return _with_intervals(layout, (replace(each, ris_setting=0) for each in layout.intervals))
+
+
+def with_the_ris_off(layout: Layout) -> Layout:
+    return _with_intervals(layout, (replace(each, ris_on=False) for each in layout.intervals))
+
+
+@lru_cache(maxsize=1024)
+def with_time_to_absorb(layout: Layout) -> Layout:
+    """Each interval of free length first comes with the surface off, unless the layout has such."""
+    if layout.ris_rests:
+        return layout
+    slots: list[list[Interval]] = [[] for _ in range(layout.slot_of[-1] + 1)]
+    for slot, each in zip(layout.slot_of, layout.intervals, strict=True):
+        slots[slot] += [each] if each.fraction else [replace(each, ris_on=False), each]
+    return Layout(slots, repeats=layout.repeats)
 
 
 def with_fractions(layout: Layout, fraction: Floats) -> Layout:
     """With these shares of the frame fixed, but where they are zero."""
-    timed, shares = copy.copy(layout), fraction.tolist()
-    vars(timed)["intervals"] = tuple(
-        replace(each, fraction=share or None)
-        for each, share in zip(layout.intervals, shares, strict=True)
-    )
-    return timed
+    pairs = zip(layout.intervals, fraction.tolist(), strict=True)
+    return _with_intervals(layout, (replace(each, fraction=share or None) for each, share in pairs))
 
 
 def with_equal_durations(layout: Layout) -> Layout:

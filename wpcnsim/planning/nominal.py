@@ -38,6 +38,8 @@ def nominal_totals(
         beacon_radiated_j=float(beacon_w.sum() * frame_s),
         beacon_power_w=evenly * beacon_w,
         ris_drawn_j=float(ris_drawn_j),
+        ris_circuit_w=np.full(intervals, problem.ris_circuit_w),
+        ris_harvested_w=np.full(intervals, _surface_harvest_w(problem, share)),
         harvested_j=harvested_w * frame_s,
         radiated_j=harvested_w * frame_s,
         consumed_j=(harvested_w + problem.passive_w) * frame_s,
@@ -47,6 +49,17 @@ def nominal_totals(
         spectral_efficiency=evenly * rate,
         variables=values_at(problem.posed_terms, problem.affordable_shares),
     )
+
+
+def _surface_harvest_w(problem: "FrameProblem", share: float) -> float:
+    """If it absorbed all, with the mains at this share of their power and no beam aimed at it."""
+    if problem.ris_harvest is None:
+        return 0.0
+    links, beacons = problem.links, problem.beacons
+    antenna_w = np.divide(beacons.max_power_w, beacons.antennas)[beacons.beacon_of]
+    arriving_w = problem.max_power_w * (abs(links.hap_to_ris) ** 2).mean(1)
+    arriving_w += abs(links.beacon_to_ris) ** 2 @ antenna_w
+    return float(problem.ris_harvest.charging_w(share * problem._intake[None] @ arriving_w)[0])
 
 
 def values_at(terms: Terms, shares: Mapping[str, Floats]) -> dict[str, Floats]:

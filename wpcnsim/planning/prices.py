@@ -48,7 +48,7 @@ def best_beams(problem: FrameProblem, plan: Plan, prices: Prices, chosen: Bools)
     That is the top eigenvector of Σ price·downᴴ·down. It is exact for a straight charging curve,
     and takes any other at the efficiency that it has under a beam on that device alone.
     """
-    down = problem.channels.down(reflection_of(problem, plan)[chosen])
+    down = problem.links.down(reflection_of(problem, plan)[chosen])
     most_w = problem.max_power_w * (abs(down) ** 2).sum(-1) + 1e-100
     price = (plan.harvesting * prices.energy)[chosen] * problem.charging_w(most_w) / most_w
     form = (down.conj() * price[..., None]).swapaxes(1, 2) @ down
@@ -61,7 +61,7 @@ def water_filled(problem: FrameProblem, plan: Plan, prices: Prices, most_w: Floa
     """Each sender at the power that is worth the most to it, up to `most_w`, against the others."""
     emissions = emissions_of(problem, plan)
     turns, probe_w = np.nonzero(plan.sending), np.zeros(plan.sending.shape)
-    up = problem.channels.up_from(limited(problem, emissions)[0][turns[0]], turns[1][:, None])
+    up = problem.links.up_from(limited(problem, emissions)[0][turns[0]], turns[1][:, None])
     gain = (abs(up) ** 2).sum((1, 2)) + 1e-100
     faint_w = _PROBE_SNR * noise_floor_w(problem, plan.hap_covariance_w)[turns[0]] / gain
     probe_w[turns] = np.maximum(plan.uplink_power_w[turns], faint_w)

@@ -16,6 +16,7 @@ from wpcnsim.base.memory import require_memory
 from wpcnsim.physics.harvesters.model import Curve
 from wpcnsim.physics.links import Channels, Ports, Sizes
 from wpcnsim.physics.receivers import Mmse, Receiver
+from wpcnsim.physics.sides import Sides, intake_by_way, two_sided
 from wpcnsim.physics.surfaces import Amplifier, Ideal, Surface, response
 from wpcnsim.planning.accounts import stored_value
 from wpcnsim.planning.beacons import Beacons
@@ -32,16 +33,24 @@ from wpcnsim.planning.objectives import (
     probed_value,
 )
 from wpcnsim.planning.peaks import peak_amplitudes
-from wpcnsim.planning.plan import Plan
-from wpcnsim.planning.stream import DOWNLINK, EAVESDROPPER, RELAYING
+from wpcnsim.planning.plan import PHASES, Plan
+from wpcnsim.planning.splitting import (
+    ELEMENT_POWER,
+    RESTING,
+    SELF_POWERED,
+    STAR,
+    SurfaceHarvest,
+    check_shares,
+)
+from wpcnsim.planning.stream import BACKSCATTER, DOWNLINK, EAVESDROPPER, RELAYING
 from wpcnsim.planning.term import Term
 from wpcnsim.planning.terms import TOLERANCE, Terms
 from wpcnsim.planning.totals import FIXED_TOTALS, Totals, totals_of
 
 _DEFAULTS = {
-    **dict.fromkeys(("sleep_w", "load_w", "ambient_w"), 0.0),
+    **dict.fromkeys(("sleep_w", "load_w", "ambient_w", "backscatter_w"), 0.0),
     **dict.fromkeys(("price_span_j", "room_j", "max_rate"), np.inf),
-    "downlink_weight": 1.0,
+    **dict.fromkeys(("downlink_weight", "backscatter_efficiency"), 1.0),
     "powered": True,
 }
 
@@ -91,7 +100,22 @@ def beyond_one_hap(ports: Ports, layouts: Sequence[Layout] = ()) -> tuple[str, .
         "beacons": ports.beacon_antennas,
         RELAYING: any(layout.relays for layout in layouts),
         DOWNLINK: any(layout.has_downlink for layout in layouts),
+        BACKSCATTER: any(layout.backscatters for layout in layouts),
         EAVESDROPPER: ports.eavesdropper_antennas,
+    }
+    return tuple(name for name, is_there in has.items() if is_there)
+
+
+def beyond_reflecting(
+    objective: Objective, *, star: bool, self_powered: bool, draws: bool, rests: bool = False
+) -> tuple[str, ...]:
+    """Likewise for a surface that does more than reflect, at no cost, all through the frame."""
+    form = form_of(objective)
+    has = {
+        STAR: star,
+        SELF_POWERED: self_powered,
+        RESTING: rests and not self_powered,
+        ELEMENT_POWER: draws and form and form.rate_exponent and form.power_exponent,
     }
     return tuple(name for name, is_there in has.items() if is_there)
 
@@ -152,6 +176,13 @@ class FrameProblem:
     downlink_weight: Floats = field(default_factory=_empty)
     listener_noise_w: Floats | float = 1e-11  # at a device that listens, with its decoder's
     eavesdropper_noise_w: float = 1e-11  # there is one if the channels have its links
+    power_splitting: bool = False  # whether a listener can harvest a share
+    decoder_noise_w: Floats | float = 0.0  # the part of its noise that comes after the split
+    backscatter_efficiency: Floats = field(default_factory=_empty)
+    backscatter_w: Floats = field(default_factory=_empty)  # the circuit, while backscattering
+    sides: Sides | None = None  # of a STAR surface, if anyone is behind it
+    ris_circuit_w: float = 0.0  # of all elements, while the surface is on
+    ris_harvest: SurfaceHarvest | None = None  # if it is self-powered; a term has its budget
     _given_up: frozenset[str] = frozenset()  # limits that could not be met, by name
     _state: object = None  # differs if a part has changed, though it is the same object
     _told: set[str] = field(default_factory=set, repr=False)  # what the run has said once
@@ -174,6 +205,10 @@ class FrameProblem:
         hap_covariance_w: ArrayLike | None = None,
         ris_phase_rad: ArrayLike | None = None,
         uplink_power_w: ArrayLike | None = None,
+        harvest_share: ArrayLike | None = None,
+        ris_harvest_share: ArrayLike | None = None,
+        ris_passed_share: ArrayLike | None = None,
+        ris_passed_phase_rad: ArrayLike | None = None,
     ) -> "FrameProblem":
         """The same problem, with these parts of the plan given and the rest to be optimised.
 
@@ -187,20 +222,27 @@ class FrameProblem:
             "hap_covariance_w": hap_covariance_w,
             "ris_phase_rad": ris_phase_rad,
             "uplink_power_w": uplink_power_w,
+            "harvest_share": harvest_share,
+            "ris_harvest_share": ris_harvest_share,
+            "ris_passed_share": ris_passed_share,
+            "ris_passed_phase_rad": ris_passed_phase_rad,
         }
         given = (self.held.given if self.held else {}) | {
             name: checked_hold(name, values, self.sizes, self.max_power_w)
             for name, values in new.items()
             if values is not None
         }
-        if (phase_rad := given.get("ris_phase_rad")) is not None:
-            set_rad = self.surface._rounded_rad(np.nan_to_num(phase_rad), self.phase_bits)
-            given["ris_phase_rad"] = np.where(np.isnan(phase_rad), np.nan, set_rad)
+        if self.sides is None:  # as in any frame that has nobody behind the surface
+            given = {name: each for name, each in given.items() if "passed" not in name}
+        for name in given.keys() & PHASES:
+            set_rad = self.surface._rounded_rad(np.nan_to_num(given[name]), self.phase_bits)
+            given[name] = np.where(np.isnan(given[name]), np.nan, set_rad)
         held = Holding(
             self.sizes, self.frame_s, given, (self.held or self._nothing_held).directions
         )
         for layout in self.layouts:
             held_w = held.in_layout(layout).uplink_power_w  # which refuses a wrong shape
+            check_shares(self, layout, held.in_layout(layout)._asdict(), "the held ")
             for _, device in np.argwhere(held_w > self.peak_power_w * (1 + TOLERANCE))[:1]:
                 raise RuleError(
                     f"the held uplink_power_w of device {device} is over its limit of "
@@ -230,6 +272,23 @@ class FrameProblem:
         return self.channels.sizes
 
     @cached_property
+    def links(self) -> Channels:
+        """The channels, with each of a STAR surface's ways as an element."""
+        return self.channels if self.sides is None else two_sided(self.channels, self.sides)
+
+    @cached_property
+    def _intake(self) -> Floats:
+        """From the power on each of those to the power that arrives, before the RIS's losses."""
+        passed = np.broadcast_to(self.element_amplitude, self.sizes.elements) ** 2
+        intake = (passed > 0) / (passed + 1e-300)
+        return intake if self.sides is None else intake_by_way(intake)
+
+    @property
+    def ris_mains_w(self) -> float:
+        """What the elements draw from the mains while the surface is on."""
+        return 0.0 if self.ris_harvest else self.ris_circuit_w
+
+    @cached_property
     def posed_terms(self) -> Terms:
         return Terms(self.terms, self.sizes)
 
@@ -257,12 +316,16 @@ class FrameProblem:
 
     @cached_property
     def routed(self) -> bool:
-        """Whether a device listens in any of the listed layouts."""
+        """Whether a device listens or backscatters in any of the listed layouts."""
         return any(layout.routes for layout in self.layouts)
 
     @cached_property
     def has_downlink(self) -> bool:
         return any(layout.has_downlink for layout in self.layouts)
+
+    @cached_property
+    def backscatters(self) -> bool:
+        return any(layout.backscatters for layout in self.layouts)
 
     @property
     def _fixed_totals(self) -> dict[str, Any]:
@@ -305,15 +368,16 @@ class FrameProblem:
     @cached_property
     def ris_power_weight(self) -> float:
         """1 if the objective counts the surface's power as the HAP's, and 0 if not at all."""
-        if self.amplifier is None:
+        if self.amplifier is None and not self.ris_mains_w:
             return 0.0
         rate, hap_j = np.ones(self.sizes.devices), (self.mains_w or 1.0) * self.frame_s / 2
         totals = replace(self._totals(rate, hap_j), weight=rate, hap_radiated_j=hap_j)
         counts = counts_the_surface(self.objective, totals)
         if counts is None:
             raise InputError(
-                f"objective.kind: with an active surface, {type(self.objective).__name__} must add "
-                "ris_drawn_j to hap_radiated_j, or leave it out"
+                f"objective.kind: with an active surface or ris.element_power_dbm, "
+                f"{type(self.objective).__name__} must add ris_drawn_j to hap_radiated_j, or leave "
+                "it out"
             )
         return float(counts)
 
@@ -396,7 +460,14 @@ class FrameProblem:
             queued=self.queued,
             terms=self.terms,
             beam=self.beam,
-            beyond_one_hap=beyond_one_hap(self.channels.ports, self.layouts),
+            beyond_one_hap=beyond_one_hap(self.channels.ports, self.layouts)
+            + beyond_reflecting(
+                self.objective,
+                star=self.sides is not None,
+                self_powered=self.ris_harvest is not None,
+                draws=self.ris_mains_w > 0,
+                rests=any(layout.ris_rests for layout in self.layouts),
+            ),
         )
 
     def can_decode(self, layout: Layout) -> bool:

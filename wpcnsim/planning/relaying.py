@@ -36,7 +36,7 @@ def carried(
     held: dict[tuple[int, int], Any] = defaultdict(float)  # by (relay, owner)
     relayed: list[Any] = [0.0] * devices
     forwarded = {}
-    for row, stream in (each for each in numbered(routes) if not each[1].is_downlink):
+    for row, stream in (each for each in numbered(routes) if each[1].is_relayed):
         sender, owner, listener = int(stream.sender), stream.data_of, stream.to
         direct: Any = fraction[row] * at_hap[row, sender]
         passed: Any = 0.0

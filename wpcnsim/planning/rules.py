@@ -7,8 +7,9 @@ from wpcnsim.base.errors import RuleError
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.beams import rule_directions
 from wpcnsim.planning.layout import Layout
-from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.plan import OF_A_SETTING, Plan, shapes_by_interval
 from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.splitting import check_shares
 from wpcnsim.planning.terms import TOLERANCE
 
 
@@ -27,7 +28,9 @@ def check_plan(problem: FrameProblem, plan: Plan) -> None:
     if plan.uplink_power_w.min() < 0:
         raise RuleError("uplink_power_w must not be negative")
     for interval, device in np.argwhere((plan.uplink_power_w > 0) & ~plan.sending):
-        raise RuleError(f"device {device} has power in interval {interval}, but only senders may")
+        who = "it backscatters" if plan.backscattering[interval, device] else "only senders may"
+        raise RuleError(f"device {device} has power in interval {interval}, but {who}")
+    check_shares(problem, plan.layout, vars(plan))
     _check_gains(problem, plan)
     _check_shared_settings(plan)
     _check_variables(problem, plan)
@@ -52,20 +55,13 @@ def is_offered(problem: FrameProblem, layout: Layout) -> bool:
 
 def _check_arrays(problem: FrameProblem, plan: Plan) -> None:
     intervals, sizes = len(plan.layout.intervals), problem.sizes
-    shapes = {
-        "duration_s": (intervals,),
-        "hap_covariance_w": (intervals, sizes.tx_antennas, sizes.tx_antennas),
-        "ris_phase_rad": (intervals, sizes.elements),
-        "uplink_power_w": (intervals, sizes.devices),
-        "asleep": (sizes.devices,),
-        "decoding_order": (intervals, sizes.devices),
+    shapes = shapes_by_interval(sizes) | {
+        "beacon_covariance_w": (sum(problem.beacons.antennas),) * 2
     }
-    if plan.ris_gain is not None:
-        shapes["ris_gain"] = shapes["ris_phase_rad"]
-    if plan.beacon_covariance_w is not None:
-        shapes["beacon_covariance_w"] = (intervals, *2 * [sum(problem.beacons.antennas)])
-    for name, shape in shapes.items():
-        values = getattr(plan, name)
+    shapes = {name: (intervals, *each) for name, each in shapes.items()}
+    for name, shape in (shapes | {"asleep": (sizes.devices,)}).items():
+        if (values := getattr(plan, name)) is None:
+            continue
         if values.shape != shape:
             raise RuleError(f"{name} has shape {values.shape}; it must be {shape}")
         if not np.isfinite(values).all():
@@ -153,7 +149,8 @@ def _check_shared_settings(plan: Plan) -> None:
     for interval, setting in enumerate(plan.layout.setting_of.tolist()):
         first = first_with.setdefault(setting, interval)
         if first != interval:
-            turn = np.exp(1j * (plan.ris_phase_rad[interval] - plan.ris_phase_rad[first]))
+            arrays = np.array([plan._or_default(name) for name in OF_A_SETTING])
+            turn = np.exp(1j * (arrays[:, interval] - arrays[:, first]))
             gain = plan.ris_gain
             same_gain = gain is None or np.allclose(gain[interval], gain[first], TOLERANCE, 0)
             if (abs(turn - 1) > TOLERANCE).any() or not same_gain:

@@ -28,7 +28,7 @@ class Totals:
     weight: Floats  # the scenario's, times the policy's
     hap_radiated_j: float
     frame_s: float
-    ris_drawn_j: float = 0.0  # an active surface's output
+    ris_drawn_j: float = 0.0  # from the mains: an active surface's output, and the elements' power
     harvested_j: Floats = field(
         default_factory=_unknown
     )  # from the radio, after the harvester and the charging loss
@@ -44,6 +44,8 @@ class Totals:
     downlink_weight: Floats | float = 1.0
     beacon_radiated_j: float = 0.0  # by all of them
     beacon_power_w: Floats = field(default_factory=_unknown)  # (interval, beacon)
+    ris_circuit_w: Floats = field(default_factory=_unknown)  # (interval,): the elements' power
+    ris_harvested_w: Floats = field(default_factory=_unknown)  # (interval,), if it is self-powered
 
     @property
     def counted_rate(self) -> Floats:

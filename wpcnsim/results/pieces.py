@@ -244,11 +244,12 @@ def joined(
     is_large = sum(piece.nbytes for piece in pieces) > lazy.HELD_BYTES
     whole = {}
     for name, (dims, values, notes) in variables.items():
-        if dims[0] in LONG_DIMS and (len(pieces) > 1 or pieces[0].place or is_large):
+        is_long = dims and dims[0] in LONG_DIMS
+        if is_long and (len(pieces) > 1 or pieces[0].place or is_large):
             column = Column(name, pieces)
             on_disk = LazyArray(column.shape, column.dtype, column.rows)
             values = on_disk.for_xarray() if is_large else column[:]
-        elif dims[0] in LONG_DIMS:  # as in a sweep's many short runs
+        elif is_long:  # as in a sweep's many short runs
             values = pieces[0].rows(name)
         whole[name] = dims, values, notes
     frames, devices = whole["rate"][1].shape

@@ -19,6 +19,7 @@ from wpcnsim.base.arrays import Floats
 from wpcnsim.base.interrupts import uninterrupted
 from wpcnsim.base.memory import require_memory, require_room
 from wpcnsim.base.version import VERSION
+from wpcnsim.physics.surfaces import Star
 from wpcnsim.planning.objectives import label_of
 from wpcnsim.planning.terms import Terms
 from wpcnsim.results.packets import DelayHistogram
@@ -35,7 +36,10 @@ from wpcnsim.results.variables import (
     PACKETS,
     PLANS,
     RECORDED,
+    RIS_STORE,
     SECRECY,
+    SIDE_PLANS,
+    SIDES,
     STREAMS,
     VARIABLES,
 )
@@ -70,14 +74,18 @@ class Recorder:
         self.channel = scenario.channel  # the prepared one takes its place, and knows what it read
         terms = Terms(scenario._all_terms, scenario._planned_sizes)
         antennas = scenario.beacons._planned.antennas
+        is_star = isinstance(scenario.surface, Star) and scenario.ris.elements
         groups = (
             (PLANS, scenario.record.plans),
             (BOUNDS, scenario.record.bound),
             (PACKETS, scenario.traffic._has_packets),
-            (LIMITS, terms.limiting),
+            (LIMITS, terms.limiting or scenario.ris._has_store),
             (BEACONS, antennas),
             (BEACON_PLANS, antennas and scenario.record.plans),
             (SECRECY, scenario.eavesdropper.antennas),
+            (SIDES, is_star),
+            (SIDE_PLANS, is_star and scenario.record.plans),
+            (RIS_STORE, scenario.ris._has_store),
         )
         optional = [group for group, is_kept in groups if is_kept]
         own, own_lengths = term_quantities(terms, scenario._planned_sizes)
@@ -239,7 +247,12 @@ class Recorder:
     def _of_the_run(self) -> dict[str, Any]:
         has_ris = self._scenario.ris.elements
         beacons_m, eavesdropper_m = self._positions.beacons_m, self._positions.eavesdropper_m
+        surfaces = {
+            "surface_position_m": self._positions.surfaces_m,
+            "surface_elements": self._scenario.ris._counts,
+        }
         return {
+            **(surfaces if has_ris and len(self._positions.further_ris_m) else {}),
             "recycled_flow_j": self._flow_j,
             "hap_position_m": self._positions.hap_m,
             "ris_position_m": self._positions.ris_m + (0.0 if has_ris else np.nan),
@@ -301,7 +314,9 @@ class Recorder:
 
     def _keep_streams(self) -> None:
         """From this block on. A `Column` pads the pieces before it."""
-        more = {name: self._blank(name, self._room) + STREAMS[name].padding for name in STREAMS}
+        more = {name: self._blank(name, self._room) for name in STREAMS}
+        for name, block in more.items():
+            block.fill(STREAMS[name].padding)
         with uninterrupted():
             self._block, self.names = self._block | more, [*self.names, *STREAMS]
 

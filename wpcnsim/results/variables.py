@@ -21,6 +21,7 @@ _FRAME = ("frame",)
 _DEVICE = ("frame", "device")
 _INTERVAL = ("frame", "interval")
 _BOTH = ("frame", "interval", "device")
+_ELEMENT = ("frame", "interval", "element")
 _NAN = float("nan")
 
 # What the network hands over for each frame.
@@ -51,7 +52,11 @@ RECORDED = {
     "duration_s": Quantity(_INTERVAL, "s", "Shorter frames are padded with zero-length intervals."),
     "slot": Quantity(_INTERVAL, "1", "The interval's slot; -1 for padding.", "int16", -1),
     "hap_radiated_j": Quantity(_FRAME, "J", "Radiated by the HAP."),
-    "ris_drawn_j": Quantity(_FRAME, "J", "Put out by an active surface."),
+    "ris_drawn_j": Quantity(
+        _FRAME,
+        "J",
+        "Drawn from the mains by the surface: an active one's output, and its elements.",
+    ),
     "created_power": Quantity(_FRAME, "1", "Whether more power arrived than was sent.", bool),
     "status": Quantity(
         _FRAME,
@@ -159,7 +164,7 @@ SECRECY = {
 }
 EAVESDROPPER_PLACE = {"eavesdropper_position_m": Quantity(("xy",), "m", "Where it is.")}
 
-# Kept once a layout has had a device listen. Frames without one hold the padding.
+# Kept once a layout has had a device listen or backscatter. Frames without one hold the padding.
 STREAMS = {
     "downlink_rate": Quantity(_DEVICE, RATE, "Delivered to the device, over the frame."),
     "relayed_rate": Quantity(_DEVICE, RATE, "The part of its rate that relays brought."),
@@ -170,6 +175,44 @@ STREAMS = {
     "forwards_for": Quantity(
         _BOTH, "1", "The device whose data it forwarded; -1 for none.", "int16", -1
     ),
+    "backscattering": Quantity(_BOTH, "1", "Whether it sent by reflecting.", bool),
+    "harvest_share": Quantity(
+        _BOTH, "1", "What it harvested while it listened or backscattered; else 0."
+    ),
+    "backscattered_j": Quantity(_DEVICE, "J", "Reflected as its signal, and not from its store."),
+}
+
+# Kept under a STAR surface.
+SIDES = {
+    "behind_ris": Quantity(_DEVICE, "1", "Whether it was on the far side of the surface.", bool),
+    "ris_passed_share": Quantity(_INTERVAL, "1", "What the elements pass through, on average."),
+}
+SIDE_PLANS = {
+    "ris_passed_phase_rad": Quantity(_ELEMENT, "rad", "The phases of what passes, as played."),
+    "ris_passed_amplitude": Quantity(_ELEMENT, "1", "Its mean amplitudes, with losses."),
+}
+
+# Kept under a self-powered surface.
+RIS_STORE = {
+    "ris_battery_start_j": Quantity(_FRAME, "J", "The surface's level at the frame's start."),
+    "ris_battery_j": Quantity(_INTERVAL, "J", "Its level at the interval's end.", float, LAST),
+    "ris_harvested_j": Quantity(_FRAME, "J", "Its harvester's output."),
+    "ris_circuit_j": Quantity(_FRAME, "J", "Drawn by its elements, from its store."),
+    "ris_lost_j": Quantity(_FRAME, "J", "Its overflow, leakage and charging loss."),
+    "ris_leaked_j": Quantity(_FRAME, "J", "The leakage alone."),
+    "ris_browned_out_s": Quantity(_FRAME, "s", "For how long it was due to reflect, but was off."),
+    "ris_harvest_share": Quantity(_INTERVAL, "1", "What the plan had it absorb; 1 is off."),
+}
+RIS_LIMITS = {
+    "ris_capacity_j": Quantity((), "J", "The capacity of its store."),
+    "ris_off_j": Quantity((), "J", "The level at which it browns out."),
+    "ris_on_j": Quantity((), "J", "The level from which it restarts."),
+}
+
+# Kept if there are several surfaces.
+SURFACE_PLACES = {
+    "surface_position_m": Quantity(("surface", "xy"), "m", "Where each surface is."),
+    "surface_elements": Quantity(("surface",), "1", "Its elements, numbered in turn.", "int64"),
 }
 
 # By what keeps them.
@@ -181,7 +224,11 @@ OPTIONAL = {
     "any beacon": BEACONS | BEACON_PLACES,
     "any beacon, and record.plans = true": BEACON_PLANS,
     "an eavesdropper": SECRECY | EAVESDROPPER_PLACE,
-    "any layout in which a device listens": STREAMS,
+    "any layout in which a device listens or backscatters": STREAMS,
+    "a STAR surface": SIDES,
+    "a STAR surface, and record.plans = true": SIDE_PLANS,
+    "ris.self_powered = true": RIS_STORE | RIS_LIMITS,
+    "several surfaces": SURFACE_PLACES,
 }
 
 # Worked out from the above, or held once for the run.
@@ -203,9 +250,9 @@ DERIVED = {
     "off_j": Quantity(("device",), "J", "The level at which the device browns out."),
     "on_j": Quantity(("device",), "J", "The level from which it restarts."),
     "hap_position_m": Quantity(("xy",), "m", "Where the HAP is."),
-    "ris_position_m": Quantity(("xy",), "m", "Where the RIS is; NaN if there is none."),
+    "ris_position_m": Quantity(("xy",), "m", "Where the first RIS is; NaN if there is none."),
 }
 
 VARIABLES = RECORDED | PLANS | BOUNDS | PACKETS | DELAYS | LIMITS
 VARIABLES |= BEACONS | BEACON_PLANS | BEACON_PLACES | SECRECY | EAVESDROPPER_PLACE
-VARIABLES |= STREAMS | DERIVED
+VARIABLES |= STREAMS | SIDES | SIDE_PLANS | RIS_STORE | RIS_LIMITS | SURFACE_PLACES | DERIVED

@@ -68,6 +68,7 @@ BUILT_IN = {
         "noma": "wpcnsim.protocols.noma:Noma",
         "cooperation": "wpcnsim.protocols.cooperation:Cooperation",
         "swipt": "wpcnsim.protocols.swipt:Swipt",
+        "backscatter": "wpcnsim.protocols.backscatter:Backscatter",
     },
     "optimizer": {
         "ao": "wpcnsim.optimizers.ao.optimizer:AlternatingOptimizer",
@@ -96,6 +97,7 @@ BUILT_IN = {
         "practical": "wpcnsim.physics.surfaces:Practical",
         "active": "wpcnsim.physics.surfaces:Active",
         "table": "wpcnsim.physics.surface_table:SurfaceTable",
+        "star": "wpcnsim.physics.surfaces:Star",
     },
     "traffic": {
         "saturated": "wpcnsim.physics.traffic:Saturated",

@@ -23,7 +23,8 @@ def positions_in(scenario: Scenario, frame: int) -> Positions:
     places_m = _moved(scenario, time_s) if devices.motion else _placed(scenario, frame)
     beacons_m, eavesdropper = scenario.beacons._places_m, scenario.eavesdropper
     further_m = [*beacons_m, eavesdropper.position_m] if eavesdropper.antennas else beacons_m
-    points = [scenario.hap.position_m, scenario.ris.position_m, *places_m, *further_m]
+    ris_m, *further_ris_m = scenario.ris._places_m
+    points = [scenario.hap.position_m, ris_m, *places_m, *further_ris_m, *further_m]
     around = [_around(path, time_s) for path in devices.waypoints or ()]
     coordinates = max(*map(len, points), 3 if devices._has_high_waypoints else 2)
     points_m = _with_heights(points, coordinates)
@@ -32,11 +33,13 @@ def positions_in(scenario: Scenario, frame: int) -> Positions:
             times_s, *along_m = _with_heights(path, coordinates + 1).T
             points_m[2 + device] = [np.interp(time_s, times_s, each_m) for each_m in along_m]
     points_m, end = read_only(points_m), 2 + len(places_m)
+    beacons_from = end + len(further_ris_m)
     return Positions(
         hap_m=points_m[0],
         ris_m=points_m[1],
         devices_m=points_m[2:end],
-        beacons_m=points_m[end : end + len(beacons_m)],
+        further_ris_m=points_m[end:beacons_from],
+        beacons_m=points_m[beacons_from : beacons_from + len(beacons_m)],
         eavesdropper_m=points_m[-1] if eavesdropper.antennas else None,
     )
 

@@ -23,7 +23,7 @@ from wpcnsim.physics.harvesters.model import Harvester
 from wpcnsim.physics.links import Ports, Sizes
 from wpcnsim.physics.receivers import Receiver
 from wpcnsim.physics.storage import Storage
-from wpcnsim.physics.surfaces import Ideal, Surface
+from wpcnsim.physics.surfaces import Ideal, Star, Surface
 from wpcnsim.physics.traffic import Traffic
 from wpcnsim.planning.built_in_terms import (
     MeanPower,
@@ -35,9 +35,9 @@ from wpcnsim.planning.built_in_terms import (
 from wpcnsim.planning.objectives import Objective, form_of
 from wpcnsim.planning.optimizer import Optimizer
 from wpcnsim.planning.policies import Policy, sets_prices
-from wpcnsim.planning.problem import Model, beyond_one_hap
+from wpcnsim.planning.problem import Model, beyond_one_hap, beyond_reflecting
 from wpcnsim.planning.protocol import Protocol
-from wpcnsim.planning.stream import DOWNLINK, EAVESDROPPER
+from wpcnsim.planning.stream import BACKSCATTER, DOWNLINK, EAVESDROPPER
 from wpcnsim.planning.term import Term, fills_in
 from wpcnsim.scenario.kinds import BASES, KINDS, LISTS, TERMS, class_of, default_kind
 from wpcnsim.scenario.lists import entries_of, list_of
@@ -51,6 +51,7 @@ from wpcnsim.scenario.sections import (
     RecordSettings,
     RisSettings,
 )
+from wpcnsim.scenario.surface_conflicts import surface_conflicts
 
 MAX_FRAMES = 100_000_000
 _DEFAULT_DEVICES = 8
@@ -152,7 +153,14 @@ class Scenario:
             queued=queued,
             terms=self._all_terms,
             beam=self.hap.beam,
-            beyond_one_hap=beyond_one_hap(self.ports) + self.protocol._streams,
+            beyond_one_hap=beyond_one_hap(self.ports)
+            + self.protocol._streams
+            + beyond_reflecting(
+                self.objective,
+                star=isinstance(surface, Star),
+                self_powered=self.ris._has_store,
+                draws=self.ris.elements > 0 and self.ris.element_power_dbm > -math.inf,
+            ),
         )
 
     @property
@@ -183,6 +191,7 @@ class Scenario:
         return {
             "noise_w": dbm_to_watts(hap_dbm),
             "listener_noise_w": per_device_w(listener_dbm, count) + decoder_w,
+            "decoder_noise_w": decoder_w,
             "eavesdropper_noise_w": dbm_to_watts(eavesdropper_dbm),
             "self_interference_gain": self.hap.self_interference_gain,
         }
@@ -242,6 +251,11 @@ def assemble(
         except InputError as error:
             problems += error.args
     problems += _conflicts(parts)
+    for section in ("harvester", "battery") if not problems and parts["ris"]._has_store else ():
+        try:
+            surface_part(section, parts)
+        except InputError as error:
+            problems += error.args
     if problems:
         raise InputError(*problems)
     scenario = object.__new__(Scenario)
@@ -364,12 +378,22 @@ def _count(devices: DeviceSettings) -> int:
     return devices.count or len(devices.positions_m or devices.waypoints or ()) or _DEFAULT_DEVICES
 
 
-def _surface_conflicts(ris: RisSettings, surface: Surface) -> Iterator[str]:
-    name = type(surface).__name__
-    if ris.phase_bits and surface._phase_bits(0):
-        yield f"ris.phase_bits: the states of {name} are its only phases; remove the key"
-    if ris.phases == "random" and surface._amplifier():
-        yield f"ris.phases: random leaves the gains of {name} unplanned; use static or optimized"
+def surface_part(section: str, parts: Mapping[str, Any]) -> Any:
+    """A self-powered surface's harvester or store: the devices', with its own keys on top."""
+    own = {normal_name(key): value for key, value in (vars(parts["ris"])[section] or {}).items()}
+    try:
+        part = _section(section, parts[section], own, Path.cwd(), None)
+    except InputError as error:
+        raise InputError(*(f"ris.{problem}" for problem in error.args)) from None
+    if listed := device_lists(part):
+        raise InputError(
+            *(
+                f"ris.{section}.{name}: the surface needs one value, and {section}.{name} lists "
+                "one for each device; set this key"
+                for name in listed
+            )
+        )
+    return part
 
 
 def _name_conflicts(*parts: Parameterized) -> Iterator[str]:
@@ -381,18 +405,25 @@ def _name_conflicts(*parts: Parameterized) -> Iterator[str]:
             yield f"{section}.names: two tables number the devices differently; set {names}"
 
 
-def stream_conflicts(has: Sequence[str], terms: Sequence[Term], traffic: Traffic) -> Iterator[str]:
+def stream_conflicts(
+    has: Sequence[str], terms: Sequence[Term], traffic: Traffic, surface: Surface
+) -> Iterator[str]:
     """`has` names streams that are not plain, or an eavesdropper."""
     if has and any(isinstance(term, ShortPackets) for term in terms):
         yield f"terms: ShortPackets has no formula for {' or '.join(has)}; remove one of them"
     if DOWNLINK in has and traffic._has_packets:
         yield f"traffic.kind: {DOWNLINK} has no queues; set traffic.kind = saturated"
+    if BACKSCATTER in has and surface._amplifier():
+        yield (
+            f"surface.kind: {BACKSCATTER} would feed {type(surface).__name__} its own output, "
+            "which the model lacks; use a passive surface"
+        )
 
 
 def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
     """Problems between sections, among those that are valid alone."""
     if "ris" in parts and "surface" in parts:
-        yield from _surface_conflicts(parts["ris"], parts["surface"])
+        yield from surface_conflicts(parts["ris"], parts["surface"])
     is_mrt = "hap" in parts and parts["hap"].beam == "mrt"
     if is_mrt and "surface" in parts and parts["surface"]._amplifier():
         yield f"hap.beam: mrt cannot follow the gains of {type(parts['surface']).__name__}"
@@ -427,7 +458,8 @@ def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
             )
     if parts.keys() >= {"protocol", "traffic", "eavesdropper"}:
         overheard = (EAVESDROPPER,) * (parts["eavesdropper"].antennas > 0)
-        yield from stream_conflicts(parts["protocol"]._streams + overheard, terms, parts["traffic"])
+        streams, surface = parts["protocol"]._streams + overheard, parts.get("surface", Ideal())
+        yield from stream_conflicts(streams, terms, parts["traffic"], surface)
     for section, _, part in parts_in(parts):
         for name, values in device_lists(part).items():
             if len(values) != count:

@@ -6,10 +6,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, NonNegativeInt
 from pydantic_core import PydanticCustomError
 
-from wpcnsim.base.keys import FINITE, NOT_NEGATIVE, POWER_DBM, FromTable, PerDevice, PerDeviceOrFile
+from wpcnsim.base.keys import (
+    FINITE,
+    FRACTION,
+    NOT_NEGATIVE,
+    POWER_DBM,
+    FromTable,
+    PerDevice,
+    PerDeviceOrFile,
+)
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.base.tables.keys import (
     ColumnsKey,
@@ -149,6 +157,56 @@ class RisSettings(Parameterized):
         Literal["optimized", "static", "random"],
         "optimized for each interval; static, with one setting for the frame; or random.",
     ] = "optimized"
+    positions_m: Annotated[
+        tuple[Point, ...] | None, "Several surfaces: the place of each, instead of position_m."
+    ] = None
+    element_counts: Annotated[
+        tuple[NonNegativeInt, ...] | None, "How many of the elements each has; by default as many."
+    ] = None
+    element_power_dbm: Annotated[
+        float, POWER_DBM, "What each element draws while it is on."
+    ] = -math.inf
+    self_powered: Annotated[bool, "Whether it pays for that from what it absorbs."] = False
+    absorbs_by: Annotated[
+        Literal["share", "time"],
+        "share: it may absorb a share while it reflects; time: only while it is off.",
+    ] = "share"
+    harvester: Annotated[
+        dict[str, Any] | None, "The keys in which its harvester differs from the devices'."
+    ] = None
+    battery: Annotated[dict[str, Any] | None, "Likewise for its store."] = None
+
+    @property
+    def _places_m(self) -> tuple[tuple[float, ...], ...]:
+        return self.positions_m or (self.position_m,)
+
+    @property
+    def _counts(self) -> tuple[int, ...]:
+        """The elements of each surface. The first ones take what does not divide evenly."""
+        if self.element_counts and self.elements:
+            return self.element_counts
+        each, left = divmod(self.elements, surfaces := len(self._places_m))
+        return tuple(each + (surface < left) for surface in range(surfaces))
+
+    @property
+    def _has_store(self) -> bool:
+        return self.self_powered and self.elements > 0
+
+    def _conflicts(self) -> Iterator[str]:
+        if self.positions_m == ():
+            yield "ris.positions_m: lists no position; for no surface, set ris.elements = 0"
+        if (counts := self.element_counts) is None:
+            return
+        if len(counts) != len(self._places_m):
+            yield (
+                f"ris.element_counts: lists {len(counts)} values for {len(self._places_m)} "
+                "surfaces; list one for each of ris.positions_m"
+            )
+        elif self.elements not in (0, sum(counts)):
+            yield (
+                f"ris.element_counts: they add up to {sum(counts)}, but ris.elements is "
+                f"{self.elements}; that key counts the elements of all surfaces"
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -182,7 +240,22 @@ class DeviceSettings(Parameterized):
     noise_dbm: Annotated[
         PerDevice, Field(ge=-200, le=100), "At its antenna while it listens; by default the HAP's."
     ] = None
-    decoder_noise_dbm: Annotated[PerDevice, POWER_DBM, "What its decoder adds to that."] = -math.inf
+    decoder_noise_dbm: Annotated[
+        PerDevice, POWER_DBM, "What its decoder adds, after any split."
+    ] = -math.inf
+    power_splitting: Annotated[
+        bool, "Whether a device that listens can harvest a share of the signal meanwhile."
+    ] = True
+    backscatter_efficiency: Annotated[
+        PerDevice, FRACTION, "The share of what it reflects that it radiates as its signal."
+    ] = 1.0
+    backscatter_power_dbm: Annotated[
+        PerDevice, POWER_DBM, "Its circuit while it backscatters."
+    ] = -math.inf
+    behind_ris: Annotated[
+        bool | tuple[bool, ...] | None,
+        "Whether each is on the far side of the surface; by default a STAR's geometry tells.",
+    ] = None
     downlink_weight: Annotated[
         PerDevice, NOT_NEGATIVE, "What its downlink rate counts for, beside its uplink rate."
     ] = 1.0
@@ -257,6 +330,11 @@ class DeviceSettings(Parameterized):
     def _conflicts_with(self, devices: int) -> Iterator[str]:
         for source in self._sources:
             yield from source.conflicts_with(devices)
+        if isinstance(self.behind_ris, tuple) and len(self.behind_ris) != devices:
+            yield (
+                f"devices.behind_ris: lists {len(self.behind_ris)} values for {devices} devices; "
+                "give one value, or one for each device"
+            )
 
     def _conflicts(self) -> Iterator[str]:
         ways = [

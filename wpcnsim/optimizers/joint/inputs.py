@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from wpcnsim.planning.forecast import coverage_of, credit_j, drawn_w
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.objectives import form_of
 from wpcnsim.planning.problem import FrameProblem
-from wpcnsim.planning.stream import Routes
+from wpcnsim.planning.splitting import free_shares
 from wpcnsim.planning.typical import likely_allowance_j
 
 _RECEIVERS: dict[type | None, int] = {
@@ -38,27 +39,34 @@ _NO_AMPLIFIER = Amplifier(max_gain=1.0, max_output_w=1.0, noise_w=np.zeros(0))
 _NONE_HELD = np.zeros(0)
 _UNKNOWN_BEND = 0.5  # between that of a sum and that of a sum of logarithms
 _ROUNDING = (4 / np.array(LIMIT_SHARPNESS)) ** 2  # at first wide, so that a lost lead has a slope
+_LEAST_DECODER_NOISE = 1e-9  # of the whole, so that a held share of 1 decodes nothing
 _RATE_MARGIN = 3e-5  # room for what trimming to the true curves takes away
 
 
-def frame_data_of(problem: FrameProblem, formulas: Formulas) -> FrameData:
+def frame_data_of(problem: FrameProblem, formulas: Formulas, has_modes: bool = False) -> FrameData:
+    """Between its modes a STAR element mixes their amplitudes, so nearly all end in one."""
     amplifier, response = problem.amplifier or _NO_AMPLIFIER, response_tables(problem.surface)
-    holds_phases = problem.held is not None and "ris_phase_rad" in problem.held.given
+    holds_phases = problem.held is not None and any("phase" in name for name in problem.held.given)
+    noise_w, own = problem.listener_noise_w + np.zeros(problem.sizes.devices), problem.ris_harvest
     return FrameData(
         **_links(problem),
         max_power_w=np.array([problem.max_power_w, *problem.beacons.max_power_w], float),
-        listener_noise_w=problem.listener_noise_w + np.zeros(problem.sizes.devices),
+        listener_noise_w=noise_w,
+        decoder_noise_w=problem.decoder_noise_w + _LEAST_DECODER_NOISE * noise_w,
+        backscatter_efficiency=np.array(problem.backscatter_efficiency),
+        intake=np.array(problem._intake) if own else np.zeros(0),
+        side_exponent=int(problem.sides is not None) + has_modes,
         self_interference_per_w=float(problem.self_interference_gain / problem.noise_w),
         recycling=bool(problem.recycling),
         receiver=data.FROM_TAPE
         if formulas.decodes
         else _RECEIVERS[built_in_receiver(problem.receiver)],
-        efficiency=efficiency_tables(problem.charging_w),
-        curve_of=problem.charging_w.curve_of,
+        efficiency=efficiency_tables(problem.charging_w, *(own[:1] if own else ())),
+        curve_of=np.append(problem.charging_w.curve_of, len(problem.charging_w.distinct)),
         response=response,
         element_noise_w=np.array(amplifier.noise_w),
         max_gain=amplifier.max_gain,
-        gains_turn=not (response.size or holds_phases),
+        gains_turn=not (response.size or holds_phases or has_modes),
         max_output_w=amplifier.max_output_w,
         sharpness=np.array(LIMIT_SHARPNESS),
         rounding=_ROUNDING,
@@ -67,7 +75,7 @@ def frame_data_of(problem: FrameProblem, formulas: Formulas) -> FrameData:
 
 def _links(problem: FrameProblem) -> dict[str, Any]:
     """Copies, since Numba compiles anew for arrays that are read-only or in another order."""
-    links, beacons = problem.channels, problem.beacons
+    links, beacons = problem.links, problem.beacons
     at_hap, overheard = problem.noise_w**-0.5, problem.eavesdropper_noise_w**-0.5
     to_devices = np.concatenate([links.hap_to_device, links.beacon_to_device], 1)
     from_hap = np.zeros((len(links.hap_to_eavesdropper), to_devices.shape[1]), complex)
@@ -138,7 +146,7 @@ class Tasks:
 
     def __init__(self, merit: Merit, formulas: Formulas) -> None:
         self._merit, self._formulas = merit, formulas
-        self._posed: dict[tuple[bytes, int, int, Routes], Posed] = {}
+        self._posed: dict[Hashable, Posed] = {}
         self._problem = problem = merit._problem
         widths = (each.stop - each.start for each in problem.beacons.arrays)
         self._antennas = max((problem.sizes.tx_antennas, *widths))  # of the largest array
@@ -161,7 +169,7 @@ class Tasks:
         )
 
     def posed(self, problem: FrameProblem, layout: Layout, service: Service) -> Posed:
-        key = service.key, len(layout.intervals), layout.repeats, layout.routes
+        key = service.key, len(layout.intervals), layout.repeats, layout.routes, layout.ris_rests
         if key not in self._posed:
             self._posed[key] = self._pose(problem, layout, service)
         return self._posed[key]
@@ -184,11 +192,16 @@ class Tasks:
             beacons=len(problem.beacons.antennas),
             overheard=bool(len(problem.channels.device_to_eavesdropper)),
             routes=layout.routes,
+            ris_rests=layout.ris_rests,
+            ris_draws=problem.ris_mains_w > 0,
             drains=_may_drain(problem, given),
         )
         program = self._program(shape)
         unlikely_w = (problem.allowance_j - likely_allowance_j(problem)) / problem.frame_s
+        free = free_shares(problem, layout)
         fields = {
+            "share_at": np.where(free, free.cumsum().reshape(free.shape) - 1, -1),
+            "share_count": int(free.sum()),
             "awake": service.awake,
             "charged": self._problem.worth_charging(service.awake),
             "program": program.tape,
@@ -230,6 +243,7 @@ def _given(problem: FrameProblem, layout: Layout, service: Service, merit: Merit
         drawing=service.drawing,
         downlink_weight=problem.downlink_weight,
         busy_w=drawn_w(problem, service.awake, asleep),
+        reflecting_w=drawn_w(problem, service.awake, asleep, service.awake),
         idle_w=drawn_w(problem, np.zeros_like(asleep), asleep),
         ambient_w=problem.ambient_w,
         drain_limit_w=problem.storable_j * (layout.repeats / frame_s),
@@ -243,6 +257,7 @@ def _given(problem: FrameProblem, layout: Layout, service: Service, merit: Merit
         room_rounding_w=rounding_j / frame_s,
         objective_weight=service.objective_weight,
         ris_power_weight=problem.ris_power_weight,
+        ris_circuit_w=problem.ris_circuit_w,
         credit_w=credit_j(problem, len(coverage_of(problem, layout))) / frame_s,
     )
 
@@ -258,6 +273,8 @@ def _may_drain(problem: FrameProblem, given: Given) -> bool:
 def _layout_fields(layout: Layout, devices: int, antennas: int) -> dict[str, Any]:
     return {
         "sending": layout.sending(devices),
+        "backscattering": layout.backscattering(devices).copy(),
+        "ris_on": layout.ris_on,
         "listens_to": layout.listens_to(devices).copy(),
         "data_of": layout.data_of(devices),
         "hap_on": layout.hap_on,

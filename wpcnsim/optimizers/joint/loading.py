@@ -32,6 +32,8 @@ def _compile(only: int | None = None, quickly: bool = False) -> None:
     task = _example(
         Task,
         sending=matrix.astype(bool),
+        backscattering=matrix.astype(bool),
+        share_at=numbers[None],
         listens_to=numbers[None],
         data_of=numbers[None],
         decoding_order=numbers[None],

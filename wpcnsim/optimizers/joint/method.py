@@ -26,13 +26,14 @@ from wpcnsim.optimizers.joint.points import (
     set_to_plan,
 )
 from wpcnsim.optimizers.joint.repair import repair
-from wpcnsim.optimizers.joint.rounding import branched, rounded_in_stages
+from wpcnsim.optimizers.joint.rounding import branched, in_modes, rounded_in_stages
 from wpcnsim.optimizers.joint.variables import binaries
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start
 from wpcnsim.optimizers.search.merit import merit_for
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.optimizers.search.tuning import FEW_ELEMENTS
 from wpcnsim.optimizers.smoothing import SMOOTHINGS
+from wpcnsim.physics.surfaces import switches_modes
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.optimizer import Solution, Stop
@@ -116,10 +117,11 @@ class JointMethod(Method[Iterate]):
         self._formulas = formulas or Formulas(problem)
         self._tasks, self._binary = Tasks(self.merit, self._formulas), binaries(problem.posed_terms)
         self._bits, self._binaries_high = problem.phase_bits, binaries_high
+        self._has_modes = problem.sides is not None and switches_modes(problem.surface)
         if has_few_levels(problem.surface, self._bits):
             surface = Polygon(curve=problem.surface, bits=self._bits)
             self.problem = replace(self.problem, surface=surface)
-        self._frame = frame_data_of(self.problem, self._formulas)
+        self._frame = frame_data_of(self.problem, self._formulas, self._has_modes)
         self._generator, self._random_starts = generator, 0
         self._counted: dict[bytes, Floats] = {}
 
@@ -186,9 +188,11 @@ class JointMethod(Method[Iterate]):
         attempt = self.refine(attempt)
         point, outcome = self._copy(attempt), attempt.state.outcome
         if held is not None:
-            point.phase_rad[point.task.setting_of] = held.ris_phase_rad
+            point.set_phases(held)
             point.hold_phases(np.ones(point.phase_rad.shape, bool), point.phase_rad)
             outcome = self._continue(point, _REFINE)
+        if self._has_modes:
+            point, outcome = in_modes(point, partial(self._continue, settings=_REFINE))
         attempt = self._attempt(layout, service, point, outcome, converged=True)
         if self._binary.any() and attempt.violation <= _MENDABLE:
             attempt = self._with_binaries(attempt)

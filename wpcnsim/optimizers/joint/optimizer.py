@@ -21,6 +21,7 @@ from wpcnsim.optimizers.search.frame import best_attempt, new_search, solve_fram
 from wpcnsim.optimizers.search.local import rank
 from wpcnsim.optimizers.search.tuning import joint_effort
 from wpcnsim.physics.links import Sizes
+from wpcnsim.physics.sides import WAYS
 from wpcnsim.planning.optimizer import Optimizer, Solution
 from wpcnsim.planning.problem import FrameProblem
 
@@ -101,6 +102,7 @@ def _require_room(problem: FrameProblem) -> None:
     tx_antennas += sum(problem.beacons.antennas)
     intervals = max(len(layout.intervals) for layout in problem.layouts)
     rank = min(tx_antennas, math.isqrt(devices))
+    elements *= 1 if problem.sides is None else WAYS
     variables = intervals * (devices + elements + 2 * rank * tx_antennas)
     rows = 10 + 2 * intervals * problem.causal + intervals * len(problem.posed_terms.limiting)
     require_memory(

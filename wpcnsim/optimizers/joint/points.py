@@ -14,12 +14,14 @@ from wpcnsim.optimizers.joint.variables import (
     planned_values,
 )
 from wpcnsim.physics.interval import hap_power_w
+from wpcnsim.planning.holding import HeldValues
 from wpcnsim.planning.layout import Layout
-from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.plan import SHARES, Plan
 from wpcnsim.planning.problem import FrameProblem
 
 _LOUD_LEVELS, _DIMMEST_LEVEL = (0.4, 1.4), 1e-3
 _OFF_A_BOUND = 2.5  # in a logit
+_NO_SHARE = 1e-16
 _FAINT_BEAM = 1e-9  # of the strongest
 
 
@@ -30,10 +32,17 @@ class Point:
         (intervals, devices), sizes = task.sending.shape, problem.sizes
         self._settings = max(task.setting_of.tolist()) + 1
         self._tx_antennas, beacons = sizes.tx_antennas, problem.beacons.antennas
-        phases = self._settings * sizes.elements
-        entries = task.beam_rank * (sizes.tx_antennas + sum(beacons))
-        gains, variables = phases * bool(problem.amplifier), task.at.variable_count
-        self._at = offsets(intervals, 1 + len(beacons), devices, variables, phases, gains, entries)
+        elements, self._is_star = self._settings * sizes.elements, problem.sides is not None
+        self._at = offsets(
+            intervals,
+            stations=1 + len(beacons),
+            devices=devices,
+            variables=task.at.variable_count,
+            shares=task.share_count,
+            phases=elements * (1 + self._is_star),
+            gains=elements * bool(problem.amplifier or self._is_star),
+            beam_entries=task.beam_rank * (sizes.tx_antennas + sum(beacons)),
+        )
         self.task = task
         self.values = np.zeros(self._at.end)
         self.multiplier = np.zeros((len(task.least_multiplier), devices))
@@ -50,7 +59,11 @@ class Point:
 
     @property
     def variables(self) -> Floats:
-        return self.values[self._at.variable : self._at.energy]
+        return self.values[self._at.variable : self._at.share]
+
+    @property
+    def share_logit(self) -> Floats:
+        return self.values[self._at.share : self._at.energy]
 
     @property
     def log_energy(self) -> Floats:
@@ -89,8 +102,41 @@ class Point:
         """`high` has an entry for each variable that is binary."""
         held = self._held()
         self.variables[binary] = np.where(high, AT_A_BOUND, -AT_A_BOUND)
-        held[self._at.variable : self._at.energy][binary] = self.variables[binary]
+        held[self._at.variable : self._at.share][binary] = self.variables[binary]
         self.task = self.task._replace(held=held)
+
+    def hold_modes(self, passing: Bools) -> None:
+        """A STAR surface's elements, unless they are held already."""
+        held = self._held()
+        angle = held[self._at.backoff : self._at.beam].reshape(passing.shape)
+        np.copyto(angle, _angle_of(passing.astype(float)), where=np.isnan(angle))
+        self.backoff[:], self.task = angle, self.task._replace(held=held)
+
+    def set_phases(self, plan: Plan | HeldValues) -> None:
+        passed_rad = plan.ris_passed_phase_rad
+        both = plan.ris_phase_rad, plan.ris_phase_rad if passed_rad is None else passed_rad
+        self.phase_rad[self.task.setting_of] = np.hstack(both[: 1 + self._is_star])
+
+    def set_shares(self, at_devices: Floats, at_surface: Floats, passed: Floats) -> None:
+        if self.task.share_count:
+            shares = np.column_stack([at_devices, at_surface])[self.task.share_at >= 0]
+            self.share_logit[:] = logits_of_shares({"harvested": shares})
+        if self._is_star:
+            self.backoff[self.task.setting_of] = _angle_of(passed)
+
+    def shares(self) -> dict[str, Floats]:
+        """By their names in a plan."""
+        found, task = {}, self.task
+        if task.share_count:
+            share = (task.share_at >= 0) / (1 + np.exp(-self.share_logit[task.share_at]))
+            own = {"harvest_share": share[:, :-1], "ris_harvest_share": share[:, -1]}
+            found = {name: each for name, each in own.items() if each.any()}
+        if self._is_star:
+            passed = np.sin(self.backoff[task.setting_of]) ** 2
+            found["ris_passed_share"] = passed * (passed > _NO_SHARE)
+            passed_rad = np.hsplit(self.phase_rad, 2)[1]
+            found["ris_passed_phase_rad"] = passed_rad[task.setting_of] % (2 * np.pi)
+        return found
 
     def _held(self) -> Floats:
         return self.task.held.copy() if len(self.task.held) else np.full(len(self.values), np.nan)
@@ -98,7 +144,8 @@ class Point:
     def fold_gains(self, turning: bool) -> None:
         """Make all gains positive. If `turning`, a negative one stood for the opposite phase."""
         if self._at.backoff < self._at.beam:
-            turn_rad = np.pi * turning * (np.cos(self.backoff) < 0)
+            gains = np.cos(self.backoff), np.sin(self.backoff)
+            turn_rad = np.pi * turning * (np.hstack(gains[: 1 + self._is_star]) < 0)
             self.phase_rad[:] += turn_rad
             if len(held := self.task.held.copy()):
                 held[self._at.phase : self._at.backoff] += turn_rad.ravel()
@@ -136,9 +183,15 @@ def holding_task(problem: FrameProblem, layout: Layout, task: Task) -> Task:
     point.values[:] = np.nan
     point.level[0, held.beams] = level
     point.hap_beams[aimed] = strongest_beams(covariance_w, task.beam_rank)
-    point.phase_rad[task.setting_of] = held.ris_phase_rad
+    point.set_phases(held)
+    point.set_shares(held.harvest_share, held.ris_harvest_share, held.ris_passed_share)
     point.log_energy[:] = np.log(held.uplink_power_w + 1e-30)
     return task._replace(held=point.values)
+
+
+def _angle_of(passed_share: Floats) -> Floats:
+    """Never quite zero, where the logarithm of the passed amplitude has no slope."""
+    return np.maximum(np.arcsin(np.sqrt(passed_share)), _NO_SHARE)
 
 
 def _level_of(power_w: Floats, most_w: Floats | float) -> Floats:
@@ -162,8 +215,11 @@ def set_at_random(
     point.phase_rad[:] = generator.uniform(0, 2 * np.pi, point.phase_rad.shape)
     shape = len(task.hap_on), task.beam_rank, 2 * len(task.awake)
     mixture = generator.standard_normal(shape).view(complex)
-    mixture *= (~(task.sending & task.awake) & task.charged)[:, None]
-    reflection = problem.reflection(point.phase_rad)
+    mixture *= (~(task.sending & task.awake & ~task.backscattering) & task.charged)[:, None]
+    reflection = problem.reflection(point.phase_rad[:, : problem.sizes.elements])
+    point.share_logit[:] = generator.standard_normal(task.share_count)
+    if problem.sides is not None:
+        point.backoff[:] = generator.uniform(*_LOUD_LEVELS, (len(point.backoff), 1))
     for source, beams in (("hap", point.hap_beams), ("beacon", point.beacon_beams)):
         if beams.size:
             down = problem.channels.between(source, "device", reflection)[task.setting_of]
@@ -176,7 +232,9 @@ def set_to_plan(problem: FrameProblem, point: Point, plan: Plan) -> None:
     point.logit[:] = np.log(fraction)
     point.level[0] = _level_of(hap_power_w(plan.hap_covariance_w), problem.max_power_w)
     point.log_energy[:] = np.log(plan.uplink_power_w * fraction[:, None] + 1e-30)
-    point.phase_rad[point.task.setting_of] = plan.ris_phase_rad
+    point.set_phases(plan)
+    if point.task.share_count or problem.sides is not None:
+        point.set_shares(*map(plan._or_default, SHARES))
     if problem.amplifier is not None:
         of_most = 1.0 if plan.ris_gain is None else plan.ris_gain / problem.amplifier.max_gain
         point.backoff[point.task.setting_of] = np.arccos(np.minimum(of_most, 1.0))
@@ -202,18 +260,21 @@ def plan_of(
     problem: FrameProblem, layout: Layout, point: Point, fraction: Floats, station_w: Floats
 ) -> Plan:
     task, own = point.task, problem.amplifier
-    energy_w = np.exp(np.where(task.sending & task.awake, point.log_energy, -np.inf))
+    energy_w = np.exp(
+        np.where(task.sending & task.awake & ~task.backscattering, point.log_energy, -np.inf)
+    )
     plan = Plan(
         layout,
         duration_s=fraction * problem.frame_s,
         hap_covariance_w=covariance_of(point.hap_beams, station_w[0]),
-        ris_phase_rad=point.phase_rad[task.setting_of] % (2 * np.pi),
+        ris_phase_rad=point.phase_rad[task.setting_of, : problem.sizes.elements] % (2 * np.pi),
         uplink_power_w=energy_w / fraction[:, None],
         asleep=~task.awake,
         decoding_order=task.decoding_order,
         ris_gain=own and own.max_gain * abs(np.cos(point.backoff[task.setting_of])),
         variables=planned_values(problem.posed_terms, point.variables) if problem.terms else {},
         beacon_covariance_w=_beacons_covariance_w(problem, point, station_w[1:].T),
+        **point.shares(),
     )
     return problem._keeping_holds(plan)
 

@@ -45,7 +45,7 @@ from wpcnsim.planning.accounts import Flows, Sums, drain_w, stored_value, sums_o
 from wpcnsim.planning.forecast import budget_coverage
 from wpcnsim.planning.objectives import Form
 from wpcnsim.planning.relaying import Carried, carried
-from wpcnsim.planning.stream import Routes, listeners_of
+from wpcnsim.planning.stream import Routes, listeners_of, reflectors_of
 from wpcnsim.planning.totals import Totals
 from wpcnsim.tracing.array import Traced
 
@@ -68,6 +68,8 @@ class Shape(NamedTuple):
     beacons: int
     overheard: bool
     routes: Routes
+    ris_rests: tuple[int, ...]
+    ris_draws: bool  # whether its elements do, from the mains
     drains: bool  # whether a store's size could limit what it gives out
 
     @property
@@ -86,6 +88,7 @@ class Given(NamedTuple):
     drawing: Any
     downlink_weight: Floats
     busy_w: Floats  # circuit, load and leak while it sends or listens
+    reflecting_w: Floats  # likewise while it backscatters
     idle_w: Floats  # likewise while it harvests
     ambient_w: Floats
     drain_limit_w: Floats
@@ -99,6 +102,7 @@ class Given(NamedTuple):
     room_rounding_w: Floats
     objective_weight: float
     ris_power_weight: float  # 1 if the surface's output counts with the HAP's power
+    ris_circuit_w: float
     credit_w: Floats  # (budget, device): the allowance with the reserve, or the store's level
 
 
@@ -131,6 +135,7 @@ class Statement(NamedTuple):
 
 def statement(shape: Shape, inputs: Inputs, formulas: Formulas | None) -> Statement:
     given, aims = inputs.given, inputs.aims
+    inputs = inputs._replace(flows=_with_element_power(shape, inputs))
     variables = values_of(formulas.terms, inputs.logits) if formulas else {}
     load_w = formulas.load_w(variables) if formulas and formulas.terms.loading else None
     flows, rates = _streams(shape, inputs)
@@ -169,6 +174,13 @@ def statement(shape: Shape, inputs: Inputs, formulas: Formulas | None) -> Statem
     )
 
 
+def _with_element_power(shape: Shape, inputs: Inputs) -> Flows:
+    is_on = 1.0 - np.isin(range(shape.intervals), shape.ris_rests)
+    flows, circuit_w = inputs.flows, inputs.given.ris_circuit_w * is_on
+    mains_w = flows.ris_w + circuit_w if shape.ris_draws else flows.ris_w
+    return flows._replace(ris_w=mains_w, ris_circuit_w=circuit_w)
+
+
 def _streams(shape: Shape, inputs: Inputs) -> tuple[Flows, Carried]:
     """The optimum lies where a relay's two cuts tie, so their minimum is played as a kink."""
     flows, heard = inputs.flows, np.zeros(0)
@@ -190,6 +202,8 @@ def _sums(
     """All that follows reads the sums from one table, so that the slopes against it are whole."""
     flows, given = inputs.flows, inputs.given
     drawn_w = np.where(inputs.busy, given.busy_w, given.idle_w)
+    if (reflecting := reflectors_of(shape.routes, shape.devices)).any():
+        drawn_w = np.where(reflecting, given.reflecting_w, drawn_w)
     spent_w = flows.uplink_power_w + (drawn_w if load_w is None else drawn_w + load_w * given.awake)
     sums = sums_of(flows, rates, spent_w, given.ambient_w, shape.coverage)
     rows = np.zeros_like(flows.fraction, shape=(HARVEST + 2 * len(shape.coverage), shape.devices))

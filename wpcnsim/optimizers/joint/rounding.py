@@ -1,9 +1,10 @@
-"""From a descent's phases towards levels, while the other variables adapt."""
+"""From a descent's phases to levels and its shares to modes, while the other variables adapt."""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.joint.kernel.descent import Outcome
 from wpcnsim.optimizers.joint.points import Point
 from wpcnsim.physics.surfaces import Surface, place_among
@@ -20,8 +21,9 @@ def rounded_in_stages(
     point: Point, like: Plan, surface: Surface, bits: int, adapt: Adapt
 ) -> Outcome:
     """Turn each setting like a rounded plan's. Then hold the phases nearest to a level, in turn."""
-    phase_rad, target_rad = point.phase_rad, np.empty_like(point.phase_rad)
-    target_rad[point.task.setting_of] = like.ris_phase_rad
+    phase_rad, target = point.phase_rad, point.copy()
+    target.set_phases(like)
+    target_rad = target.phase_rad
     phase_rad += np.angle(np.exp(1j * (target_rad - phase_rad)).sum(1, keepdims=True))
     for share in _ROUNDED_SHARES:
         nearest_rad = surface._rounded_rad(phase_rad, bits)
@@ -50,3 +52,26 @@ def branched(point: Point, surface: Surface, bits: int, adapt: Adapt) -> tuple[P
         np.ones(point.phase_rad.shape, bool), surface._rounded_rad(point.phase_rad, bits)
     )
     return point, adapt(point)
+
+
+def in_modes(relaxed: Point, adapt: Adapt) -> tuple[Point, Outcome]:
+    """Each element of a STAR surface only reflects or only passes.
+
+    In each setting as many pass as the shares add up to, those with the greatest first. A sum
+    that lies between two whole numbers is tried at both.
+    """
+    share = np.sin(relaxed.backoff) ** 2
+    place, total = np.argsort(np.argsort(-share, kind="stable")), share.sum(1)
+
+    def solved(count: Floats) -> tuple[Point, Outcome]:
+        point = relaxed.copy()
+        point.hold_modes(place < count[:, None])
+        return point, adapt(point)
+
+    count = np.round(total)
+    best = solved(count)
+    for setting in np.flatnonzero(abs(total - count) > _AT_A_CORNER):
+        other = count + np.sign(total - count) * (np.arange(len(count)) == setting)
+        if (trial := solved(other))[1].merit > best[1].merit:
+            best, count = trial, other
+    return best

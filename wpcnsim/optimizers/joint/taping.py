@@ -77,6 +77,7 @@ def traced_program(shape: Shape, formulas: Formulas | None) -> Program:
             fraction=_start(flows.fraction),
             station_w=_start(flows.hap_w),
             ris_w=_start(flows.ris_w),
+            ris_harvested_w=_start(flows.ris_harvested_w),
             power_w=_start(flows.uplink_power_w),
             harvested_w=_start(flows.harvested_w),
             efficiency=_start(flows.spectral_efficiency),
@@ -115,6 +116,8 @@ def _inputs(tape: Tape, shape: Shape, variables: int) -> Inputs:
             hap_w=station_w[0],
             beacon_w=station_w[1:].T,
             ris_w=new(intervals),
+            ris_circuit_w=new(0),  # the program works it out
+            ris_harvested_w=new(intervals),
             uplink_power_w=new(intervals, devices),
             harvested_w=new(intervals, devices),
             spectral_efficiency=new(intervals, devices),

@@ -12,6 +12,7 @@ from wpcnsim.planning.forecast import falls_short, forecast
 from wpcnsim.planning.optimizer import Solution
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.splitting import harvesting_more
 
 # A packet that lacks its last bit waits a whole frame, so a solver's error must fall within this.
 CEILING_MARGIN = 5e-3
@@ -54,7 +55,8 @@ def under_ceilings(problem: FrameProblem, plan: Plan) -> Plan:
 
 def under_rates(problem: FrameProblem, plan: Plan, ceiling: Floats) -> Plan:
     whole_w, ceiling = plan.uplink_power_w, np.where(problem._must_send, 1e100, ceiling)
-    on_air = whole_w > 0
+    whole, reflecting = plan, plan.backscattering
+    on_air = (whole_w > 0) | reflecting
     if plan.layout.relays:
         owners = plan.layout.data_of(len(ceiling))[..., None] == np.arange(len(ceiling))
         on_air = (owners & on_air[..., None]).any(1)
@@ -71,7 +73,9 @@ def under_rates(problem: FrameProblem, plan: Plan, ceiling: Floats) -> Plan:
             np.expm1(np.minimum(each / share * math.log(2), 200)) for each in (ceiling, rate)
         )
         kept = np.where(wrong, np.minimum(kept * wanted / (now + 1e-100), 1.0), kept)
-        plan = replace(plan, uplink_power_w=whole_w * plan._by_owner(kept))
+        plan = replace(whole, uplink_power_w=whole_w * plan._by_owner(kept))
+        if reflecting.any():
+            plan = harvesting_more(plan, reflecting, plan._by_owner(kept))
     return plan
 
 

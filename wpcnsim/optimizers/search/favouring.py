@@ -70,7 +70,8 @@ def favouring(
     beam_share = np.where(np.arange(devices) == device, 1.0, tuning.OTHERS_SHARE) * service.awake
     beams = loud_beams(problem, layout, phase_rad, beam_share, asleep)
     if interference(problem) > tuning.STRONG_INTERFERENCE:
-        beams["hap_covariance_w"][sends.any(1)] *= tuning.QUIET
+        quiet = (sends & layout.drawing_to_send(devices)).any(1)
+        beams["hap_covariance_w"][quiet] *= tuning.QUIET
     return Plan(
         layout,
         fraction * problem.frame_s,

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Generic
+from typing import Any, Generic
 
 import numpy as np
 
@@ -13,7 +13,14 @@ from wpcnsim.optimizers.search.discrete import PhaseSearch
 from wpcnsim.optimizers.search.neighbours import Neighbours
 from wpcnsim.optimizers.search.optimality import PriceCheck
 from wpcnsim.planning.optimizer import Stop
-from wpcnsim.planning.plan import Plan
+from wpcnsim.planning.plan import PHASES, Plan
+from wpcnsim.planning.problem import FrameProblem
+
+
+def _splits(problem: FrameProblem, plan: Plan) -> bool:
+    return bool(
+        problem.sides or problem.ris_harvest or plan.layout.backscatters or plan.layout.ris_rests
+    )
 
 
 class Finisher(Generic[State]):
@@ -89,6 +96,13 @@ class Finisher(Generic[State]):
         method, problem = self._method, self._method.narrowed(attempt.service)
         plan, prices = method.plan_of(attempt), method.prices_of(attempt)
         bits, essential = self._neighbours.phase_bits, method.merit.essential
+        if _splits(problem, plan):  # `PhaseSearch` knows no shares, so the descent alone adapts
+            rounded: dict[str, Any] = {
+                name: problem.surface._rounded_rad(phase_rad, bits)
+                for name in PHASES
+                if (phase_rad := getattr(plan, name)) is not None
+            }
+            return replace(plan, **rounded)
         search = PhaseSearch(problem, plan, prices, bits, concavity, essential)
         return search.rounded(
             tuning.ROTATIONS if problem.sizes.elements <= tuning.FEW_ELEMENTS else 1

@@ -96,7 +96,7 @@ def _solved(find: Finder, searches: int, problem: FrameProblem) -> Solution:
 
 def _carries_data(plan: Plan) -> bool:
     has_listener = plan.layout.has_downlink and (plan.listens_to == FROM_HAP).any()
-    return bool(has_listener or plan.uplink_power_w.any())
+    return bool(has_listener or plan.uplink_power_w.any() or plan.backscattering.any())
 
 
 def _unless_worse(problem: FrameProblem, new: Plan, old: Plan) -> Plan:

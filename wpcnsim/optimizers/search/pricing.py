@@ -153,7 +153,7 @@ class PricedPlan:
         may_lead = plan.sending & (holding_back | (senders > problem.sizes.rx_antennas))
         if not may_lead.any():
             return
-        gain = (abs(problem.channels.up(reflection_of(problem, plan))) ** 2).sum(1)
+        gain = (abs(problem.links.up(reflection_of(problem, plan))) ** 2).sum(1)
         promise = may_lead * gain * self.has_w * self.prices.rate
         for place in np.argsort(-promise, axis=None)[: np.count_nonzero(promise)].tolist():
             interval, device = divmod(place, len(spare_j))

@@ -14,7 +14,7 @@ from wpcnsim.planning.plan import Plan
 def reorderings(pricing: PricedPlan) -> Iterator[Plan]:
     """Each with one interval sorted, or two neighbours in it swapped; the best first."""
     plan, found = pricing.plan, []
-    for interval, sending in enumerate(plan.sending):
+    for interval, sending in enumerate(plan.sending | plan.backscattering):
         places = np.flatnonzero(sending[plan.decoding_order[interval]])
         for senders in _orders(plan.decoding_order[interval, places], pricing.prices.rate):
             order = plan.decoding_order.copy()

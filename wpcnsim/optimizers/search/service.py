@@ -9,6 +9,7 @@ import numpy as np
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.problem import FrameProblem
+from wpcnsim.planning.splitting import free_shares
 from wpcnsim.planning.stream import numbered
 
 Devices = Bools | Sequence[int]
@@ -73,10 +74,10 @@ class Service:
 
 
 def has_turn(problem: FrameProblem, layout: Layout) -> Bools:
-    """An empty store cannot open a causal frame."""
+    """An empty store cannot open a causal frame, unless it harvests meanwhile."""
     busy = layout.busy(problem.sizes.devices)
     if problem.usable_j is not None:
-        busy[0] &= problem.usable_j > 0
+        busy[0] &= (problem.usable_j > 0) | free_shares(problem, layout)[0, :-1]
     return np.asarray(busy.any(0) | bool(problem.posed_terms.rating))
 
 
@@ -120,9 +121,14 @@ def upkeep_j(problem: FrameProblem) -> Floats:
     return steady_w * problem.frame_s - problem.allowance_j
 
 
+def _circuits_w(problem: FrameProblem) -> Floats:
+    modes_w = problem.active_w, problem.passive_w, problem.backscatter_w
+    return np.array(modes_w[: 2 + problem.backscatters])
+
+
 def needs_j(problem: FrameProblem) -> Floats:
     """The most that it takes to keep each device awake."""
-    circuit_j: Floats = np.maximum(problem.active_w, problem.passive_w) * problem.frame_s
+    circuit_j: Floats = _circuits_w(problem).max(0) * problem.frame_s
     if (terms := problem.posed_terms).loading:
         circuit_j = circuit_j + terms.load_w(terms.completed({})) * problem.frame_s
     return circuit_j + np.maximum(upkeep_j(problem), 0.0)
@@ -131,7 +137,7 @@ def needs_j(problem: FrameProblem) -> Floats:
 def viable(problem: FrameProblem) -> Bools:
     """Who would have energy left to send with, if the mains and the RIS served it alone."""
     stored_w = problem.charging_w(_PROBES * problem.peak_received_w).max(0)  # a curve may fall
-    spare_w = stored_w - np.minimum(problem.active_w, problem.passive_w)
+    spare_w = stored_w - _circuits_w(problem).min(0)
     return np.asarray(spare_w * problem.frame_s > upkeep_j(problem))
 
 

@@ -7,6 +7,7 @@ from wpcnsim.optimizers.search import tuning
 from wpcnsim.physics.interval import hap_power_w, listeners_noise_w, whitened
 from wpcnsim.physics.listening import FROM_HAP, heard, leaked, secret
 from wpcnsim.physics.receivers import decoded
+from wpcnsim.planning.forecast import emissions_of
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem
 
@@ -30,16 +31,16 @@ class TurnedInterval:
         """An active surface's gains and noise stay as `played` has them."""
         links, covariance_w = problem.channels, plan.hap_covariance_w[interval]
         self._problem, self._fraction = problem, plan.duration_s[interval] / problem.frame_s
-        self._harvesting, self._counts = plan.harvesting[interval], counts
+        self._harvesting, self._counts = emissions_of(problem, plan).harvesting[interval], counts
         self._streams = plan.layout.intervals[interval].streams
         self._all_streams = plan.layout.intervals[interval].all_streams
         self._listens_to = plan.listens_to[interval]
-        self._noise_w = listeners_noise_w(problem, played)
+        self._noise_w = listeners_noise_w(problem, played, self._harvesting)
         order = plan.decoding_order[interval]
         self._senders = order[plan.sending[interval, order]]
         sent = np.diag(np.sqrt(plan.uplink_power_w[interval]))[:, self._senders]
         beams = _strong_beams(covariance_w)
-        is_alone = (self._harvesting & problem.worth_charging(~plan.asleep)).sum() == 1
+        is_alone = (plan.harvesting[interval] & problem.worth_charging(~plan.asleep)).sum() == 1
         if is_alone and FROM_HAP not in self._listens_to:  # its beam will follow its channel
             beams = np.eye(len(covariance_w), dtype=complex) * np.sqrt(hap_power_w(covariance_w))
         sources = {"hap": beams, "device": sent}

@@ -5,7 +5,8 @@ and to the eavesdropper are divided by the amplitude of their noise, so that it 
 
 A station is the HAP, or after it a beacon. An array is a run of their antennas that forms beams
 together. A source is one of those beams, or after them a sender. A port is a device, or after them
-one of the eavesdropper's antennas.
+one of the eavesdropper's antennas. Under a STAR surface the links' elements are the ways through
+the true ones, as in `physics.sides`.
 """
 
 import math
@@ -48,11 +49,15 @@ class FrameData(NamedTuple):
     station_start: Ints  # (station + 1,): its first antenna
     array_start: Ints  # (array + 1,): likewise
     listener_noise_w: Floats  # (device,)
+    decoder_noise_w: Floats  # (device,): the part of it that comes after a split
+    backscatter_efficiency: Floats  # (device,)
+    intake: Floats  # (element,): see `FrameProblem._intake`; empty unless it is self-powered
+    side_exponent: int  # a STAR element's amplitudes are cos and sin to this power; else 0
     self_interference_per_w: float  # over the thermal noise
     recycling: bool
     receiver: int
     efficiency: Floats  # (smoothing, curve, point): stored over received, against ln(received)
-    curve_of: Ints  # (device,)
+    curve_of: Ints  # (device + 1,): the last is the surface's
     response: Complexes  # (smoothing, point): see `elements.response_tables`
     element_noise_w: Floats  # (element,); empty unless the surface is active
     max_gain: float
@@ -65,8 +70,9 @@ class FrameData(NamedTuple):
 class Places(NamedTuple):
     """The slots at which a program's inputs and outputs start."""
 
-    fraction: int  # (interval,), as is the next
+    fraction: int  # (interval,), as are the next two
     ris_w: int
+    ris_harvested_w: int
     station_w: int  # (station, interval)
     power_w: int  # (interval, device), as are the next four
     harvested_w: int
@@ -87,7 +93,11 @@ class Task(NamedTuple):
     """One layout and one service."""
 
     sending: Bools  # (interval, device)
+    backscattering: Bools  # (interval, device): those of the senders that reflect
     listens_to: Ints  # (interval, device)
+    share_at: Ints  # (interval, device + 1): its place among the shares, or -1; see `free_shares`
+    share_count: int
+    ris_on: Bools  # (interval,)
     data_of: Ints  # (interval, device)
     hap_on: Bools  # (interval,)
     fixed_fraction: Floats  # (interval,); zero where it is free
@@ -123,9 +133,10 @@ class Offsets(NamedTuple):
     level: int  # (station, interval): it radiates max_power_w · sin²(level)
     common: int  # under max-min, ln of a rate that each device must reach, times its weight
     variable: int  # the logit of each of the terms' variables within its range
+    share: int  # the logit of each harvested share that is free
     energy: int  # (interval, device): ln of the sender's energy
-    phase: int  # (setting, element)
-    backoff: int  # (setting, element) if active: the gain is max_gain · cos(backoff)
+    phase: int  # (setting, element); a STAR surface has those that reflect, then those that pass
+    backoff: int  # (setting, element): an active one's gain is max_gain · cos of it; see `sides`
     beam: int  # (interval, beam, antenna, 2): B for B·Bᴴ, with each station's part over its norm
     end: int
 
@@ -149,7 +160,14 @@ class Signals(NamedTuple):
     station_w: Floats  # (station, interval)
     power_w: Floats  # (interval, sender)
     reflection: Complexes  # (setting, element)
-    phasors: Complexes  # the same memory, flat
+    coefficient: Complexes  # (setting, phase): the same memory, unless it is a STAR surface
+    phasors: Complexes  # that again, flat
+    share: Floats  # (interval, device + 1): what is harvested
+    rest: Floats  # 1 less that, to full accuracy
+    incident: Complexes  # (interval, beam, element), at a self-powered surface
+    absorbed_slope: Floats  # (interval,): of what it stores, against what it absorbs
+    absorbed_w: Floats  # (interval,)
+    received_w: Floats  # (interval, harvester)
     beam: Complexes  # (interval, beam, antenna), in √W
     beam_norm: Floats  # (station, interval)
     wave: Complexes  # (interval, source, element): leaving the RIS; a sender's for one watt
@@ -166,8 +184,8 @@ class Signals(NamedTuple):
     efficiency: Floats  # (interval, sender): bit/s/Hz
     totals: Floats  # (row, device)
     log_slope: Complexes  # (setting, element): of ln(reflection) against the phase
+    scale: Floats  # (interval,): by which absorbing or a limit lowers all amplitudes
     # An active surface's:
-    scale: Floats  # (interval,): by which its limit lowers all amplitudes
     limiting: Floats  # (interval,): minus the slope of ln(scale²) against ln(output)
     ris_w: Floats  # (interval,)
     noise_w: Floats  # (interval, element): leaving it
@@ -190,10 +208,14 @@ class Adjoints(NamedTuple):
     log_power: Floats  # (sender,)
     log_fraction: Floats  # (interval,)
     log_reflection: Complexes  # (setting, element): its imaginary part is against the phase
+    log_coefficient: Complexes  # (setting, phase), likewise
+    log_share: Floats  # (interval, device + 1)
+    log_rest: Floats  # likewise
+    incident: Complexes  # (element,)
     log_delivered: Floats  # (station, interval): against ln of the power that its beams deliver
     power_share: Floats  # (station, interval): against sin²(level)
     log_noise: Floats  # (element,): against ln of what it adds in the present interval
-    log_signal: Complexes  # as `log_reflection`, but for an active surface's noise and limit
+    log_signal: Complexes  # as `log_coefficient`, but for an active surface's noise and limit
 
 
 def offsets(
@@ -201,13 +223,14 @@ def offsets(
     stations: int,
     devices: int,
     variables: int,
+    shares: int,
     phases: int,
     gains: int,
     beam_entries: int,
 ) -> Offsets:
     """`phases` and `gains` are those of all settings, and `beam_entries` those of one interval."""
     common = (1 + stations) * intervals
-    energy = common + 1 + variables
+    energy = common + 1 + variables + shares
     phase = energy + intervals * devices
     beam = phase + phases + gains
     end = beam + 2 * intervals * beam_entries
@@ -215,6 +238,7 @@ def offsets(
         level=intervals,
         common=common,
         variable=common + 1,
+        share=energy - shares,
         energy=energy,
         phase=phase,
         backoff=phase + phases,
@@ -232,6 +256,17 @@ def is_held(task: Task, variable: int) -> bool:
 
 
 @inlined
+def radiates(signals: Signals, i: int) -> bool:
+    return bool(signals.reaching[i, 0] == 0)
+
+
+@inlined
+def is_dimmed(task: Task, i: int) -> bool:
+    """Whether the surface is off, or absorbs a share."""
+    return bool(task.share_at[i, len(task.awake)] >= 0 or not task.ris_on[i])
+
+
+@inlined
 def sent_w(signals: Signals, i: int, source: int) -> float:
     """The factor on the power of a source's wave."""
     return 1.0 if source < signals.beams else float(signals.power_w[i, source - signals.beams])
@@ -239,7 +274,7 @@ def sent_w(signals: Signals, i: int, source: int) -> float:
 
 @inlined
 def is_overheard(frame: FrameData) -> bool:
-    return bool(frame.ris_to_port.shape[1] > len(frame.curve_of))
+    return bool(frame.ris_to_port.shape[1] > len(frame.listener_noise_w))
 
 
 @inlined
@@ -286,6 +321,11 @@ def scratch(frame: FrameData, task: Task, kinks: Floats) -> tuple[Signals, Adjoi
     for i in range(intervals):
         has_downlink = False
         for device in task.decoding_order[i]:
+            is_busy = task.sending[i, device] or task.listens_to[i, device] != NOBODY
+            is_idle = not (is_busy and task.awake[device])
+            if task.charged[device] and (is_idle or task.share_at[i, device] >= 0):
+                harvesters[i, harvester_count[i]] = device
+                harvester_count[i] += 1
             if task.awake[device] and task.sending[i, device]:
                 senders[i, sender_count[i]] = speaker[i, beams + sender_count[i]] = device
                 sender_count[i] += 1
@@ -293,12 +333,10 @@ def scratch(frame: FrameData, task: Task, kinks: Floats) -> tuple[Signals, Adjoi
                 listeners[i, listener_count[i]] = device
                 listener_count[i] += 1
                 has_downlink = has_downlink or task.listens_to[i, device] == FROM_HAP
-            elif task.charged[device]:
-                harvesters[i, harvester_count[i]] = device
-                harvester_count[i] += 1
         for source in range(beams):
             speaker[i, source] = FROM_HAP if has_downlink and source < rank else NOBODY
-        is_of_use = task.hap_on[i] and (harvester_count[i] > 0 or has_downlink)
+        absorbs = len(frame.intake) > 0 and is_dimmed(task, i)
+        is_of_use = task.hap_on[i] and (harvester_count[i] > 0 or has_downlink or absorbs)
         is_heard = listener_count[i] > 0 or ports > devices
         is_recycled = frame.recycling and harvester_count[i] > 0
         reaching[i, 0] = 0 if is_of_use or is_held(task, intervals + i) else beams
@@ -312,25 +350,40 @@ def scratch(frame: FrameData, task: Task, kinks: Floats) -> tuple[Signals, Adjoi
     values, rows = program.values, HARVEST + 2 * len(task.coverage)
     for n in range(len(task.given)):
         values[task.given_at[n]] = task.given[n]
+    share, rest = np.zeros((intervals, devices + 1)), np.zeros((intervals, devices + 1))
     for i in range(intervals):
-        for device in senders[i, : sender_count[i]]:
-            values[at.busy + i * devices + device] = 1.0
-        for device in listeners[i, : listener_count[i]]:
-            values[at.busy + i * devices + device] = 1.0
+        for device in range(devices):
+            is_busy = task.sending[i, device] or task.listens_to[i, device] != NOBODY
+            values[at.busy + i * devices + device] = rest[i, device] = (
+                is_busy and task.awake[device]
+            )
+        rest[i, devices] = task.ris_on[i]
+        for node in range(devices + 1):
+            share[i, node] = 1 - rest[i, node]
     play_fixed(task.program, program)
     play_fixed(task.receiver, receiver)
     whitened = rx_antennas * (active > 0) * (frame.receiver == FROM_TAPE)
-    phases, entries = settings * elements, rank * antennas
+    is_star = frame.side_exponent > 0
+    phases, angles = elements // (1 + is_star), active + is_star * (elements // 4)
     uplink = np.zeros((intervals, most, rx_antennas), np.complex128)
     log_reflection = np.zeros((settings, elements), np.complex128)
     reflection = np.zeros((settings, elements), np.complex128)
     # Numba takes no branch among so many keywords.
-    shaped, noisy = elements * (frame.response.shape[1] > 0), rx_antennas * (active > 0)
+    coefficient = np.zeros((settings, phases), np.complex128) if is_star else reflection
+    log_coefficient = np.zeros((settings, phases), np.complex128) if is_star else log_reflection
+    shaped, noisy = phases * (frame.response.shape[1] > 0), rx_antennas * (active > 0)
     weighted = np.zeros((intervals, most, rx_antennas), np.complex128) if active else uplink
-    log_signal = np.zeros((settings, elements), np.complex128) if active else log_reflection
+    log_signal = np.zeros((settings, elements), np.complex128) if active else log_coefficient
     signals = Signals(
         at=_offsets(
-            intervals, stations, devices, at.variable_count, phases, settings * active, entries
+            intervals,
+            stations,
+            devices,
+            at.variable_count,
+            task.share_count,
+            settings * phases,
+            settings * angles,
+            rank * antennas,
         ),
         program=program,
         receiver=receiver,
@@ -349,7 +402,14 @@ def scratch(frame: FrameData, task: Task, kinks: Floats) -> tuple[Signals, Adjoi
         ),
         power_w=np.zeros((intervals, most)),
         reflection=reflection,
-        phasors=reflection.ravel(),
+        coefficient=coefficient,
+        phasors=coefficient.ravel(),
+        share=share,
+        rest=rest,
+        incident=np.zeros((intervals, beams, len(frame.intake)), np.complex128),
+        absorbed_slope=np.zeros(intervals),
+        absorbed_w=np.zeros(intervals),
+        received_w=np.zeros((intervals, devices)),
         beam=np.zeros((intervals, rank, antennas), np.complex128),
         beam_norm=np.zeros((stations, intervals)),
         wave=np.zeros((intervals, beams + most, elements), np.complex128),
@@ -386,6 +446,10 @@ def scratch(frame: FrameData, task: Task, kinks: Floats) -> tuple[Signals, Adjoi
         log_power=np.zeros(most),
         log_fraction=np.zeros(intervals),
         log_reflection=log_reflection,
+        log_coefficient=log_coefficient,
+        log_share=np.zeros((intervals, devices + 1)),
+        log_rest=np.zeros((intervals, devices + 1)),
+        incident=np.zeros(len(frame.intake), np.complex128),
         log_delivered=np.zeros((stations, intervals)),
         power_share=np.zeros((stations, intervals)),
         log_noise=np.zeros(active),

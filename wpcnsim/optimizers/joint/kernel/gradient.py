@@ -17,14 +17,22 @@ from wpcnsim.optimizers.joint.kernel.data import (
     FrameData,
     Signals,
     Task,
+    is_dimmed,
     is_held,
     is_overheard,
+    radiates,
     sent_w,
 )
 from wpcnsim.optimizers.joint.kernel.listening import leak_back, listen_back
-from wpcnsim.optimizers.joint.kernel.model import harvested_end, level_at, noise_floor, radiates
+from wpcnsim.optimizers.joint.kernel.model import harvested_end, level_at, noise_floor, paid_w
 from wpcnsim.optimizers.joint.kernel.products import add_product
 from wpcnsim.optimizers.joint.kernel.receivers import decode_back
+from wpcnsim.optimizers.joint.kernel.splitting import (
+    absorb_back,
+    backscatter_back,
+    dim_back,
+    shares_back,
+)
 from wpcnsim.optimizers.joint.kernel.surface import (
     is_active,
     limit_back,
@@ -59,11 +67,18 @@ def differentiate(
             listen_back(frame, task, signals, back, i)
         if is_overheard(frame):
             leak_back(task, signals, back, i)
-        arrive_back(frame, task, signals, back, i)
         if frame.receiver != FROM_TAPE:
             efficiencies_back(frame, signals, back, i)
         hap_w_back = receive_back(frame, signals, back, i)
-        if is_active(frame):
+        powers_at_ports_back(signals, back, i)
+        if len(frame.intake) and is_dimmed(task, i):
+            absorb_back(frame, task, signals, back, i)
+        if task.share_count:
+            backscatter_back(task, signals, back, i)
+        arrive_back(frame, task, signals, back, i)
+        if is_dimmed(task, i):
+            dim_back(task, signals, back, i)
+        elif is_active(frame):
             limit_back(task, signals, back, adjoints[at.ris_w + i], i)
         reflect_back(frame, task, signals, back, i)
         beams_back(frame, signals, back, gradient, i)
@@ -71,7 +86,9 @@ def differentiate(
     reflections_back(frame, point, signals, back, gradient)
     fractions_back(task, signals, back, gradient)
     gradient[signals.at.common] = adjoints[at.common]
-    assign(gradient[signals.at.variable : signals.at.energy], adjoints[at.variables :])
+    assign(gradient[signals.at.variable : signals.at.share], adjoints[at.variables :])
+    if task.share_count:
+        shares_back(task, signals, back, gradient)
 
 
 @inlined
@@ -82,6 +99,7 @@ def _reset(signals: Signals, back: Adjoints, i: int) -> None:
     for b in range(len(back.beam)):
         clear(back.beam[b])
     clear(back.log_noise)
+    back.log_rest[i, back.log_rest.shape[1] - 1] = 0.0
 
 
 @inlined
@@ -91,7 +109,7 @@ def inputs_back(task: Task, signals: Signals, back: Adjoints, i: int) -> None:
     for s in range(signals.sender_count[i]):
         entry = i * len(task.awake) + signals.senders[i, s]
         back.efficiency[s] = adjoints[at.efficiency + entry]
-        back.log_power[s] = adjoints[at.power_w + entry] * signals.power_w[i, s]
+        back.log_power[s] = adjoints[at.power_w + entry] * paid_w(task, signals, i, s)
 
 
 @inlined
@@ -101,9 +119,18 @@ def harvest_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints,
     for h in range(signals.harvester_count[i]):
         device = signals.harvesters[i, h]
         per_received = per_stored[device] * signals.stored_slope[i, h]
+        back.log_share[i, device] = per_received * signals.received_w[i, h]
+        per_received *= signals.share[i, device]
         for source in range(signals.reaching[i, 0], harvested_end(frame, signals, i)):
             per_gain = per_received * sent_w(signals, i, source)
             back.arriving[source, device] = scaled(2 * per_gain, arriving[source, device])
+
+
+@inlined
+def powers_at_ports_back(signals: Signals, back: Adjoints, i: int) -> None:
+    for source in range(signals.beams, signals.reaching[i, 1]):
+        along = inner(signals.arriving[i, source], back.arriving[source]).real
+        back.log_power[source - signals.beams] += along / 2
 
 
 @inlined
@@ -111,9 +138,6 @@ def arrive_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints, 
     rank, adjoint = task.beam_rank, back.arriving
     for source in range(signals.reaching[i, 0], signals.reaching[i, 1]):
         add_product(back.wave[source], adjoint[source], frame.ris_to_port_back)
-    for source in range(signals.beams, signals.reaching[i, 1]):
-        along = inner(signals.arriving[i, source], adjoint[source]).real
-        back.log_power[source - signals.beams] += along / 2
     for array in range(len(frame.array_start) - 1 if radiates(signals, i) else 0):
         first, end = frame.array_start[array], frame.array_start[array + 1]
         for b in range(rank):
@@ -159,7 +183,10 @@ def reflect_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints,
         adjoint, wave = back.wave[source], signals.wave[i, source]
         for n in range(len(log_back)):
             log_back[n] += adjoint[n] * wave[n].conjugate()
-    scale, rank = signals.scale[i] if is_active(frame) else 1.0, task.beam_rank
+    scale, rank = (
+        signals.scale[i] if is_active(frame) or is_dimmed(task, i) else 1.0,
+        task.beam_rank,
+    )
     for array in range(len(frame.array_start) - 1 if radiates(signals, i) else 0):
         first, end = frame.array_start[array], frame.array_start[array + 1]
         for b in range(rank):
@@ -214,6 +241,8 @@ def powers_back(
     energy_back = gradient[signals.at.energy + i * devices : signals.at.energy + (i + 1) * devices]
     clear(energy_back)
     for s in range(signals.sender_count[i]):
+        if task.backscattering[i, signals.senders[i, s]]:
+            continue
         energy_back[signals.senders[i, s]] = back.log_power[s]
         if not is_held(task, signals.at.energy + i * devices + signals.senders[i, s]):
             back.log_fraction[i] -= back.log_power[s]

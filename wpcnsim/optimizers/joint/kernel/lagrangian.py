@@ -177,12 +177,15 @@ def barrier_terms(signals: Signals) -> int:
     return terms
 
 
+@inlined
+def _is_kept_alive(task: Task, duals: Duals, i: int, device: int) -> bool:
+    """A sender at its ceiling would get a short turn in which to waste its energy."""
+    return bool(duals.multiplier[CEILING, device] == 0 and not task.backscattering[i, device])
+
+
 @compiled
 def barrier_cost(task: Task, point: Floats, signals: Signals, duals: Duals) -> float:
-    """−Σ ln, over the durations, the senders' energies, and each variable's room to its bounds.
-
-    A sender at its ceiling is left out, or it would get a short turn in which to waste its energy.
-    """
+    """−Σ ln, over the durations, the senders' energies, and the room of variables and shares."""
     cost, devices = 0.0, len(task.awake)
     for n in range(signals.at.variable, signals.at.energy):
         cost += (
@@ -192,7 +195,7 @@ def barrier_cost(task: Task, point: Floats, signals: Signals, duals: Duals) -> f
         cost -= math.log(signals.fraction[i])
         for s in range(signals.sender_count[i]):
             k = signals.senders[i, s]
-            cost -= point[signals.at.energy + i * devices + k] * (duals.multiplier[CEILING, k] == 0)
+            cost -= point[signals.at.energy + i * devices + k] * _is_kept_alive(task, duals, i, k)
     return cost
 
 
@@ -210,5 +213,5 @@ def add_barrier_gradient(
         if task.fixed_fraction[i] == 0:
             gradient[i] -= barrier * (1 - free_count * signals.fraction[i] / free_time)
         for s in range(signals.sender_count[i]):
-            if duals.multiplier[CEILING, signals.senders[i, s]] == 0:
+            if _is_kept_alive(task, duals, i, signals.senders[i, s]):
                 gradient[signals.at.energy + i * devices + signals.senders[i, s]] -= barrier

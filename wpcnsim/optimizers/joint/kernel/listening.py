@@ -20,6 +20,7 @@ def listen(frame: FrameData, task: Task, signals: Signals, i: int) -> None:
     """All other streams are noise to a listener, and so is what an active surface adds."""
     for device in signals.listeners[i, : signals.listener_count[i]]:
         wanted_w, unwanted_w = 0.0, frame.listener_noise_w[device]
+        unwanted_w += frame.decoder_noise_w[device] * _odds(signals, i, device)
         for source in range(signals.reaching[i, 0], signals.reaching[i, 1]):
             power_w = sent_w(signals, i, source) * power_of(signals.arriving[i, source, device])
             if signals.speaker[i, source] == task.listens_to[i, device]:
@@ -34,12 +35,20 @@ def listen(frame: FrameData, task: Task, signals: Signals, i: int) -> None:
         signals.program.values[slot] = BITS_PER_NAT * math.log1p(wanted_w / unwanted_w)
 
 
+@inlined
+def _odds(signals: Signals, i: int, device: int) -> float:
+    return float(signals.share[i, device] / signals.rest[i, device])
+
+
 @compiled
 def listen_back(frame: FrameData, task: Task, signals: Signals, back: Adjoints, i: int) -> None:
     for device in signals.listeners[i, : signals.listener_count[i]]:
         per_bit = signals.program.adjoints[task.at.efficiency + i * len(task.awake) + device]
         sinr = signals.heard_sinr[i, device]
         per_wanted = BITS_PER_NAT * per_bit / ((1 + sinr) * signals.unwanted_w[i, device])
+        # So much of the noise falls as the decoded share rises.
+        after_split_w = frame.decoder_noise_w[device] / signals.rest[i, device]
+        back.log_rest[i, device] = per_wanted * sinr * after_split_w
         for source in range(signals.reaching[i, 0], signals.reaching[i, 1]):
             if signals.speaker[i, source] != NOBODY:
                 is_wanted = signals.speaker[i, source] == task.listens_to[i, device]

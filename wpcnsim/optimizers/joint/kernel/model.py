@@ -10,6 +10,7 @@ import math
 from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.joint.kernel import own_receiver
 from wpcnsim.optimizers.joint.kernel.algebra import assign, clear, power_of, scaled
+from wpcnsim.optimizers.joint.kernel.charging import charging
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
 from wpcnsim.optimizers.joint.kernel.data import (
     BITS_PER_NAT,
@@ -17,21 +18,23 @@ from wpcnsim.optimizers.joint.kernel.data import (
     FrameData,
     Signals,
     Task,
+    is_dimmed,
     is_held,
     is_overheard,
+    radiates,
     sent_w,
 )
 from wpcnsim.optimizers.joint.kernel.listening import leak, listen
 from wpcnsim.optimizers.joint.kernel.playing import play
 from wpcnsim.optimizers.joint.kernel.products import add_product
 from wpcnsim.optimizers.joint.kernel.receivers import decode
+from wpcnsim.optimizers.joint.kernel.splitting import absorb, backscatter, dim, set_shares
 from wpcnsim.optimizers.joint.kernel.surface import (
     is_active,
     limit_output,
     set_reflections,
     weigh_by_noise,
 )
-from wpcnsim.optimizers.smoothing import TABLE_POINTS, TABLE_START, TABLE_STEP
 
 
 @compiled
@@ -39,13 +42,21 @@ def evaluate(frame: FrameData, task: Task, point: Floats, smoothing: int, signal
     """Fill in `signals`, and play the program."""
     set_fractions(task, point, signals)
     set_reflections(frame, point, smoothing, signals)
+    if task.share_count:
+        set_shares(task, point, signals)
     for i in range(len(task.hap_on)):
         set_powers(frame, task, point, signals, i)
         set_beams(frame, point, signals, i)
         reflect(frame, task, signals, i)
-        if is_active(frame):
+        if is_dimmed(task, i):
+            dim(task, signals, i)
+        elif is_active(frame):
             limit_output(frame, task, smoothing, signals, i)
         arrive(frame, task, signals, i)
+        if task.share_count:
+            backscatter(frame, task, signals, i)
+        if len(frame.intake) and is_dimmed(task, i):
+            absorb(frame, task, smoothing, signals, i)
         harvest(frame, smoothing, signals, i)
         if signals.listener_count[i]:
             listen(frame, task, signals, i)
@@ -80,11 +91,6 @@ def set_fractions(task: Task, point: Floats, signals: Signals) -> None:
             total += fraction[i]
     for i in range(len(fixed)):
         fraction[i] = fixed[i] if fixed[i] > 0 else fraction[i] * free_time / total
-
-
-@inlined
-def radiates(signals: Signals, i: int) -> bool:
-    return bool(signals.reaching[i, 0] == 0)
 
 
 @inlined
@@ -153,6 +159,8 @@ def arrive(frame: FrameData, task: Task, signals: Signals, i: int) -> None:
         assign(arriving[source], frame.device_to_port[signals.speaker[i, source]])
     for source in range(signals.reaching[i, 0], signals.reaching[i, 1]):
         add_product(arriving[source], signals.wave[i, source], frame.ris_to_port)
+    for source in range(signals.beams, signals.reaching[i, 1]):
+        arriving[source, signals.speaker[i, source]] = 0j  # none harvests its own echo
 
 
 @inlined
@@ -169,22 +177,9 @@ def harvest(frame: FrameData, smoothing: int, signals: Signals, i: int) -> None:
         device, received_w = signals.harvesters[i, h], 0.0
         for source in range(signals.reaching[i, 0], harvested_end(frame, signals, i)):
             received_w += sent_w(signals, i, source) * power_of(arriving[source, device])
+        received_w = signals.received_w[i, h] = received_w * signals.share[i, device]
         table = frame.efficiency[smoothing, frame.curve_of[device]]
         signals.stored_w[i, h], signals.stored_slope[i, h] = charging(table, received_w)
-
-
-@inlined
-def charging(efficiency: Floats, received_w: float) -> tuple[float, float]:
-    """The stored power and its slope, from a table of efficiency against ln(received power)."""
-    place = (math.log(received_w + 1e-300) - TABLE_START) / TABLE_STEP
-    if not place > 0:
-        return efficiency[0] * received_w, efficiency[0]
-    if place >= TABLE_POINTS - 1:
-        return efficiency[-1] * math.exp(TABLE_START + (TABLE_POINTS - 1) * TABLE_STEP), 0.0
-    below = int(place)
-    rise = efficiency[below + 1] - efficiency[below]
-    here = efficiency[below] + (place - below) * rise
-    return here * received_w, here + rise / TABLE_STEP
 
 
 @inlined
@@ -232,13 +227,19 @@ def best_sinr(task: Task, signals: Signals, i: int, s: int) -> float:
 
 
 @inlined
+def paid_w(task: Task, signals: Signals, i: int, s: int) -> float:
+    """What a sender's store gives to its signal."""
+    return 0.0 if task.backscattering[i, signals.senders[i, s]] else float(signals.power_w[i, s])
+
+
+@inlined
 def set_inputs(task: Task, point: Floats, signals: Signals) -> None:
     """The durations and the stations' and the surface's powers lie in their slots already."""
     values, at = signals.program.values, task.at
     for i in range(len(signals.fraction)):
         row = i * len(task.awake)
         for s in range(signals.sender_count[i]):
-            values[at.power_w + row + signals.senders[i, s]] = signals.power_w[i, s]
+            values[at.power_w + row + signals.senders[i, s]] = paid_w(task, signals, i, s)
             values[at.efficiency + row + signals.senders[i, s]] = signals.efficiency[i, s]
         for h in range(signals.harvester_count[i]):
             values[at.harvested_w + row + signals.harvesters[i, h]] = signals.stored_w[i, h]

@@ -26,10 +26,13 @@ from wpcnsim.optimizers.joint.kernel.data import (
     Task,
     allowed,
     is_held,
+    radiates,
     used,
 )
 from wpcnsim.optimizers.joint.kernel.lagrangian import Duals, penalty_if_near
-from wpcnsim.optimizers.joint.kernel.model import best_sinr, level_at, radiates, rate_per_log_power
+from wpcnsim.optimizers.joint.kernel.model import best_sinr, level_at, paid_w, rate_per_log_power
+from wpcnsim.optimizers.joint.kernel.sides import set_sides_metric
+from wpcnsim.optimizers.joint.kernel.splitting import is_chosen
 from wpcnsim.physics.listening import FROM_HAP
 
 # The numerical factors below are rough: they change how fast a descent is, not where it ends.
@@ -56,9 +59,12 @@ def set_metric(
     set_variables_metric(task, signals, duals, least, metric)
     at = signals.at
     for i in range(len(signals.fraction)):
-        harvest = _harvest_curvature(task, signals, back, duals, i)
-        time = _set_senders(task, signals, back, duals, least, metric, i)
+        harvest = _harvest_curvature(task, signals, back, duals, metric, i)
+        time, reflected = _set_senders(task, signals, back, duals, least, metric, i)
         downlink, of_downlink = _downlink_curvature(task, signals, back, duals, i)
+        if task.share_count:
+            _set_shares(task, signals, back, least, metric, i)
+        harvest += reflected
         time += 0.2 * task.objective_weight * signals.fraction[i] + of_downlink
         for t in range(len(frame.max_power_w)):
             time += 0.5 * _power_cost(signals, duals, t, i)
@@ -71,7 +77,7 @@ def set_metric(
         for k in range(len(task.awake)):
             common += penalty_if_near(duals, FAIRNESS, k)
         metric[at.common] = 1 / common
-    _set_elements(point, signals, back, least, metric)
+    _set_elements(frame, point, signals, back, least, metric)
     for n in range(len(task.held)):
         if is_held(task, n):
             metric[n] = 0.0
@@ -144,18 +150,46 @@ def _downlink_curvature(
 
 
 @inlined
-def _harvest_curvature(task: Task, signals: Signals, back: Adjoints, duals: Duals, i: int) -> float:
+def _harvest_curvature(
+    task: Task, signals: Signals, back: Adjoints, duals: Duals, metric: Floats, i: int
+) -> float:
     """That of the budgets' penalties, against a relative change in the interval's harvest."""
-    total = 0.0
+    slot = task.at.ris_harvested_w + i
+    total = (back.probe[slot] * signals.program.values[slot]) ** 2
+    _bend_share(task, signals, metric, i, len(task.awake), total, 0.0)
     for h in range(signals.harvester_count[i]):
         device = signals.harvesters[i, h]
         slot = task.at.harvested_w + i * len(task.awake) + device
-        total += (back.probe[slot] * signals.stored_w[i, h]) ** 2
+        own = (back.probe[slot] * signals.stored_w[i, h]) ** 2
         stored_w = signals.fraction[i] * signals.stored_w[i, h]
         for b in range(len(task.coverage)):
             share = task.coverage[b, i] * stored_w / allowed(task, signals, BUDGET + b, device)
-            total += penalty_if_near(duals, BUDGET + b, device) * share**2
-    return total
+            own += penalty_if_near(duals, BUDGET + b, device) * share**2
+        _bend_share(task, signals, metric, i, device, own, 0.0)
+        total += own
+    return float(total)
+
+
+@inlined
+def _bend_share(
+    task: Task, signals: Signals, metric: Floats, i: int, node: int, share: float, rest: float
+) -> None:
+    """Gather a logit's curvature, from those against ln of its share and ln of the rest."""
+    if is_chosen(task, i, node):
+        bend = share * signals.rest[i, node] ** 2 + rest * signals.share[i, node] ** 2
+        metric[signals.at.share + task.share_at[i, node]] += bend
+
+
+@compiled
+def _set_shares(
+    task: Task, signals: Signals, back: Adjoints, least: float, metric: Floats, i: int
+) -> None:
+    for node in range(len(task.awake) + 1):
+        pulls = abs(back.log_share[i, node]), abs(back.log_rest[i, node])
+        _bend_share(task, signals, metric, i, node, pulls[0], pulls[1])
+        if task.share_at[i, node] >= 0:
+            n = signals.at.share + task.share_at[i, node]
+            metric[n] = 1 / (metric[n] + least)
 
 
 @inlined
@@ -167,12 +201,15 @@ def _set_senders(
     least: float,
     metric: Floats,
     i: int,
-) -> float:
-    """Set the energies' metric. Returns the curvature that the rates give the duration."""
-    fraction, time = signals.fraction[i], 0.0
+) -> tuple[float, float]:
+    """Set the energies' metric.
+
+    Returns the curvature that the rates give the duration, and the carrier of those who reflect.
+    """
+    fraction, time, reflected = signals.fraction[i], 0.0, 0.0
     probed_time = back.probe[task.at.fraction + i] * fraction
     for s in range(signals.sender_count[i]):
-        device, radiated_w = signals.senders[i, s], fraction * signals.power_w[i, s]
+        device, radiated_w = signals.senders[i, s], fraction * paid_w(task, signals, i, s)
         owner, slope = (
             task.data_of[i, device],
             rate_per_log_power(signals, i, best_sinr(task, signals, i, s)),
@@ -191,14 +228,18 @@ def _set_senders(
         if task.values_energy[device]:
             curvature += abs(duals.price[DEMAND, device]) * radiated_w
         entry = i * len(task.awake) + device
-        probed = back.probe[task.at.power_w + entry] * signals.power_w[i, s]
+        probed = back.probe[task.at.power_w + entry] * paid_w(task, signals, i, s)
         probed += _probed_efficiency(task, signals, back, i, device) * slope / fraction
+        time += per_log_rate * (min(own_rate, rate) / rate) ** 2
+        if task.backscattering[i, device]:
+            _bend_share(task, signals, metric, i, device, 0.0, curvature + probed**2)
+            reflected += curvature + probed**2
+            continue
         energy = signals.at.energy + entry
         metric[energy] = 1 / (curvature + probed**2 + least)
         probed_time -= 0.0 if is_held(task, energy) else probed
         time += curvature if is_held(task, energy) else 0.0  # its energy then follows the duration
-        time += per_log_rate * (min(own_rate, rate) / rate) ** 2
-    return float(time + probed_time**2)
+    return float(time + probed_time**2), float(reflected)
 
 
 @inlined
@@ -213,16 +254,18 @@ def _probed_efficiency(task: Task, signals: Signals, back: Adjoints, i: int, sen
 
 @inlined
 def _set_elements(
-    point: Floats, signals: Signals, back: Adjoints, least: float, metric: Floats
+    frame: FrameData, point: Floats, signals: Signals, back: Adjoints, least: float, metric: Floats
 ) -> None:
     """The cost is about a sinusoid in each phase, whose amplitude is its curvature at the best."""
-    settings, elements = back.log_reflection.shape
+    settings, elements = back.log_signal.shape
     for setting in range(settings):
         phase, mean = metric[signals.at.phase + setting * elements :], 0.0
         for n in range(elements):
             phase[n] = math.sqrt(power_of(back.log_signal[setting, n]))
             mean += phase[n] / elements
-        if signals.at.backoff < signals.at.beam:
+        if frame.side_exponent:
+            set_sides_metric(frame, signals, back, least, metric, setting)
+        elif signals.at.backoff < signals.at.beam:
             _set_gains(point, signals, back, least, metric, setting)
         for n in range(elements):
             phase[n] = 1 / (phase[n] + 0.5 * mean + least / elements)

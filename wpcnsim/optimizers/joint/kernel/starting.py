@@ -32,7 +32,7 @@ _LOWEST_LEVEL, _HIGHEST_LEVEL = 0.2, 1.4
 _QUIET_INTERFERENCE = 0.05  # over the thermal noise
 _BEAM_NOISE = 0.1
 _ENERGY_NOISE = 0.05  # which also parts devices that are exactly alike
-_LOGIT_RANGE = 5.0
+_LOGIT_RANGE, _SHARE_RANGE = 5.0, 3.0
 _STARVED = 1e-3  # of what a device has to spend
 
 
@@ -67,9 +67,9 @@ def start_anew(
 def _perturb(frame: FrameData, task: Task, point: Floats, noise: Floats, signals: Signals) -> None:
     """Move off the places where a gradient vanishes.
 
-    These are a short interval, no or full power, the greatest gain, and a beam's empty column.
+    These are a short interval, no or full power, gain or share, and a beam's empty column.
     """
-    intervals, at = len(task.hap_on), signals.at
+    intervals, at, is_star = len(task.hap_on), signals.at, frame.side_exponent > 0
     interference = frame.self_interference_per_w * frame.max_power_w[0] + 1e-100
     lowest = min(_LOWEST_LEVEL, math.sqrt(_QUIET_INTERFERENCE / interference))
     longest, loudest = -math.inf, 0.0
@@ -82,6 +82,9 @@ def _perturb(frame: FrameData, task: Task, point: Floats, noise: Floats, signals
         lowest = min(lowest, _LOWEST_LEVEL * loudest + 1e-6)
     for n in range(at.backoff, at.beam):
         point[n] = max(point[n], LEAST_BACKOFF)
+        point[n] = min(max(point[n], _LOWEST_LEVEL), _HIGHEST_LEVEL) if is_star else point[n]
+    for n in range(at.share, at.energy):
+        point[n] = min(max(point[n], -_SHARE_RANGE), _SHARE_RANGE)
     for i in range(intervals):
         point[i] = max(point[i], longest - _LOGIT_RANGE)
         for t in range(len(frame.max_power_w)):
@@ -199,7 +202,7 @@ def _turns(task: Task, signals: Signals, budget: int, device: int) -> tuple[floa
     time = radiated_w = 0.0
     for i in range(len(signals.fraction)):
         for s in range(signals.sender_count[i]):
-            if signals.senders[i, s] == device:
+            if signals.senders[i, s] == device and not task.backscattering[i, device]:
                 time += task.coverage[budget, i] * signals.fraction[i]
                 radiated_w += task.coverage[budget, i] * signals.fraction[i] * signals.power_w[i, s]
     return time, radiated_w
@@ -211,7 +214,7 @@ def _worth(task: Task, signals: Signals, rate_price: Floats, device: int) -> flo
     worth = 0.0
     for i in range(len(signals.fraction)):
         for s in range(signals.sender_count[i]):
-            if signals.senders[i, s] == device:
+            if signals.senders[i, s] == device and not task.backscattering[i, device]:
                 slope = rate_per_log_power(signals, i, best_sinr(task, signals, i, s))
                 worth += rate_price[task.data_of[i, device]] * slope
     return worth

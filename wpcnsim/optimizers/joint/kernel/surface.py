@@ -7,6 +7,7 @@ from wpcnsim.optimizers.joint.kernel.algebra import clear, eliminate, phasor, po
 from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
 from wpcnsim.optimizers.joint.kernel.data import Adjoints, FrameData, Signals, Task, sent_w
 from wpcnsim.optimizers.joint.kernel.products import add_product
+from wpcnsim.optimizers.joint.kernel.sides import sides_back, split_sides
 
 
 @inlined
@@ -16,7 +17,7 @@ def is_active(frame: FrameData) -> bool:
 
 @compiled
 def set_reflections(frame: FrameData, point: Floats, smoothing: int, signals: Signals) -> None:
-    settings, elements = signals.reflection.shape
+    settings, elements = signals.coefficient.shape
     table = frame.response[smoothing]
     per_rad = (len(table) - 1) / (2 * math.pi)
     phasors, phase_rad = signals.phasors, point[signals.at.phase :]
@@ -24,7 +25,7 @@ def set_reflections(frame: FrameData, point: Floats, smoothing: int, signals: Si
         phasors[n] = phasor(phase_rad[n])
     for setting in range(settings):
         phase_rad = point[signals.at.phase + setting * elements :]
-        reflection = signals.reflection[setting]
+        reflection = signals.coefficient[setting]
         for n in range(elements if len(table) else 0):
             place = phase_rad[n] % (2 * math.pi) * per_rad
             below = min(int(place), len(table) - 2) if place > 0 else 0
@@ -38,16 +39,20 @@ def set_reflections(frame: FrameData, point: Floats, smoothing: int, signals: Si
             share = math.cos(point[signals.at.backoff + setting * elements + n])
             share = share if frame.gains_turn else abs(share)
             reflection[n] = scaled(frame.max_gain * share, reflection[n])
+    if frame.side_exponent:
+        split_sides(frame, point, signals)
 
 
 @compiled
 def reflections_back(
     frame: FrameData, point: Floats, signals: Signals, back: Adjoints, gradient: Floats
 ) -> None:
-    settings, elements = back.log_reflection.shape
+    settings, elements = back.log_coefficient.shape
+    if frame.side_exponent:
+        sides_back(frame, point, signals, back, gradient)
     for setting in range(settings):
         for n in range(elements):
-            place, log_back = setting * elements + n, back.log_reflection[setting, n]
+            place, log_back = setting * elements + n, back.log_coefficient[setting, n]
             slope = signals.log_slope[setting, n] if frame.response.shape[1] else 1j
             gradient[signals.at.phase + place] = (log_back * slope.conjugate()).real
             if is_active(frame):
