@@ -57,7 +57,7 @@ def on_disk(result):
     """The same result, and a list that gets the name, the rows and the bytes of each read."""
     reads, lazy = [], {}
     for name, each in result.dataset.data_vars.items():
-        if each.dims[0] in ("frame", "event", "corner"):
+        if each.dims and each.dims[0] in ("frame", "event", "corner"):
             values = indexing.LazilyIndexedArray(_Counting(name, each.values, reads))
             lazy[name] = xr.Variable(each.dims, values, each.attrs)
     return wpcnsim.Result(result.dataset.assign(lazy)), reads
@@ -71,7 +71,7 @@ def tiled(result, times, **attributes):
     variables = {}
     for name, each in dataset.variables.items():
         values = each.values
-        if each.dims[0] in ("frame", "event", "corner"):
+        if each.dims and each.dims[0] in ("frame", "event", "corner"):
             copies = (
                 values + at * shifts[name] if name in shifts else values for at in range(times)
             )

@@ -159,7 +159,7 @@ def test_an_active_surface_may_deliver_more_than_the_hap_sent():
     result = wpcnsim.run(one_link(4, 0, {"hap.max_power_dbm": -20}, surface=surface)[0])
     assert result["harvested_hap_j"].item() > 10 * result["hap_radiated_j"].item()
     assert not result["created_power"].any()
-    assert "active surface put out" in str(result)
+    assert "a frame from the mains" in str(result)
 
 
 def test_its_energy_counts_in_the_energy_efficiency():

@@ -44,7 +44,8 @@ def score(env: gymnasium.Env[Any, Any], player: Player, seeds: Iterable[int]) ->
             f"warning: the {len(places)} seeds start at only {distinct} places in the channel "
             "file, so their rows are not independent"
         )
-    if note := runs_note([row["store_paid_share"] for row in rows.values()]):
+    has_surface = any("ris_store_paid_share" in row for row in rows.values())
+    if note := runs_note([row["store_paid_share"] for row in rows.values()], has_surface):
         warnings.warn(note, SimulationWarning, stacklevel=2)
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("seed")
 

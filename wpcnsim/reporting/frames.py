@@ -15,8 +15,9 @@ from wpcnsim.reporting.packing import ALL_BITS, LEVEL_BITS, as_script, packed
 from wpcnsim.reporting.terms import term_data
 from wpcnsim.results.blocks import blocks, gathered, read, rows_at, spans_of
 from wpcnsim.results.metrics import bound_of
+from wpcnsim.results.shares import SURFACE_STATES, surface_shares
 from wpcnsim.results.terms import over_a_limit, term_variables
-from wpcnsim.results.thinning import Envelope, battery_levels
+from wpcnsim.results.thinning import Envelope, battery_levels, surface_brownouts_s, surface_levels
 from wpcnsim.results.variables import STATUSES, STREAMS
 
 _BY_DEVICE = (
@@ -25,9 +26,12 @@ _BY_DEVICE = (
     *("charging_loss_j", "leaked_j", "overflow_j"),
     *("arrived_packets", "delivered_packets", "dropped_packets", "queued_packets"),
     *("mean_queue_packets", "delay_s", "age_s", "sending_s"),
-    *("from_beacons_j", "eavesdropper_rate", *STREAMS),
+    *("from_beacons_j", "eavesdropper_rate", "behind_ris", *STREAMS),
 )
-_BY_FRAME = ("objective", "hap_radiated_j", "ris_drawn_j", "comparable_bound", "optimality_gap")
+_BY_FRAME = (
+    *("objective", "hap_radiated_j", "ris_drawn_j", "comparable_bound", "optimality_gap"),
+    *("ris_harvested_j", "ris_circuit_j", "ris_lost_j", "ris_browned_out_s"),
+)
 _OTHERS_IN_DETAIL = (
     "battery_start_j",
     "battery_j",
@@ -35,6 +39,7 @@ _OTHERS_IN_DETAIL = (
     "uplink_power_w",
     "duration_s",
     "position_m",
+    *("ris_battery_j", "ris_harvest_share", "ris_passed_share"),
 )
 _STEPS = ("rate", "downlink_rate", "mean_queue_packets", "age_s")  # on the time axis
 _SWING_BITS = 14  # of a level's height over the frame's lowest
@@ -85,6 +90,7 @@ def frame_data(dataset: xr.Dataset, budget_bytes: int) -> dict[str, Any]:
         if len(as_script(detail)) <= budget_bytes:
             return {**lists, "detail": detail, "thinned": left_out}
     curves = dataset.sizes["device"] * (1 + ("age_s" in dataset) + ("downlink_rate" in dataset)) + 2
+    curves += 2 * ("ris_battery_j" in dataset)
     bins = budget_bytes // (4 * _OUTLINE_BYTES * curves)
     bins = min(max(bins, 1), _MOST_BINS)
     outline = _outline(dataset, bins)
@@ -130,6 +136,7 @@ def _detail(dataset: xr.Dataset, index: _Index, frames: Ints) -> dict[str, Any]:
         **{name: packed(by_device(name)) for name in _BY_DEVICE if name in dataset},
         **{name: packed(by_frame(name)) for name in _BY_FRAME if name in dataset},
         **term_data(dataset, frames),
+        **_surface_detail(dataset, frames),
     }
     if "uplink_power_w" in dataset:
         detail["uplink_power_w"] = packed(by_device("uplink_power_w"))
@@ -142,6 +149,25 @@ def _detail(dataset: xr.Dataset, index: _Index, frames: Ints) -> dict[str, Any]:
         detail["beacons_w"] = packed(beacons_w)
     if index.rate_bound is not None:
         detail["rate_bound"] = packed(index.rate_bound.values[frames])
+    return detail
+
+
+def _surface_detail(dataset: xr.Dataset, frames: Ints) -> dict[str, Any]:
+    """Its shares are shaped (frame, interval), and its levels have the frame's start too."""
+
+    def states(name: str) -> Any:
+        if "element" not in dataset[name].dims:
+            return rows_at(dataset, name, frames)
+        return rows_at(dataset, name, frames, of=lambda block: block.any(-1, keepdims=True))
+
+    names = (name for name in SURFACE_STATES if name in dataset and dataset[name].size)
+    shares = surface_shares({name: states(name) for name in names})
+    detail: dict[str, Any] = {}
+    if shares:
+        detail["ris_shares"] = {name: packed(share) for name, share in shares.items()}
+    if "ris_battery_j" in dataset:
+        level_j = np.column_stack([states("ris_battery_start_j"), states("ris_battery_j")])
+        detail["ris_level_j"] = packed(level_j, LEVEL_BITS)
     return detail
 
 
@@ -188,20 +214,26 @@ def _outline(dataset: xr.Dataset, bins: int) -> dict[str, Any]:
         points = (envelope.points() for envelope in envelopes)
         return [{"frame": packed(x.astype(int)), "value": packed(y)} for x, y in points]
 
+    def store(time_s: Floats, level_j: Floats) -> dict[str, Any]:
+        return {"time_s": packed(time_s, ALL_BITS), "level_j": packed(level_j, LEVEL_BITS)}
+
     frames, devices = dataset.sizes["frame"], range(dataset.sizes["device"])
-    levels = [
-        {"time_s": packed(time_s, ALL_BITS), "level_j": packed(level_j, LEVEL_BITS)}
-        for time_s, level_j in battery_levels(dataset, devices, bins)
-    ]
+    levels = [store(*each) for each in battery_levels(dataset, devices, bins)]
+    surface: dict[str, Any] = {}
+    if "ris_battery_j" in dataset:
+        surface["ris_levels"] = store(*surface_levels(dataset, bins))
+        surface["ris_browned_out_at_s"] = packed(surface_brownouts_s(dataset, bins), ALL_BITS)
     steps = {name: curves(name) for name in _STEPS if name in dataset}
     by_device = {name: each[:-1] for name, each in steps.items()}
     sums = {f"sum_{name}": each[-1] for name, each in steps.items() if name.endswith("rate")}
-    return {"levels": levels, **sums, **by_device}
+    return {"levels": levels, **surface, **sums, **by_device}
 
 
 def _by_interest(dataset: xr.Dataset, index: _Index) -> Ints:
     """As many frames as the page can hold, so that any number of the first is a good choice."""
     eventful = np.diff(index.events) > 0
+    if "ris_browned_out_s" in dataset:
+        eventful |= gathered(dataset, "ris_browned_out_s", of=lambda off_s: off_s > 0)
     rank = np.arange(len(eventful)) * (np.sqrt(5) - 1) / 2 % 1  # any share is evenly spread
     rank[index.status > 0] /= 8
     rank[:-1][eventful[1:] & ~eventful[:-1]] -= 1

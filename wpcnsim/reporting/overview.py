@@ -30,8 +30,8 @@ def overview(dataset: xr.Dataset) -> dict[str, Any]:
         main.insert(0, "objective")
     if figures["store_paid_share"] >= NOTABLE_SHARE:
         main.append("store_paid_share")
-    if figures["broken_limit_share"]:
-        main.append("broken_limit_share")
+    notable = ("backscatter_time_share", "broken_limit_share", "ris_browned_out_share")
+    main += ["ris_on_share", *filter(figures.get, notable)]
     main += [name for name in LIFETIMES if math.isfinite(figures[name])]
     names = [*(name for name in main if name in figures), *figures]
     lines = notes(dataset)

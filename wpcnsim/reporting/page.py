@@ -8,6 +8,8 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wpcnsim.base.atomic import check_writable, user_path, write_text
 from wpcnsim.base.errors import InputError
 from wpcnsim.reporting.frames import frame_data, leak_per_s
@@ -121,6 +123,7 @@ def _run_data(result: Result, budget_bytes: int) -> dict[str, Any]:
         "price_unit": dataset["energy_price"].attrs["units"],
         **{name: packed(dataset[name].values, LEVEL_BITS) for name in _OF_DEVICES},
         "leak_per_s": packed(leak_per_s(dataset), LEVEL_BITS),
+        "ris_off_j": packed(np.atleast_1d(dataset.get("ris_off_j", np.nan)), LEVEL_BITS),
         "site": site_data(dataset, int(_MAP_SHARE * budget_bytes)),
     }
     return data | frame_data(dataset, budget_bytes - len(as_script(data)))

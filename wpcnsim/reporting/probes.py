@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from wpcnsim.base.arrays import Complexes, Floats
+from wpcnsim.base.arrays import Bools, Complexes, Floats
 from wpcnsim.base.parameters import device_lists
 from wpcnsim.base.units import db_to_ratio
 from wpcnsim.physics.channels.fading import Rayleigh
@@ -15,8 +16,11 @@ from wpcnsim.physics.channels.model import Site
 from wpcnsim.physics.interval import hap_power_w, received_from_hap_w
 from wpcnsim.physics.links import Sizes
 from wpcnsim.physics.streams import Streams
+from wpcnsim.physics.surfaces import Star
+from wpcnsim.reporting.keys import stored_part
 from wpcnsim.results.blocks import has_any, read
 from wpcnsim.results.parts import positions_of
+from wpcnsim.scenario.sides import front_normal, lies_behind
 
 _GRID = 72
 _MOST_FRAMES = 24
@@ -33,11 +37,20 @@ class Probes:
         self._sizes = Sizes(devices, antennas, keys["hap.rx_antennas"], elements)
         beacons = np.resize(keys.get("beacons.antennas", 1), dataset.sizes.get("beacon", 0))
         self._beacon_antennas = tuple(beacons.astype(int).tolist())
+        counts = dataset["surface_elements"].values.tolist() if "surface" in dataset.dims else ()
+        self._surface_elements = vars(model)["_surface_elements"] = tuple(counts)
+        self._to_front = None
+        if "behind_ris" in dataset and "devices.behind_ris" not in keys:
+            star = stored_part(dataset, "surface", {"star": Star})
+            self._to_front = star and front_normal(model, star, positions_of(dataset, 0))
+        # With no plane, no point has a side.
+        self.lacks_sides = "behind_ris" in dataset and self._to_front is None
         antennas += sum(self._beacon_antennas)
         products = _GRID**2 * dataset.sizes["interval"] * antennas * (antennas + elements)
         self._frames = min(dataset.sizes["frame"], _MOST_FRAMES, int(_MOST_PRODUCTS / products))
         devices_m = read(dataset, "position_m", slice(0, _MOST_FRAMES))
-        nodes = (f"{name}_position_m" for name in ("hap", "ris", "beacon", "eavesdropper"))
+        kinds = ("hap", "ris", "surface", "beacon", "eavesdropper")
+        nodes = (f"{name}_position_m" for name in kinds)
         fixed_m = [dataset[name].values for name in nodes if name in dataset]
         nodes_m = np.vstack([*fixed_m, *devices_m])[:, :2]
         self.z_m = devices_m[0, :, 2:].mean(0).tolist()  # none if all lie in a plane
@@ -73,25 +86,49 @@ class Probes:
                         for each in beams_w["beacon"]
                     ]
                 )
-            if self._sizes.elements:
-                inward = self._model.draw(self._site(frame, read(dataset, "position_m", frame)))
-                played = dataset.isel(frame=frame)
-                amplitude = np.asarray(played.get("ris_amplitude", self._amplitude))
-                reflection = amplitude * np.exp(1j * played["ris_phase_rad"].values)
-                feeds = (reflection[..., None] * vars(inward)[f"{name}_to_ris"] for name in sources)
-                parts_w = [
-                    _received_w(*onward, *each)
-                    for each in zip(feeds, beams_w.values(), strict=True)
-                ]
-                maps_w["RIS"] = np.sum(parts_w, 0)
+            if self._sizes.elements and not self.lacks_sides:
+                maps_w["RIS"] = self._from_the_surface_w(frame, grid, onward, beams_w)
             yield maps_w
+
+    def _from_the_surface_w(
+        self,
+        frame: int,
+        grid: Site,
+        onward: tuple[Complexes, Floats, Complexes],
+        beams_w: Mapping[str, Complexes],
+    ) -> Floats:
+        """A point gets what is reflected from its own side, and what is passed from the other."""
+        played, (sight, scatter, root) = self._dataset.isel(frame=frame), onward
+        inward = self._model.draw(self._site(frame, played["position_m"].values))
+        reflected = passed = self._coefficients(played, "ris")
+        if self._to_front is not None:
+            passed = self._coefficients(played, "ris_passed")
+        places = grid.positions
+        points_behind = self._behind(places.devices_m)
+        sides = {"hap": np.False_, "beacon": self._behind(places.beacons_m)[grid.beacon_of]}
+        power_w = np.zeros((len(reflected), len(points_behind)))
+        for side, (name, beam_w) in product(np.unique(points_behind), beams_w.items()):
+            feed = np.where(sides[name] == side, reflected, passed) * vars(inward)[f"{name}_to_ris"]
+            own = points_behind == side
+            power_w[:, own] += _received_w(sight[own], scatter[own], root, feed, beam_w)
+        return power_w
+
+    def _coefficients(self, played: xr.Dataset, way: str) -> Complexes:
+        """Shaped (interval, element, 1)."""
+        amplitude = np.asarray(played.get(f"{way}_amplitude", self._amplitude))
+        return np.asarray(amplitude * np.exp(1j * played[f"{way}_phase_rad"].values))[..., None]
+
+    def _behind(self, places_m: Floats) -> Bools:
+        if self._to_front is None or not len(places_m):
+            return np.zeros(len(places_m), bool)
+        return lies_behind(places_m, self._dataset["ris_position_m"].values, self._to_front)
 
     def _site(self, frame: int, devices_m: Floats) -> Site:
         dataset = self._dataset
         places, sizes = positions_of(dataset, 0), self._sizes._replace(devices=len(devices_m))
         streams = Streams(int(dataset.attrs["seed"]), int(dataset.attrs["replication"]))
         places = replace(places, ris_m=np.nan_to_num(places.ris_m), devices_m=devices_m)
-        return Site(frame, sizes, places, streams, self._beacon_antennas)
+        return Site(frame, sizes, places, streams, self._beacon_antennas, 0, self._surface_elements)
 
     def _fixed_and_spread(self, grid: Site, link: str) -> tuple[Complexes, Floats]:
         """Without what is listed by device, since no point is any one device."""

@@ -39,6 +39,7 @@ def site_data(dataset: xr.Dataset, budget_bytes: int) -> dict[str, Any]:
         "flows": {"to": packed(to), "source": packed(source), "j": packed(flow_j[to, source])},
         "hap_m": packed(places.hap_m, 32),
         "ris_m": packed(places.ris_m, 32),
+        "further_ris_m": [packed(place_m, 32) for place_m in places.further_ris_m],
         "beacons_m": [packed(place_m, 32) for place_m in places.beacons_m],
         "eavesdropper_m": None
         if places.eavesdropper_m is None
@@ -67,6 +68,8 @@ def _fields(dataset: xr.Dataset, budget_bytes: int) -> dict[str, Any]:
         fields.append(maps)
     has_sight = isinstance(model, Rician)
     beams = "" if has_sight else " Rayleigh fading has no line of sight, so no beam shows."
+    if probes.lacks_sides:
+        beams += " The surface's sides follow from no plane, so its power has no map."
     note = (
         f"The first {len(fields)} frames have maps of the power that one antenna would receive "
         f"from the played plan, as a mean over the scatter around it, and with no gain or loss "

@@ -9,7 +9,7 @@ import xarray as xr
 
 from wpcnsim.reporting.packing import ALL_BITS, packed
 from wpcnsim.results.lifetime import LIFETIMES
-from wpcnsim.results.metrics import DEVICE_UNITS, STREAM_UNITS, TOTAL_UNITS, has_some
+from wpcnsim.results.metrics import DEVICE_UNITS, LACKING, TOTAL_UNITS, has_some
 from wpcnsim.study import plotting, survival, tables
 from wpcnsim.study.outcome import SweepResult
 from wpcnsim.study.stores import other_warnings
@@ -21,7 +21,7 @@ _TEXTS_QUOTED = 5
 def sweep_data(sweep: SweepResult) -> dict[str, Any]:
     dataset = sweep.dataset if sweep.by_device is None else sweep._having("device_rate")
     known = (name for name in TOTAL_UNITS | DEVICE_UNITS if name in dataset)
-    unused = [name for name in STREAM_UNITS if not has_some(dataset, name)]
+    unused = [name for name, value in LACKING.items() if value == 0 and not has_some(dataset, name)]
     names = [
         name
         for name in known

@@ -12,6 +12,7 @@ from wpcnsim.base.arrays import Bools
 from wpcnsim.physics.listening import FROM_HAP
 from wpcnsim.results.blocks import Block, count, gathered, has_any, mean, read, spans_of, tally
 from wpcnsim.results.metrics import has_some
+from wpcnsim.results.shares import mean_share
 from wpcnsim.results.terms import limits_in
 from wpcnsim.results.warmup import counted
 
@@ -25,6 +26,7 @@ _MISJUDGED = (
 _AS_IDEAL = "plans are made for an ideal surface (surface.plan_as_ideal)"
 _BLACKOUT = "the HAP is dark, by hap.blackouts_s"
 _CUT = "the network cut the plan's powers to devices.max_power_dbm"
+_SURFACE_OFF = "the surface browned out (see ris.battery)"
 _EXPIRED = "packets met traffic.deadline_s before their turn; use shorter frames"
 _UNPAID = (
     "a device was off, its store could not pay at its turn (see battery.initial_j), or the network "
@@ -89,14 +91,17 @@ def _why_nothing(late: xr.Dataset, keys: dict[str, Any]) -> str:
     if off >= late.sizes["device"] and (planned or harvested):
         return "the devices are off; see battery.initial_j and the store's thresholds"
     if planned:
-        misjudged = _is_estimated(keys) and has_any(late, "radiated_j")
+        misjudged = _is_estimated(keys) and _any_sent(late)
         why = _CUT if _was_cut(late).all() else _MISJUDGED if misjudged else _UNPAID
+        why = f"{_SURFACE_OFF}, or else {why}" if has_some(late, "ris_browned_out_s") else why
         return f"the plans promised more, but {why}"
     if why := _why_dark(late, keys):
         return why
     if keys.get("objective", {}).get("kind") == "least_energy" and not _asking(late, keys).any():
         return "least_energy radiates only what devices.min_rate asks for, and that is zero"
     why = _why_none_was_planned(late, keys, harvested)
+    for bar in _bars_at_the_surface(late, keys):
+        why = f"{bar}, or else {why}"
     if "eavesdropper_rate" in late:
         why = f"the eavesdropper hears each stream as well as its receiver does, or else {why}"
     if terms := ", ".join(_terms_of(keys)):
@@ -104,12 +109,25 @@ def _why_nothing(late: xr.Dataset, keys: dict[str, Any]) -> str:
     return why
 
 
+def _any_sent(late: xr.Dataset) -> bool:
+    """From its store, or by reflecting."""
+    return has_any(late, "radiated_j") or has_some(late, "backscattered_j")
+
+
+def _bars_at_the_surface(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
+    if "ris_battery_j" in late and not mean_share(late, "ris_on_share"):
+        yield "the surface could not pay for its elements (ris.element_power_dbm)"
+    is_behind = np.any(keys.get("devices", {}).get("behind_ris", False))
+    if is_behind and "behind_ris" not in late and keys.get("ris", {}).get("elements"):
+        yield "only surface.kind = star reaches devices.behind_ris"
+
+
 def _is_downlink(late: xr.Dataset, keys: dict[str, Any]) -> bool:
     """Whether the HAP is the only sender."""
     if keys.get("protocol", {}).get("kind") == "swipt":
         return True
     heard = "listens_to" in late and has_any(late, "listens_to", of=lambda to: to == FROM_HAP)
-    return heard and not has_any(late, "radiated_j")
+    return heard and not _any_sent(late)
 
 
 def _why_dark(late: xr.Dataset, keys: dict[str, Any]) -> str:
@@ -160,6 +178,11 @@ def _why_none_was_planned(late: xr.Dataset, keys: dict[str, Any], harvested: boo
             "far below the noise (hap.max_power_dbm, devices.noise_dbm)"
         )
     power_key = "beacons.max_power_dbm" if beacons else "hap.max_power_dbm"
+    if has_some(late, "backscattered_j"):
+        return (
+            f"what the devices reflected is far below the noise; see {power_key}, hap.noise_dbm, "
+            "hap.cancellation_db and devices.backscatter_efficiency"
+        )
     if not harvested:
         return f"no device harvested; {', or '.join(_bars_to_harvest(late, keys))}"
     if not has_any(late, "radiated_j"):
@@ -167,10 +190,13 @@ def _why_none_was_planned(late: xr.Dataset, keys: dict[str, Any], harvested: boo
             return (
                 f"no device was planned to send; {', or '.join(bars)}, or its harvest is too small"
             )
+        to_reflect = ", devices.backscatter_power_dbm" * (
+            keys.get("protocol", {}).get("kind") == "backscatter"
+        )
         return (
             f"no device had energy to send with. Its harvest ({power_key}) must exceed its "
-            "circuits (devices.active_power_dbm, devices.passive_power_dbm) and its leak, and its "
-            "store must hold the energy for its turn"
+            f"circuits (devices.active_power_dbm, devices.passive_power_dbm{to_reflect}) and its "
+            "leak, and its store must hold the energy for its turn"
         )
     if keys.get("receiver", {}).get("kind") == "zero_forcing" and _has_parallel_links(keys):
         return "zero forcing cancels senders whose channels are parallel; set channel.fading = true"
@@ -200,7 +226,7 @@ def _bars_to_planning(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
         yield "the estimates tell too little (channel.estimation_error)"
     built_in = ("user_switching", "group_switching")
     protocol, lone = keys.get("protocol", {}).get("kind"), late.sizes["device"] == 1
-    charging = ("harvest_then_transmit", "noma", "cooperation", "swipt")
+    charging = ("harvest_then_transmit", "noma", "cooperation", "swipt", "backscatter")
     if protocol not in charging and (lone or protocol not in built_in):
         yield "each sends throughout (protocol.kind = harvest_then_transmit charges first)"
 
@@ -223,8 +249,12 @@ def _unplanned_outages(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
         sent = read(late, "radiated_j", span) > 0
         if "listens_to" in late:
             sent |= (read(late, "listens_to", span) == FROM_HAP).any(1)
+        if "backscattered_j" in late:
+            sent |= read(late, "backscattered_j", span) > 0
+        browned_out = "ris_battery_j" in late and read(late, "ris_browned_out_s", span)[:, None] > 0
         for cause, applies in (
             (_CUT, was_cut[span, None]),
+            (_SURFACE_OFF, browned_out),
             (why, sent & (_is_estimated(keys) or as_ideal)),
             (_EXPIRED, "expired_packets" in late and read(late, "expired_packets", span) > 0),
             (_UNPAID, True),

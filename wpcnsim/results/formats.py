@@ -20,6 +20,7 @@ from wpcnsim.results.blocks import blocks, spans
 from wpcnsim.results.journal import SUFFIX, Journal
 from wpcnsim.results.migrations import migrated
 from wpcnsim.results.netcdf import read_netcdf, refusing_damage, write_netcdf
+from wpcnsim.results.shares import share_by_frame, shares_of
 from wpcnsim.results.variables import DERIVED, FORMAT_VERSION, RECORDED
 
 _METADATA = "metadata_json"
@@ -163,8 +164,15 @@ def _csv_rows(dataset: xr.Dataset) -> Any:
         if values.dims in (("frame", "device"), ("frame",))
     ]
     # As a sum over the last interval, since a result with no frames has none.
-    end_j = dataset["battery_j"].isel(interval=slice(-1, None)).sum("interval")
-    table = dataset[columns].assign(battery_end_j=end_j, partial=bool(dataset.attrs["partial"]))
+    ends_j = {
+        f"{store}_end_j": dataset[f"{store}_j"].isel(interval=slice(-1, None)).sum("interval")
+        for store in ("battery", "ris_battery")
+        if f"{store}_j" in dataset
+    }
+    table = dataset[columns].assign(ends_j).assign(partial=bool(dataset.attrs["partial"]))
+    for name in shares_of(dataset):
+        share = share_by_frame(dataset, name)
+        table[name] = ("frame", "device")[: share.ndim], share
     if "beacon_radiated_j" in dataset:
         table["beacon_radiated_j"] = dataset["beacon_radiated_j"].sum("beacon")
     rows = table.to_dataframe(dim_order=["frame", "device"])

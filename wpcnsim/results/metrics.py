@@ -11,6 +11,7 @@ from wpcnsim.planning.objectives import SumRate
 from wpcnsim.results.blocks import blocks, count, gathered, has_any, mean, read, tally
 from wpcnsim.results.lifetime import LIFETIMES, lifetimes
 from wpcnsim.results.packets import PACKET_UNITS, PERCENTILES, packet_columns, packet_figures
+from wpcnsim.results.shares import DEVICE_SHARES, SHARES, mean_share, shares_of
 from wpcnsim.results.stores import store_paid_shares
 from wpcnsim.results.terms import over_a_limit
 from wpcnsim.results.variables import OBJECTIVE_UNIT, RATE
@@ -54,7 +55,17 @@ _STREAM_DEVICE_UNITS = {
     **dict.fromkeys(("from_beacons_j", "listening_j"), "J"),
 }
 STREAM_UNITS = _STREAM_DEVICE_UNITS | {"beacon_radiated_j": "J"}
-TOTAL_UNITS |= OPTIONAL_UNITS | {"harvested_w": "W"} | STREAM_UNITS
+_SPLIT_ENERGIES = ("backscattered_j", "ris_harvested_j", "ris_circuit_j", "ris_lost_j")
+# Likewise, if it has the variables that they are made from.
+SPLIT_UNITS = {
+    **dict.fromkeys((*_SPLIT_ENERGIES, "ris_lowest_battery_j"), "J"),
+    **dict.fromkeys((*SHARES, "ris_store_paid_share"), "1"),
+}
+TOTAL_UNITS |= OPTIONAL_UNITS | {"harvested_w": "W"} | STREAM_UNITS | SPLIT_UNITS
+_AMOUNTS = ("backscatter_time_share", "ris_browned_out_share", "ris_store_paid_share")
+# What a sweep has for a run without the feature: none of an amount, and no level or mean.
+LACKING = dict.fromkeys(OPTIONAL_UNITS | SPLIT_UNITS, math.nan)
+LACKING |= dict.fromkeys((*STREAM_UNITS, *_SPLIT_ENERGIES, *_AMOUNTS), 0.0)
 
 # What a sweep keeps for each device, by the name under which it offers it.
 DEVICE_UNITS = {
@@ -63,13 +74,14 @@ DEVICE_UNITS = {
     **{f"device_{name}": "J" for name in (*_ENERGIES, "lowest_battery_j")},
     "device_brownouts": "1",
     **{f"device_{name}": unit for name, unit in (PACKET_UNITS | _STREAM_DEVICE_UNITS).items()},
+    **{f"device_{name}": SPLIT_UNITS[name] for name in ("backscattered_j", *DEVICE_SHARES)},
 }
 _TITLES = {
     "harvested_j": "Total harvest",
     "harvested_hap_j": "Harvest from the HAP",
     "harvested_recycled_j": "Recycled harvest",
     "hap_radiated_j": "Radiated by the HAP",
-    "ris_drawn_j": "Drawn by the RIS",
+    "ris_drawn_j": "Drawn by the RIS from the mains",
     "store_paid_share": "Paid by a store",
     "broken_limit_share": "Frames over a limit",
     "solve_s": "Planning time",
@@ -84,6 +96,18 @@ _TITLES = {
     "eavesdropper_rate": "Eavesdropper's rate",
     "from_beacons_j": "Harvest from the beacons",
     "beacon_radiated_j": "Radiated by the beacons",
+    "backscatter_time_share": "Time in turns of backscatter",
+    "mean_harvest_share": "Share harvested while splitting",
+    "behind_ris_share": "Share behind the RIS",
+    "ris_mean_passed_share": "Share passed through the RIS",
+    "ris_mean_harvest_share": "Share absorbed by the RIS while on",
+    "ris_on_share": "Time with the RIS on",
+    "ris_browned_out_share": "Time with the RIS browned out",
+    "ris_harvested_j": "Harvest of the RIS",
+    "ris_circuit_j": "Drawn by the RIS from its store",
+    "ris_lost_j": "Lost by the RIS",
+    "ris_lowest_battery_j": "Lowest battery of the RIS",
+    "ris_store_paid_share": "Paid by the store of the RIS",
 }
 _SECRET = ("sum_rate", "lowest_rate", "rate", "downlink_rate", "relayed_rate")
 
@@ -111,7 +135,13 @@ def title_and_unit(dataset: xr.Dataset, metric: str) -> tuple[str, str]:
         title += " and beacons"
     elif unit == OBJECTIVE_UNIT:
         return objective["long_name"] if name == "objective" else title, objective["units"]
-    of_the_run = (*LIFETIMES, "simulated_s", "lowest_battery_j", *PACKET_UNITS)
+    of_the_run = (
+        *LIFETIMES,
+        "simulated_s",
+        "lowest_battery_j",
+        "ris_lowest_battery_j",
+        *PACKET_UNITS,
+    )
     by_frame = unit in ("J", "s") and name not in of_the_run
     return title, f"{unit}/frame" if by_frame else unit
 
@@ -150,6 +180,7 @@ def device_columns(dataset: xr.Dataset) -> dict[str, Floats]:
     brownouts = np.zeros(dataset.sizes["device"], int)
     for device, kind in blocks(dataset, "event_device", "event_kind"):
         np.add.at(brownouts, device[kind == "brownout"], 1)
+    optional = (*_STREAM_DEVICE_UNITS, "backscattered_j")
     return {
         "rate": mean(dataset, "rate"),
         "outage_share": mean(dataset, "outage"),
@@ -158,7 +189,8 @@ def device_columns(dataset: xr.Dataset) -> dict[str, Floats]:
         "brownouts": brownouts,
         "ambient_j": mean(dataset, "ambient_j"),
         **(packet_columns(dataset) if "delay_s" in dataset else {}),
-        **{name: mean(dataset, name) for name in _STREAM_DEVICE_UNITS if name in dataset},
+        **{name: mean(dataset, name) for name in optional if name in dataset},
+        **{name: mean_share(dataset, name, True) for name in shares_of(dataset, DEVICE_SHARES)},
     }
 
 
@@ -171,11 +203,20 @@ def _lowest_levels_j(dataset: xr.Dataset) -> Floats:
     return lowest_j
 
 
+def _surfaces_lowest_level_j(dataset: xr.Dataset) -> float:
+    """A brown-out is within an interval, by whose end the level may have risen again."""
+    levels_j = [read(dataset, "ris_battery_start_j", 0)]
+    levels_j += [level_j.min() for (level_j,) in blocks(dataset, "ris_battery_j")]
+    levels_j += [dataset["ris_off_j"].item()] * has_any(dataset, "ris_browned_out_s")
+    return float(min(levels_j))
+
+
 def totals(dataset: xr.Dataset) -> dict[str, float]:
     """The figures that `TOTAL_UNITS` names, over the frames after the warm-up."""
     dataset = counted(dataset)
     rate, frames = mean(dataset, "rate"), dataset.sizes["frame"]
     energies = {name: mean(dataset, name).sum() for name in _ENERGIES}
+    paid_shares = store_paid_shares(dataset)
     figures = {
         "sum_rate": rate.sum(),
         "lowest_rate": rate.min(),
@@ -194,7 +235,7 @@ def totals(dataset: xr.Dataset) -> dict[str, float]:
         "objective": mean(dataset, "objective"),
         "ambient_j": mean(dataset, "ambient_j").sum(),
         "ris_drawn_j": mean(dataset, "ris_drawn_j"),
-        "store_paid_share": store_paid_shares(dataset).max(),
+        "store_paid_share": paid_shares.max(),
         "broken_limit_share": over_a_limit(dataset).mean(),
     }
     if "objective_bound" in dataset:
@@ -206,5 +247,10 @@ def totals(dataset: xr.Dataset) -> dict[str, float]:
         }
     figures |= packet_figures(dataset) if "delay_s" in dataset else {}
     figures["harvested_w"] = figures["harvested_j"] / dataset.attrs["frame_s"]
-    figures |= {name: mean(dataset, name).sum() for name in STREAM_UNITS if name in dataset}
+    summed = (*STREAM_UNITS, *_SPLIT_ENERGIES)
+    figures |= {name: mean(dataset, name).sum() for name in summed if name in dataset}
+    figures |= {name: mean_share(dataset, name) for name in shares_of(dataset)}
+    if "ris_battery_j" in dataset:
+        figures["ris_lowest_battery_j"] = _surfaces_lowest_level_j(dataset)
+        figures["ris_store_paid_share"] = paid_shares[-1]
     return {name: float(figure) for name, figure in figures.items()}

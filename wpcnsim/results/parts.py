@@ -45,6 +45,8 @@ def positions_of(dataset: xr.Dataset, frame: int) -> Positions:
         for field, node in (("beacons_m", "beacon"), ("eavesdropper_m", "eavesdropper"))
         if f"{node}_position_m" in dataset
     }
+    if "surface_position_m" in dataset:
+        further_m["further_ris_m"] = dataset["surface_position_m"].values[1:]
     return Positions(hap_m, ris_m, read(dataset, "position_m", frame), **further_m)
 
 

@@ -15,7 +15,9 @@ from wpcnsim.results.lifetime import lifetime_notes
 from wpcnsim.results.metrics import device_table, is_secret, objective_label, title_and_unit, totals
 from wpcnsim.results.packets import packet_figures, packet_notes
 from wpcnsim.results.proofs import proof_notes
+from wpcnsim.results.shares import mean_share
 from wpcnsim.results.stores import store_note
+from wpcnsim.results.surface import surface_notes
 from wpcnsim.results.terms import term_notes
 from wpcnsim.results.variables import RATE, STATUSES
 from wpcnsim.results.warmup import counted, has_totals, warmup_frames
@@ -33,6 +35,7 @@ _OTHER_RATES = {
     "downlink_rate": "downlink",
     "eavesdropper_rate": "eavesdropper",
 }
+_SHARES = {"backscatter_time_share": "backscatters", "mean_harvest_share": "split to harvest"}
 _STOPS = {
     Stop.CONTINUED: "Joint steps went on from the alternation's end in {}",
     Stop.STALLED: "WARNING: the optimiser stalled short of an optimum in {}",
@@ -85,6 +88,10 @@ def _table(dataset: xr.Dataset) -> pd.DataFrame:
         if name == "rate" or (name in table and table[name].any())
     }
     columns["outage", "%"] = (100 * table["outage_share"]).map("{:.1f}".format)
+    for name, title in _SHARES.items():
+        if name in table and table[name].any():
+            table.loc["all", name] = float(mean_share(counted(dataset), name))
+            columns[title, "%"] = (100 * table[name]).map("{:.1f}".format).replace("nan", "-")
     table["harvested_hap_j"] = (table["harvested_hap_j"] - table.get("from_beacons_j", 0)).clip(0)
     for name, title in _FLOWS.items():
         if name not in table or (name == "ambient_j" and not table[name].any()):
@@ -125,8 +132,7 @@ def notes(whole: xr.Dataset) -> list[str]:
     if "beacon_radiated_j" in figures:
         beacons, hap = (readable(figures[f"{who}_radiated_j"], "J") for who in ("beacon", "hap"))
         lines.append(f"The beacons radiated {beacons} a frame, and the HAP {hap}")
-    if figures["ris_drawn_j"]:
-        lines.append(f"The active surface put out {readable(figures['ris_drawn_j'], 'J')} a frame")
+    lines += surface_notes(dataset, figures)
     stops = tally(dataset, "stop_reason")
     for stop, note in _STOPS.items():
         if frames := stops[stop]:

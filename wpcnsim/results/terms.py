@@ -14,13 +14,19 @@ from wpcnsim.physics.links import Sizes
 from wpcnsim.planning.term import variables_of
 from wpcnsim.planning.terms import Terms
 from wpcnsim.results.blocks import gathered, mean, tally
+from wpcnsim.results.shares import SHARES
 from wpcnsim.results.variables import LIMITS, VARIABLES, Quantity
 from wpcnsim.scenario.files import dotted_keys
 
 _UNITS = {"hz": "Hz", "w": "W", "j": "J", "s": "s", "m": "m", "rad": "rad", "bits": "bit"}
 _TAKEN = {*VARIABLES, *(dim for each in VARIABLES.values() for dim in each.dims)}
 _TAKEN |= {"metadata_json", "battery_end_j", "partial", "complex_part"}  # by the files' formats
-_KEY_OF = {"PeakPower": "devices.max_power_dbm", "MeanPower": "hap.mean_power_dbm"}
+_TAKEN |= {"ris_battery_end_j", *SHARES}  # likewise
+_KEY_OF = {
+    "PeakPower": "devices.max_power_dbm",
+    "MeanPower": "hap.mean_power_dbm",
+    **dict.fromkeys(("SurfaceBudget", "SurfaceLevel"), "ris.self_powered"),
+}
 _BY_DEVICE = {
     "MinDownlinkRate": ("devices.min_downlink_rate", 0),
     "MinHarvest": ("devices.min_harvest_dbm", -np.inf),
@@ -81,8 +87,8 @@ def over_a_limit(dataset: xr.Dataset) -> Bools:
 
 def limit_sentence(dataset: xr.Dataset, variable: str, limit: str) -> str:
     """Such as "The plan gave up the limit MeanPower (hap.mean_power_dbm)"."""
-    key = f" ({_KEY_OF[limit]})" if limit in _KEY_OF else ""
     name, _, number = limit.removesuffix(")").partition(" (limit ")
+    key = f" ({_KEY_OF[name]})" if name in _KEY_OF else ""
     if name in _BY_DEVICE:  # its limits count only the devices that have a minimum
         own, none = _BY_DEVICE[name]
         least = dotted_keys(dataset.attrs["scenario"]).get(own, none)

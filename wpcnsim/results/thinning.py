@@ -74,6 +74,23 @@ def battery_levels(
     return [envelope.points() for envelope in envelopes]
 
 
+def surface_levels(part: xr.Dataset, bins: int = ENVELOPE_BINS) -> Series:
+    """Likewise for a self-powered surface, of which no corners are kept."""
+    envelope = Envelope(*times_of(part), bins)
+    envelope.add(read(part, "frame_start_s", 0), read(part, "ris_battery_start_j", 0))
+    for time_s, level_j in blocks(part, "time_s", "ris_battery_j"):
+        envelope.add(time_s, level_j)
+    return envelope.points()
+
+
+def surface_brownouts_s(part: xr.Dataset, bins: int = ENVELOPE_BINS) -> Floats:
+    """The middles of the frames in which it was browned out. Of many, some in every bin."""
+    envelope = Envelope(*times_of(part), bins)
+    for start_s, off_s in blocks(part, "frame_start_s", "ris_browned_out_s"):
+        envelope.add(start_s[off_s > 0] + part.attrs["frame_s"] / 2, off_s[off_s > 0])
+    return envelope.points()[0]
+
+
 def event_marks(part: xr.Dataset, devices: Sequence[int], kind: str, height: Floats) -> Series:
     """The times of such events, each with its device's height. Of many, some in every bin."""
     span_s = times_of(part)

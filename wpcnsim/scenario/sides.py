@@ -4,6 +4,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.base.errors import InputError
+from wpcnsim.physics.channels.model import ChannelModel
 from wpcnsim.physics.geometry import Positions
 from wpcnsim.physics.sides import Sides
 from wpcnsim.physics.surfaces import Star
@@ -25,10 +26,10 @@ def sides_in(scenario: Scenario, positions: Positions) -> Sides | None:
     further = ports.beacon_antennas or ports.eavesdropper_antennas
     to_front = np.zeros(3)
     if scenario.channel.uses_positions and (further or not is_given):
-        to_front = _normal(scenario, surface, positions)
+        to_front = front_normal(scenario.channel, surface, positions)
 
     def is_behind(places_m: Floats) -> Bools:
-        return (places_m - positions.ris_m) @ to_front[: len(positions.ris_m)] < -_IN_THE_PLANE_M
+        return lies_behind(places_m, positions.ris_m, to_front)
 
     devices = given_behind(scenario) if is_given else is_behind(positions.devices_m)
     beacons = is_behind(positions.beacons_m)[scenario.beacons._planned.beacon_of]
@@ -40,11 +41,15 @@ def sides_in(scenario: Scenario, positions: Positions) -> Sides | None:
     )
 
 
-def _normal(scenario: Scenario, surface: Star, positions: Positions) -> Floats:
+def lies_behind(places_m: Floats, ris_m: Floats, to_front: Floats) -> Bools:
+    return (places_m - ris_m) @ to_front[: len(ris_m)] < -_IN_THE_PLANE_M
+
+
+def front_normal(channel: ChannelModel, surface: Star, positions: Positions) -> Floats:
     """Of its plane, towards the HAP. A Rician channel has turned and tilted its array already."""
-    axis_deg = getattr(scenario.channel, "ris_axis_deg", 0.0)
+    axis_deg = getattr(channel, "ris_axis_deg", 0.0)
     axis_deg = axis_deg if surface.axis_deg is None else surface.axis_deg
-    axis_rad, tilt_rad = np.radians([axis_deg, getattr(scenario.channel, "ris_tilt_deg", 0.0)])
+    axis_rad, tilt_rad = np.radians([axis_deg, getattr(channel, "ris_tilt_deg", 0.0)])
     normal = np.cos(tilt_rad) * np.array([-np.sin(axis_rad), np.cos(axis_rad), -np.tan(tilt_rad)])
     ahead_m = (positions.hap_m - positions.ris_m) @ normal[: len(positions.ris_m)]
     if abs(ahead_m) < _IN_THE_PLANE_M:

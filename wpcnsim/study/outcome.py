@@ -209,6 +209,8 @@ class SweepResult:
             columns += ["proven_infeasible_share_mean", "optimality_gap_mean"]
         if main != "downlink_rate" and has_some(self.dataset, "downlink_rate"):
             columns += ["downlink_rate_mean"]
+        used = ("backscatter_time_share", "ris_on_share", "ris_browned_out_share")
+        columns += [f"{name}_mean" for name in used if has_some(self.dataset, name)]
         if summary["age_s_mean"].notna().any():
             columns += ["delay_s_mean", "age_s_mean", "loss_share_mean"]
         return summary[columns + [name for name in rare if summary[name].any()]]
@@ -245,7 +247,7 @@ def load_sweep(folder: str | os.PathLike[str]) -> SweepResult:
     path, by_device = path.with_name(DEVICES_NAME), None
     if dataset.attrs["sweep_format"] > 2 and path.is_file():
         with refusing_damage(path):
-            by_device = tables.with_no_streams(read_netcdf(path), "device_")
+            by_device = tables.with_later_features(read_netcdf(path), "device_")
     with refusing_damage(path.with_name(DATASET_NAME)):
         dataset = with_store_paid_share(dataset, by_device, user_path(folder))
         dataset = with_lifetimes(dataset, user_path(folder))

@@ -28,7 +28,8 @@ def paid_runs(dataset: xr.Dataset) -> xr.DataArray:
 
 def sweep_store_note(dataset: xr.Dataset) -> str:
     """One line for all the runs, or none."""
-    note = runs_note(dataset["store_paid_share"].values)
+    by_the_surface = bool((dataset["ris_store_paid_share"] >= NOTABLE_SHARE).any())
+    note = runs_note(dataset["store_paid_share"].values, by_the_surface)
     if note and all(map(lifetime_test, dataset["scenario"].values.ravel().tolist())):
         fact = note.partition(" (store_paid_share)")[0]
         return (

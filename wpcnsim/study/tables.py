@@ -4,6 +4,7 @@ import itertools
 import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from operator import eq, gt
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +17,7 @@ from wpcnsim.base.atomic import write_atomically
 from wpcnsim.base.text import inert_cell
 from wpcnsim.planning.objectives import SumRate, label_of
 from wpcnsim.results.lifetime import LIFETIMES
-from wpcnsim.results.metrics import (
-    DEVICE_UNITS,
-    OPTIONAL_UNITS,
-    STREAM_UNITS,
-    TOTAL_UNITS,
-    has_some,
-)
+from wpcnsim.results.metrics import DEVICE_UNITS, LACKING, TOTAL_UNITS, has_some
 from wpcnsim.results.migrations import fixed_weight
 from wpcnsim.results.recorder import package_versions
 from wpcnsim.scenario.files import scenario_text
@@ -38,6 +33,11 @@ _FRAME_S = re.compile(r"^duration_s = (.*)", re.MULTILINE)  # far quicker than p
 _STATES = ("finished", "failed", "missing")
 # Shares of frames that no reader of a mean may overlook, so they stand first and under plain names.
 _FLAGS = ("infeasible_share", "fallback_share", "created_power_share", "broken_limit_share")
+_NOTABLE = (  # a total, and how it compares with zero in a run that is warned of
+    ("broken_limit_share", gt, "a limit was given up or broken", "; a run's own summary names it"),
+    ("ris_browned_out_share", gt, "the surface browned out", ""),
+    ("ris_on_share", eq, "the surface never reflected", "; their rates are those without it"),
+)
 
 
 def sweep_dataset(
@@ -99,25 +99,28 @@ def migrated(dataset: xr.Dataset) -> xr.Dataset:
         texts = dataset["scenario"]
         frame_s = [float(_FRAME_S.findall(text)[0]) for text in texts.values.ravel().tolist()]
         power_w = dataset["harvested_j"] / texts.copy(data=np.reshape(frame_s, texts.shape))
-        dataset = with_no_streams(dataset.assign(harvested_w=power_w.assign_attrs(units="W")))
+        dataset = dataset.assign(harvested_w=power_w.assign_attrs(units="W"))
     if "broken_limit_share" not in dataset:
         none = (0 * dataset["infeasible_share"]).assign_attrs(units="1")
         dataset = dataset.assign(broken_limit_share=none)
     if "ris_drawn_j" not in dataset:
         dataset = dataset.assign(ris_drawn_j=(0 * dataset["consumed_j"]).assign_attrs(units="J"))
     dataset = dataset if "objective" in dataset else _with_objective(dataset)
-    units = OPTIONAL_UNITS | {"comparable_bound": dataset["objective"].attrs["units"]}
-    unknown = xr.full_like(dataset["sum_rate"], np.nan)
-    lacking = [name for name in units if name not in dataset]
-    return dataset.assign({name: unknown.assign_attrs(units=units[name]) for name in lacking})
+    dataset = with_later_features(dataset)
+    dataset["comparable_bound"].attrs["units"] = dataset["objective"].attrs["units"]
+    return dataset
 
 
-def with_no_streams(dataset: xr.Dataset, prefix: str = "") -> xr.Dataset:
-    """What formats 1 to 6 lack, in the totals or by device."""
+def with_later_features(dataset: xr.Dataset, prefix: str = "") -> xr.Dataset:
+    """The totals or the devices' figures of features that its runs could not have yet."""
     zero, known = 0 * dataset[f"{prefix}consumed_j"], TOTAL_UNITS | DEVICE_UNITS
-    lacking = [prefix + name for name in STREAM_UNITS if prefix + name not in dataset]
+    lacking = {prefix + name: value for name, value in LACKING.items()}
     return dataset.assign(
-        {each: zero.assign_attrs(units=known[each]) for each in lacking if each in known}
+        {
+            name: (zero + value).assign_attrs(units=known[name])
+            for name, value in lacking.items()
+            if name in known and name not in dataset
+        }
     )
 
 
@@ -138,12 +141,10 @@ def infeasible_runs(dataset: xr.Dataset) -> xr.DataArray:
 
 def sweep_notes(dataset: xr.Dataset) -> list[str]:
     """What no reader of its means may overlook, in one line each."""
-    share, notes = dataset["broken_limit_share"], [sweep_store_note(dataset)]
-    if runs := int((share > 0).sum()):
-        notes.append(
-            f"a limit was given up or broken in {runs:,} of {int(share.count()):,} runs "
-            "(broken_limit_share); a run's own summary names it"
-        )
+    notes, finished = [sweep_store_note(dataset)], int(dataset["broken_limit_share"].count())
+    for name, is_notable, what, more in _NOTABLE:
+        if runs := int(is_notable(dataset[name], 0).sum()):
+            notes.append(f"{what} in {runs:,} of {finished:,} runs ({name}){more}")
     return list(filter(None, notes))
 
 

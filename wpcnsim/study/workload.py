@@ -1,7 +1,6 @@
 """What a worker does: runs of a study's points. It can do without the user's disk."""
 
 import copy
-import math
 import sys
 import threading
 import time
@@ -21,7 +20,7 @@ from wpcnsim.base.parameters import Parameterized
 from wpcnsim.network.checkpoints import Checkpoints
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.results import lazy
-from wpcnsim.results.metrics import DEVICE_UNITS, OPTIONAL_UNITS, STREAM_UNITS, device_columns
+from wpcnsim.results.metrics import DEVICE_UNITS, LACKING, device_columns
 from wpcnsim.results.result import Result
 from wpcnsim.results.stores import STORES_PAID
 from wpcnsim.scenario.scenario import Scenario
@@ -99,11 +98,7 @@ class Workload:
             warnings.simplefilter("always", SimulationWarning)
             try:
                 result, ours, has_journal = self._played(job, raised)
-                totals = (
-                    dict.fromkeys(STREAM_UNITS, 0.0)
-                    | dict.fromkeys(OPTIONAL_UNITS, math.nan)
-                    | result.totals()
-                )
+                totals = LACKING | result.totals()
             except (Exception, SystemExit) as error:
                 return Outcome(job, error=described(error), run_s=time.perf_counter() - started_s)
         # The first, and the stores' too, which comes last.
@@ -113,7 +108,8 @@ class Workload:
             if self.keep_results and not (has_journal and _is_large(result))
             else None
         )
-        zeros = dict.fromkeys(STREAM_UNITS, [0.0] * result.dataset.sizes["device"])
+        devices = result.dataset.sizes["device"]
+        zeros = {name: [0.0] * devices for name, value in LACKING.items() if value == 0}
         columns = {name: values.tolist() for name, values in device_columns(result.dataset).items()}
         by_device = {f"device_{name}": values for name, values in (zeros | columns).items()}
         by_device = {name: by_device.get(name, []) for name in DEVICE_UNITS}

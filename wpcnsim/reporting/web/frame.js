@@ -78,7 +78,7 @@ class FramePanel {
       detail.optimality_gap && !Number.isNaN(detail.optimality_gap[row]) && ["Optimality gap", `${readable(100 * detail.optimality_gap[row], "1", 3)}%`],
       ["Radiated by the HAP", readable(detail.hap_radiated_j[row], "J")],
       detail.beacon_radiated_j && ["Radiated by the beacons", readable(detail.beacon_radiated_j[row], "J")],
-      detail.ris_drawn_j[row] && ["Drawn by the RIS", readable(detail.ris_drawn_j[row], "J")],
+      detail.ris_drawn_j[row] && ["Drawn by the RIS from the mains", readable(detail.ris_drawn_j[row], "J")],
     ];
     const substitute = this.whyAnotherFrame();
     return [substitute && warning(substitute), cardsOf(cards.filter(Boolean)), ...this.troubles().map(warning)];
@@ -108,6 +108,7 @@ class FramePanel {
       missed.length > 1 && `Devices ${listed(missed)} missed their minimum rates.`,
       conflicting.length === 1 && `No plan meets the minimum rate of device ${conflicting[0]}.`,
       conflicting.length > 1 && `No plan meets the minimum rates of devices ${listed(conflicting)} together.`,
+      run.detail.ris_browned_out_s?.[row] && `The RIS was due to reflect, but was browned out for ${readable(run.detail.ris_browned_out_s[row], "s")}.`,
       ...run.detail.limits.map(({ texts, place }) => texts[place[row]]),
       ...EVENT_KINDS.map((each, kind) => eventsOf(each, kind).join(" ")),
     ].filter(Boolean);
@@ -121,6 +122,7 @@ class FramePanel {
       joined(
         figure("outage")(device) && (figure("planned_outage")(device) ? "given up" : "missed"),
         figure("asleep")(device) && "asleep",
+        figure("behind_ris")(device) && "behind the RIS",
       );
     const columns = [
       ["Device", String],
@@ -138,6 +140,15 @@ class FramePanel {
     ];
     const rows = range(run.devices).map((device) => columns.map(([, cell]) => cell(device)));
     return table({ id: "devices" }, columns.map(([title]) => title), rows, figure("outage"));
+  }
+
+  surfaceTable() {
+    const { run, row } = this.view;
+    const { ris_level_j, ris_harvested_j, ris_circuit_j, ris_lost_j } = run.detail;
+    if (!ris_level_j) return null;
+    const [start, end] = [0, run.intervals].map((edge) => ris_level_j[row * (run.intervals + 1) + edge]).map((level_j) => readable(level_j, "J", run.digitsOf(level_j)));
+    const flows = [ris_harvested_j, ris_circuit_j, ris_lost_j].map((flow_j) => readable(flow_j[row], "J"));
+    return table({ id: "surface" }, ["Surface", "Level at start", "Harvested", "Elements", "Lost", "Level at end"], [["RIS", start, ...flows, end]]);
   }
 
   packetTable() {
@@ -172,11 +183,12 @@ class FramePanel {
 
   intervalTable() {
     const { run, row } = this.view;
-    const { hap_w, beacons_w, listens_to } = run.detail;
+    const { hap_w, beacons_w, ris_shares } = run.detail;
     const sources = [["HAP", hap_w], ["Beacons", beacons_w]].filter(([, power_w]) => power_w);
     const forWhom = (owner) => (owner ? ` for ${owner}` : "");
     const listeners = (interval) =>
-      range(run.devices).map((device) => run.listensTo(row, interval, device) && `device ${device} to ${run.listensTo(row, interval, device)}`);
+      range(run.devices).map((device) => run.listensTo(row, interval, device) && `device ${device} to ${run.listensTo(row, interval, device)}${run.splitText(row, interval, device)}`);
+    const how = (...turn) => (run.backscatters(...turn) ? `by backscatter${run.splitText(...turn)}` : `at ${readable(run.power(...turn), "W")}`);
     const rows = range(run.intervals)
       .filter((interval) => run.duration(row, interval) > 0)
       .map((interval) => [
@@ -186,11 +198,12 @@ class FramePanel {
         ...sources.map(([, power_w]) => readable(power_w[row * run.intervals + interval], "W")),
         range(run.devices)
           .filter((device) => run.sending(row, interval, device))
-          .map((device) => `device ${device}${forWhom(run.forwardsFor(row, interval, device))} at ${readable(run.power(row, interval, device), "W")}`)
+          .map((device) => `device ${device}${forWhom(run.forwardsFor(row, interval, device))} ${how(row, interval, device)}`)
           .join(", ") || "none",
-        ...(listens_to ? [joined(...listeners(interval)) || "none"] : []),
+        ...(run.has_listeners ? [joined(...listeners(interval)) || "none"] : []),
+        ...(ris_shares ? [run.surfaceText(row, interval)] : []),
       ]);
-    const titles = ["Interval", "Starts after", "Lasts", ...sources.map(([title]) => title), "Senders", ...(listens_to ? ["Listeners"] : [])];
+    const titles = ["Interval", "Starts after", "Lasts", ...sources.map(([title]) => title), "Senders", ...(run.has_listeners ? ["Listeners"] : []), ...(ris_shares ? ["RIS, as planned"] : [])];
     return [
       table({ id: "intervals", class: "words" }, titles, rows),
       !hap_w && faint("Each power is the device's mean over its turns. record.plans keeps those of each interval, and the HAP's."),
@@ -201,7 +214,7 @@ class FramePanel {
     const { run, frame } = this.view;
     const flows = this.flows();
     this.number.value = frame;
-    this.body.replaceChildren(...[...this.summary(), this.deviceTable(flows), this.packetTable(), ...this.variableTables(), ...this.intervalTable()].filter(Boolean));
+    this.body.replaceChildren(...[...this.summary(), this.deviceTable(flows), this.surfaceTable(), this.packetTable(), ...this.variableTables(), ...this.intervalTable()].filter(Boolean));
     const [unit, size_j] = unitFor(Math.max(0, ...flows.map((flow) => flow.most_j)), "J");
     const traces = flows.map(({ title, side, colour, values_j }) => ({
       type: "bar",

@@ -96,7 +96,8 @@ class SiteMap {
     const [shownUnit, size] = unitFor(Math.max(0, ...values.filter(Number.isFinite)), unit);
     const where = (point) => (known ? ` at (${Array.from(point, (each) => readable(each)).join(", ")}) m` : "");
     const withHeight = (name, point) => (hasHeights ? `${name} (z = ${readable(point[2], "m", 3)})` : name);
-    const isCrowded = devices > 16;
+    const hasMany = devices > 16;
+    const behind = range(devices).map((device) => this.view.run.figure("behind_ris", this.view.row, device));
     const [field, traces] = [this.field(), []];
     const bar = (text, y) => ({ title: { text, side: "right" }, thickness: 10, len: field ? 0.5 : 1, y, outlinewidth: 0 });
     if (field) {
@@ -118,6 +119,7 @@ class SiteMap {
     const nodes = [
       ["HAP", site.hap_m, "triangle-up"],
       ["RIS", site.ris_m, "square"],
+      ...site.further_ris_m.map((point, surface) => [`RIS ${surface + 1}`, point, "square"]),
       ...site.beacons_m.map((point, beacon) => [`beacon ${beacon}`, point, "star"]),
       ["eavesdropper", site.eavesdropper_m ?? [NaN], "x"],
     ];
@@ -131,12 +133,13 @@ class SiteMap {
       mode: "markers+text",
       x: points.map((point) => point[0]),
       y: points.map((point) => point[1]),
-      text: points.map((point, device) => (isCrowded ? `${device}` : withHeight(`${device}`, point))),
+      text: points.map((point, device) => (hasMany ? `${device}` : withHeight(`${device}`, point))),
       cliponaxis: false,
       textposition: "top center",
-      hovertext: points.map((point, device) => `device ${device}${where(point)}<br>${title}: ${readable(values[device], unit)}`),
+      hovertext: points.map((point, device) => `device ${device}${where(point)}${behind[device] ? ", behind the RIS" : ""}<br>${title}: ${readable(values[device], unit)}`),
       marker: {
-        size: isCrowded ? 9 : 14,
+        size: hasMany ? 9 : 14,
+        symbol: behind.map((isBehind) => (isBehind ? "diamond" : "circle")),
         color: Array.from(values, (value) => value / size),
         colorscale: "Viridis",
         line: { width: 1, color: "#1c2330" },
@@ -152,6 +155,7 @@ class SiteMap {
     const notes = [
       !known && "The positions are unknown, so the devices stand on a circle.",
       isOfFrame ? `Positions are of frame ${this.view.frame}.` : `Colours are of ${site.span}, and positions of frame ${this.view.frame}.`,
+      behind.some(Boolean) && "Diamonds are the devices behind the RIS.",
       hasHeights && "The view is from above, and z is the height.",
       hasHeights && field && `The power is that at z = ${readable(site.z_m[0], "m", 3)}.`,
       site.flows.j.length && `Arrows are the largest flows of recycled energy over the run; the widest is ${readable(site.flows.j[0], "J")}.`,

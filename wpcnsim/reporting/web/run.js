@@ -8,12 +8,15 @@ const EVENT_KINDS = [
   { noun: "restart", verb: "restarts", counts: "restarts", threshold: "on_j", symbol: "cross", colour: "#009e73" },
 ];
 
+const percentText = (share) => `${readable(100 * share, "1", 3)}%`;
+
 class Run {
   #series = new Map();
 
   constructor(data) {
     Object.assign(this, data);
     this.rows = this.detail.frame.length;
+    this.has_listeners = Boolean(this.detail.listens_to?.some((heard) => heard !== NOBODY));
     this.end_s = this.frames * this.frame_s;
     this.swing_j = this.detail.above_lowest_j.reduce((most_j, above_j) => Math.max(most_j, above_j), 0);
     this.edges_s = new Float64Array(this.rows * (this.intervals + 1));
@@ -73,12 +76,14 @@ class Run {
     return places;
   }
 
+  levelAt = (device, time_s) => this.#readAt(this.levels(device), time_s, this.leak_per_s[device], (ends_j) => this.#doubtBetween(device, ends_j));
+
   /** Where the page lacks the frame, it is the nearest value that the page has, and `remark` says of when. */
-  levelAt(device, time_s) {
-    const [series, frame] = [this.levels(device), this.frameAt(time_s)];
+  #readAt(series, time_s, leak_per_s, doubtBetween) {
+    const frame = this.frameAt(time_s);
     if (this.detail.frame[this.nearestRow(frame)] === frame) {
       const ends_j = around(series, time_s).map((place) => series.y[place]);
-      return { value: valueAt(series, time_s, this.leak_per_s[device]), remark: this.#doubtBetween(device, ends_j) };
+      return { value: valueAt(series, time_s, leak_per_s), remark: doubtBetween(ends_j) };
     }
     const place = nearestPlace(series, time_s);
     return { value: series.y[place], remark: `at ${this.timeText(series.x[place])}` };
@@ -123,14 +128,49 @@ class Run {
   listensTo = (row, interval, device) => this.#node(this.detail.listens_to?.[this.#cell(row, interval, device)]);
   #node = (number = NOBODY) => (number === NOBODY ? undefined : number === FROM_HAP ? "the HAP" : `device ${number}`);
 
+  backscatters = (row, interval, device) => Boolean(this.detail.backscattering?.[this.#cell(row, interval, device)]);
+
+  /** What it harvests while it listens or backscatters. */
+  harvestShare = (row, interval, device) => this.detail.harvest_share?.[this.#cell(row, interval, device)] ?? 0;
+
+  /** In words, after what it does meanwhile. Empty if it harvests nothing. */
+  splitText(row, interval, device) {
+    const share = this.harvestShare(row, interval, device);
+    return share ? ` (harvests ${percentText(share)})` : "";
+  }
+
+  /** In words: what the surface is set to do with what arrives. */
+  surfaceText(row, interval) {
+    const { off, ...ways } = Object.fromEntries(Object.entries(this.detail.ris_shares).map(([way, shares]) => [way, shares[row * this.intervals + interval]]));
+    if (off) return this.detail.ris_level_j ? "off, and absorbs all" : "off";
+    return joined(...Object.entries(ways).map(([way, share]) => share > 0 && `${way} ${percentText(share)}`));
+  }
+
+  surfaceLevels() {
+    return this.#remembered("level of the RIS", () => {
+      const [series, outline] = [{ x: this.edges_s, y: this.detail.ris_level_j }, this.outline?.ris_levels];
+      return outline ? merged(series, { x: outline.time_s, y: outline.level_j }) : series;
+    });
+  }
+
+  /** No corners of it are kept, so it is exact only at the intervals' ends. */
+  surfaceLevelAt = (time_s) => this.#readAt(this.surfaceLevels(), time_s, 0, () => "or so");
+
+  /** The middles of the frames in which it was browned out. */
+  surfaceBrownouts_s() {
+    const frames = this.detail.frame.filter((_, row) => this.detail.ris_browned_out_s[row] > 0);
+    return this.outline?.ris_browned_out_at_s ?? Float64Array.from(frames, (frame) => (frame + 0.5) * this.frame_s);
+  }
+
   /** "rate", or "secrecy rate", after any words. */
   rateName = (...words) => [...words, ...(this.is_secret ? ["secrecy"] : []), "rate"].join(" ");
 
-  /** While it sends. Without recorded plans it is the mean over the device's turns in the frame. */
+  /** From its store, while it sends. Without recorded plans it is the mean over such turns in the frame. */
   power(row, interval, device) {
+    if (this.backscatters(row, interval, device)) return undefined;
     const mean_w = this.detail.uplink_power_w?.[this.#cell(row, interval, device)];
     if (mean_w !== undefined) return (mean_w * this.duration(row, interval)) / this.sending(row, interval, device);
-    const turns_s = sum(range(this.intervals).map((each) => this.sending(row, each, device)));
+    const turns_s = sum(range(this.intervals).map((each) => (this.backscatters(row, each, device) ? 0 : this.sending(row, each, device))));
     return this.figure("radiated_j", row, device) / turns_s;
   }
 

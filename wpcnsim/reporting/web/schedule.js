@@ -10,23 +10,23 @@ function* turnsOf(run, devices, span_s) {
     for (let row = first; row < stop; row++) {
       for (let interval = 0; interval < run.intervals; interval++) {
         const [for_s, heard] = [run.sending(row, interval, device), run.listensTo(row, interval, device)];
-        const turn = (for_s || heard) && { device, start_s: run.edge(row, interval) };
-        if (for_s) yield { ...turn, for_s, power_w: run.power(row, interval, device), owner: run.forwardsFor(row, interval, device) };
+        const turn = (for_s || heard) && { device, start_s: run.edge(row, interval), share: run.harvestShare(row, interval, device) };
+        if (for_s) yield { ...turn, for_s, power_w: run.power(row, interval, device), owner: run.forwardsFor(row, interval, device), reflects: run.backscatters(row, interval, device) };
         if (heard) yield { ...turn, for_s: run.listening(row, interval, device), heard };
       }
     }
   }
 }
 
-function turnText({ device, heard, owner, power_w, for_s }) {
-  const act = heard ? `listens to ${heard}` : `${owner ? `forwards the data of ${owner} at` : "sends"} ${readable(power_w, "W")}`;
-  return `device ${device} ${act} for ${readable(for_s, "s")}`;
+function turnText({ device, heard, owner, reflects, share, power_w, for_s }) {
+  const sends = reflects ? `backscatters${owner ? ` the data of ${owner}` : ""}` : `${owner ? `forwards the data of ${owner} at` : "sends"} ${readable(power_w, "W")}`;
+  return `device ${device} ${heard ? `listens to ${heard}` : sends} for ${readable(for_s, "s")}${share ? `, and harvests ${percentText(share)}` : ""}`;
 }
 
-/** Listening is a thin bar, and forwarding is hatched. */
+/** Listening is a thin bar, forwarding is hatched, and backscatter is dotted. */
 function turnBars(run, devices, span_s) {
   const turns = [...turnsOf(run, devices, span_s)];
-  const pattern = { shape: turns.map((turn) => (turn.owner ? "/" : "")), fillmode: "overlay", fgcolor: "#ffffff", fgopacity: 0.9 };
+  const pattern = { shape: turns.map((turn) => (turn.owner ? "/" : turn.reflects ? "." : "")), fillmode: "overlay", fgcolor: "#ffffff", fgopacity: 0.9 };
   return {
     type: "bar",
     orientation: "h",
@@ -34,7 +34,7 @@ function turnBars(run, devices, span_s) {
     y: turns.map((turn) => devices.indexOf(turn.device)),
     base: turns.map((turn) => turn.start_s),
     x: turns.map((turn) => turn.for_s),
-    marker: { color: turns.map((turn) => colourOf(turn.device)), ...(turns.some((turn) => turn.owner) && { pattern }) },
+    marker: { color: turns.map((turn) => colourOf(turn.device)), ...(turns.some((turn) => turn.owner || turn.reflects) && { pattern }) },
     hovertext: turns.map(turnText),
     hoverinfo: "text",
   };
@@ -78,16 +78,36 @@ function shareMap(run, devices, [first, stop], [bottom, top]) {
     ygap: 1,
     colorscale: [[0, "#ffffff"], [1, "#33415c"]],
     colorbar: { title: { text: "Share of time", side: "right" }, ...ticks, ...place },
-    hovertemplate: `device %{customdata} sends${run.detail.listens_to ? " or listens" : ""} %{z:.3~g}% of the time<br>from %{text}${which}<extra></extra>`,
+    hovertemplate: `device %{customdata} sends${run.has_listeners ? " or listens" : ""} %{z:.3~g}% of the time<br>from %{text}${which}<extra></extra>`,
   };
+}
+
+const isCrowded = (run, devices, span_s, [first, stop]) =>
+  span_s[1] - span_s[0] > SHARE_BINS * run.frame_s || (stop - first) * run.intervals * Math.max(devices.length / 4, 1) > MOST_TURNS;
+
+/** A row under the devices', with a bar as thick as the share that the surface sends on. None over a long span. */
+function surfaceBars(run, devices, span_s) {
+  const [first, stop] = run.rowsWithin(span_s);
+  if (!run.detail.ris_shares || isCrowded(run, devices, span_s, [first, stop])) return [];
+  const { reflects, passes } = run.detail.ris_shares;
+  const bars = range((stop - first) * run.intervals)
+    .map((place) => first * run.intervals + place)
+    .map((at) => ({ row: Math.floor(at / run.intervals), interval: at % run.intervals, share: reflects[at] + passes[at] }))
+    .filter(({ row, interval, share }) => share > 0 && run.duration(row, interval) > 0);
+  const places = {
+    width: bars.map(({ share }) => 0.8 * share),
+    y: bars.map(() => devices.length),
+    base: bars.map(({ row, interval }) => run.edge(row, interval)),
+    x: bars.map(({ row, interval }) => run.duration(row, interval)),
+  };
+  const hovertext = bars.map(({ row, interval }) => `the RIS, as planned: ${run.surfaceText(row, interval)}`);
+  return [{ type: "bar", orientation: "h", ...places, marker: { color: SURFACE_COLOUR }, hovertext, hoverinfo: "text", yaxis: "y3", showlegend: false, meta: "surface" }];
 }
 
 /** `domain` is the panel's, in shares of the chart's height. */
 function scheduleTrace(run, devices, span_s, domain) {
   const [first, stop] = run.rowsWithin(span_s);
-  const isCrowded =
-    span_s[1] - span_s[0] > SHARE_BINS * run.frame_s || (stop - first) * run.intervals * Math.max(devices.length / 4, 1) > MOST_TURNS;
-  const asShares = isCrowded && stop > first && devices.length;
+  const asShares = isCrowded(run, devices, span_s, [first, stop]) && stop > first && devices.length;
   const trace = asShares ? shareMap(run, devices, [first, stop], domain) : turnBars(run, devices, span_s);
   return { ...trace, yaxis: "y3", showlegend: false, meta: "schedule" };
 }

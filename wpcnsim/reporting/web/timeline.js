@@ -120,6 +120,10 @@ class Timeline {
         yield curve(what, "packets", run.byFrame("mean_queue_packets", device), line, own);
         yield curve(what, "s", run.byFrame("age_s", device), line, own);
       }
+      if (run.detail.ris_level_j) {
+        const reading = { inLegend: true, readingAt: run.surfaceLevelAt };
+        yield curve("RIS", "J", run.surfaceLevels(), { color: SURFACE_COLOUR, width: 2.4 }, reading);
+      }
       const color = runColourOf(number);
       yield curve(run.rateName("sum"), RATE, run.sumRates(), { color, width: 2 }, { inLegend: true });
       if (run.has_downlink) yield curve(run.rateName("downlink"), RATE, run.sumRates("downlink_rate"), { color, width: 4 }, { inLegend: true });
@@ -136,9 +140,9 @@ class Timeline {
       }
     }
     const { run } = this.view;
-    for (const { device, start_s, power_w, for_s, heard, owner } of turnsOf(run, this.devicesOf(run), this.span_s)) {
-      const quantity = heard ? `listening to ${heard}` : owner ? `forwarding power for ${owner}` : "uplink power";
-      yield [this.nameOf(run, `device ${device}`), quantity, asItIs(run.roundedTime(start_s)), power_w, heard ? undefined : "W", for_s];
+    for (const { device, start_s, power_w, for_s, heard, owner, reflects } of turnsOf(run, this.devicesOf(run), this.span_s)) {
+      const quantity = heard ? `listening to ${heard}` : reflects ? "backscattering" : owner ? `forwarding power for ${owner}` : "uplink power";
+      yield [this.nameOf(run, `device ${device}`), quantity, asItIs(run.roundedTime(start_s)), power_w, heard || reflects ? undefined : "W", for_s];
     }
   }
 
@@ -177,6 +181,15 @@ class Timeline {
     });
   }
 
+  /** One for each frame in which the surface was browned out, as far as they can be told apart. */
+  surfaceMarks(run) {
+    if (!run.detail.ris_level_j) return [];
+    const times_s = run.surfaceBrownouts_s();
+    const { x, y } = thinned(within({ x: times_s, y: times_s.map(() => run.ris_off_j[0] / this.size_j) }, this.span_s), this.span_s);
+    const [name, marker] = [this.nameOf(run, "RIS browned out in the frame"), { symbol: "triangle-down", color: EVENT_KINDS[0].colour, size: EVENT_MARK_PX }];
+    return [{ name: inertLabel(name), legendgroup: name, x, y, marker, mode: "markers", hoverinfo: "skip", meta: "surface-events" }];
+  }
+
   draw() {
     const { runs, run, frame } = this.view;
     this.readout.hide();
@@ -191,14 +204,16 @@ class Timeline {
     const hidden = this.chart.hiddenGroups();
     const traces = [
       ...this.drawn.flatMap((curve) => this.tracesOf(curve)),
-      ...runs.flatMap((each, number) => this.eventTraces(each, number)),
+      ...runs.flatMap((each, number) => [...this.eventTraces(each, number), ...this.surfaceMarks(each)]),
     ].map((trace) => ({ ...trace, visible: hidden.has(trace.legendgroup) ? "legendonly" : true }));
     const rows = { tickvals: range(devices.length).filter((at) => at % Math.ceil(devices.length / 10) === 0) };
     rows.ticktext = rows.tickvals.map((at) => `${devices[at]}`);
+    const surface = surfaceBars(run, devices, this.span_s);
+    if (surface.length) [rows.tickvals, rows.ticktext] = [[...rows.tickvals, devices.length], [...rows.ticktext, "RIS"]];
     const opened = { type: "rect", yref: "paper", y0: 0, y1: 1, x0: frame * run.frame_s, x1: (frame + 1) * run.frame_s };
     const panel = (domain) => ({ domain, fixedrange: true });
     const fromZero = (title, domain) => axis(title, { ...panel(domain), rangemode: "tozero" });
-    return this.chart.draw([...traces, scheduleTrace(run, devices, this.span_s, senders)], {
+    return this.chart.draw([...traces, scheduleTrace(run, devices, this.span_s, senders), ...surface], {
       height: queued ? 760 : 560,
       showlegend: true,
       barmode: "overlay",
@@ -206,7 +221,7 @@ class Timeline {
       yaxis: axis(`Battery level (${unit_j})`, panel([queued ? 0.74 : 0.58, 1])),
       yaxis2: fromZero(`Rate (${RATE})`, queued ? [0.55, 0.71] : [0.27, 0.54]),
       ...(queued && { yaxis4: fromZero("Queue (packets)", [0.37, 0.52]), yaxis5: fromZero("Age (s)", [0.19, 0.34]) }),
-      yaxis3: axis(run.detail.listens_to ? "Sends (thin: listens)" : "Sender", { ...panel(senders), ...rows, showgrid: false, range: [Math.max(devices.length, 1) - 0.5, -0.5] }),
+      yaxis3: axis(run.has_listeners ? "Sends (thin: listens)" : "Sender", { ...panel(senders), ...rows, showgrid: false, range: [Math.max(devices.length + surface.length, 1) - 0.5, -0.5] }),
       shapes: run.frames > 1 ? [{ ...opened, layer: "below", fillcolor: "#fff6d6", line: { width: 1, color: "#f0dc9a" } }] : [],
     });
   }

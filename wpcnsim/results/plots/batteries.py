@@ -1,6 +1,7 @@
 """Battery levels against time."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,10 +15,17 @@ from wpcnsim.results.parts import Frames, part_of
 from wpcnsim.results.plots import style
 from wpcnsim.results.plots.selection import Results, chosen_devices, joined, labelled
 from wpcnsim.results.plots.times import time_axis
-from wpcnsim.results.thinning import battery_levels, event_marks
+from wpcnsim.results.thinning import (
+    battery_levels,
+    event_marks,
+    surface_brownouts_s,
+    surface_levels,
+)
 
 _DETAILED_FRAMES = 40  # longer spans show neither frame boundaries nor sending intervals
 _SMALL_SWING = 0.02  # of the level
+_PAST_THE_RIGHT_AXIS = 1.16  # in widths of the axes
+_SURFACE_MARK: dict[str, Any] = {"linestyle": "", "marker": "v", "markersize": 5}
 _EVENT_MARKS = (("brownout", "brown-out", "off_j", "x"), ("restart", "restart", "on_j", "+"))
 
 
@@ -30,7 +38,8 @@ def plot_batteries(
 ) -> Axes:
     """Each device's level at every interval's end and corner, thick where it sends.
 
-    Long spans are thinned, and keep their minima and maxima.
+    Long spans are thinned, and keep their minima and maxima. A self-powered surface has the right
+    axis.
     """
     named, devices = labelled(results), list(devices) if isinstance(devices, Iterable) else devices
     parts = [part_of(result.dataset, frames) for result in named.values()]
@@ -59,7 +68,36 @@ def plot_batteries(
         _annotate(ax, part, own, zero_j, size_j)
     ax.margins(x=0.01)
     ax.ticklabel_format(useOffset=False)
-    return style.finish(ax, time_axis(ax, named.values()), y_label)
+    has_surface = _draw_surfaces(ax, dict(zip(named, parts, strict=True)))
+    style.finish(ax, time_axis(ax, named.values()), y_label)
+    if has_surface and (legend := ax.get_legend()):
+        legend.set_bbox_to_anchor((_PAST_THE_RIGHT_AXIS, 1))
+    return ax
+
+
+def _draw_surfaces(ax: Axes, parts: Mapping[str, xr.Dataset]) -> bool:
+    """On an axis of their own, since such a store may hold far more or far less than a device's."""
+    series = {name: surface_levels(part) for name, part in parts.items() if "ris_battery_j" in part}
+    if not series:
+        return False
+    zero_j, size_j, y_label = _scale(
+        [level_j for _, level_j in series.values()], "Level of the RIS"
+    )
+    right = ax.twinx()
+    for label, (time_s, level_j) in series.items():
+        part, line = parts[label], style.dashes(list(parts).index(label))
+        curves = [("RIS", time_s, level_j, {"linestyle": line, "linewidth": 1.6})]
+        if len(off_s := surface_brownouts_s(part)):
+            off_j = np.full_like(off_s, part["ris_off_j"].item())
+            curves.append(("RIS browned out in the frame", off_s, off_j, _SURFACE_MARK))
+        for name, x_s, y_j, look in curves:
+            right.plot(x_s, (y_j - zero_j) / size_j, color=style.INDIGO, **look)
+            ax.plot([], [], color=style.INDIGO, label=joined(label, name), **look)
+    right.set_ylabel(y_label, color=style.INDIGO)
+    right.spines["top"].set_visible(False)
+    right.margins(x=0.01)
+    right.ticklabel_format(axis="y", useOffset=False)
+    return True
 
 
 def _sending_at(time_s: Floats, part: xr.Dataset, device: int) -> Bools:
@@ -74,13 +112,13 @@ def _sending_at(time_s: Floats, part: xr.Dataset, device: int) -> Bools:
     return sending
 
 
-def _scale(levels_j: list[Floats]) -> tuple[float, float, str]:
+def _scale(levels_j: list[Floats], title: str = "Battery level") -> tuple[float, float, str]:
     """The axis's zero, unit and label. A small swing on a full store is shown from that level."""
     low_j, high_j = min(map(np.min, levels_j)), max(map(np.max, levels_j))
     zero_j = float(f"{levels_j[0][0]:.3g}") if 0 < high_j - low_j < _SMALL_SWING * low_j else 0.0
     unit, size_j = readable_unit(max(high_j - zero_j, zero_j - low_j), "J")
     shift = f", relative to {readable(zero_j, 'J')}" if zero_j else ""
-    return zero_j, size_j, f"Battery level{shift} ({unit})"
+    return zero_j, size_j, f"{title}{shift} ({unit})"
 
 
 def _annotate(ax: Axes, part: xr.Dataset, devices: list[int], zero_j: float, size_j: float) -> None:

@@ -55,7 +55,8 @@ def for_ieee_column(figure: Figure) -> Figure:
     for text in printed.findobj(Text):
         text.set(color="black", **_FONT)
     legend_in = _LEGEND_ROW_IN * -(-len(entries) // columns)
-    printed.set_size_inches(_COLUMN_IN, _PANEL_HEIGHT_IN * len(printed.axes) + legend_in)
+    panels = len({ax.get_position(original=True).bounds for ax in printed.axes})  # twins are one
+    printed.set_size_inches(_COLUMN_IN, _PANEL_HEIGHT_IN * panels + legend_in)
     printed.set_layout_engine("constrained")
     return printed
 

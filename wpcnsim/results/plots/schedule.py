@@ -6,18 +6,26 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from wpcnsim.base.units import readable
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.physics.listening import FROM_HAP, NOBODY
 from wpcnsim.results.parts import chosen_frames
 from wpcnsim.results.plots import style
 from wpcnsim.results.plots.selection import Results, chosen_devices, joined, labelled
 from wpcnsim.results.plots.times import time_axis
+from wpcnsim.results.shares import SURFACE_STATES, surface_shares
 
 _HEIGHT = 0.8
 _NAMED_SHARE = 0.04  # of the frame: a shorter bar has no room for a device's number
 _SOURCES = {
     "hap_covariance_w": ("HAP", "HAP power", style.GREEN),
     "beacon_covariance_w": ("beacons", "beacons' power", style.INDIGO),
+}
+_SURFACE = {
+    "absorbs": ("harvesting", style.SKY),
+    "passes": ("RIS passes through", style.OLIVE),
+    "reflects": ("RIS reflects", style.TEAL),
+    "off": ("RIS off", style.SLATE),
 }
 
 
@@ -28,7 +36,10 @@ def plot_schedule(
     devices: int | Iterable[int] | None = None,
     frame: int = 0,
 ) -> Axes:
-    """Who sends and who listens when. With `record.plans`, also the HAP's and beacons' power."""
+    """Who sends and who listens when. With `record.plans`, also the HAP's and beacons' power.
+
+    Where power is split, a bar's height is split in the same shares.
+    """
     named, devices = labelled(results), list(devices) if isinstance(devices, Iterable) else devices
     for result in named.values():
         chosen_frames(result.dataset, frame)
@@ -56,6 +67,11 @@ def _draw(ax: Axes, played: xr.Dataset, devices: list[int], top: int) -> list[st
         bottom = top + len(names) + _HEIGHT / 2
         ax.bar(start_s, -height, duration_s, bottom, align="edge", color=colour, label=label)
         names.append(name)
+    names += _draw_surface(ax, played, top + len(names))
+    reflecting, harvested = (
+        played[name].values if name in played else np.zeros(played["battery_j"].shape, bool)
+        for name in ("backscattering", "harvest_share")
+    )
     heard, owner = (
         played[name].values if name in played else np.full(played["battery_j"].shape, NOBODY)
         for name in ("listens_to", "forwards_for")
@@ -69,15 +85,21 @@ def _draw(ax: Axes, played: xr.Dataset, devices: list[int], top: int) -> list[st
             sent_s = played["sending_s"].values[:, device]
         row, sender, forwards = top + len(names), heard[:, device], owner[:, device] != NOBODY
         rests = (~sending | (sent_s < duration_s)) & (sender == NOBODY)
+        reflects, share = reflecting[:, device], harvested[:, device]
         for (label, colour), when, left_s, width_s in (
             (idle, rests, start_s + sent_s, duration_s - sent_s),
-            (("sending", style.RED), sending & ~forwards, start_s, sent_s),
+            (("sending", style.RED), sending & ~forwards & ~reflects, start_s, sent_s),
+            (("backscattering", style.BROWN), reflects & ~forwards, start_s, sent_s),
             (("listening to device", style.SAND), sender >= 0, start_s, duration_s),
             (("forwarding for device", style.ORANGE), sending & forwards, start_s, sent_s),
             (("downlink data", style.PURPLE), sender == FROM_HAP, start_s, duration_s),
         ):
             if when.any():
                 ax.barh(row, width_s[when], _HEIGHT, left_s[when], color=colour, label=label)
+        if (splits := share > 0).any():
+            height, split_s = _HEIGHT * share[splits], np.where(sending, sent_s, duration_s)[splits]
+            middle = row + (_HEIGHT - height) / 2
+            ax.barh(middle, split_s, height, start_s[splits], color=style.SKY, label="harvesting")
         other, for_s = np.maximum(sender, owner[:, device]), np.where(forwards, sent_s, duration_s)
         for at in np.flatnonzero((other >= 0) & (for_s > _NAMED_SHARE * duration_s.sum())):
             ax.text(start_s[at] + for_s[at] / 2, row, other[at], ha="center", va="center", size=8)
@@ -87,3 +109,20 @@ def _draw(ax: Axes, played: xr.Dataset, devices: list[int], top: int) -> list[st
     boundaries_s = start_s[1:][np.diff(slot) > 0]
     ax.vlines(boundaries_s, top - 0.5, top + len(names) - 0.5, color="black", linewidth=0.6)
     return names
+
+
+def _draw_surface(ax: Axes, played: xr.Dataset, row: int) -> list[str]:
+    """Its row's name, unless it only ever reflects."""
+    shares = surface_shares(
+        {name: played[name].values for name in SURFACE_STATES if name in played}
+    )
+    duration_s = played["duration_s"].values
+    start_s, bottom = duration_s.cumsum() - duration_s, np.full(len(duration_s), row + _HEIGHT / 2)
+    for name, share in shares.items():
+        (label, colour), height = _SURFACE[name], _HEIGHT * share
+        if (when := share * duration_s > 0).any():
+            bars = (bottom - height / 2)[when], duration_s[when], height[when], start_s[when]
+            ax.barh(*bars, color=colour, label=label)
+        bottom = bottom - height
+    off_s = float(played.get("ris_browned_out_s", 0))
+    return ["RIS" + f" (browned out\nfor {readable(off_s, 's')})" * (off_s > 0)] * bool(shares)

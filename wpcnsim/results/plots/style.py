@@ -17,7 +17,7 @@ BLUE, ORANGE, GREEN, RED, SKY, PURPLE, BLACK, OLIVE = COLOURS = (
     *("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#000000", "#999933"),
 )
 GREY, YELLOW, BROWN = "#BBBBBB", "#F0E442", "#882255"
-INDIGO, SAND = "#332288", "#DDCC77"
+INDIGO, SAND, TEAL, SLATE = "#332288", "#DDCC77", "#44AA99", "#66738C"
 SIZE_IN = (8.0, 4.2)
 BOUND: dict[str, Any] = {"linestyle": (0, (1, 1.5)), "linewidth": 1.1}
 _DASHES = ("-", "--", ":", "-.")

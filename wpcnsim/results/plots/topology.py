@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.units import readable
+from wpcnsim.results.blocks import read
 from wpcnsim.results.plots import style
 from wpcnsim.results.result import Result
 from wpcnsim.results.warmup import require_frames
@@ -36,7 +37,15 @@ def plot_layout(result: Result, ax: Axes | None = None, *, frame: int = 0) -> Ax
     devices = [node for node, kind in graph.nodes(data="kind") if kind == "device"]
     known = np.isfinite([places[device] for device in devices]).all()
     places = _drawn_near(ax, places, devices) if known else nx.circular_layout(devices)
-    nx.draw_networkx_nodes(graph, places, devices, _NODE_SIZE, style.SKY, ax=ax, label="device")
+    groups = [("device", "o", style.SKY, devices)]
+    if "behind_ris" in result.dataset:
+        behind = read(result.dataset, "behind_ris", frame)
+        groups = [
+            ("device in front of the RIS", "o", style.SKY, np.flatnonzero(~behind).tolist()),
+            ("device behind the RIS", "D", style.SAND, np.flatnonzero(behind).tolist()),
+        ]
+    for label, shape, colour, own in groups:
+        nx.draw_networkx_nodes(graph, places, own, _NODE_SIZE, colour, shape, ax=ax, label=label)
     nx.draw_networkx_labels(graph, places, {each: each for each in devices}, font_size=8, ax=ax)
     _draw_flows(ax, graph.subgraph(devices), places)
     ax.set_aspect("equal", adjustable="datalim")
