@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import xarray as xr
 from own_terms import Shapes
+from split_runs import SELF_POWERED, STAR
 from support import small
 from xarray.core import indexing
 
@@ -28,6 +29,7 @@ KINDS = {
     "terms": ({"devices.max_power_dbm": -20}, {"terms": [Shapes(1e-5)]}),
     "estimates": ({"channel.estimation_error": 0.5}, {"devices.min_rate": 1.0}),
     "nothing": ({"battery.initial_j": 0, "battery.on_j": 0.05}, {"record.warmup_frames": 2}),
+    "splitting": (STAR | SELF_POWERED, {"protocol": "backscatter", "record.warmup_frames": 3}),
     "bounds": ({"devices.min_rate": 2.2}, {"record.bound": True, "frames": 6}),
 }
 

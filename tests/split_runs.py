@@ -58,7 +58,11 @@ def by_hand(changes=None, **keys):
         "protocol": Splitting(),
         "optimizer": ByHand(),
     }
-    return wpcnsim.load_scenario(ROOT / "scenarios/textbook.toml").replace(own).replace(changes, **keys)
+    return (
+        wpcnsim.load_scenario(ROOT / "scenarios/textbook.toml")
+        .replace(own)
+        .replace(changes, **keys)
+    )
 
 
 def browning_out(changes=None, **keys):

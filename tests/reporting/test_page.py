@@ -12,7 +12,8 @@ import pytest
 from long_results import played, tiled
 from own_terms import Scripted, Shapes
 from playwright.sync_api import expect, sync_playwright
-from stream_runs import everything
+from split_runs import SURFACES, browning_out, quietly
+from stream_runs import everything, placed
 from support import NO_CIRCUITS, ROOT, small, stores_may_pay
 
 import wpcnsim
@@ -834,3 +835,50 @@ def test_a_thinned_page_keeps_the_downlinks_extremes(opened, monkeypatch):
     )
     summed = result["downlink_rate"].values.sum(1)
     np.testing.assert_allclose(curve["y"][::2], summed, rtol=1e-4)
+
+
+def test_split_power_and_the_surfaces_store_are_shown(opened):
+    page = opened(quietly(browning_out()))
+    senders = column(page, "intervals", "Senders")
+    assert senders[1::2] == ["device 0 by backscatter (harvests 25%)", "device 1 at 100 nW"]
+    assert column(page, "intervals", "Listeners")[2] == "device 0 to the HAP (harvests 75%)"
+    surface = column(page, "intervals", "RIS")
+    assert surface[:2] == ["off, and absorbs all", "absorbs 50%, passes 10%, reflects 40%"]
+    assert column(page, "devices", "Remark") == ["", "behind the RIS"]
+    assert traces(page, "devices", "map")[0]["marker"]["symbol"] == ["circle", "diamond"]
+    np.testing.assert_allclose(traces(page, "surface")[0]["width"], [0.4, 0.8, 0.8] * 2, 1e-4)
+    assert (marks := traces(page, "surface-events")[0])["x"] == [1.5]
+    assert marks["y"] == pytest.approx([1])
+    time_s, rows = hover(page, 0.8, "xy6")
+    assert number(rows["RIS"]["Level of the RIS"]) == pytest.approx(6.4e-3 - 4e-3 * time_s, 1e-3)
+    page.get_by_role("button", name="Next").click()
+    expect(page.locator("#frame")).to_contain_text("was browned out for 450 ms")
+    shown = [column(page, "surface", title)[0] for title in ("Harvested", "Elements", "Level at e")]
+    assert shown == ["1.3 mJ", "1.8 mJ", "1.9 mJ"]
+
+
+def test_a_turn_of_backscatter_does_not_dilute_the_mean_power(opened):
+    result = wpcnsim.run(placed(protocol="backscatter"))
+    power_w = result["uplink_power_w"].values[0, 4, 0]
+    without_plans = result.dataset.drop_vars(["uplink_power_w", "hap_covariance_w"])
+    page = opened(wpcnsim.Result(without_plans))
+    sender = column(page, "intervals", "Senders")[4]
+    assert number(sender.removeprefix("device 0 at ")) == pytest.approx(power_w, rel=1e-3)
+    assert "Listeners" not in page.locator("#intervals").inner_text()
+
+
+def test_several_surfaces_are_on_the_map(opened):
+    page = opened(wpcnsim.run(placed(SURFACES)))
+    nodes = {each["text"][0]: each["x"] for each in traces(page, None, "map") if "text" in each}
+    assert nodes == {"HAP": [0], "RIS": [10], "RIS 1": [7]}
+
+
+def test_a_thinned_page_keeps_the_surfaces_extremes_and_brown_outs(opened, monkeypatch):
+    monkeypatch.setattr(frames_module, "_MOST_VALUES", 300)
+    result = quietly(browning_out(frames=30))
+    page, browned_out = opened(result), np.flatnonzero(result["ris_browned_out_s"].values)
+    assert len(browned_out) > 4 and "frames are in detail" in page.locator("main").text_content()
+    np.testing.assert_allclose(traces(page, "surface-events")[0]["x"], browned_out + 0.5)
+    curve = traces(page, "surface-level")[0]
+    shown_j = 1e-3 * np.interp(result["time_s"].values, curve["x"], curve["y"])
+    np.testing.assert_allclose(shown_j, result["ris_battery_j"], rtol=1e-4)

@@ -12,7 +12,7 @@ from wpcnsim.base.arrays import Bools
 from wpcnsim.physics.listening import FROM_HAP
 from wpcnsim.results.blocks import Block, count, gathered, has_any, mean, read, spans_of, tally
 from wpcnsim.results.metrics import has_some
-from wpcnsim.results.shares import mean_share
+from wpcnsim.results.shares import SLIVER, mean_share
 from wpcnsim.results.terms import limits_in
 from wpcnsim.results.warmup import counted
 
@@ -115,7 +115,7 @@ def _any_sent(late: xr.Dataset) -> bool:
 
 
 def _bars_at_the_surface(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
-    if "ris_battery_j" in late and not mean_share(late, "ris_on_share"):
+    if "ris_battery_j" in late and mean_share(late, "ris_on_share") < SLIVER:
         yield "the surface could not pay for its elements (ris.element_power_dbm)"
     is_behind = np.any(keys.get("devices", {}).get("behind_ris", False))
     if is_behind and "behind_ris" not in late and keys.get("ris", {}).get("elements"):

@@ -102,7 +102,7 @@ _TITLES = {
     "ris_mean_passed_share": "Share passed through the RIS",
     "ris_mean_harvest_share": "Share absorbed by the RIS while on",
     "ris_on_share": "Time with the RIS on",
-    "ris_browned_out_share": "Time with the RIS browned out",
+    "ris_browned_out_share": "Time with the RIS due but browned out",
     "ris_harvested_j": "Harvest of the RIS",
     "ris_circuit_j": "Drawn by the RIS from its store",
     "ris_lost_j": "Lost by the RIS",

@@ -10,9 +10,15 @@ from wpcnsim.base.arrays import Floats
 from wpcnsim.physics.listening import NOBODY
 from wpcnsim.results.blocks import Block, Formula, blocks
 
+# Of the time. An optimiser leaves less to turns that it does not use, with any shares in them.
+SLIVER = 1e-3
+
 
 class _Mean(NamedTuple):
-    """The formula gives each frame's part and its whole, from these variables."""
+    """The formula gives each frame's part and its whole in seconds, from these variables.
+
+    A result may lack any after the first two.
+    """
 
     names: tuple[str, ...]
     formula: Formula
@@ -20,7 +26,8 @@ class _Mean(NamedTuple):
 
 def _over_time(duration_s: Block, share: Block, counts: Block | bool = True) -> tuple[Block, Block]:
     time_s = (duration_s if share.ndim == 2 else duration_s[..., None]) * counts
-    return (share * time_s).sum(1), time_s.sum(1)
+    part_s = (share * time_s).sum(1)
+    return part_s, np.broadcast_to(time_s.sum(1), part_s.shape)
 
 
 def _split(duration_s: Block, share: Block, reflects: Block, heard: Block) -> tuple[Block, Block]:
@@ -33,8 +40,7 @@ def _passed(duration_s: Block, share: Block, absorbed: Block | float = 0) -> tup
 
 def _on(duration_s: Block, absorbed: Block, browned_out_s: Block) -> tuple[Block, Block]:
     due_s, frame_s = _over_time(duration_s, absorbed < 1)
-    on_s = due_s - browned_out_s
-    return on_s * (on_s > 1e-12 * frame_s), frame_s
+    return np.maximum(due_s - browned_out_s, 0), frame_s
 
 
 _BY_DEVICE = {
@@ -42,7 +48,9 @@ _BY_DEVICE = {
     "mean_harvest_share": _Mean(
         ("duration_s", "harvest_share", "backscattering", "listens_to"), _split
     ),
-    "behind_ris_share": _Mean(("behind_ris",), lambda behind: (behind, np.ones(behind.shape))),
+    "behind_ris_share": _Mean(
+        ("duration_s", "behind_ris"), lambda time_s, own: _over_time(time_s, own[:, None])
+    ),
 }
 _OF_THE_SURFACE = {
     "ris_mean_passed_share": _Mean(
@@ -71,7 +79,9 @@ def shares_of(dataset: xr.Dataset, names: tuple[str, ...] = SHARES) -> list[str]
 
 def share_by_frame(dataset: xr.Dataset, name: str) -> Floats:
     """Shaped (frame,) or (frame, device)."""
-    return np.concatenate([_ratio(*each) for each in _parts(dataset, name)])
+    return np.concatenate(
+        [_ratio(*each, dataset.attrs["frame_s"]) for each in _parts(dataset, name)]
+    )
 
 
 def mean_share(dataset: xr.Dataset, name: str, by_device: bool = False) -> Floats:
@@ -79,11 +89,10 @@ def mean_share(dataset: xr.Dataset, name: str, by_device: bool = False) -> Float
     part, whole = 0.0, 0.0
     for parts, wholes in _parts(dataset, name):
         part, whole = part + parts.sum(0), whole + wholes.sum(0)
+    run_s = dataset.sizes["frame"] * dataset.attrs["frame_s"]
     if by_device:
-        return _ratio(part, whole)
-    if name == "backscatter_time_share":
-        return np.asarray(_ratio(part, whole).sum())
-    return _ratio(np.sum(part), np.sum(whole))
+        return _ratio(part, whole, run_s)
+    return _ratio(np.sum(part), run_s if name == "backscatter_time_share" else np.sum(whole), run_s)
 
 
 def surface_shares(played: Mapping[str, Block]) -> dict[str, Floats]:
@@ -110,7 +119,6 @@ def _parts(dataset: xr.Dataset, name: str) -> Iterator[tuple[Block, Block]]:
     return (formula(*each) for each in blocks(dataset, *filter(dataset.__contains__, names)))
 
 
-def _ratio(part: Block | float, whole: Block | float) -> Floats:
-    """NaN where there was no time to take a mean over."""
-    with np.errstate(invalid="ignore"):
-        return np.asarray(np.divide(part, whole))
+def _ratio(part_s: Block | float, whole_s: Block | float, of_s: float) -> Floats:
+    """NaN where there was only a sliver of time to take a mean over."""
+    return np.asarray(part_s / np.where(whole_s >= SLIVER * of_s, whole_s, np.nan))

@@ -7,7 +7,9 @@ import xarray as xr
 
 from wpcnsim.base.units import readable
 from wpcnsim.results.blocks import count, mean
+from wpcnsim.results.shares import SLIVER
 
+IDLE = f"the surface reflected for under {SLIVER:.1%} of the time"
 _MOST_LISTED = 12  # devices
 
 
@@ -44,15 +46,12 @@ def _store_notes(late: xr.Dataset, figures: Mapping[str, float]) -> Iterator[str
         f"The surface harvested {harvested} a frame, its elements drew {used}, and it lost {lost}; "
         f"its lowest level was {lowest}"
     )
-    if on_share := figures["ris_on_share"]:
+    if (on_share := figures["ris_on_share"]) >= SLIVER:
         absorbed = figures["ris_mean_harvest_share"]
         absorbing = f", and was set to absorb {absorbed:.1%} meanwhile" * (absorbed > 0)
         yield f"It reflected for {on_share:.1%} of the time{absorbing}"
     else:
-        yield (
-            "WARNING: the surface never reflected, so these are the rates without it; see "
-            "ris.element_power_dbm, ris.harvester and ris.battery"
-        )
+        yield (f"WARNING: {IDLE}; see ris.element_power_dbm, ris.harvester and ris.battery")
     if share := figures["ris_browned_out_share"]:
         yield (
             f"WARNING: the surface was due to reflect but browned out for {100 * share:.3g}% of "

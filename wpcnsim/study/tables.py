@@ -4,7 +4,6 @@ import itertools
 import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from operator import eq, gt
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +19,8 @@ from wpcnsim.results.lifetime import LIFETIMES
 from wpcnsim.results.metrics import DEVICE_UNITS, LACKING, TOTAL_UNITS, has_some
 from wpcnsim.results.migrations import fixed_weight
 from wpcnsim.results.recorder import package_versions
+from wpcnsim.results.shares import SLIVER
+from wpcnsim.results.surface import IDLE
 from wpcnsim.scenario.files import scenario_text
 from wpcnsim.study import survival
 from wpcnsim.study.folder import SWEEP_FORMAT
@@ -33,11 +34,6 @@ _FRAME_S = re.compile(r"^duration_s = (.*)", re.MULTILINE)  # far quicker than p
 _STATES = ("finished", "failed", "missing")
 # Shares of frames that no reader of a mean may overlook, so they stand first and under plain names.
 _FLAGS = ("infeasible_share", "fallback_share", "created_power_share", "broken_limit_share")
-_NOTABLE = (  # a total, and how it compares with zero in a run that is warned of
-    ("broken_limit_share", gt, "a limit was given up or broken", "; a run's own summary names it"),
-    ("ris_browned_out_share", gt, "the surface browned out", ""),
-    ("ris_on_share", eq, "the surface never reflected", "; their rates are those without it"),
-)
 
 
 def sweep_dataset(
@@ -141,10 +137,14 @@ def infeasible_runs(dataset: xr.Dataset) -> xr.DataArray:
 
 def sweep_notes(dataset: xr.Dataset) -> list[str]:
     """What no reader of its means may overlook, in one line each."""
-    notes, finished = [sweep_store_note(dataset)], int(dataset["broken_limit_share"].count())
-    for name, is_notable, what, more in _NOTABLE:
-        if runs := int(is_notable(dataset[name], 0).sum()):
-            notes.append(f"{what} in {runs:,} of {finished:,} runs ({name}){more}")
+    share, notes = dataset["broken_limit_share"], [sweep_store_note(dataset)]
+    for what, where, more in (
+        ("a limit was given up or broken", share > 0, "; a run's own summary names it"),
+        ("the surface browned out", dataset["ris_browned_out_share"] > 0, ""),
+        (IDLE, dataset["ris_on_share"] < SLIVER, ""),
+    ):
+        if runs := int(where.sum()):
+            notes.append(f"{what} in {runs:,} of {int(share.count()):,} runs ({where.name}){more}")
     return list(filter(None, notes))
 
 

@@ -4,7 +4,7 @@ const DASHES = ["solid", "9px,5px", "9px,3px,2px,3px", "4px,3px"];
 const SHAPES = ["circle", "square", "diamond", "triangle-up", "triangle-down", "star", "bowtie", "hourglass"];
 const MARKS = [...SHAPES, ...SHAPES.map((shape) => `${shape}-open`)];
 const RUN_COLOURS = ["#66738c", "#882255", "#8c510a", "#332288"];
-const SURFACE_COLOUR = "#44AA99";
+const SURFACE_COLOUR = "#332288";
 const GOLDEN_ANGLE_DEG = 137.5; // any number of hues so far apart are well spread
 let colours = [];
 

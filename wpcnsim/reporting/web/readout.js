@@ -35,7 +35,7 @@ class Readout {
     const rows = all.filter((row) => !leftOut.has(row));
     const units = Object.keys(PANELS).filter((each) => rows.some(({ readings }) => each in readings));
     const text = (run, each, { value, remark }) => {
-      const figure = each === "J" ? readable(value, each, run.digitsOf(value)) : readable(value, each === "s" ? each : "1");
+      const figure = PANELS[each].isLevel ? readable(value, "J", run.digitsOf(value)) : readable(value, each === "s" ? each : "1");
       return remark ? `${figure} ${remark}` : figure;
     };
     const cells = ({ name, run, colour, readings }) => [
@@ -69,7 +69,7 @@ class Readout {
     if (!panel) return;
     const box = event.target.getBoundingClientRect();
     const [low, high] = timeline.chart.plot.layout[layoutKeyOf(panel.yaxis)].range;
-    const height = (high - ((event.clientY - box.top) / box.height) * (high - low)) * (unit === "J" ? timeline.size_j : 1);
+    const height = (high - ((event.clientY - box.top) / box.height) * (high - low)) * (timeline.sizes_j[unit] ?? 1);
     const near_s = [-EVENT_REACH_PX, EVENT_REACH_PX].map((by_px) => timeline.timeAt(event.clientX + by_px));
     const parts = [...this.valuesAt(timeline.timeAt(event.clientX), unit, height), ...this.eventsWithin(near_s)];
     this.element.replaceChildren(...parts.filter(Boolean));

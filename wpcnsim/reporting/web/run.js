@@ -8,7 +8,7 @@ const EVENT_KINDS = [
   { noun: "restart", verb: "restarts", counts: "restarts", threshold: "on_j", symbol: "cross", colour: "#009e73" },
 ];
 
-const percentText = (share) => `${readable(100 * share, "1", 3)}%`;
+const percentText = (share) => `${readable(roundedTo(100 * share, 0.01), "1", 4)}%`;
 
 class Run {
   #series = new Map();
@@ -143,7 +143,7 @@ class Run {
   surfaceText(row, interval) {
     const { off, ...ways } = Object.fromEntries(Object.entries(this.detail.ris_shares).map(([way, shares]) => [way, shares[row * this.intervals + interval]]));
     if (off) return this.detail.ris_level_j ? "off, and absorbs all" : "off";
-    return joined(...Object.entries(ways).map(([way, share]) => share > 0 && `${way} ${percentText(share)}`));
+    return joined(...Object.entries(ways).map(([way, share]) => share >= 5e-5 && `${way} ${percentText(share)}`));
   }
 
   surfaceLevels() {

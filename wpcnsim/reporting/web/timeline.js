@@ -4,9 +4,11 @@ const FIRST_DEVICES = 8;
 const MARKS_ON_A_CURVE = 7;
 const EVENT_MARK_PX = 8;
 const LEAST_SWIPE_PX = 24;
-// By unit.
+const SURFACE_SHARE = 0.2; // of the height
+// By unit. A surface's store has a panel of its own, since it may be of any other size.
 const PANELS = {
-  J: { quantity: "battery level", column: "Level", meta: "level", yaxis: "y" },
+  J: { quantity: "battery level", column: "Level", meta: "level", yaxis: "y", isLevel: true },
+  RIS: { quantity: "battery level", column: "Level of the RIS", meta: "surface-level", yaxis: "y6", isLevel: true },
   [RATE]: { quantity: "rate", column: `Rate (${RATE})`, meta: "rate", yaxis: "y2" },
   packets: { quantity: "mean queue", column: "Mean queue", meta: "queue", yaxis: "y4" },
   s: { quantity: "mean age", column: "Mean age", meta: "age", yaxis: "y5" },
@@ -122,7 +124,7 @@ class Timeline {
       }
       if (run.detail.ris_level_j) {
         const reading = { inLegend: true, readingAt: run.surfaceLevelAt };
-        yield curve("RIS", "J", run.surfaceLevels(), { color: SURFACE_COLOUR, width: 2.4 }, reading);
+        yield curve("RIS", "RIS", run.surfaceLevels(), { color: SURFACE_COLOUR }, reading);
       }
       const color = runColourOf(number);
       yield curve(run.rateName("sum"), RATE, run.sumRates(), { color, width: 2 }, { inLegend: true });
@@ -134,9 +136,10 @@ class Timeline {
   *rows() {
     yield ["series", "quantity", "time_s", "value", "unit", "duration_s"];
     for (const { name, run, unit, series } of this.curves()) {
-      const cell = (value) => (unit === "J" ? asItIs(significant(value, run.digitsOf(value))) : value);
+      const { quantity, isLevel } = PANELS[unit];
+      const cell = (value) => (isLevel ? asItIs(significant(value, run.digitsOf(value))) : value);
       for (const [at, time_s] of series.x.entries()) {
-        yield [name, PANELS[unit].quantity, asItIs(run.roundedTime(time_s)), cell(series.y[at]), unit, undefined];
+        yield [name, quantity, asItIs(run.roundedTime(time_s)), cell(series.y[at]), isLevel ? "J" : unit, undefined];
       }
     }
     const { run } = this.view;
@@ -148,7 +151,7 @@ class Timeline {
 
   /** Its line, and any marks on it. */
   tracesOf({ name, run, device, unit, x, y, line, mark, inLegend }) {
-    const heights = unit === "J" ? y.map((level_j) => level_j / this.size_j) : y;
+    const heights = PANELS[unit].isLevel ? y.map((level_j) => level_j / this.sizes_j[unit]) : y;
     const shared = { name: inertLabel(name), legendgroup: name, yaxis: PANELS[unit].yaxis, line, hoverinfo: "skip" };
     const trace = { ...shared, meta: PANELS[unit].meta, mode: "lines", x, y: heights, showlegend: Boolean(inLegend && !mark) };
     if (!mark) return [trace];
@@ -171,7 +174,7 @@ class Timeline {
       for (const at of places.filter((each) => restart[each] === kind)) {
         const level_j = run[threshold][device[at]];
         const place = `${Math.floor((BINS * (time_s[at] - from_s)) / (to_s - from_s))} ${level_j}`;
-        if (!points.has(place)) points.set(place, [time_s[at], level_j / this.size_j]);
+        if (!points.has(place)) points.set(place, [time_s[at], level_j / this.sizes_j.J]);
       }
       const [x, y] = range(2).map((column) => Array.from(points.values(), (point) => point[column]));
       const color = this.view.runs.length > 1 ? runColourOf(number) : colour;
@@ -185,9 +188,9 @@ class Timeline {
   surfaceMarks(run) {
     if (!run.detail.ris_level_j) return [];
     const times_s = run.surfaceBrownouts_s();
-    const { x, y } = thinned(within({ x: times_s, y: times_s.map(() => run.ris_off_j[0] / this.size_j) }, this.span_s), this.span_s);
+    const { x, y } = thinned(within({ x: times_s, y: times_s.map(() => run.ris_off_j[0] / this.sizes_j.RIS) }, this.span_s), this.span_s);
     const [name, marker] = [this.nameOf(run, "RIS browned out in the frame"), { symbol: "triangle-down", color: EVENT_KINDS[0].colour, size: EVENT_MARK_PX }];
-    return [{ name: inertLabel(name), legendgroup: name, x, y, marker, mode: "markers", hoverinfo: "skip", meta: "surface-events" }];
+    return [{ name: inertLabel(name), legendgroup: name, x, y, marker, mode: "markers", hoverinfo: "skip", yaxis: "y6", meta: "surface-events" }];
   }
 
   draw() {
@@ -195,12 +198,14 @@ class Timeline {
     this.readout.hide();
     this.chips.forEach((chip, device) => chip.setAttribute("aria-pressed", this.picked.has(device)));
     this.drawn = Array.from(this.curves(), (curve) => ({ ...curve, ...thinned(curve.series, this.span_s) }));
-    const highest_j = Math.max(0, ...this.drawn.filter(({ unit }) => unit === "J").map(({ y }) => Math.max(...y)));
-    const [unit_j, size_j] = unitFor(highest_j, "J");
-    this.size_j = size_j;
+    const highest_j = (own) => Math.max(0, ...this.drawn.filter(({ unit }) => unit === own).map(({ y }) => Math.max(...y)));
+    const [[unit_j, size_j], [surfaceUnit_j, surfaceSize_j]] = ["J", "RIS"].map((own) => unitFor(highest_j(own), "J"));
+    this.sizes_j = { J: size_j, RIS: surfaceSize_j };
+    const hasStore = runs.some((each) => each.detail.ris_level_j);
+    const below = (domain) => domain.map((share) => share * (hasStore ? 1 - SURFACE_SHARE : 1));
     const devices = this.devicesOf(run);
     const queued = runs.some((each) => each.detail.age_s);
-    const senders = [0, queued ? 0.16 : 0.23];
+    const senders = below([0, queued ? 0.16 : 0.23]);
     const hidden = this.chart.hiddenGroups();
     const traces = [
       ...this.drawn.flatMap((curve) => this.tracesOf(curve)),
@@ -212,13 +217,14 @@ class Timeline {
     if (surface.length) [rows.tickvals, rows.ticktext] = [[...rows.tickvals, devices.length], [...rows.ticktext, "RIS"]];
     const opened = { type: "rect", yref: "paper", y0: 0, y1: 1, x0: frame * run.frame_s, x1: (frame + 1) * run.frame_s };
     const panel = (domain) => ({ domain, fixedrange: true });
-    const fromZero = (title, domain) => axis(title, { ...panel(domain), rangemode: "tozero" });
+    const fromZero = (title, domain) => axis(title, { ...panel(below(domain)), rangemode: "tozero" });
     return this.chart.draw([...traces, scheduleTrace(run, devices, this.span_s, senders), ...surface], {
-      height: queued ? 760 : 560,
+      height: (queued ? 760 : 560) / below([1])[0],
       showlegend: true,
       barmode: "overlay",
       xaxis: { ...this.view.times.axis(this.span_s, this.chart.plot.offsetWidth), range: [...this.span_s], anchor: "y3" },
-      yaxis: axis(`Battery level (${unit_j})`, panel([queued ? 0.74 : 0.58, 1])),
+      yaxis: axis(`Battery level (${unit_j})`, panel(below([queued ? 0.74 : 0.58, 1]))),
+      ...(hasStore && { yaxis6: axis(`RIS level (${surfaceUnit_j})`, panel([1.03 - SURFACE_SHARE, 1])) }),
       yaxis2: fromZero(`Rate (${RATE})`, queued ? [0.55, 0.71] : [0.27, 0.54]),
       ...(queued && { yaxis4: fromZero("Queue (packets)", [0.37, 0.52]), yaxis5: fromZero("Age (s)", [0.19, 0.34]) }),
       yaxis3: axis(run.has_listeners ? "Sends (thin: listens)" : "Sender", { ...panel(senders), ...rows, showgrid: false, range: [Math.max(devices.length + surface.length, 1) - 0.5, -0.5] }),
