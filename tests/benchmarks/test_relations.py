@@ -10,7 +10,7 @@ import pytest
 import wpcnsim
 from wpcnsim.benchmarks.quality.breaches import breaches, shares
 from wpcnsim.benchmarks.quality.relations import RELATIONS
-from wpcnsim.benchmarks.quality.sampler import generator_for, has_further_nodes, sampled_keys
+from wpcnsim.benchmarks.quality.sampler import generator_for, has, sampled_keys
 from wpcnsim.benchmarks.quality.standings import Case
 
 SYMMETRIES = ["relabel devices", "relabel elements", "turn antennas", "scale powers"]
@@ -104,6 +104,18 @@ BIASES = {
         {"eavesdropper.antennas": 1, "eavesdropper.noise_dbm": -70},
         timid_if(lambda problem: not problem.channels.ports.eavesdropper_antennas),
     ),
+    "add backscatter": (
+        {"protocol.kind": "backscatter", "devices.backscatter_efficiency": 1e-4},
+        timid_if(lambda problem: problem.backscatters),
+    ),
+    "star in front": (
+        {"surface.kind": "star"},
+        timid_if(lambda problem: isinstance(problem.surface, wpcnsim.Star)),
+    ),
+    "freer shares": (
+        {"ris.self_powered": True, "ris.absorbs_by": "time", "ris.element_power_dbm": -30},
+        timid_if(lambda problem: not problem.ris_harvest or problem.ris_harvest.by_share),
+    ),
     "own objective": (
         {},
         Biased(
@@ -152,7 +164,9 @@ def test_the_sampler_has_each_further_node_beside_the_others_and_none_is_refused
         for keys in sampled
     }
     assert found >= set(product(("cooperation", "swipt", "noma"), (False, True), (False, True)))
-    for case in (case for case in range(60) if has_further_nodes(0, case)):
+    for case in (
+        case for case in range(60) if has("further_nodes", 0, case) or has("splitting", 0, case)
+    ):
         assert Case.of(sampled[case] | {"optimizer": "equal"}).delivery
 
 

@@ -13,7 +13,7 @@ from wpcnsim.cli.main import main
 @pytest.mark.filterwarnings("ignore::wpcnsim.SimulationWarning")
 @pytest.mark.parametrize("case", range(6))
 def test_tables_give_the_run_that_their_numbers_give(case):
-    drawn = sampled_keys(25, case, further_nodes=False)  # downlink data takes no packets
+    drawn = sampled_keys(25, case, without="further_nodes")  # downlink data takes no packets
     drawn |= {"frames": 2, "optimizer.kind": "joint", "ris.phase_bits": 0}
     keys = {
         key: value for key, value in drawn.items() if not key.startswith(("surface", "traffic"))

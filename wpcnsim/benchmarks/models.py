@@ -21,6 +21,8 @@ from wpcnsim.scenario.scenario import Scenario
 _FRAMES = 20  # for each of the scenario's
 _BEACONS = {"positions_m": [[10, -8], [18, 0]], "antennas": 4}
 _DOWNLINK = {"min_rate": 0, "min_downlink_rate": 0.25, "min_harvest_dbm": -25}
+_HALF_BEHIND = {"ris.position_m": [10, 0.001], "surface.axis_deg": 90}
+_SELF_POWERED = {"self_powered": True, "element_power_dbm": -20}
 
 
 class RateLimit(Term):
@@ -48,6 +50,16 @@ _MODELS: dict[str, dict[str, Any]] = {
     "cooperation": {"protocol": "cooperation"},
     "swipt": {"protocol": "swipt", "devices": _DOWNLINK},
     "eavesdropper": {"eavesdropper.antennas": 2},
+    "backscatter": {"protocol": "backscatter"},
+    "star": {"surface": "star", **_HALF_BEHIND},
+    "star in modes": {
+        "surface": {"kind": "star", "mode": "mode_switching"},
+        **_HALF_BEHIND,
+    },
+    "element power": {"ris.element_power_dbm": 10},
+    "self-powered": {"ris": _SELF_POWERED},
+    "self-powered, time": {"ris": _SELF_POWERED | {"absorbs_by": "time"}},
+    "two surfaces": {"ris.positions_m": [[10, 2.5], [10, -2.5]]},
     "own objective": {"objective": PricedEnergy(1.0)},
     "own receiver": {"receiver": SnrGap(6.0)},
     "own term": {"terms": PartialOffloading()},

@@ -7,6 +7,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import SimulationWarning
+from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.benchmarks.quality.drawing import Keys, Random
 from wpcnsim.benchmarks.quality.sampler import one_of
 from wpcnsim.benchmarks.quality.standings import LEAST_RATE, Case
@@ -18,6 +19,8 @@ from wpcnsim.planning.policies import Policy
 from wpcnsim.planning.protocol import Protocol
 from wpcnsim.results.result import Result
 from wpcnsim.scenario.scenario import Scenario
+
+_WITH_STREAMS = ("cooperation", "swipt", "backscatter")
 
 
 @dataclass
@@ -55,6 +58,14 @@ def small_stores(random: Random, devices: int) -> Keys:
         "leakage_w": one_of(random, (0, 1e-7)),
         "self_discharge_per_s": one_of(random, (0, 10 ** random.uniform(-2, 1))),
     }
+
+
+def _small_surface_store(random: Random, keys: Keys) -> Keys:
+    """It holds what the elements draw in a tenth of a frame, or in up to three frames."""
+    store = {key: np.ravel(each)[0].item() for key, each in small_stores(random, 1).items()}
+    used_j = dbm_to_watts(keys["ris.element_power_dbm"]) * keys["ris.elements"]
+    factor = used_j * 10 ** random.uniform(-1, 0.5) / store["capacity_j"]
+    return {key: each * factor if key.endswith("_j") else each for key, each in store.items()}
 
 
 def repeated_turns(random: Random, devices: int) -> Protocol:
@@ -99,8 +110,10 @@ def delivered_plans(case: Case, random: Random) -> float | None:
         "channel.correlation": one_of(random, (0, 1)),
         "traffic": "saturated",
     }
-    if random.random() < 0.25 and case.keys["protocol.kind"] not in ("cooperation", "swipt"):
+    if random.random() < 0.25 and case.keys["protocol.kind"] not in _WITH_STREAMS:
         keys["protocol"] = repeated_turns(random, devices)
+    if case.keys.get("ris.self_powered"):
+        keys["ris.battery"] = _small_surface_store(random, case.keys)
     scenario = Scenario().replace(case.keys).replace(keys)
     with warnings.catch_warnings(action="ignore", category=SimulationWarning):
         return delivered_share(scenario)

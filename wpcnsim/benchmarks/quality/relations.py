@@ -25,9 +25,14 @@ from wpcnsim.planning.problem import FrameProblem
 
 Relation = Callable[[Case, Random], float | None]
 
-_IN_TURNS = ("user_switching", "harvest_then_transmit", "cooperation", "swipt")
+_IN_TURNS = ("user_switching", "harvest_then_transmit", "cooperation", "swipt", "backscatter")
 _MINIMUM_RATES = ("devices.min_rate", "devices.min_downlink_rate")
-_OF_OTHER_NODES = ("beacons.", "eavesdropper.", "protocol.")  # their lists are not by device
+_OF_OTHER_NODES = (
+    "beacons.",
+    "eavesdropper.",
+    "protocol.",
+    "ris.",
+)  # their lists are not by device
 
 
 def _agreement(first: Case, second: Case) -> float:
@@ -200,6 +205,40 @@ def weaker_eavesdropper(case: Case, random: Random) -> float | None:
     return case.standing_of(weaker.delivery).share_of(case.standing)
 
 
+def added_backscatter(case: Case, random: Random) -> float | None:
+    if case.keys["protocol.kind"] != "backscatter":
+        return None
+    return case.standing.share_of(case.changed({"protocol.kind": "harvest_then_transmit"}).standing)
+
+
+def _reflecting(case: Case) -> Case:
+    keys = {key: value for key, value in case.keys.items() if not key.startswith("surface.")}
+    return Case(keys, case.channels)
+
+
+def star_in_front(case: Case, random: Random) -> float | None:
+    if case.keys.get("surface.kind") != "star":
+        return None
+    in_front = case.changed({"devices.behind_ris": False})
+    return _agreement(in_front, _reflecting(in_front))
+
+
+def freer_shares(case: Case, random: Random) -> float | None:
+    keys = case.keys
+    freer = [
+        {key: free}
+        for key, (bound, free) in {
+            "devices.power_splitting": (False, True),
+            "surface.mode": ("mode_switching", "energy_splitting"),
+            "ris.absorbs_by": ("time", "share"),
+        }.items()
+        if keys.get(key) == bound
+    ]
+    if "ris.element_power_dbm" in keys and not freer:
+        freer.append({"ris.element_power_dbm": keys["ris.element_power_dbm"] - 1})
+    return _no_loss(case, one_of(random, freer)) if freer else None
+
+
 def own_objective(case: Case, random: Random) -> float | None:
     """Against the plans for all the other objectives."""
     rest = {key: value for key, value in case.keys.items() if not key.startswith("objective.")}
@@ -221,17 +260,19 @@ class _Holding(Optimizer):
     """Plans the frame again, with one array of its first plan held."""
 
     inner: Any
-    name: str
+    place: float  # from 0 to 1, among the arrays that the plan has
 
     def solve(self, problem: FrameProblem) -> Solution:
         plan = checked_solution(copy.deepcopy(self.inner), problem).plan
         chosen = replace(problem, layouts=(plan.layout,), groupings=None)
-        held = chosen.holding(**{self.name: getattr(plan, self.name)})
+        names = [name for name in HeldValues._fields if getattr(plan, name) is not None]
+        name = names[int(self.place * len(names))]
+        held = chosen.holding(**{name: getattr(plan, name)})
         return checked_solution(copy.deepcopy(self.inner), held)
 
 
 def held_part(case: Case, random: Random) -> float | None:
-    holding = _Holding(case.scenario.optimizer, one_of(random, HeldValues._fields))
+    holding = _Holding(case.scenario.optimizer, random.random())
     try:
         return _no_loss(case, {"optimizer": holding})
     except RuleError:
@@ -261,6 +302,9 @@ RELATIONS: dict[str, Relation] = {
     "add relays": added_relays,
     "add a beacon": added_beacon,
     "less overheard": weaker_eavesdropper,
+    "add backscatter": added_backscatter,
+    "star in front": star_in_front,
+    "freer shares": freer_shares,
     "own objective": own_objective,
     "free durations": free_durations,
     "hold a part": held_part,

@@ -6,8 +6,8 @@ relations can scale them all.
 
 import math
 import zlib
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -217,6 +217,15 @@ def _eavesdropper(random: Random, keys: Keys) -> Keys:
     }
 
 
+def _some_of(random: Random, keys: Keys, chances: Mapping[Any, float]) -> Keys:
+    """Each feature by its chance, and at least one."""
+    drawn: Keys = {}
+    while not drawn:
+        for feature, chance in chances.items():
+            drawn |= feature(random, keys) if random.random() < chance else {}
+    return drawn
+
+
 def _further_nodes(random: Random, keys: Keys) -> Keys:
     """Beacons, an eavesdropper, and devices that listen. They often come together."""
     if random.random() > 0.3:
@@ -227,13 +236,61 @@ def _further_nodes(random: Random, keys: Keys) -> Keys:
         if "protocol.orders" not in keys:
             relays = "traffic.kind" in keys or random.random() < 0.55
             chances[_relaying if relays else _downlink] = 0.6
-    drawn: Keys = {}
-    while not drawn:
-        for feature, chance in chances.items():
-            drawn |= feature(random, keys) if random.random() < chance else {}
+    drawn = _some_of(random, keys, chances)
     if drawn.get("protocol.kind") == "swipt" and "hap.max_power_dbm" in drawn:
         del drawn["hap.max_power_dbm"]  # only the HAP sends data
     return drawn
+
+
+def _backscatter(random: Random, keys: Keys) -> Keys:
+    count, active_dbm = keys["devices.count"], keys["devices.active_power_dbm"]
+    return {
+        "protocol.kind": "backscatter",
+        "devices.backscatter_efficiency": (10 ** random.uniform(-1.5, 0, count)).tolist(),
+        "devices.backscatter_power_dbm": one_of(random, (-math.inf, active_dbm - 10)),
+    }
+
+
+def _star(random: Random, keys: Keys) -> Keys:
+    return {
+        "surface.kind": "star",
+        "surface.mode": one_of(random, ("energy_splitting", "energy_splitting", "mode_switching")),
+        "devices.behind_ris": (random.random(keys["devices.count"]) < 0.5).tolist(),
+    }
+
+
+def _element_power(random: Random, keys: Keys) -> Keys:
+    """From the mains it rivals the HAP's power, and from a store what the elements receive."""
+    if random.random() < 0.25:
+        return {"ris.element_power_dbm": random.uniform(0, 15)}
+    mains_dbm = np.max(keys.get("beacons.max_power_dbm", keys["hap.max_power_dbm"]))
+    return {
+        "ris.element_power_dbm": float(mains_dbm) - random.uniform(48, 65),
+        "ris.self_powered": True,
+        "ris.absorbs_by": one_of(random, ("share", "time")),
+    }
+
+
+def _several_surfaces(random: Random, keys: Keys) -> Keys:
+    """One stands across the devices from the first, and one may stand by the HAP."""
+    return {"ris.positions_m": [[10, 2.5], [11, -2.5], [1, 2]][: whole(random, 2, 3)]}
+
+
+def _splitting(random: Random, keys: Keys) -> Keys:
+    """Backscatter, and surfaces that do more than reflect. Most listeners split their power."""
+    listens = keys["protocol.kind"] in ("cooperation", "swipt")
+    always = {"devices.power_splitting": random.random() < 0.7} if listens else {}
+    if random.random() > 0.3 or keys.get("surface.kind") == "active":
+        return dict(always)
+    chances = {_element_power: 0.4, _several_surfaces: 0.2}
+    if "surface.kind" not in keys:
+        chances[_star] = 0.4
+    if not (listens or "protocol.orders" in keys or keys.get("terms") == "short_packets"):
+        chances[_backscatter] = 0.4
+    drawn = _some_of(random, keys, chances)
+    if "surface.kind" in drawn or "ris.self_powered" in drawn:
+        drawn.pop("ris.positions_m", None)
+    return drawn | always
 
 
 _FEATURES: tuple[Callable[[Random, Keys], Keys], ...] = (
@@ -251,6 +308,7 @@ _FEATURES: tuple[Callable[[Random, Keys], Keys], ...] = (
     _beam,
     _sources,
     _further_nodes,
+    _splitting,
 )
 
 
@@ -259,14 +317,14 @@ def generator_for(purpose: str, seed: int, case: int) -> Random:
     return np.random.default_rng([seed, case, zlib.crc32(purpose.encode())])
 
 
-def sampled_keys(seed: int, case: int, further_nodes: bool = True) -> Keys:
-    """A scenario of one frame."""
+def sampled_keys(seed: int, case: int, without: str = "") -> Keys:
+    """A scenario of one frame. `without` names a feature, such as "splitting"."""
     keys: Keys = {"frames": 1, "seed": seed, "replication": case}
     for feature in _FEATURES:
-        if further_nodes or feature is not _further_nodes:
+        if feature.__name__ != f"_{without}":
             keys |= feature(generator_for(feature.__name__, seed, case), keys)
     return keys
 
 
-def has_further_nodes(seed: int, case: int) -> bool:
-    return sampled_keys(seed, case) != sampled_keys(seed, case, further_nodes=False)
+def has(feature: str, seed: int, case: int) -> bool:
+    return sampled_keys(seed, case) != sampled_keys(seed, case, without=feature)

@@ -128,7 +128,7 @@ class Point:
         """By their names in a plan."""
         found, task = {}, self.task
         if task.share_count:
-            share = (task.share_at >= 0) / (1 + np.exp(-self.share_logit[task.share_at]))
+            share = (task.share_at >= 0) * (1 + np.tanh(self.share_logit[task.share_at] / 2)) / 2
             own = {"harvest_share": share[:, :-1], "ris_harvest_share": share[:, -1]}
             found = {name: each for name, each in own.items() if each.any()}
         if self._is_star:
