@@ -244,7 +244,7 @@ def _unplanned_outages(late: xr.Dataset, keys: dict[str, Any]) -> Iterator[str]:
     as_ideal = bool(keys.get("surface", {}).get("plan_as_ideal"))
     why = _MISJUDGED if _is_estimated(keys) else _AS_IDEAL
     was_cut, counts = _was_cut(late), Counter[str]()
-    for span in spans_of(late, "radiated_j"):
+    for span in spans_of(late, *filter(late.__contains__, ("radiated_j", "listens_to"))):
         left = read(late, "outage", span) & ~read(late, "planned_outage", span)
         sent = read(late, "radiated_j", span) > 0
         if "listens_to" in late:

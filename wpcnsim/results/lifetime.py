@@ -8,7 +8,7 @@ import xarray as xr
 
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.base.units import readable_time
-from wpcnsim.results.blocks import first_row, read, spans_of
+from wpcnsim.results.blocks import first_row, has_any, read, spans_of
 
 # Each is infinite if the network outlived the run, which ended at `simulated_s`.
 LIFETIMES = ("lifetime_s", "first_outage_s")
@@ -32,7 +32,9 @@ def lifetime_notes(late: xr.Dataset, figures: dict[str, float]) -> Iterator[str]
         more = f" and {len(devices) - 1:,} more" * (len(devices) > 1)
         yield f"First outage: at {shown['first_outage_s']}, of device {devices[0]}{more}"
     elif "first_outage_s" in lifetime_test(late.attrs["scenario"]):
-        may_fail = late["min_rate"].values.any() or "downlink_rate" in late
+        may_fail = late["min_rate"].values.any() or (
+            "downlink_rate" in late and has_any(late, "downlink_rate")
+        )
         why = "" if may_fail else ", since devices.min_rate is 0"
         yield f"No outage in the {shown['simulated_s']} that were simulated{why}"
     if figures["lifetime_s"] < _first_brownout_s(late):
@@ -70,7 +72,7 @@ def _starved_s(late: xr.Dataset) -> Floats:
     devices = np.arange(late.sizes["device"])
     empty_s, stopped_s = np.full((2, len(devices)), math.inf)
     cost_j, charged = np.zeros(len(devices)), np.zeros(len(devices), bool)
-    for span in spans_of(late, "rate"):
+    for span in spans_of(late, *filter(late.__contains__, ("rate", "forwards_for"))):
         start_s = read(late, "frame_start_s", span)[:, None]
         outage, silent = read(late, "outage", span), read(late, "rate", span) == 0
         if "downlink_rate" in late:
