@@ -257,7 +257,11 @@ def probes_of(run):
 
 @pytest.mark.parametrize(
     "keys",
-    [STAR | SELF_POWERED, STAR | BEACONS, SURFACES | {"channel.ris_columns": 2, "ris.elements": 8}],
+    [
+        STAR | SELF_POWERED,
+        STAR | BEACONS,
+        SURFACES | {"channel.spatial_correlation": True, "channel.ris_spacing": 0.2},
+    ],
 )
 def test_the_map_has_the_power_that_each_device_gets_from_the_surfaces(keys):
     sight = {"channel.ris_device_factor_db": np.inf, "channel.beacon_device_loss_db": np.inf}
