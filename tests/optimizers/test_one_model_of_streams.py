@@ -22,6 +22,8 @@ CASES = [(seed, "ideal") for seed in range(12)] + [(seed, "active") for seed in 
 
 SPLIT_CASES = [(seed, surface) for surface in SURFACES for seed in (0, 1, 2, 6)]
 
+ONE_SIDED = [case for case in CASES + SPLIT_CASES if "star" not in case[1]]
+
 
 @pytest.fixture(params=CASES + SPLIT_CASES, ids=str)
 def case(request):
@@ -89,19 +91,20 @@ def test_the_kernels_gradient_is_that_of_its_cost(case):
         assert kernel.at().gradient @ step == pytest.approx(change, rel=1e-3, abs=1e-11)
 
 
-@pytest.mark.parametrize("case", CASES, indirect=True, ids=str)
+@pytest.mark.parametrize("case", ONE_SIDED, indirect=True, ids=str)
 def test_the_search_of_discrete_phases_agrees(case):
     """On the harvests, the downlinks and the plain streams. It only estimates a relayed one."""
     _, problem, plan = case
-    played = reflection_of(problem, plan)
+    played, unabsorbed = reflection_of(problem, plan), problem.reflection(plan.ris_phase_rad, None)
+    unabsorbed = np.sign(played) if problem.amplifier else unabsorbed
     expected, downlink = forecast(problem, plan), 0
     for i, fraction in enumerate(plan.duration_s / 0.3):
         turned = TurnedInterval(problem, plan, i, 1.0, played[i])
-        rate, stored_w = np.split(turned.totals(np.sign(played[i]), [0], np.zeros(1), False)[0], 2)
+        rate, stored_w = np.split(turned.totals(unabsorbed[i], [0], np.zeros(1), False)[0], 2)
         if plan.harvesting[i].sum() != 1 or -2 in plan.listens_to[i]:
             np.testing.assert_allclose(stored_w, fraction * expected.stored_w[i], 1e-3)
         for stream in plan.layout.intervals[i].all_streams:
-            if stream.is_plain and plan.harvesting[i].sum() != 1:
+            if not (stream.is_relayed or stream.is_downlink) and plan.harvesting[i].sum() != 1:
                 own = expected.spectral_efficiency[i, stream.sender]
                 assert rate[stream.sender] == pytest.approx(fraction * own)
         downlink += rate * (plan.listens_to[i] == -2)

@@ -22,6 +22,7 @@ from wpcnsim.planning.context import FrameContext
 from wpcnsim.planning.layout import (
     Groupings,
     Layout,
+    opening_with_the_ris_on,
     with_equal_durations,
     with_one_setting,
     with_the_ris_off,
@@ -29,7 +30,7 @@ from wpcnsim.planning.layout import (
 )
 from wpcnsim.planning.policies import Periodic, checked_term, policy_terms
 from wpcnsim.planning.problem import ChargingCurves, FrameProblem, beyond_one_hap
-from wpcnsim.planning.protocol import Restriction, offer
+from wpcnsim.planning.protocol import Protocol, Restriction, offer
 from wpcnsim.planning.splitting import RESTING
 from wpcnsim.planning.staleness import state_of_parts
 from wpcnsim.planning.term import Term
@@ -85,14 +86,27 @@ class Poser:
         """
         self._offered = None
         protocol = steering.protocol or self.protocol
-        restrictions = self._restrictions
-        if context._ris_store and not context._ris_store.powered:
-            restrictions = with_the_ris_off, *restrictions
-        self._offered = limits_w, *offer(protocol, context, restrictions)
+        self._offered = limits_w, *self._offer(protocol, context, is_dark=not any(limits_w))
         terms = policy_terms(self.policy, context, steering.terms)
         weight = terms["weight"] * self._weight
         problem = self._under(terms, context)
         return replace(problem, _state=state_of_parts(problem)), weight
+
+    def _offer(
+        self, protocol: Protocol, context: FrameContext, is_dark: bool
+    ) -> tuple[tuple[Layout, ...], Groupings | None]:
+        """As far as the store of a self-powered surface allows them."""
+        store, restrictions = context._ris_store, self._restrictions
+        if store and (not store.powered or (is_dark and not store.usable_j)):
+            return offer(protocol, context, (with_the_ris_off, *restrictions))
+        if not (store and self._scenario.frame.causal) or (context.battery_j > context.off_j).all():
+            return offer(protocol, context, restrictions)
+        if store.usable_j:
+            return offer(protocol, context, (*restrictions, opening_with_the_ris_on))
+        layouts, groupings = offer(protocol, context, restrictions)
+        if store.harvest.by_share and not groupings:  # it may last on its share, or may not
+            layouts = tuple(dict.fromkeys((*layouts, *map(opening_with_the_ris_on, layouts))))
+        return layouts, groupings
 
     def neutral_problem(self, context: FrameContext, weight: ArrayLike) -> FrameProblem:
         """As `periodic` would pose it, with these weights."""

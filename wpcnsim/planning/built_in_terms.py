@@ -65,6 +65,7 @@ class SurfaceBudget(Term):
     """What `ris.self_powered` adds: the surface replaces what it uses in each frame."""
 
     leakage_w: float
+    _by_ratio = True
 
     def limits(self, totals: Totals) -> Limits:
         used_w = _SURFACE_MARGIN * totals.ris_circuit_w + self.leakage_w

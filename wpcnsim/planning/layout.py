@@ -3,7 +3,7 @@
 import copy
 import itertools
 import numbers
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -294,9 +294,21 @@ def with_time_to_absorb(layout: Layout) -> Layout:
     """Each interval of free length first comes with the surface off, unless the layout has such."""
     if layout.ris_rests:
         return layout
+    return _with_twins(layout, range(len(layout.intervals)))
+
+
+@lru_cache(maxsize=1024)
+def opening_with_the_ris_on(layout: Layout) -> Layout:
+    """No interval is ever quite of length zero, and an empty device may need the RIS to last."""
+    return layout if layout.intervals[0].ris_on else _with_twins(layout, [0])
+
+
+def _with_twins(layout: Layout, rows: Container[int]) -> Layout:
+    """Before each of these that has a free length comes the same, with the RIS switched over."""
     slots: list[list[Interval]] = [[] for _ in range(layout.slot_of[-1] + 1)]
-    for slot, each in zip(layout.slot_of, layout.intervals, strict=True):
-        slots[slot] += [each] if each.fraction else [replace(each, ris_on=False), each]
+    for row, (slot, each) in enumerate(zip(layout.slot_of, layout.intervals, strict=True)):
+        has_twin = row in rows and not each.fraction
+        slots[slot] += [replace(each, ris_on=not each.ris_on), each] if has_twin else [each]
     return Layout(slots, repeats=layout.repeats)
 
 

@@ -33,6 +33,7 @@ class Term(Parameterized):
     """A part of the frame problem. A subclass fills in any of its methods, in NumPy."""
 
     _section: ClassVar[str] = "terms"
+    _by_ratio: ClassVar[bool] = False  # its limits' sides are energies, which may be of any size
 
     def variables(self, sizes: Sizes) -> Mapping[str, Variable]:
         """What the optimiser chooses beside the plan, by name."""

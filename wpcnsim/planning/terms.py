@@ -58,6 +58,7 @@ class Terms:
             [term for term in parts if fills_in(term, method)]
             for method in ("load_w", "rate", "limits")
         )
+        self.by_ratio = {type(term).__name__ for term in self.limiting if term._by_ratio}
         self.variables: dict[str, Variable] = {}
         self.owner_of: dict[str, Term] = {}
         for term in parts:

@@ -246,7 +246,7 @@ def _backscatter(random: Random, keys: Keys) -> Keys:
     count, active_dbm = keys["devices.count"], keys["devices.active_power_dbm"]
     return {
         "protocol.kind": "backscatter",
-        "devices.backscatter_efficiency": (10 ** random.uniform(-1.5, 0, count)).tolist(),
+        "devices.backscatter_efficiency": np.power(10, random.uniform(-1.5, 0, count)).tolist(),
         "devices.backscatter_power_dbm": one_of(random, (-math.inf, active_dbm - 10)),
     }
 
@@ -255,7 +255,7 @@ def _star(random: Random, keys: Keys) -> Keys:
     return {
         "surface.kind": "star",
         "surface.mode": one_of(random, ("energy_splitting", "energy_splitting", "mode_switching")),
-        "devices.behind_ris": (random.random(keys["devices.count"]) < 0.5).tolist(),
+        "devices.behind_ris": np.less(random.random(keys["devices.count"]), 0.5).tolist(),
     }
 
 
@@ -263,9 +263,9 @@ def _element_power(random: Random, keys: Keys) -> Keys:
     """From the mains it rivals the HAP's power, and from a store what the elements receive."""
     if random.random() < 0.25:
         return {"ris.element_power_dbm": random.uniform(0, 15)}
-    mains_dbm = np.max(keys.get("beacons.max_power_dbm", keys["hap.max_power_dbm"]))
+    mains_dbm = max([keys["hap.max_power_dbm"], *keys.get("beacons.max_power_dbm", ())])
     return {
-        "ris.element_power_dbm": float(mains_dbm) - random.uniform(48, 65),
+        "ris.element_power_dbm": mains_dbm - random.uniform(48, 65),
         "ris.self_powered": True,
         "ris.absorbs_by": one_of(random, ("share", "time")),
     }
@@ -282,7 +282,7 @@ def _splitting(random: Random, keys: Keys) -> Keys:
     always = {"devices.power_splitting": random.random() < 0.7} if listens else {}
     if random.random() > 0.3 or keys.get("surface.kind") == "active":
         return dict(always)
-    chances = {_element_power: 0.4, _several_surfaces: 0.2}
+    chances: dict[Any, float] = {_element_power: 0.4, _several_surfaces: 0.2}
     if "surface.kind" not in keys:
         chances[_star] = 0.4
     if not (listens or "protocol.orders" in keys or keys.get("terms") == "short_packets"):

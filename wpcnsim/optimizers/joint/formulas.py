@@ -34,7 +34,7 @@ from wpcnsim.tracing.tape import FIRST_INPUT, ZERO, Playable, Tape, Untraceable
 
 NO_TAPE = Tape().playable(np.zeros(0, int), np.zeros(0, int))[0]
 NO_SLOTS = np.zeros((0, 0), np.int64)
-_TRACE = 1e-3  # of a limit's scale
+_TRACE, _FAR_UNDER = 1e-3, 1e-6  # of a limit's scale
 
 Checked = Callable[[Any, Any], Any]  # asks a part, given its argument
 
@@ -112,7 +112,7 @@ class Formulas:
             examples = self.terms.limits(self._example(len(totals.duration_s)))
             for limit, example in zip(self.terms.limits(totals, ask), examples, strict=True):
                 if limit.name not in self._problem._given_up:
-                    scale = limit_scale(example)
+                    scale = limit_scale(example) * _FAR_UNDER ** (limit.name in self.terms.by_ratio)
                     yield Limit(limit.name, limit.used / scale, limit.allowed / scale)
 
     def receiver(self, senders: tuple[int, ...]) -> tuple[Playable, Ints]:

@@ -76,8 +76,9 @@ _REFINE = SKETCH._replace(
     last_barrier=2e-5,
 )
 _LONG_REFINE = _REFINE._replace(steps=300, cost_tolerance=5e-7)
-# A limit that binds leaves a narrow valley, along which each step gains little.
-_ALONG_LIMITS = _LONG_REFINE._replace(cost_tolerance=2e-8)
+# A limit that binds leaves a narrow valley, along which each step gains little. So does the
+# trade between what a device reflects and what it keeps to send with.
+_ALONG_VALLEYS = _LONG_REFINE._replace(cost_tolerance=2e-8)
 _CORRECT = _REFINE._replace(
     first_smoothing=_REFINE.last_smoothing, first_barrier=_REFINE.last_barrier
 )
@@ -117,6 +118,9 @@ class JointMethod(Method[Iterate]):
         self._formulas = formulas or Formulas(problem)
         self._tasks, self._binary = Tasks(self.merit, self._formulas), binaries(problem.posed_terms)
         self._bits, self._binaries_high = problem.phase_bits, binaries_high
+        self._has_valleys = problem.backscatters or not all(
+            term._by_ratio for term in problem.posed_terms.limiting
+        )
         self._has_modes = problem.sides is not None and switches_modes(problem.surface)
         if has_few_levels(problem.surface, self._bits):
             surface = Polygon(curve=problem.surface, bits=self._bits)
@@ -174,9 +178,7 @@ class JointMethod(Method[Iterate]):
             return attempt
         point = self._copy(attempt)
         settings = _LONG_REFINE if self.careful else _REFINE
-        outcome = self._continue(
-            point, _ALONG_LIMITS if self.problem.posed_terms.limiting else settings
-        )
+        outcome = self._continue(point, _ALONG_VALLEYS if self._has_valleys else settings)
         if outcome.worst_violation > _REPAIRABLE and point.multiplier.max() < SKETCH.max_multiplier:
             # Nothing is dear, so the multipliers only swing about. Guess them anew from here.
             awake, calm = attempt.service.awake.copy(), np.zeros(len(point.values))

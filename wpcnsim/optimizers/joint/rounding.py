@@ -1,10 +1,11 @@
 """From a descent's phases to levels and its shares to modes, while the other variables adapt."""
 
 from collections.abc import Callable
+from functools import cache
+from itertools import combinations
 
 import numpy as np
 
-from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.joint.kernel.descent import Outcome
 from wpcnsim.optimizers.joint.points import Point
 from wpcnsim.physics.surfaces import Surface, place_among
@@ -14,6 +15,7 @@ Adapt = Callable[[Point], Outcome]  # a short descent, in place
 
 _ROUNDED_SHARES = (0.5, 0.75, 0.9)  # of the elements, stage by stage
 _AT_A_CORNER = 0.1  # of a side
+_PAIRS_OF_SETTINGS, _GAIN = 6, 1e-4  # all moves of two settings; and of merit
 _BRANCHINGS = 12
 
 
@@ -57,21 +59,28 @@ def branched(point: Point, surface: Surface, bits: int, adapt: Adapt) -> tuple[P
 def in_modes(relaxed: Point, adapt: Adapt) -> tuple[Point, Outcome]:
     """Each element of a STAR surface only reflects or only passes.
 
-    In each setting as many pass as the shares add up to, those with the greatest first. A sum
-    that lies between two whole numbers is tried at both.
+    In each setting as many pass as the shares add up to, those with the greatest first. One more
+    or less of the undecided ones is then tried, in one setting and in two, while that gains.
     """
     share = np.sin(relaxed.backoff) ** 2
-    place, total = np.argsort(np.argsort(-share, kind="stable")), share.sum(1)
+    place = np.argsort(np.argsort(-share, kind="stable"))
+    least, most = (share > 1 - _AT_A_CORNER).sum(1), (share > _AT_A_CORNER).sum(1)
 
-    def solved(count: Floats) -> tuple[Point, Outcome]:
+    @cache
+    def solved(*count: int) -> tuple[Point, Outcome]:
         point = relaxed.copy()
-        point.hold_modes(place < count[:, None])
+        point.hold_modes(place < np.array(count)[:, None])
         return point, adapt(point)
 
-    count = np.round(total)
-    best = solved(count)
-    for setting in np.flatnonzero(abs(total - count) > _AT_A_CORNER):
-        other = count + np.sign(total - count) * (np.arange(len(count)) == setting)
-        if (trial := solved(other))[1].merit > best[1].merit:
-            best, count = trial, other
-    return best
+    steps = [sign * np.eye(len(share), dtype=int) for sign in (1, -1)]
+    moves = [each for step in steps for each in step[most > least]]
+    free = [each for step in steps for each in step[most > least + 1]]
+    moves += [first + second for first, second in combinations(free, 2)][:_PAIRS_OF_SETTINGS]
+    count, before = np.round(share.sum(1)).astype(int).clip(least, most), None
+    while count is not before:
+        before = count
+        for move in moves:
+            other = (count + move).clip(least, most)
+            if solved(*other)[1].merit > solved(*count)[1].merit + _GAIN:
+                count = other
+    return solved(*count)

@@ -14,13 +14,6 @@ from wpcnsim.optimizers.search.neighbours import Neighbours
 from wpcnsim.optimizers.search.optimality import PriceCheck
 from wpcnsim.planning.optimizer import Stop
 from wpcnsim.planning.plan import PHASES, Plan
-from wpcnsim.planning.problem import FrameProblem
-
-
-def _splits(problem: FrameProblem, plan: Plan) -> bool:
-    return bool(
-        problem.sides or problem.ris_harvest or plan.layout.backscatters or plan.layout.ris_rests
-    )
 
 
 class Finisher(Generic[State]):
@@ -96,7 +89,7 @@ class Finisher(Generic[State]):
         method, problem = self._method, self._method.narrowed(attempt.service)
         plan, prices = method.plan_of(attempt), method.prices_of(attempt)
         bits, essential = self._neighbours.phase_bits, method.merit.essential
-        if _splits(problem, plan):  # `PhaseSearch` knows no shares, so the descent alone adapts
+        if problem.sides:  # `PhaseSearch` knows one side, so the descent alone adapts
             rounded: dict[str, Any] = {
                 name: problem.surface._rounded_rad(phase_rad, bits)
                 for name in PHASES

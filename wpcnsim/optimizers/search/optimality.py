@@ -25,6 +25,8 @@ class PriceCheck:
         """The gain that the prices promise, and a start that takes it up, if it is notable."""
         pricing, plan = self._pricing, self._plan
         unused = (pricing.fraction < tuning.UNUSED) & (plan.layout.fixed_fraction == 0)
+        if pricing.problem.ris_harvest:  # prices miss why the RIS was left off in the one before
+            unused[1:] &= (unused | plan.layout.ris_on)[:-1]
         if not unused.any() or plan.layout.routes:  # a hop is worth nothing without the next
             return 0.0, None
         gain, fraction = np.zeros(len(unused)), pricing.fraction.copy()

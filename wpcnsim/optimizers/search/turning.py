@@ -22,7 +22,8 @@ def _strong_beams(covariance_w: Complexes) -> Complexes:
 class TurnedInterval:
     """The amplitudes that arrive in it are affine in the RIS's coefficients.
 
-    Their columns are the HAP's beams, then the senders, then the beacons' beams.
+    Their columns are the HAP's beams, then the senders, then the beacons' beams. That of a device
+    which backscatters is for a carrier of one watt.
     """
 
     def __init__(
@@ -32,16 +33,19 @@ class TurnedInterval:
         links, covariance_w = problem.channels, plan.hap_covariance_w[interval]
         self._problem, self._fraction = problem, plan.duration_s[interval] / problem.frame_s
         self._harvesting, self._counts = emissions_of(problem, plan).harvesting[interval], counts
+        self._reflecting = plan.backscattering[interval]
         self._streams = plan.layout.intervals[interval].streams
         self._all_streams = plan.layout.intervals[interval].all_streams
         self._listens_to = plan.listens_to[interval]
         self._noise_w = listeners_noise_w(problem, played, self._harvesting)
         order = plan.decoding_order[interval]
-        self._senders = order[plan.sending[interval, order]]
-        sent = np.diag(np.sqrt(plan.uplink_power_w[interval]))[:, self._senders]
+        self._senders = order[(plan.sending[interval] | self._reflecting)[order]]
+        gain = self._reflecting * problem.backscatter_efficiency * (1.0 - self._harvesting)
+        sent = np.diag(np.sqrt(plan.uplink_power_w[interval] + gain))[:, self._senders]
         beams = _strong_beams(covariance_w)
         is_alone = (plan.harvesting[interval] & problem.worth_charging(~plan.asleep)).sum() == 1
-        if is_alone and FROM_HAP not in self._listens_to:  # its beam will follow its channel
+        is_aimed = FROM_HAP in self._listens_to or self._reflecting.any()
+        if is_alone and not is_aimed:  # its beam will follow its channel
             beams = np.eye(len(covariance_w), dtype=complex) * np.sqrt(hap_power_w(covariance_w))
         sources = {"hap": beams, "device": sent}
         if plan.beacon_covariance_w is not None:
@@ -51,7 +55,8 @@ class TurnedInterval:
         def reaching(to: str, *named: str) -> Complexes:
             return np.hstack([vars(links)[f"{name}_to_{to}"] @ sources[name] for name in named])
 
-        gain = abs(played)[:, None] if problem.amplifier else 1.0
+        gain = np.sqrt(1 - plan._absorbed_share[interval])
+        gain = abs(played)[:, None] if problem.amplifier else gain
         self._to_devices, self._to_ris = (
             reaching("device", *sources),
             gain * reaching("ris", *sources),
@@ -75,6 +80,12 @@ class TurnedInterval:
         down = arriving(self._to_devices, problem.channels.ris_to_device, self._to_ris)
         down_w, efficiency = down.real**2 + down.imag**2, np.zeros(down.shape[:2])
         up = arriving(self._to_hap, self._onward, self._to_ris[:, peers])
+        carrier_w: Floats | float = 1.0
+        if self._reflecting.any():
+            from_mains_w = np.delete(down_w, peers, -1).sum(-1)
+            carrier_w = np.where(self._reflecting, from_mains_w, 1.0)[:, None, senders]
+            down_w[..., peers] *= carrier_w * (senders != np.arange(len(self._reflecting))[:, None])
+            up = up * np.sqrt(carrier_w)
         efficiency[:, senders] = decoded(problem.receiver, up)
         listens_to = np.tile(self._listens_to, (len(change), 1)) if self._streams else None
         if listens_to is not None:
@@ -86,7 +97,7 @@ class TurnedInterval:
             tapped = arriving(self._to_eavesdropper, onward, self._to_ris[:, : peers.stop])
             tapped, snr = tapped / problem.eavesdropper_noise_w**0.5, np.zeros(efficiency.shape)
             snr[:, senders], beams = (
-                (abs(tapped[..., peers]) ** 2).sum(1),
+                (carrier_w * abs(tapped[..., peers]) ** 2).sum(1),
                 tapped[..., : peers.start],
             )
             overheard = leaked(snr, beams @ beams.conj().swapaxes(1, 2), listens_to)
@@ -106,6 +117,6 @@ class TurnedInterval:
             else:
                 own = efficiency[:, int(stream.sender)]
                 at_relay = 0.0 if stream.to is None else np.maximum(own, efficiency[:, stream.to])
-                own = own if stream.is_plain else (own + at_relay) / 2
+                own = (own + at_relay) / 2 if stream.is_relayed else own
             rate[:, stream.data_of] += own
         return rate
