@@ -4,6 +4,7 @@ import pytest
 from wpcnsim.benchmarks.quality.families import FAMILIES
 from wpcnsim.benchmarks.quality.formulas import best_rate
 from wpcnsim.benchmarks.quality.scoring import poses, scores
+from wpcnsim.benchmarks.quality.splitting import SPLITTING_FAMILIES
 from wpcnsim.benchmarks.quality.streams import STREAM_FAMILIES
 
 # Where the problem is not convex, a frame may fall this low. All others must reach 99.9%.
@@ -37,7 +38,8 @@ LEAST = {
 def test_each_family_reaches_its_independent_answer(optimizer, cases, family):
     if not poses(optimizer, family):
         endings = (" surface", " offloading", " packets", " harvest")
-        assert family in STREAM_FAMILIES or family.startswith("own ") or family.endswith(endings)
+        keyed = STREAM_FAMILIES | SPLITTING_FAMILIES
+        assert family in keyed or family.startswith("own ") or family.endswith(endings)
         return
     found = scores(family, optimizer, 0, cases, bound=cases.stop <= 10)
     share, extra_outages = np.transpose([score[:2] for score in found])

@@ -18,6 +18,7 @@ from wpcnsim.benchmarks.quality.drawing import (
 )
 from wpcnsim.benchmarks.quality.formulas import Answer
 from wpcnsim.benchmarks.quality.models import MODEL_FAMILIES
+from wpcnsim.benchmarks.quality.splitting import SPLITTING_FAMILIES
 from wpcnsim.benchmarks.quality.streams import STREAM_FAMILIES
 from wpcnsim.benchmarks.quality.strong import STRONG_FAMILIES
 from wpcnsim.benchmarks.quality.surfaces import SURFACE_FAMILIES
@@ -177,4 +178,5 @@ FAMILIES: dict[str, Family | KeyedFamily] = {
     **STRONG_FAMILIES,
     **TERM_FAMILIES,
     **STREAM_FAMILIES,
+    **SPLITTING_FAMILIES,
 }
