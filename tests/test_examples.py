@@ -80,11 +80,13 @@ def test_the_recorded_plan_of_a_beacon_and_a_relay_gives_their_rates_and_energie
     recycled_w = [
         sent_w[n, near] * abs(path("device", "device", n)[far, near]) ** 2 for n in (2, 3)
     ]
+    arriving_w = sent_w[1, far] * abs(path("device", "device", 1)[near, far]) ** 2
+    split_j = time_s[1] * frame["harvest_share"][1, near] * arriving_w
     expected = {
         "rate": [own, min(heard, overheard + forwarded)],
         "from_beacons_j": harvested_j("beacon"),
         "harvested_hap_j": harvested_j("beacon") + harvested_j("hap"),
-        "harvested_recycled_j": [0, efficiency * time_s[2:] @ recycled_w],
+        "harvested_recycled_j": [efficiency * split_j, efficiency * time_s[2:] @ recycled_w],
         "radiated_j": time_s @ sent_w,
         "listening_j": [time_s[1] * 10 ** (scenario.devices.active_power_dbm / 10 - 3), 0],
         "beacon_radiated_j": [time_s[0] * np.trace(frame["beacon_covariance_w"][0]).real],
