@@ -27,8 +27,10 @@ def _beacons(random: Random, coherent: bool) -> Keys:
     count = whole(random, 2, 4)
     antennas = random.integers(1, 4, count)
     ports = Ports(1, 1, whole(random, 1, 3), 0, int(antennas.sum()))
-    gains_db = {"hap_to_device": DOWN_DB, "device_to_hap": random.uniform(-60, -30)}
-    keys = network(random, ports, beacon_to_device=DOWN_DB, **gains_db)
+    up_db = random.uniform(-60, -30)
+    keys = network(
+        random, ports, beacon_to_device=DOWN_DB, hap_to_device=DOWN_DB, device_to_hap=up_db
+    )
     return keys | {
         "hap.max_power_dbm": keys["hap.max_power_dbm"] if random.random() < 0.3 else -math.inf,
         "beacons.count": count,
