@@ -17,7 +17,7 @@ from wpcnsim.physics.harvesters.model import Curve
 from wpcnsim.physics.links import Channels, Ports, Sizes
 from wpcnsim.physics.receivers import Mmse, Receiver
 from wpcnsim.physics.sides import Sides, intake_by_way, two_sided
-from wpcnsim.physics.surfaces import Amplifier, Ideal, Surface, response
+from wpcnsim.physics.surfaces import Amplifier, Ideal, Surface, response, switches_modes
 from wpcnsim.planning.accounts import stored_value
 from wpcnsim.planning.beacons import Beacons
 from wpcnsim.planning.built_in_terms import MeanPower, PeakPower
@@ -282,6 +282,10 @@ class FrameProblem:
         passed = np.broadcast_to(self.element_amplitude, self.sizes.elements) ** 2
         intake = (passed > 0) / (passed + 1e-300)
         return intake if self.sides is None else intake_by_way(intake)
+
+    @property
+    def _has_modes(self) -> bool:
+        return self.sides is not None and switches_modes(self.surface)
 
     @property
     def ris_mains_w(self) -> float:

@@ -43,7 +43,7 @@ _LEAST_DECODER_NOISE = 1e-9  # of the whole, so that a held share of 1 decodes n
 _RATE_MARGIN = 3e-5  # room for what trimming to the true curves takes away
 
 
-def frame_data_of(problem: FrameProblem, formulas: Formulas, has_modes: bool = False) -> FrameData:
+def frame_data_of(problem: FrameProblem, formulas: Formulas) -> FrameData:
     """Between its modes a STAR element mixes their amplitudes, so nearly all end in one."""
     amplifier, response = problem.amplifier or _NO_AMPLIFIER, response_tables(problem.surface)
     holds_phases = problem.held is not None and any("phase" in name for name in problem.held.given)
@@ -55,7 +55,7 @@ def frame_data_of(problem: FrameProblem, formulas: Formulas, has_modes: bool = F
         decoder_noise_w=problem.decoder_noise_w + _LEAST_DECODER_NOISE * noise_w,
         backscatter_efficiency=np.array(problem.backscatter_efficiency),
         intake=np.array(problem._intake) if own else np.zeros(0),
-        side_exponent=int(problem.sides is not None) + has_modes,
+        side_exponent=int(problem.sides is not None) + problem._has_modes,
         self_interference_per_w=float(problem.self_interference_gain / problem.noise_w),
         recycling=bool(problem.recycling),
         receiver=data.FROM_TAPE
@@ -66,7 +66,7 @@ def frame_data_of(problem: FrameProblem, formulas: Formulas, has_modes: bool = F
         response=response,
         element_noise_w=np.array(amplifier.noise_w),
         max_gain=amplifier.max_gain,
-        gains_turn=not (response.size or holds_phases or has_modes),
+        gains_turn=not (response.size or holds_phases or problem._has_modes),
         max_output_w=amplifier.max_output_w,
         sharpness=np.array(LIMIT_SHARPNESS),
         rounding=_ROUNDING,

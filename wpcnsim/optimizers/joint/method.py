@@ -33,7 +33,6 @@ from wpcnsim.optimizers.search.merit import merit_for
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.optimizers.search.tuning import FEW_ELEMENTS
 from wpcnsim.optimizers.smoothing import SMOOTHINGS
-from wpcnsim.physics.surfaces import switches_modes
 from wpcnsim.planning.forecast import forecast
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.optimizer import Solution, Stop
@@ -121,11 +120,10 @@ class JointMethod(Method[Iterate]):
         self._has_valleys = problem.backscatters or not all(
             term._by_ratio for term in problem.posed_terms.limiting
         )
-        self._has_modes = problem.sides is not None and switches_modes(problem.surface)
         if has_few_levels(problem.surface, self._bits):
             surface = Polygon(curve=problem.surface, bits=self._bits)
             self.problem = replace(self.problem, surface=surface)
-        self._frame = frame_data_of(self.problem, self._formulas, self._has_modes)
+        self._frame = frame_data_of(self.problem, self._formulas)
         self._generator, self._random_starts = generator, 0
         self._counted: dict[bytes, Floats] = {}
 
@@ -193,7 +191,7 @@ class JointMethod(Method[Iterate]):
             point.set_phases(held)
             point.hold_phases(np.ones(point.phase_rad.shape, bool), point.phase_rad)
             outcome = self._continue(point, _REFINE)
-        if self._has_modes:
+        if self.problem._has_modes:
             point, outcome = in_modes(point, partial(self._continue, settings=_REFINE))
         attempt = self._attempt(layout, service, point, outcome, converged=True)
         if self._binary.any() and attempt.violation <= _MENDABLE:
