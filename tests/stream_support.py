@@ -118,13 +118,13 @@ SURFACES = {
 
 
 def split_case(seed, surface):
-    """Likewise, with every share. The surface's plane parts the devices and the beacons."""
+    """Likewise, with every share. The surface's plane parts the devices, and separate beacons."""
     random = np.random.default_rng([seed, 1])
     changes = SURFACES[surface] | {
         "devices.positions_m": [[9.5, 1.9], [10.3, 3.0], [10.6, 2.1], [9.7, 3.2]],
         "devices.backscatter_efficiency": random.uniform(0.3, 1, 4),
         "devices.backscatter_power_dbm": -42,
-        "beacons.positions_m": [[8, 4], [12, 0]],
+        "beacons.positions_m": [[8, 4], [12, 4 if seed % 4 > 1 else 0]],
         "ris.element_power_dbm": -20,
     }
     scenario, problem, plan = random_case(seed, "ideal", EVERY_SPLIT, changes)
@@ -182,8 +182,7 @@ def recomputed(scenario, links, result, frame=0):
         if "beacon_covariance_w" in own:
             beacons_w, to_ris = own["beacon_covariance_w"][i], links.beacon_to_ris
             carrier_w = carrier_w + power_w("beacon", beacons_w).real
-            on_one_face = np.equal.outer(*2 * [np.ravel(behind.get("beacon", False))])
-            at_ris_w += np.trace(to_ris @ (beacons_w * on_one_face) @ to_ris.T.conj()).real
+            at_ris_w += np.trace(to_ris @ beacons_w @ to_ris.T.conj()).real
         busy = own["transmitting"][i] | (listens_to != -1)
         circuit_w = watts(np.where(busy, devices.active_power_dbm, devices.passive_power_dbm))
         circuit_w = np.where(reflects, watts(devices.backscatter_power_dbm), circuit_w)

@@ -224,12 +224,12 @@ class Poser:
         if store is None or not (store.powered and circuit_w):
             return ()
         budget, most_j = SurfaceBudget(leakage_w=store.leakage_w), 2 * context.frame_s
-        most_j *= circuit_w + store.leakage_w
+        most_j *= circuit_w + store.most_leakage_w
         if store.usable_j > most_j:
             return (budget,)
         repeats = min((each.repeats for each in layouts), default=1)
         level = SurfaceLevel(
-            leakage_w=store.leakage_w,
+            leakage_w=store.most_leakage_w,
             usable_j=repeats * store.usable_j,
             storable_j=repeats * store.storable_j if store.storable_j < most_j else math.inf,
         )

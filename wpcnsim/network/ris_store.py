@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import simpy
 
+from wpcnsim.base.units import dbm_to_watts
 from wpcnsim.network.air import Air
 from wpcnsim.network.equipment import Chain
 from wpcnsim.network.propagation import Field
@@ -34,6 +35,8 @@ class SurfaceStore:
         self._harvest = SurfaceHarvest(self._chain, by_share=scenario.ris.absorbs_by == "share")
         self._air, self._switched, self.store = air, switched, Store(storage)
         self.powered = self.store.level_j > self.store.off_j or self._can_restart
+        element_j = dbm_to_watts(scenario.ris.element_power_dbm) * scenario.frame.duration_s
+        self._most_drawn_j = element_j * scenario.ris.elements
         self.is_due = False  # whether the plan has the surface on at present
         self._harvested_w = self._stored_w = self._circuit_w = 0.0
         self._alarm: simpy.Event | None = None
@@ -56,6 +59,7 @@ class SurfaceStore:
             usable_j=max(store.level_j - store.off_j, 0.0),
             storable_j=store.capacity_j - store.off_j,
             leakage_w=store.leak_w(),
+            most_leakage_w=store.leak_after_w(self._most_drawn_j),
         )
 
     @property

@@ -41,6 +41,10 @@ class Store:
         """The leak at the present level."""
         return self._tangent()[0]
 
+    def leak_after_w(self, gain_j: float) -> float:
+        """The leak once the level has risen by so much."""
+        return self._checked_leak_w(min(self.level_j + gain_j, self.capacity_j))
+
     def run(self, duration_s: float, net_w: float, floor_j: float) -> float:
         """Charge at `net_w` until the time is up or the level falls to the floor; the time run."""
         if self._line is not None:

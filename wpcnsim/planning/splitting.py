@@ -36,6 +36,7 @@ class SurfaceState(NamedTuple):
     usable_j: float
     storable_j: float
     leakage_w: float
+    most_leakage_w: float  # with a frame's draw more in it, which is all that it could need
 
 
 def coefficients(

@@ -32,6 +32,11 @@ def sides_in(scenario: Scenario, positions: Positions) -> Sides | None:
 
     devices = given_behind(scenario) if is_given else is_behind(positions.devices_m)
     beacons = is_behind(positions.beacons_m)[scenario.beacons._planned.beacon_of]
+    if scenario.beacons.coherent and beacons.any() != beacons.all() and beacons.size:
+        raise InputError(
+            f"beacons.coherent: one wave on both sides of {type(surface).__name__} could leave it "
+            "with more power than came, as its phases are free; set false, or move a beacon"
+        )
     overhears = positions.eavesdropper_m is not None and is_behind(positions.eavesdropper_m)
     return Sides(
         devices=tuple(devices.tolist()),
