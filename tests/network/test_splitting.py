@@ -57,6 +57,7 @@ def test_a_device_reflects_what_it_does_not_harvest_at_the_cost_of_its_circuit()
     changes = {"devices.backscatter_power_dbm": -30, "devices.active_power_dbm": 0}
     result = wpcnsim.run(reflecting(0.2, changes | {"harvester.recycling": True}))
     assert result["rate"][0, 0] == pytest.approx(np.log2(1 + 4e-6 * 1e-4 / NOISE_W))
+    np.testing.assert_allclose(result["backscatter_rate"], result["rate"])
     np.testing.assert_allclose(result["harvested_hap_j"][0], [2e-6, 1e-5])
     np.testing.assert_allclose(result["backscattered_j"][0], [4e-6, 0])
     np.testing.assert_allclose(result["harvested_recycled_j"][0], [0, 4e-8])
@@ -214,6 +215,23 @@ def test_a_surface_that_browns_out_reflects_nothing_until_it_restarts(on_j, rest
     assert result["ris_browned_out_s"][0] == pytest.approx(1 - on_s)
     assert result["ris_harvested_j"][0] == pytest.approx((1 - on_s) * 4e-3)
     assert_energy_is_conserved(result)
+
+
+@pytest.mark.filterwarnings("ignore::wpcnsim.SimulationWarning")
+def test_a_surface_that_waits_for_its_on_threshold_counts_as_browned_out():
+    """It gains 4 mJ in a frame."""
+    changes = {"ris.battery": {"initial_j": 0, "on_j": 7e-3}, "optimizer": "equal", "frames": 3}
+    result = wpcnsim.run(with_own_store(Layout([Interval(fraction=1)]), changes))
+    np.testing.assert_allclose(result["ris_browned_out_s"], [1, 1, 0])
+    np.testing.assert_allclose(result["ris_circuit_j"], [0, 0, 2e-3])
+
+
+def test_only_the_reflected_part_counts_as_backscatter():
+    layout = Layout([Interval([Stream(0, backscatter=True)]), Interval([0], hap_on=False)])
+    links = Given({"hap_to_device": 1e-5**0.5, "device_to_hap": 1e-2})
+    result = wpcnsim.run(scripted(layout).replace(channel=links))
+    assert result.totals()["backscatter_rate"] == pytest.approx(np.log2(101) / 2)
+    assert result.sum_rate == pytest.approx(np.log2(101 * 10001) / 2)
 
 
 STRONG = {"channel.hap_device_loss_db": 30, "ris.elements": 24, "devices.min_rate": 0}
@@ -418,4 +436,6 @@ def test_a_plan_with_a_share_that_the_hardware_lacks_is_refused(surface, change,
 
 @pytest.mark.parametrize("keys", [{"protocol": "backscatter"}, {"ris.self_powered": True}])
 def test_the_bound_is_nan_where_it_knows_no_shares(keys):
-    assert np.isnan(wpcnsim.run(small(keys, record={"bound": True}))["objective_bound"].values).all()
+    assert np.isnan(
+        wpcnsim.run(small(keys, record={"bound": True}))["objective_bound"].values
+    ).all()

@@ -89,7 +89,7 @@ def test_a_plain_run_has_none_of_it():
 
 def test_the_summary(result):
     summary = result.summary()
-    assert summary.splitlines()[6].split()[4:6] == ["20.0", "55.0"]
+    assert summary.splitlines()[6].split()[5:7] == ["20.0", "55.0"]
     for words in (
         "Behind the STAR surface: device 1; it passed 44.4% through",
         "harvested 850 µJ a frame, its elements drew 2.7 mJ, and it lost 0 J",

@@ -311,6 +311,7 @@ class Device(Node):
         ledger.radiated_j += on_s * self._air.power_w[self.number]
         if self._backscatters:
             ledger.backscattered_j += on_s * field.sent_w[self.number]
+            ledger.backscattered_bits_per_hz += on_s * field.own_efficiency[self.number]
         ledger.circuit_j += on_s * self._circuit_w
         if self._is_listening:
             ledger.listening_j += on_s * self._circuit_w

@@ -16,6 +16,7 @@ class Ledger:
     ambient_j: float = 0.0
     radiated_j: float = 0.0
     backscattered_j: float = 0.0  # which costs its store nothing
+    backscattered_bits_per_hz: float = 0.0
     circuit_j: float = 0.0
     listening_j: float = 0.0  # a part of that
     load_j: float = 0.0  # the scenario's and a process's

@@ -216,6 +216,8 @@ class Meter:
             planned = schedule.plan._or_default("harvest_share")[rows]
             splits = (reflecting & sent) | (np.array(listens_to) != NOBODY)
             values["backscattering"], values["harvest_share"] = reflecting & sent, planned * splits
+            bits_per_hz = [device.ledger.backscattered_bits_per_hz for device in devices]
+            values["backscatter_rate"] = np.divide(bits_per_hz, schedule.plan.duration_s.sum())
             values["backscattered_j"] = [device.ledger.backscattered_j for device in devices]
             values["forwards_for"], values["listens_to"] = (
                 np.where(forwards, owner, NOBODY),

@@ -116,7 +116,8 @@ class Ris(Node):
     def _begin(self, period: Period) -> None:
         self._row = period.row
         if self._store:
-            self._store.begin_interval(is_due=self._ris_on[self._row])
+            # No plan has it on while it waits to restart.
+            self._store.begin_interval(is_due=self._ris_on[self._row] or not any(self._ris_on))
 
     def hear(self, field: Field) -> None:
         """An element that has failed draws nothing."""

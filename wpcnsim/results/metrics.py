@@ -51,7 +51,8 @@ BOUND_UNITS = {
 OPTIONAL_UNITS = BOUND_UNITS | PACKET_UNITS
 # A run has each of these if it has the variable of that name. In a sweep the others have zero.
 _STREAM_DEVICE_UNITS = {
-    **dict.fromkeys(("downlink_rate", "relayed_rate", "eavesdropper_rate"), RATE),
+    **dict.fromkeys(("downlink_rate", "relayed_rate", "backscatter_rate"), RATE),
+    "eavesdropper_rate": RATE,
     **dict.fromkeys(("from_beacons_j", "listening_j"), "J"),
 }
 STREAM_UNITS = _STREAM_DEVICE_UNITS | {"beacon_radiated_j": "J"}
@@ -109,7 +110,7 @@ _TITLES = {
     "ris_lowest_battery_j": "Lowest battery of the RIS",
     "ris_store_paid_share": "Paid by the store of the RIS",
 }
-_SECRET = ("sum_rate", "lowest_rate", "rate", "downlink_rate", "relayed_rate")
+_SECRET = ("sum_rate", "lowest_rate", "rate", "downlink_rate", "relayed_rate", "backscatter_rate")
 
 
 def has_some(dataset: xr.Dataset, name: str) -> bool:

@@ -32,6 +32,7 @@ _FLOWS = {
 }
 _OTHER_RATES = {
     "relayed_rate": "relayed part",
+    "backscatter_rate": "reflected part",
     "downlink_rate": "downlink",
     "eavesdropper_rate": "eavesdropper",
 }

@@ -168,6 +168,7 @@ EAVESDROPPER_PLACE = {"eavesdropper_position_m": Quantity(("xy",), "m", "Where i
 STREAMS = {
     "downlink_rate": Quantity(_DEVICE, RATE, "Delivered to the device, over the frame."),
     "relayed_rate": Quantity(_DEVICE, RATE, "The part of its rate that relays brought."),
+    "backscatter_rate": Quantity(_DEVICE, RATE, "The part that the HAP had from its reflections."),
     "listening_j": Quantity(_DEVICE, "J", "The part of circuit_j that it drew while it listened."),
     "listens_to": Quantity(
         _BOTH, "1", "The device that it listened to; -2 for the HAP, and -1 for none.", "int16", -1

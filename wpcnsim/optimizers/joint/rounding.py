@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from wpcnsim.base.arrays import Ints
 from wpcnsim.optimizers.joint.kernel.descent import Outcome
 from wpcnsim.optimizers.joint.points import Point
 from wpcnsim.physics.surfaces import Surface, place_among
@@ -76,7 +77,8 @@ def in_modes(relaxed: Point, adapt: Adapt) -> tuple[Point, Outcome]:
     moves = [each for step in steps for each in step[most > least]]
     free = [each for step in steps for each in step[most > least + 1]]
     moves += [first + second for first, second in combinations(free, 2)][:_PAIRS_OF_SETTINGS]
-    count, before = np.round(share.sum(1)).astype(int).clip(least, most), None
+    count: Ints = np.round(share.sum(1)).astype(int).clip(least, most)
+    before = None
     while count is not before:
         before = count
         for move in moves:

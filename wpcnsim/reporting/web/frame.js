@@ -17,7 +17,7 @@ const FLOWS = [
   ["saved_j", "Into the store", -1, "#BBBBBB"],
 ];
 const PART_OF = { harvested_hap_j: "from_beacons_j", circuit_j: "listening_j" }; // shown apart
-const OTHER_RATES = { relayed_rate: "Relayed part", downlink_rate: "Downlink", eavesdropper_rate: "Eavesdropper" };
+const OTHER_RATES = { relayed_rate: "Relayed part", backscatter_rate: "Reflected part", downlink_rate: "Downlink", eavesdropper_rate: "Eavesdropper" };
 const MOST_LISTED_TIMES = 3;
 
 class FramePanel {
