@@ -15,7 +15,6 @@ textbook = wpcnsim.load_scenario(Path(__file__).with_name("textbook.toml"))
 helped = textbook.replace(
     protocol=wpcnsim.Cooperation(pairs=[(1, 0)]),
     objective="max_min",
-    devices={"power_splitting": False},  # the relay only decodes while it listens
 )
 NEAR = 10**2.2
 

@@ -124,6 +124,7 @@ def split_case(seed, surface):
         "devices.positions_m": [[9.5, 1.9], [10.3, 3.0], [10.6, 2.1], [9.7, 3.2]],
         "devices.backscatter_efficiency": random.uniform(0.3, 1, 4),
         "devices.backscatter_power_dbm": -42,
+        "devices.power_splitting": True,
         "beacons.positions_m": [[8, 4], [12, 4 if seed % 4 > 1 else 0]],
         "ris.element_power_dbm": -20,
     }

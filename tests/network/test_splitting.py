@@ -22,6 +22,7 @@ from support import (
 import wpcnsim
 from wpcnsim import Interval, Layout, Stream
 from wpcnsim.benchmarks.quality.standings import Case
+from wpcnsim.scenario.files import check_not_an_input
 
 pytestmark = stores_may_pay
 NOISE_W = 1e-11
@@ -102,8 +103,13 @@ def test_a_listener_that_splits_can_answer_with_what_it_kept():
     # Both links have an SNR of 1000 with all of the power, so each takes a half.
     assert result["harvest_share"][0, 0, 0] == pytest.approx(0.5, abs=0.02)
     assert result["objective"][0] == pytest.approx(np.log2(501), rel=1e-4)
-    unsplit = textbook([30], keys | {"devices.power_splitting": False}, protocol=Fixed(layout))
-    assert wpcnsim.run(unsplit)["objective"][0] == pytest.approx(np.log2(1001) / 2, rel=1e-4)
+    noisy_antenna = {"devices.noise_dbm": -50, "devices.decoder_noise_dbm": -np.inf}
+    for changes in ({"devices.power_splitting": False}, noisy_antenna):
+        unsplit = wpcnsim.run(textbook([30], keys | changes, protocol=Fixed(layout)))
+        assert unsplit["objective"][0] == pytest.approx(np.log2(1001) / 2, rel=1e-4)
+    for_free = keys | noisy_antenna | {"devices.power_splitting": True}
+    result = wpcnsim.run(textbook([30], for_free, protocol=Fixed(layout)))
+    assert result["objective"][0] == pytest.approx(np.log2(1001), rel=2e-3)
 
 
 def passive_links(random, ports, is_star, lossless):
@@ -143,6 +149,7 @@ def taken_and_given(seed, surface):
         devices={"count": 4, "min_rate": 0, "behind_ris": [False, "star" in surface] * 2},
         harvester={"efficiency": 1},
     )
+    scenario = scenario.replace({"devices.power_splitting": True})
     links = passive_links(random, scenario.ports, "star" in surface, lossless=seed % 3 == 0)
     shares = {"harvest_share": random.random((1, 4)) * layout.splitting(4)}
     if "self-powered" in surface:
@@ -290,16 +297,94 @@ def test_a_causal_frame_opens_with_the_surface_on_where_empty_devices_need_it():
         assert found > 0.01
 
 
-def test_an_empty_surface_stays_off_in_the_dark():
-    ris = {"self_powered": True, "element_power_dbm": -20, "battery": {"initial_j": 0}}
-    dark = small(STRONG, hap={"max_power_dbm": -np.inf}, frames=1).replace(
-        {"devices.ambient_w": 1e-4, "ris": ris}
+DARK = {"hap.max_power_dbm": -np.inf, "devices.ambient_w": 1e-4}
+
+
+@pytest.mark.filterwarnings("ignore::wpcnsim.SimulationWarning")
+@pytest.mark.parametrize("optimizer", ["joint", "equal"])
+@pytest.mark.parametrize("protocol", ["user_switching", "group_switching"])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        DARK,
+        DARK | {"ris.battery.initial_j": 0},
+        {"ris.battery.leakage_w": 0.1},
+        {"frame.durations": "equal", "ris.element_power_dbm": 10},
+    ],
+    ids=["dark", "dark and empty", "leaky", "no time to rest"],
+)
+def test_a_surface_that_cannot_replace_what_it_uses_stays_off(changes, protocol, optimizer):
+    keys = {"ris.self_powered": True, "ris.element_power_dbm": -20, "ris.battery.initial_j": 1}
+    keys |= {"ris.battery.capacity_j": 1, "hap.tx_antennas": 1, "channel.hap_device_loss_db": 5}
+    scenario = small(STRONG, frames=1, protocol=protocol, optimizer=optimizer)
+    result = wpcnsim.run(scenario := scenario.replace(keys | changes))
+    assert result["ris_circuit_j"][0] == result["ris_browned_out_s"][0] == 0
+    without = wpcnsim.run(scenario.replace({"ris.elements": 0}))
+    assert result.sum_rate == pytest.approx(without.sum_rate, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("fraction", "circuit_j", "harvested_j"), [(None, 4e-3 / 3, 2e-5 / 3), (1, 2e-3, 0.5e-5)]
+)
+def test_under_equal_a_surface_works_as_much_as_it_can_pay_for(fraction, circuit_j, harvested_j):
+    """It absorbs twice what it draws: so it rests for a third, or else absorbs a half."""
+    result = wpcnsim.run(
+        with_own_store(Layout([Interval(fraction=fraction)]), {"optimizer": "equal"})
     )
-    result = wpcnsim.run(dark)
-    assert result["ris_browned_out_s"][0] == 0
-    assert result.sum_rate == pytest.approx(
-        wpcnsim.run(dark.replace({"ris.elements": 0})).sum_rate, rel=1e-3
+    assert result["ris_circuit_j"][0] == pytest.approx(circuit_j, rel=1e-3)
+    assert result["ris_harvested_j"][0] == pytest.approx(circuit_j, rel=1e-3)
+    np.testing.assert_allclose(result["harvested_hap_j"], harvested_j, 1e-3)
+
+
+@pytest.mark.parametrize("changes", [{"optimizer": "equal"}, {"frame.durations": "equal"}])
+@pytest.mark.parametrize("element_dbm", [-np.inf, -80])
+def test_a_surface_that_needs_next_to_nothing_equals_one_on_the_mains(changes, element_dbm):
+    mains = small(STRONG, frames=1, protocol="harvest_then_transmit").replace(changes)
+    own = mains.replace(ris={"self_powered": True, "element_power_dbm": element_dbm})
+    assert wpcnsim.run(own).sum_rate == pytest.approx(wpcnsim.run(mains).sum_rate, rel=2e-3)
+
+
+def test_absorbing_by_time_is_refused_where_no_time_is_free():
+    keys = {"ris.self_powered": True, "ris.element_power_dbm": -20, "ris.absorbs_by": "time"}
+    with pytest.raises(wpcnsim.InputError, match=r"ris\.absorbs_by: time needs"):
+        wpcnsim.run(small(STRONG, frame={"durations": "equal"}).replace(keys))
+
+
+@pytest.mark.filterwarnings("ignore::wpcnsim.SimulationWarning")
+def test_a_given_plan_says_when_the_surface_rests_and_nothing_more():
+    scenario = with_own_store(Layout([Interval()]))
+    assert wpcnsim.run(scenario)["ris_circuit_j"][0] == pytest.approx(2e-3)
+    with pytest.raises(wpcnsim.RuleError, match="not one that the protocol offers"):
+        wpcnsim.run(scenario.replace(protocol=Fixed(Layout([Interval([0])]))))
+
+
+def test_a_matched_beam_follows_the_direct_link_while_the_surface_is_off():
+    links = Given({"hap_to_device": [[1e-2, 0]], "hap_to_ris": [[0, 0.1]], "ris_to_device": 0.1})
+    layout = Layout([Interval(ris_on=False), Interval()])
+    keys = {"hap.tx_antennas": 2, "hap.beam": "mrt", "ris.elements": 1, "channel": links}
+    result = wpcnsim.run(textbook([0], keys, protocol=Fixed(layout), optimizer="equal"))
+    assert result["harvested_hap_j"][0, 0] == pytest.approx((1e-4 + 2e-4) / 2)
+
+
+def test_what_a_star_passes_to_nobody_is_lost_in_the_forecast_too():
+    layout = Layout([Interval([0])])
+    changes = {"surface": "star", "devices.behind_ris": False, "ris.elements": 1}
+    changes["channel"] = Given({"device_to_ris": 0.1, "ris_to_hap": 0.1})
+    result = wpcnsim.run(scripted(layout, 1, ris_passed_share=[[0.75]]).replace(changes))
+    assert result["rate"][0, 0] == pytest.approx(np.log2(1 + 0.25e-7 / NOISE_W))
+    np.testing.assert_allclose(result["planned_rate"], result["rate"])
+
+
+def test_a_surfaces_own_table_is_found_from_its_scenario_and_never_overwritten(tmp_path):
+    (curve := tmp_path / "curve.csv").write_text("input_w,output_w\n0,0\n1,0.5\n")
+    (path := tmp_path / "own.toml").write_text(
+        'optimizer.kind = "equal"\n[ris]\nself_powered = true\n'
+        'harvester = {kind = "table", path = "curve.csv"}\n'
     )
+    scenario = wpcnsim.load_scenario(path, {"ris.battery.initial_j": 0})
+    assert scenario.replace(seed=1).ris.harvester["path"] == curve
+    with pytest.raises(wpcnsim.InputError, match=r"it is ris\.harvester"):
+        check_not_an_input(curve, scenario)
 
 
 def test_elements_draw_from_the_mains_while_they_are_on_and_sound():
@@ -330,10 +415,11 @@ def test_sides_follow_the_geometry_and_a_plain_surface_serves_only_its_front():
     assert wpcnsim.run(star.replace(plain))["rate"][0, 1] == 0
 
 
-def test_each_element_has_one_mode_under_mode_switching():
+@pytest.mark.parametrize("bits", range(4))
+def test_each_element_has_one_mode_under_mode_switching(bits):
     keys = {"surface.mode": "mode_switching", "devices.behind_ris": [True, False, True]}
     star = small(STRONG, surface="star", objective="max_min", record={"plans": True})
-    result = wpcnsim.run(star.replace(keys))
+    result = wpcnsim.run(star.replace(keys | {"ris.phase_bits": bits}))
     reflected, passed = result["ris_amplitude"].values, result["ris_passed_amplitude"].values
     assert not (reflected * passed).any()
     np.testing.assert_allclose(reflected + passed, 1)
@@ -404,6 +490,11 @@ TWO = {"ris.positions_m": [[10, 2.5], [9, 1]]}
         ({"ris.self_powered": True, "ris.phases": "random"}, "self_powered absorbs unplanned"),
         ({"ris.self_powered": True, "battery.initial_j": [0, 0, 0]}, "ris.battery.initial_j"),
         ({"ris.self_powered": True, "ris.battery.capcity_j": 1}, "ris.battery.capcity_j"),
+        ({"ris.battery.capcity_j": 1}, "ris.battery.capcity_j"),
+        ({"ris.harvester.recycling": False}, "follows harvester.recycling"),
+        ({"ris.self_powered": True, "hap.beam": "mrt"}, "mrt cannot follow the RIS's absorbed"),
+        ({"surface": "star", "hap.beam": "mrt"}, "mrt cannot follow the shares"),
+        ({"surface": "star", "channel": "gains"}, "devices.behind_ris: the channel"),
         ({"ris.self_powered": True} | TWO, "has one store"),
         ({"surface": "star"} | TWO, "has one plane"),
         ({"surface": "star"} | ON_BOTH_SIDES, "beacons.coherent"),

@@ -56,9 +56,9 @@ class Poser:
         self._scenario, self.charging_w = scenario, charging_w
         settings, traffic, count = scenario.devices, scenario.traffic, scenario.sizes.devices
         baselines: dict[Restriction, bool] = {
-            with_time_to_absorb: scenario.ris._has_store,
             with_one_setting: scenario.ris.phases == "static",
             with_equal_durations: scenario.frame.durations == "equal",
+            with_time_to_absorb: scenario.ris._drains_a_store,
         }
         self._restrictions = tuple(each for each, is_asked in baselines.items() if is_asked)
         self.min_rate = per_device(settings.min_rate, count)
@@ -97,7 +97,7 @@ class Poser:
     ) -> tuple[tuple[Layout, ...], Groupings | None]:
         """As far as the store of a self-powered surface allows them."""
         store, restrictions = context._ris_store, self._restrictions
-        if store and (not store.powered or (is_dark and not store.usable_j)):
+        if store and (is_dark or not store.powered):
             return offer(protocol, context, (with_the_ris_off, *restrictions))
         if not (store and self._scenario.frame.causal) or (context.battery_j > context.off_j).all():
             return offer(protocol, context, restrictions)
@@ -145,6 +145,13 @@ class Poser:
         if self._scenario.ris.phases == "random" and any(each.ris_rests for each in layouts):
             raise InputError(
                 f"ris.phases: random cannot go with {RESTING}; use static or optimized"
+            )
+        ris = self._scenario.ris
+        needs_rests = ris._drains_a_store and ris.absorbs_by == "time"
+        if needs_rests and not any(each.ris_rests for each in layouts):
+            raise InputError(
+                "ris.absorbs_by: time needs an interval with the surface off, but every interval "
+                "has a fixed length; set share, free the durations, or add Interval(ris_on=False)"
             )
         return self._decodable(problem)
 

@@ -43,6 +43,9 @@ class Surface(Parameterized, ABC):
     def _amplifier(self) -> Amplifier | None:
         return None
 
+    def _switches_modes(self) -> bool:
+        return False
+
     def _phase_bits(self, bits: int) -> int:
         """Given the scenario's. Zero is continuous."""
         return bits
@@ -115,9 +118,8 @@ class Star(Ideal):
         "The direction of its plane, from the x axis; by default channel.ris_axis_deg, or 0.",
     ] = None
 
-
-def switches_modes(surface: Surface) -> bool:
-    return isinstance(surface, Star) and surface.mode == "mode_switching"
+    def _switches_modes(self) -> bool:
+        return self.mode == "mode_switching"
 
 
 def place_among(levels_rad: Floats, phase_rad: Floats) -> Floats:

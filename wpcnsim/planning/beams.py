@@ -22,7 +22,10 @@ def rule_directions(problem: FrameProblem, phase_rad: Floats, layout: Layout) ->
     )
     if problem.beam != "mrt":
         return np.asarray(isotropic)
-    down = problem.channels.down(problem.reflection(phase_rad))
+    reflection = problem.reflection(phase_rad)
+    if layout.ris_rests:
+        reflection = reflection * layout.ris_on[:, None]
+    down = problem.channels.down(reflection)
     listener = layout.listens_to(devices) == FROM_HAP
     charged = ~layout.busy(devices) | layout.backscattering(devices)
     aimed_at = np.where(listener.any(1, keepdims=True), listener, charged)

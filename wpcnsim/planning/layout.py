@@ -312,6 +312,16 @@ def _with_twins(layout: Layout, rows: Container[int]) -> Layout:
     return Layout(slots, repeats=layout.repeats)
 
 
+def without_rests(layout: Layout) -> Layout:
+    """With the surface always on, and each pair of twins as one interval."""
+    slots: list[list[Interval]] = [[] for _ in range(layout.slot_of[-1] + 1)]
+    for slot, each in zip(layout.slot_of, layout.intervals, strict=True):
+        working = replace(each, ris_on=True)
+        if each.fraction or slots[slot][-1:] != [working]:
+            slots[slot].append(working)
+    return Layout(slots, repeats=layout.repeats)
+
+
 def with_fractions(layout: Layout, fraction: Floats) -> Layout:
     """With these shares of the frame fixed, but where they are zero."""
     pairs = zip(layout.intervals, fraction.tolist(), strict=True)

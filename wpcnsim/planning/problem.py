@@ -17,7 +17,7 @@ from wpcnsim.physics.harvesters.model import Curve
 from wpcnsim.physics.links import Channels, Ports, Sizes
 from wpcnsim.physics.receivers import Mmse, Receiver
 from wpcnsim.physics.sides import Sides, intake_by_way, two_sided
-from wpcnsim.physics.surfaces import Amplifier, Ideal, Surface, response, switches_modes
+from wpcnsim.physics.surfaces import Amplifier, Ideal, Surface, response
 from wpcnsim.planning.accounts import stored_value
 from wpcnsim.planning.beacons import Beacons
 from wpcnsim.planning.built_in_terms import MeanPower, PeakPower
@@ -176,7 +176,7 @@ class FrameProblem:
     downlink_weight: Floats = field(default_factory=_empty)
     listener_noise_w: Floats | float = 1e-11  # at a device that listens, with its decoder's
     eavesdropper_noise_w: float = 1e-11  # there is one if the channels have its links
-    power_splitting: bool = False  # whether a listener can harvest a share
+    power_splitting: bool | None = False  # of a listener; None is wherever it has decoder noise
     decoder_noise_w: Floats | float = 0.0  # the part of its noise that comes after the split
     backscatter_efficiency: Floats = field(default_factory=_empty)
     backscatter_w: Floats = field(default_factory=_empty)  # the circuit, while backscattering
@@ -285,7 +285,7 @@ class FrameProblem:
 
     @property
     def _has_modes(self) -> bool:
-        return self.sides is not None and switches_modes(self.surface)
+        return self.sides is not None and self.surface._switches_modes()
 
     @property
     def ris_mains_w(self) -> float:

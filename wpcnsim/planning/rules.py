@@ -1,12 +1,14 @@
 """The rules that every plan must keep before the network plays it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.base.errors import RuleError
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.beams import rule_directions
-from wpcnsim.planning.layout import Layout
+from wpcnsim.planning.layout import Layout, without_rests
 from wpcnsim.planning.plan import OF_A_SETTING, Plan, shapes_by_interval
 from wpcnsim.planning.problem import FrameProblem
 from wpcnsim.planning.splitting import check_shares
@@ -20,7 +22,7 @@ def check_plan(problem: FrameProblem, plan: Plan) -> None:
     """
     if not isinstance(plan, Plan):
         raise RuleError(f"must return a Plan or a Solution, not {type(plan).__name__}")
-    if not is_offered(problem, plan.layout):
+    if not (is_offered(problem, plan.layout) or _is_offered_but_for_rests(problem, plan.layout)):
         raise RuleError("the plan's layout is not one that the protocol offers")
     _check_arrays(problem, plan)
     _check_durations(problem, plan)
@@ -41,16 +43,26 @@ def check_plan(problem: FrameProblem, plan: Plan) -> None:
 
 def is_offered(problem: FrameProblem, layout: Layout) -> bool:
     """Whether an optimiser may choose this layout."""
-    if not isinstance(layout, Layout):
+    return isinstance(layout, Layout) and layout in _offered_like(problem, layout)
+
+
+def _is_offered_but_for_rests(problem: FrameProblem, layout: Layout) -> bool:
+    """When a self-powered surface rests is for the plan to say."""
+    if not (problem.ris_harvest and isinstance(layout, Layout)):
         return False
-    groupings = problem.groupings
-    return layout in problem.layouts or (
-        groupings is not None
+    return without_rests(layout) in map(without_rests, _offered_like(problem, layout))
+
+
+def _offered_like(problem: FrameProblem, layout: Layout) -> Iterator[Layout]:
+    """The listed layouts, and the one for the same groups."""
+    yield from problem.layouts
+    if (
+        (groupings := problem.groupings) is not None
         and problem.can_decode(layout)
         and len(layout.groups) == groupings.groups
         and sum(map(len, layout.groups)) == problem.sizes.devices
-        and groupings.layout(*layout.groups) == layout
-    )
+    ):
+        yield groupings.layout(*layout.groups)
 
 
 def _check_arrays(problem: FrameProblem, plan: Plan) -> None:

@@ -10,7 +10,7 @@ from wpcnsim.base.arrays import Bools, Complexes, Floats
 from wpcnsim.base.errors import RuleError
 from wpcnsim.physics.harvesters.model import Curve
 from wpcnsim.physics.sides import by_way
-from wpcnsim.physics.surfaces import Star, switches_modes
+from wpcnsim.physics.surfaces import Star
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.plan import SHARES, Plan
 
@@ -47,6 +47,8 @@ def coefficients(
     if is_two_sided:
         passed = response_to(plan._or_default("ris_passed_phase_rad"))
         found = by_way(found, passed, plan._or_default("ris_passed_share"))
+    elif plan.ris_passed_share is not None:  # to a side where nobody is
+        found = found * np.sqrt(1 - plan.ris_passed_share)
     if plan.layout.ris_rests or plan.ris_harvest_share is not None:
         found = found * np.sqrt(1 - plan._absorbed_share)[:, None]
     return found
@@ -55,8 +57,11 @@ def coefficients(
 def free_shares(problem: "FrameProblem", layout: Layout) -> Bools:
     """Where a share is chosen, shaped (interval, device + 1). The last column is the surface's."""
     devices, own = problem.sizes.devices, problem.ris_harvest
-    at_devices = layout.splitting if problem.power_splitting else layout.backscattering
-    return np.column_stack([at_devices(devices), layout.ris_on & bool(own and own.by_share)])
+    splits: Any = problem.power_splitting
+    if splits is None:  # with no noise after the split, it would cost no rate
+        splits = np.greater(problem.decoder_noise_w, 0)
+    at_devices = layout.backscattering(devices) | (layout.splitting(devices) & splits)
+    return np.column_stack([at_devices, layout.ris_on & bool(own and own.by_share)])
 
 
 def check_shares(
@@ -77,7 +82,7 @@ def check_shares(
             raise RuleError(f"{whose}{name} must be from 0 to 1")
         if (share * barred[name][0]).any():
             raise RuleError(f"{whose}{name} above 0 needs {barred[name][1]}")
-    if switches_modes(problem.surface) and np.any(given.get("ris_passed_share", 0) % 1):
+    if problem.surface._switches_modes() and np.any(given.get("ris_passed_share", 0) % 1):
         raise RuleError(f"{whose}ris_passed_share must be 0 or 1 under mode_switching")
 
 
@@ -97,7 +102,7 @@ def even_shares(problem: "FrameProblem", layout: Layout, favour: Floats) -> dict
         served = np.equal.outer(setting_of, setting_of) @ served
         behind = served @ problem.sides.devices / (served.sum(1) + 1e-100)
         passed = np.tile(behind[:, None], elements)
-        if switches_modes(problem.surface):
+        if problem.surface._switches_modes():
             passed = 1.0 * (np.arange(elements) + 0.5 < passed * elements)
         shares["ris_passed_share"] = passed
     return shares

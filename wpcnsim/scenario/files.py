@@ -145,6 +145,7 @@ def check_not_an_input(out: Path, scenario: Scenario) -> None:
     for section, _, part in parts_in(vars(scenario)):
         for name, value in settings_of(part).items():
             value = value.source if isinstance(value, TableRows) else value
+            value = tuple(value.values()) if isinstance(value, Mapping) else value
             entries = value if isinstance(value, tuple) else (value,)
             if any(isinstance(each, Path) and each.resolve() == out.resolve() for each in entries):
                 raise InputError(f"cannot write {out}: it is {section}.{name}; choose another name")

@@ -52,6 +52,7 @@ from wpcnsim.scenario.sections import (
     RisSettings,
 )
 from wpcnsim.scenario.surface_conflicts import surface_conflicts
+from wpcnsim.scenario.surface_files import SURFACE_PARTS, with_whole_paths
 
 MAX_FRAMES = 100_000_000
 _DEFAULT_DEVICES = 8
@@ -251,11 +252,14 @@ def assemble(
         except InputError as error:
             problems += error.args
     problems += _conflicts(parts)
-    for section in ("harvester", "battery") if not problems and parts["ris"]._has_store else ():
+    for section in () if problems else SURFACE_PARTS:
         try:
-            surface_part(section, parts)
+            folders = folder, changes_folder or folder
+            parts["ris"] = with_whole_paths(section, parts, changed.get("ris", {}), *folders)
+            if parts["ris"]._has_store or getattr(parts["ris"], section):
+                surface_part(section, parts)
         except InputError as error:
-            problems += error.args
+            problems += (f"ris.{problem}" for problem in error.args)
     if problems:
         raise InputError(*problems)
     scenario = object.__new__(Scenario)
@@ -380,15 +384,11 @@ def _count(devices: DeviceSettings) -> int:
 
 def surface_part(section: str, parts: Mapping[str, Any]) -> Any:
     """A self-powered surface's harvester or store: the devices', with its own keys on top."""
-    own = {normal_name(key): value for key, value in (vars(parts["ris"])[section] or {}).items()}
-    try:
-        part = _section(section, parts[section], own, Path.cwd(), None)
-    except InputError as error:
-        raise InputError(*(f"ris.{problem}" for problem in error.args)) from None
+    part = _section(section, parts[section], vars(parts["ris"])[section] or {}, Path.cwd(), None)
     if listed := device_lists(part):
         raise InputError(
             *(
-                f"ris.{section}.{name}: the surface needs one value, and {section}.{name} lists "
+                f"{section}.{name}: the surface needs one value, and {section}.{name} lists "
                 "one for each device; set this key"
                 for name in listed
             )
@@ -423,10 +423,8 @@ def stream_conflicts(
 def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
     """Problems between sections, among those that are valid alone."""
     if "ris" in parts and "surface" in parts:
-        yield from surface_conflicts(parts["ris"], parts["surface"])
-    is_mrt = "hap" in parts and parts["hap"].beam == "mrt"
-    if is_mrt and "surface" in parts and parts["surface"]._amplifier():
-        yield f"hap.beam: mrt cannot follow the gains of {type(parts['surface']).__name__}"
+        is_mrt = "hap" in parts and parts["hap"].beam == "mrt"
+        yield from surface_conflicts(parts["ris"], parts["surface"], is_mrt)
     if "" in parts and "record" in parts and parts["record"].warmup_frames >= parts[""].frames:
         yield (
             f"record.warmup_frames: {parts['record'].warmup_frames:,} leaves none of frames = "
@@ -444,6 +442,12 @@ def _conflicts(parts: Mapping[str, Any]) -> Iterator[str]:
     for name in ("waypoints", "motion") if channel and not channel.uses_positions else ():
         if getattr(parts["devices"], name):
             yield f"devices.{name}: the channel {type(channel).__name__} takes no positions"
+    is_star = isinstance(parts.get("surface"), Star) and "ris" in parts and parts["ris"].elements
+    if is_star and channel and not channel.uses_positions and parts["devices"].behind_ris is None:
+        yield (
+            f"devices.behind_ris: the channel {type(channel).__name__} has no positions that tell "
+            "who is behind a STAR surface; list true or false for each device"
+        )
     yield from parts["devices"]._conflicts_with(count)
     yield from node_conflicts(parts, count)
     if "traffic" in parts:

@@ -18,6 +18,7 @@ from wpcnsim.base.keys import (
     PerDevice,
     PerDeviceOrFile,
 )
+from wpcnsim.base.names import normal_name
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.base.tables.keys import (
     ColumnsKey,
@@ -192,7 +193,13 @@ class RisSettings(Parameterized):
     def _has_store(self) -> bool:
         return self.self_powered and self.elements > 0
 
+    @property
+    def _drains_a_store(self) -> bool:
+        return self._has_store and self.element_power_dbm > -math.inf
+
     def _conflicts(self) -> Iterator[str]:
+        if "recycling" in map(normal_name, self.harvester or ()):
+            yield "ris.harvester.recycling: the surface follows harvester.recycling; set that key"
         if self.positions_m == ():
             yield "ris.positions_m: lists no position; for no surface, set ris.elements = 0"
         if (counts := self.element_counts) is None:
@@ -244,8 +251,9 @@ class DeviceSettings(Parameterized):
         PerDevice, POWER_DBM, "What its decoder adds, after any split."
     ] = -math.inf
     power_splitting: Annotated[
-        bool, "Whether a device that listens can harvest a share of the signal meanwhile."
-    ] = True
+        bool | None,
+        "Whether a listener can harvest a share meanwhile; by default if it has decoder noise.",
+    ] = None
     backscatter_efficiency: Annotated[
         PerDevice, FRACTION, "The share of what it reflects that it radiates as its signal."
     ] = 1.0

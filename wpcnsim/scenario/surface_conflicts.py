@@ -6,7 +6,7 @@ from wpcnsim.physics.surfaces import Star, Surface
 from wpcnsim.scenario.sections import RisSettings
 
 
-def surface_conflicts(ris: RisSettings, surface: Surface) -> Iterator[str]:
+def surface_conflicts(ris: RisSettings, surface: Surface, is_mrt: bool) -> Iterator[str]:
     name, is_active, is_star = (
         type(surface).__name__,
         surface._amplifier(),
@@ -21,6 +21,10 @@ def surface_conflicts(ris: RisSettings, surface: Surface) -> Iterator[str]:
     }
     for what in filter(unplanned.get, unplanned) if ris.phases == "random" else ():
         yield f"ris.phases: random leaves {what} unplanned; use static or optimized"
+    if is_mrt and (is_active or is_star):
+        yield f"hap.beam: mrt cannot follow the {'gains' if is_active else 'shares'} of {name}"
+    if is_mrt and ris.self_powered and ris.absorbs_by == "share":
+        yield "hap.beam: mrt cannot follow the RIS's absorbed share; set ris.absorbs_by = time"
     if is_active and ris.self_powered:
         yield f"ris.self_powered: the amplifiers of {name} need the mains; remove one of them"
     if is_star and (is_active or surface.plan_as_ideal):

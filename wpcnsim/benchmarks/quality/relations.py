@@ -232,7 +232,7 @@ def freer_shares(case: Case, random: Random) -> float | None:
             "surface.mode": ("mode_switching", "energy_splitting"),
             "ris.absorbs_by": ("time", "share"),
         }.items()
-        if keys.get(key) == bound
+        if keys.get(key) == bound and (free, keys.get("hap.beam")) != ("share", "mrt")
     ]
     if "ris.element_power_dbm" in keys and not freer:
         freer.append({"ris.element_power_dbm": keys["ris.element_power_dbm"] - 1})
@@ -252,6 +252,8 @@ def own_objective(case: Case, random: Random) -> float | None:
 
 
 def free_durations(case: Case, random: Random) -> float | None:
+    if case.keys.get("ris.absorbs_by") == "time":  # equal ones leave it no time
+        return None
     return case.standing.share_of(case.changed({"frame.durations": "equal"}).standing)
 
 

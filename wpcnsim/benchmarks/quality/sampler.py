@@ -264,10 +264,11 @@ def _element_power(random: Random, keys: Keys) -> Keys:
     if random.random() < 0.25:
         return {"ris.element_power_dbm": random.uniform(0, 15)}
     mains_dbm = max([keys["hap.max_power_dbm"], *keys.get("beacons.max_power_dbm", ())])
+    is_mrt = keys.get("hap.beam") == "mrt"
     return {
         "ris.element_power_dbm": mains_dbm - random.uniform(48, 65),
         "ris.self_powered": True,
-        "ris.absorbs_by": one_of(random, ("share", "time")),
+        "ris.absorbs_by": one_of(random, ("time" if is_mrt else "share", "time")),
     }
 
 
@@ -283,7 +284,7 @@ def _splitting(random: Random, keys: Keys) -> Keys:
     if random.random() > 0.3 or keys.get("surface.kind") == "active":
         return dict(always)
     chances: dict[Any, float] = {_element_power: 0.4, _several_surfaces: 0.2}
-    if "surface.kind" not in keys:
+    if "surface.kind" not in keys and keys.get("hap.beam") != "mrt":
         chances[_star] = 0.4
     if not (listens or "protocol.orders" in keys or keys.get("terms") == "short_packets"):
         chances[_backscatter] = 0.4

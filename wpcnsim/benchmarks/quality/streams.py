@@ -54,7 +54,6 @@ def _relay(random: Random, overheard: bool) -> Keys:
         "protocol": {"kind": "cooperation", "pairs": [[0, 1]]},
         "objective": "max_min" if overheard else "sum_rate",
         "devices.weight": [1, int(overheard)],
-        "devices.power_splitting": False,  # or the relay could harvest from its source
         "devices.noise_dbm": keys["hap.noise_dbm"] + random.uniform(-5, 5),
     }
 

@@ -44,6 +44,9 @@ class Polygon(Surface):
     def _amplifier(self) -> Amplifier | None:
         return self.curve._amplifier()
 
+    def _switches_modes(self) -> bool:
+        return self.curve._switches_modes()
+
     def _levels_rad(self, bits: int) -> Floats:
         return self.curve._levels_rad(bits)
 

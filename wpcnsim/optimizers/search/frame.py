@@ -24,6 +24,7 @@ from wpcnsim.optimizers.search.effort import Effort
 from wpcnsim.optimizers.search.local import rank
 from wpcnsim.optimizers.search.neighbours import Neighbours
 from wpcnsim.optimizers.search.relaxing import keeping_most_limits
+from wpcnsim.optimizers.search.resting import or_with_the_surface_off
 from wpcnsim.optimizers.search.ruled_beams import with_ruled_beams
 from wpcnsim.optimizers.search.stages import Search
 from wpcnsim.optimizers.search.tidying import tidied
@@ -51,7 +52,9 @@ def solve_frame(find: Finder, problem: FrameProblem, searches: int) -> Solution:
     solve = partial(_with_fixed_fractions, solve)
     if problem.posed_terms.limiting:
         solve = partial(keeping_most_limits, solve)
-    return solve(problem) if problem.beam == "optimized" else with_ruled_beams(solve, problem)
+    if problem.beam != "optimized":
+        solve = partial(with_ruled_beams, solve)
+    return or_with_the_surface_off(solve, problem)
 
 
 def _with_fixed_fractions(
