@@ -128,9 +128,12 @@ def test_discrete_phases_for_secrecy_against_all_settings(seed, bits, elements):
 
 
 @pytest.mark.parametrize(("devices", "antennas"), [(2, 1), (2, 3), (4, 2), (4, 5)])
-@pytest.mark.parametrize("seed", range(2))
-def test_a_downlink_beam_reaches_the_secrecy_capacity(seed, devices, antennas):
-    """With no RIS, but four antennas: Khisti and Wornell's greatest generalised eigenvalue."""
+@pytest.mark.parametrize(("seed", "decoder_dbm"), [(0, -np.inf), (1, -np.inf), (1, -85), (5, -85)])
+def test_a_downlink_beam_reaches_the_secrecy_capacity(seed, decoder_dbm, devices, antennas):
+    """With no RIS, but four antennas: Khisti and Wornell's greatest generalised eigenvalue.
+
+    A listener with decoder noise could split its power, and must see that this does not pay.
+    """
     random = np.random.default_rng(seed)
     down, tapped = (
         1e-4 * random.standard_normal((n, 8)).view(complex) for n in (devices, antennas)
@@ -139,9 +142,11 @@ def test_a_downlink_beam_reaches_the_secrecy_capacity(seed, devices, antennas):
         "hap.tx_antennas": 4,
         "eavesdropper.antennas": antennas,
         "devices.downlink_weight": np.eye(devices)[0],
+        "devices.decoder_noise_dbm": decoder_dbm,
     }
     channel = Given({"hap_to_device": down, "hap_to_eavesdropper": tapped})
     result = wpcnsim.run(textbook([0] * devices, changes, channel=channel, protocol="swipt"))
-    own, rival = (np.eye(4) + each.conj().T @ each / NOISE_W for each in (down[:1], tapped))
+    heard = down[:1] / np.sqrt(1 + 10 ** (decoder_dbm / 10 - 3) / NOISE_W)
+    own, rival = (np.eye(4) + each.conj().T @ each / NOISE_W for each in (heard, tapped))
     best = max(np.log2(eigvalsh(own, rival)[-1]), 0.0)
     assert result["downlink_rate"][0, 0] == pytest.approx(best, rel=2e-3)

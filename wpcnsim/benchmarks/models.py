@@ -50,6 +50,8 @@ _MODELS: dict[str, dict[str, Any]] = {
     "cooperation": {"protocol": "cooperation"},
     "swipt": {"protocol": "swipt", "devices": _DOWNLINK},
     "eavesdropper": {"eavesdropper.antennas": 2},
+    "power splitting": {"protocol": "swipt", "devices": _DOWNLINK | {"decoder_noise_dbm": -70}},
+    "splitting relays": {"protocol": "cooperation", "devices.decoder_noise_dbm": -70},
     "backscatter": {"protocol": "backscatter"},
     "star": {"surface": "star", **_HALF_BEHIND},
     "star in modes": {

@@ -76,7 +76,7 @@ _REFINE = SKETCH._replace(
 )
 _LONG_REFINE = _REFINE._replace(steps=300, cost_tolerance=5e-7)
 # A limit that binds leaves a narrow valley, along which each step gains little. So does the
-# trade between what a device reflects and what it keeps to send with.
+# trade between what a device reflects and what it keeps, and a beam that shuns an eavesdropper.
 _ALONG_VALLEYS = _LONG_REFINE._replace(cost_tolerance=2e-8)
 _CORRECT = _REFINE._replace(
     first_smoothing=_REFINE.last_smoothing, first_barrier=_REFINE.last_barrier
@@ -117,8 +117,10 @@ class JointMethod(Method[Iterate]):
         self._formulas = formulas or Formulas(problem)
         self._tasks, self._binary = Tasks(self.merit, self._formulas), binaries(problem.posed_terms)
         self._bits, self._binaries_high = problem.phase_bits, binaries_high
-        self._has_valleys = problem.backscatters or not all(
-            term._by_ratio for term in problem.posed_terms.limiting
+        self._has_valleys = (
+            problem.backscatters
+            or (problem.has_downlink and problem.channels.hap_to_eavesdropper.size > 0)
+            or not all(term._by_ratio for term in problem.posed_terms.limiting)
         )
         if has_few_levels(problem.surface, self._bits):
             surface = Polygon(curve=problem.surface, bits=self._bits)
