@@ -323,6 +323,15 @@ def test_a_surface_that_cannot_replace_what_it_uses_stays_off(changes, protocol,
     assert result.sum_rate == pytest.approx(without.sum_rate, rel=2e-3)
 
 
+def test_a_surface_stays_off_where_its_upkeep_costs_more_than_it_gives():
+    """It could live on half of the beam, and it reaches nobody."""
+    links = Given({"hap_to_device": [[1e-2, 0]], "hap_to_ris": [[0, 0.1]], "device_to_hap": 1e-2})
+    keys = {"hap.tx_antennas": 2, "channel": links, "frame.durations": "equal"}
+    ris = {"elements": 1, "self_powered": True, "element_power_dbm": 4}
+    result = wpcnsim.run(textbook([0], keys).replace(ris=ris))
+    assert result.sum_rate == pytest.approx(np.log2(1 + 1e-8 / NOISE_W) / 2, rel=1e-4)
+
+
 @pytest.mark.parametrize(
     ("fraction", "circuit_j", "harvested_j"), [(None, 4e-3 / 3, 2e-5 / 3), (1, 2e-3, 0.5e-5)]
 )
