@@ -53,6 +53,7 @@ def by_hand(changes=None, **keys):
         "ris.element_power_dbm": 0,
         "surface.kind": "star",
         "devices.behind_ris": [False, True],
+        "devices.power_splitting": True,
         "channel.hap_to_ris_gain": 1e-3,
         "channel.ris_to_device_gain": 1e-4,
         "protocol": Splitting(),
