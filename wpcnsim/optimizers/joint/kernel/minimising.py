@@ -6,7 +6,7 @@ import numpy as np
 
 from wpcnsim.base.arrays import Floats
 from wpcnsim.optimizers.joint.kernel.algebra import assign, real_dot
-from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined, merged
+from wpcnsim.optimizers.joint.kernel.compiling import merged
 from wpcnsim.optimizers.joint.kernel.data import Adjoints, FrameData, Signals, Task
 from wpcnsim.optimizers.joint.kernel.gradient import differentiate
 from wpcnsim.optimizers.joint.kernel.lagrangian import (
@@ -79,7 +79,7 @@ def minimise(
     return recent_gain, stored
 
 
-@inlined
+@merged
 def _search_line(
     frame: FrameData,
     task: Task,
@@ -110,7 +110,7 @@ def _search_line(
     return 0.0, 0.0
 
 
-@compiled
+@merged
 def _cost_at(
     frame: FrameData, task: Task, point: Floats, now: Round, signals: Signals, duals: Duals
 ) -> float:
@@ -119,7 +119,7 @@ def _cost_at(
     return cost_of(task, signals, duals) + now.barrier * barrier
 
 
-@inlined
+@merged
 def _set_gradient(
     frame: FrameData,
     task: Task,

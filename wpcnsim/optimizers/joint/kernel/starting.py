@@ -4,7 +4,7 @@ import math
 
 from wpcnsim.base.arrays import Bools, Floats
 from wpcnsim.optimizers.joint.kernel.algebra import clear
-from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined
+from wpcnsim.optimizers.joint.kernel.compiling import compiled, inlined, merged
 from wpcnsim.optimizers.joint.kernel.data import (
     BUDGET,
     BY_BEACONS,
@@ -36,7 +36,7 @@ _LOGIT_RANGE, _SHARE_RANGE = 5.0, 3.0
 _STARVED = 1e-3  # of what a device has to spend
 
 
-@compiled
+@merged
 def start_anew(
     frame: FrameData,
     task: Task,
