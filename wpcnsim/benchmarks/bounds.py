@@ -3,9 +3,12 @@
 import time
 from collections.abc import Iterator
 
+import loky
 import numpy as np
 
 from wpcnsim.benchmarks.optimizers import PROTOCOLS
+from wpcnsim.benchmarks.runs import peak_bytes
+from wpcnsim.bounds.bound import bound
 from wpcnsim.network.simulation import Simulation
 from wpcnsim.results.result import Result
 from wpcnsim.scenario.scenario import Scenario
@@ -13,6 +16,8 @@ from wpcnsim.scenario.scenario import Scenario
 _ELEMENTS = (0, 8, 32, 128)
 _DROPS = 2  # for each of the scenario's frames
 _PAPERS_MIN_RATE = 1.0
+_DEVICES = (10, 20, 40, 80, 127)
+_SUMS_OF_MIN_RATES = (0, 2, 20)
 
 
 def _bounded(scenario: Scenario) -> tuple[Result, float]:
@@ -39,3 +44,24 @@ def gaps_and_proofs(scenario: Scenario) -> Iterator[str]:
         )
         proven, relaxed = result["proven_infeasible"].sum(), (result["status"] == "relaxed").sum()
         yield f"  {power_dbm} dBm: {int(proven)} of {int(relaxed)}, at {time_s:.2f} s a frame"
+
+
+def against_the_devices(scenario: Scenario) -> Iterator[str]:
+    """One frame each, in a fresh process for its memory."""
+    for devices in _DEVICES:
+        for total in _SUMS_OF_MIN_RATES:
+            keys = {"count": devices, "min_rate": total / devices}
+            case = scenario.replace(devices=keys, optimizer="equal", frames=1)
+            with loky.ProcessPoolExecutor(max_workers=1) as fresh_process:
+                figures = fresh_process.submit(_time_and_memory, case).result()
+            yield f"{devices} devices, minimum rates that sum to {total}: {figures}"
+
+
+def _time_and_memory(scenario: Scenario) -> str:
+    simulation = Simulation(scenario)
+    simulation.step()
+    started_s = time.perf_counter()
+    found = bound(simulation.problem)
+    time_s = time.perf_counter() - started_s
+    answer = "infeasible" if found.proven_infeasible else found.reason or f"{found.value:.4f}"
+    return f"{answer} in {time_s:.1f} s, at most {peak_bytes() / 1e6:.0f} MB"

@@ -8,9 +8,8 @@ import numpy as np
 from wpcnsim.base.arrays import Floats, read_only
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.threads import one_thread
-from wpcnsim.bounds.branching import highest_case
+from wpcnsim.bounds.branching import Highest, highest_case
 from wpcnsim.bounds.case import Decided
-from wpcnsim.bounds.generation import Generation
 from wpcnsim.physics.receivers import built_in_receiver
 from wpcnsim.planning.layout import Layout
 from wpcnsim.planning.objectives import Form, SumRate, form_of
@@ -62,11 +61,12 @@ def bound_with(problem: FrameProblem, decided: Decided) -> Bound:
         return replace(nothing, reason=reason)
     with one_thread():
         if (reason := bar_to_a_value(problem)) or form is None:
-            top = _for_feasibility(problem, decided)
+            found = _for_feasibility(problem, decided)
         else:
-            goal, top = highest_case(problem, form, decided)
+            found = highest_case(problem, form, decided)
+        goal, top, _ = found
         if top.level == -math.inf:
-            return replace(nothing, value=-math.inf, conflicting=_conflict(problem, top, decided))
+            return replace(nothing, value=-math.inf, conflicting=_conflict(problem, found, decided))
     if reason or not math.isfinite(top.level):
         return replace(nothing, reason=reason or _why_unbounded(problem))
     prices, unit = top.prices, goal.value_per_worth(top.level, top.mix.hap_w if top.mix else 0.0)
@@ -111,14 +111,19 @@ def _why_unbounded(problem: FrameProblem) -> str:
     return "the devices may be able to recycle more power than they send"
 
 
-def _for_feasibility(problem: FrameProblem, decided: Decided) -> Generation:
+def _for_feasibility(
+    problem: FrameProblem, decided: Decided, most_rounds: int | None = None
+) -> Highest:
     plain = replace(problem, objective=SumRate(), energy_price=None, weight=0 * problem.weight)
-    return highest_case(plain, Form(), decided)[1]
+    return highest_case(plain, Form(), decided, most_rounds)
 
 
-def _conflict(problem: FrameProblem, proof: Generation, decided: Decided) -> tuple[int, ...]:
-    """The fewest devices, dearest first, for which the proof still succeeds."""
-    case, prices = proof.case, proof.prices
+def _conflict(problem: FrameProblem, proof: Highest, decided: Decided) -> tuple[int, ...]:
+    """The fewest devices, dearest first, for which the proof still succeeds.
+
+    A set that can be served would be split without end, so each gets twice the proof's own rounds.
+    """
+    case, prices = proof.top.case, proof.top.prices
     burden = prices.min_rate * problem.min_rate + prices.budget[0] * case.drawn_w.max(0).clip(0)
     rated = np.flatnonzero(problem.min_rate > 0)
     order = rated[np.argsort(-burden[rated], kind="stable")]
@@ -126,7 +131,8 @@ def _conflict(problem: FrameProblem, proof: Generation, decided: Decided) -> tup
     while enough - too_few > 1:
         count = (too_few + enough) // 2
         min_rate = problem.min_rate * np.isin(np.arange(len(burden)), order[:count])
-        if _for_feasibility(replace(problem, min_rate=min_rate), decided).level == -math.inf:
+        fewer = replace(problem, min_rate=min_rate)
+        if _for_feasibility(fewer, decided, 2 * proof.rounds).top.level == -math.inf:
             enough = count
         else:
             too_few = count

@@ -4,6 +4,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from wpcnsim.bounds.branches import best_branch
 from wpcnsim.bounds.case import Case, Decided, whole_case
@@ -20,34 +21,44 @@ _NOTABLE_GAIN = 3e-4  # of the objective, for a branch
 _BRANCHING_ROUNDS = 500  # beyond those that the layouts themselves take
 
 
+class Highest(NamedTuple):
+    goal: BoundGoal
+    top: Generation  # no plan that agrees with what is decided passes its level
+    rounds: int  # that the branches took
+
+
 def highest_case(
-    problem: FrameProblem, form: Form, decided: Decided
-) -> tuple[BoundGoal, Generation]:
-    """No plan that agrees with what is decided passes its level."""
+    problem: FrameProblem, form: Form, decided: Decided, most_rounds: int | None = None
+) -> Highest:
+    """Branching ends after `most_rounds`, whose default grows with the layouts."""
     limits = LinkLimits(problem)
     goal, numbers = BoundGoal(limits, form), itertools.count()
     queue: list[tuple[float, int, Case | Generation, Multipliers | None]] = [
         (-math.inf, next(numbers), whole_case(limits, layout, decided), None)
         for layout in _layouts(problem)
     ]
-    rounds_left, guess, roots = _BRANCHING_ROUNDS + 4 * len(queue), None, len(queue)
+    rounds, guess, roots = 0, None, len(queue)
+    if most_rounds is None:
+        most_rounds = _BRANCHING_ROUNDS + 4 * roots
     while True:
         key, number, top, inherited = heapq.heappop(queue)
         if isinstance(top, Case):
             top = Generation(top, goal, -key, inherited or guess)
         if top.level == -math.inf:
-            return goal, top
-        if not top.finished and (number < roots or rounds_left > 0 or top.mix is None):
-            rounds_left -= number >= roots
+            return Highest(goal, top, rounds)
+        if not top.finished and (number < roots or rounds < most_rounds or top.mix is None):
+            rounds += number >= roots
             top.advance()
             while number == 0 and not top.finished:
                 top.advance()
                 guess = top.prices
             heapq.heappush(queue, (-top.level, number, top, None))
+            if queue[0][2] is not top:
+                top.master.shelve()
             continue
         gain, parts = best_branch(top)
-        if gain <= _NOTABLE_GAIN * top.scale or rounds_left <= 0:
-            return goal, top
+        if gain <= _NOTABLE_GAIN * top.scale or rounds >= most_rounds:
+            return Highest(goal, top, rounds)
         for part in parts:
             level = min(top.level, goal.ceiling(part.asleep))
             heapq.heappush(queue, (-level, next(numbers), part, top.prices))

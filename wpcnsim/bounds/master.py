@@ -4,6 +4,7 @@ Its duals are only proposals for the prices. Nothing that it gets wrong can make
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import highspy
@@ -20,12 +21,12 @@ _LARGEST = 1e12  # HiGHS takes 1e20 for infinity, and can crash on such a cost
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
-    "simplex_strategy": 4,  # primal, since new columns leave the last solution feasible
     "small_matrix_value": 1e-12,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-8,
     "simplex_iteration_limit": 20_000,
 }
+_DUAL, _PRIMAL = 1, 4  # HiGHS's simplex strategies
 _TOTALS = ("mean", "hap_w", "stored_value", "shortfall")
 
 
@@ -85,7 +86,7 @@ class Master:
         need = np.concatenate([need for need, _ in needs_and_units.values()])
         is_equality = np.arange(len(need)) < self._rows["choice"].stop
 
-        self._highs = _new_solver()
+        self._shelved: tuple[Any, Any] | None = None
         self._unit = np.maximum(self._unit, abs(need) / _LARGEST)
         lower, nothing = need / self._unit, np.zeros(0, np.int32)
         upper = np.where(is_equality, lower, np.inf)
@@ -94,10 +95,26 @@ class Master:
         self._turns: list[tuple[slice, Turns]] = []
         self._beams: list[tuple[slice, Beams]] = []
         self._sizes = np.zeros(0)
-        self._add(np.maximum(need, 0.0)[None], shortfall=1.0)
+        self._add_shortfalls(np.maximum(need, 0.0))
         self._add_corners()
         if len(self._priced):
             self._add_gains(*goal.gain_grid())
+
+    @cached_property
+    def _highs(self) -> Any:
+        highs = _new_solver()
+        if self._shelved is not None:
+            (program, basis), self._shelved = self._shelved, None
+            highs.passModel(program)
+            if basis.valid:
+                highs.setBasis(basis)
+        return highs
+
+    def shelve(self) -> None:
+        """Keep only the program and its basis, which are far smaller than a solver at work."""
+        if self._shelved is None:
+            self._shelved = self._highs.getLp(), self._highs.getBasis()
+            del self._highs
 
     def add_turns(self, turns: Turns) -> None:
         case, (interval, hap_w, efficiency, power_w) = self._case, turns
@@ -136,6 +153,9 @@ class Master:
         costs = np.nan_to_num(-self._totals @ values).clip(-_LARGEST, _LARGEST)
         highs.changeColsCost(count, np.arange(count, dtype=np.int32), costs)
         for _ in range(2):
+            # New columns leave the last solution feasible. From none, the primal method can stall.
+            is_warm = highs.getBasis().valid
+            highs.setOptionValue("simplex_strategy", _PRIMAL if is_warm else _DUAL)
             highs.run()
             solution = highs.getSolution()
             if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
@@ -190,6 +210,18 @@ class Master:
         entries[:, self._rows["budget"]] = self._coverage[interval] * net_w[:, self._budgeted[1]]
         entries[:, self._rows["gain"]] = net_w[:, self._priced]
         return entries
+
+    def _add_shortfalls(self, need: Floats) -> None:
+        """One column stands in for a whole frame, so the program always has a solution.
+
+        Alone it would be all or nothing: a vertex so degenerate that the simplex method stalls, and
+        with duals that say little. So another gives just the rates and the circuits' energy.
+        """
+        aid, rows = np.zeros(len(need)), self._rows
+        drawn_w = self._case.drawn_w.max(0).clip(0.0)
+        aid[rows["min_rate"]] = need[rows["min_rate"]]
+        aid[rows["budget"]] = need[rows["budget"]] + drawn_w[self._budgeted[1]]
+        self._add(np.array([need, aid] if aid.any() else [need]), shortfall=1.0)
 
     def _add_corners(self) -> None:
         """A curved harvester spends its time at the corners of its envelope."""

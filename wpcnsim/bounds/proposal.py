@@ -27,7 +27,7 @@ def proposed_plan(problem: FrameProblem) -> Plan | None:
         problem, reserve_j=0 * problem.weight, min_rate=problem.min_rate * problem.powered
     )
     with one_thread():
-        solved = highest_case(kept, form, Decided(asleep=~problem.powered))[1]
+        solved = highest_case(kept, form, Decided(asleep=~problem.powered)).top
     return _averaged(solved) if solved.is_feasible else None
 
 

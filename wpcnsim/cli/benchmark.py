@@ -21,6 +21,7 @@ from wpcnsim.cli.inputs import scenario_of
 _BENCHMARKS = {
     "quality": quality,
     "bounds": bounds.gaps_and_proofs,
+    "bound-sizes": bounds.against_the_devices,
     "optimizers": optimizers.ao_against_joint,
     "models": models.against_the_default,
     "published": optimizers.published_against_joint,

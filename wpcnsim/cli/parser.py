@@ -23,6 +23,7 @@ PLOTS = (
 BENCHMARKS = (
     "quality",
     "bounds",
+    "bound-sizes",
     "optimizers",
     "models",
     "published",
