@@ -67,9 +67,9 @@ def test_a_crowd_is_proven_infeasible_with_no_stalled_program_and_no_branch(monk
     )
     awake = after_each_call(monkeypatch, Generation, "advance", lambda top: top.case.awake)
     cases = after_each_call(monkeypatch, Generation, "__init__", lambda top: top.case)
-    assert 0 < len(wpcnsim.bound(default_problem(40, 0.25)).conflicting) < 40
+    assert 0 < len(wpcnsim.bound(default_problem(80, 0.25)).conflicting) < 80
     assert "kIterationLimit" not in statuses
-    assert len(cases) == len({each.tobytes() for each in awake}) <= 7  # a bisection of 40
+    assert len(cases) == len({each.tobytes() for each in awake}) <= 8  # a bisection of 80
 
 
 def test_only_the_case_at_work_keeps_a_solver_and_the_bound_is_the_same(monkeypatch):

@@ -22,7 +22,7 @@ def allocating(function: Function) -> Function:
 
 
 def merged(function: Function) -> Function:
-    """Compile a function only as a part of its one caller.
+    """Compile a function only as a part of its callers.
 
     Numba optimises each function together with all that it calls, so each level at the top of the
     kernel would compile the whole of it once more.
