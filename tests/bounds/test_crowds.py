@@ -10,6 +10,7 @@ from support import first_problem, textbook
 
 import wpcnsim
 from wpcnsim.benchmarks import bounds as benchmarks
+from wpcnsim.bounds import branching
 from wpcnsim.bounds.branching import highest_case
 from wpcnsim.bounds.case import Decided
 from wpcnsim.bounds.generation import Generation
@@ -85,6 +86,15 @@ def test_only_the_case_at_work_keeps_a_solver_and_the_bound_is_the_same(monkeypa
     assert max(counts) <= 2
     monkeypatch.setattr(Master, "shelve", lambda self: None)
     assert wpcnsim.bound(problem).value == pytest.approx(shelving, rel=1e-3)
+
+
+def test_a_very_large_frame_gets_fewer_branches_and_a_looser_bound(monkeypatch):
+    problem = default_problem(8, 0)
+    full = highest_case(problem, Form(), Decided())
+    monkeypatch.setattr(branching, "_FULLY_BRANCHED", 4)  # a sixteenth of this frame
+    cut = highest_case(problem, Form(), Decided())
+    assert 0 < cut.rounds < full.rounds / 3
+    assert cut.top.level > full.top.level
 
 
 @pytest.mark.slow

@@ -19,6 +19,7 @@ from wpcnsim.planning.problem import FrameProblem
 MOST_SPLITS = 1100
 _NOTABLE_GAIN = 3e-4  # of the objective, for a branch
 _BRANCHING_ROUNDS = 500  # beyond those that the layouts themselves take
+_FULLY_BRANCHED = 1600  # intervals · devices, with which a round's time and memory grow
 
 
 class Highest(NamedTuple):
@@ -30,16 +31,17 @@ class Highest(NamedTuple):
 def highest_case(
     problem: FrameProblem, form: Form, decided: Decided, most_rounds: int | None = None
 ) -> Highest:
-    """Branching ends after `most_rounds`, whose default grows with the layouts."""
+    """Branching ends after `most_rounds`, whose default is lower for a very large frame."""
     limits = LinkLimits(problem)
     goal, numbers = BoundGoal(limits, form), itertools.count()
+    cases = [whole_case(limits, layout, decided) for layout in _layouts(problem)]
     queue: list[tuple[float, int, Case | Generation, Multipliers | None]] = [
-        (-math.inf, next(numbers), whole_case(limits, layout, decided), None)
-        for layout in _layouts(problem)
+        (-math.inf, next(numbers), case, None) for case in cases
     ]
     rounds, guess, roots = 0, None, len(queue)
     if most_rounds is None:
-        most_rounds = _BRANCHING_ROUNDS + 4 * roots
+        size = max(case.sends.size for case in cases)
+        most_rounds = int(_BRANCHING_ROUNDS * min(_FULLY_BRANCHED / size, 1)) + 4 * roots
     while True:
         key, number, top, inherited = heapq.heappop(queue)
         if isinstance(top, Case):
