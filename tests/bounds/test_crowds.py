@@ -5,11 +5,11 @@ import gc
 import highspy
 import numpy as np
 import pytest
-from scipy.optimize import minimize_scalar
 from support import first_problem, textbook
 
 import wpcnsim
 from wpcnsim.benchmarks import bounds as benchmarks
+from wpcnsim.benchmarks.quality.optima import peak
 from wpcnsim.bounds import branching
 from wpcnsim.bounds.branching import highest_case
 from wpcnsim.bounds.case import Decided
@@ -22,10 +22,10 @@ from wpcnsim.planning.objectives import Form
 def capacity(total_snr):
     """Of equal devices under harvest-then-transmit."""
 
-    def loss(sending):
-        return -sending * np.log2(1 + total_snr * (1 - sending) / sending)
+    def rate(charging):
+        return (1 - charging) * np.log2(1 + total_snr * charging / (1 - charging))
 
-    return -minimize_scalar(loss, bounds=(1e-6, 1), method="bounded").fun
+    return peak(rate)[1]
 
 
 def default_problem(devices, min_rate):
