@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import wpcnsim
+from wpcnsim.network import checkpoints
 
 
 def sensor(simulation, power_w: float = 2e-5, mean_gap_s: float = 0.7):
@@ -36,11 +37,16 @@ class Flicker(wpcnsim.Process):
 
 @dataclass(kw_only=True)
 class Gate(wpcnsim.Process):
-    """Keeps the run from ending while the file "hold" is there."""
+    """Keeps the run from ending while the file "hold" is there, once it has written a frame."""
 
     def run(self, simulation):
+        last = simulation.scenario.frames - 1
         if simulation.env.now == 0:
-            return simulation.frame_start(simulation.scenario.frames - 1)
+            return simulation.frame_start(last - 1)
+        if simulation.frame < last:
+            # A fast machine could get here before the first writing is due.
+            time.sleep(checkpoints.SHORTEST_WAIT_S * Path("hold").exists())
+            return simulation.frame_start(last)
         while Path("hold").exists():
             Path("held").touch()
             time.sleep(0.02)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import preloading, small, wait_until
+from support import child, preloading, small, wait_until
 
 import wpcnsim
 from wpcnsim.base import memory, progress
@@ -71,13 +71,13 @@ def test_a_folder_that_denies_writing_is_tried_once(monkeypatch):
 
 
 def test_a_worker_ends_with_its_parent_whatever_getppid_says():
-    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as parent:
+    with child([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as parent:
         code = (
             f"import os, pickle, time; os.getppid = lambda: {parent.pid}\n"
             "from wpcnsim.study.pools import _start_worker\n"
             f"_start_worker(pickle.dumps(0), {parent.pid}); open('ready', 'w'); time.sleep(600)"
         )
-        with subprocess.Popen([sys.executable, "-c", code]) as worker:
+        with child([sys.executable, "-c", code]) as worker:
             wait_until(Path("ready").exists, worker)
             assert psutil.pid_exists(worker.pid)
             parent.kill()

@@ -13,7 +13,7 @@ import psutil
 import pytest
 import tomli_w
 from own_processes import Flicker, busy_keys, sensor
-from support import ROOT, assert_same_numbers, small, stores_may_pay, wait_until
+from support import ROOT, assert_same_numbers, child, small, stores_may_pay, wait_until
 
 import wpcnsim
 from wpcnsim.cli.main import main
@@ -77,7 +77,7 @@ def leftovers():
 
 def started(*arguments):
     command = [sys.executable, "-c", EAGER, *arguments, "--quiet"]
-    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    return child(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
 
 
 def busy_file(process, frames, **more):

@@ -3,7 +3,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import COMMAND, assert_same_numbers, small, wait_until
+from support import COMMAND, assert_same_numbers, child, small, wait_until
 
 import wpcnsim
 
@@ -55,7 +55,7 @@ def test_the_output_path_is_checked_before_the_run(out):
 def test_a_signal_saves_the_finished_frames(number, status):
     Path("mine.py").write_text(STALLING)
     settings = ["--set", "protocol.kind=mine.py:Stalling", "--set", "optimizer.kind=equal"]
-    with subprocess.Popen(
+    with child(
         [*COMMAND, "run", *settings, "--out", "out.nc"],
         stderr=subprocess.PIPE,
         text=True,

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import subprocess
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +10,7 @@ import filelock
 import numpy as np
 import psutil
 import pytest
-from support import COMMAND, wait_until
+from support import COMMAND, child, wait_until
 
 import wpcnsim
 
@@ -37,11 +36,8 @@ def started(*arguments, **options):
     Path("mine.py").write_text(MARKING)
     with Path("errors").open("w") as errors:
         options = {"stderr": errors, "preexec_fn": default_signals, **options}
-        with subprocess.Popen([*COMMAND, *arguments], **options) as process:
-            try:
-                yield process
-            finally:
-                process.kill()
+        with child([*COMMAND, *arguments], **options) as process:
+            yield process
 
 
 def said():

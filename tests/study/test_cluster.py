@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from distributed import Client, LocalCluster
-from support import COMMAND, PROTOCOLS, assert_same_numbers, command, small, wait_until
+from support import COMMAND, PROTOCOLS, assert_same_numbers, child, command, small, wait_until
 
 import wpcnsim
 
@@ -43,8 +43,7 @@ def cluster(tmp_path):
             flags = ["--nthreads=1", "--no-nanny", "--no-dashboard", "--host=127.0.0.1"]
             flags += ["--dashboard-address=127.0.0.1:0"]
             arguments = [sys.executable, "-m", "distributed.cli.dask_worker", address, *flags]
-            workers.append(stack.enter_context(subprocess.Popen(arguments, cwd=tmp_path / name)))
-            stack.callback(workers[-1].kill)
+            workers.append(stack.enter_context(child(arguments, cwd=tmp_path / name)))
         client = stack.enter_context(Client(address))
         client.wait_for_workers(2)
         yield client, workers

@@ -12,6 +12,7 @@ from support import (
     COMMAND,
     PROTOCOLS,
     assert_same_numbers,
+    child,
     command,
     small,
     wait_until,
@@ -194,7 +195,7 @@ def test_a_run_that_needs_much_more_memory_than_the_first_keeps_its_worker():
 @pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_numbers(study):
     Path("stall").touch()
-    with subprocess.Popen([*COMMAND, "sweep", "study.toml", "--out=out", "--workers=2"]) as process:
+    with child([*COMMAND, "sweep", "study.toml", "--out=out", "--workers=2"]) as process:
         wait_until(
             lambda: started() == 7 and len(list(Path().glob("out/runs/*/[0-9].json"))) >= 4, process
         )
