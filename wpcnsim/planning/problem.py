@@ -390,6 +390,10 @@ class FrameProblem:
         """Of each device's downlink and uplink, as far as an active surface's limits allow."""
         return peak_amplitudes(self)
 
+    @cached_property
+    def _direct_amplitudes(self) -> tuple[Floats, Floats]:
+        return peak_amplitudes(self, with_ris=False)
+
     @property
     def peak_received_w(self) -> Floats:
         """If the HAP, the beacons and the RIS served each device alone."""

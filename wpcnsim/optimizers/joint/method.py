@@ -54,6 +54,7 @@ SKETCH = Settings(
     held_rounds=0,
     give_up_below=-math.inf,
     caution=1.0,
+    patience=40.0,
 )
 _NEIGHBOUR = SKETCH._replace(
     caution=0.4, first_barrier=SKETCH.last_barrier, steps=10

@@ -48,8 +48,10 @@ class Climb(Generic[State]):
         limits: ClimbLimits,
         memory: Memory,
         candidates: Candidates | None,
+        known: Attempt[State] | None = None,
     ) -> None:
-        self._candidates = candidates
+        """All that lies next to a `known` optimum has been tried, so it is not explored again."""
+        self._candidates, self._known = candidates, known
         self._neighbours, self._limits, self._memory = neighbours, limits, memory
         self._nodes: dict[Hashable, _Node[State]] = {}
         self._ranked: list[_Node[State]] = []
@@ -92,6 +94,13 @@ class Climb(Generic[State]):
             return True
         hopeless = give_up and best.attempt.violation > NEARLY_FEASIBLE
         return hopeless and self._trials > self._limits.trials // 4
+
+    def _is_at(self, node: _Node[State], known: Attempt[State]) -> bool:
+        return (
+            node.plausible
+            and abs(node.attempt.merit - known.merit) < tuning.NOTABLE_GAIN
+            and node.key == self._neighbours.key(known.layout, known.service, known)
+        )
 
     def _suffices(self, attempt: Attempt[State], error: float = 0.0) -> bool:
         merit, service = self._neighbours.method.merit, attempt.service
@@ -146,6 +155,8 @@ class Climb(Generic[State]):
         node = _Node(
             key, attempt, plausible=attempt.plausible, refined=attempt.solution is not None
         )
+        if self._known and self._is_at(node, self._known):
+            node.attempt, node.refined, node.exhausted = self._known, True, True
         if (old := self._nodes.get(key)) is not None:
             if old.refined and node.rank() > old.rank():
                 self._refine(node)  # or a sketch's error could displace a better optimum

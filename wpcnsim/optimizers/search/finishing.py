@@ -28,11 +28,12 @@ class Finisher(Generic[State]):
     ) -> Attempt[State]:
         """Finish the attempts in turn, while one may yet beat the best solution and `to_beat`."""
         best = None
-        for attempt in attempts:
-            at_best = (
-                attempt.merit + (0.0 if attempt.converged else margin) - tuning.NEGLIGIBLE_GAIN
-            )
-            if not attempt.plausible or at_best < to_beat:
+        for sketch in attempts:
+            error = 0.0 if sketch.converged else margin
+            if not sketch.plausible or sketch.merit + error - tuning.NEGLIGIBLE_GAIN < to_beat:
+                continue
+            attempt = sketch if sketch.solution is not None else self._method.refine(sketch)
+            if attempt.converged and attempt.merit - tuning.NEGLIGIBLE_GAIN < to_beat:
                 continue
             trial = attempt if attempt.solution is not None else self._finish(attempt)
             best = trial if best is None else max(best, trial, key=lambda each: each.rank)

@@ -65,9 +65,10 @@ class LocalSearch(Generic[State]):
         candidates: Candidates | None = None,
         rival: Attempt[State] | None = None,
         give_up: bool = False,
+        known: Attempt[State] | None = None,
     ) -> Attempt[State]:
         """It has a solution only if one is feasible, and might beat the rival's."""
-        climb = Climb(self.neighbours, limits, self.memory, candidates)
+        climb = Climb(self.neighbours, limits, self.memory, candidates, known)
         to_beat = rival.merit if rival else -math.inf
         return self.finisher.best_of(climb.run(seeds, give_up), limits.margin, to_beat)
 

@@ -97,12 +97,15 @@ class Neighbours(Generic[State]):
         order: list[int] = np.argsort(-down * up, kind="stable").tolist()
         return order
 
+    def loudness(self, attempt: Attempt[State]) -> list[bool]:
+        return [hap_w > self._loud_from_w for hap_w in attempt.hap_w.tolist()]
+
     def key(self, layout: Layout, service: Service, like: Attempt[State]) -> Hashable:
         """A discrete choice: the layout, the service, and the loudness and order in `like`."""
         modes: list[Any] = [True] * len(layout.intervals)
         fits = len(like.hap_w) == len(modes)
         if fits:
-            modes = [hap_w > self._loud_from_w for hap_w in like.hap_w.tolist()]
+            modes = self.loudness(like)
         if fits and self._problem.receiver.successive:
             sending = layout.sending(len(service.awake)) & service.awake
             rows = zip(modes, like.decoding_order, sending, strict=True)

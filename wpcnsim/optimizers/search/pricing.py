@@ -11,7 +11,6 @@ from wpcnsim.optimizers.search import tuning
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.planning.forecast import Forecast, forecast, reflection_of
 from wpcnsim.planning.layout import Layout
-from wpcnsim.planning.peaks import peak_amplitudes
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.prices import Prices, best_beams, time_price, water_filled, worth
 from wpcnsim.planning.problem import FrameProblem
@@ -24,20 +23,18 @@ def interference(problem: FrameProblem) -> float:
     return problem.self_interference_gain * problem.max_power_w / problem.noise_w
 
 
-def has_strong_ris(problem: FrameProblem) -> bool:
-    """Whether its paths can rival the direct ones, for over a quarter of the links."""
-    direct = np.array(peak_amplitudes(problem, with_ris=False))
-    return bool(
-        (np.array(problem.peak_amplitudes) > tuning.STRONG_RIS_GAIN * direct).mean()
-        > tuning.STRONG_RIS_SHARE
-    )
+def has_strong_ris(problem: FrameProblem, gain: float = tuning.STRONG_RIS_GAIN) -> bool:
+    """Whether it could raise over a quarter of the links' amplitudes by this factor."""
+    raised = np.array(problem.peak_amplitudes) > gain * np.array(problem._direct_amplitudes)
+    return np.count_nonzero(raised) > tuning.STRONG_RIS_SHARE * raised.size
 
 
 def prices_see_far(problem: FrameProblem, layout: Layout) -> bool:
     """They are slopes, so they mislead where a setting can change a link several times over."""
     duplex = any(interval.hap_on and interval.senders for interval in layout.intervals)
     drowned = duplex and interference(problem) > tuning.STRONG_INTERFERENCE
-    return not (has_strong_ris(problem) or drowned or _has_threshold(problem))
+    carried = has_strong_ris(problem, tuning.CARRYING_RIS_GAIN)
+    return not (carried or drowned or _has_threshold(problem))
 
 
 def _has_threshold(problem: FrameProblem) -> bool:

@@ -52,6 +52,7 @@ class Settings(NamedTuple):
     held_rounds: int  # the stations' powers stay as they start for so many rounds
     give_up_below: float  # a merit that is of no interest
     caution: float  # the share of a generous guess at the gain to come by which it may fall short
+    patience: float  # a round ends early if so many more steps like its last would fall short
 
 
 class Outcome(NamedTuple):
@@ -148,6 +149,8 @@ def _round(settings: Settings, done: int, scale: float, terms: int) -> tuple[Rou
         free_levels=free,
         steps=settings.steps,
         tolerance=settings.cost_tolerance,
+        cost_to_beat=-settings.give_up_below,
+        patience=settings.patience,
     )
     return now, is_final
 

@@ -35,6 +35,8 @@ class Round(NamedTuple):
     free_levels: bool  # whether the stations' powers may move
     steps: int  # at most
     tolerance: float  # it ends when steps gain less
+    cost_to_beat: float
+    patience: float  # it also ends when so many more such steps would not reach that cost
 
 
 @merged
@@ -74,7 +76,8 @@ def minimise(
         _set_gradient(frame, task, point, now, signals, back, duals, gradient)
         stored = remember(history, stored, length, direction, origin_gradient, gradient)
         recent_gain = max(gain, 0.5 * recent_gain)  # one short step is no proof of the end
-        if recent_gain < now.tolerance and step > 1:
+        shortfall = cost_of(task, signals, duals) - now.cost_to_beat
+        if recent_gain < max(now.tolerance, shortfall / now.patience) and step > 1:
             break
     return recent_gain, stored
 
