@@ -94,6 +94,9 @@ class Shield:
                 signal.raise_signal(number)
 
 
+SHIELD = Shield()
+
+
 @contextmanager
 def uninterrupted() -> Iterator[None]:
     """Hold the signals back until the block has ended."""

@@ -6,7 +6,6 @@ import warnings
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
 import simpy
 
 from wpcnsim.base.errors import InputError, SimulationWarning
@@ -266,7 +265,8 @@ class Device(Node):
         is_sending = air.transmitting[self.number]
         if self.queue is not None and is_sending and self._stream is None:  # or the router does
             self.queue.serve(float(field.spectral_efficiency[self.number]))
-        self._harvested_w, self._stored_w = self._convert(field)
+        converted_w = field.harvests.converted_w(hardware[:2])
+        self._harvested_w, self._stored_w = converted_w[field.place][self.number]
         idle_w = hardware.sleep_w if self._asleep else hardware.passive_w
         self._is_listening = air.listens_to[self.number] != NOBODY
         self._circuit_w = hardware.active_w if is_sending or self._is_listening else idle_w
@@ -326,15 +326,6 @@ class Device(Node):
     def end_interval(self) -> None:
         self._turn_w = None
         self.ledger.levels_j.append(self._store.level_j)
-
-    def _convert(self, field: Field) -> tuple[float, float]:
-        """The harvester's output, and the part of it that reaches the store."""
-        harvester, charger = curves = self.hardware[:2]
-        if curves not in field.converted_w:  # a curve costs as much for one value as for all
-            harvested_w = harvester(np.add(field.from_mains_w, field.from_peers_w))
-            pairs_w = zip(harvested_w.tolist(), charger(harvested_w).tolist(), strict=True)
-            field.converted_w[curves] = list(pairs_w)
-        return field.converted_w[curves][self.number]
 
     # Turning off and on.
 

@@ -2,11 +2,12 @@
 
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from wpcnsim.base.arrays import Complexes, Floats, Ints
+from wpcnsim.physics.harvesters.model import Curve
 from wpcnsim.physics.interval import Emissions, assemble, hap_power_w
 from wpcnsim.physics.links import Channels
 from wpcnsim.physics.listening import NOBODY
@@ -22,6 +23,22 @@ _ROUNDING = 1e-9
 Signals = tuple[
     int, Complexes, Complexes | None, Complexes, Floats | None, list[float], list[bool], list[int]
 ]
+
+
+class Harvests:
+    """What the devices make of some fields. A curve costs as much for one value as for all."""
+
+    def __init__(self, received_w: Floats) -> None:
+        self._received_w = received_w  # (field, device)
+        self._by_curves: dict[tuple[Curve, Curve], list[list[list[float]]]] = {}
+
+    def converted_w(self, curves: tuple[Curve, Curve]) -> list[list[list[float]]]:
+        """By field and device: the harvester's output, and the part that the charger stores."""
+        if curves not in self._by_curves:
+            harvested_w = curves[0](self._received_w.ravel())
+            both_w = np.array([harvested_w, curves[1](harvested_w)]).T
+            self._by_curves[curves] = both_w.reshape(*self._received_w.shape, 2).tolist()
+        return self._by_curves[curves]
 
 
 @dataclass(eq=False, slots=True)
@@ -47,8 +64,8 @@ class Field:
     sent_w: Floats  # from its store, or reflected
     creates_power: bool  # more arrives than was sent
     recycled_j: list[float]  # what the harvesters made of the peers' signals, so far
-    # (harvested, stored) watts by the curves that gave them, for the devices that share those
-    converted_w: dict[object, list[tuple[float, float]]] = field(default_factory=dict)
+    harvests: Harvests
+    place: int  # among those
 
 
 class Propagation:
@@ -176,6 +193,7 @@ class Propagation:
             creates |= taken_w + arrivals.absorbed_w > (mains_w + sent_w.sum(1)) * (1 + _ROUNDING)
         creates |= (delivered_w > (sent_w + ris_w[:, None]) * (1 + _ROUNDING)).any(1)
         from_peers_w, amplitude = by_peer_w.sum(2), abs(arrivals.reflection)
+        harvests = Harvests(arrivals.from_mains_w + from_peers_w)
         for at, signals in enumerate(intervals):
             self._fields[_key(*signals)] = Field(
                 covariance_w=signals[1],
@@ -197,6 +215,8 @@ class Propagation:
                 sent_w=arrivals.sent_w[at],
                 creates_power=bool(creates[at]),
                 recycled_j=[0.0] * devices,
+                harvests=harvests,
+                place=at,
             )
 
 

@@ -9,6 +9,7 @@ import zlib
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import cloudpickle
 import numpy as np
@@ -58,10 +59,11 @@ class DecisionLog:
                 raise SolverFailure(answer)
             return answer
         try:
-            self._answers.append(solution := solve())
+            solution = solve()
         except SolverFailure as failure:
             self._answers.append(str(failure))
             raise
+        self._answers.append(replace(solution, _forecast=None))  # which holds the whole problem
         return solution
 
     def close_frame(self, frame: int, steering: Steering, played: list[float]) -> None:

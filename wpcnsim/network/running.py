@@ -10,7 +10,12 @@ from pathlib import Path
 
 from wpcnsim.base.atomic import user_path
 from wpcnsim.base.errors import InputError, WpcnsimError
-from wpcnsim.base.interrupts import raise_if_interrupted, terminate_as_interrupt, uninterrupted
+from wpcnsim.base.interrupts import (
+    SHIELD,
+    raise_if_interrupted,
+    terminate_as_interrupt,
+    uninterrupted,
+)
 from wpcnsim.base.notices import without_notices
 from wpcnsim.base.progress import progress_bar
 from wpcnsim.network.checkpoints import Checkpoints
@@ -66,7 +71,8 @@ def run_and_save(
             simulation._recorder.require_room(path.parent if path else Path(tempfile.gettempdir()))
             if path and not resume:
                 set_aside(path)
-            with progress_bar("frames", given.frames - simulation.frame, progress) as advance:
+            left = given.frames - simulation.frame
+            with progress_bar("frames", left, progress) as advance, SHIELD.ready():
                 _play(simulation, advance, checkpoints)
         except BaseException as error:
             with uninterrupted():

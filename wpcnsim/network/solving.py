@@ -69,7 +69,7 @@ class Solver:
             self._report(failure, frame)
             fallback = replace(self._solution(Equal(), problem), stop=Stop.FAILED, failed_solves=1)
             return Decision(problem, fallback, forecast(problem, fallback.plan), "fallback")
-        expected = forecast(problem, solution.plan)
+        expected = solution._expected_of(problem)
         if solution.stop is Stop.STALLED:
             self._warn_of_a_stall(frame)
         if not (expected.rate.any() or problem.backscatters or solution.plan.uplink_power_w.any()):

@@ -2,7 +2,7 @@
 
 import enum
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from wpcnsim.base.errors import calling
@@ -11,6 +11,7 @@ from wpcnsim.physics.links import Sizes
 from wpcnsim.physics.receivers import built_in_receiver
 from wpcnsim.physics.surfaces import has_unit_amplitude
 from wpcnsim.planning.built_in_terms import POWER_LIMITS
+from wpcnsim.planning.forecast import Forecast, forecast
 from wpcnsim.planning.objectives import form_of
 from wpcnsim.planning.plan import Plan
 from wpcnsim.planning.problem import FrameProblem, Model
@@ -37,6 +38,14 @@ class Solution:
     inner_traces: tuple[tuple[float, ...], ...] = ()  # for each iteration, that of its inner loop
     stop: Stop = Stop.DIRECT
     failed_solves: int = 0  # solver calls that failed without ending the search
+    _forecast: tuple[Plan, Forecast] | None = field(default=None, repr=False)  # if one is at hand
+
+    def _expected_of(self, problem: FrameProblem) -> Forecast:
+        """The plan or the problem may have been changed since that was made."""
+        plan, expected = self._forecast or (None, None)
+        if expected and plan is self.plan and expected._problem is problem:
+            return expected
+        return forecast(problem, self.plan)
 
 
 @dataclass(kw_only=True, eq=False)

@@ -108,6 +108,7 @@ def _fill(functions: Sequence[Any], compile_all: Compiler, damaged: bool) -> Non
 def _compile_apart(functions: Sequence[Any], compile_all: Compiler, quickly: bool) -> None:
     """A process for each function, side by side. If all fail, the caller compiles and shows why."""
     code = (
+        "import gc; gc.disable()\n"  # what the compiler makes lives to the end
         f"from {__name__} import _Tally, event; event.register('numba:compile', _Tally())\n"
         f"from {compile_all.__module__} import {compile_all.__name__} as compile_all\n"
         f"compile_all({{}}, {quickly})"

@@ -258,7 +258,7 @@ class JointMethod(Method[Iterate]):
             if kept:
                 stop = Stop.CONVERGED if outcome.converged else Stop.ITERATIONS
                 trace = *self._objectives(service, outcome), expected.objective
-                solution = Solution(plan, trace, stop=stop)
+                solution = Solution(plan, trace, stop=stop, _forecast=(plan, expected))
                 best = replace(attempt, merit=merit, violation=0, feasible=True, solution=solution)
                 best.expected, last_w = expected, credit_w
                 credit_w = posed.given.credit_w - np.minimum(excess_w, 0.0)
@@ -311,6 +311,11 @@ class JointMethod(Method[Iterate]):
         price, coverage = attempt.state.outcome.price, attempt.state.point.task.coverage
         energy = -coverage.T @ price[HARVEST::2]
         return Prices(-price[RATE], energy, price[DRAIN], float(price[RADIATED, 0]))
+
+    def beam_worth(self, attempt: Attempt[Iterate]) -> Floats:
+        """A slope, which understates it on any concave charging curve."""
+        outcome = attempt.state.outcome
+        return -outcome.beam_cost / outcome.fraction
 
     def _blank(self, layout: Layout, service: Service, order: Ints) -> Point:
         problem = self.narrowed(service)

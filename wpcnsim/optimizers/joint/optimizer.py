@@ -7,10 +7,10 @@ from functools import partial
 from typing import Any, ClassVar
 
 from wpcnsim.base.errors import SimulationWarning
+from wpcnsim.base.interrupts import SHIELD
 from wpcnsim.base.memory import require_memory
 from wpcnsim.base.notices import notify
 from wpcnsim.optimizers.joint.formulas import Formulas
-from wpcnsim.optimizers.joint.kernel.entry import SHIELD
 from wpcnsim.optimizers.joint.loading import load_kernel
 from wpcnsim.optimizers.joint.method import Iterate, JointMethod
 from wpcnsim.optimizers.joint.steps import stepped_parts

@@ -1,6 +1,7 @@
 """The kernel's points: making starts, and turning a point into a plan."""
 
 import copy
+import functools
 
 import numpy as np
 
@@ -23,6 +24,7 @@ _LOUD_LEVELS, _DIMMEST_LEVEL = (0.4, 1.4), 1e-3
 _OFF_A_BOUND = 2.5  # in a logit
 _NO_SHARE = 1e-16
 _FAINT_BEAM = 1e-9  # of the strongest
+_offsets = functools.lru_cache(maxsize=64)(offsets)
 
 
 class Point:
@@ -33,7 +35,7 @@ class Point:
         self._settings = max(task.setting_of.tolist()) + 1
         self._tx_antennas, beacons = sizes.tx_antennas, problem.beacons.antennas
         elements, self._is_star = self._settings * sizes.elements, problem.sides is not None
-        self._at = offsets(
+        self._at = _offsets(
             intervals,
             stations=1 + len(beacons),
             devices=devices,

@@ -125,6 +125,10 @@ class Method(ABC, Generic[State]):
     def prices_of(self, attempt: Attempt[State]) -> Prices:
         """Its multipliers, in units of merit."""
 
+    def beam_worth(self, attempt: Attempt[State]) -> Floats:
+        """By interval, at least what the HAP's signal is worth for each unit of its time."""
+        return np.zeros(len(attempt.hap_w))
+
     def narrowed(self, service: Service) -> FrameProblem:
         if service.key not in self._narrowed:
             self._narrowed[service.key] = service.narrow(self.problem)

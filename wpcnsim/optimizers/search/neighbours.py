@@ -150,7 +150,9 @@ class Neighbours(Generic[State]):
             yield from map(with_plan, islice(reorderings(pricing()), most))
         if (service.awake & ~service.served).any():
             yield from islice(self._sleeping(attempt, pricing()), most)
-        if interference(problem) >= tuning.NOTABLE_INTERFERENCE:
+        if interference(problem) >= tuning.NOTABLE_INTERFERENCE and (
+            limits.wide or self._may_flip(attempt)
+        ):
             yield from map(with_plan, pricing().flips(limits.wide, most))
         if candidates:
             yield from self._exchanged(attempt, candidates, most)
@@ -183,6 +185,19 @@ class Neighbours(Generic[State]):
         """With a device that may have slept, in each place that it can take."""
         for layout in self.layouts.places(attempt.layout, service, device):
             yield Start(layout, service, parent=attempt)
+
+    def _may_flip(self, attempt: Attempt[State]) -> bool:
+        """False if the HAP is loud wherever it hears itself, and worth more there than any quiet.
+
+        Quiet adds at most log2 of the fall in the noise to each sender's efficiency. This takes
+        no forecast, which `PricedPlan.flips` does.
+        """
+        problem, layout, hap_w = self._problem, attempt.layout, attempt.hap_w
+        sending = layout.sending(problem.sizes.devices) & attempt.service.awake
+        prices, rise = self.method.prices_of(attempt), problem.self_interference_gain * hap_w
+        gain = sending @ prices.rate * np.log2(1 + rise / problem.noise_w) + prices.hap * hap_w
+        pays = gain > tuning.SURE_WORTH * self.method.beam_worth(attempt)
+        return bool((layout.hap_on & sending.any(1) & (pays | (hap_w <= self._loud_from_w))).any())
 
     def _sleeping(self, attempt: Attempt[State], pricing: PricedPlan) -> Iterator[Start[State]]:
         """A device without a minimum may cost the others more beam than its rate is worth."""

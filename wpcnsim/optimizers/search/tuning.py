@@ -37,6 +37,7 @@ DEAD_EFFICIENCY = 0.5  # of a harvester's best; with less at a weak input, it ha
 LOUD = 0.25  # of the HAP's power; it parts the two local optima of an interval
 QUIET = 1e-6  # of the HAP's power; enough to keep the beam's direction
 NOTABLE_INTERFERENCE = 0.1  # over the noise; with less, quiet cannot pay
+SURE_WORTH = 0.9  # of a beam's, since the prices behind it err
 SLACK, WIDE_SLACK = 0.02, 0.3  # a hard frame's prices are far less sure
 # If a cost already quiets the HAP, most flips under mild interference break even. Only the best is
 # then tried, and only if it clearly gains, which saves a fifth of the solves.

@@ -63,6 +63,7 @@ class Outcome(NamedTuple):
     price: Floats  # the cost's derivative against each total
     fraction: Floats  # (interval,)
     station_w: Floats  # (station, interval)
+    beam_cost: Floats  # (interval,): the cost's derivative against ln of what the HAP delivers
     trace: Floats  # (round, device + 1): what the program has it watch
     converged: bool
 
@@ -131,6 +132,7 @@ def descend(
         price=price,
         fraction=_copied(signals.fraction),
         station_w=_copied(signals.station_w.ravel()).reshape(signals.station_w.shape),
+        beam_cost=_copied(back.log_delivered[0]),
         trace=trace,
         converged=converged,
     )

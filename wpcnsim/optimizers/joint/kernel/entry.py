@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 from wpcnsim.base.arrays import Bools, Floats
-from wpcnsim.base.interrupts import Shield
+from wpcnsim.base.interrupts import SHIELD
 from wpcnsim.optimizers import smoothing
 from wpcnsim.optimizers.joint.kernel import descent, playing
 from wpcnsim.optimizers.joint.kernel import linearise as linearising
@@ -27,7 +27,7 @@ _SOURCES = [
     Path(smoothing.__file__),
     Path(tape.__file__),
 ]
-SHIELD, _FIRST_INPUT = Shield(), tape.FIRST_INPUT
+_FIRST_INPUT = tape.FIRST_INPUT
 _descend, _linearise = descent.descend, linearising.linearise
 _new_player, _play_fixed = playing.new_player, playing.play_fixed
 _play, _play_back = playing.play, playing.play_back
