@@ -19,10 +19,10 @@ from wpcnsim.base.errors import (
     WpcnsimError,
     refusing_exit,
 )
+from wpcnsim.base.garbage import collect_rarely
 from wpcnsim.base.interrupts import Terminated, terminate_as_interrupt
 from wpcnsim.cli.parser import make_parser
 
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 
@@ -57,16 +57,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def command() -> int:
-    """As `main`, for a process that does nothing else.
-
-    Importing makes a million objects that live to the end, so looking for garbage among them, then
-    and on leaving, takes a fifth of a short run.
-    """
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    """As `main`, for a process that does nothing else."""
+    collect_rarely()
     try:
         return main()
     finally:
-        gc.freeze()
+        gc.freeze()  # or Python looks through it all once more on leaving
 
 
 def _say(error: BaseException, *lines: str) -> None:

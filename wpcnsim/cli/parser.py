@@ -27,6 +27,9 @@ BENCHMARKS = (
     "optimizers",
     "models",
     "published",
+    "elements",
+    "powers",
+    "commands",
     "banking",
     "banking-grid",
     "throughput",
@@ -120,6 +123,12 @@ def make_parser() -> argparse.ArgumentParser:
     benchmark = command("benchmark", "Measure quality, speed or memory. Run nothing beside it.")
     benchmark.add_argument("name", choices=BENCHMARKS)
     _add_scenario(benchmark)
+    benchmark.add_argument(
+        "--beside",
+        type=user_path,
+        metavar="PYTHON",
+        help="for commands: take turns with the wpcnsim that this Python has",
+    )
     return parser
 
 

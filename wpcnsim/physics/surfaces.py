@@ -152,6 +152,8 @@ def response(surface: Surface, phase_rad: Floats) -> Complexes:
 
 def check_surface(surface: Surface) -> None:
     """Refuse a bad response before the run."""
+    if has_unit_amplitude(surface):
+        return
     backwards = response(surface, _PROBE_RAD[::-1])[::-1]
     with calling(surface, "reflection"):
         if not np.allclose(response(surface, _PROBE_RAD), backwards, rtol=0, atol=_ROUNDING):

@@ -14,6 +14,7 @@ import loky
 import psutil
 from threadpoolctl import threadpool_limits
 
+from wpcnsim.base.garbage import collect_rarely
 from wpcnsim.study.workload import Job, Outcome, Workload
 
 Done = Callable[[Callable[[], list[Outcome]]], None]  # takes a call that returns or raises
@@ -115,6 +116,7 @@ def _start_worker(pickled_workload: bytes, parent: int) -> None:
         os._exit(1)
 
     global _workload
+    collect_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent, which ends us
     threading.Thread(target=exit_with_parent, daemon=True).start()
     _workload = cloudpickle.loads(pickled_workload)

@@ -15,6 +15,7 @@ import cloudpickle
 import xarray as xr
 
 from wpcnsim.base.errors import InputError, SimulationWarning, WpcnsimError
+from wpcnsim.base.interrupts import SHIELD
 from wpcnsim.base.notices import without_repeats
 from wpcnsim.base.parameters import Parameterized
 from wpcnsim.network.checkpoints import Checkpoints
@@ -89,7 +90,7 @@ class Workload:
                 cloudpickle.unregister_pickle_by_value(module)
 
     def run(self, jobs: Sequence[Job]) -> list[Outcome]:
-        with _ONE_AT_A_TIME, without_repeats():
+        with _ONE_AT_A_TIME, without_repeats(), SHIELD.ready():
             return [self._run_one(job) for job in jobs]
 
     def _run_one(self, job: Job) -> Outcome:

@@ -26,7 +26,7 @@ def interference(problem: FrameProblem) -> float:
 def has_strong_ris(problem: FrameProblem, gain: float = tuning.STRONG_RIS_GAIN) -> bool:
     """Whether it could raise over a quarter of the links' amplitudes by this factor."""
     raised = np.array(problem.peak_amplitudes) > gain * np.array(problem._direct_amplitudes)
-    return np.count_nonzero(raised) > tuning.STRONG_RIS_SHARE * raised.size
+    return bool(np.count_nonzero(raised) > tuning.STRONG_RIS_SHARE * raised.size)
 
 
 def prices_see_far(problem: FrameProblem, layout: Layout) -> bool:
