@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import operator
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -37,6 +38,7 @@ _RECEIVERS: dict[type | None, int] = {
 ADJOINT_LINKS = ("station_to_port", "station_to_ris", "ris_to_port", "ris_to_hap")
 _NO_AMPLIFIER = Amplifier(max_gain=1.0, max_output_w=1.0, noise_w=np.zeros(0))
 _NONE_HELD = np.zeros(0)
+_in_order = operator.itemgetter(*Task._fields)  # far quicker than so many keywords
 _UNKNOWN_BEND = 0.5  # between that of a sum and that of a sum of logarithms
 _ROUNDING = (4 / np.array(LIMIT_SHARPNESS)) ** 2  # at first wide, so that a lost lead has a slope
 _LEAST_DECODER_NOISE = 1e-9  # of the whole, so that a held share of 1 decodes nothing
@@ -159,14 +161,10 @@ class Tasks:
         if self._formulas.decodes:
             senders = (own["sending"] & service.awake).sum(1).tolist()
             receiver, efficiency_at = self._formulas.receiver(tuple(senders))
-        return Task(
-            **own,
-            **self.posed(problem, layout, service).fields,
-            receiver=receiver,
-            efficiency_at=efficiency_at,
-            decoding_order=order if order.flags.writeable else order.copy(),
-            held=_NONE_HELD,
-        )
+        fields = self.posed(problem, layout, service).fields | own
+        fields["receiver"], fields["efficiency_at"] = receiver, efficiency_at
+        fields["decoding_order"] = order if order.flags.writeable else order.copy()
+        return Task._make(_in_order(fields))
 
     def posed(self, problem: FrameProblem, layout: Layout, service: Service) -> Posed:
         key = service.key, len(layout.intervals), layout.repeats, layout.routes, layout.ris_rests
@@ -188,7 +186,7 @@ class Tasks:
             form=form and form._replace(static_power_w=0.0),
             priced=priced,
             queued=problem.queued,
-            draws=bool(service.drawing.any()),
+            draws=service.draws,
             beacons=len(problem.beacons.antennas),
             overheard=bool(len(problem.channels.device_to_eavesdropper)),
             routes=layout.routes,
@@ -202,6 +200,7 @@ class Tasks:
         fields = {
             "share_at": np.where(free, free.cumsum().reshape(free.shape) - 1, -1),
             "share_count": int(free.sum()),
+            "held": _NONE_HELD,
             "awake": service.awake,
             "charged": self._problem.worth_charging(service.awake),
             "program": program.tape,

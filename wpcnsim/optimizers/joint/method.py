@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from wpcnsim.optimizers.joint.elements import Polygon, has_few_levels
 from wpcnsim.optimizers.joint.formulas import Formulas
 from wpcnsim.optimizers.joint.inputs import Tasks, frame_data_of, shaded
 from wpcnsim.optimizers.joint.kernel import entry
-from wpcnsim.optimizers.joint.kernel.data import DRAIN, HARVEST, RADIATED, RATE, FrameData
+from wpcnsim.optimizers.joint.kernel.data import BUDGET, DRAIN, HARVEST, RADIATED, RATE, FrameData
 from wpcnsim.optimizers.joint.kernel.descent import Outcome, Settings
 from wpcnsim.optimizers.joint.points import (
     Point,
@@ -89,6 +89,7 @@ _SMOOTHING_ERROR, _THRESHOLD_MARGIN = 0.03, 0.01  # of the harvest, and of the r
 _OVERSHOOT = 1.5  # times what the true model missed, since the next plan will differ
 _NOTABLE_GAIN, _SAME_MERIT, _SKETCH_ERROR = 3e-4, 2e-5, 0.01  # of merit
 _NO_NOISE = np.zeros(0)
+_changed = lru_cache(maxsize=8, typed=True)(Settings._replace)  # a climb asks for the same again
 
 
 class Iterate(NamedTuple):
@@ -101,8 +102,12 @@ def _newcomers(layout: Layout, service: Service, parent: Attempt[Iterate]) -> Bo
     bits = ~parent.service.awake_bits
     for now, before in zip(layout.sender_bits, parent.layout.sender_bits, strict=True):
         bits |= now ^ before
-    bits &= service.awake_bits
-    return np.array([bits >> device & 1 for device in range(len(service.awake))], bool)
+    return _flags(bits & service.awake_bits, len(service.awake)).copy()
+
+
+@lru_cache(maxsize=1024)
+def _flags(bits: int, count: int) -> Bools:
+    return np.array([bits >> place & 1 for place in range(count)], bool)
 
 
 class JointMethod(Method[Iterate]):
@@ -128,14 +133,14 @@ class JointMethod(Method[Iterate]):
             self.problem = replace(self.problem, surface=surface)
         self._frame = frame_data_of(self.problem, self._formulas)
         self._generator, self._random_starts = generator, 0
-        self._counted: dict[bytes, Floats] = {}
+        self._counted: dict[bytes, Bools | None] = {}
 
     def sketch(self, start: Start[Iterate], give_up_below: float) -> Attempt[Iterate]:
         layout, service, parent, plan, _ = start
         point = self._blank(layout, service, self.order_of(start))
         task, fresh = point.task, service.awake.copy()
         # Against energy, a percent of a minimum rate can cost many percent.
-        against_energy = task.costs_power or service.drawing.any()
+        against_energy = task.costs_power or service.draws
         limit = SKETCH.max_multiplier * (10 if against_energy else 1)
         if len(point.variables):
             free_variables(self.problem, point, fresh=True)
@@ -155,7 +160,8 @@ class JointMethod(Method[Iterate]):
             wakes = parent is not None and bool(service.awake_bits & ~parent.service.awake_bits)
             free_variables(self.problem, point, fresh=wakes)
         is_near = parent is not None and plan is None and not against_energy
-        settings = (_CAREFUL if self.careful else _NEIGHBOUR if is_near else SKETCH)._replace(
+        settings = _changed(
+            _CAREFUL if self.careful else _NEIGHBOUR if is_near else SKETCH,
             max_multiplier=limit,
             give_up_below=give_up_below - self.merit.offset(service),
             held_rounds=int(plan is not None),
@@ -317,6 +323,11 @@ class JointMethod(Method[Iterate]):
         outcome = attempt.state.outcome
         return -outcome.beam_cost / outcome.fraction
 
+    def spends_all(self, attempt: Attempt[Iterate]) -> bool:
+        point = attempt.state.point
+        binds = point.multiplier[BUDGET : BUDGET + len(point.task.coverage)].any(0)
+        return attempt.converged and attempt.feasible and bool(binds[attempt.service.awake].all())
+
     def _blank(self, layout: Layout, service: Service, order: Ints) -> Point:
         problem = self.narrowed(service)
         task = self._tasks.task(problem, layout, service, order)
@@ -376,7 +387,11 @@ class JointMethod(Method[Iterate]):
             raise SolverFailure("the descent left the range of floating-point numbers")
         # A device that needs nothing can always keep its budget, by lowering its power.
         if service.key not in self._counted:
-            self._counted[service.key] = (service.served | self.needy).astype(float)
-        by_device = outcome.device_violation * self._counted[service.key]
+            counted = service.served | self.needy
+            self._counted[service.key] = None if counted.all() else counted
+        counts = self._counted[service.key]
+        by_device = (
+            outcome.device_violation if counts is None else outcome.device_violation * counts
+        )
         worst = min(outcome.worst_violation, max(by_device.tolist()))
         return max(worst, outcome.limit_violation), by_device

@@ -219,7 +219,8 @@ def set_at_random(
     mixture = generator.standard_normal(shape).view(complex)
     mixture *= (~(task.sending & task.awake & ~task.backscattering) & task.charged)[:, None]
     reflection = problem.reflection(point.phase_rad[:, : problem.sizes.elements])
-    point.share_logit[:] = generator.standard_normal(task.share_count)
+    if task.share_count:
+        point.share_logit[:] = generator.standard_normal(task.share_count)
     if problem.sides is not None:
         point.backoff[:] = generator.uniform(*_LOUD_LEVELS, (len(point.backoff), 1))
     for source, beams in (("hap", point.hap_beams), ("beacon", point.beacon_beams)):

@@ -129,6 +129,10 @@ class Method(ABC, Generic[State]):
         """By interval, at least what the HAP's signal is worth for each unit of its time."""
         return np.zeros(len(attempt.hap_w))
 
+    def spends_all(self, attempt: Attempt[State]) -> bool:
+        """True only if it knows that a budget binds for each device that is awake."""
+        return False
+
     def narrowed(self, service: Service) -> FrameProblem:
         if service.key not in self._narrowed:
             self._narrowed[service.key] = service.narrow(self.problem)

@@ -1,11 +1,11 @@
 """Best-first local search, among the plans that keep one number of minimum rates."""
 
+import bisect
 import math
 import sys
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
-from operator import attrgetter
 from typing import Generic
 
 from wpcnsim.optimizers.search import tuning
@@ -36,7 +36,8 @@ class _Node(Generic[State]):
         return self.plausible, self.attempt.merit
 
 
-_RANK = attrgetter("plausible", "attempt.merit")  # as `_Node.rank`, without a call for each
+def _best_first(node: _Node[State]) -> tuple[bool, float]:
+    return not node.plausible, -node.attempt.merit
 
 
 class Climb(Generic[State]):
@@ -79,9 +80,10 @@ class Climb(Generic[State]):
                 )
                 misses = misses + 1 if far else -sys.maxsize
         while self._ranked and self._trials < self._limits.trials and not self._done(give_up):
-            leaders = self._ranked[: self._limits.breadth]
-            node = next((node for node in leaders if not node.exhausted), None)
-            if node is None:
+            for node in self._ranked[: self._limits.breadth]:
+                if not node.exhausted:
+                    break
+            else:
                 break
             node.starts = node.starts or self._starts(node)
             if start := next(node.starts):
@@ -164,11 +166,11 @@ class Climb(Generic[State]):
                 return
             if node.rank() < (old.plausible, old.attempt.merit + tuning.NOTABLE_GAIN):
                 old.attempt, old.refined = node.attempt, node.refined
+                self._ranked.sort(key=_best_first)
                 return
             self._ranked.remove(old)
         self._nodes[key] = node
-        self._ranked.append(node)
-        self._ranked.sort(key=_RANK, reverse=True)
+        bisect.insort(self._ranked, node, key=_best_first)
 
     def _refine(self, node: _Node[State]) -> None:
         if node.refined or not node.plausible:
@@ -178,7 +180,7 @@ class Climb(Generic[State]):
             node.attempt = refined
         else:  # the sketch stays, since its merit compares with those of the other sketches
             node.plausible = False
-        self._ranked.sort(key=_RANK, reverse=True)
+        self._ranked.sort(key=_best_first)
 
     def _finalists(self) -> list[Attempt[State]]:
         count, margin = self._limits.finalists, self._limits.margin

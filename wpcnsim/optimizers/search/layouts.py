@@ -96,7 +96,7 @@ class GroupedLayouts(Layouts):
 
     def key(self, layout: Layout, service: Service, modes: list[Any]) -> Hashable:
         awake = service.awake_bits
-        turns = zip([senders & awake for senders in layout.sender_bits], modes, strict=True)
+        turns = zip(map(awake.__and__, layout.sender_bits), modes, strict=True)
         return service.key, *(sorted(turns) if self._interchangeable else turns)
 
     def _layouts(self, splits: Iterable[Split], service: Service) -> Iterator[Layout]:

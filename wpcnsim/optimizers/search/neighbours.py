@@ -156,7 +156,7 @@ class Neighbours(Generic[State]):
             yield from map(with_plan, pricing().flips(limits.wide, most))
         if candidates:
             yield from self._exchanged(attempt, candidates, most)
-        if attempt.layout._crowded:
+        if attempt.layout._crowded and self._may_lead(attempt):
             yield from map(with_plan, islice(pricing().leads(), most // 2))
         yield from self._waking(attempt, most // 2)
 
@@ -198,6 +198,11 @@ class Neighbours(Generic[State]):
         gain = sending @ prices.rate * np.log2(1 + rise / problem.noise_w) + prices.hap * hap_w
         pays = gain > tuning.SURE_WORTH * self.method.beam_worth(attempt)
         return bool((layout.hap_on & sending.any(1) & (pays | (hap_w <= self._loud_from_w))).any())
+
+    def _may_lead(self, attempt: Attempt[State]) -> bool:
+        """False if no sender holds back, and the antennas can part them all. Likewise."""
+        most = max(bits.bit_count() for bits in attempt.layout.sender_bits)
+        return most > self._problem.sizes.rx_antennas or not self.method.spends_all(attempt)
 
     def _sleeping(self, attempt: Attempt[State], pricing: PricedPlan) -> Iterator[Start[State]]:
         """A device without a minimum may cost the others more beam than its rate is worth."""

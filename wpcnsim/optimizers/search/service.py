@@ -39,9 +39,13 @@ class Service:
         return sum(1 << device for device in np.flatnonzero(self.awake).tolist())
 
     @cached_property
+    def draws(self) -> bool:
+        return bool(self.drawing.any())
+
+    @cached_property
     def objective_weight(self) -> float:
         """The factor on the utility in an attempt's merit."""
-        if self.drawing.any():
+        if self.draws:
             return _DRAWING_WEIGHT
         return _FEASIBILITY_WEIGHT if self.feasibility_only else 1.0
 

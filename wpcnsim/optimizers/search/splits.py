@@ -19,9 +19,17 @@ def groups_of(split: Split, groups: int) -> tuple[tuple[int, ...], ...]:
     )
 
 
+@lru_cache(maxsize=1024)
 def split_of(groups: tuple[tuple[int, ...], ...]) -> Split:
     group_of = {device: number for number, group in enumerate(groups) for device in group}
     return tuple(group_of[device] for device in range(len(group_of)))
+
+
+@lru_cache(maxsize=1024)
+def _membership(split: Split, groups: int) -> tuple[Floats, Floats]:
+    """By device and group: whether it is in it, and how many others are."""
+    member = np.eye(groups)[list(split)]
+    return member, np.maximum(member.sum(0) - member, 1)
 
 
 def _correlation(rows: Complexes) -> Floats:
@@ -70,7 +78,7 @@ class Splitter:
 
     def moves(self, split: Split, awake: Bools) -> list[Split]:
         """One device changes group. The likeliest gains come first."""
-        affinity = self._mean_affinity(split).tolist()
+        affinity = self._mean_affinity(split)
         options = [
             (affinity[device][own] - affinity[device][group], device, group)
             for device, own in enumerate(split)
@@ -81,7 +89,7 @@ class Splitter:
 
     def swaps(self, split: Split, awake: Bools) -> Iterator[Split]:
         """Two devices trade groups. The likeliest gains come first."""
-        affinity = self._mean_affinity(split).tolist()
+        affinity = self._mean_affinity(split)
 
         def loss(pair: tuple[int, int]) -> float:
             one, other = pair
@@ -95,10 +103,10 @@ class Splitter:
             swapped[one], swapped[other] = split[other], split[one]
             yield tuple(swapped)
 
-    def _mean_affinity(self, split: Split) -> Floats:
+    def _mean_affinity(self, split: Split) -> list[list[float]]:
         """Each device's mean affinity to the other members of each group."""
-        member = np.eye(self._groups)[list(split)]
-        affinity: Floats = self._affinity @ member / np.maximum(member.sum(0) - member, 1)
+        member, others = _membership(split, self._groups)
+        affinity: list[list[float]] = (self._affinity @ member / others).tolist()
         return affinity
 
     @cached_property
