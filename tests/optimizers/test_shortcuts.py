@@ -49,6 +49,22 @@ def test_flips_are_weighed_only_where_one_could_pay(monkeypatch):
     assert (screened[20:] > merits(loud) + 1e-3).any()  # so these frames do need flips
 
 
+def test_leads_are_weighed_wherever_there_is_one(monkeypatch):
+    """Under a peak power a sender cannot spend all, and under the default it does."""
+    grouped = {"protocol": "group_switching", "devices.count": 4}
+    frames = problems(grouped, 6) + problems(grouped | {"devices.max_power_dbm": -25}, 3)
+    may_lead, seen = Neighbours._may_lead, []
+
+    def checked(self, attempt):
+        seen.append((may_lead(self, attempt), any(self.pricing(attempt).leads())))
+        return True
+
+    monkeypatch.setattr(Neighbours, "_may_lead", checked)
+    merits(frames)
+    assert (False, True) not in seen
+    assert {(False, False), (True, True)} <= set(seen)
+
+
 def test_the_beams_worth_is_that_of_the_harvest_from_it():
     """With a straight curve and no recycling, all that is stored is the beam's."""
     keys = {"harvester.saturation_dbm": 29, "harvester.recycling": False, "devices.count": 3}

@@ -4,6 +4,7 @@ import functools
 import typing
 from typing import Any
 
+import llvmlite.binding
 import numba
 import numpy as np
 
@@ -13,6 +14,9 @@ from wpcnsim.optimizers.joint.formulas import NO_TAPE
 from wpcnsim.optimizers.joint.kernel import entry
 from wpcnsim.optimizers.joint.kernel.data import FrameData, Places, Task
 from wpcnsim.optimizers.joint.method import SKETCH
+
+# The kernel's loops are short, so unrolling them makes it slower to compile and no faster to run.
+_SHORT_LOOPS = ("-force-vector-interleave=1", "-unroll-runtime=false")
 
 
 @functools.cache
@@ -25,6 +29,8 @@ def _compile(only: int | None = None, quickly: bool = False) -> None:
     """For the types that the method passes."""
     if quickly:
         entry.pass_by_address()
+        for option in _SHORT_LOOPS:
+            llvmlite.binding.set_option("wpcnsim", option)
     vector, matrix, flags = np.zeros(1), np.zeros((1, 1)), np.zeros(1, bool)
     numbers, link = np.zeros(1, np.int64), matrix.astype(complex)
     by_array = dict.fromkeys(("station_to_port_back", "station_to_ris_back"), link[None])

@@ -325,7 +325,7 @@ class JointMethod(Method[Iterate]):
 
     def spends_all(self, attempt: Attempt[Iterate]) -> bool:
         point = attempt.state.point
-        binds = point.multiplier[BUDGET : BUDGET + len(point.task.coverage)].any(0)
+        binds = point.multiplier[BUDGET : BUDGET + len(point.task.coverage)].max(0) > 0
         return attempt.converged and attempt.feasible and bool(binds[attempt.service.awake].all())
 
     def _blank(self, layout: Layout, service: Service, order: Ints) -> Point:
@@ -389,9 +389,8 @@ class JointMethod(Method[Iterate]):
         if service.key not in self._counted:
             counted = service.served | self.needy
             self._counted[service.key] = None if counted.all() else counted
-        counts = self._counted[service.key]
-        by_device = (
-            outcome.device_violation if counts is None else outcome.device_violation * counts
-        )
+        by_device = outcome.device_violation
+        if (counts := self._counted[service.key]) is not None:
+            by_device = by_device * counts
         worst = min(outcome.worst_violation, max(by_device.tolist()))
         return max(worst, outcome.limit_violation), by_device
