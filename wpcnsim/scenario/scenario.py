@@ -44,6 +44,7 @@ from wpcnsim.scenario.lists import entries_of, list_of
 from wpcnsim.scenario.nodes import BeaconSettings, EavesdropperSettings, node_conflicts
 from wpcnsim.scenario.per_device import per_device, per_device_w
 from wpcnsim.scenario.processes import Process
+from wpcnsim.scenario.resets import tell_of_resets
 from wpcnsim.scenario.sections import (
     DeviceSettings,
     FrameSettings,
@@ -334,6 +335,8 @@ def _keys_of(section: str, part: Any) -> dict[str, Any]:
 
 def _section(section: str, base: Any, changes: Any, folder: Path, other: Path | None) -> Any:
     if isinstance(changes, Parameterized):
+        if section not in LISTS:
+            tell_of_resets(section, base, changes)
         return changes
     if isinstance(base, Parameterized) and not changes:
         return base
