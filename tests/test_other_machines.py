@@ -73,9 +73,9 @@ def test_a_folder_that_denies_writing_is_tried_once(monkeypatch):
 def test_a_worker_ends_with_its_parent_whatever_getppid_says():
     with child([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as parent:
         code = (
-            f"import os, pickle, time; os.getppid = lambda: {parent.pid}\n"
+            f"import os, time; os.getppid = lambda: {parent.pid}\n"
             "from wpcnsim.study.pools import _start_worker\n"
-            f"_start_worker(pickle.dumps(0), {parent.pid}); open('ready', 'w'); time.sleep(600)"
+            f"_start_worker({parent.pid}); open('ready', 'w'); time.sleep(600)"
         )
         with child([sys.executable, "-c", code]) as worker:
             wait_until(Path("ready").exists, worker)

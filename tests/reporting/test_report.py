@@ -47,7 +47,7 @@ def test_a_sweep_has_each_devices_figures(swept):
 
 def test_one_swept_coordinate_is_a_numeric_axis(swept):
     ax = swept.plot(style.panels()[0], devices=1)
-    assert ax.get_xlabel() == "ris.position_m.x (m)"
+    assert ax.get_xlabel() == "RIS position, x (m)"
     x_m, rate = ax.lines[0].get_data()
     assert x_m.tolist() == [2, 9, 12]
     assert rate[0] == pytest.approx(rates_at(swept, "ris", PLACES[1])[:, 1].mean())
@@ -56,11 +56,11 @@ def test_one_swept_coordinate_is_a_numeric_axis(swept):
 @pytest.mark.parametrize(
     ("key", "values", "label"),
     [
-        ("ris.position_m", [[9, 1], [10, 2]], "ris.position_m (m)"),
+        ("ris.position_m", [[9, 1], [10, 2]], "RIS position (m)"),
         (
             "devices.positions_m",
             [[[9, 0], [9, y], [8, 0]] for y in (1, 2)],
-            "devices.positions_m[1].y (m)",
+            "Device position 1, y (m)",
         ),
     ],
 )

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import wpcnsim
+from wpcnsim.base.errors import InputError
 from wpcnsim.base.names import normal_name
 from wpcnsim.results.journal import SUFFIX
 from wpcnsim.scenario.files import parse_setting
@@ -13,6 +14,14 @@ from wpcnsim.scenario.files import parse_setting
 def changes_of(arguments: Namespace) -> dict[str, Any]:
     """Of two settings for one key, the later counts."""
     return {normal_name(key): value for key, value in map(parse_setting, arguments.set)}
+
+
+def pairs_of(flag: str, written: list[str], form: str) -> dict[str, str]:
+    """Each "name=text" of a flag that may be repeated."""
+    for each in written:
+        if "=" not in each:
+            raise InputError(f"{flag} {each}: write it as {form}")
+    return {name.strip(): text for name, _, text in (each.partition("=") for each in written)}
 
 
 def is_result(path: Path) -> bool:

@@ -93,6 +93,15 @@ def make_parser() -> argparse.ArgumentParser:
     )
     plot.add_argument("--axis", metavar="KEY", help="for a sweep: the key along the x axis")
     plot.add_argument("--survival", action="store_true", help="for a sweep: its survival curves")
+    plot.add_argument("--cdf", action="store_true", help="for a sweep: the metric's distribution")
+    plot.add_argument("--against", metavar="TOTAL", help="for a sweep: a trade-off with this total")
+    plot.add_argument(
+        "--no-bands", action="store_true", help="for a sweep: leave the intervals out"
+    )
+    for axis in "xy":
+        plot.add_argument(f"--{axis}label", metavar="TEXT", help="for a sweep")
+        plot.add_argument(f"--{axis}scale", choices=["linear", "log"], help="for a sweep")
+    _add_labels(plot)
     plot.add_argument("--preset", choices=["ieee"], help="one column wide, in greyscale, as a PDF")
     plot.add_argument("--name", metavar="VARIABLE", help="for --kind variable; default: the first")
 
@@ -105,8 +114,38 @@ def make_parser() -> argparse.ArgumentParser:
     _add_settings(sweep)
     _add_workers(sweep)
     sweep.add_argument(
-        "--difference", nargs=2, metavar=("A", "B"), help="print the paired sum rate of A minus B"
+        "--difference", nargs=2, metavar=("A", "B"), help="print A minus B on the same drops"
     )
+    sweep.add_argument(
+        "--metric",
+        action="append",
+        metavar="TOTAL",
+        help="for --difference; default: the sum rate, and the objective if that is another",
+    )
+
+    tune = command("tune", "Find the best values of a few keys, and try them on fresh drops.")
+    _add_scenario(tune)
+    tune.add_argument(
+        "--vary", action="append", required=True, metavar="KEY=LOW:HIGH", help="a key and its range"
+    )
+    tune.add_argument("--metric", default="objective", help="a total or a varied key")
+    tune.add_argument("--goal", choices=["max", "min"], help="default: as is usual for the metric")
+    for side in ("most", "least"):
+        tune.add_argument(
+            f"--at-{side}", action="append", default=[], metavar="TOTAL=LIMIT", help="on its mean"
+        )
+    tune.add_argument("--replications", type=int, default=20, help="default: %(default)s")
+    tune.add_argument("--trials", type=int, help="default: 50 for each key")
+    _add_workers(tune)
+
+    table = command("table", "Write a sweep's summary, or the parameters, as LaTeX or Markdown.")
+    table.add_argument(
+        "source", type=user_path, help="a sweep's folder; or a scenario, a study or a result"
+    )
+    table.add_argument("--parameters", action="store_true", help="of a folder, and no summary")
+    table.add_argument("--metric", action="append", metavar="TOTAL", help="a column of the summary")
+    _add_labels(table)
+    table.add_argument("--out", type=user_path, metavar="FILE", help=".tex or .md; default: print")
 
     reproduce = command("reproduce", "Draw the paper's figures and judge its claims.")
     _add_workers(reproduce)
@@ -146,6 +185,12 @@ def _add_scenario(parser: argparse.ArgumentParser) -> None:
 def _add_settings(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set", action="append", default=[], metavar="section.key=value", help="change a key"
+    )
+
+
+def _add_labels(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--label", action="append", default=[], metavar="OLD=NEW", help="rename a variant or a kind"
     )
 
 

@@ -7,10 +7,13 @@ from typing import Any
 import wpcnsim
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.text import inert_label
-from wpcnsim.cli.inputs import by_label
+from wpcnsim.cli.inputs import by_label, pairs_of
 from wpcnsim.cli.parser import PLOTS
 from wpcnsim.results.plots import style
 from wpcnsim.study.tables import main_metric
+
+_LOOKS = ("xlabel", "ylabel", "xscale", "yscale")
+_OF_MEANS = (*_LOOKS, "cdf", "against", "no_bands", "label")
 
 
 def execute(arguments: Namespace) -> None:
@@ -29,18 +32,38 @@ def _plot_sweep(arguments: Namespace) -> Path:
         return _plot_survival(swept, arguments)
     devices = arguments.devices
     metric = arguments.metric or main_metric(swept.dataset, by_device=bool(devices))
-    ax = swept.plot(style.panels()[0], metric=metric, x=arguments.axis, devices=devices)
-    out: Path = arguments.out or folder / f"{metric}{_suffix(arguments)}"
+    look: dict[str, Any] = {name: getattr(arguments, name) for name in _LOOKS}
+    look["labels"], ax = pairs_of("--label", arguments.label, "OLD=NEW"), style.panels()[0]
+    if arguments.cdf:
+        _refuse(arguments, "--cdf", "axis", "devices", "against", "no_bands")
+        swept.plot_cdf(ax, metric=metric, **look)
+    elif arguments.against:
+        _refuse(arguments, "--against", "devices")
+        bands = not arguments.no_bands
+        swept.plot_tradeoff(
+            arguments.against, metric, ax, along=arguments.axis, bands=bands, **look
+        )
+    else:
+        bands = not arguments.no_bands
+        swept.plot(ax, metric=metric, x=arguments.axis, devices=devices, bands=bands, **look)
+    kind = "-cdf" * arguments.cdf + f"-against-{arguments.against}" * bool(arguments.against)
+    out: Path = arguments.out or folder / f"{metric}{kind}{_suffix(arguments)}"
     return wpcnsim.save_figure(ax, out, arguments.preset)
 
 
 def _plot_survival(swept: wpcnsim.SweepResult, arguments: Namespace) -> Path:
     if arguments.axis or arguments.devices:
         raise InputError("--survival: it draws every point against time; drop --axis and --devices")
+    _refuse(arguments, "--survival", *_OF_MEANS)
     metric = swept._lifetime(arguments.metric)
     out: Path = arguments.out or swept.folder / f"{metric}-survival{_suffix(arguments)}"
     ax = swept.plot_survival(style.panels()[0], metric=metric)
     return wpcnsim.save_figure(ax, out, arguments.preset)
+
+
+def _refuse(arguments: Namespace, chosen: str, *flags: str) -> None:
+    for flag in (flag for flag in flags if getattr(arguments, flag)):
+        raise InputError(f"--{flag.replace('_', '-')}: {chosen} has no use for it; leave it out")
 
 
 def _suffix(arguments: Namespace) -> str:
@@ -48,9 +71,10 @@ def _suffix(arguments: Namespace) -> str:
 
 
 def _plot_runs(arguments: Namespace) -> Path:
-    for flag in ("metric", "axis", "survival"):
+    for flag in ("metric", "axis", "survival", *_OF_MEANS):
         if getattr(arguments, flag):
-            raise InputError(f"--{flag}: it is for a sweep's folder; for a result, use --kind")
+            name = flag.replace("_", "-")
+            raise InputError(f"--{name}: it is for a sweep's folder; for a result, use --kind")
     kind, paths = arguments.kind, arguments.results
     results = {label: wpcnsim.load_result(path) for label, path in by_label(paths).items()}
     shown = arguments.name if arguments.name and arguments.name.isidentifier() else kind

@@ -17,6 +17,7 @@ from wpcnsim.base.atomic import user_path, write_atomically
 from wpcnsim.base.errors import InputError
 from wpcnsim.base.interrupts import uninterrupted
 from wpcnsim.base.names import suggestion
+from wpcnsim.base.notices import notify
 from wpcnsim.base.text import printable
 from wpcnsim.results.lifetime import LIFETIMES
 from wpcnsim.results.metrics import DEVICE_UNITS, TOTAL_UNITS, has_some
@@ -26,6 +27,8 @@ from wpcnsim.results.plots.selection import chosen_devices
 from wpcnsim.results.result import Result, load_result
 from wpcnsim.study import survival, tables
 from wpcnsim.study.folder import DATASET_NAME, DEVICES_NAME, check_format, locked, run_path
+from wpcnsim.study.further_plots import plot_distributions, plot_trade_off
+from wpcnsim.study.look import Look
 from wpcnsim.study.old_lifetimes import with_lifetimes
 from wpcnsim.study.plotting import axes_along, plot_means
 from wpcnsim.study.statistics import estimate
@@ -94,13 +97,20 @@ class SweepResult:
         return tables.devices_table(self._having("device_rate"))
 
     def difference(
-        self, first: Any, second: Any, *, metric: str = "sum_rate", key: str | None = None
+        self, first: Any, second: Any, *, metric: str | None = None, key: str | None = None
     ) -> pd.DataFrame:
         """`first` minus `second` on the same draws, with its 95% interval, at every other point.
 
         The two are labels along `key`; by default along the one axis that has them both.
-        Lifetimes have further columns, which hold where runs outlived their ends.
+        `metric` is by default the sum rate, and the last column names it. Lifetimes have further
+        columns, which hold where runs outlived their ends.
         """
+        if metric is None and not tables.is_the_objective(self.dataset, "sum_rate"):
+            notify(
+                "warning: this difference is of the sum rate, which the runs did not maximise; "
+                'for what they did, pass metric="objective"'
+            )
+        metric = metric or "sum_rate"
         axes = tables.axes_of(self.dataset)
         having = [
             axis
@@ -135,7 +145,7 @@ class SweepResult:
                 columns[name] = columns[name].where(columns["censored_pairs"] == 0)
             for name in ("median_low", "median_high", "restricted_low", "restricted_high"):
                 columns[name] = columns[name].where(varied)
-        return tables.table_of(columns)
+        return tables.table_of(columns).assign(metric=metric)
 
     def plot(
         self,
@@ -144,13 +154,23 @@ class SweepResult:
         metric: str | None = None,
         x: str | None = None,
         devices: int | Iterable[int] | None = None,
+        labels: Mapping[str, str] | None = None,
+        bands: bool = True,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        xscale: str | None = None,
+        yscale: str | None = None,
     ) -> Axes:
         """A total against a swept key (by default the first numeric one), with 95% bands.
 
         By default that is the sum rate, or the objective if all points share another, or the first
         outage if the study tests it. With no uplink it is the downlink rate. A lifetime is drawn as
         its median. A device's figure has the further axis "device", and `devices` chooses some.
+        `labels` renames variants and kinds, and a scale is "linear" or "log".
         """
+        look = Look(
+            labels=labels, bands=bands, xlabel=xlabel, ylabel=ylabel, xscale=xscale, yscale=yscale
+        ).checked(self.dataset)
         metric = metric or tables.main_metric(self.dataset, by_device=devices is not None)
         dataset = self._having(metric)
         if devices is not None:
@@ -158,7 +178,60 @@ class SweepResult:
                 raise InputError(f"devices: {metric} is of all devices; use one like device_rate")
             dataset = dataset.isel(device=chosen_devices(dataset, devices))
         x = x and _known("x", x, axes_along(dataset, metric))
-        return plot_means(dataset, metric, x, style.axes_or_new(ax))
+        return plot_means(dataset, metric, x, style.axes_or_new(ax), look)
+
+    def plot_cdf(
+        self,
+        ax: Axes | None = None,
+        *,
+        metric: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        xscale: str | None = None,
+        yscale: str | None = None,
+    ) -> Axes:
+        """A metric's distribution over each point's runs, and over the devices if it is theirs."""
+        look = Look(
+            labels=labels, xlabel=xlabel, ylabel=ylabel, xscale=xscale, yscale=yscale
+        ).checked(self.dataset)
+        metric = metric or tables.main_metric(self.dataset)
+        return plot_distributions(self._having(metric), metric, style.axes_or_new(ax), look)
+
+    def plot_tradeoff(
+        self,
+        x: str,
+        y: str,
+        ax: Axes | None = None,
+        *,
+        along: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        bands: bool = True,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        xscale: str | None = None,
+        yscale: str | None = None,
+    ) -> Axes:
+        """The mean of the metric `y` against that of `x`, as the swept key `along` changes."""
+        look = Look(
+            labels=labels, bands=bands, xlabel=xlabel, ylabel=ylabel, xscale=xscale, yscale=yscale
+        ).checked(self.dataset)
+        dataset = max(map(self._having, (x, y)), key=len)
+        along = along and _known("along", along, [*axes_along(dataset, x), *axes_along(dataset, y)])
+        return plot_trade_off(dataset, (x, y), along, style.axes_or_new(ax), look)
+
+    def select(self, labels: Mapping[str, Any]) -> "SweepResult":
+        """A part to plot or to tabulate. Some axes get one label each, or a list of them."""
+        chosen = {}
+        for key, given in labels.items():
+            known = self.dataset[
+                _known("select", key, tables.axes_of(self.dataset))
+            ].values.tolist()
+            chosen[key] = list(given) if isinstance(given, list | tuple) else [given]
+            if not chosen[key] or any(label not in known for label in chosen[key]):
+                raise InputError(f"select: {key} has the labels {known}, not {given!r:.60}")
+        by_device = None if self.by_device is None else self.by_device.sel(chosen)
+        return SweepResult(self.dataset.sel(chosen), self.folder, by_device)
 
     def result(self, point: Mapping[str, Any] | None = None, replication: int = 0) -> Result:
         """One run's full result, if the study kept them. `point` has a label for each axis."""

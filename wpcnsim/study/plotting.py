@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,24 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import offset_copy
 
 from wpcnsim.base.arrays import Floats
+from wpcnsim.base.errors import InputError
 from wpcnsim.base.text import inert_label
 from wpcnsim.base.units import TIME_UNITS_S, readable_unit
 from wpcnsim.results.lifetime import LIFETIMES
 from wpcnsim.results.metrics import bound_of, title_and_unit
 from wpcnsim.results.plots import style
-from wpcnsim.study.statistics import estimate
+from wpcnsim.scenario.titles import key_label, key_title
+from wpcnsim.study.look import Look
+from wpcnsim.study.statistics import estimate, estimate_of
+from wpcnsim.study.study import VARIANT
 from wpcnsim.study.survival import median
-from wpcnsim.study.tables import alike_along, infeasible_runs, numeric_axis
+from wpcnsim.study.tables import alike_along, infeasible_runs, is_flat, numeric_axis
 
-_UNITS = {unit.lower(): unit for unit in ("dBm", "dB", "J", "W", "s", "m", "V", "F", "Hz")}
-_MARKERS = "osD^vP*X"
+MARKERS = "osD^vP*X"
+Where = dict[str, Any]  # a label for each of some axes
+_UNSEEN: dict[str, Any] = {"marker": "x", "ms": 6, "ls": "", "clip_on": False}  # on a log axis
+# A tight bound lies on its curve, so its dashes must reach well beyond the curve's marks.
+_BOUND_MARK: dict[str, Any] = {"marker": "_", "ms": 22, "mew": 1.5}
 _LEAST_UNITS = 3  # along an axis of time
 _AT_LEAST, _OPEN = "at least: the median\noutlived the runs", "the interval has\nno upper end"
 _POINTERS: dict[str, dict[str, Any]] = {
@@ -54,7 +62,7 @@ def mean_bound(dataset: xr.Dataset, metric: str) -> xr.DataArray | None:
     return bound.mean("replication").where(complete)
 
 
-def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axes:
+def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes, look: Look) -> Axes:
     """One curve for each combination of the other axes. Hollow marks had infeasible frames."""
     if not axes_along(dataset, metric):
         dataset = dataset.expand_dims(scenario_alone=[""])
@@ -68,61 +76,81 @@ def plot_means(dataset: xr.Dataset, metric: str, x: str | None, ax: Axes) -> Axe
     others = [key for key in axes if key != x]
     size, y_label = y_scale(dataset, metric)
     bound = mean_bound(dataset, metric)
-    curves = list(itertools.product(*(dataset[key].values.tolist() for key in others)))
-    arrows, pointers = set[str](), dict[str, None]()
-    for number, labels in enumerate(curves):
-        where = dict(zip(others, labels, strict=True))
+    curves = list(distinct_curves(dataset, others))
+    arrows, pointers, has_unseen = set[str](), dict[str, None](), False
+    for number, (where, shown) in enumerate(curves):
         curve, colour = dataset.sel(where), style.colour(number)
         *means, is_bound, is_open = _middles(curve, metric)
         mean, low, high = (part.values / size for part in means)
         at = places if continuous else places + 0.4 * ((number + 0.5) / len(curves) - 0.5)
-        marker = _MARKERS[number % len(_MARKERS)]
+        marker = MARKERS[number % len(MARKERS)]
         # Paired schemes often coincide, and a solid line would hide the one under it.
         line = style.dashes(number + number // len(style.COLOURS)) if continuous else ""
         line = "-" if bound is not None and line == ":" else line  # dots are the bound's
-        name = curve_name(dataset, where, "median" if metric in LIFETIMES else "mean")
+        name = curve_name(dataset, shown, "median" if metric in LIFETIMES else "mean", look)
+        marker = "" if continuous and is_flat(curve, x) else marker
+        if look.yscale == "log" and (unseen := mean == 0).any():
+            foot = ax.get_xaxis_transform()
+            ax.plot(at[unseen], 0 * at[unseen], color=colour, transform=foot, **_UNSEEN)
+            mean, has_unseen = np.where(unseen, np.nan, mean), True
         ax.plot(at, mean, marker=marker, ms=5, ls=line, color=colour, label=name)
         for label, chosen, level in ((_AT_LEAST, is_bound, mean), (_OPEN, is_open, high)):
             if chosen.any():
                 ax.plot(at[chosen.values], level[chosen.values], **_above(ax, label))
                 pointers[label] = None
-        if continuous:
+        if look.bands and continuous:
             ax.fill_between(at, low, high, color=colour, alpha=0.15, linewidth=0)
-        else:
+        elif look.bands:
             ax.vlines(at, low, high, color=colour)
         if bound is not None:
             shape = style.BOUND if continuous else {"linestyle": ""}
-            ax.plot(at, bound.sel(where), marker="_", ms=9, color=colour, **shape)
+            ax.plot(at, bound.sel(where), color=colour, **_BOUND_MARK, **shape)
         for sign, edge, arrow in ((1, 1, "^"), (-1, 0, "v")):
             if len(beyond := at[mean == sign * np.inf]):
                 edges, frame = np.full(len(beyond), edge), ax.get_xaxis_transform()
                 ax.plot(beyond, edges, arrow, color=colour, transform=frame, clip_on=False)
                 arrows.add(arrow)
         relaxed = hollow_points(curve, metric).broadcast_like(is_bound).values
-        ax.plot(at[relaxed], mean[relaxed], marker=marker, ms=5, ls="", color=colour, mfc="white")
+        hollow: dict[str, Any] = {"marker": MARKERS[number % len(MARKERS)], "ms": 5, "mfc": "white"}
+        ax.plot(at[relaxed], mean[relaxed], ls="", color=colour, **hollow)
+    if has_unseen:
+        ax.plot([], [], "x", ms=6, color="dimgray", label="zero: none was seen")
     for label in pointers:
         ax.plot([], [], color="dimgray", label=label, ls="", **_POINTERS[label])
-    if hollow_points(dataset, metric).any():
-        over = "\nor over a limit" * bool((dataset["broken_limit_share"] > 0).any())
-        label = f"some frames infeasible{over}"
-        ax.plot([], [], "o", ms=5, color="dimgray", mfc="white", label=label)
+    explain_hollow_marks(dataset, metric, ax)
     for arrow in sorted(arrows):
         ax.plot([], [], arrow, color="dimgray", label="minus " * (arrow == "v") + "infinite")
     if bound is not None:
-        ax.plot([], [], marker="_", ms=9, color="dimgray", label="proven bound", **style.BOUND)
+        ax.plot([], [], marker="_", ms=14, color="dimgray", label="proven bound", **style.BOUND)
+    if not continuous and look.xscale:
+        raise InputError(f"xscale: {x} has no numbers to scale")
+    look.finish(ax, axis_label(dataset, x), y_label)
     if not continuous:
-        ax.set_xticks(places, list(map(_tick, dataset[x].values)))
+        ax.set_xticks(places, [_tick(look.label(each)) for each in dataset[x].values.tolist()])
         ax.set_xlim(-0.5, len(places) - 0.5)
-    elif len(places) <= 12 and np.diff(places).min() > np.ptp(places) / 16:
-        ax.set_xticks(places)
+    elif len(places) <= 12:
+        drawn = np.log(np.maximum(places, 1e-300)) if look.xscale == "log" else places
+        if np.diff(drawn).min() > np.ptp(drawn) / 16:
+            ax.set_xticks(places, [f"{each:g}" for each in places] if look.xscale else None)
+            ax.set_xticks([], minor=True)
     mark_unfinished(dataset, ax)
-    return style.finish(ax, inert_label(axis_label(dataset, x)), inert_label(y_label))
+    return ax
+
+
+def distinct_curves(dataset: xr.Dataset, keys: list[str]) -> Iterator[tuple[Where, Where]]:
+    """Each combination of their labels, and those that name it. A baseline comes only once."""
+    for labels in itertools.product(*(dataset[key].values.tolist() for key in keys)):
+        where = dict(zip(keys, labels, strict=True))
+        variant = dataset.sel({VARIANT: where[VARIANT]}) if VARIANT in where else None
+        flat = [key for key in keys if variant is not None and is_flat(variant, key)]
+        if all(where[key] == dataset[key].values[0] for key in flat):
+            yield where, {key: label for key, label in where.items() if key not in flat}
 
 
 def _middles(dataset: xr.Dataset, metric: str) -> tuple[xr.DataArray, ...]:
     """The mean or median, its band, where it is a lower bound, and where else the band is open."""
     if metric not in LIFETIMES:
-        mean, low, high, _ = estimate(dataset[metric])
+        mean, low, high, _ = estimate_of(dataset, metric)
         return mean, low, high, *[xr.zeros_like(mean, bool)] * 2
     middle, low, high, is_bound, watched_s = median(dataset, metric)
     varied = ~alike_along(dataset, "replication")
@@ -144,28 +172,38 @@ def hollow_points(dataset: xr.Dataset, metric: str) -> xr.DataArray:
     return flawed.any("replication")
 
 
+def explain_hollow_marks(dataset: xr.Dataset, metric: str, ax: Axes) -> None:
+    if hollow_points(dataset, metric).any():
+        over = "\nor over a limit" * bool((dataset["broken_limit_share"] > 0).any())
+        label = f"some frames infeasible{over}"
+        ax.plot([], [], "o", ms=5, color="dimgray", mfc="white", label=label)
+
+
 def mark_unfinished(dataset: xr.Dataset, ax: Axes) -> None:
     if unfinished := int((dataset["status"] != "finished").sum()):
         ax.set_title(f"{unfinished:,} of {dataset['status'].size:,} runs are failed or missing")
 
 
-def _tick(label: object) -> str:
+def _tick(label: str) -> str:
     """A list of terms, or a kind with its keys, would run into its neighbours on one line."""
-    return re.sub(r" (?=\+ )|(?<=\w)(?=\(\w+=)|(?<=,) (?=\w+=)", "\n", inert_label(label))
+    return re.sub(r" (?=\+ )|(?<=\w)(?=\(\w+=)|(?<=,) (?=\w+=)", "\n", label)
 
 
-def curve_name(dataset: xr.Dataset, where: dict[str, object], if_alone: str) -> str:
-    parts = [
-        label if isinstance(label, str) else f"{key} = {label}"
-        for key, label in where.items()
-        if dataset.sizes[key] > 1
-    ]
-    return inert_label(", ".join(parts) or if_alone)
+def curve_name(dataset: xr.Dataset, where: Where, if_alone: str, look: Look) -> str:
+    def named(key: str, label: Any) -> str:
+        if isinstance(label, str):
+            return look.label(label)
+        title, unit = key_title(key)
+        number = f"{label:g}" if isinstance(label, float) else label
+        return inert_label(f"{title} = {number} {unit}".rstrip())
+
+    parts = (named(key, label) for key, label in where.items() if dataset.sizes[key] > 1)
+    return ", ".join(parts) or if_alone
 
 
 def axis_label(dataset: xr.Dataset, key: str) -> str:
-    unit, (name, _) = _UNITS.get(key.rpartition("_")[2]), continuous_axis(dataset, key) or (key, 0)
-    return "" if key == "scenario_alone" else f"{name} ({unit})" if unit else name
+    name, _ = continuous_axis(dataset, key) or (key, 0)
+    return "" if key == "scenario_alone" else key_label(name)
 
 
 def y_scale(dataset: xr.Dataset, metric: str) -> tuple[float, str]:

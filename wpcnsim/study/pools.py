@@ -66,10 +66,15 @@ class ThisProcess(Pool):
 class Processes(Pool):
     """Each process is a pool of its own, so that a crash costs only the batch that it was on."""
 
-    def __init__(self, pickled_workload: bytes, workers: int) -> None:
-        self._pickled, self._workers = pickled_workload, workers
+    def __init__(self, workers: int) -> None:
+        self._pickled, self._workers = b"", workers
         self._idle: list[Any] = []
         self._all: list[Any] = []
+        self._loaded: list[Any] = []
+
+    def load(self, pickled_workload: bytes) -> None:
+        """For the jobs from now on. The processes stay, since one takes seconds to start."""
+        self._pickled, self._loaded = pickled_workload, []
 
     def capacity(self) -> int:
         return self._workers
@@ -82,8 +87,10 @@ class Processes(Pool):
                 self._idle.append(process)
             done(future.result)
 
+        news = None if process in self._loaded else self._pickled
+        self._loaded += [process] * (news is not None)
         try:
-            process.submit(_run, jobs).add_done_callback(report)
+            process.submit(_run, jobs, news).add_done_callback(report)
         except loky.BrokenProcessPool:  # it died while idle
             self.submit(jobs, done)
 
@@ -95,7 +102,7 @@ class Processes(Pool):
         process = loky.ProcessPoolExecutor(
             max_workers=1,
             initializer=_start_worker,
-            initargs=(self._pickled, os.getpid()),
+            initargs=(os.getpid(),),
             env=dict.fromkeys(_THREAD_VARIABLES, "1") | _ROOM_TO_GROW,
         )
         self._all.append(process)
@@ -107,7 +114,7 @@ def local_cores() -> int:
     return int(loky.cpu_count())
 
 
-def _start_worker(pickled_workload: bytes, parent: int) -> None:
+def _start_worker(parent: int) -> None:
     def exit_with_parent() -> None:
         with suppress(psutil.NoSuchProcess):  # on Windows, `getppid` goes on naming a dead parent
             process = psutil.Process(parent)
@@ -115,12 +122,13 @@ def _start_worker(pickled_workload: bytes, parent: int) -> None:
                 time.sleep(1)
         os._exit(1)
 
-    global _workload
     collect_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent, which ends us
     threading.Thread(target=exit_with_parent, daemon=True).start()
-    _workload = cloudpickle.loads(pickled_workload)
 
 
-def _run(jobs: Sequence[Job]) -> list[Outcome]:
+def _run(jobs: Sequence[Job], pickled_workload: bytes | None) -> list[Outcome]:
+    global _workload
+    if pickled_workload is not None:
+        _workload = cloudpickle.loads(pickled_workload)
     return _workload.run(jobs)

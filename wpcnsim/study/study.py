@@ -17,10 +17,13 @@ from pydantic import Field
 from wpcnsim.base.atomic import user_path
 from wpcnsim.base.building import build
 from wpcnsim.base.errors import InputError
-from wpcnsim.base.keys import parameters_of
+from wpcnsim.base.keys import POSITIVE, parameters_of
 from wpcnsim.base.names import normal_name, suggestion
 from wpcnsim.base.nesting import check_depth
+from wpcnsim.base.notices import without_repeats
 from wpcnsim.base.parameters import Parameterized
+from wpcnsim.results.lifetime import LIFETIMES
+from wpcnsim.results.metrics import DEVICE_UNITS, TOTAL_UNITS
 from wpcnsim.scenario.files import read_keys
 from wpcnsim.scenario.kinds import BASES, KINDS, LISTS, kind_of
 from wpcnsim.scenario.lists import list_of, name_of, place_in, undone
@@ -29,6 +32,7 @@ from wpcnsim.scenario.scenario import SECTIONS, RunSettings, Scenario, assemble
 MAX_POINTS = 100_000
 MAX_RUNS = 10_000_000
 VARIANT = "variant"
+_USUAL_LIMIT = 1000
 Label = str | float | int | bool
 
 
@@ -42,6 +46,35 @@ class SweepSettings(Parameterized):
         int, Field(ge=1, le=MAX_RUNS), "Independent draws of positions and fading at each point."
     ] = 1
     keep_results: Annotated[bool, "Whether to keep each run's full result."] = False
+    half_width: Annotated[
+        float | None, POSITIVE, "Add replications until each interval is within this of its mean."
+    ] = None
+    relative_half_width: Annotated[float | None, POSITIVE, "Or within this share of it."] = None
+    width_of: Annotated[str | None, "The metric of those; by default the plotted one."] = None
+    max_replications: Annotated[
+        int | None, Field(ge=2, le=MAX_RUNS), "The limit on that; by default 1,000."
+    ] = None
+
+    @property
+    def narrows(self) -> bool:
+        return self.half_width is not None or self.relative_half_width is not None
+
+    @property
+    def most_replications(self) -> int:
+        usual = max(_USUAL_LIMIT, self.replications) if self.narrows else self.replications
+        return self.max_replications or usual
+
+    def _conflicts(self) -> Iterator[str]:
+        for name in ("width_of", "max_replications"):
+            if getattr(self, name) is not None and not self.narrows:
+                yield f"sweep.{name}: it needs sweep.half_width or sweep.relative_half_width"
+        if self.most_replications < self.replications:
+            yield "sweep.max_replications: should be at least sweep.replications"
+        if self.width_of in LIFETIMES:
+            yield "sweep.width_of: a lifetime has no mean if a run outlives it; set replications"
+        elif self.width_of is not None and self.width_of not in TOTAL_UNITS | DEVICE_UNITS:
+            mend = suggestion(self.width_of, TOTAL_UNITS | DEVICE_UNITS)
+            yield f"sweep.width_of: unknown name {self.width_of!r}; {mend}"
 
 
 class Study:
@@ -51,7 +84,12 @@ class Study:
 
     Args:
         grid: lists of values by dotted key, such as `{"ris.elements": [8, 16]}`.
-        variants: changes by name, such as `{"no RIS": {"ris.elements": 0}, "RIS": {}}`.
+        variants: changes by name, such as `{"no RIS": {"ris.elements": 0}, "RIS": {}}`. One that
+            sets a swept key is run once for all of its values.
+        half_width, relative_half_width: go on adding replications until each 95% interval is
+            within this of its mean, or within this share of it.
+        width_of: the metric of those intervals; by default the plotted one.
+        max_replications: the limit on that; by default 1,000.
 
     Attributes:
         axes: the labels along "variant" and along each swept key.
@@ -66,13 +104,25 @@ class Study:
         variants: Mapping[str, Mapping[str, Any]] | None = None,
         replications: int = 1,
         keep_results: bool = False,
+        half_width: float | None = None,
+        relative_half_width: float | None = None,
+        width_of: str | None = None,
+        max_replications: int | None = None,
     ) -> None:
         if not isinstance(scenario, Scenario | None):
             raise InputError(f"{scenario!r:.60} is no Scenario; read a file with load_study")
-        settings = {"replications": replications, "keep_results": keep_results}
+        settings = {
+            "replications": replications,
+            "keep_results": keep_results,
+            "half_width": half_width,
+            "relative_half_width": relative_half_width,
+            "width_of": width_of,
+            "max_replications": max_replications,
+        }
         base = vars(scenario) if scenario else {}
         self._expand(base, Path.cwd(), grid or {}, variants or {}, settings)
 
+    @without_repeats()
     def _expand(
         self,
         base: Mapping[str, Any],
@@ -86,14 +136,16 @@ class Study:
             cleaned = build(SweepSettings, settings, folder)
         except InputError as error:
             cleaned, problems = SweepSettings(), list(error.args)
+        self._settings: SweepSettings = cleaned
         self.replications: int = cleaned.replications
         self.keep_results: bool = cleaned.keep_results
         values = _grid_values(grid, problems)
         named = _variants(variants, values, problems)
         points = max(len(named), 1) * math.prod(map(len, values.values()))
-        if points > MAX_POINTS or points * self.replications > MAX_RUNS:
+        most = cleaned.most_replications
+        if points > MAX_POINTS or points * most > MAX_RUNS:
             raise InputError(
-                f"sweep: {points:,} points with {self.replications:,} replications are over the "
+                f"sweep: {points:,} points with {most:,} replications are over the "
                 f"limits of {MAX_POINTS:,} points and {MAX_RUNS:,} runs; split the study"
             )
         self.scenarios: list[Scenario] = []
@@ -101,7 +153,8 @@ class Study:
             named.items() or [("", {})], *values.values()
         ):
             try:
-                changed = changes | dict(zip(values, point, strict=True))
+                swept = zip(values, point, strict=True)
+                changed = changes | {key: each for key, each in swept if not _sets(changes, key)}
                 self.scenarios.append(assemble(base, changed, folder))
             except InputError as error:
                 known = {problem.partition(" (in variant ")[0] for problem in problems}
@@ -109,16 +162,20 @@ class Study:
                 problems += [cause + where for cause in error.args if cause not in known]
         if not problems:
             self.axes: dict[str, list[Label]] = {VARIANT: list(named)} if named else {}
-            self.axes |= self._labels(values, problems)
+            self.axes |= self._labels(values, list(named.values()) or [{}], problems)
         if problems:
             raise InputError(*problems)
 
-    def _labels(self, values: Mapping[str, list[Any]], problems: list[str]) -> dict[str, Any]:
-        axes, stride = {}, math.prod(map(len, values.values()))
+    def _labels(
+        self, values: Mapping[str, list[Any]], variants: list[dict[str, Any]], problems: list[str]
+    ) -> dict[str, Any]:
+        axes, stride = {}, (points := math.prod(map(len, values.values())))
         for key, given in values.items():
             stride //= len(given)
+            first = points * [_sets(changes, key) for changes in variants].index(False)
             labels = [
-                _label(key, value, self.scenarios[at * stride]) for at, value in enumerate(given)
+                _label(key, value, self.scenarios[first + at * stride])
+                for at, value in enumerate(given)
             ]
             if len({type(label) for label in labels} - {int}) > 1 or (
                 any(isinstance(label, str) for label in labels)
@@ -211,14 +268,20 @@ def _variants(
         )
         return {}
     named = {str(name): dict(_dotted(changes)) for name, changes in variants.items()}
-    kinds = {key.removesuffix(".kind") for key in swept}
-    for name, changes in named.items():
+    for name in named:
         if not name.strip() or not name.isprintable():
             problems.append(f"sweep.variants: the name {name!r} is empty or cannot be printed")
-        for key in [key for key in changes if key.removesuffix(".kind") in kinds]:
-            problems.append(f"sweep.{key}: variant {name!r} sets it too; remove one of them")
-            del changes[key]
+    for key in swept:
+        if named and all(_sets(changes, key) for changes in named.values()):
+            problems.append(
+                f"sweep.{key}: variant {next(iter(named))!r} sets it too, and none leaves it to "
+                "the sweep; remove one of them"
+            )
     return named
+
+
+def _sets(changes: Mapping[str, Any], key: str) -> bool:
+    return key.removesuffix(".kind") in (each.removesuffix(".kind") for each in changes)
 
 
 def _label(key: str, given: Any, scenario: Scenario) -> Label:

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from wpcnsim.results.plots import style
+from wpcnsim.study.look import Look
 from wpcnsim.study.plotting import axes_along, curve_name, mark_unfinished, time_unit
 from wpcnsim.study.survival import curves
 
@@ -20,7 +21,7 @@ def plot_curves(dataset: xr.Dataset, metric: str, ax: Axes) -> Axes:
     steps = curves(dataset, metric)
     for number, (labels, curve) in enumerate(zip(points, steps, strict=True)):
         at, colour = curve.time_s / size, style.colour(number)
-        name = curve_name(dataset, dict(zip(axes, labels, strict=True)), "all runs")
+        name = curve_name(dataset, dict(zip(axes, labels, strict=True)), "all runs", Look())
         line = style.dashes(number + number // len(style.COLOURS))
         ax.step(at, curve.surviving, where="post", color=colour, ls=line, label=name)
         if len(steps) <= len(style.COLOURS):  # more bands would hide the curves

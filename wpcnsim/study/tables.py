@@ -24,7 +24,7 @@ from wpcnsim.results.surface import IDLE
 from wpcnsim.scenario.files import scenario_text
 from wpcnsim.study import survival
 from wpcnsim.study.folder import SWEEP_FORMAT
-from wpcnsim.study.statistics import estimate
+from wpcnsim.study.statistics import estimate, estimate_of
 from wpcnsim.study.stores import paid_runs, sweep_store_note
 from wpcnsim.study.study import Study
 from wpcnsim.study.workload import Job, Outcome
@@ -37,10 +37,10 @@ _FLAGS = ("infeasible_share", "fallback_share", "created_power_share", "broken_l
 
 
 def sweep_dataset(
-    study: Study, fingerprints: Sequence[str], outcomes: Mapping[Job, Outcome]
+    study: Study, fingerprints: Sequence[str], outcomes: Mapping[Job, Outcome], replications: int
 ) -> xr.Dataset:
     """Each total over the study's axes and `replication`; NaN where a run has not finished."""
-    size = len(study.scenarios), study.replications
+    size = len(study.scenarios), replications
     units = TOTAL_UNITS | {"run_s": "s"}
     numbers = np.full((*size, len(units)), np.nan)
     texts = {name: np.full(size, "", object) for name in ("status", "error", "warning")}
@@ -66,9 +66,9 @@ def sweep_dataset(
         "scenario": [scenario_text(scenario) for scenario in study.scenarios],
     }
     variables |= {name: (axes, np.array(v, object).reshape(shape)) for name, v in by_point.items()}
-    replications = study.scenarios[0].replication + np.arange(study.replications)
+    drawn = study.scenarios[0].replication + np.arange(replications)
     attributes = {"sweep_format": SWEEP_FORMAT, "package_versions": json.dumps(package_versions())}
-    return xr.Dataset(variables, {**study.axes, "replication": replications}, attributes)
+    return xr.Dataset(variables, {**study.axes, "replication": drawn}, attributes)
 
 
 def device_dataset(dataset: xr.Dataset, outcomes: Mapping[Job, Outcome]) -> xr.Dataset:
@@ -163,6 +163,20 @@ def main_metric(dataset: xr.Dataset, by_device: bool = False) -> str:
     return "objective" if down and name != _SEVERAL else "sum_rate"
 
 
+def is_the_objective(dataset: xr.Dataset, metric: str) -> bool:
+    """Whether each run maximised just this total."""
+    values, objective = dataset[metric].values, dataset["objective"].values
+    return bool(np.allclose(values[(known := ~np.isnan(objective))], objective[known], 1e-9, 0))
+
+
+def is_flat(dataset: xr.Dataset, axis: str) -> bool:
+    """Whether its points along an axis are one scenario, as for a baseline that sets the key."""
+    fingerprints = dataset["fingerprint"]
+    if axis not in fingerprints.dims or fingerprints.sizes[axis] < 2:
+        return False
+    return bool((fingerprints == fingerprints.isel({axis: 0}, drop=True)).all())
+
+
 def axes_of(dataset: xr.Dataset) -> list[str]:
     return [str(dim) for dim in dataset["fingerprint"].dims]
 
@@ -238,7 +252,7 @@ def estimates(dataset: xr.Dataset, metrics: Iterable[str]) -> dict[str, xr.DataA
     """
     copies, columns = alike_along(dataset, "replication"), dict[str, xr.DataArray]()
     for name in metrics:
-        mean, low, high, _ = estimate(dataset[name])
+        mean, low, high, _ = estimate_of(dataset, name)
         low, high = low.where(~copies), high.where(~copies)
         mean = mean.where(np.isfinite(mean)) if name in LIFETIMES else mean
         columns |= {f"{name}_mean": mean, f"{name}_low": low, f"{name}_high": high}

@@ -71,6 +71,8 @@ def _to_greys(ax: Axes, numbers: dict[tuple[float, ...], int]) -> None:
         is_rule = line.get_transform() is not ax.transData
         if not is_rule and (number := number_of(line.get_color())) is not None:
             _restyle_line(line, number)
+        elif len(set(to_rgb(line.get_color()))) > 1:
+            line.set_color(_TONES[1])
     arrows = (getattr(text, "arrow_patch", None) for text in ax.texts)
     for patch in (*ax.patches, *filter(None, arrows)):
         colour = patch.get_facecolor() if patch.get_fill() else patch.get_edgecolor()

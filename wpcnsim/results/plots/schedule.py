@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from wpcnsim.base.arrays import Bools
 from wpcnsim.base.units import readable
 from wpcnsim.physics.interval import hap_power_w
 from wpcnsim.physics.listening import FROM_HAP, NOBODY
@@ -15,7 +16,7 @@ from wpcnsim.results.plots.selection import Results, chosen_devices, joined, lab
 from wpcnsim.results.plots.times import time_axis
 from wpcnsim.results.shares import SURFACE_STATES, surface_shares
 
-_HEIGHT = 0.8
+_HEIGHT, _PALE = 0.8, "#EEEEEE"
 _NAMED_SHARE = 0.04  # of the frame: a shorter bar has no room for a device's number
 _SOURCES = {
     "hap_covariance_w": ("HAP", "HAP power", style.GREEN),
@@ -79,6 +80,7 @@ def _draw(ax: Axes, played: xr.Dataset, devices: list[int], top: int) -> list[st
     for device in devices:
         sending = played["transmitting"].values[:, device]
         asleep = played["asleep"].values[device]
+        charges = asleep | _charges(played, device)
         idle = ("asleep", style.GREY) if asleep else ("harvesting", style.SKY)
         sent_s = duration_s * sending
         if "sending_s" in played:  # drawn as one piece, even if its queue ran dry between
@@ -87,7 +89,8 @@ def _draw(ax: Axes, played: xr.Dataset, devices: list[int], top: int) -> list[st
         rests = (~sending | (sent_s < duration_s)) & (sender == NOBODY)
         reflects, share = reflecting[:, device], harvested[:, device]
         for (label, colour), when, left_s, width_s in (
-            (idle, rests, start_s + sent_s, duration_s - sent_s),
+            (idle, rests & charges, start_s + sent_s, duration_s - sent_s),
+            (("not charging", _PALE), rests & ~charges & (duration_s > 0), start_s, duration_s),
             (("sending", style.RED), sending & ~forwards & ~reflects, start_s, sent_s),
             (("backscattering", style.BROWN), reflects & ~forwards, start_s, sent_s),
             (("listening to device", style.SAND), sender >= 0, start_s, duration_s),
@@ -109,6 +112,15 @@ def _draw(ax: Axes, played: xr.Dataset, devices: list[int], top: int) -> list[st
     boundaries_s = start_s[1:][np.diff(slot) > 0]
     ax.vlines(boundaries_s, top - 0.5, top + len(names) - 0.5, color="black", linewidth=0.6)
     return names
+
+
+def _charges(played: xr.Dataset, device: int) -> Bools:
+    """By interval. Without the plans, only its level tells whether anything reached it."""
+    level_j = np.append(played["battery_start_j"][device], played["battery_j"][:, device])
+    charges = (np.diff(level_j) > 0) | (level_j[1:] >= played["capacity_j"].values[device])
+    for variable in filter(played.__contains__, _SOURCES):
+        charges |= hap_power_w(played[variable].values) > 0
+    return np.asarray(charges | played["transmitting"].values[:, device])
 
 
 def _draw_surface(ax: Axes, played: xr.Dataset, row: int) -> list[str]:
