@@ -45,7 +45,7 @@ _INNER = ("hear", "advance", "end_interval", "expected_w")
 def _signature(function):
     parameters = inspect.signature(function).parameters.values()
     bare = (each.replace(annotation=each.empty) for each in parameters if each.name != "self")
-    return f"({', '.join(str(each) for each in bare if each.name[0] != '_')})"
+    return str(inspect.Signature([each for each in bare if each.name[0] != "_"]))
 
 
 def _prose(thing):

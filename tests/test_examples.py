@@ -15,7 +15,7 @@ from wpcnsim.cli.parser import make_parser
 
 SCRIPTS = [name for name in wpcnsim.examples() if not (ROOT / f"scenarios/{name}.toml").exists()]
 LONG = ("age_and_store_size", "banking", "n_squared_law", "oldest_first", "practical_surface")
-LONG += ("solar_week",)
+LONG += ("solar_week", "whole_paper")
 
 
 def test_the_list_has_a_line_for_each(capsys):

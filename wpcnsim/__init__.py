@@ -112,6 +112,9 @@ if TYPE_CHECKING:
     from wpcnsim.protocols.user_switching import UserSwitching as UserSwitching
     from wpcnsim.reporting.page import Report as Report
     from wpcnsim.reporting.page import report as report
+    from wpcnsim.reporting.tabulating import parameter_table as parameter_table
+    from wpcnsim.reporting.tabulating import summary_table as summary_table
+    from wpcnsim.reporting.typesetting import Table as Table
     from wpcnsim.results.plots.batteries import plot_batteries as plot_batteries
     from wpcnsim.results.plots.budget import plot_budget as plot_budget
     from wpcnsim.results.plots.convergence import plot_convergence as plot_convergence
@@ -137,6 +140,8 @@ if TYPE_CHECKING:
     from wpcnsim.study.study import Study as Study
     from wpcnsim.study.study import load_study as load_study
     from wpcnsim.study.sweeping import sweep as sweep
+    from wpcnsim.study.tuning import Tuning as Tuning
+    from wpcnsim.study.tuning import tune as tune
 
 _EXPORTS = {
     "base.errors": [
@@ -214,6 +219,8 @@ _EXPORTS = {
     "protocols.swipt": ["Swipt"],
     "protocols.user_switching": ["UserSwitching"],
     "reporting.page": ["Report", "report"],
+    "reporting.tabulating": ["parameter_table", "summary_table"],
+    "reporting.typesetting": ["Table"],
     "results.plots.batteries": ["plot_batteries"],
     "results.plots.budget": ["plot_budget"],
     "results.plots.convergence": ["plot_convergence"],
@@ -232,6 +239,7 @@ _EXPORTS = {
     "study.outcome": ["SweepResult", "load_sweep"],
     "study.study": ["Study", "load_study"],
     "study.sweeping": ["sweep"],
+    "study.tuning": ["Tuning", "tune"],
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
 

@@ -38,14 +38,14 @@ def differences(datasets: Sequence[xr.Dataset]) -> list[list[str]]:
     scenarios = [scenario_keys(each) | {"devices.count": each.sizes["device"]} for each in datasets]
     rows = []
     for key in sorted(set[str]().union(*scenarios)):
-        values = [each[key] if key in each else _default(key, each) for each in scenarios]
+        values = [each[key] if key in each else default_of(key, each) for each in scenarios]
         if any(value != values[0] for value in values):
             rows.append([key, *("–" if value is None else f"{value}" for value in values)])
     return rows
 
 
-def _default(key: str, stored: dict[str, Any]) -> Any:
-    """What a scenario that was stored before the key existed ran with. None if it has no value."""
+def default_of(key: str, stored: dict[str, Any]) -> Any:
+    """Also what a scenario ran with if it was stored before the key existed. It may be None."""
     if "frames" not in stored:  # its text could not be read
         return None
     section, _, name = key.rpartition(".")
