@@ -117,6 +117,11 @@ def test_the_interval_covers_an_outage_however_the_devices_fail_together(outage,
         assert (high - low).mean() < 1.15 * (t_high - t_low).mean()
 
 
+def test_two_runs_that_agree_prove_little():
+    _, low, high, _ = proportion(shares([[0.125, 0.125]]))
+    assert low < 0.01 and high > 0.5
+
+
 def test_a_point_with_no_outage_has_an_upper_limit():
     summary = swept(QUICK.replace({"devices.min_rate": 0}), replications=10).summary()
     assert summary["outage_share_low"].item() == 0

@@ -101,7 +101,7 @@ def test_no_point_is_infinite_or_lost_whatever_the_lengths_of_the_runs(swept):
 
     ax = swept.plot(style.panels()[0], metric="lifetime_s")
     curves = {line.get_label(): line.get_ydata() for line in ax.lines}
-    np.testing.assert_allclose(curves["frames = 8"], [2.5, 6.5, 8])
+    np.testing.assert_allclose(curves["Frames in a run = 8"], [2.5, 6.5, 8])
     arrows = [line.get_ydata() for line in ax.lines if line.get_marker() == r"$\uparrow$"]
     assert [list(each) for each in arrows] == [[4, 4], [8], []]
     assert ax.get_ylabel() == "Median lifetime (s)"
@@ -145,6 +145,7 @@ def test_an_earlier_format_opens_whole(version):
     old = wpcnsim.load_sweep(shutil.copytree(ROOT / f"tests/data/format_{version}/sweep", "old"))
     written, summary = pd.read_csv("old/summary.csv"), old.summary()
     shared = written.select_dtypes("number").columns.drop("lifetime_s_mean")
+    shared = shared.drop(["outage_share_low", "outage_share_high"])  # Student's t, from under 0
     np.testing.assert_allclose(summary[shared], written[shared], rtol=1e-12)
     assert summary["lifetime_s_median"].notna().all() and len(old.runs()) and str(old)
     assert old.plot_survival(style.panels()[0], metric="first_outage_s")

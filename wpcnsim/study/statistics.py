@@ -12,7 +12,7 @@ PROPORTIONS = (
     *("infeasible_share", "proven_infeasible_share", "broken_limit_share"),
     *("fallback_share", "created_power_share"),
 )
-_TAIL, _ROUNDING = 0.025, 1e-14
+_TAIL, _ROUNDING = 0.025, 1e-24
 
 
 class Estimate(NamedTuple):
@@ -54,7 +54,8 @@ def _upper_end(shares: xr.DataArray) -> xr.DataArray:
         variance = ((high - mean) / scipy.special.ndtri(1 - _TAIL)) ** 2
         # The more runs have no failure, the less the others show how bad a run can be.
         variance += (shares == 0).sum("replication") / runs * ((1 - mean) / runs) ** 2
-        trials = np.maximum((mean * (1 - mean) / (variance + _ROUNDING)), runs)
+        # A few runs may agree by chance, which proves no more than one trial each.
+        trials = np.maximum((mean * (1 - mean) / variance).where(variance > _ROUNDING, 0), runs)
         end: xr.DataArray = scipy.special.betaincinv(
             trials * mean + 1, trials * (1 - mean), 1 - _TAIL
         )
