@@ -15,7 +15,7 @@ from wpcnsim.optimizers.search import tuning
 from wpcnsim.optimizers.search.attempt import Start
 from wpcnsim.optimizers.search.climb import Climb
 from wpcnsim.optimizers.search.neighbours import Neighbours
-from wpcnsim.optimizers.search.pricing import PricedPlan, has_strong_ris
+from wpcnsim.optimizers.search.pricing import PricedPlan, has_strong_ris, ris_carries
 
 LARGE_RIS = {"devices.count": 4, "ris.elements": 100}
 
@@ -100,8 +100,8 @@ def test_a_climb_that_comes_back_to_the_best_plan_does_not_finish_it_again(monke
 
 
 def test_a_strong_ris_is_probed_and_one_that_carries_the_link_is_searched_widely(monkeypatch):
-    frames = problems(LARGE_RIS, 12)
-    carried = [each for each in frames if has_strong_ris(each, tuning.CARRYING_RIS_GAIN)]
+    frames = problems(LARGE_RIS, 12) + problems(LARGE_RIS | {"channel.hap_device_loss_db": 20}, 2)
+    carried = list(filter(ris_carries, frames))
     strong = [each for each in frames if has_strong_ris(each) and each not in carried]
     assert carried and len(strong) > 5
     assert all(best_joint_attempt(each, 1).hard for each in carried)
@@ -109,7 +109,7 @@ def test_a_strong_ris_is_probed_and_one_that_carries_the_link_is_searched_widely
     found = [best_joint_attempt(each, 1) for each in strong]
     assert sum(each.hard for each in found) < len(strong) / 2
     assert sum(start.parent is None for _, start, *_ in sketched) >= 4 * len(strong)
-    monkeypatch.setattr(tuning, "CARRYING_RIS_GAIN", tuning.STRONG_RIS_GAIN)
+    monkeypatch.setattr(tuning, "CARRYING_RIS_GAIN", 1.0)
     assert np.mean([each.merit for each in found] - merits(strong)) > -1e-3
 
 

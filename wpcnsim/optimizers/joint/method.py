@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,7 @@ from wpcnsim.optimizers.joint.rounding import branched, in_modes, rounded_in_sta
 from wpcnsim.optimizers.joint.variables import binaries
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start
 from wpcnsim.optimizers.search.merit import merit_for
+from wpcnsim.optimizers.search.pricing import has_strong_ris
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.optimizers.search.tuning import FEW_ELEMENTS
 from wpcnsim.optimizers.smoothing import SMOOTHINGS
@@ -135,6 +136,10 @@ class JointMethod(Method[Iterate]):
         self._generator, self._random_starts = generator, 0
         self._counted: dict[bytes, Bools | None] = {}
 
+    @cached_property
+    def _is_strong(self) -> bool:
+        return has_strong_ris(self.problem)
+
     def sketch(self, start: Start[Iterate], give_up_below: float) -> Attempt[Iterate]:
         layout, service, parent, plan, _ = start
         point = self._blank(layout, service, self.order_of(start))
@@ -159,7 +164,8 @@ class JointMethod(Method[Iterate]):
         if len(point.variables):  # a sleeper's variables count for nothing, so they have drifted
             wakes = parent is not None and bool(service.awake_bits & ~parent.service.awake_bits)
             free_variables(self.problem, point, fresh=wakes)
-        is_near = parent is not None and plan is None and not against_energy
+        # Under a strong RIS a neighbour needs other phases, so it starts far from its end.
+        is_near = parent is not None and plan is None and not (against_energy or self._is_strong)
         settings = _changed(
             _CAREFUL if self.careful else _NEIGHBOUR if is_near else SKETCH,
             max_multiplier=limit,

@@ -23,18 +23,26 @@ def interference(problem: FrameProblem) -> float:
     return problem.self_interference_gain * problem.max_power_w / problem.noise_w
 
 
-def has_strong_ris(problem: FrameProblem, gain: float = tuning.STRONG_RIS_GAIN) -> bool:
-    """Whether it could raise over a quarter of the links' amplitudes by this factor."""
+def has_strong_ris(problem: FrameProblem) -> bool:
+    """Whether its paths can rival the direct ones, for over a quarter of the links."""
+    return _share_raised(problem, tuning.STRONG_RIS_GAIN) > tuning.STRONG_RIS_SHARE
+
+
+def ris_carries(problem: FrameProblem) -> bool:
+    """Whether they can dwarf the direct ones, for half of the links."""
+    return _share_raised(problem, tuning.CARRYING_RIS_GAIN) >= 0.5
+
+
+def _share_raised(problem: FrameProblem, gain: float) -> float:
     raised = np.array(problem.peak_amplitudes) > gain * np.array(problem._direct_amplitudes)
-    return bool(np.count_nonzero(raised) > tuning.STRONG_RIS_SHARE * raised.size)
+    return int(np.count_nonzero(raised)) / raised.size
 
 
 def prices_see_far(problem: FrameProblem, layout: Layout) -> bool:
     """They are slopes, so they mislead where a setting can change a link several times over."""
     duplex = any(interval.hap_on and interval.senders for interval in layout.intervals)
     drowned = duplex and interference(problem) > tuning.STRONG_INTERFERENCE
-    carried = has_strong_ris(problem, tuning.CARRYING_RIS_GAIN)
-    return not (carried or drowned or _has_threshold(problem))
+    return not (ris_carries(problem) or drowned or _has_threshold(problem))
 
 
 def _has_threshold(problem: FrameProblem) -> bool:

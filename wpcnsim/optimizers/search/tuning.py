@@ -28,7 +28,7 @@ TRIALS_PER_ROUNDING = 12  # making phases discrete takes as long as so many sket
 
 # Where prices, which are slopes, cannot vouch for a plan.
 STRONG_RIS_GAIN, STRONG_RIS_SHARE = 1.8, 0.25  # on the direct amplitude, for this share of links
-CARRYING_RIS_GAIN = 4.0  # likewise; past it, a few fresh starts may all miss a far better optimum
+CARRYING_RIS_GAIN = 4.0  # for half of them; past it, a few fresh starts may miss a far better plan
 STRONG_INTERFERENCE = 4.0  # over the noise; a sender then does best under a quiet HAP
 DEAD_EFFICIENCY = 0.5  # of a harvester's best; with less at a weak input, it has a threshold
 
