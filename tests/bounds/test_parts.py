@@ -60,7 +60,7 @@ def test_no_phases_pass_the_gram_matrix_in_any_direction(direct):
 
 
 @pytest.mark.parametrize("kind", RECEIVERS)
-@pytest.mark.parametrize(("antennas", "elements"), [(3, 0), (4, 3), (1, 2)])
+@pytest.mark.parametrize(("antennas", "elements"), [(3, 0), (4, 3), (1, 2), (2, 2)])
 @pytest.mark.parametrize("peak_share", [np.inf, np.array([0.02, 0.3, 2])], ids=["free", "peak"])
 def test_no_powers_and_phases_pass_the_senders_worth(kind, antennas, elements, peak_share):
     random = np.random.default_rng([antennas, elements])
@@ -89,6 +89,22 @@ def test_no_powers_and_phases_pass_the_senders_worth(kind, antennas, elements, p
     assert best <= most
     if not elements and kind != "mrc":
         assert most <= best * (1.03 if kind == "mmse" else 1.0001)
+
+
+@pytest.mark.parametrize("senders", [2, 6])
+@pytest.mark.parametrize("elements", [1, 20])
+def test_senders_at_one_antenna_are_worth_no_more_than_the_best_under_its_own_phases(
+    senders, elements
+):
+    keys = {"hap.rx_antennas": 1, "devices.count": senders, "ris.elements": elements}
+    channels = first_problem(small(keys | {"ris.position_m": [10, 0]})).channels
+    reflected = abs(channels.ris_to_hap[0]) @ abs(channels.device_to_ris)
+    gain = (abs(channels.device_to_hap[0]) + reflected) ** 2
+    cost, peak = np.full(senders, gain.max() / 100), np.full(senders, np.inf)
+    strengths = np.transpose([np.zeros(senders), peak, 1 / cost])
+    uplink = Uplink(channels, np.arange(senders), wpcnsim.Sic, strengths)
+    most = uplink.best(np.ones(senders), cost[None], peak[None]).worth[0]
+    assert 1 <= most / (np.log(100) - 0.99) < 1.001  # water-filling, which one sender attains
 
 
 CURVES = {

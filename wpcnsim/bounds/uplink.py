@@ -6,6 +6,8 @@ receiver's efficiencies rise with the Gram matrix of the uplink, so a matrix tha
 all phases takes the RIS's place.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +22,8 @@ _MOST_LEVELS = 48
 _WELL_RESOLVED = 5  # so many senders have enough levels to beat the capacity
 _NEWTON_STEPS = 60
 _LONG_LADDER, _SHORT_LADDER = 2.5 ** np.arange(-8, 7), 4.0 ** np.arange(-2, 3)
+
+_Decoder = Callable[[Floats, Floats], tuple[Floats, Floats, Floats]]
 
 
 class Sending(NamedTuple):
@@ -46,6 +50,8 @@ class Uplink:
             self._bounds.append(_Levels(cascade, strengths, kind is ZeroForcing))
         if not linear or count > min(antennas, _WELL_RESOLVED):
             self._bounds.append(_Capacity(cascade, likely))
+        if count > antennas and channels.sizes.elements:
+            self._bounds.append(_Pooled(cascade))
 
     def ladder(self, peak: Floats) -> Sending:
         """Silence, and strengths far to both sides of the likely ones."""
@@ -139,11 +145,15 @@ class _Capacity:
         variances, directions = np.linalg.eigh(_error_covariance(cascade, likely))
         favoured = np.sqrt(likely)[:, None] * directions * np.sqrt(variances.clip(0))
         self._gram = dominating_gram(cascade, favoured[None])[0]
+        self._own = self._gram.diagonal().real
+
+    def _decoder(self, order: Ints) -> _Decoder:
+        root = np.sqrt(self._own[order])
+        return partial(_successive, self._gram[np.ix_(order, order)] / root / root[:, None])
 
     def best(self, value: Floats, cost: Floats, peak: Floats) -> Sending:
         order = np.argsort(-value, kind="stable")
-        own = self._gram.diagonal().real[order]
-        correlation = self._gram[np.ix_(order, order)] / np.sqrt(own) / np.sqrt(own)[:, None]
+        own, decode = self._own[order], self._decoder(order)
         value, cost, peak = value[order], cost[:, order] / own, peak[:, order] * own
         most = np.maximum(value / cost - 1, 0.0)  # SNR: its water level with no interference
         capped, most = np.isfinite(peak), np.minimum(most, peak)
@@ -152,7 +162,7 @@ class _Capacity:
         # The multipliers of snr ≥ 0 and of room ≥ 0.
         multiplier, peak_multiplier = cost.copy(), capped * value / (1 + peak)
         for _ in range(_NEWTON_STEPS):  # primal-dual interior point
-            nats, slope, curvature = _successive(correlation, value, snr)
+            nats, slope, curvature = decode(value, snr)
             slope -= cost
             gained = nats @ value
             slack = np.maximum(slope * (most - snr), -slope * snr).sum(1)
@@ -174,6 +184,33 @@ class _Capacity:
             peak_multiplier *= capped
         place = np.argsort(order)
         return Sending(found[0], found[1][:, place], found[2][:, place])
+
+
+class _Pooled(_Capacity):
+    """For more senders than antennas, where a dominating matrix has more rank than the uplink.
+
+    Each sender has its own best phases, and their power spreads evenly over the antennas.
+    """
+
+    def __init__(self, cascade: Cascade) -> None:
+        direct, onward, incoming = cascade
+        _, self._antennas, count = direct.shape
+        alone = Cascade(direct[0].T[..., None], onward.repeat(count, 0), incoming[0].T[..., None])
+        self._own = dominating_gram(alone, np.ones((count, 1, 1), complex))[:, 0, 0].real
+
+    def _decoder(self, order: Ints) -> _Decoder:
+        return partial(_pooled, self._antennas)
+
+
+def _pooled(antennas: int, value: Floats, snr: Floats) -> tuple[Floats, Floats, Floats]:
+    """As `_successive`, by ln det(I + X) ≤ m·ln(1 + tr X / m) for a rank of at most m."""
+    senders = np.arange(len(value))
+    rank, excess = np.minimum(senders + 1, antennas), value - np.append(value[1:], 0.0)
+    mean = snr.cumsum(1) / rank
+    terms = np.array([excess / (1 + mean), excess / rank / (1 + mean) ** 2])
+    slope, bend = terms[..., ::-1].cumsum(2)[..., ::-1]
+    nats = np.diff(rank * np.log1p(mean), prepend=0.0)
+    return nats, slope, bend[:, np.maximum.outer(senders, senders)]
 
 
 def _inside(values: list[Floats], steps: list[Floats]) -> Floats:
