@@ -118,6 +118,13 @@ def test_plain_gains_say_when_a_ris_is_idle_and_when_senders_are_parallel(caplog
     assert "the RIS does nothing until" in caplog.text
 
 
+@pytest.mark.parametrize(("channel", "is_said"), [("gains", True), ("rayleigh", False)])
+def test_plain_gains_say_that_positions_change_no_link(channel, is_said, caplog):
+    keys = {"devices.positions_m": [[1, 0], [20, 0], [5, 5]], "ris.elements": 0}
+    wpcnsim.run(small(keys, channel=channel, optimizer="equal"))
+    assert ("positions_m changes no link" in caplog.text) == is_said
+
+
 def test_plain_gains_reach_every_link():
     gains = {"hap_to_device_gain": [1e-4, 4e-4, 0], "ris_to_device_gain": [0, 1e-2, 4e-2]}
     gains |= {"hap_to_ris_gain": 1e-6, "ris_to_hap_gain": 4e-6, "device_to_device_gain": 9e-4}

@@ -130,7 +130,8 @@ def test_the_parameters_have_the_usual_the_changed_and_the_swept(swept):
     mine = textbook.replace(protocol=f"{ROOT}/scenarios/my_protocols.py:WellCharged")
     rows = dict(wpcnsim.parameter_table(mine).rows)
     assert (rows["Protocol"], rows["Protocol threshold"]) == ("WellCharged", "2e-05 J")
-    assert rows["Circuit power while sending"] == "−∞ dBm" and "RIS position" not in rows
+    assert rows["Circuit power while sending"] == "0 W" and "RIS position" not in rows
+    assert rows["Receiver"] == "MMSE"
     assert wpcnsim.parameter_table(mine, ["seed"]).rows == (("Seed", "0"),)
 
 

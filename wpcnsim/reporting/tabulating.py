@@ -42,6 +42,7 @@ _GEOMETRY = (
     *(f"channel.{link}_factor_db" for link in ("hap_ris", "ris_device", "hap_device")),
 )
 _NO_PARAMETERS = ("record.plans", "record.bound", "replication")
+_ACRONYMS = ("mmse", "sic", "mrc", "noma", "swipt", "star", "ao")
 _MOST_LISTED = 8
 _FLAWED = "† Some frames were infeasible or over a limit, and count with what they delivered."
 
@@ -64,7 +65,8 @@ def parameter_table(
         given = [point[key] for point in points if key in point]
         given = sorted(given) if all(isinstance(each, int | float) for each in given) else given
         values = dict.fromkeys(_written(key, each) for each in given)
-        rows.append((title, f"{_listed(list(values))} {unit}".rstrip()))
+        text = f"{_listed(list(values))} {unit}".rstrip()
+        rows.append((title, "0 W" if text == "−∞ dBm" else text))
     rows += [("Replications", f"{replications:,}")] * (replications > 1 and keys is None)
     return Table(("Parameter", "Value"), tuple(rows))
 
@@ -119,7 +121,8 @@ def _written(key: str, value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{name} = {_written(name, each)}" for name, each in value.items())
     if key.endswith("kind"):  # a class's file or module tells a reader nothing
-        return re.sub(r".*[:.]", "", value).replace("_", " ")
+        name = re.sub(r".*[:.]", "", value)
+        return name.upper() if name in _ACRONYMS else name.replace("_", " ")
     return PureWindowsPath(value).name if re.match(r"/|\w:\\", value) else str(value)
 
 

@@ -182,5 +182,5 @@ def _objective_note(dataset: xr.Dataset) -> str:
     if len(whole) == dataset.sizes["frame"]:
         return note
     if not len(whole):
-        return f"{note}, but no frame has a finite value without an outage"
+        return f"{note}, but every frame has an outage or no finite value"
     return f"{note}; {whole.mean():.5g} in the {len(whole):,} finite frames with no outage"

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from wpcnsim.base.errors import RuleError, calling
+from wpcnsim.base.notices import notify
+from wpcnsim.physics.channels.gains import Gains
 from wpcnsim.physics.channels.model import ChannelModel, Site, estimate
 from wpcnsim.physics.geometry import Positions
 from wpcnsim.physics.links import Channels, check_channels
@@ -40,6 +42,8 @@ def prepared_channel(scenario: Scenario) -> ChannelModel:
         _further_antennas=_antennas(scenario),
         _surface_elements=_surface_elements(scenario),
     )
+    if type(model) is Gains and scenario.devices.positions_m is not None:
+        notify("devices.positions_m changes no link under channel.kind = gains; try rayleigh")
     with calling(model, "prepare"):
         model.prepare(scenario.sizes, scenario.frames)
     return model

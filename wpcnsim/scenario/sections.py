@@ -368,7 +368,7 @@ class DeviceSettings(Parameterized):
         elif self.count not in (None, listed):
             yield (
                 f"devices.positions_m: lists {listed} positions for devices.count = {self.count}; "
-                "list one for each device"
+                f"list one for each device, or set devices.count = {listed}"
             )
         if self.new_drop_each_frame:
             yield "devices.new_drop_each_frame: listed positions_m cannot be drawn; remove one"
