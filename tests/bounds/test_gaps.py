@@ -1,5 +1,6 @@
-"""Frames whose gap means nothing."""
+"""Gaps in awkward frames."""
 
+import highspy
 import numpy as np
 import pytest
 from support import FAULTS, OBJECTIVES, small, stores_may_pay
@@ -46,3 +47,14 @@ def test_a_sweep_leaves_out_the_runs_with_no_gap():
     assert np.isnan(empty)
     assert 0 <= busy < 0.05
     assert "optimality_gap_mean" in str(swept)
+
+
+def test_the_bound_is_tight_even_if_the_dual_simplex_method_fails(monkeypatch):
+    run = highspy.Highs.run
+
+    def primal_only(highs):
+        return run(highs) if highs.getOptionValue("simplex_strategy")[1] != 1 else None
+
+    monkeypatch.setattr(highspy.Highs, "run", primal_only)
+    result = wpcnsim.run(small(TINY, objective="max_min", frames=1))
+    assert 0 <= result["optimality_gap"].item() < 0.01

@@ -152,10 +152,10 @@ class Master:
         highs, count = self._highs, len(self._totals)
         costs = np.nan_to_num(-self._totals @ values).clip(-_LARGEST, _LARGEST)
         highs.changeColsCost(count, np.arange(count, dtype=np.int32), costs)
-        for _ in range(2):
-            # New columns leave the last solution feasible. From none, the primal method can stall.
-            is_warm = highs.getBasis().valid
-            highs.setOptionValue("simplex_strategy", _PRIMAL if is_warm else _DUAL)
+        # New columns leave the last solution feasible. From none, the primal method can stall,
+        # and the dual one can fail on the shortfall's huge cost.
+        for strategy in [_PRIMAL] * highs.getBasis().valid + [_DUAL, _PRIMAL]:
+            highs.setOptionValue("simplex_strategy", strategy)
             highs.run()
             solution = highs.getSolution()
             if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
