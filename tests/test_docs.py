@@ -40,7 +40,7 @@ def scenarios_of(path):
     return wpcnsim.load_study(path).scenarios if is_study else [wpcnsim.load_scenario(path)]
 
 
-@pages_with("python", slow=("extending.md", "report.md", "sweeps.md"))
+@pages_with("python", slow=("extending.md", "figures.md", "report.md", "sweeps.md", "tuning.md"))
 def test_the_python_examples_run(page):
     Path("example.py").write_text("\n".join(blocks(page, "python")), "utf-8")
     ran = subprocess.run([sys.executable, "example.py"], capture_output=True, text=True)
