@@ -30,7 +30,7 @@ from wpcnsim.optimizers.joint.rounding import branched, in_modes, rounded_in_sta
 from wpcnsim.optimizers.joint.variables import binaries
 from wpcnsim.optimizers.search.attempt import Attempt, Method, Start
 from wpcnsim.optimizers.search.merit import merit_for
-from wpcnsim.optimizers.search.pricing import has_strong_ris
+from wpcnsim.optimizers.search.pricing import has_strong_ris, ris_carries
 from wpcnsim.optimizers.search.service import Service
 from wpcnsim.optimizers.search.tuning import FEW_ELEMENTS
 from wpcnsim.optimizers.smoothing import SMOOTHINGS
@@ -140,6 +140,10 @@ class JointMethod(Method[Iterate]):
     def _is_strong(self) -> bool:
         return has_strong_ris(self.problem)
 
+    @cached_property
+    def _is_carried(self) -> bool:
+        return ris_carries(self.problem)
+
     def sketch(self, start: Start[Iterate], give_up_below: float) -> Attempt[Iterate]:
         layout, service, parent, plan, _ = start
         point = self._blank(layout, service, self.order_of(start))
@@ -166,8 +170,11 @@ class JointMethod(Method[Iterate]):
             free_variables(self.problem, point, fresh=wakes)
         # Under a strong RIS a neighbour needs other phases, so it starts far from its end.
         is_near = parent is not None and plan is None and not (against_energy or self._is_strong)
+        usual = _CAREFUL if self.careful else _NEIGHBOUR if is_near else SKETCH
         settings = _changed(
-            _CAREFUL if self.careful else _NEIGHBOUR if is_near else SKETCH,
+            usual,
+            # Where the RIS carries the link there are many optima, so no start is cut short.
+            patience=math.inf if self._is_carried else usual.patience,
             max_multiplier=limit,
             give_up_below=give_up_below - self.merit.offset(service),
             held_rounds=int(plan is not None),
