@@ -225,6 +225,7 @@ def test_a_sweep_of_format_3_gets_the_share_from_its_devices_or_its_kept_results
     folder = Path(shutil.copytree(ROOT / "tests/data/format_3/sweep", "sweep"))
     stored, written = wpcnsim.load_sweep(folder), pd.read_csv(folder / "summary.csv")
     written["lifetime_s_mean"] = np.nan  # it was infinite, since the runs outlived their ends
+    written["outage_share_high"] = 1 - 0.025**0.5  # it was 0, after two runs with no outage
     pd.testing.assert_frame_equal(stored.summary()[written.columns], written, check_dtype=False)
     # From the levels of all six results, of which those of "leaky" are kept here.
     shares = [[0, 0], [0.18493008, 0.14029125], [0.14309973, 0.16244167]]

@@ -127,7 +127,8 @@ def test_the_schedule_shows_each_role(result):
         ("forwarding for device", 1, 3),
     ):
         np.testing.assert_allclose(shown[label], [[2 + device, interval * turn_s, turn_s]])
-    assert len(shown["sending"]) == 3 and len(shown["harvesting"]) == 3 * 6 - 6
+    assert len(shown["sending"]) == 3 and len(shown["harvesting"]) == 3 * 4 - 3
+    assert len(shown["not charging"]) == 3 * 2 - 3  # the HAP is off in both hops
     assert "beacons' power, up to 2 W" in shown
 
 

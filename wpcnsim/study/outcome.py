@@ -97,20 +97,19 @@ class SweepResult:
         return tables.devices_table(self._having("device_rate"))
 
     def difference(
-        self, first: Any, second: Any, *, metric: str | None = None, key: str | None = None
+        self, first: Any, second: Any, *, metric: str = "sum_rate", key: str | None = None
     ) -> pd.DataFrame:
         """`first` minus `second` on the same draws, with its 95% interval, at every other point.
 
         The two are labels along `key`; by default along the one axis that has them both.
-        `metric` is by default the sum rate, and the last column names it. Lifetimes have further
-        columns, which hold where runs outlived their ends.
+        The last column names the metric. Lifetimes have further columns, which hold where runs
+        outlived their ends.
         """
-        if metric is None and not tables.is_the_objective(self.dataset, "sum_rate"):
+        if metric == "sum_rate" and not tables.is_the_objective(self.dataset, metric):
             notify(
                 "warning: this difference is of the sum rate, which the runs did not maximise; "
                 'for what they did, pass metric="objective"'
             )
-        metric = metric or "sum_rate"
         axes = tables.axes_of(self.dataset)
         having = [
             axis
